@@ -1,0 +1,38 @@
+# Every target does its own set-up, in a virtual environment under .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench kafka
+
+demo: .venv/installed  ## ARGS=--once exits instead of serving
+	$(BIN)/streamrisk demo $(ARGS)
+
+test: .venv/installed-dev  ## ARGS goes to pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+kafka:  ## Apache Kafka on 127.0.0.1:9092, with Java and Maven and without Docker
+	$(PYTHON) -m tests.servers.kafka $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing streamrisk and its dependencies into .venv"
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing streamrisk and its development tools into .venv"
+	$(INSTALL) '.[dev]'
+	@touch $@ .venv/installed

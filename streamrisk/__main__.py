@@ -1,0 +1,3 @@
+from streamrisk.cli import main
+
+main()

@@ -1,0 +1,66 @@
+"""The Python API."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from streamrisk.config import defaults
+from streamrisk.config.loading import parse_settings
+from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS
+from streamrisk.engine import backtest as offline
+from streamrisk.feeds.frames import from_frame
+from streamrisk.reporting.exports import FORECAST_COLUMNS, forecast_rows
+from streamrisk.reporting.overview import Overview
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    forecasts: pd.DataFrame
+    """The rows of `forecasts.csv`. Those without a `date` are tomorrow's."""
+    summary: dict[str, Any] = field(repr=False)
+    """The portfolio's entry in `summary.json`."""
+
+
+def backtest(
+    prices: pd.DataFrame,
+    weights: "Mapping[str, float] | pd.Series[float] | None" = None,
+    *,
+    value: float = defaults.VALUE,
+    models: Sequence[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_MODELS,
+    levels: Sequence[float] = DEFAULT_LEVELS,
+    instruments: Mapping[str, Mapping[str, Any]] | None = None,
+) -> Backtest:
+    """Forecast and score every day of a portfolio's history, exactly as the daemon would.
+
+    Args:
+        prices: A column for each symbol, with dates as the index. NaN is a missing price.
+        weights: Each symbol's share of `value`. Equal weights if left out.
+        value: The portfolio's value, in its currency.
+        models: Names of presets, or a mapping from names to `[models.NAME]` sections.
+        levels: Confidence levels, such as 0.99.
+        instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
+
+    Raises:
+        InputError: The prices or the arguments are wrong.
+    """
+    table = from_frame(prices)
+    portfolio = defaults.equal_weights(table.symbols) | {
+        "value": value,
+        "models": [models] if isinstance(models, str) else list(models),
+        "levels": levels,
+    }
+    if weights is not None:
+        portfolio["weights"] = weights.to_dict() if isinstance(weights, pd.Series) else weights
+    document = {
+        "portfolios": {defaults.NAME: portfolio},
+        "models": models if isinstance(models, Mapping) else {},
+        "instruments": instruments or {},
+    }
+    (outcome,) = offline.backtest(parse_settings(document, "backtest()"), table)
+    forecasts = pd.DataFrame(forecast_rows(outcome), columns=FORECAST_COLUMNS)
+    dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
+    forecasts = forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
+    summary = Overview.of_backtest([outcome]).as_dict()["portfolios"][defaults.NAME]
+    return Backtest(forecasts, summary)

@@ -1,0 +1,1 @@
+"""Statistics on a series of forecasts and outcomes. Pure functions."""

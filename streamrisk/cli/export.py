@@ -1,0 +1,27 @@
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config
+
+
+class Records(StrEnum):
+    FORECASTS = "forecasts"
+    EXCEPTIONS = "exceptions"
+    PRICES = "prices"
+
+
+def export(
+    what: Annotated[Records, typer.Argument(metavar="forecasts|exceptions|prices")],
+    config: Config = SETTINGS_FILE,
+    revisions: Annotated[bool, typer.Option("--revisions", help="Add superseded rows.")] = False,
+) -> None:
+    """Print the store's current view as CSV."""
+    from streamrisk.cli import inputs
+    from streamrisk.reporting import exports
+
+    settings = inputs.settings(config)
+    with inputs.store(settings) as database:
+        exports.export(database, what, settings.portfolios, revisions, sys.stdout)

@@ -1,0 +1,40 @@
+import json
+from pathlib import Path
+from string import Template
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config
+from streamrisk.errors import InputError
+
+_EXAMPLE_SYMBOLS = ("SPX", "NASDAQ", "WTI")
+
+
+def init(
+    prices: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PRICES]...", help="Price files whose symbols make the portfolio."),
+    ] = None,
+    config: Config = SETTINGS_FILE,
+) -> None:
+    """Write a commented settings file."""
+    from streamrisk.cli import inputs
+    from streamrisk.config import defaults
+
+    symbols = inputs.prices(prices).symbols if prices else _EXAMPLE_SYMBOLS
+    portfolio = defaults.equal_weights(symbols)
+    weights = "\n".join(
+        f"{json.dumps(symbol, ensure_ascii=False)} = {weight!r}"
+        for symbol, weight in portfolio["weights"].items()
+    )
+    template = Template(Path(__file__).with_name("settings.toml.in").read_text("utf-8"))
+    text = template.substitute(name=defaults.NAME, value=f"{portfolio['value']:_}", weights=weights)
+    try:
+        with config.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{config}: already exists; name another file with --config") from None
+    except OSError as error:
+        raise InputError(f"{config}: {error.strerror}") from None
+    print(f"Wrote {config}. Set its value and weights, then `streamrisk load` and `run`.")

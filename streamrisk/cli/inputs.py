@@ -1,0 +1,69 @@
+"""Opens what commands work on: settings, price files and the store."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamrisk.cli.options import SETTINGS_FILE
+from streamrisk.config import defaults
+from streamrisk.config.loading import choose_models, load_settings, parse_settings
+from streamrisk.config.secrets import remember_secrets
+from streamrisk.config.settings import Settings
+from streamrisk.errors import InputError
+from streamrisk.feeds.files import read_prices
+from streamrisk.market.cutoff import latest_date_on_earth, utc_now
+from streamrisk.market.instruments import Instruments
+from streamrisk.market.prices import PriceTable
+from streamrisk.reporting import words
+from streamrisk.store.database import Database
+from streamrisk.store.schema import ensure_schema
+
+
+def settings(path: Path) -> Settings:
+    loaded = load_settings(path)
+    remember_secrets(loaded)
+    return loaded
+
+
+def offline_settings(
+    path: Path | None, table: PriceTable, models: Sequence[str] | None
+) -> Settings:
+    """The settings file if there is one, or else equal weights; `models` replaces their lists."""
+    if path is None and not SETTINGS_FILE.exists():
+        portfolios = {defaults.NAME: defaults.equal_weights(table.symbols)}
+        loaded = parse_settings({"portfolios": portfolios}, "the prices")
+    else:
+        loaded = settings(path or SETTINGS_FILE)
+    return choose_models(loaded, models) if models else loaded
+
+
+def prices(paths: Sequence[Path]) -> PriceTable:
+    """Says on standard error what it understood."""
+    table = read_prices(paths)
+    print(
+        f"Read {words.count(len(table.symbols), 'symbol')} on {words.count(len(table), 'day')}, "
+        f"{table.dates[0]} to {table.dates[-1]}.",
+        file=sys.stderr,
+    )
+    return table
+
+
+def live_prices(paths: Sequence[Path], settings: Settings) -> PriceTable:
+    """Prices bound for the store, refused whole if the daemon would reject any of them."""
+    table, source = prices(paths), ", ".join(map(str, paths))
+    if table.dates[-1].item() > latest_date_on_earth(utc_now()):
+        raise InputError(f"{source}: {table.dates[-1]} is in the future")
+    plain = sorted(settings.plain_prices().intersection(table.symbols))
+    try:
+        Instruments(plain, {}).check(table.after(plain, None))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return table
+
+
+@contextmanager
+def store(settings: Settings) -> Iterator[Database]:
+    with Database(settings.store.url) as database:
+        ensure_schema(database)
+        yield database

@@ -1,0 +1,38 @@
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config
+from streamrisk.errors import InputError, StreamriskError, some_of, suggest
+
+
+def rebuild(
+    config: Config = SETTINGS_FILE,
+    portfolio: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Rebuild only this portfolio. May be repeated."),
+    ] = None,
+) -> None:
+    """Compute history again from the stored prices.
+
+    It follows the present settings. Figures that change are kept as revisions.
+    """
+    from streamrisk.cli import inputs
+    from streamrisk.cli.progress import progress_bar
+    from streamrisk.reporting import terminal
+    from streamrisk.service.monitor import Monitor
+    from streamrisk.store.lock import sole_use
+
+    settings = inputs.settings(config)
+    for name in portfolio or ():
+        if name not in settings.portfolios:
+            hint = suggest(name, settings.portfolios)
+            raise InputError(f"--portfolio: {config} has no portfolio {name!r}; {hint}")
+    with inputs.store(settings) as database, sole_use(database):
+        with progress_bar() as progress:
+            monitor = Monitor(settings, database, progress=progress)
+            monitor.rebuild(portfolio or settings.portfolios)
+        overview = monitor.overview()
+    terminal.show(overview)
+    if broken := [entry.portfolio for entry in overview.entries if entry.problem]:
+        raise StreamriskError(f"could not rebuild {some_of(broken)}")

@@ -1,0 +1,75 @@
+import logging
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config
+from streamrisk.errors import InputError, StreamriskError, some_of
+
+log = logging.getLogger(__name__)
+
+
+class Condition(StrEnum):
+    EXCEPTION = "exception"
+    YELLOW = "yellow"
+    RED = "red"
+    STALE = "stale"
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def run(
+    config: Config = SETTINGS_FILE,
+    once: Annotated[
+        bool, typer.Option("--once", help="Catch up, close what is due, print and exit.")
+    ] = False,
+    fail_on: Annotated[
+        list[Condition] | None,
+        typer.Option(help="With --once, exit 3 on this condition. May be repeated."),
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="STREAMRISK_LOG_FORMAT", help="Of the log on stderr.")
+    ] = LogFormat.TEXT,
+) -> None:
+    """Run the monitor, as a daemon or as an end-of-day job."""
+    if fail_on and not once:
+        raise InputError("--fail-on needs --once")
+
+    from streamrisk.cli import inputs
+    from streamrisk.cli.progress import progress_bar
+    from streamrisk.reporting import conditions, terminal
+    from streamrisk.service import logs
+    from streamrisk.service.daemon import Daemon, stop_on_signals
+    from streamrisk.service.monitor import Monitor
+    from streamrisk.store.database import Database
+    from streamrisk.store.lock import sole_use
+
+    logs.configure(as_json=log_format == LogFormat.JSON)
+    settings = inputs.settings(config)
+    with Database(settings.store.url) as database, sole_use(database):
+        if not once:
+            monitor = Monitor(settings, database)
+            stop_on_signals(monitor.stop)
+            Daemon(monitor).run()
+            return
+        with progress_bar() as progress:
+            monitor = Monitor(settings, database, progress=progress)
+            stop_on_signals(monitor.stop)
+            monitor.prepare()
+            before = monitor.overview()
+            monitor.catch_up()
+        after = monitor.overview()
+
+    terminal.show(after)
+    if broken := [entry.portfolio for entry in after.entries if entry.problem]:
+        raise StreamriskError(f"could not close the days of {some_of(broken)}")
+    met = {each: conditions.meeting(each, before, after) for each in fail_on or ()}
+    for condition, portfolios in met.items():
+        if portfolios:
+            log.error("--fail-on %s: %s", condition, some_of(portfolios))
+    if any(met.values()):
+        raise typer.Exit(3)

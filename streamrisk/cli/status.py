@@ -1,0 +1,17 @@
+from streamrisk.cli.options import SETTINGS_FILE, Config, Json
+
+
+def status(config: Config = SETTINGS_FILE, as_json: Json = False) -> None:
+    """Show the latest VaR and ES, zones, tests and data problems."""
+    from streamrisk.cli import inputs
+    from streamrisk.market.cutoff import utc_now
+    from streamrisk.reporting import terminal
+    from streamrisk.reporting.overview import Overview
+
+    settings = inputs.settings(config)
+    with inputs.store(settings) as database:
+        overview = Overview.of_store(database, settings, utc_now())
+    if as_json:
+        print(overview.as_json())
+    else:
+        terminal.show(overview)

@@ -1,0 +1,141 @@
+"""Reads the settings file, lays the environment over it, and explains what is wrong."""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from streamrisk.config.models import PRESETS, from_preset
+from streamrisk.config.settings import Settings, StoreSettings
+from streamrisk.errors import InputError, suggest
+
+ENVIRONMENT_PREFIX = "STREAMRISK_"
+_SQLITE = "sqlite:///"
+
+
+def load_settings(path: Path) -> Settings:
+    return parse_settings(_read_document(path), source=str(path))
+
+
+def _read_document(path: Path) -> dict[str, Any]:
+    """The file's tables, with the environment's values in them and their paths made absolute."""
+    try:
+        document = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(
+            f"{path}: no such settings file; write one with `streamrisk init`, "
+            "or name another with --config"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    overlay_environment(document)
+    _anchor_paths(document, path.absolute().parent)
+    return document
+
+
+def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
+    """Validate tables shaped like the settings file. Errors begin with `source`."""
+    sections = document.get("models", {})
+    if not isinstance(sections, Mapping):
+        raise InputError(f"{source}: models: should be sections, such as [models.NAME]")
+    models = {}
+    for name, section in sections.items():
+        if not isinstance(section, Mapping):
+            raise InputError(f"{source}: models.{name}: should be a section, [models.{name}]")
+        try:
+            models[name] = from_preset(name, section)
+        except ValidationError as error:
+            raise InputError(_explain(error, source, "models", name)) from None
+        except ValueError as error:
+            raise InputError(f"{source}: models.{name}: {error}") from None
+    try:
+        return Settings.model_validate({**document, "models": models})
+    except ValidationError as error:
+        raise InputError(_explain(error, source)) from None
+
+
+def choose_models(settings: Settings, names: Sequence[str]) -> Settings:
+    """The same settings, with every portfolio running these models."""
+    known = {**PRESETS, **settings.models}
+    for name in names:
+        if name not in known:
+            raise InputError(f"--model: unknown model {name!r}; {suggest(name, known)}")
+    portfolios = {name: dict(old) | {"models": names} for name, old in settings.portfolios.items()}
+    try:
+        return Settings.model_validate(dict(settings) | {"portfolios": portfolios})
+    except ValidationError as error:
+        raise InputError(_explain(error, "--model")) from None
+
+
+def overlay_environment(document: dict[str, Any]) -> None:
+    """Apply STREAMRISK_SECTION__KEY variables. Names match the file's whatever their case."""
+    for variable, text in sorted(os.environ.items()):
+        if not variable.startswith(ENVIRONMENT_PREFIX) or "__" not in variable:
+            continue
+        table, key = document, ""
+        for depth, word in enumerate(variable.removeprefix(ENVIRONMENT_PREFIX).split("__")):
+            if depth:
+                table = table.setdefault(key, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{variable}: {key} is a value, not a section")
+            is_symbol = key in ("weights", "instruments")
+            key = next(
+                (known for known in table if _as_variable(known) == _as_variable(word)),
+                word if is_symbol else word.lower(),
+            )
+        table[key] = _from_text(variable, text)
+
+
+def _as_variable(key: str) -> str:
+    return "".join(letter if letter.isalnum() else "_" for letter in key.upper())
+
+
+def _from_text(variable: str, text: str) -> Any:
+    """Lists and tables are written as JSON. Other values stay text until they are validated."""
+    if not text.startswith(("[", "{")) or variable.upper().endswith("PASSWORD"):
+        return text
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
+    store = document.setdefault("store", {})
+    if isinstance(store, dict):
+        url = store.get("url", StoreSettings().url)
+        if isinstance(url, str) and url.startswith(_SQLITE) and ":memory:" not in url:
+            store["url"] = _SQLITE + str(folder / Path(url.removeprefix(_SQLITE)).expanduser())
+    kafka = document.get("kafka")
+    if isinstance(kafka, dict) and isinstance(client := kafka.get("client"), dict):
+        for key, value in client.items():
+            if key.startswith("ssl_") and key.endswith("file"):
+                client[key] = str(folder / Path(str(value)).expanduser())
+
+
+def _explain(error: ValidationError, source: str, *within: str) -> str:
+    """One line for each wrong setting. Values are left out, since one may be a secret."""
+    reasons: dict[str, list[str]] = {}
+    for problem in error.errors(include_input=False):
+        # A union reports once for each of its members, under a name such as "literal['aic']".
+        path = [str(part) for part in (*within, *problem["loc"]) if "[" not in str(part)]
+        reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if problem["type"] == "missing":
+            reason = "is required"
+        elif problem["type"] in ("model_type", "dict_type"):
+            reason = "should be a section or a table"
+        elif problem["type"] == "tuple_type":
+            reason = "should be a list, in square brackets"
+        reasons.setdefault(".".join(path), []).append(reason)
+    return "\n".join(
+        ": ".join(filter(None, (source, place, ", or ".join(found))))
+        for place, found in reasons.items()
+    )

@@ -1,0 +1,25 @@
+"""Keeps passwords out of text that is logged or shown, whichever library wrote it."""
+
+import re
+from urllib.parse import unquote
+
+from streamrisk.config.settings import Settings
+
+_URL_PASSWORD = re.compile(r"://[^/:\s]*:(\S+)@|[?&](?:ssl)?password=([^&\s]+)")
+_secrets: set[str] = set()
+
+
+def remember_secrets(settings: Settings) -> None:
+    client = settings.kafka.client if settings.kafka else {}
+    found = [str(value) for key, value in client.items() if "password" in key]
+    for url in (settings.store.url, str(client.get("proxy_url", ""))):
+        for match in _URL_PASSWORD.finditer(url):
+            password = match[1] or match[2]
+            found += [password, unquote(password)]
+    _secrets.update(filter(None, found))
+
+
+def redact(text: str) -> str:
+    for secret in sorted(_secrets, key=len, reverse=True):
+        text = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", text)
+    return text

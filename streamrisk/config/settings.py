@@ -1,0 +1,176 @@
+"""The sections of the settings file."""
+
+import datetime as dt
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
+from streamrisk.config.section import Name, Number, Section
+from streamrisk.errors import suggest
+
+DEFAULT_MODELS = ("default", "uncalibrated", "historical")
+DEFAULT_LEVELS = (0.95, 0.975, 0.99)
+MIN_TAIL_SCENARIOS = 5
+
+
+class StoreSettings(Section):
+    url: str = Field("sqlite:///streamrisk.db", repr=False)
+
+
+class KafkaSettings(Section):
+    bootstrap_servers: str = Field("localhost:9092", min_length=1)
+    topic: str = Field("prices", pattern=r"^[A-Za-z0-9._-]{1,249}$")
+    client: dict[str, Any] = Field(default_factory=dict, repr=False)
+
+    @field_validator("bootstrap_servers", mode="before")
+    @classmethod
+    def _join_a_list(cls, given: Any) -> Any:
+        return ",".join(map(str, given)) if isinstance(given, list) else given
+
+
+class HttpSettings(Section):
+    listen: str = "127.0.0.1:9464"
+
+    @field_validator("listen")
+    @classmethod
+    def _has_host_and_port(cls, listen: str) -> str:
+        host, _, port = listen.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise ValueError('should be a host and a port, such as "127.0.0.1:9464"')
+        return listen
+
+    @property
+    def address(self) -> tuple[str, int]:
+        host, _, port = self.listen.rpartition(":")
+        return host.strip("[]"), int(port)
+
+
+class CloseSettings(Section):
+    time: dt.time = dt.time(18, 30)
+    timezone: str = "America/New_York"
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _is_a_local_time(cls, given: Any) -> dt.time:
+        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", str(given))
+        if match is None:
+            raise ValueError('should be a time of day, such as "18:30"')
+        return dt.time(int(match[1]), int(match[2]), int(match[3] or 0))
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_time_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggest(name, available_timezones())
+            raise ValueError(f"unknown time zone {name!r}; {hint}") from None
+        return name
+
+
+class InstrumentSettings(Section):
+    kind: Literal["price", "yield"] = "price"
+    maturity: Annotated[Number, Field(gt=0, le=100)] | None = None
+
+    @model_validator(mode="after")
+    def _only_yields_mature(self) -> Self:
+        if self.kind == "yield" and self.maturity is None:
+            raise ValueError("a yield needs its maturity in years, such as maturity = 10")
+        if self.kind != "yield" and self.maturity is not None:
+            raise ValueError('maturity has no effect unless kind = "yield"')
+        return self
+
+
+class PortfolioSettings(Section):
+    value: Number = Field(1.0, gt=0, le=1e24)
+    weights: dict[Name, Annotated[Number, Field(ge=-1e24, le=1e24)]]
+    models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
+    levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _dots_need_quotes(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for head, rest in given.items():
+                if isinstance(rest, Mapping) and rest:
+                    symbol = f"{head}.{next(iter(rest))}"
+                    raise ValueError(f'a symbol with a dot needs quotes: "{symbol}" = ...')
+        return given
+
+    @field_validator("weights")
+    @classmethod
+    def _holds_something(cls, weights: dict[str, float]) -> dict[str, float]:
+        if not any(weights.values()):
+            raise ValueError("needs at least one instrument whose weight is not zero")
+        return weights
+
+    @field_validator("models")
+    @classmethod
+    def _each_model_once(cls, models: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(models))
+
+    @field_validator("levels")
+    @classmethod
+    def _are_confidence_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted({check_level(level) for level in levels}))
+
+
+class Settings(Section):
+    store: StoreSettings = StoreSettings()
+    kafka: KafkaSettings | None = None
+    http: HttpSettings = HttpSettings()
+    close: CloseSettings = CloseSettings()
+    instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
+    portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
+    models: dict[Name, ModelSpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _portfolios_can_be_computed(self) -> Self:
+        if not self.portfolios:
+            raise ValueError("there is no portfolio; add a [portfolios.NAME] section with weights")
+        known = {**PRESETS, **self.models}
+        for name, portfolio in self.portfolios.items():
+            for model in portfolio.models:
+                if model not in known:
+                    raise ValueError(
+                        f"portfolios.{name}.models: unknown model {model!r}; "
+                        f"{suggest(model, known)}"
+                    )
+                spec, level = known[model], portfolio.levels[-1]
+                if (
+                    isinstance(spec, CopulaSpec)
+                    and round(spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
+                ):
+                    raise ValueError(
+                        f"portfolios.{name}.levels: {spec.scenarios} scenarios leave too few "
+                        f"beyond {level}; raise models.{model}.scenarios"
+                    )
+        return self
+
+    def model(self, name: str) -> ModelSpec:
+        return self.models.get(name) or PRESETS[name]
+
+    def instrument(self, symbol: str) -> InstrumentSettings:
+        return self.instruments.get(symbol, _PLAIN_PRICE)
+
+    def plain_prices(self) -> frozenset[str]:
+        """The symbols that some portfolio holds, and whose quotes must be above zero."""
+        return frozenset(
+            symbol
+            for portfolio in self.portfolios.values()
+            for symbol, weight in portfolio.weights.items()
+            if weight and self.instrument(symbol).kind == "price"
+        )
+
+
+_PLAIN_PRICE = InstrumentSettings()
+
+
+def check_level(level: float) -> float:
+    if not 0.5 < level <= 0.9999:
+        raise ValueError(f"a level is above 0.5 and at most 0.9999, such as 0.99; got {level:g}")
+    return level

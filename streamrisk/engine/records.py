@@ -1,0 +1,94 @@
+"""What the engine publishes."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+
+FlagKind: TypeAlias = Literal[
+    "carried_price", "frozen_price", "refit_failed", "repaired_matrix", "missing_forecast"
+]
+FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
+
+
+class ForecastRecord(NamedTuple):
+    """`date`, `pnl`, `exception` and `pit` are None until the forecast is scored."""
+
+    model: str
+    as_of: dt.date
+    date: dt.date | None
+    level: float
+    var: float
+    es: float
+    pnl: float | None
+    exception: int | None
+    pit: float | None
+    var_error: float
+    es_error: float
+    calibration_factor: float
+    fit_as_of: dt.date
+
+
+class ExceptionRecord(NamedTuple):
+    model: str
+    date: dt.date
+    level: float
+    loss: float
+    var: float
+    es: float
+    severity: float | None
+    """Loss ÷ VaR; None where the VaR was not a loss."""
+
+
+class FitRecord(NamedTuple):
+    model: str
+    as_of: dt.date
+    status: Literal["ok", "failed"]
+    observations: int
+    parameters: dict[str, Any] | None
+    """Those in use from this day; None if the model goes on wholly as it was."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Something that was not as it should be."""
+
+    date: dt.date
+    kind: FlagKind
+    detail: str
+    model: str = ""
+    symbol: str = ""
+
+
+@dataclass
+class Day:
+    date: dt.date
+    pnl: float | None = None
+    """None on the portfolio's first day."""
+    forecasts: list[ForecastRecord] = field(default_factory=list)
+    """Yesterday's, now scored, and today's."""
+    exceptions: list[ExceptionRecord] = field(default_factory=list)
+    fits: list[FitRecord] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
+    refit_seconds: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Ledger:
+    """The records of consecutive days."""
+
+    days: list[Day] = field(default_factory=list)
+
+    def forecasts(self) -> list[ForecastRecord]:
+        """Each forecast once, scored if it has been."""
+        latest = {(f.model, f.as_of, f.level): f for day in self.days for f in day.forecasts}
+        return [latest[key] for key in sorted(latest)]
+
+    def exceptions(self) -> Iterator[ExceptionRecord]:
+        return (exception for day in self.days for exception in day.exceptions)
+
+    def fits(self) -> Iterator[FitRecord]:
+        return (fit for day in self.days for fit in day.fits)
+
+    def flags(self) -> Iterator[Flag]:
+        return (flag for day in self.days for flag in day.flags)

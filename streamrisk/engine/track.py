@@ -1,0 +1,129 @@
+"""One named model's track record: its open forecast, its calibration and its score."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamrisk.arrays import Floats, State
+from streamrisk.backtesting.counts import Counts
+from streamrisk.backtesting.score import score
+from streamrisk.engine.records import Day, ExceptionRecord, ForecastRecord
+from streamrisk.engine.standing import LevelStanding
+from streamrisk.models import calibration
+from streamrisk.models.forecast import Forecast
+
+WINDOW = 250
+
+
+class _Open(NamedTuple):
+    as_of: dt.date
+    fit_as_of: dt.date
+    factors: Floats
+    forecast: Forecast
+
+
+class Track:
+    def __init__(self, name: str, levels: Sequence[float], calibrated: bool) -> None:
+        self.name, self._levels, self._calibrated = name, levels, calibrated
+        self._open: _Open | None = None
+        self._theta = np.zeros(len(levels))
+        self._counts = [Counts()] * len(levels)
+        self._recent = np.empty((0, len(levels)), bool)
+        self._last_exceptions: list[dt.date | None] = [None] * len(levels)
+
+    def score(self, pnl: float, day: Day) -> None:
+        """Hold the open forecast against the day's P&L."""
+        if self._open is None:
+            return
+        hits = -pnl > self._open.forecast.var
+        pit = self._open.forecast.pit(pnl)
+        for record, hit in zip(self._records(self._open), hits.tolist(), strict=True):
+            day.forecasts.append(
+                record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
+            )
+            if hit:
+                severity = -pnl / record.var if record.var > 0 else None
+                day.exceptions.append(
+                    ExceptionRecord(
+                        self.name, day.date, record.level, -pnl, record.var, record.es, severity
+                    )
+                )
+        self._counts = [old.then(hit) for old, hit in zip(self._counts, hits.tolist(), strict=True)]
+        self._recent = np.vstack([self._recent, hits])[-WINDOW:]
+        self._last_exceptions = [
+            day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
+        ]
+        if self._calibrated:
+            self._theta = calibration.learn(self._theta, hits, self._levels)
+        self._open = None
+
+    def publish(self, forecast: Forecast, fit_as_of: dt.date, day: Day) -> None:
+        factors = np.ones(len(self._levels))
+        if self._calibrated:
+            factors = calibration.factors(self._theta, forecast.var)
+            forecast = calibration.calibrate(forecast, factors, self._levels)
+        self._open = _Open(day.date, fit_as_of, factors, forecast)
+        day.forecasts += self._records(self._open)
+
+    def _records(self, made: _Open) -> list[ForecastRecord]:
+        f = made.forecast
+        figures = np.column_stack([f.var, f.es, f.var_error, f.es_error, made.factors]).tolist()
+        return [
+            ForecastRecord(
+                model=self.name,
+                as_of=made.as_of,
+                date=None,
+                level=level,
+                var=var,
+                es=es,
+                pnl=None,
+                exception=None,
+                pit=None,
+                var_error=var_error,
+                es_error=es_error,
+                calibration_factor=factor,
+                fit_as_of=made.fit_as_of,
+            )
+            for level, (var, es, var_error, es_error, factor) in zip(
+                self._levels, figures, strict=True
+            )
+        ]
+
+    def standing(self, as_of: dt.date) -> list[LevelStanding]:
+        records = self._records(self._open) if self._open else [None] * len(self._levels)
+        return [
+            LevelStanding(
+                level=level,
+                var=record.var if record else None,
+                es=record.es if record else None,
+                var_error=record.var_error if record else None,
+                es_error=record.es_error if record else None,
+                calibration_factor=record.calibration_factor if record else None,
+                exception=self._last_exceptions[k] == as_of,
+                last_exception=self._last_exceptions[k],
+                windows={
+                    str(WINDOW): score(Counts.of(self._recent[:, k].tolist()), level),
+                    "all": score(self._counts[k], level),
+                },
+            )
+            for k, (level, record) in enumerate(zip(self._levels, records, strict=True))
+        ]
+
+    def dump(self) -> State:
+        made = self._open
+        return {
+            "open": made and made._asdict() | {"forecast": vars(made.forecast)},
+            "theta": self._theta,
+            "counts": self._counts,
+            "recent": self._recent,
+            "last_exceptions": self._last_exceptions,
+        }
+
+    def load(self, state: State) -> None:
+        made = state["open"]
+        self._open = made and _Open(**made | {"forecast": Forecast(**made["forecast"])})
+        self._theta, self._recent = state["theta"], state["recent"]
+        self._counts = [Counts(*counts) for counts in state["counts"]]
+        self._last_exceptions = state["last_exceptions"]

@@ -1,0 +1,27 @@
+"""The errors that streamrisk explains to its user, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StreamriskError(Exception):
+    """The work failed. The message says what went wrong, where, and what to do next."""
+
+
+class InputError(StreamriskError, ValueError):
+    """The settings, arguments or prices are wrong."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A hint to append to an error about `word`: the nearest known word, or else the choices."""
+    by_lower = {choice.lower(): choice for choice in known}
+    if nearest := get_close_matches(word.lower(), by_lower, n=1):
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    return f"choose from {some_of(sorted(by_lower.values()), 25)}"
+
+
+def some_of(names: Iterable[str], most: int = 5) -> str:
+    """A list for a message, cut short when it is long."""
+    listed = list(names)
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

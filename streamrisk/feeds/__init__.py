@@ -1,0 +1,1 @@
+"""Where prices come from: messages, Kafka and files."""

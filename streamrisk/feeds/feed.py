@@ -1,0 +1,70 @@
+"""What ingest asks of a source of messages, and a source that needs no server."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from streamrisk.errors import StreamriskError
+
+
+class FeedError(StreamriskError):
+    """The feed cannot be used as it is. A new one may work."""
+
+
+class Message(NamedTuple):
+    partition: int
+    offset: int
+    timestamp: int
+    """In milliseconds."""
+    value: bytes | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    topic_id: str
+    spans: dict[int, tuple[int, int]]
+    """For every partition, its first offset and its end."""
+
+
+@dataclass(frozen=True)
+class Delivery:
+    messages: Sequence[Message] = ()
+    spans: dict[int, tuple[int, int]] = field(default_factory=dict)
+    """For each partition that this reader has, its position before and after. Not every offset
+    in between is a message: transaction markers and aborted records take some."""
+
+
+class Feed(Protocol):
+    @property
+    def topic(self) -> str: ...
+
+    def survey(self) -> Survey:
+        """Ask the broker. Polls cannot tell an outage from a quiet market."""
+
+    def poll(self, stored: Mapping[int, int]) -> Delivery:
+        """Wait briefly for messages. A partition new to this reader starts from `stored`."""
+
+    def close(self) -> None: ...
+
+
+class MemoryFeed:
+    """A topic of one partition, in a list."""
+
+    topic = "memory"
+
+    def __init__(self, values: Sequence[bytes]) -> None:
+        self._values = values
+
+    def survey(self) -> Survey:
+        return Survey("", {0: (0, len(self._values))})
+
+    def poll(self, stored: Mapping[int, int]) -> Delivery:
+        start, end = stored[0], min(stored[0] + 1000, len(self._values))
+        if start == end:
+            time.sleep(0.1)
+        messages = [Message(0, offset, 0, self._values[offset]) for offset in range(start, end)]
+        return Delivery(messages, {0: (start, end)})
+
+    def close(self) -> None:
+        pass

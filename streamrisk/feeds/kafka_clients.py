@@ -1,0 +1,107 @@
+"""Opens kafka-python's clients from the settings, and explains their failures."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaError
+from kafka.net.compat import KafkaNetClient
+
+from streamrisk.config.settings import KafkaSettings
+from streamrisk.errors import InputError, suggest
+from streamrisk.feeds.feed import FeedError
+
+_PATIENCE = {
+    "bootstrap_timeout_ms": 5000,
+    "request_timeout_ms": 10_000,
+    "reconnect_backoff_max_ms": 2000,
+}
+_KNOWN = KafkaAdminClient.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
+_KNOWN |= KafkaConsumer.DEFAULT_CONFIG
+# What makes delivery exact is not the user's to change.
+_FIXED = {
+    "auto_offset_reset": "none",
+    "enable_auto_commit": False,
+    "isolation_level": "read_committed",
+    "allow_auto_create_topics": False,
+    "acks": -1,
+}
+_RESERVED = {*_FIXED, "bootstrap_servers", "kafka_client", "transactional_id"}
+_RESERVED |= {f"{part}_{way}serializer" for part in ("key", "value") for way in ("", "de")}
+
+
+def client_options(settings: KafkaSettings) -> dict[str, Any]:
+    """`[kafka.client]`, checked."""
+    options = {}
+    for key, value in settings.client.items():
+        if key in _RESERVED:
+            raise InputError(f"kafka.client.{key}: is set by streamrisk; remove it")
+        if key not in _KNOWN:
+            raise InputError(f"kafka.client: unknown key {key!r}; {suggest(key, _KNOWN)}")
+        options[key] = _typed(key, value)
+    return options
+
+
+def _typed(key: str, value: Any) -> Any:
+    """The environment gives only text, and TOML has no tuples."""
+    try:
+        if key == "api_version":
+            return tuple(map(int, value.split(".") if isinstance(value, str) else value))
+        if isinstance(value, str) and isinstance(_KNOWN[key], int | float):
+            return json.loads(value.lower())
+    except (ValueError, TypeError):
+        example = (2, 1) if key == "api_version" else _KNOWN[key]
+        raise InputError(f"kafka.client.{key}: should be like {json.dumps(example)}") from None
+    return value
+
+
+def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours: Any) -> Any:
+    """Options that only another kind of client knows are left out. The user's replace `usual`."""
+    options = _PATIENCE | (usual or {}) | client_options(settings) | _FIXED | ours
+    options["bootstrap_servers"] = settings.bootstrap_servers.replace(" ", "").split(",")
+    networks = []
+
+    def network(**configs: Any) -> Any:
+        networks.append(KafkaNetClient(**configs))
+        return networks[-1]
+
+    try:
+        with explained(settings):
+            known = {key: value for key, value in options.items() if key in kind.DEFAULT_CONFIG}
+            return kind(**known, kafka_client=network)
+    except FeedError:
+        for opened in networks:  # a constructor that fails leaves its thread and sockets open
+            with suppress(Exception):
+                opened.close()
+        raise
+
+
+@contextmanager
+def explained(settings: KafkaSettings) -> Iterator[None]:
+    """Turn the library's errors into a FeedError that names the broker and the cause."""
+    complaints = _Complaints(logging.WARNING)
+    logger = logging.getLogger("kafka.net.manager")
+    logger.addHandler(complaints)
+    try:
+        yield
+    except (KafkaError, OSError, ValueError, TypeError) as error:
+        cause = str(error) if isinstance(error, KafkaError) else f"{type(error).__name__}: {error}"
+        raise FeedError(
+            f"Kafka at {settings.bootstrap_servers}: {cause}{complaints.latest}"
+        ) from error
+    finally:
+        logger.removeHandler(complaints)
+
+
+class _Complaints(logging.Handler):
+    """A refused password or certificate surfaces as a time-out; only the log has the cause."""
+
+    latest = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        cause = record.getMessage().partition(" failed: ")[2].partition(" (backoff")[0]
+        if cause and not (self.latest and "Timeout" in cause):
+            self.latest = f" ({cause})"

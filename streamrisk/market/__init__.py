@@ -1,0 +1,1 @@
+"""Instruments, prices, positions, and when a day is complete."""

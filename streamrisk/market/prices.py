@@ -1,0 +1,92 @@
+"""A table of daily prices, and the questions that the engine asks of one."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from streamrisk.arrays import Dates, Floats
+
+Quote: TypeAlias = tuple[str, dt.date, float]
+"""Symbol, date and price."""
+
+EARLIEST_DATE = dt.date(1800, 1, 1)
+"""Anything before it is a mistyped year, or a placeholder such as 0001-01-01."""
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True, eq=False)
+class PriceTable:
+    dates: Dates
+    """Shape (days,), ascending."""
+    symbols: tuple[str, ...]
+    prices: Floats
+    """Shape (days, symbols). NaN is a missing price."""
+
+    @classmethod
+    def from_quotes(
+        cls, quotes: Iterable[Quote], symbols: Sequence[str] | None = None
+    ) -> "PriceTable":
+        """Arrange quotes, given in any order. Symbols default to those quoted, as first seen."""
+        listed = list(quotes)
+        if symbols is None:
+            symbols = list(dict.fromkeys(quote[0] for quote in listed))
+        column = {symbol: index for index, symbol in enumerate(symbols)}
+        ordinals = np.array([quote[1].toordinal() for quote in listed], dtype=np.int64)
+        days, rows = np.unique(ordinals, return_inverse=True)
+        prices = np.full((len(days), len(symbols)), np.nan)
+        prices[rows, [column[quote[0]] for quote in listed]] = [quote[2] for quote in listed]
+        return cls((days - _EPOCH).astype("datetime64[D]"), tuple(symbols), prices)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    @property
+    def size(self) -> int:
+        """The number of prices."""
+        return int(np.isfinite(self.prices).sum())
+
+    def days(self) -> Iterator[tuple[dt.date, Floats]]:
+        return zip(self.dates.tolist(), self.prices, strict=True)
+
+    def quotes(self) -> Iterator[Quote]:
+        for day, row in self.days():
+            for symbol, price in zip(self.symbols, row.tolist(), strict=True):
+                if price == price:
+                    yield symbol, day, price
+
+    def after(self, symbols: Sequence[str], day: dt.date | None) -> "PriceTable":
+        return self._part(symbols, 0 if day is None else self._count_until(day), len(self))
+
+    def until(self, symbols: Sequence[str], day: dt.date, count: int | None) -> "PriceTable":
+        stop = self._count_until(day)
+        span = stop if count is None else count
+        while True:
+            part = self._part(symbols, max(0, stop - span), stop)
+            if span >= stop or np.isfinite(part.prices).sum(axis=0).min() >= (count or 0):
+                return part
+            span += span // 4 + 1
+
+    def _count_until(self, day: dt.date) -> int:
+        return int(np.searchsorted(self.dates, np.datetime64(day), side="right"))
+
+    def _part(self, symbols: Sequence[str], start: int, stop: int) -> "PriceTable":
+        column = {symbol: index for index, symbol in enumerate(self.symbols)}
+        prices = self.prices[start:stop, [column[symbol] for symbol in symbols]]
+        quoted = np.isfinite(prices).any(axis=1)
+        return PriceTable(
+            self.dates[start:stop][quoted], tuple(symbols), np.ascontiguousarray(prices[quoted])
+        )
+
+
+class PriceSource(Protocol):
+    """Prices in memory or in the store. Answers hold the dates on which a symbol has a price."""
+
+    def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
+        """Every price later than `day`."""
+
+    def until(self, symbols: Sequence[str], day: dt.date, count: int | None) -> PriceTable:
+        """At least each symbol's last `count` prices up to and including `day`; None for all."""

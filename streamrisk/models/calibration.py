@@ -1,0 +1,66 @@
+"""Online calibration: steers each level's exception rate towards 1 − level.
+
+A level's VaR is multiplied by exp(θ), and after each day θ += STEP × (exception − (1 − level)).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.models.forecast import Forecast
+
+STEP = 0.03
+MAX_FACTOR = 2.0
+MIN_SPREAD = 0.25
+"""The share of the log distance between two levels' VaRs that calibration must leave."""
+
+
+def learn(theta: Floats, exceptions: Booleans, levels: Sequence[float]) -> Floats:
+    bound = math.log(MAX_FACTOR)
+    return np.asarray(np.clip(theta + STEP * (exceptions - 1 + np.asarray(levels)), -bound, bound))
+
+
+def factors(theta: Floats, var: Floats) -> Floats:
+    """exp(θ), raised where a level would otherwise be overtaken by the one below it.
+
+    A VaR that is not a loss is left alone.
+    """
+    factor = np.where(var > 0, np.exp(theta), 1.0)
+    for k in range(1, len(var)):
+        if var[k - 1] > 0:
+            factor[k] = max(factor[k], factor[k - 1] * (var[k - 1] / var[k]) ** (1 - MIN_SPREAD))
+    return factor
+
+
+def calibrate(forecast: Forecast, factor: Floats, levels: Sequence[float]) -> Forecast:
+    """The distribution of g(loss), so that VaR, ES and the PIT describe one and the same thing.
+
+    g rises, is linear between the points (0, 0) and (VaR, factor × VaR) of each level, scales
+    larger losses by the last factor, and leaves gains alone. ES follows from the expected excess
+    over each VaR, π = (1 − level)(ES − VaR): g stretches each stretch of it by its slope.
+    """
+    tails = 1 - np.asarray(levels)
+    var = factor * forecast.var
+    widths = np.diff(forecast.var)
+    slopes = np.append(np.diff(var) / np.where(widths > 0, widths, 1), factor[-1])
+    excess = tails * (forecast.es - forecast.var)
+    between = np.maximum(excess - np.append(excess[1:], 0), 0)
+    es = var + np.cumsum((slopes * between)[::-1])[::-1] / tails
+
+    losses = forecast.knot_losses
+    mapped = np.select(
+        [losses > forecast.var[-1], losses >= forecast.var[0], losses > 0],
+        [losses * factor[-1], np.interp(losses, forecast.var, var), losses * factor[0]],
+        losses,
+    )
+    es_factor = np.divide(es, forecast.es, out=np.ones_like(es), where=forecast.es > 0)
+    return Forecast(
+        var,
+        es,
+        factor * forecast.var_error,
+        es_factor * forecast.es_error,
+        mapped,
+        forecast.knot_scores,
+    )

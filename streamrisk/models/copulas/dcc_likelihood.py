@@ -1,0 +1,140 @@
+"""The log-likelihood of an elliptical copula whose correlation follows DCC.
+
+    ln cₜ = ln g(xₜᵀRₜ⁻¹xₜ) − ½ ln |Rₜ| − Σᵢ ln g(x²ᵢₜ)
+
+g is the family's density generator. The full likelihood takes all instruments at once, at
+O(n³) a day. The composite one (Pakel, Shephard, Sheppard and Engle, 2021) adds up the
+likelihoods of neighbouring pairs, at O(n).
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from streamrisk.arrays import Floats, kernel
+from streamrisk.config.models import MIN_RETURNS
+from streamrisk.models.copulas.elliptical import Family
+from streamrisk.models.moments import repair
+from streamrisk.models.protocol import ModelError
+
+Terms = Callable[[Floats], Floats]
+"""(a, b, shape…) to the terms of the log-likelihood."""
+
+
+def full(family: Family, normal_scores: Floats) -> Terms:
+    """One term for each day on which every instrument was observed."""
+    complete = normal_scores[np.isfinite(normal_scores).all(axis=1)]
+    if len(complete) < MIN_RETURNS:
+        raise ModelError(f"only {len(complete)} days in the window have every return")
+
+    @lru_cache(maxsize=4)
+    def given_shape(*shape: float) -> tuple[Floats, Floats, Floats]:
+        x = family.scores(complete, np.array(shape))
+        margins = family.log_generator(x * x, 1, np.array(shape)).sum(axis=1)
+        return x, repair(x.T @ x / len(x))[0], margins
+
+    def terms(parameters: Floats) -> Floats:
+        x, target, margins = given_shape(*parameters[2:])
+        log_determinant, distance = joint_path(x, target, parameters[0], parameters[1])
+        joint = family.log_generator(distance, x.shape[1], parameters[2:])
+        return joint - log_determinant / 2 - margins
+
+    return terms
+
+
+def composite(family: Family, normal_scores: Floats) -> Terms:
+    """One term for each day and pair; it is zero where either of the pair was not observed."""
+    count = normal_scores.shape[1]
+    # A ring of neighbours, so that every instrument counts the same.
+    ring = np.arange(count + 1 if count > 2 else 2) % count
+    around = np.ascontiguousarray(normal_scores[:, ring])
+    seen = np.isfinite(around)
+    both = (seen[:, :-1] & seen[:, 1:]).astype(np.float64)
+    both *= both.sum(axis=0) >= MIN_RETURNS
+    if not both.any():
+        raise ModelError(f"no two neighbours share {MIN_RETURNS} returns in the window")
+    around[~seen] = 0.0
+
+    @lru_cache(maxsize=4)
+    def given_shape(*shape: float) -> tuple[Floats, Floats]:
+        x = family.scores(around, np.array(shape))
+        margins = family.log_generator(x * x, 1, np.array(shape))
+        return x, margins[:, :-1] + margins[:, 1:]
+
+    def terms(parameters: Floats) -> Floats:
+        x, margins = given_shape(*parameters[2:])
+        determinant, distance = pair_paths(x, both, parameters[0], parameters[1])
+        joint = family.log_generator(distance, 2, parameters[2:])
+        return np.asarray(both * (joint - 0.5 * np.log(determinant) - margins))
+
+    return terms
+
+
+ESTIMATORS = {"full": full, "composite": composite}
+
+_MIN_DETERMINANT = 1e-8  # keeps a pair of identical series finite
+
+
+@kernel
+def pair_paths(x: Floats, both: Floats, a: float, b: float) -> tuple[Floats, Floats]:
+    """|Rₜ| and xₜᵀRₜ⁻¹xₜ for columns p and p + 1 of x, each of shape (days, pairs).
+
+    `both` is 1 where the pair was observed and 0 where its recursion stands still.
+    """
+    days, pairs = both.shape
+    t11, t22, t12, seen = np.zeros(pairs), np.zeros(pairs), np.zeros(pairs), np.zeros(pairs)
+    for t in range(days):
+        for p in range(pairs):
+            t11[p] += both[t, p] * x[t, p] * x[t, p]
+            t22[p] += both[t, p] * x[t, p + 1] * x[t, p + 1]
+            t12[p] += both[t, p] * x[t, p] * x[t, p + 1]
+            seen[p] += both[t, p]
+    for p in range(pairs):
+        if seen[p]:
+            t11[p], t22[p], t12[p] = t11[p] / seen[p], t22[p] / seen[p], t12[p] / seen[p]
+        else:
+            t11[p] = t22[p] = 1.0
+
+    q11, q22, q12 = t11.copy(), t22.copy(), t12.copy()
+    determinant, distance = np.empty((days, pairs)), np.empty((days, pairs))
+    c = 1 - a - b
+    for t in range(days):
+        for p in range(pairs):
+            u, v = x[t, p], x[t, p + 1]
+            rho = q12[p] / math.sqrt(q11[p] * q22[p])
+            gap = max(1 - rho * rho, _MIN_DETERMINANT)
+            determinant[t, p] = gap
+            distance[t, p] = u * u + (v - rho * u) ** 2 / gap
+            q11[p] += both[t, p] * (c * t11[p] + a * u * u + (b - 1) * q11[p])
+            q22[p] += both[t, p] * (c * t22[p] + a * v * v + (b - 1) * q22[p])
+            q12[p] += both[t, p] * (c * t12[p] + a * u * v + (b - 1) * q12[p])
+    return determinant, distance
+
+
+@kernel
+def joint_path(x: Floats, target: Floats, a: float, b: float) -> tuple[Floats, Floats]:
+    """ln |Rₜ| and xₜᵀRₜ⁻¹xₜ, each of shape (days,), by Gaussian elimination on Qₜ."""
+    days, n = x.shape
+    q, work, y = target.copy(), np.empty((n, n)), np.empty(n)
+    log_determinant, distance = np.zeros(days), np.zeros(days)
+    for t in range(days):
+        for i in range(n):
+            y[i] = x[t, i] * math.sqrt(q[i, i])
+            for j in range(n):
+                work[i, j] = q[i, j]
+        for i in range(n):
+            pivot = work[i, i]
+            log_determinant[t] += math.log(pivot / q[i, i])
+            distance[t] += y[i] * y[i] / pivot
+            for j in range(i + 1, n):
+                ratio = work[i, j] / pivot
+                y[j] -= ratio * y[i]
+                into, source = work[j, j:], work[i, j:]
+                for k in range(n - j):
+                    into[k] -= ratio * source[k]
+        for i in range(n):
+            for j in range(n):
+                q[i, j] = (1 - a - b) * target[i, j] + a * x[t, i] * x[t, j] + b * q[i, j]
+    return log_determinant, distance

@@ -1,0 +1,131 @@
+"""Tomorrow's loss distribution, reduced to what is published and what scores it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from streamrisk.arrays import Floats, Integers, Singles
+
+_KNOT_SCORES = np.linspace(-4.8, 4.8, 97)
+_PILOT = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Losses are positive, in money. The first four arrays have shape (levels,)."""
+
+    var: Floats
+    es: Floats
+    var_error: Floats
+    """Standard error from simulation; zero where nothing was simulated."""
+    es_error: Floats
+    knot_losses: Floats
+    """Quantiles of the loss, ascending. Each level's VaR is among them."""
+    knot_scores: Floats
+    """Φ⁻¹ of the probability at each knot."""
+
+    def scaled(self, factor: float) -> "Forecast":
+        """The forecast for a position `factor` times the size."""
+        money = (self.var, self.es, self.var_error, self.es_error, self.knot_losses)
+        var, es, var_error, es_error, knot_losses = (factor * array for array in money)
+        return Forecast(var, es, var_error, es_error, knot_losses, self.knot_scores)
+
+    def pit(self, pnl: float) -> float:
+        """The forecast probability of a P&L at or below `pnl`.
+
+        It is below 1 − level just when the day is an exception. Between knots it is linear in
+        Φ⁻¹(p), which is exact for a normal loss; beyond them it stays at the outermost.
+        """
+        above = int(np.searchsorted(self.knot_losses, -pnl, side="left"))
+        around = slice(max(above - 1, 0), above + 1)
+        return float(ndtr(-np.interp(-pnl, self.knot_losses[around], self.knot_scores[around])))
+
+
+def quantile_rank(size: int, level: float) -> int:
+    """VaR is the ⌈size × level⌉-th smallest loss, with the level read as an exact decimal."""
+    return math.ceil(size * Fraction(str(level)))
+
+
+def normal_forecast(deviation: float, levels: Sequence[float]) -> Forecast:
+    """A normal loss with mean zero: VaR = σz and ES = σφ(z) / (1 − level), z = Φ⁻¹(level)."""
+    z = ndtri(levels)
+    density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    scores = np.union1d(z, [-8.0, 8.0])
+    exact = np.zeros(len(levels))
+    es = deviation * density / (1 - np.asarray(levels))
+    return Forecast(deviation * z, es, exact, exact, deviation * scores, scores)
+
+
+def sample_forecast(losses: Floats | Singles, levels: Sequence[float]) -> Forecast:
+    """Equally likely losses, shape (replicates, scenarios).
+
+    ES = VaR + E[(loss − VaR)⁺] / (1 − level), the mean of the worst 1 − level of the
+    distribution (Acerbi and Tasche, 2002). The spread between independent replicates gives the
+    standard errors; a single replicate, such as history, has none.
+    """
+    flat, replicates = np.ravel(losses).astype(np.float64), len(losses)
+    plan = _plan(flat.size, tuple(levels))
+    pilot = np.sort(flat[:_PILOT])
+    worst = _largest(flat, pilot, plan.tail)
+    tail, tails = flat[worst], 1 - np.asarray(levels)
+    var = tail[plan.var]
+    excess = np.maximum(tail - var[:, None], 0)
+    es = var + excess.sum(axis=1) / flat.size / tails
+
+    def error_of_mean(values: Floats) -> Floats:
+        if replicates == 1:
+            return np.zeros(len(levels))
+        sums = [np.bincount(worst // losses.shape[1], row, replicates) for row in values]
+        return np.asarray(np.std(sums, axis=1, ddof=1) * math.sqrt(replicates) / flat.size)
+
+    # An error in the tail's probability moves VaR by the slope of the quantile function.
+    slope = (
+        (tail[plan.above] - tail[plan.below]) * flat.size / np.maximum(plan.above - plan.below, 1)
+    )
+    knots = np.append(np.minimum(pilot[plan.body_knots], tail[0]), tail[plan.tail_knots])
+    var_error, es_error = slope * error_of_mean(np.sign(excess)), error_of_mean(excess) / tails
+    return Forecast(var, es, var_error, es_error, knots, plan.knot_scores)
+
+
+def _largest(losses: Floats, pilot: Floats, count: int) -> Integers:
+    """The indices of the `count` largest losses, ascending, without sorting the others."""
+    spare = min(len(pilot), int(1.1 * len(pilot) * count / len(losses)) + 32)
+    found = np.flatnonzero(losses >= pilot[-spare])
+    if len(found) < count:
+        found = np.arange(len(losses))
+    return found[np.argsort(losses[found])[-count:]]
+
+
+class _Plan(NamedTuple):
+    """Where things lie in the sorted tail, which is the `tail` largest losses."""
+
+    tail: int
+    var: Integers
+    below: Integers
+    above: Integers
+    tail_knots: Integers
+    body_knots: Integers
+    """In the sorted pilot, which is precise enough for the PIT of an ordinary day."""
+    knot_scores: Floats
+
+
+@lru_cache(maxsize=256)
+def _plan(size: int, levels: tuple[float, ...]) -> _Plan:
+    var = np.array([quantile_rank(size, level) - 1 for level in levels])
+    reach = np.maximum((size - 1 - var) // 8, 1)
+    below, above = np.maximum(var - reach, 0), np.minimum(var + reach, size - 1)
+    start, pilot = int(below.min()), min(size, _PILOT)
+
+    grid = np.unique(np.clip(_KNOT_SCORES, ndtri(0.5 / pilot), -ndtri(0.5 / size)))
+    scores = np.concatenate([grid, ndtri(levels)])
+    ranks = np.concatenate([np.ceil(ndtr(grid) * size).astype(np.intp) - 1, var])
+    order = np.argsort(scores, kind="stable")
+    scores, ranks = scores[order], ranks[order]
+    in_tail, in_body = ranks[ranks >= start] - start, ranks[ranks < start] * pilot // size
+    return _Plan(size - start, var - start, below - start, above - start, in_tail, in_body, scores)

@@ -1,0 +1,1 @@
+"""One instrument's returns: a mean, a variance process and a distribution of residuals."""

@@ -1,0 +1,76 @@
+"""Second moments of series with gaps."""
+
+import numpy as np
+
+from streamrisk.arrays import Floats
+
+MIN_EIGENVALUE = 1e-6
+"""Of a correlation matrix. Below it a factorisation cannot be trusted."""
+
+
+def second_moments(x: Floats) -> Floats:
+    """E[xxᵀ] of a sample, shape (days, series), each correlation from the days both series have.
+
+    With gaps the result need not be positive definite: see `repair`.
+    """
+    seen = np.isfinite(x).astype(np.float64)
+    filled = np.where(seen > 0, x, 0.0)
+    squares = (filled * filled).T @ seen
+    scale = np.sqrt(squares * squares.T)
+    correlation = np.divide(filled.T @ filled, scale, out=np.zeros_like(scale), where=scale > 0)
+    deviation = np.sqrt(np.diag(squares) / np.maximum(seen.sum(axis=0), 1))
+    return np.asarray(correlation * np.outer(deviation, deviation))
+
+
+def to_correlation(moments: Floats) -> Floats:
+    """A series that does not move is correlated with nothing."""
+    deviation = np.sqrt(np.diag(moments))
+    deviation[deviation == 0] = 1
+    correlation = moments / np.outer(deviation, deviation)
+    np.fill_diagonal(correlation, 1)
+    return np.asarray(correlation)
+
+
+def repair(moments: Floats) -> tuple[Floats, bool]:
+    """Raise eigenvalues that are too small, keeping the diagonal. Also says whether any was."""
+    values, vectors = np.linalg.eigh(to_correlation(moments))
+    if values[0] >= MIN_EIGENVALUE:
+        return moments, False
+    raised = (vectors * np.maximum(values, MIN_EIGENVALUE)) @ vectors.T
+    deviation = np.sqrt(np.diag(moments))
+    return to_correlation((raised + raised.T) / 2) * np.outer(deviation, deviation), True
+
+
+def fill_in(x: Floats, moments: Floats) -> tuple[Floats, Floats]:
+    """The mean and covariance of x, shape (series,), given the part of it that was observed."""
+    gone = np.isnan(x)
+    seen = ~gone & (np.diag(moments) > 0)
+    among_seen = moments[np.ix_(seen, seen)]
+    across = moments[np.ix_(seen, gone)]
+    slopes = np.linalg.solve(among_seen + 1e-10 * np.diag(np.diag(among_seen)), across)
+    mean, covariance = x.copy(), np.zeros_like(moments)
+    mean[gone] = x[seen] @ slopes
+    unexplained = moments[np.ix_(gone, gone)] - across.T @ slopes
+    covariance[np.ix_(gone, gone)] = (unexplained + unexplained.T) / 2
+    return mean, covariance
+
+
+def smooth(moments: Floats, x: Floats, intercept: Floats | float, a: float, b: float) -> Floats:
+    """Run M ← intercept + a·xxᵀ + b·M over the days of x, shape (days, series).
+
+    A missing value is no zero. Its entries of xxᵀ take their expectation given the rest of the
+    day, which tells M nothing new about that series and keeps it positive definite. A day with
+    nothing observed is skipped. Runs of complete days are summed in closed form.
+    """
+    missing = np.isnan(x)
+    start = 0
+    for stop in [*np.flatnonzero(missing.any(axis=1)), len(x)]:
+        if run := stop - start:
+            decay = b ** np.arange(run - 1.0, -1.0, -1.0)
+            weighted = x[start:stop] * np.sqrt(a * decay)[:, None]
+            moments = decay.sum() * intercept + weighted.T @ weighted + b**run * moments
+        if stop < len(x) and not missing[stop].all():
+            mean, covariance = fill_in(x[stop], moments)
+            moments = intercept + a * (np.outer(mean, mean) + covariance) + b * moments
+        start = stop + 1
+    return moments

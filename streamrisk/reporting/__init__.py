@@ -1,0 +1,1 @@
+"""What users see: metrics, pages, the terminal and exports."""

@@ -1,0 +1,95 @@
+"""What needs a person's attention, in plain words and the gravest first."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from streamrisk.engine.records import FlagKind
+from streamrisk.engine.standing import ModelStanding, Standing
+from streamrisk.errors import some_of
+from streamrisk.reporting import words
+from streamrisk.reporting.overview import Overview
+from streamrisk.store.current import Entry
+
+SEVERITIES = ("critical", "warning", "info")
+
+
+class Finding(NamedTuple):
+    severity: Literal["critical", "warning", "info"]
+    text: str
+
+
+def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
+    findings = list(_progress(overview, entry))
+    if entry.standing:
+        findings += _score(entry.standing, entry.standing.models[0])
+        findings += _flags(entry.standing)
+    return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+
+
+def of_feed(overview: Overview) -> list[Finding]:
+    findings = [
+        Finding("warning", f"Gap in the feed, found {found:%Y-%m-%d %H:%M} UTC: {detail}.")
+        for found, detail in overview.latest_gaps
+    ]
+    if total := sum(overview.rejected.values()):
+        reasons = ", ".join(f"{n:,} {why}" for why, n in sorted(overview.rejected.items()))
+        text = f"{words.count(total, 'message')} rejected so far ({reasons})"
+        findings.append(Finding("info", f"{text}; the SQL view rejected_messages has each cause."))
+    return findings
+
+
+def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
+    if entry.problem:
+        yield Finding("critical", f"Stopped: {entry.problem}.")
+    if entry.unpriced:
+        yield Finding("warning", f"No forecast: waiting for a price of {some_of(entry.unpriced)}.")
+    elif entry.standing is None:
+        yield Finding("warning", "No forecast: no day has been closed yet.")
+    elif needed := entry.standing.models[0].returns_needed:
+        yield Finding("warning", f"No forecast until {words.count(needed, 'more day')} of prices.")
+    elif overview.due and entry.standing.as_of < overview.due:
+        made = entry.standing.as_of
+        yield Finding("critical", f"Stale: the latest close is {made}, and {overview.due} is due.")
+
+
+def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
+    if breached := [words.level(at.level) for at in model.levels if at.exception]:
+        loss = words.money(-(standing.pnl or 0))
+        levels = ", ".join(breached)
+        text = f"Exception on {standing.as_of}: a loss of {loss} exceeded VaR at {levels}."
+        yield Finding("critical" if model.headline.exception else "info", text)
+    for at in model.levels:
+        score = at.windows["250"]
+        if score.zone in ("yellow", "red"):
+            text = (
+                f"{score.zone.capitalize()} zone at {words.level(at.level)}: "
+                f"{words.count(score.exceptions, 'exception')} in the last "
+                f"{score.observations} days, against {score.expected:.3g} expected."
+            )
+            grave = score.zone == "red" and at is model.headline
+            yield Finding("critical" if grave else "warning", text)
+
+
+_FLAG_TITLES: dict[FlagKind, str] = {
+    "carried_price": "Price carried forward",
+    "frozen_price": "Price frozen",
+    "refit_failed": "Refit failed",
+    "repaired_matrix": "Matrix repaired",
+    "missing_forecast": "No forecast",
+}
+
+
+def _flags(standing: Standing) -> Iterator[Finding]:
+    by_kind = defaultdict(list)
+    for flag in standing.flags:
+        by_kind[flag.kind].append(flag)
+    for kind, flags in by_kind.items():
+        models = some_of(dict.fromkeys(flag.model for flag in flags if flag.model))
+        causes = dict.fromkeys(": ".join(filter(None, (f.symbol, f.detail))) for f in flags)
+        more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
+        text = f"{_FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
+        yield Finding(
+            "critical" if kind == "missing_forecast" else "warning",
+            f"{text} ({'; '.join(list(causes)[:3])}{more}).",
+        )

@@ -1,0 +1,129 @@
+"""The overview as Prometheus metrics. A figure that does not exist is absent, never NaN."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator, Mapping
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streamrisk.backtesting.traffic_light import ZONES
+from streamrisk.engine.records import FLAG_KINDS
+from streamrisk.engine.standing import LevelStanding, Standing
+from streamrisk.errors import StreamriskError
+from streamrisk.feeds.messages import REASONS
+from streamrisk.reporting.overview import Overview
+
+GAUGES = {
+    "store_up": "1 if the store could be read; at 0 the other figures are the last ones read.",
+    "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
+    "forecast_stale": "1 if the first model has no forecast from the close that is due.",
+    "forecast_as_of_timestamp_seconds": "The date of the latest close, as midnight UTC.",
+    "portfolio_value": "The value that the portfolio's weights apply to.",
+    "pnl": "The latest day's profit, in the portfolio's currency.",
+    "flags": "Flags on the latest day and on the fits in use, by kind.",
+    "flags_recorded": "Flags over the portfolio's whole history, by kind.",
+    "refit_failing": "1 if the latest refit failed, wholly or for some instrument.",
+    "refit_failures": "Refits that have failed over the model's whole history.",
+    "alerting": "1 for the model and level that alerts are raised on.",
+    "var": "Tomorrow's value at risk: a positive loss in the portfolio's currency.",
+    "es": "Tomorrow's expected shortfall: a positive loss in the portfolio's currency.",
+    "var_standard_error": "The simulation's standard error of the VaR.",
+    "calibration_factor": "What calibration multiplies the VaR by.",
+    "exception": "1 if the latest day's loss exceeded its VaR.",
+    "window_exceptions": "Exceptions in the window.",
+    "window_observations": "Scored days in the window.",
+    "zone": "The traffic-light zone: 0 green, 1 yellow, 2 red.",
+    "test_statistic": "A backtest's statistic.",
+    "test_p_value": "A backtest's asymptotic p-value.",
+}
+
+Labels = Mapping[str, str]
+Sample = tuple[str, Labels, float | None]
+
+
+class StoreCollector(Collector):
+    """Reads the store on every scrape, so that a restart or a replica shows the same figures."""
+
+    def __init__(self, read: Callable[[], Overview]) -> None:
+        self._read = read
+        self._last: Overview | None = None
+
+    def collect(self) -> Iterator[Metric]:
+        # A series that vanished with the store would resolve the alert that it was firing.
+        try:
+            self._last, reachable = self._read(), True
+        except StreamriskError:
+            reachable = False
+        overview = self._last
+        gauges = {
+            name: GaugeMetricFamily(f"streamrisk_{name}", text) for name, text in GAUGES.items()
+        }
+        samples: list[Sample] = [
+            ("store_up", {}, reachable),
+            *(_samples(overview) if overview else ()),
+        ]
+        for name, labels, value in samples:
+            if value is not None:
+                gauges[name].add_sample(gauges[name].name, dict(labels), float(value))
+        yield from gauges.values()
+        if overview:
+            yield from _feed_counters(overview)
+
+
+def _feed_counters(overview: Overview) -> Iterator[Metric]:
+    rejected = CounterMetricFamily(
+        "streamrisk_rejected_messages", "Messages refused, wholly or in part.", labels=["reason"]
+    )
+    for reason in REASONS:
+        rejected.add_metric([reason], overview.rejected.get(reason, 0))
+    yield rejected
+    yield CounterMetricFamily(
+        "streamrisk_feed_gaps", "Stretches of the topic that were lost unread.", overview.gaps
+    )
+
+
+def _samples(overview: Overview) -> Iterator[Sample]:
+    for entry in overview.entries:
+        labels = {"portfolio": entry.portfolio}
+        yield "portfolio_failing", labels, entry.problem is not None
+        yield "forecast_stale", labels, overview.is_stale(entry)
+        if entry.standing:
+            yield from _of_portfolio(entry.standing, labels)
+
+
+def _of_portfolio(standing: Standing, labels: Labels) -> Iterator[Sample]:
+    yield "forecast_as_of_timestamp_seconds", labels, _timestamp(standing.as_of)
+    yield "portfolio_value", labels, standing.value
+    yield "pnl", labels, standing.pnl
+    for kind in FLAG_KINDS:
+        of_kind = {**labels, "kind": kind}
+        yield "flags", of_kind, sum(flag.kind == kind for flag in standing.flags)
+        yield "flags_recorded", of_kind, standing.flag_totals.get(kind, 0)
+    for model in standing.models:
+        of_model = {**labels, "model": model.model}
+        yield "refit_failing", of_model, model.refit_failing
+        yield "refit_failures", of_model, model.refit_failures
+        for at in model.levels:
+            of_level = {**of_model, "level": str(at.level)}
+            yield "alerting", of_level, at is standing.models[0].headline
+            yield from _of_level(at, of_level)
+
+
+def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
+    yield "var", labels, at.var
+    yield "es", labels, at.es
+    yield "var_standard_error", labels, at.var_error
+    yield "calibration_factor", labels, at.calibration_factor
+    yield "exception", labels, at.exception
+    for window, score in at.windows.items():
+        of_window = {**labels, "window": window}
+        yield "window_exceptions", of_window, score.exceptions
+        yield "window_observations", of_window, score.observations
+        yield "zone", of_window, ZONES.index(score.zone) if score.zone else None
+        for test, result in score.tests.items():
+            yield "test_statistic", {**of_window, "test": test}, result.statistic
+            yield "test_p_value", {**of_window, "test": test}, result.p_value
+
+
+def _timestamp(day: dt.date) -> float:
+    return dt.datetime.combine(day, dt.time(), dt.UTC).timestamp()

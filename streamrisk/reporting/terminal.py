@@ -1,0 +1,83 @@
+"""The overview as tables for a terminal."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from streamrisk.engine.standing import Standing
+from streamrisk.reporting import attention, words
+from streamrisk.reporting.overview import Overview
+
+_STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
+_LEGEND = (
+    "Zone and exceptions are over the last 250 days. Rate, and the p-values of the Kupiec,\n"
+    "independence and conditional coverage tests, are over all days."
+)
+
+
+def standard_output() -> Console:
+    """Text is never read as markup, and a pipe gets whole lines."""
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 10_000
+    return console
+
+
+def show(overview: Overview) -> None:
+    console = standard_output()
+    for entry in overview.entries:
+        title = Text(entry.portfolio, "bold")
+        if standing := entry.standing:
+            title.append(
+                f"  close of {standing.as_of}, value {words.money(standing.value)}, "
+                f"P&L {words.money(standing.pnl)}",
+                "not bold",
+            )
+        console.print(title)
+        if standing:
+            console.print(_table(standing))
+        _show_findings(console, attention.of_portfolio(overview, entry))
+        console.print()
+    _show_findings(console, attention.of_feed(overview))
+    if any(entry.standing for entry in overview.entries):
+        console.print(_LEGEND, style="dim")
+
+
+def table_of(text_columns: int, *headers: str) -> Table:
+    """Numbers fold in a narrow terminal: one cut short would be a wrong number."""
+    columns = [
+        Column(header, justify="left" if index < text_columns else "right", overflow="fold")
+        for index, header in enumerate(headers)
+    ]
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+
+
+def _table(standing: Standing) -> Table:
+    table = table_of(
+        1, "model", "level", "VaR", "ES", "zone", "exc.", "rate", "Kupiec", "ind.", "CC"
+    )
+    for model in standing.models:
+        for at in model.levels:
+            recent, ever = at.windows["250"], at.windows["all"]
+            table.add_row(
+                model.model if at is model.levels[0] else "",
+                words.level(at.level),
+                words.money(at.var),
+                words.money(at.es),
+                Text(recent.zone or words.NONE, recent.zone or ""),
+                str(recent.exceptions),
+                words.share(ever.exceptions, ever.observations),
+                *(
+                    words.p_value(ever.tests[name].p_value)
+                    for name in ("kupiec", "independence", "conditional_coverage")
+                ),
+            )
+    return table
+
+
+def _show_findings(console: Console, findings: Iterable[attention.Finding]) -> None:
+    for severity, text in findings:
+        console.print(Text.assemble((f"{severity}: ", _STYLES[severity]), text))

@@ -1,0 +1,1 @@
+"""The daemon: threads, schedule, HTTP and shutdown."""

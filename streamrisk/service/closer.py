@@ -1,0 +1,167 @@
+"""Closes each portfolio's days, and restates those whose prices have changed."""
+
+import datetime as dt
+import logging
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamrisk.arrays import State
+from streamrisk.config.secrets import redact
+from streamrisk.engine.backtest import Progress
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.records import Ledger
+from streamrisk.engine.replay import days_ahead, replay
+from streamrisk.errors import StreamriskError, some_of
+from streamrisk.service.telemetry import Telemetry
+from streamrisk.store import claims, states
+from streamrisk.store.claims import Claim, Work
+from streamrisk.store.database import Database
+from streamrisk.store.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+_SAVE_EVERY_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """What one pass over the portfolios may do."""
+
+    snapshot: Snapshot
+    cutoff: dt.date
+    """Incomplete days close up to this date."""
+    settled: bool = True
+    """If not, more prices are on their way: close a single complete day, and leave the rest."""
+    new_days: bool = True
+    """If not, only days that were closed before are computed."""
+
+
+class Closer:
+    def __init__(
+        self, database: Database, telemetry: Telemetry, progress: Progress, stop: threading.Event
+    ) -> None:
+        self._database, self._telemetry = database, telemetry
+        self._progress, self._stop = progress, stop
+        self._engines: dict[str, tuple[str, Engine]] = {}
+
+    def run(self, cycle: Cycle) -> bool:
+        """One pass. Says whether it left nothing to come back to."""
+        finished = True
+        for name in claims.portfolios_with_work(self._database, cycle.snapshot):
+            if self._stop.is_set():
+                return False
+            try:
+                finished &= self._advance(name, cycle)
+            except Exception as error:  # one broken portfolio must not stop the others
+                self._record_failure(name, error)
+        return finished
+
+    def _advance(self, name: str, cycle: Cycle) -> bool:
+        while not self._stop.is_set():
+            with claims.claim(self._database, name) as claim:
+                if claim is None:
+                    return False  # a replica is at work on it
+                if claim.row.seen_batch > cycle.snapshot.batch:
+                    return True  # a replica has already seen later prices
+                restate_from, reason = _restatement(claim, cycle.snapshot)
+                if reason and not cycle.settled:
+                    return False
+                engine = self._engine(claim, restate_from)
+                ahead = days_ahead(engine, cycle.snapshot)
+                if not cycle.settled and (len(ahead) > 1 or np.isnan(ahead.prices).any()):
+                    self._engines[name] = claim.row.token, engine
+                    return False
+
+                work, exhausted = self._compute(claim, engine, cycle, reason, len(ahead))
+                if work is None:
+                    return False
+                pending = len(days_ahead(engine, cycle.snapshot)) > 0
+                if work.ledger.days or reason:
+                    token = claim.save(work, cycle.snapshot.batch, pending)
+                else:
+                    token = claim.row.token
+                    claim.note(seen_batch=cycle.snapshot.batch, pending=pending, problem=None)
+            self._engines[name] = token, engine
+            _announce(name, claim.row.as_of, work)
+            if exhausted:
+                return True
+        return False
+
+    def _engine(self, claim: Claim, before: dt.date) -> Engine:
+        """The engine at its last saved close before a date. It is out of the cache until saved."""
+        token, engine = self._engines.pop(claim.row.name, ("", None))
+        if engine is None or token != claim.row.token or before != dt.date.max:
+            engine = Engine(claim.portfolio())
+            if state := claim.state_before(before):
+                engine.load(state)
+        return engine
+
+    def _compute(
+        self, claim: Claim, engine: Engine, cycle: Cycle, reason: str | None, ahead: int
+    ) -> tuple[Work | None, bool]:
+        """Close days for a moment. Also says whether that was all of those that are ready.
+
+        A restatement is saved whole or not at all, so that readers never see half of one.
+        """
+        after, closed = engine.as_of or dt.date.min, claim.row.as_of or dt.date.min
+        total = engine.count + ahead - (engine.as_of is None)
+        ledger, exhausted = Ledger(), True
+        snapshots: dict[int, State] = {}
+        began = lap = time.monotonic()
+        last = dt.date.max if cycle.new_days else closed
+        for day in replay(engine, cycle.snapshot, max(cycle.cutoff, closed), last):
+            ledger.days.append(day)
+            snapshots = {n: s for n, s in snapshots.items() if states.is_kept(n, engine.count)}
+            snapshots[engine.count] = engine.dump()
+            self._telemetry.observe(day, time.monotonic() - lap)
+            self._progress(claim.row.name, engine.count, total)
+            lap = time.monotonic()
+            if day.date < closed:
+                if self._stop.is_set():
+                    return None, False
+            elif self._stop.is_set() or lap - began > _SAVE_EVERY_SECONDS:
+                exhausted = False
+                break
+        return Work(after, ledger, snapshots, engine.standing(), reason), exhausted
+
+    def _record_failure(self, name: str, error: Exception) -> None:
+        """If it was the store that failed, this fails too, and the whole pass is tried again."""
+        expected = isinstance(error, StreamriskError)
+        problem = redact(str(error) if expected else f"{type(error).__name__}: {error}")
+        with claims.claim(self._database, name) as claim:
+            if claim is not None and claim.row.problem != problem:
+                claim.note(problem=problem, pending=True)
+                log.error("%s: %s", name, problem, exc_info=None if expected else error)
+
+
+def _restatement(claim: Claim, snapshot: Snapshot) -> tuple[dt.date, str | None]:
+    """The first closed day that is out of date, and why."""
+    row = claim.row
+    if row.recompute:
+        return dt.date.min, row.recompute
+    changes = snapshot.changes_since(row.seen_batch)
+    closed = row.as_of or dt.date.min
+    late = sorted((changes[s], s) for s in row.symbols if s in changes and changes[s] <= closed)
+    if not late:
+        return dt.date.max, None
+    listed = some_of(f"{symbol} from {day}" for day, symbol in late)
+    return late[0][0], f"late or changed prices: {listed}"
+
+
+def _announce(name: str, closed: dt.date | None, work: Work) -> None:
+    days, about = work.ledger.days, {"portfolio": name}
+    if work.reason and closed:
+        log.warning("%s: restated; %s", name, work.reason, extra=about)
+    if new := [day for day in days if closed is None or day.date > closed]:
+        span = f"{len(new)} days to " if len(new) > 1 else ""
+        log.info("%s: closed %s%s", name, span, new[-1].date, extra=about)
+    if len(new) == 1:  # history is in the store; only news belongs in the log
+        for each in new[0].exceptions:
+            text = "%s: exception on %s, model %s, level %s: loss %.6g against VaR %.6g"
+            log.warning(text, name, each.date, each.model, *each[2:5], extra=about)
+        for flag in new[0].flags:
+            subject = " ".join(filter(None, (flag.kind, flag.model, flag.symbol)))
+            log.warning("%s: %s: %s", name, subject, flag.detail, extra=about)

@@ -1,0 +1,45 @@
+"""What keeps the daemon from being ready, and how it retries."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from streamrisk.feeds.feed import FeedError
+from streamrisk.store.database import StoreError
+
+log = logging.getLogger(__name__)
+
+_FIRST_WAIT, _LONGEST_WAIT = 0.25, 10.0
+
+
+class Health:
+    def __init__(self) -> None:
+        self._obstacles: dict[str, str] = {}
+        self._outages: set[str] = set()
+
+    def obstacles(self) -> list[str]:
+        return [f"{part}: {why}" for part, why in sorted(self._obstacles.copy().items())]
+
+    def waiting(self, part: str, why: str) -> None:
+        self._obstacles[part] = why
+
+    def ready(self, part: str) -> None:
+        self._obstacles.pop(part, None)
+        if part in self._outages:
+            self._outages.discard(part)
+            log.info("%s: working again", part)
+
+    def persist(self, part: str, work: Callable[[], None], stop: threading.Event) -> None:
+        """Call `work` until it returns, backing off for as long as a server is down."""
+        wait = _FIRST_WAIT
+        while not stop.is_set():
+            try:
+                work()
+                return
+            except (FeedError, StoreError) as error:
+                wait = min(2 * wait, _LONGEST_WAIT) if part in self._outages else _FIRST_WAIT
+                if self._obstacles.get(part) != str(error):
+                    log.warning("%s: %s; trying again until it works", part, error)
+                self._outages.add(part)
+                self.waiting(part, str(error))
+                stop.wait(wait)

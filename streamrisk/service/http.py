@@ -1,0 +1,106 @@
+"""A read-only HTTP server."""
+
+import logging
+import socket
+import socketserver
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlsplit
+
+from streamrisk.config.secrets import redact
+from streamrisk.config.settings import HttpSettings
+from streamrisk.errors import StreamriskError
+
+log = logging.getLogger(__name__)
+
+
+class Response(NamedTuple):
+    body: str
+    status: HTTPStatus = HTTPStatus.OK
+    content_type: str = "text/plain; charset=utf-8"
+
+
+Routes = Mapping[str, Callable[[Mapping[str, str]], Response]]
+"""From a path to a function of the query's parameters."""
+
+
+@contextmanager
+def serve(settings: HttpSettings, routes: Routes) -> Iterator[str]:
+    """Gives the URL that it answers at."""
+    try:
+        server = _Server(settings.address, routes)
+    except OSError as error:
+        raise StreamriskError(
+            f"cannot listen on {settings.listen}: {error.strerror}; choose another address "
+            "with http.listen or STREAMRISK_HTTP__LISTEN"
+        ) from None
+    threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
+    try:
+        yield f"http://{settings.listen.rpartition(':')[0]}:{server.server_address[1]}"
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 64
+
+    def __init__(self, address: tuple[str, int], routes: Routes) -> None:
+        self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+        self.routes = routes
+        super().__init__(address, _Handler)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("a client went away", exc_info=True)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def do_GET(self) -> None:
+        response = self._respond()
+        body = response.body.encode()
+        self.send_response(response.status)
+        self.send_header("Content-Type", response.content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    do_HEAD = do_GET
+
+    def _refuse(self) -> None:
+        self.send_response(HTTPStatus.METHOD_NOT_ALLOWED)
+        self.send_header("Allow", "GET, HEAD")
+        self.end_headers()
+
+    do_POST = do_PUT = do_PATCH = do_DELETE = _refuse
+
+    def _respond(self) -> Response:
+        url = urlsplit(self.path)
+        route = self.server.routes.get(url.path)
+        if route is None:
+            return Response(
+                f"not found; try {', '.join(self.server.routes)}\n", HTTPStatus.NOT_FOUND
+            )
+        try:
+            return route(dict(parse_qsl(url.query)))
+        except StreamriskError as error:
+            return Response(f"{redact(str(error))}\n", HTTPStatus.SERVICE_UNAVAILABLE)
+        except Exception:
+            log.exception("could not answer %s", url.path)
+            return Response("internal error; see the log\n", HTTPStatus.INTERNAL_SERVER_ERROR)
+
+    def version_string(self) -> str:
+        return "streamrisk"
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug(format, *args)

@@ -1,0 +1,131 @@
+"""Moves messages from the feed into the store, and knows when the store has caught up."""
+
+import datetime as dt
+import logging
+import time
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from streamrisk.feeds.feed import Delivery, Feed, Survey
+from streamrisk.feeds.messages import decode
+from streamrisk.market.cutoff import latest_date_on_earth
+from streamrisk.store import feed as stored_feed
+from streamrisk.store.database import Database
+from streamrisk.store.feed import Reject
+from streamrisk.store.quotes import StampedQuote, lock_ingest, store_quotes
+from streamrisk.store.snapshot import latest_batch
+
+log = logging.getLogger(__name__)
+
+QUIET_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Everything that was sent before `moment` is in the store, in batches up to `batch`."""
+
+    batch: int
+    moment: dt.datetime
+    quiet: bool
+    """Whether the feed has paused, so that a burst of prices is probably over."""
+
+
+class _Misaligned(Exception):
+    """The topic or the store has changed under the reader, which has to start again."""
+
+
+class Ingest:
+    def __init__(
+        self,
+        database: Database,
+        open_feed: Callable[[], Feed],
+        plain_prices: frozenset[str],
+        clock: Callable[[], dt.datetime],
+    ) -> None:
+        self._database, self._open_feed = database, open_feed
+        self._plain_prices, self._clock = plain_prices, clock
+        self.horizon: Horizon | None = None
+        """None until the first backlog is in."""
+        self.lag: dict[int, int] = {}
+        """For each partition, the offsets between the store and the end."""
+
+    def rounds(self) -> Generator[None, None, None]:
+        """Read for ever, pausing for the caller after each look at the topic."""
+        while True:
+            with closing(self._open_feed()) as feed:
+                try:
+                    yield from self._follow(feed, self._align(feed))
+                except _Misaligned as change:
+                    log.warning("%s; reading on from the stored offsets", change)
+
+    def _align(self, feed: Feed) -> str:
+        feed.survey()  # if the broker is down, find out before taking the lock
+        with self._database.write() as connection:
+            # Under the lock, or a replica could store offsets beyond the surveyed end.
+            lock_ingest(connection)
+            survey = feed.survey()
+            gaps = stored_feed.align_offsets(connection, feed.topic, survey.topic_id, survey.spans)
+        for gap in gaps:
+            log.error("gap in topic %s: %s", feed.topic, gap)
+        return survey.topic_id
+
+    def _follow(self, feed: Feed, topic_id: str) -> Iterator[None]:
+        target: tuple[Survey, dt.datetime] | None = None
+        last_batch, busy_at = -1, time.monotonic()
+        while True:
+            with self._database.read() as connection:
+                stored = stored_feed.read_offsets(connection, feed.topic, topic_id)
+                batch = latest_batch(connection)
+            moment, survey = self._clock(), feed.survey()
+            if survey.topic_id != topic_id or survey.spans.keys() != stored.keys():
+                raise _Misaligned("the topic or its partitions have changed")
+            if not all(first <= stored[part] <= end for part, (first, end) in survey.spans.items()):
+                raise _Misaligned("a stored offset is no longer in the topic")
+
+            self.lag = {part: end - stored[part] for part, (_, end) in survey.spans.items()}
+            behind = any(self.lag.values())
+            if behind or batch != last_batch:
+                last_batch, busy_at = batch, time.monotonic()
+            # A busy topic's end keeps moving, so hold on to one sample until it is reached.
+            if target is None or not behind:
+                target = survey, moment
+            if all(stored[part] >= end for part, (_, end) in target[0].spans.items()):
+                self.horizon = Horizon(batch, target[1], time.monotonic() - busy_at > QUIET_SECONDS)
+                target = None
+            yield
+
+            delivery = feed.poll(stored)
+            if any(after != stored[part] for part, (_, after) in delivery.spans.items()):
+                self._store(feed.topic, topic_id, delivery)
+
+    def _store(self, topic: str, topic_id: str, delivery: Delivery) -> None:
+        """Quotes, rejects and offsets, in one transaction."""
+        latest = latest_date_on_earth(self._clock())
+        quotes, rejects = [], []
+        for partition, offset, sent, value in delivery.messages:
+            found, refusal = decode(value or b"", latest, self._plain_prices)
+            quotes += [StampedQuote(*quote, sent, offset, partition) for quote in found]
+            if refusal:
+                rejects.append(
+                    Reject(partition, offset, refusal.reason, refusal.detail, value or b"")
+                )
+        with self._database.write() as connection:
+            lock_ingest(connection)
+            stored = stored_feed.read_offsets(connection, topic, topic_id)
+            if any(stored.get(part, -1) < before for part, (before, _) in delivery.spans.items()):
+                raise _Misaligned("the store has gone back to earlier offsets")
+            # After a rebalance, another replica may have stored some of these already.
+            rejects = [reject for reject in rejects if reject.offset >= stored[reject.partition]]
+            reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
+            store_quotes(connection, quotes)
+            stored_feed.store_rejects(connection, topic, rejects)
+            stored_feed.advance_offsets(connection, topic, reached)
+        if rejects:
+            first = rejects[0]
+            more = f"; and {len(rejects) - 1} more" if len(rejects) > 1 else ""
+            log.warning(
+                "rejected the message at partition %d, offset %d (%s): %s%s",
+                *first[:4],
+                more,
+            )

@@ -1,0 +1,120 @@
+"""Ingest and computation on one store, as the daemon and the one-off commands both need them."""
+
+import datetime as dt
+import threading
+import time
+from collections.abc import Callable, Collection
+from contextlib import closing
+
+from streamrisk.config.settings import Settings
+from streamrisk.engine.backtest import Progress, no_progress
+from streamrisk.errors import StreamriskError
+from streamrisk.feeds.feed import Feed, FeedError
+from streamrisk.market.cutoff import last_cutoff, utc_now
+from streamrisk.reporting.overview import Overview
+from streamrisk.service.closer import Closer, Cycle
+from streamrisk.service.ingest import Horizon, Ingest
+from streamrisk.service.telemetry import Telemetry
+from streamrisk.store import feed as stored_feed
+from streamrisk.store.database import Database
+from streamrisk.store.registry import register
+from streamrisk.store.schema import ensure_schema
+from streamrisk.store.snapshot import Snapshot, latest_batch
+
+_STALL_SECONDS = 60
+
+
+class Monitor:
+    def __init__(
+        self,
+        settings: Settings,
+        database: Database,
+        *,
+        feed: Feed | None = None,
+        clock: Callable[[], dt.datetime] = utc_now,
+        progress: Progress = no_progress,
+    ) -> None:
+        """`feed` takes the place of Kafka."""
+        self.settings, self.database, self.clock = settings, database, clock
+        self.stop = threading.Event()
+        self.telemetry = Telemetry()
+        self.closer = Closer(database, self.telemetry, progress, self.stop)
+        self._feed, self._progress = feed, progress
+        if settings.kafka:
+            from streamrisk.feeds.kafka_clients import client_options
+
+            client_options(settings.kafka)
+
+    def prepare(self, rebuild: Collection[str] = ()) -> None:
+        ensure_schema(self.database)
+        with self.database.write() as connection:
+            register(connection, self.settings, rebuild)
+
+    def overview(self) -> Overview:
+        return Overview.of_store(self.database, self.settings, self.clock())
+
+    def ingest(self, shared: bool) -> Ingest | None:
+        """None without a feed. If `shared`, daemons on one store share the partitions."""
+        kafka = self.settings.kafka
+
+        def open_feed() -> Feed:
+            if self._feed:
+                return self._feed
+            from streamrisk.feeds.kafka_in import KafkaFeed
+
+            assert kafka is not None
+            # Named after the store: readers that fill different stores must never share.
+            with self.database.read() as connection:
+                group = f"streamrisk-{stored_feed.identity(connection)}"
+            return KafkaFeed(kafka, group if shared else None)
+
+        if not (self._feed or kafka):
+            return None
+        return Ingest(self.database, open_feed, self.settings.plain_prices(), self.clock)
+
+    def stored_horizon(self) -> Horizon:
+        """Without a feed, what is in the store is all there is."""
+        moment = self.clock()
+        with self.database.read() as connection:
+            return Horizon(latest_batch(connection), moment, quiet=True)
+
+    def cycle(self, horizon: Horizon, settled: bool = True, new_days: bool = True) -> Cycle:
+        cutoff = last_cutoff(self.settings.close, horizon.moment)
+        return Cycle(Snapshot(self.database, horizon.batch), cutoff, settled, new_days)
+
+    def catch_up(self) -> None:
+        """Read the topic to its present end, and close every day that is due."""
+        ingest = self.ingest(shared=False)
+        self._finish(self._read_to_end(ingest) if ingest else self.stored_horizon(), new_days=True)
+
+    def rebuild(self, names: Collection[str]) -> None:
+        """Compute closed days again. Later ones may still be arriving, and are left to `run`."""
+        self.prepare(rebuild=names)
+        self._finish(self.stored_horizon(), new_days=False)
+
+    def _read_to_end(self, ingest: Ingest) -> Horizon:
+        total, least, moved_at = 0, -1, time.monotonic()
+        with closing(ingest.rounds()) as rounds:
+            for _ in rounds:
+                self._check_not_stopped()
+                left = sum(ingest.lag.values())
+                if total := max(total, left):
+                    self._progress("reading prices", total - left, total)
+                if ingest.horizon:
+                    return ingest.horizon
+                if left != least:
+                    least, moved_at = left, time.monotonic()
+                elif time.monotonic() - moved_at > _STALL_SECONDS:
+                    break
+        raise FeedError(
+            f"the topic holds {least} more messages, but the broker is not sending them"
+        )
+
+    def _finish(self, horizon: Horizon, new_days: bool) -> None:
+        while not self.closer.run(self.cycle(horizon, new_days=new_days)):
+            self.stop.wait(0.2)  # a replica holds a portfolio
+            self._check_not_stopped()
+
+    def _check_not_stopped(self) -> None:
+        if self.stop.is_set():
+            raise StreamriskError("stopped before the work was done; the next run carries on")

@@ -1,0 +1,135 @@
+"""Finds the portfolios that have work to do, and saves that work one transaction at a time."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, Row, select, update
+
+from streamrisk.arrays import State
+from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.records import Ledger
+from streamrisk.engine.standing import Standing
+from streamrisk.store import registry, revisions, states
+from streamrisk.store.database import Database
+from streamrisk.store.snapshot import Snapshot
+from streamrisk.store.tables import portfolio_rows
+
+STANDING = TypeAdapter(Standing)
+_P = portfolio_rows.c
+
+
+def portfolios_with_work(database: Database, snapshot: Snapshot) -> list[str]:
+    """Those that the snapshot may concern. The others are marked as having seen it."""
+    with database.read() as connection:
+        rows = connection.execute(
+            select(_P.name, _P.symbols, _P.seen_batch, _P.pending, _P.token)
+            .where(_P.active, _P.seen_batch <= snapshot.batch)
+            .order_by(_P.name)
+        ).all()
+    busy, idle = [], []
+    for row in rows:
+        if row.pending or not snapshot.changes_since(row.seen_batch).keys().isdisjoint(row.symbols):
+            busy.append(row.name)
+        elif row.seen_batch < snapshot.batch:
+            idle.append(row.token)
+    if idle:
+        unchanged = select(_P.name).where(_P.token.in_(idle), _P.seen_batch < snapshot.batch)
+        with database.write() as connection:
+            connection.execute(
+                update(portfolio_rows)
+                .where(_P.name.in_(unchanged.with_for_update(skip_locked=True)))
+                .values(seen_batch=snapshot.batch)
+            )
+    return busy
+
+
+@dataclass(frozen=True)
+class Work:
+    """Days closed after `after`, with all that must be saved together with them."""
+
+    after: dt.date
+    ledger: Ledger
+    snapshots: Mapping[int, State]
+    standing: Standing | None
+    reason: str | None
+    """Why closed days were computed again, if they were."""
+
+
+class Claim:
+    """The sole right to move one portfolio on."""
+
+    def __init__(self, database: Database, locked: Connection | None, row: Row[Any]) -> None:
+        self._database, self._locked = database, locked
+        self.row = row
+
+    def portfolio(self) -> Portfolio:
+        with self._reading() as connection:
+            return registry.read_portfolio(connection, self.row)
+
+    def state_before(self, day: dt.date) -> State | None:
+        with self._reading() as connection:
+            return states.load_state(connection, self.row.name, day)
+
+    def save(self, work: Work, batch: int, pending: bool) -> str:
+        """Returns the portfolio's new token."""
+        name, token, standing = self.row.name, registry.new_token(), work.standing
+        with self._writing() as connection:
+            revision = revisions.publish(
+                connection, name, work.ledger, work.after, self.row.revision, work.reason
+            )
+            states.save_states(connection, name, work.after, work.snapshots)
+            self._update(
+                connection,
+                token=token,
+                revision=revision,
+                seen_batch=batch,
+                pending=pending,
+                as_of=standing and standing.as_of,
+                standing=standing and STANDING.dump_json(standing).decode(),
+                recompute=None,
+                problem=None,
+            )
+        return token
+
+    def note(self, **values: Any) -> None:
+        """Set columns of the portfolio's row, if that changes them."""
+        if any(getattr(self.row, name) != value for name, value in values.items()):
+            with self._writing() as connection:
+                self._update(connection, **values)
+
+    def _update(self, connection: Connection, **values: Any) -> None:
+        connection.execute(update(portfolio_rows).where(_P.name == self.row.name).values(values))
+
+    def _reading(self) -> AbstractContextManager[Connection]:
+        return nullcontext(self._locked) if self._locked else self._database.read()
+
+    @contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        if self._locked is None:
+            with self._database.write() as connection:
+                yield connection
+        else:
+            with self._locked.begin_nested():
+                yield self._locked
+
+
+@contextmanager
+def claim(database: Database, name: str) -> Iterator[Claim | None]:
+    """None if another replica holds the portfolio.
+
+    On PostgreSQL the claim is a row lock, which is held until the work commits and falls with a
+    replica that dies. A SQLite file has one daemon, and a lock there would only stall ingest.
+    """
+    query = select(portfolio_rows).where(_P.name == name, _P.active)
+    if database.file:
+        with database.read() as connection:
+            row = connection.execute(query).first()
+        yield None if row is None else Claim(database, None, row)
+    else:
+        with database.write() as connection:
+            row = connection.execute(query.with_for_update(skip_locked=True)).first()
+            yield None if row is None else Claim(database, connection, row)

@@ -1,0 +1,102 @@
+"""Reads what has been published."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, and_, func, null, select, union_all
+
+from streamrisk.engine.standing import Standing
+from streamrisk.store import tables
+from streamrisk.store.claims import STANDING
+
+REVISION_COLUMNS = ("revision", "superseded_in", "superseded_because")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A portfolio as the store has it."""
+
+    portfolio: str
+    standing: Standing | None
+    """None before its first close."""
+    problem: str | None = None
+    """Why it cannot go on."""
+    unpriced: tuple[str, ...] = ()
+    """The instruments whose first price it is waiting for."""
+
+
+def read_entries(connection: Connection, names: Collection[str]) -> list[Entry]:
+    """In order of name."""
+    p = tables.portfolio_rows.c
+    query = select(p.name, p.standing, p.problem, p.symbols).where(p.active)
+    rows = {row.name: row for row in connection.execute(query)}
+    entries = []
+    for name in sorted(names):
+        if (row := rows.get(name)) is None:
+            entries.append(Entry(name, None))
+        elif row.standing is None:
+            entries.append(Entry(name, None, row.problem, _unpriced(connection, row.symbols)))
+        else:
+            entries.append(Entry(name, STANDING.validate_json(row.standing), row.problem))
+    return entries
+
+
+def _unpriced(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:
+    any_date = select(tables.quotes.c.date).limit(1)
+    return tuple(
+        symbol
+        for symbol in symbols
+        if connection.scalar(any_date.where(tables.quotes.c.symbol == symbol)) is None
+    )
+
+
+def read_gaps(connection: Connection) -> tuple[int, list[tuple[dt.datetime, str]]]:
+    """How many gaps the feed has had, and the latest few, newest first."""
+    gaps = tables.gap_rows.c
+    latest = select(gaps.found_at, gaps.detail).order_by(gaps.id.desc()).limit(5)
+    count = connection.execute(select(func.count(gaps.id))).scalar_one()
+    return count, [(_in_utc(found), detail) for found, detail in connection.execute(latest)]
+
+
+def _in_utc(moment: dt.datetime) -> dt.datetime:
+    """SQLite stores UTC without saying so."""
+    return moment.astimezone(dt.UTC) if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
+
+
+def read_published(
+    connection: Connection,
+    table: Table,
+    portfolio: str,
+    columns: Sequence[str],
+    revisions: bool = False,
+) -> list[Row[Any]]:
+    """A portfolio's rows by model, date and level. `revisions` adds REVISION_COLUMNS."""
+    c, made = table.c, tables.revision_rows
+    query = select(*(c[name] for name in columns)).where(c.portfolio == portfolio)
+    if revisions:
+        superseding = and_(made.c.portfolio == c.portfolio, made.c.revision == c.superseded_in)
+        query = query.add_columns(c.revision, c.superseded_in, made.c.reason)
+        query = query.select_from(table.outerjoin(made, superseding))
+    else:
+        query = query.where(c.superseded_in.is_(None))
+    rows = connection.execute(query.order_by(*table.primary_key)).all()
+    # Names are sorted here, because a database's order for text depends on its locale.
+    return sorted(rows, key=lambda row: row.model) if "model" in columns else list(rows)
+
+
+def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, ...]]:
+    """Date, symbol and price; `revisions` adds replaced prices, and when they were replaced."""
+    q, old = tables.quotes.c, tables.replaced_quotes.c
+    stream = {"yield_per": 10_000}
+    if not revisions:
+        current = select(q.date, q.symbol, q.price).order_by(q.date, q.symbol)
+        yield from map(tuple, connection.execute(current, execution_options=stream))
+        return
+    every = union_all(
+        select(old.date, old.symbol, old.price, old.replaced_at, old.batch),
+        select(q.date, q.symbol, q.price, null(), q.batch),
+    ).order_by("date", "symbol", "batch")
+    for *quote, replaced_at, _ in connection.execute(every, execution_options=stream):
+        yield (*quote, replaced_at and _in_utc(replaced_at).isoformat(timespec="seconds"))

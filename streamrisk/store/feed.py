@@ -1,0 +1,128 @@
+"""What the store knows of the topic: offsets, gaps and rejected messages."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, insert, select, update
+
+from streamrisk.market.cutoff import utc_now
+from streamrisk.store.quotes import lock_ingest
+from streamrisk.store.tables import gap_rows, offsets, reject_rows, reject_totals, store_info
+
+KEPT_REJECTS = 10_000
+KEPT_PAYLOAD_BYTES = 4096
+
+
+class Reject(NamedTuple):
+    partition: int
+    offset: int
+    reason: str
+    detail: str
+    payload: bytes
+
+
+def identity(connection: Connection) -> str:
+    """A random name that the store was given when it was created."""
+    name: str = connection.execute(select(store_info.c.identity)).scalar_one()
+    return name
+
+
+def read_offsets(connection: Connection, topic: str, topic_id: str) -> dict[int, int]:
+    """For each partition, the offset of the next message to store."""
+    query = select(offsets.c.kafka_partition, offsets.c.next_offset).where(
+        offsets.c.topic == topic, offsets.c.topic_id == topic_id
+    )
+    return dict(connection.execute(query).tuples().all())
+
+
+def advance_offsets(connection: Connection, topic: str, reached: Mapping[int, int]) -> None:
+    for partition, offset in reached.items():
+        connection.execute(
+            update(offsets)
+            .where(offsets.c.topic == topic, offsets.c.kafka_partition == partition)
+            .values(next_offset=offset)
+        )
+
+
+def align_offsets(
+    connection: Connection, topic: str, topic_id: str, spans: Mapping[int, tuple[int, int]]
+) -> list[str]:
+    """Bring the offsets within what each partition holds, its first offset to its end.
+
+    Whatever that skips, or may skip, is recorded as a gap. Returns their descriptions.
+    """
+    lock_ingest(connection)
+    here = offsets.c.topic == topic
+    stored = {row.kafka_partition: row for row in connection.execute(select(offsets).where(here))}
+    resume = {partition: first for partition, (first, _) in spans.items()}
+    gaps = []
+    for partition, row in stored.items():
+        first, end = spans.get(partition, (0, -1))
+        offset, lost = row.next_offset, None
+        if row.topic_id != topic_id or offset > end:
+            detail = (
+                f"the topic was replaced or cut short, so anything sent to partition {partition} "
+                f"from offset {offset} before that is lost; it is read again from its start"
+            )
+        elif offset < first:
+            lost = first - offset
+            detail = (
+                f"offsets {offset} to {first - 1} of partition {partition} were deleted "
+                "before they were read; publish or load those prices again"
+            )
+        else:
+            resume[partition] = offset
+            continue
+        gaps.append(detail)
+        connection.execute(
+            insert(gap_rows).values(
+                found_at=utc_now(),
+                topic=topic,
+                kafka_partition=partition,
+                first_offset=offset,
+                messages=lost,
+                detail=detail,
+            )
+        )
+    connection.execute(delete(offsets).where(here))
+    connection.execute(
+        insert(offsets).values(topic=topic, topic_id=topic_id),
+        [{"kafka_partition": part, "next_offset": offset} for part, offset in resume.items()],
+    )
+    return gaps
+
+
+def read_reject_totals(connection: Connection) -> dict[str, int]:
+    return dict(connection.execute(select(reject_totals)).tuples().all())
+
+
+def store_rejects(connection: Connection, topic: str, rejects: Sequence[Reject]) -> None:
+    """Call under the ingest lock."""
+    if not rejects:
+        return
+    totals = Counter(read_reject_totals(connection))
+    rows = [
+        {
+            "id": number,
+            "kafka_partition": reject.partition,
+            "kafka_offset": reject.offset,
+            "reason": reject.reason,
+            "detail": _storable(reject.detail.encode(errors="backslashreplace")),
+            "size": len(reject.payload),
+            "payload": _storable(reject.payload),
+        }
+        for number, reject in enumerate(rejects, totals.total() + 1)
+    ]
+    connection.execute(insert(reject_rows).values(received_at=utc_now(), topic=topic), rows)
+    totals.update(reject.reason for reject in rejects)
+    connection.execute(delete(reject_rows).where(reject_rows.c.id <= totals.total() - KEPT_REJECTS))
+    connection.execute(delete(reject_totals))
+    connection.execute(
+        insert(reject_totals), [{"reason": key, "messages": n} for key, n in totals.items()]
+    )
+
+
+def _storable(raw: bytes) -> str:
+    """PostgreSQL's text holds neither invalid UTF-8 nor NUL."""
+    return raw[:KEPT_PAYLOAD_BYTES].decode(errors="backslashreplace").replace("\0", "\\x00")

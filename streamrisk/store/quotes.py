@@ -1,0 +1,98 @@
+"""Stores prices. For one symbol and date the newest message wins."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, DateTime, bindparam, select, text, update
+
+from streamrisk.market.cutoff import utc_now
+from streamrisk.store.tables import store_info
+
+
+class StampedQuote(NamedTuple):
+    symbol: str
+    date: dt.date
+    price: float
+    sent_ms: int
+    kafka_offset: int = -1
+    kafka_partition: int = -1
+
+
+class Stored(NamedTuple):
+    new: int = 0
+    corrected: int = 0
+    outdated: int = 0
+    """Differing from a stored price that was sent later, which stays."""
+
+
+_STAGE = """
+CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
+    symbol TEXT, date DATE, price DOUBLE PRECISION,
+    sent_ms BIGINT, kafka_offset BIGINT, kafka_partition INTEGER
+)"""
+_NEWER = """({0}.sent_ms, {0}.kafka_offset, {0}.kafka_partition)
+    >= (quotes.sent_ms, quotes.kafka_offset, quotes.kafka_partition)"""
+_COMPARE = f"""
+SELECT count(*) - count(quotes.price),
+       count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incoming")} THEN 1 END),
+       count(CASE WHEN quotes.price <> incoming.price THEN 1 END)
+FROM incoming LEFT JOIN quotes USING (symbol, date)"""
+_KEEP_REPLACED = f"""
+INSERT INTO replaced_quotes (symbol, date, batch, price, replaced_in, replaced_at)
+SELECT quotes.symbol, quotes.date, quotes.batch, quotes.price, :batch, :now
+FROM incoming CROSS JOIN quotes
+WHERE quotes.symbol = incoming.symbol AND quotes.date = incoming.date
+  AND quotes.price <> incoming.price AND {_NEWER.format("incoming")}"""
+# A repeat of the stored price takes the newer stamp, but is no change and keeps its batch.
+_MERGE = f"""
+INSERT INTO quotes (symbol, date, price, sent_ms, kafka_offset, kafka_partition, batch)
+SELECT incoming.*, :batch FROM incoming WHERE true
+ON CONFLICT (symbol, date) DO UPDATE SET
+    price = excluded.price, sent_ms = excluded.sent_ms,
+    kafka_offset = excluded.kafka_offset, kafka_partition = excluded.kafka_partition,
+    batch = CASE WHEN quotes.price = excluded.price THEN quotes.batch ELSE excluded.batch END
+WHERE {_NEWER.format("excluded")}"""
+
+
+def lock_ingest(connection: Connection) -> int:
+    """Wait for any other writer of quotes and offsets. Returns the latest batch's number."""
+    batch: int = connection.execute(select(store_info.c.batch).with_for_update()).scalar_one()
+    return batch
+
+
+def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Stored:
+    """Whatever is new or changed becomes the next batch."""
+    newest: dict[tuple[str, dt.date], StampedQuote] = {}
+    for quote in arrived:
+        rival = newest.get(key := quote[:2])
+        if rival is None or quote[3:] >= rival[3:]:
+            newest[key] = quote
+    if not newest:
+        return Stored()
+    batch = lock_ingest(connection) + 1
+    _stage(connection, newest.values())
+    new, corrected, differing = connection.execute(text(_COMPARE)).one()
+    if corrected:
+        now = bindparam("now", utc_now(), DateTime(timezone=True))
+        connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
+    connection.execute(text(_MERGE), {"batch": batch})
+    if new or corrected:
+        connection.execute(update(store_info).values(batch=batch))
+    return Stored(new, corrected, differing - corrected)
+
+
+def _stage(connection: Connection, arrived: Iterable[StampedQuote]) -> None:
+    """Fill the table `incoming` by each driver's fastest way."""
+    driver: Any = connection.connection.driver_connection
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql(_STAGE)
+        connection.exec_driver_sql("DELETE FROM incoming")
+        rows = ((quote[0], quote[1].isoformat(), *quote[2:]) for quote in arrived)
+        driver.executemany("INSERT INTO incoming VALUES (?, ?, ?, ?, ?, ?)", rows)
+        return
+    connection.exec_driver_sql(_STAGE + " ON COMMIT DELETE ROWS")
+    with driver.cursor() as cursor, cursor.copy("COPY incoming FROM STDIN (FORMAT BINARY)") as copy:
+        copy.set_types(["text", "date", "float8", "int8", "int8", "int4"])
+        for quote in arrived:
+            copy.write_row(quote)

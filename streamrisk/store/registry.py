@@ -1,0 +1,152 @@
+"""Brings the store's portfolios into line with the settings, by the rules for editing them."""
+
+import datetime as dt
+import uuid
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, Row, insert, select, update
+
+from streamrisk.config.settings import Settings
+from streamrisk.engine.portfolio import Portfolio, Recipe
+from streamrisk.errors import InputError
+from streamrisk.market.cutoff import utc_now
+from streamrisk.market.positions import Position
+from streamrisk.store.quotes import lock_ingest
+from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
+
+_RECIPE = TypeAdapter(Recipe)
+
+
+def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
+    positions = connection.execute(
+        select(position_rows.c.value, position_rows.c.weights, position_rows.c.since)
+        .where(position_rows.c.portfolio == row.name, position_rows.c.superseded_at.is_(None))
+        .order_by(position_rows.c.since)
+    )
+    recipe = _RECIPE.validate_python(row.recipe)
+    return Portfolio(row.name, recipe, tuple(Position(*position) for position in positions))
+
+
+def new_token() -> str:
+    return uuid.uuid4().hex
+
+
+def register(connection: Connection, settings: Settings, rebuild: Collection[str] = ()) -> None:
+    """Portfolios named in `rebuild` accept any edit, and are marked to be computed again."""
+    lock_ingest(connection)  # replicas that start together take turns
+    rows = {row.name: row for row in connection.execute(select(portfolio_rows))}
+    for name, row in rows.items():
+        if row.active != (name in settings.portfolios):
+            _update(connection, name, {"active": not row.active})
+    for name in settings.portfolios:
+        wanted = Portfolio.from_settings(settings, name)
+        if name not in rows:
+            _create(connection, wanted)
+            continue
+        stored = read_portfolio(connection, rows[name])
+        # Instruments that were held once are still part of the history.
+        kinds = {
+            s: settings.instruments.get(s, kind) for s, kind in stored.recipe.instruments.items()
+        }
+        recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
+        wanted = replace(wanted, recipe=recipe)
+        if name in rebuild or recipe != stored.recipe or _has_traded(stored, wanted):
+            _edit(connection, stored, wanted, name in rebuild)
+
+
+def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
+    return replace(stored.positions[-1], since=dt.date.min) != wanted.positions[0]
+
+
+def _create(connection: Connection, portfolio: Portfolio) -> None:
+    start = {"name": portfolio.name, "active": True, "revision": 0, "seen_batch": 0}
+    connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.recipe)))
+    _add_position(connection, portfolio.name, portfolio.positions[0])
+
+
+def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild: bool) -> None:
+    name, old, new = stored.name, stored.recipe, wanted.recipe
+    row = connection.execute(
+        select(portfolio_rows).where(portfolio_rows.c.name == name).with_for_update()
+    ).one()
+    with_history = set(
+        connection.scalars(
+            select(forecast_rows.c.model)
+            .where(forecast_rows.c.portfolio == name, forecast_rows.c.superseded_in.is_(None))
+            .distinct()
+        )
+    )
+    recompute = row.recompute
+    if rebuild:
+        recompute = "rebuilt from the stored prices"
+    elif not with_history:
+        recompute = "the settings changed before the first forecast"
+    else:
+        _refuse_rewriting_history(name, old, new, with_history)
+        if old.levels != new.levels:
+            recompute = "the levels changed in the settings"
+        elif old.models != new.models:
+            recompute = "the list of models changed in the settings"
+    if _has_traded(stored, wanted):
+        since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
+        _add_position(connection, name, replace(wanted.positions[0], since=since))
+    _update(connection, name, _columns(new) | {"recompute": recompute})
+
+
+def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history: set[str]) -> None:
+    was = dict(old.models)
+    for model, spec in new.models:
+        if model in with_history and was.get(model, spec) != spec:
+            raise InputError(
+                f"model {model!r} has history in portfolio {name!r}, and its settings have "
+                f"changed ({_differences(dict(was[model]), dict(spec))}); give the changed model "
+                "a new name, or run `streamrisk rebuild` to compute its history again"
+            )
+    for symbol, kind in old.instruments.items():
+        if new.instruments[symbol] != kind:
+            raise InputError(
+                f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
+                f"changed ({_differences(dict(kind), dict(new.instruments[symbol]))}); "
+                "run `streamrisk rebuild` to compute that history again"
+            )
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{key} from {old[key]} to {new[key]}" for key in old if key in new and old[key] != new[key]
+    )
+
+
+def _columns(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "recipe": _RECIPE.dump_python(recipe, mode="json"),
+        "symbols": sorted(recipe.instruments),
+        "token": new_token(),
+        "pending": True,
+    }
+
+
+def _update(connection: Connection, name: str, values: Mapping[str, Any]) -> None:
+    connection.execute(update(portfolio_rows).where(portfolio_rows.c.name == name).values(**values))
+
+
+def _add_position(connection: Connection, portfolio: str, position: Position) -> None:
+    now, held = utc_now(), position_rows.c
+    connection.execute(
+        update(position_rows)
+        .where(held.portfolio == portfolio, held.since >= position.since)
+        .where(held.superseded_at.is_(None))
+        .values(superseded_at=now)
+    )
+    connection.execute(
+        insert(position_rows).values(
+            portfolio=portfolio,
+            since=position.since,
+            value=position.value,
+            weights=dict(position.weights),
+            recorded_at=now,
+        )
+    )

@@ -1,0 +1,96 @@
+"""Writes a ledger over what is stored, superseding what differs and erasing nothing."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Table, bindparam, insert, select, update
+
+from streamrisk.engine.records import Ledger
+from streamrisk.market.cutoff import utc_now
+from streamrisk.store import tables
+
+Row = dict[str, Any]
+_SCORE = ("date", "pnl", "exception", "pit")
+
+
+def publish(
+    connection: Connection,
+    portfolio: str,
+    ledger: Ledger,
+    after: dt.date,
+    revision: int,
+    reason: str | None,
+) -> int:
+    """Make `ledger` the portfolio's records after the close `after`. Returns its revision.
+
+    `reason` says why days that were closed have been computed again, if they have. It opens a
+    new revision only if a published row turns out to differ.
+    """
+    forecasts, days = tables.forecast_rows, tables.day_rows
+    exceptions, fits, flags = tables.exception_rows, tables.fit_rows, tables.flag_rows
+    changes = [
+        _Change(forecasts, forecasts.c.as_of >= after, (f._asdict() for f in ledger.forecasts())),
+        _Change(exceptions, exceptions.c.date > after, (e._asdict() for e in ledger.exceptions())),
+        _Change(fits, fits.c.as_of > after, (fit._asdict() for fit in ledger.fits())),
+        _Change(flags, flags.c.date > after, (vars(flag) for flag in ledger.flags())),
+        _Change(days, days.c.date > after, ({"date": d.date, "pnl": d.pnl} for d in ledger.days)),
+    ]
+    for change in changes:
+        change.compare(connection, portfolio)
+    if any(change.superseded for change in changes):
+        assert reason is not None, "closed days changed without a cause"
+        revision += 1
+        connection.execute(
+            insert(tables.revision_rows).values(
+                portfolio=portfolio, revision=revision, made_at=utc_now(), reason=reason
+            )
+        )
+    for change in changes:
+        change.apply(connection, portfolio, revision)
+    return revision
+
+
+class _Change:
+    """The difference between one table's current rows within `span` and those wanted there."""
+
+    def __init__(self, table: Table, span: Any, wanted: Iterable[Row]) -> None:
+        self._table, self._span = table, span
+        self._key = [c.name for c in table.primary_key if c.name not in ("portfolio", "revision")]
+        self._new = {tuple(row[name] for name in self._key): row for row in wanted}
+        self._scored: list[Row] = []
+        self.superseded: list[Row] = []
+
+    def compare(self, connection: Connection, portfolio: str) -> None:
+        columns = self._table.c
+        current = select(self._table).where(
+            columns.portfolio == portfolio, columns.superseded_in.is_(None), self._span
+        )
+        for stored in connection.execute(current).mappings():
+            key = tuple(stored[name] for name in self._key)
+            where = {f"at_{column.name}": stored[column.name] for column in self._table.primary_key}
+            wanted = self._new.get(key)
+            if wanted is None:
+                self.superseded.append(where)
+                continue
+            differing = {name for name, value in wanted.items() if stored[name] != value}
+            if not differing:
+                del self._new[key]
+            elif "pit" in stored and stored["pit"] is None and differing.issubset(_SCORE):
+                self._scored.append(where | {name: wanted[name] for name in _SCORE})
+                del self._new[key]
+            else:
+                self.superseded.append(where)
+
+    def apply(self, connection: Connection, portfolio: str, revision: int) -> None:
+        table = self._table
+        one_row = update(table).where(*(c == bindparam(f"at_{c.name}") for c in table.primary_key))
+        _each(connection, one_row.values(superseded_in=revision), self.superseded)
+        _each(connection, one_row, self._scored)
+        fresh = insert(table).values(portfolio=portfolio, revision=revision)
+        _each(connection, fresh, list(self._new.values()))
+
+
+def _each(connection: Connection, statement: Any, rows: Sequence[Row]) -> None:
+    if rows:
+        connection.execute(statement, rows)

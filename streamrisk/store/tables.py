@@ -1,0 +1,206 @@
+"""The tables. They are the store's own; users read the views that the migrations define.
+
+A published row is never changed or deleted. It carries the `revision` of its portfolio in which
+it was written, and `superseded_in` is NULL for as long as it is current.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    DateTime,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _key(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+def _published(name: str, key: list[Column[Any]], *values: Column[Any]) -> Table:
+    return Table(
+        name,
+        metadata,
+        _key("portfolio", Text),
+        *key,
+        _key("revision", Integer),
+        *values,
+        Column("superseded_in", Integer),
+    )
+
+
+_Json = JSON(none_as_null=True)
+_Time = DateTime(timezone=True)
+
+# One row. Ingest locks it, so batch numbers become visible in order, with no gaps.
+store_info = Table("store_info", metadata, _key("identity", Text), _required("batch", BigInteger))
+
+quotes = Table(
+    "quotes",
+    metadata,
+    _key("symbol", Text),
+    _key("date", Date),
+    _required("price", Double),
+    _required("batch", BigInteger),  # in which this price arrived
+    _required("sent_ms", BigInteger),  # these three order the messages of one symbol and date
+    _required("kafka_offset", BigInteger),
+    _required("kafka_partition", Integer),
+    Index("quotes_by_batch", "batch"),
+)
+
+replaced_quotes = Table(
+    "replaced_quotes",
+    metadata,
+    _key("symbol", Text),
+    _key("date", Date),
+    _key("batch", BigInteger),
+    _required("price", Double),
+    _required("replaced_in", BigInteger),
+    _required("replaced_at", _Time),
+    Index("replaced_quotes_by_batch", "replaced_in"),
+)
+
+offsets = Table(
+    "offsets",
+    metadata,
+    _key("topic", Text),
+    _key("kafka_partition", Integer),
+    _required("topic_id", Text),  # tells a topic from an earlier one of the same name
+    _required("next_offset", BigInteger),
+)
+
+gap_rows = Table(
+    "gap_rows",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("found_at", _Time),
+    _required("topic", Text),
+    _required("kafka_partition", Integer),
+    _required("first_offset", BigInteger),
+    Column("messages", BigInteger),
+    _required("detail", Text),
+)
+
+reject_rows = Table(
+    "reject_rows",
+    metadata,
+    _key("id", BigInteger),
+    _required("received_at", _Time),
+    _required("topic", Text),
+    _required("kafka_partition", Integer),
+    _required("kafka_offset", BigInteger),
+    _required("reason", Text),
+    _required("detail", Text),
+    _required("size", Integer),
+    _required("payload", Text),
+)
+
+# Totals outlive the rows, of which only the latest are kept.
+reject_totals = Table(
+    "reject_totals", metadata, _key("reason", Text), _required("messages", BigInteger)
+)
+
+portfolio_rows = Table(
+    "portfolio_rows",
+    metadata,
+    _key("name", Text),
+    _required("active", Boolean),  # whether it is in the settings
+    _required("recipe", _Json),
+    _required("symbols", _Json),  # all that it has ever held
+    _required("token", Text),  # changes whenever the state or the recipe does
+    _required("revision", Integer),
+    _required("seen_batch", BigInteger),  # the closed days reflect the quotes up to this batch
+    _required("pending", Boolean),  # whether later days may be waiting among those quotes
+    Column("as_of", Date),
+    Column("recompute", Text),  # why all its history must be computed again
+    Column("problem", Text),  # why it cannot go on
+    Column("standing", Text),
+)
+
+position_rows = Table(
+    "position_rows",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("portfolio", Text),
+    _required("since", Date),
+    _required("value", Double),
+    _required("weights", _Json),
+    _required("recorded_at", _Time),
+    Column("superseded_at", _Time),
+    Index("position_rows_by_portfolio", "portfolio", "since"),
+)
+
+revision_rows = Table(
+    "revision_rows",
+    metadata,
+    _key("portfolio", Text),
+    _key("revision", Integer),
+    _required("made_at", _Time),
+    _required("reason", Text),
+)
+
+states = Table(
+    "states",
+    metadata,
+    _key("portfolio", Text),
+    _key("as_of", Date),
+    _required("day_number", Integer),
+    _required("format", Integer),
+    _required("state", LargeBinary),
+)
+
+day_rows = _published("day_rows", [_key("date", Date)], Column("pnl", Double))
+
+forecast_rows = _published(
+    "forecast_rows",
+    [_key("as_of", Date), _key("model", Text), _key("level", Double)],
+    _required("var", Double),
+    _required("es", Double),
+    _required("var_error", Double),
+    _required("es_error", Double),
+    _required("calibration_factor", Double),
+    _required("fit_as_of", Date),
+    Column("date", Date),  # these four are filled in when the forecast is scored
+    Column("pnl", Double),
+    Column("exception", Integer),
+    Column("pit", Double),
+)
+
+exception_rows = _published(
+    "exception_rows",
+    [_key("date", Date), _key("model", Text), _key("level", Double)],
+    _required("loss", Double),
+    _required("var", Double),
+    _required("es", Double),
+    Column("severity", Double),
+)
+
+fit_rows = _published(
+    "fit_rows",
+    [_key("as_of", Date), _key("model", Text)],
+    _required("status", Text),
+    _required("observations", Integer),
+    Column("parameters", _Json),
+)
+
+flag_rows = _published(
+    "flag_rows",
+    [_key("date", Date), _key("kind", Text), _key("model", Text), _key("symbol", Text)],
+    _required("detail", Text),
+)

@@ -1,0 +1,54 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from streamrisk.feeds.demo import demo_prices
+
+pytest_plugins = ["tests.servers.fixtures"]
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=50,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail a test that would skip.")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"would have skipped: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_outside(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("STREAMRISK_") and name != "STREAMRISK_DATA":
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """A folder of market data that the project may not redistribute."""
+    if not os.environ.get("STREAMRISK_DATA"):
+        pytest.skip("STREAMRISK_DATA does not name a folder of market data")
+    return Path(os.environ["STREAMRISK_DATA"])
+
+
+@pytest.fixture(scope="session")
+def real_prices():
+    """SPX, NASDAQ and WTI from 1999 to 2008, with their different holidays."""
+    return demo_prices()

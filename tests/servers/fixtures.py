@@ -1,0 +1,93 @@
+import shutil
+import uuid
+from contextlib import closing, contextmanager
+from types import SimpleNamespace
+
+import pytest
+from kafka import KafkaAdminClient, KafkaProducer
+
+from tests.servers.kafka import Broker
+from tests.servers.postgres import Postgres
+from tests.servers.process import Unavailable
+
+
+@contextmanager
+def skipping_if_unavailable():
+    try:
+        yield
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    with skipping_if_unavailable():
+        running = Broker(tmp_path_factory.mktemp("kafka")).start()
+    yield running
+    running.process.kill()
+
+
+@pytest.fixture
+def mock_broker():
+    """librdkafka's mock cluster, which needs no Java. It makes topics as they are first used."""
+    import confluent_kafka
+
+    host = confluent_kafka.Producer({"test.mock.num.brokers": 1, "log_level": 0})
+    (node,) = host.list_topics("prices", timeout=30).brokers.values()
+    yield SimpleNamespace(address=f"{node.host}:{node.port}", client={"api_version": [2, 1]})
+    del host
+
+
+class Topic:
+    def __init__(self, broker):
+        self.broker, self.name = broker, f"prices-{uuid.uuid4().hex[:8]}"
+        self.settings = {"bootstrap_servers": broker.address, "topic": self.name}
+
+    def admin(self):
+        return closing(KafkaAdminClient(bootstrap_servers=self.broker.address))
+
+    def create(self, partitions=3, **configs):
+        with self.admin() as admin:
+            options = {"num_partitions": partitions, "replication_factor": 1, "configs": configs}
+            admin.create_topics({self.name: options}, wait_for_metadata=True)
+        return self
+
+    def producer(self, **options):
+        return KafkaProducer(bootstrap_servers=self.broker.address, linger_ms=5, **options)
+
+    def send(self, values, partition=None, timestamp_ms=None, **options):
+        """Without a partition, each message goes to one at random."""
+        with self.producer(**options) as producer:
+            receipts = [
+                producer.send(
+                    self.name, value, b"" if value is None else None, None, partition, timestamp_ms
+                )
+                for value in values
+            ]
+            for receipt in receipts:
+                receipt.get(60)
+
+
+@pytest.fixture
+def topic(broker):
+    return Topic(broker).create()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with skipping_if_unavailable():
+        running = Postgres().start()
+    yield running
+    running.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def store_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/store.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(scope="session")
+def promtool():
+    return shutil.which("promtool") or pytest.skip("Prometheus's promtool is not on PATH")
