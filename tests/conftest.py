@@ -6,7 +6,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from streamrisk.feeds.demo import demo_prices
+pytest.register_assert_rewrite("tests.desk")
+
+from streamrisk.feeds.demo import demo_prices  # noqa: E402
+from tests.desk import Desk, to_frame  # noqa: E402
 
 pytest_plugins = ["tests.servers.fixtures"]
 
@@ -52,3 +55,28 @@ def data():
 def real_prices():
     """SPX, NASDAQ and WTI from 1999 to 2008, with their different holidays."""
     return demo_prices()
+
+
+@pytest.fixture
+def prices(real_prices):
+    """200 days from April 2001, among them days when only oil or only stocks traded."""
+    return to_frame(real_prices).loc["2001-04-02":].iloc[:200].copy()
+
+
+@pytest.fixture
+def desk(tmp_path):
+    """On SQLite."""
+    yield from _desk(tmp_path, None)
+
+
+@pytest.fixture
+def any_desk(tmp_path, store_url):
+    """On each database in turn."""
+    yield from _desk(tmp_path, store_url)
+
+
+def _desk(folder, store_url):
+    desk = Desk(folder, store_url)
+    yield desk
+    for daemon in desk.daemons:
+        daemon.kill()

@@ -33,7 +33,7 @@ def read_offsets(connection: Connection, topic: str, topic_id: str) -> dict[int,
     query = select(offsets.c.kafka_partition, offsets.c.next_offset).where(
         offsets.c.topic == topic, offsets.c.topic_id == topic_id
     )
-    return dict(connection.execute(query).tuples().all())
+    return dict(connection.execute(query).all())
 
 
 def advance_offsets(connection: Connection, topic: str, reached: Mapping[int, int]) -> None:
@@ -94,7 +94,7 @@ def align_offsets(
 
 
 def read_reject_totals(connection: Connection) -> dict[str, int]:
-    return dict(connection.execute(select(reject_totals)).tuples().all())
+    return dict(connection.execute(select(reject_totals)).all())
 
 
 def store_rejects(connection: Connection, topic: str, rejects: Sequence[Reject]) -> None:

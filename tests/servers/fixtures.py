@@ -58,10 +58,10 @@ class Topic:
     def send(self, values, partition=None, timestamp_ms=None, **options):
         """Without a partition, each message goes to one at random."""
         with self.producer(**options) as producer:
+            where = {"partition": partition, "timestamp_ms": timestamp_ms}
             receipts = [
-                producer.send(
-                    self.name, value, b"" if value is None else None, None, partition, timestamp_ms
-                )
+                # The client refuses a record with neither key nor value.
+                producer.send(self.name, value, key=b"" if value is None else None, **where)
                 for value in values
             ]
             for receipt in receipts:

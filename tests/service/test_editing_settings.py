@@ -1,0 +1,75 @@
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def desk(any_desk, prices):
+    any_desk.load_and_run(prices.iloc[:150])
+    return any_desk
+
+
+def test_new_weights_apply_from_the_next_forecast_and_survive_a_rebuild(desk, prices):
+    before = desk.export("forecasts")
+    desk.portfolio["weights"] = {"SPX": 2}
+    desk.do("run", "--once")
+    assert desk.export("forecasts").equals(before)
+
+    desk.load_and_run(prices)
+    after = desk.export("forecasts")
+    old = after[after.as_of <= before.as_of.max()].reset_index(drop=True)
+    assert old["var"].equals(before["var"])
+    pnl, returns = after.groupby("date").pnl.first(), prices.ffill().pct_change()
+    first, second = (str(day.date()) for day in prices.index[150:152])
+    assert pnl[first] == pytest.approx(1e6 * returns.loc[first] @ [0.5, 0.3, 0.2])
+    assert pnl[second] == pytest.approx(2e6 * returns.SPX[second])
+
+    desk.do("rebuild")
+    every = desk.export("forecasts", "--revisions")
+    pd.testing.assert_frame_equal(every[after.columns], after, check_exact=True)
+
+
+def test_an_instrument_without_prices_is_not_taken_as_riskless(desk, prices):
+    desk.portfolio["weights"]["GOLD"] = 0.5
+    assert "there is no price yet for GOLD" in desk.load_and_run(prices).out
+    assert desk.status()["models"][0]["levels"][0]["var"] is None
+
+
+def test_an_edited_model_is_refused_until_it_is_rebuilt(desk, prices):
+    desk.document["models"]["default"]["window"] = 90
+    ran = desk.try_to("run", "--once")
+    assert ran.status == 2
+    for part in ("'default'", "window from 120 to 90", "a new name", "streamrisk rebuild"):
+        assert part in ran.err
+    desk.do("rebuild")
+    desk.load_and_run(prices)
+    desk.assert_store_equals_backtest(prices)
+    revised = "SELECT DISTINCT model, superseded_because FROM forecast_revisions"
+    assert desk.sql(f"{revised} WHERE superseded_in > 0") == [
+        ("default", "rebuilt from the stored prices")
+    ]
+
+
+def test_an_edited_instrument_is_refused(desk):
+    desk.document["instruments"] = {"WTI": {"kind": "yield", "maturity": 1}}
+    ran = desk.try_to("run", "--once")
+    assert ran.status == 2
+    assert "kind from price to yield" in ran.err
+
+
+@pytest.mark.parametrize("edit", [{"models": ["ewma", "default"]}, {"levels": [0.9, 0.99]}])
+def test_other_models_or_levels_are_filled_in(desk, prices, edit):
+    desk.document["models"]["ewma"] = {"min_history": 60}
+    desk.portfolio.update(edit)
+    desk.load_and_run(prices)
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_a_removed_portfolio_disappears_and_can_come_back(desk, prices):
+    macro = desk.portfolio
+    desk.document["portfolios"] = {"oil": {"weights": {"WTI": 1}, "models": ["historical"]}}
+    prices.iloc[140, 0] *= 1.01
+    desk.load_and_run(prices)
+    assert desk.sql("SELECT DISTINCT portfolio FROM forecasts") == [("oil",)]
+    desk.document["portfolios"]["macro"] = macro
+    desk.do("run", "--once")
+    desk.assert_store_equals_backtest(prices)
