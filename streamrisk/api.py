@@ -48,7 +48,7 @@ def backtest(
     table = from_frame(prices)
     portfolio = defaults.equal_weights(table.symbols) | {
         "value": value,
-        "models": [models] if isinstance(models, str) else list(models),
+        "models": list(models) if isinstance(models, Mapping) else models,
         "levels": levels,
     }
     if weights is not None:

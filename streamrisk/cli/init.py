@@ -29,7 +29,12 @@ def init(
         for symbol, weight in portfolio["weights"].items()
     )
     template = Template(Path(__file__).with_name("settings.toml.in").read_text("utf-8"))
-    text = template.substitute(name=defaults.NAME, value=f"{portfolio['value']:_}", weights=weights)
+    text = template.substitute(
+        name=defaults.NAME,
+        value=f"{portfolio['value']:_}",
+        weights=weights,
+        store=json.dumps(f"sqlite:///{config.stem}.db", ensure_ascii=False),
+    )
     try:
         with config.open("x", encoding="utf-8") as file:
             file.write(text)

@@ -12,10 +12,15 @@ def rebuild(
         list[str] | None,
         typer.Option(metavar="NAME", help="Rebuild only this portfolio. May be repeated."),
     ] = None,
+    reset_positions: Annotated[
+        bool,
+        typer.Option("--reset-positions", help="Apply today's weights to all of history."),
+    ] = False,
 ) -> None:
     """Compute history again from the stored prices.
 
-    It follows the present settings. Figures that change are kept as revisions.
+    It uses the models in the settings, and the positions held at the time. Figures that change
+    are kept as revisions.
     """
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
@@ -31,7 +36,7 @@ def rebuild(
     with inputs.store(settings) as database, sole_use(database):
         with progress_bar() as progress:
             monitor = Monitor(settings, database, progress=progress)
-            monitor.rebuild(portfolio or settings.portfolios)
+            monitor.rebuild(portfolio or settings.portfolios, reset_positions)
         overview = monitor.overview()
     terminal.show(overview)
     if broken := [entry.portfolio for entry in overview.entries if entry.problem]:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from streamrisk.config.models import PRESETS, from_preset
+from streamrisk.config.section import bare
 from streamrisk.config.settings import Settings, StoreSettings
 from streamrisk.errors import InputError, suggest
 
@@ -88,14 +89,10 @@ def overlay_environment(document: dict[str, Any]) -> None:
                     raise InputError(f"{variable}: {key} is a value, not a section")
             is_symbol = key in ("weights", "instruments")
             key = next(
-                (known for known in table if _as_variable(known) == _as_variable(word)),
+                (known for known in table if bare(known) == bare(word)),
                 word if is_symbol else word.lower(),
             )
         table[key] = _from_text(variable, text)
-
-
-def _as_variable(key: str) -> str:
-    return "".join(letter if letter.isalnum() else "_" for letter in key.upper())
 
 
 def _from_text(variable: str, text: str) -> Any:

@@ -34,6 +34,11 @@ def check_name(name: str) -> str:
     return name
 
 
+def bare(name: str) -> str:
+    """A name without its case and punctuation, as an environment variable spells it."""
+    return "".join(letter if letter.isalnum() else "_" for letter in name.upper())
+
+
 def _refuse_booleans(given: Any) -> Any:
     if isinstance(given, bool):
         raise ValueError("should be a number, not true or false")

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
-from streamrisk.config.section import Name, Number, Section
+from streamrisk.config.section import Name, Number, Section, bare
 from streamrisk.errors import suggest
 
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
@@ -149,6 +149,18 @@ class Settings(Section):
                         f"portfolios.{name}.levels: {spec.scenarios} scenarios leave too few "
                         f"beyond {level}; raise models.{model}.scenarios"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _instruments_are_spelled_as_held(self) -> Self:
+        """A section that just misses its symbol would leave a yield valued as a price."""
+        held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.weights}
+        undescribed = {bare(symbol): symbol for symbol in held - self.instruments.keys()}
+        for symbol in self.instruments.keys() - held:
+            if meant := undescribed.get(bare(symbol)):
+                raise ValueError(
+                    f"instruments.{symbol}: no portfolio holds it; did you mean {meant!r}?"
+                )
         return self
 
     def model(self, name: str) -> ModelSpec:

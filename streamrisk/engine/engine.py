@@ -14,7 +14,6 @@ from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import FLAG_KINDS, Day, Flag
 from streamrisk.engine.standing import ModelStanding, Standing
 from streamrisk.engine.track import Track
-from streamrisk.errors import some_of
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.moves import LEAD_IN, Marks, Moves, moves
 from streamrisk.market.positions import Position, held_at, revalue
@@ -47,6 +46,10 @@ class Engine:
         """Those of the position that the next close will be valued on."""
         return self._position.symbols
 
+    @property
+    def positions_ahead(self) -> list[Position]:
+        return [each for each in self.portfolio.positions if each.since > self._position.since]
+
     def step(self, date: dt.date, prices: Floats, source: PriceSource) -> Day:
         """Close a day: score yesterday's forecast, update the state, refit if due, forecast.
 
@@ -66,7 +69,7 @@ class Engine:
             for estimator in self._estimators:
                 estimator.update(move.observed[0])
 
-        self._trade(date, source)
+        self._trade(day, source)
         history = cache(lambda window: self._history(date, source, window))
         for estimator in self._estimators:
             estimator.refit_if_due(self.count, history, day)
@@ -79,8 +82,6 @@ class Engine:
 
     def _forecast(self, estimator: Estimator, day: Day) -> None:
         try:
-            if unpriced := np.array(self.symbols)[np.isnan(self._marks.prices)].tolist():
-                raise ModelError(f"there is no price yet for {some_of(unpriced)}")
             forecast = estimator.forecast(self._position.exposures, self.portfolio.recipe.levels)
         except ModelError as error:
             day.flags += [
@@ -91,15 +92,23 @@ class Engine:
         for name in estimator.names:
             self._tracks[name].publish(forecast, estimator.fit_as_of, day)
 
-    def _trade(self, date: dt.date, source: PriceSource) -> None:
+    def _trade(self, day: Day, source: PriceSource) -> None:
         """Take up the position in force at this close. Other instruments need new models."""
-        before = self.symbols
-        if (position := held_at(self.portfolio.positions, date)) is not self._position:
+        position = held_at(self.portfolio.positions, day.date)
+        if position is self._position:
+            return
+        if position.symbols == self.symbols:
             self._hold(position)
-        if self.symbols != before:
-            self._mark(date, source)
-            for estimator in self._estimators:
-                estimator.start_over(self.symbols)
+            return
+        priced = np.isfinite(source.until(position.symbols, day.date, 1).prices).any(axis=0)
+        if unpriced := np.array(position.symbols)[~priced].tolist():
+            detail = "it has no price yet, so the figures are still those of the earlier position"
+            day.flags += [Flag(day.date, "position_waiting", detail, symbol=s) for s in unpriced]
+            return
+        self._hold(position)
+        self._mark(day.date, source)
+        for estimator in self._estimators:
+            estimator.start_over(self.symbols)
 
     def _hold(self, position: Position) -> None:
         self._position = position
@@ -126,7 +135,7 @@ class Engine:
             if frozen[i]:
                 detail = f"the price has stood at {price:g} for days; models skip it until it moves"
                 flags.append(Flag(date, "frozen_price", detail, symbol=symbol))
-            elif np.isfinite(price):
+            else:
                 detail = f"no price came; {price:g} is carried forward"
                 flags.append(Flag(date, "carried_price", detail, symbol=symbol))
         return flags
@@ -159,6 +168,7 @@ class Engine:
             "pnl": self._pnl,
             "flags": [astuple(flag) for flag in self._flags],
             "flag_totals": dict(self._flag_totals),
+            "position": self._position.since,
             "marks": vars(self._marks),
             "tracks": [[name, track.dump()] for name, track in self._tracks.items()],
             "estimators": [estimator.dump() for estimator in self._estimators],
@@ -168,7 +178,7 @@ class Engine:
         self.as_of, self.count, self._pnl = state["as_of"], state["count"], state["pnl"]
         self._flags = [Flag(*flag) for flag in state["flags"]]
         self._flag_totals.update(state["flag_totals"])
-        self._hold(held_at(self.portfolio.positions, state["as_of"]))
+        self._hold(held_at(self.portfolio.positions, state["position"]))
         self._marks = Marks(**state["marks"])
         for name, saved in state["tracks"]:
             self._tracks[name].load(saved)

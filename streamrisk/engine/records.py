@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 FlagKind: TypeAlias = Literal[
-    "carried_price", "frozen_price", "refit_failed", "repaired_matrix", "missing_forecast"
+    "carried_price",
+    "frozen_price",
+    "refit_failed",
+    "repaired_matrix",
+    "missing_forecast",
+    "position_waiting",
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 

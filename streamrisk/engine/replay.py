@@ -13,16 +13,22 @@ from streamrisk.market.prices import PriceSource, PriceTable
 
 
 def days_ahead(engine: Engine, source: PriceSource) -> PriceTable:
-    """The portfolio's days after its latest close.
+    """The portfolio's days after its latest close, with the prices of what it now holds.
 
     They are the dates on which one of its instruments has a price, from the first date by which
-    all have had one.
+    all have had one. A later position's instruments count from its date, so that it can take
+    over from one whose prices have stopped.
     """
-    table = source.after(engine.symbols, engine.as_of)
-    if engine.as_of is not None:
-        return table
-    begun = np.logical_or.accumulate(np.isfinite(table.prices), axis=0).all(axis=1)
-    return PriceTable(table.dates[begun], table.symbols, table.prices[begun])
+    since = dict.fromkeys(engine.symbols, dt.date.min)
+    for position in engine.positions_ahead:
+        since |= {symbol: position.since for symbol in position.symbols if symbol not in since}
+    table = source.after(list(since), engine.as_of)
+    quoted, held = np.isfinite(table.prices), slice(len(engine.symbols))
+    counts = quoted & (table.dates[:, None] >= np.array(list(since.values()), "datetime64[D]"))
+    days = counts.any(axis=1)
+    if engine.as_of is None:
+        days &= np.logical_or.accumulate(quoted[:, held], axis=0).all(axis=1)
+    return PriceTable(table.dates[days], engine.symbols, table.prices[days, held])
 
 
 def replay(
@@ -30,7 +36,7 @@ def replay(
 ) -> Iterator[Day]:
     """Close days in order, up to `last`. One that lacks a price closes only up to `cutoff`."""
     while True:
-        ahead = days_ahead(engine, source)
+        ahead, trades = days_ahead(engine, source), len(engine.positions_ahead)
         engine.instruments.check(ahead)
         for date, prices in ahead.days():
             if date > last or (date > cutoff and np.isnan(prices).any()):
@@ -39,7 +45,7 @@ def replay(
             with _thread_pools().limit(limits=1, user_api="blas"):
                 day = engine.step(date, prices, source)
             yield day
-            if engine.symbols != ahead.symbols:
+            if len(engine.positions_ahead) != trades:
                 break
         else:
             return

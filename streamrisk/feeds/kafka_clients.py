@@ -19,6 +19,7 @@ _PATIENCE = {
     "request_timeout_ms": 10_000,
     "reconnect_backoff_max_ms": 2000,
 }
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _KNOWN = KafkaAdminClient.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
 _KNOWN |= KafkaConsumer.DEFAULT_CONFIG
 # What makes delivery exact is not the user's to change.
@@ -42,6 +43,20 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
         if key not in _KNOWN:
             raise InputError(f"kafka.client: unknown key {key!r}; {suggest(key, _KNOWN)}")
         options[key] = _typed(key, value)
+    # The client takes any other word, and then connects in plain text.
+    protocol = options["security_protocol"] = str(
+        options.get("security_protocol", "PLAINTEXT")
+    ).upper()
+    if protocol not in _PROTOCOLS:
+        raise InputError(
+            f"kafka.client.security_protocol: should be one of {', '.join(_PROTOCOLS)}"
+        )
+    for prefix in ("ssl", "sasl"):
+        if prefix.upper() not in protocol and any(key.startswith(f"{prefix}_") for key in options):
+            raise InputError(
+                f"kafka.client: has {prefix}_ options, which security_protocol = "
+                f'"{protocol}" would ignore'
+            )
     return options
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from kafka import (
     ConsumerRebalanceListener,
-    IsolationLevel,
     KafkaAdminClient,
     KafkaConsumer,
     OffsetSpec,
@@ -45,10 +44,9 @@ class KafkaFeed:
             if topic["error_code"]:
                 raise for_code(topic["error_code"])(self.topic)
             partitions = [self._partition(each["partition_index"]) for each in topic["partitions"]]
+            # The end includes open transactions: prices that they hold up are late, not missing.
             first, end = (
-                self._admin.list_partition_offsets(
-                    dict.fromkeys(partitions, spec), isolation_level=IsolationLevel.READ_COMMITTED
-                )
+                self._admin.list_partition_offsets(dict.fromkeys(partitions, spec))
                 for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
             )
         spans = {each.partition: (first[each].offset, end[each].offset) for each in partitions}

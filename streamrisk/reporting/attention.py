@@ -42,6 +42,11 @@ def of_feed(overview: Overview) -> list[Finding]:
 def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
     if entry.problem:
         yield Finding("critical", f"Stopped: {entry.problem}.")
+    if entry.traded:
+        text = (
+            "The position has changed: it applies from the next close, and is not in these figures."
+        )
+        yield Finding("warning", text)
     if entry.unpriced:
         yield Finding("warning", f"No forecast: waiting for a price of {some_of(entry.unpriced)}.")
     elif entry.standing is None:
@@ -77,6 +82,7 @@ _FLAG_TITLES: dict[FlagKind, str] = {
     "refit_failed": "Refit failed",
     "repaired_matrix": "Matrix repaired",
     "missing_forecast": "No forecast",
+    "position_waiting": "New position not taken up",
 }
 
 
@@ -90,6 +96,6 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
         text = f"{_FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         yield Finding(
-            "critical" if kind == "missing_forecast" else "warning",
+            "critical" if kind in ("missing_forecast", "position_waiting") else "warning",
             f"{text} ({'; '.join(list(causes)[:3])}{more}).",
         )

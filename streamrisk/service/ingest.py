@@ -118,9 +118,15 @@ class Ingest:
             # After a rebalance, another replica may have stored some of these already.
             rejects = [reject for reject in rejects if reject.offset >= stored[reject.partition]]
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
-            store_quotes(connection, quotes)
+            outdated = store_quotes(connection, quotes).outdated
             stored_feed.store_rejects(connection, topic, rejects)
             stored_feed.advance_offsets(connection, topic, reached)
+        if outdated:
+            log.warning(
+                "ignored %d differing prices, since those in the store have later timestamps; "
+                "if they were corrections, check the producers' clocks",
+                outdated,
+            )
         if rejects:
             first = rejects[0]
             more = f"; and {len(rejects) - 1} more" if len(rejects) > 1 else ""

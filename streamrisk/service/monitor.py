@@ -1,6 +1,7 @@
 """Ingest and computation on one store, as the daemon and the one-off commands both need them."""
 
 import datetime as dt
+import logging
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -8,7 +9,7 @@ from contextlib import closing
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.backtest import Progress, no_progress
-from streamrisk.errors import StreamriskError
+from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.overview import Overview
@@ -21,7 +22,9 @@ from streamrisk.store.registry import register
 from streamrisk.store.schema import ensure_schema
 from streamrisk.store.snapshot import Snapshot, latest_batch
 
-_STALL_SECONDS = 60
+log = logging.getLogger(__name__)
+
+_STALL_SECONDS = 90
 
 
 class Monitor:
@@ -45,10 +48,12 @@ class Monitor:
 
             client_options(settings.kafka)
 
-    def prepare(self, rebuild: Collection[str] = ()) -> None:
+    def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
         ensure_schema(self.database)
         with self.database.write() as connection:
-            register(connection, self.settings, rebuild)
+            removed = register(connection, self.settings, rebuild, reset_positions)
+        if removed:
+            log.warning("no longer in the settings, so no longer monitored: %s", some_of(removed))
 
     def overview(self) -> Overview:
         return Overview.of_store(self.database, self.settings, self.clock())
@@ -87,9 +92,9 @@ class Monitor:
         ingest = self.ingest(shared=False)
         self._finish(self._read_to_end(ingest) if ingest else self.stored_horizon(), new_days=True)
 
-    def rebuild(self, names: Collection[str]) -> None:
+    def rebuild(self, names: Collection[str], reset_positions: bool) -> None:
         """Compute closed days again. Later ones may still be arriving, and are left to `run`."""
-        self.prepare(rebuild=names)
+        self.prepare(names, reset_positions)
         self._finish(self.stored_horizon(), new_days=False)
 
     def _read_to_end(self, ingest: Ingest) -> Horizon:
@@ -107,7 +112,8 @@ class Monitor:
                 elif time.monotonic() - moved_at > _STALL_SECONDS:
                     break
         raise FeedError(
-            f"the topic holds {least} more messages, but the broker is not sending them"
+            f"the topic holds {least} more messages, but the broker is not sending them; "
+            "a producer may have left a transaction open"
         )
 
     def _finish(self, horizon: Horizon, new_days: bool) -> None:

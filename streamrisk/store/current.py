@@ -5,13 +5,17 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, and_, func, null, select, union_all
+from sqlalchemy import Connection, Row, Table, and_, exists, func, null, select, union_all
 
 from streamrisk.engine.standing import Standing
 from streamrisk.store import tables
 from streamrisk.store.claims import STANDING
 
 REVISION_COLUMNS = ("revision", "superseded_in", "superseded_because")
+_REMOVED = (
+    "the store was last run with settings that do not have this portfolio; "
+    "start `streamrisk run` with these, and give other settings a store of their own"
+)
 
 
 @dataclass(frozen=True)
@@ -25,21 +29,29 @@ class Entry:
     """Why it cannot go on."""
     unpriced: tuple[str, ...] = ()
     """The instruments whose first price it is waiting for."""
+    traded: bool = False
+    """Whether a new position starts at the next close."""
 
 
 def read_entries(connection: Connection, names: Collection[str]) -> list[Entry]:
     """In order of name."""
-    p = tables.portfolio_rows.c
-    query = select(p.name, p.standing, p.problem, p.symbols).where(p.active)
+    p, held = tables.portfolio_rows.c, tables.position_rows.c
+    later = exists().where(
+        held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
+    )
+    query = select(p.name, p.active, p.standing, p.problem, p.symbols, later.label("traded"))
     rows = {row.name: row for row in connection.execute(query)}
     entries = []
     for name in sorted(names):
         if (row := rows.get(name)) is None:
             entries.append(Entry(name, None))
-        elif row.standing is None:
-            entries.append(Entry(name, None, row.problem, _unpriced(connection, row.symbols)))
+            continue
+        problem = row.problem if row.active else _REMOVED
+        if row.standing is None:
+            entries.append(Entry(name, None, problem, _unpriced(connection, row.symbols)))
         else:
-            entries.append(Entry(name, STANDING.validate_json(row.standing), row.problem))
+            standing = STANDING.validate_json(row.standing)
+            entries.append(Entry(name, standing, problem, traded=row.traded))
     return entries
 
 

@@ -34,8 +34,17 @@ def new_token() -> str:
     return uuid.uuid4().hex
 
 
-def register(connection: Connection, settings: Settings, rebuild: Collection[str] = ()) -> None:
-    """Portfolios named in `rebuild` accept any edit, and are marked to be computed again."""
+def register(
+    connection: Connection,
+    settings: Settings,
+    rebuild: Collection[str] = (),
+    reset_positions: bool = False,
+) -> list[str]:
+    """Returns the portfolios that have just left the settings.
+
+    Those named in `rebuild` accept any edit, and are marked to be computed again: with
+    `reset_positions`, as if they had always held what the settings say.
+    """
     lock_ingest(connection)  # replicas that start together take turns
     rows = {row.name: row for row in connection.execute(select(portfolio_rows))}
     for name, row in rows.items():
@@ -55,6 +64,9 @@ def register(connection: Connection, settings: Settings, rebuild: Collection[str
         wanted = replace(wanted, recipe=recipe)
         if name in rebuild or recipe != stored.recipe or _has_traded(stored, wanted):
             _edit(connection, stored, wanted, name in rebuild)
+        if name in rebuild and reset_positions:
+            _add_position(connection, name, wanted.positions[0])
+    return [name for name, row in rows.items() if row.active and name not in settings.portfolios]
 
 
 def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:

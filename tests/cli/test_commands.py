@@ -101,7 +101,12 @@ def test_bad_usage_exits_2(desk, prices, arguments, message):
 
 @pytest.mark.parametrize(
     ("client", "message"),
-    [({"sasl_mechanizm": "x"}, "'sasl_mechanism'?"), ({"enable_auto_commit": True}, "remove it")],
+    [
+        ({"sasl_mechanizm": "x"}, "'sasl_mechanism'?"),
+        ({"enable_auto_commit": True}, "remove it"),
+        ({"security_protocol": "TLS"}, "should be one of"),
+        ({"sasl_mechanism": "PLAIN"}, "would ignore"),
+    ],
 )
 def test_kafka_options_are_checked_before_connecting(desk, client, message):
     desk.document["kafka"] = {"bootstrap_servers": "127.0.0.1:1", "client": client}

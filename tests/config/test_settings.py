@@ -95,6 +95,7 @@ def test_the_environment_overrides_any_value(load, monkeypatch):
         (PORTFOLIO + '[close]\ntime = "25:00"', "close.time: should be a time of day"),
         (PORTFOLIO + '[http]\nlisten = "9464"', "http.listen: should be a host and a port"),
         (PORTFOLIO + '[instruments.US_10Y]\nkind = "yield"', "needs its maturity"),
+        (PORTFOLIO + "[instruments.us-10y]", "did you mean 'US_10Y'?"),
         (PORTFOLIO + "value = ", "is not valid TOML"),
     ],
 )

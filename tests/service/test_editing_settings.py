@@ -28,10 +28,26 @@ def test_new_weights_apply_from_the_next_forecast_and_survive_a_rebuild(desk, pr
     pd.testing.assert_frame_equal(every[after.columns], after, check_exact=True)
 
 
-def test_an_instrument_without_prices_is_not_taken_as_riskless(desk, prices):
-    desk.portfolio["weights"]["GOLD"] = 0.5
-    assert "there is no price yet for GOLD" in desk.load_and_run(prices).out
-    assert desk.status()["models"][0]["levels"][0]["var"] is None
+def test_new_weights_are_announced_and_can_replace_history(desk, prices):
+    desk.portfolio["weights"] = {"SPX": 5}
+    assert "applies from the next close" in desk.do("run", "--once").out
+    assert "next close" not in desk.do("rebuild", "--reset-positions").out
+    desk.assert_store_equals_backtest(prices.iloc[:150])
+
+
+def test_a_mistyped_symbol_is_flagged_and_can_be_put_right(desk, prices):
+    desk.portfolio["weights"] = {"NASDQ": 1}
+    assert "NASDQ: it has no price yet" in desk.load_and_run(prices.iloc[:155]).out
+    desk.portfolio["weights"] = {"NASDAQ": 1}
+    desk.load_and_run(prices)
+    assert desk.status()["flags"] == []
+    assert desk.status()["pnl"] == pytest.approx(1e6 * prices.NASDAQ.pct_change().iloc[-1])
+
+
+def test_a_new_position_takes_over_from_one_whose_prices_have_stopped(desk, prices):
+    desk.portfolio["weights"] = {"CL": 1}
+    desk.load_and_run(prices[["WTI"]].rename(columns={"WTI": "CL"}))
+    assert desk.status()["pnl"] == pytest.approx(1e6 * prices.WTI.pct_change().iloc[-1])
 
 
 def test_an_edited_model_is_refused_until_it_is_rebuilt(desk, prices):
@@ -68,8 +84,9 @@ def test_a_removed_portfolio_disappears_and_can_come_back(desk, prices):
     macro = desk.portfolio
     desk.document["portfolios"] = {"oil": {"weights": {"WTI": 1}, "models": ["historical"]}}
     prices.iloc[140, 0] *= 1.01
-    desk.load_and_run(prices)
+    assert "no longer monitored: macro" in desk.load_and_run(prices).err
     assert desk.sql("SELECT DISTINCT portfolio FROM forecasts") == [("oil",)]
     desk.document["portfolios"]["macro"] = macro
+    assert "settings that do not have this portfolio" in desk.status()["problem"]
     desk.do("run", "--once")
     desk.assert_store_equals_backtest(prices)

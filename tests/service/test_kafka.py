@@ -108,7 +108,7 @@ def test_the_later_timestamp_wins_across_partitions(desk, topic, prices):
     topic.send(to_messages(prices * 2), partition=2, timestamp_ms=now - 1)
     prices.iloc[-5, 0] *= 0.9
     topic.send(to_messages(prices.iloc[-5:-4]), partition=1, timestamp_ms=now + 1)
-    desk.do("run", "--once")
+    assert "differing prices" in desk.do("run", "--once").err
     assert sorted(desk.export("prices").price) == sorted(prices.stack().dropna())
     desk.assert_store_equals_backtest(prices)
 
@@ -141,3 +141,22 @@ def test_a_missing_topic_is_no_silence(desk, broker, prices):
     desk.do("publish", desk.file(prices))
     daemon.until(lambda: daemon.get("/readyz")[0] == 200)
     daemon.until_closed(prices.index[-1])
+
+
+def test_transactions_hold_days_back_and_aborted_prices_never_count(desk, topic, prices):
+    desk.document["kafka"] = topic.settings
+    with topic.producer(transactional_id=topic.name) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        later = int(time.time() * 1000) + 600_000  # so that it would win, were it read
+        producer.send(topic.name, to_messages(prices * 2)[0], partition=0, timestamp_ms=later).get()
+        for partition, symbol in enumerate(prices):
+            topic.send(to_messages(prices[[symbol]]), partition)
+        daemon = desk.daemon()
+        daemon.until(lambda: daemon.metric("consumer_lag_messages", partition="2") == 0)
+        assert daemon.metric("consumer_lag_messages", partition="0") > 0
+        assert "catching up" in daemon.get("/readyz")[1]
+        producer.abort_transaction()
+    daemon.until_closed(prices.index[-1])
+    assert sorted(desk.export("prices").price) == sorted(prices.stack().dropna())
+    desk.assert_store_equals_backtest(prices)
