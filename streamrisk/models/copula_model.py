@@ -51,7 +51,7 @@ class CopulaModel:
         deviations = np.sqrt(self.margins.variances)
         returns = self.margins.means[:, None] + deviations[:, None] * self._residuals
         # Single precision sees weights, so that the size of the book changes no digit.
-        gross = np.abs(exposures).sum()
+        gross = np.abs(exposures).sum() or 1.0
         weights = exposures / gross
         losses = -revalue(weights[:, None], np.minimum(returns, MAX_LOG_RETURN))
         scores = self.copula.sample(self._scenarios, weights * deviations)

@@ -122,7 +122,9 @@ def _plan(size: int, levels: tuple[float, ...]) -> _Plan:
     below, above = np.maximum(var - reach, 0), np.minimum(var + reach, size - 1)
     start, pilot = int(below.min()), min(size, _PILOT)
 
-    grid = np.unique(np.clip(_KNOT_SCORES, ndtri(0.5 / pilot), -ndtri(0.5 / size)))
+    # The last knot lies beyond every level, even one that the sample is too small to resolve.
+    outermost = min(1 / size, 1 - levels[-1]) / 2
+    grid = np.unique(np.clip(_KNOT_SCORES, ndtri(0.5 / pilot), -ndtri(outermost)))
     scores = np.concatenate([grid, ndtri(levels)])
     ranks = np.concatenate([np.ceil(ndtr(grid) * size).astype(np.intp) - 1, var])
     order = np.argsort(scores, kind="stable")

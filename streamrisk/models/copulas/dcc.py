@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from streamrisk.arrays import Floats, Singles, State
-from streamrisk.config.models import CopulaSpec
+from streamrisk.config.models import MIN_RETURNS, CopulaSpec
 from streamrisk.models import sobol
 from streamrisk.models.copulas.dcc_likelihood import ESTIMATORS
 from streamrisk.models.copulas.elliptical import FAMILIES
@@ -23,6 +23,7 @@ from streamrisk.models.protocol import Caveat, Fit, ModelError
 
 _REGION = Region.of([(0.0, 0.5), (0.0, 0.999)], [[-1, -1]], [-0.999])
 _STARTS = ((0.005, 0.99), (0.02, 0.95), (0.05, 0.8))
+_AS_ONE = 0.9999  # a correlation beyond which two series are the same one
 
 
 class Dcc:
@@ -46,9 +47,9 @@ class Dcc:
         normal_scores = ndtri(u)
         caveats, likelihood = [], None
         try:
-            optimum = self._estimate(normal_scores)
-            new._parameters, new._estimated = optimum.parameters, True
-            likelihood = optimum.log_likelihood
+            if optimum := self._estimate(normal_scores):
+                new._parameters, new._estimated = optimum.parameters, True
+                likelihood = optimum.log_likelihood
         except ModelError as error:
             instead = "keeps its last good parameters" if self._estimated else "stays constant"
             caveats.append(Caveat("refit_failed", f"the copula {instead}: {error}"))
@@ -66,13 +67,17 @@ class Dcc:
         described = {"a": a, "b": b, **self._family.describe(new._parameters[2:])}
         return new, Fit(described | {"log_likelihood": likelihood}, tuple(caveats))
 
-    def _estimate(self, normal_scores: Floats) -> Optimum:
+    def _estimate(self, normal_scores: Floats) -> Optimum | None:
+        """None if all the series move as one, which leaves nothing to estimate."""
         region = _REGION + self._family.region
         moving = normal_scores[:, np.isfinite(normal_scores).any(axis=0)]
         if moving.shape[1] < 2:
             raise ModelError("fewer than two instruments moved in the window")
+        distinct = _distinct(moving)
+        if distinct.shape[1] == 1:
+            return None
         return maximise(
-            with_numerical_scores(self._estimator(self._family, moving), region),
+            with_numerical_scores(self._estimator(self._family, distinct), region),
             region,
             self._parameters if self._estimated else None,
             lambda: [np.array([*start, *self._family.start]) for start in _STARTS],
@@ -82,7 +87,7 @@ class Dcc:
     def _explain_repair(self, moments: Floats, days: int) -> str:
         apart = np.abs(to_correlation(moments) - np.eye(len(moments)))
         i, j = divmod(int(np.argmax(apart)), len(apart))
-        if apart[i, j] > 0.9999:
+        if apart[i, j] > _AS_ONE:
             cause = f"{self._symbols[i]} and {self._symbols[j]} move as one"
         elif days <= len(moments):
             cause = f"there are {len(moments)} instruments and only {days} days"
@@ -120,3 +125,14 @@ class Dcc:
     def load(self, state: State) -> None:
         self._parameters, self._estimated = state["parameters"], state["estimated"]
         self._target, self._q = state["target"], state["q"]
+
+
+def _distinct(scores: Floats) -> Floats:
+    """Leave out each series that repeats an earlier one.
+
+    The density of such twins is unbounded, and would decide the estimates for all the others.
+    """
+    seen = np.isfinite(scores).astype(np.float64)
+    as_one = np.abs(to_correlation(second_moments(scores))) > _AS_ONE
+    repeats = np.triu(as_one & (seen.T @ seen >= MIN_RETURNS), 1).any(axis=0)
+    return scores[:, ~repeats]

@@ -26,7 +26,7 @@ Terms = Callable[[Floats], Floats]
 def full(family: Family, normal_scores: Floats) -> Terms:
     """One term for each day on which every instrument was observed."""
     complete = normal_scores[np.isfinite(normal_scores).all(axis=1)]
-    if len(complete) < MIN_RETURNS:
+    if len(complete) < max(MIN_RETURNS, complete.shape[1] + 1):
         raise ModelError(f"only {len(complete)} days in the window have every return")
 
     @lru_cache(maxsize=4)

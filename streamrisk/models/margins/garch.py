@@ -45,9 +45,9 @@ PROCESSES = {
 
 
 def is_doubtful(parameters: Floats) -> bool:
-    """Whether shocks have no effect, or no lasting one: the likelihood then has other peaks."""
+    """Whether shocks, or falls, have no effect or no lasting one: there are then other peaks."""
     _, alpha, beta, *gamma = parameters
-    return bool(alpha + sum(gamma) / 2 < 0.005 or beta < 0.5)
+    return bool(alpha + min(sum(gamma) / 2, sum(gamma)) < 0.005 or beta < 0.5)
 
 
 def next_variance(parameters: Floats, residuals: Floats, variances: Floats) -> Floats:
