@@ -1,0 +1,75 @@
+"""Seeded data and ready models. The simulations share no code with the package."""
+
+import numpy as np
+from scipy import stats
+
+from streamrisk.config.models import CopulaSpec
+from streamrisk.models.copula_model import CopulaModel
+
+LEVELS = (0.95, 0.975, 0.99)
+
+
+def names(count):
+    return [f"S{i}" for i in range(count)]
+
+
+def equicorrelation(count, rho):
+    return np.full((count, count), rho) + (1 - rho) * np.eye(count)
+
+
+def dcc_uniforms(days, count, a=0.04, b=0.92, nu=8.0, seed=0):
+    """Draws from a DCC copula around a correlation of 0.5; Gaussian if `nu` is None."""
+    rng = np.random.default_rng(seed)
+    target = q = equicorrelation(count, 0.5)
+    x = rng.standard_normal((days, count))
+    if nu:
+        x *= np.sqrt((nu - 2) / rng.chisquare(nu, (days, 1)))
+    for t in range(days):
+        x[t] = np.linalg.cholesky(q) @ x[t] / np.sqrt(np.diag(q))
+        q = (1 - a - b) * target + a * np.outer(x[t], x[t]) + b * q
+    return stats.t.cdf(x * np.sqrt(nu / (nu - 2)), nu) if nu else stats.norm.cdf(x)
+
+
+def market(days, count, seed=0):
+    """Log returns of 1% volatility: GJR margins with t(7) innovations, and a DCC t copula."""
+    z = stats.t.ppf(dcc_uniforms(days, count, seed=seed), 7) * np.sqrt(5 / 7)
+    returns, h = np.empty_like(z), np.full(count, 1e-4)
+    for t in range(days):
+        e = returns[t] = np.sqrt(h) * z[t]
+        h = 3e-6 + (0.04 + 0.1 * (e < 0)) * e * e + 0.88 * h
+    return returns + 2e-4
+
+
+def fitted(returns, **options):
+    model = CopulaModel(CopulaSpec(**{"scenarios": 4096} | options), names(returns.shape[1]))
+    return model, model.fit(returns)
+
+
+def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=65536):
+    """A model with zero means and constant parameters; normal wherever a ν is None."""
+    count = len(deviations)
+    spec = CopulaSpec(
+        innovations="t" if margin_nu else "normal",
+        copula="t" if copula_nu else "gaussian",
+        scenarios=scenarios,
+    )
+    model = CopulaModel(spec, names(count))
+    state = model.dump()
+    state["margins"]["variances"] = np.square(deviations)
+    if margin_nu:
+        state["margins"]["shapes"] = np.full((count, 1), 1 / margin_nu)
+    state["copula"]["q"] = state["copula"]["target"] = equicorrelation(count, rho)
+    state["copula"]["parameters"] = np.array([0.0, 0.0, *([1 / copula_nu] if copula_nu else [])])
+    model.load(state)
+    return model
+
+
+def tail_mean(losses, level):
+    """The mean of the worst 1 − level of a sample, with a part of the loss on the edge."""
+    shares = np.clip(len(losses) * (1 - level) - np.arange(len(losses)), 0, 1)
+    return np.average(np.sort(losses)[::-1], weights=shares)
+
+
+def central_differences(function, at, step=1e-6):
+    shifts = step * np.eye(len(at))
+    return np.array([(function(at + s) - function(at - s)) / (2 * step) for s in shifts])
