@@ -11,8 +11,11 @@ from streamrisk.config.loading import parse_settings
 from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS
 from streamrisk.engine import backtest as offline
 from streamrisk.feeds.frames import from_frame
-from streamrisk.reporting.exports import FORECAST_COLUMNS, forecast_rows
+from streamrisk.reporting.exports import EXPORTS
+from streamrisk.reporting.files import summary
+from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
+from streamrisk.store.current import Entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +62,10 @@ def backtest(
         "instruments": instruments or {},
     }
     (outcome,) = offline.backtest(parse_settings(document, "backtest()"), table)
-    forecasts = pd.DataFrame(forecast_rows(outcome), columns=FORECAST_COLUMNS)
+    export = EXPORTS["forecasts"]
+    forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
     dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
     forecasts = forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
-    summary = Overview.of_backtest([outcome]).as_dict()["portfolios"][defaults.NAME]
-    return Backtest(forecasts, summary)
+    overview = Overview([Entry(defaults.NAME, outcome.standing)])
+    described = summary(overview, {defaults.NAME: History.of_backtest(outcome)})
+    return Backtest(forecasts, described["portfolios"][defaults.NAME])

@@ -161,7 +161,10 @@ class Desk:
         np.testing.assert_allclose(exceptions.severity, -breaches.pnl / breaches["var"], rtol=1e-9)
         summary = json.loads((self.folder / "out/summary.json").read_text())["portfolios"]
         for name, offline in summary.items():
+            del offline["league"]
             assert self.status(name) | {"stale": None} == offline | {"stale": None}
+        for what in ("exceptions", "contributions", "flags"):
+            assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
     def daemon(self, *arguments):
         log = self.folder / f"daemon-{len(self.daemons)}.log"

@@ -32,6 +32,6 @@ def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         assert (
             demo.metric("window_observations", model="default", level="0.99", window="all") > 2000
         )
-        assert "uncalibrated" in demo.get("/")[1]
+        assert "uncalibrated" in demo.get("/page/view?portfolio=demo")[1]
     finally:
         assert demo.stop() == 0

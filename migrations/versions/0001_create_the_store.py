@@ -12,7 +12,7 @@ _ACTIVE = "portfolio IN (SELECT name FROM portfolio_rows WHERE active)"
 _CURRENT = f"superseded_in IS NULL AND {_ACTIVE}"
 _FORECAST = """model, as_of, date, level, var, es, pnl, exception, pit,
     var_error, es_error, calibration_factor, fit_as_of"""
-_EXCEPTION = "model, date, level, loss, var, es, severity"
+_EXCEPTION = "model, date, level, loss, var, es, severity, causes"
 _HISTORY = """t.revision, t.superseded_in, r.made_at AS superseded_at,
     r.reason AS superseded_because"""
 _SUPERSEDING = """t LEFT JOIN revision_rows r
@@ -24,6 +24,7 @@ VIEWS = {
     "fits": f"""SELECT portfolio, model, as_of, status, observations, parameters
         FROM fit_rows WHERE {_CURRENT}""",
     "flags": f"SELECT portfolio, date, kind, model, symbol, detail FROM flag_rows WHERE {_CURRENT}",
+    "days": f"SELECT portfolio, date, pnl, deviation, correlation FROM day_rows WHERE {_CURRENT}",
     "prices": "SELECT date, symbol, price FROM quotes",
     "rejected_messages": """SELECT received_at, topic, kafka_partition, kafka_offset,
         reason, detail, size, payload FROM reject_rows""",
@@ -36,20 +37,42 @@ VIEWS = {
 }
 
 
+_EXPANDED_PARTS = {
+    "sqlite": """json_extract(part.value, '$[0]') AS var, json_extract(part.value, '$[1]') AS es""",
+    "postgresql": "(part.value ->> 0)::float8 AS var, (part.value ->> 1)::float8 AS es",
+}
+
+
 def upgrade() -> None:
     _create_tables()
-    for name, query in VIEWS.items():
+    parts = _EXPANDED_PARTS[op.get_bind().dialect.name]
+    contributions = f"""SELECT portfolio, model, as_of, level, part.key AS symbol, {parts}
+        FROM contribution_rows, json_each(parts) AS part WHERE {_CURRENT}"""
+    for name, query in (VIEWS | {"contributions": contributions}).items():
         op.execute(f"CREATE VIEW {name} AS {query}")
     op.execute(f"INSERT INTO store_info (identity, batch) VALUES ('{uuid.uuid4().hex}', 0)")
 
 
 def _create_tables() -> None:
     op.create_table(
+        "contribution_rows",
+        sa.Column("portfolio", sa.Text(), nullable=False),
+        sa.Column("as_of", sa.Date(), nullable=False),
+        sa.Column("model", sa.Text(), nullable=False),
+        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("parts", sa.JSON(), nullable=False),
+        sa.Column("superseded_in", sa.Integer()),
+        sa.PrimaryKeyConstraint("portfolio", "as_of", "model", "level", "revision"),
+    )
+    op.create_table(
         "day_rows",
         sa.Column("portfolio", sa.Text(), nullable=False),
         sa.Column("date", sa.Date(), nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("pnl", sa.Double()),
+        sa.Column("deviation", sa.Double()),
+        sa.Column("correlation", sa.Double()),
         sa.Column("superseded_in", sa.Integer()),
         sa.PrimaryKeyConstraint("portfolio", "date", "revision"),
     )
@@ -64,6 +87,7 @@ def _create_tables() -> None:
         sa.Column("var", sa.Double(), nullable=False),
         sa.Column("es", sa.Double(), nullable=False),
         sa.Column("severity", sa.Double()),
+        sa.Column("causes", sa.JSON(), nullable=False),
         sa.Column("superseded_in", sa.Integer()),
         sa.PrimaryKeyConstraint("portfolio", "date", "model", "level", "revision"),
     )

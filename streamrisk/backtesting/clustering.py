@@ -1,31 +1,83 @@
-"""Does one exception make the next more likely?"""
+"""Does one exception make one the next day more likely? Christoffersen (1998)."""
 
-from scipy.special import xlogy
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from streamrisk.arrays import Floats
 from streamrisk.backtesting.counts import Counts
-from streamrisk.backtesting.frequency import kupiec
+from streamrisk.backtesting.frequency import TIE, kupiec_ratio, probabilities
 from streamrisk.backtesting.result import Result, chi_square, undefined
 
+_NEGLIGIBLE = 1e-12
 
-def independence(counts: Counts) -> Result:
-    """Christoffersen (1998): a first-order Markov chain against independence. LR ~ χ²(1)."""
+
+def independence(counts: Counts, level: float) -> Result:
+    """A first-order Markov chain against independent days. LR ~ χ²(1)."""
     if counts.observations < 2:
         return undefined("it needs two days")
     n00, n01, n10, n11 = counts.transitions
-    markov = _bernoulli(n00, n01) + _bernoulli(n10, n11)
-    return chi_square(2 * (markov - _bernoulli(n00 + n10, n01 + n11)), 1)
+    ratio = float(_markov_ratio(n00, n01, n10, n11))
+    chances, ratios, _ = _null_distribution(counts.observations, level)
+    exact = chances[ratios >= ratio - TIE].sum()
+    result = chi_square(ratio, 1, exact, repeats=n11, clustered=n11 * n00 > n01 * n10)
+    if n10 + n11 and n00 + n01:
+        return result
+    # The ratio is zero by convention, which is no evidence of independence.
+    reason = f"no day has followed {'a quiet day' if n10 + n11 else 'an exception'}"
+    return replace(result, verdict="undefined", undefined=reason)
 
 
 def conditional_coverage(counts: Counts, level: float) -> Result:
-    """Christoffersen (1998): Kupiec's statistic plus that of independence. LR ~ χ²(2)."""
-    clustering = independence(counts)
-    coverage = kupiec(counts.observations, counts.exceptions, level)
-    if clustering.statistic is None or coverage.statistic is None:
-        return clustering
-    return chi_square(coverage.statistic + clustering.statistic, 2)
+    """Kupiec's statistic plus that of independence. LR ~ χ²(2)."""
+    if counts.observations < 2:
+        return undefined("it needs two days")
+    coverage = kupiec_ratio(counts.observations, counts.exceptions, level)
+    ratio = float(coverage + _markov_ratio(*counts.transitions))
+    chances, _, ratios = _null_distribution(counts.observations, level)
+    return chi_square(ratio, 2, chances[ratios >= ratio - TIE].sum())
 
 
-def _bernoulli(misses: int, hits: int) -> float:
-    """The log-likelihood at its maximum."""
-    total = misses + hits
-    return float(xlogy(misses, misses) + xlogy(hits, hits) - xlogy(total, total))
+def _markov_ratio(n00: Any, n01: Any, n10: Any, n11: Any) -> Any:
+    def bernoulli(misses: Any, hits: Any) -> Any:
+        return xlogy(misses, misses) + xlogy(hits, hits) - xlogy(misses + hits, misses + hits)
+
+    return 2 * (bernoulli(n00, n01) + bernoulli(n10, n11) - bernoulli(n00 + n10, n01 + n11))
+
+
+@lru_cache(maxsize=32)
+def _null_distribution(n: int, level: float) -> tuple[Floats, Floats, Floats]:
+    """Every outcome of n days that matters: its probability, and its two statistics.
+
+    An outcome is x exceptions in r runs, with a first and a last day. The other n − x days then
+    lie in s = r + 1 − first − last runs, and C(x − 1, r − 1) C(n − x − 1, s − 1) series do so.
+    """
+    likely = np.flatnonzero(probabilities(n, level) > _NEGLIGIBLE)
+    usual = likely[[0, -1]] ** 2 / n
+    spread = 8 * math.sqrt(usual[1]) + 12
+    possible = np.arange(max(0, int(usual[0] - spread)), int(usual[1] + spread))
+    x, repeats, first, last = np.ix_(likely, possible, np.arange(2), np.arange(2))
+    runs = x - repeats
+    quiet_runs = runs + 1 - first - last
+    log_factorial = gammaln(np.arange(n + 1) + 1)
+
+    def log_ways(days: Any, parts: Any) -> Any:
+        """To cut `days` into `parts` runs."""
+        cuts, places = np.clip(parts - 1, 0, n), np.maximum(days - 1, 0)
+        ways = log_factorial[places] - log_factorial[cuts]
+        ways = ways - log_factorial[np.maximum(places - cuts, 0)]
+        return np.where((parts <= days) & (parts >= (days > 0)), ways, -np.inf)
+
+    log_chance = log_ways(x, runs) + x * math.log1p(-level) + (n - x) * math.log(level)
+    log_chance = log_chance + log_ways(n - x, quiet_runs)
+    kept = (log_chance > math.log(_NEGLIGIBLE)) & (runs >= np.maximum(first, last))
+    x, n11, n01, n10 = (
+        np.broadcast_to(each, kept.shape)[kept] for each in (x, repeats, runs - first, runs - last)
+    )
+    markov = _markov_ratio(n - 1 - n01 - n10 - n11, n01, n10, n11)
+    coverage = kupiec_ratio(n, likely, level)[x - likely[0]]
+    return np.exp(log_chance[kept]), markov, markov + coverage

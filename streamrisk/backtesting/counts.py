@@ -1,7 +1,10 @@
-"""The sufficient statistics of the coverage tests, which can be kept up a day at a time."""
+"""The sufficient statistics of the coverage tests."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
+
+from streamrisk.arrays import Booleans
 
 
 class Counts(NamedTuple):
@@ -13,21 +16,14 @@ class Counts(NamedTuple):
     """Whether the first day was an exception."""
     last: bool = False
 
-    @classmethod
-    def of(cls, hits: Iterable[object]) -> "Counts":
-        """From a series that is true on the days of an exception."""
-        text = "".join("1" if hit else "0" for hit in hits)
-        exceptions = text.count("1")
-        runs = ("0" + text).count("01")
-        return cls(len(text), exceptions, exceptions - runs, text[:1] == "1", text[-1:] == "1")
-
-    def then(self, hit: bool) -> "Counts":
+    def extend(self, hits: Booleans) -> "Counts":
+        """`hits` is true on the days of an exception, and is not empty."""
         return Counts(
-            self.observations + 1,
-            self.exceptions + hit,
-            self.repeats + (hit and self.last),
-            self.first if self.observations else hit,
-            hit,
+            self.observations + len(hits),
+            self.exceptions + int(hits.sum()),
+            self.repeats + int((hits & np.append(self.last, hits[:-1])).sum()),
+            self.first if self.observations else bool(hits[0]),
+            bool(hits[-1]),
         )
 
     @property

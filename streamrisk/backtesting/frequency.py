@@ -1,18 +1,53 @@
-"""Are there as many exceptions as the level promises?"""
+"""Are there as many exceptions as the level promises? With x in n days, and p = 1 − level."""
 
-from scipy.special import rel_entr
+import math
+from functools import lru_cache
+from typing import Any
 
-from streamrisk.backtesting.result import Result, chi_square, undefined
+import numpy as np
+from scipy.special import chdtri, gammaln, ndtr, rel_entr
+
+from streamrisk.arrays import Floats
+from streamrisk.backtesting.result import SIGNIFICANCE, Result, chi_square, judged
+
+TIE = 1e-9
+"""Statistics that differ by less are the same one, rounded in two ways."""
 
 
 def kupiec(observations: int, exceptions: int, level: float) -> Result:
-    """Kupiec (1995). For x exceptions in n days and p = 1 − level:
+    """Kupiec (1995): LR = 2 [x ln(x / np) + (n − x) ln((n − x) / n(1 − p))]  ~  χ²(1)."""
+    ratios = kupiec_ratio(observations, np.arange(observations + 1), level)
+    exact = probabilities(observations, level)[ratios >= ratios[exceptions] - TIE].sum()
+    accepted = np.flatnonzero(ratios <= chdtri(1, SIGNIFICANCE))
+    region = accepted[[0, -1]].tolist() if len(accepted) else None
+    return chi_square(ratios[exceptions], 1, exact, acceptance_region=region)
 
-    LR = 2 [x ln(x / np) + (n − x) ln((n − x) / n(1 − p))]  ~  χ²(1)
-    """
-    if not observations:
-        return undefined("no day has been scored")
+
+def kupiec_ratio(observations: Any, exceptions: Any, level: float) -> Floats:
     expected = observations * (1 - level)
-    ratio = rel_entr(exceptions, expected)
-    ratio += rel_entr(observations - exceptions, observations - expected)
-    return chi_square(2 * float(ratio), 1)
+    misses = rel_entr(observations - exceptions, observations - expected)
+    return np.asarray(2 * (rel_entr(exceptions, expected) + misses))
+
+
+def z_test(observations: int, exceptions: int, level: float, two_tailed: bool = True) -> Result:
+    """z = (x − np) / √(np(1 − p))  ~  N(0, 1). With one tail, only too many count against it."""
+    expected = observations * (1 - level)
+    every_z = (np.arange(observations + 1) - expected) / math.sqrt(expected * level)
+    distance = np.abs(every_z) if two_tailed else every_z
+    exact = probabilities(observations, level)[distance >= distance[exceptions] - TIE].sum()
+    return judged(every_z[exceptions], (1 + two_tailed) * ndtr(-distance[exceptions]), exact)
+
+
+def binomial(observations: int, exceptions: int, level: float) -> Result:
+    """The probability of a count that is no likelier than x. The statistic is x."""
+    chances = probabilities(observations, level)
+    p_value = min(1.0, chances[chances <= chances[exceptions] * (1 + TIE)].sum())
+    return judged(exceptions, p_value, p_value)
+
+
+@lru_cache(maxsize=64)
+def probabilities(observations: int, level: float) -> Floats:
+    """Of 0, 1, …, n exceptions from a correct model."""
+    x = np.arange(observations + 1)
+    log_ways = gammaln(observations + 1) - gammaln(x + 1) - gammaln(observations - x + 1)
+    return np.asarray(np.exp(log_ways + x * math.log1p(-level) + x[::-1] * math.log(level)))

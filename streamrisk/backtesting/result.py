@@ -1,8 +1,11 @@
 """The outcome of one statistical test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from scipy.special import chdtrc
+
+SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -10,14 +13,28 @@ class Result:
     statistic: float | None
     p_value: float | None
     """Asymptotic."""
+    exact_p_value: float | None
+    """For the sample's own size, where the test has one."""
+    verdict: Literal["pass", "reject", "undefined"]
     undefined: str | None = None
-    """Why this sample cannot be tested, in which case there is no statistic."""
+    """Why this sample cannot be judged."""
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 def undefined(reason: str) -> Result:
-    return Result(None, None, undefined=reason)
+    return Result(None, None, None, "undefined", reason)
 
 
-def chi_square(statistic: float, degrees: int) -> Result:
+def judged(statistic: float, p_value: float, exact: float | None = None, **details: Any) -> Result:
+    """The verdict rests on the exact p-value, if there is one."""
+    exact = None if exact is None else min(float(exact), 1.0)
+    rejected = (p_value if exact is None else exact) <= SIGNIFICANCE
+    verdict: Literal["pass", "reject"] = "reject" if rejected else "pass"
+    return Result(float(statistic), float(p_value), exact, verdict, None, details)
+
+
+def chi_square(
+    statistic: float, degrees: int, exact: float | None = None, **details: Any
+) -> Result:
     statistic = max(0.0, float(statistic))  # a likelihood ratio of one can round to below it
-    return Result(statistic, float(chdtrc(degrees, statistic)))
+    return judged(statistic, float(chdtrc(degrees, statistic)), exact, **details)

@@ -1,10 +1,12 @@
 """The score of a series of forecasts."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from streamrisk.backtesting import clustering, frequency, traffic_light
-from streamrisk.backtesting.counts import Counts
-from streamrisk.backtesting.result import Result
+from streamrisk.backtesting import traffic_light
+from streamrisk.backtesting.catalogue import TESTS
+from streamrisk.backtesting.result import Result, undefined
+from streamrisk.backtesting.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -13,19 +15,45 @@ class Score:
     exceptions: int
     expected: float
     zone: traffic_light.Zone | None
+    cumulative_probability: float
+    coverage: Literal["too_few", "as_expected", "too_many"] | None
+    """The two-sided verdict, by Kupiec's exact p-value. The zone sees only too many."""
+    basel_plus_factor: float | None
+    """This and the FRTB figures are None unless the level and the 250 days are the rule's."""
+    frtb_multiplier: float | None
+    frtb_desk_limit: int | None
+    frtb_desk_breached: bool | None
     tests: dict[str, Result]
 
 
-def score(counts: Counts, level: float) -> Score:
-    observations, exceptions = counts.observations, counts.exceptions
+def score(tally: Tally, days_without_var: int = 0) -> Score:
+    """FRTB counts a day without a VaR as an exception."""
+    days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
+    expected = round(days * (1 - level), 9)
+    tests = {
+        name: test.run(tally) if days else undefined("no day has been scored")
+        for name, test in TESTS.items()
+    }
+    coverage: Literal["too_few", "as_expected", "too_many"] | None = "as_expected" if days else None
+    if tests["kupiec"].verdict == "reject":
+        coverage = "too_few" if exceptions < expected else "too_many"
+
+    regulated, counted = days == traffic_light.REGULATORY_DAYS, exceptions + days_without_var
+    plus_factor = multiplier = None
+    if regulated and level == 0.99:
+        plus_factor = traffic_light.BASEL_PLUS_FACTORS[min(exceptions, 10)]
+        multiplier = traffic_light.FRTB_MULTIPLIERS[min(counted, 10)]
+    limit = traffic_light.FRTB_DESK_LIMITS.get(level) if regulated else None
     return Score(
-        observations,
-        exceptions,
-        round(observations * (1 - level), 9),
-        traffic_light.zone(observations, exceptions, level),
-        {
-            "kupiec": frequency.kupiec(observations, exceptions, level),
-            "independence": clustering.independence(counts),
-            "conditional_coverage": clustering.conditional_coverage(counts, level),
-        },
+        observations=days,
+        exceptions=exceptions,
+        expected=expected,
+        zone=traffic_light.zone(days, exceptions, level),
+        cumulative_probability=traffic_light.cumulative_probability(days, exceptions, level),
+        coverage=coverage,
+        basel_plus_factor=plus_factor,
+        frtb_multiplier=multiplier,
+        frtb_desk_limit=limit,
+        frtb_desk_breached=None if limit is None else counted > limit,
+        tests=tests,
     )

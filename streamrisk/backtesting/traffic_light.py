@@ -2,6 +2,7 @@
 
 from typing import Literal, TypeAlias
 
+import numpy as np
 from scipy.special import bdtr
 
 Zone: TypeAlias = Literal["green", "yellow", "red"]
@@ -9,6 +10,13 @@ ZONES: tuple[Zone, ...] = ("green", "yellow", "red")
 
 YELLOW_FROM = 0.95
 RED_FROM = 0.9999
+
+REGULATORY_DAYS = 250
+# At 99%, for 0, 1, …, 10 or more exceptions.
+BASEL_PLUS_FACTORS = (0.0,) * 5 + (0.40, 0.50, 0.65, 0.75, 0.85, 1.00)
+FRTB_MULTIPLIERS = (1.5,) * 5 + (1.70, 1.76, 1.83, 1.88, 1.92, 2.00)
+FRTB_DESK_LIMITS = {0.99: 12, 0.975: 30}
+"""A desk with more exceptions than this must use the standardised approach."""
 
 
 def cumulative_probability(observations: int, exceptions: int, level: float) -> float:
@@ -22,3 +30,10 @@ def zone(observations: int, exceptions: int, level: float) -> Zone | None:
         return None
     probability = cumulative_probability(observations, exceptions, level)
     return ZONES[(probability >= YELLOW_FROM) + (probability >= RED_FROM)]
+
+
+def thresholds(observations: int, level: float) -> tuple[int, int]:
+    """The first count that is yellow, and the first that is red."""
+    cumulative = bdtr(np.arange(observations + 1), observations, 1 - level)
+    yellow, red = np.searchsorted(cumulative, [YELLOW_FROM, RED_FROM]).tolist()
+    return yellow, red

@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from streamrisk.cli import backtest, db, demo, export, init, load, publish, rebuild, run, status
+from streamrisk.cli import (
+    backtest,
+    db,
+    demo,
+    evaluate,
+    export,
+    init,
+    load,
+    publish,
+    rebuild,
+    report,
+    run,
+    status,
+)
 from streamrisk.errors import InputError, StreamriskError
 
 app = typer.Typer(
@@ -23,7 +36,9 @@ for command in (
     publish.publish,
     load.load,
     backtest.backtest,
+    evaluate.evaluate,
     status.status,
+    report.report,
     export.export,
     rebuild.rebuild,
 ):

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Prices
-from streamrisk.errors import InputError
 
 
 def backtest(
@@ -26,29 +25,20 @@ def backtest(
 ) -> None:
     """Forecast and score every day of price files, offline.
 
-    Writes forecasts.csv, summary.json and report.html.
+    Writes forecasts.csv, summary.json and report.html, with exceptions, contributions and flags
+    as CSV too.
     """
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
     from streamrisk.engine import backtest as offline
-    from streamrisk.reporting import exports, page, terminal
-    from streamrisk.reporting.overview import Overview
+    from streamrisk.reporting import terminal
+    from streamrisk.reporting.files import write_backtest
 
     table = inputs.prices(prices)
     settings = inputs.offline_settings(config, table, model)
     with progress_bar() as progress:
-        running = offline.backtest(settings, table, progress)
-        try:
-            out.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"--out {out}: cannot be made a folder: {error.strerror}") from None
-        outcomes = list(running)
-
-    overview = Overview.of_backtest(outcomes)
-    with (out / "forecasts.csv").open("w", encoding="utf-8", newline="") as file:
-        rows = (row for outcome in outcomes for row in exports.forecast_rows(outcome))
-        exports.write_csv(file, exports.FORECAST_COLUMNS, rows)
-    (out / "summary.json").write_text(overview.as_json() + "\n", "utf-8")
-    (out / "report.html").write_text(page.render(overview), "utf-8")
+        outcomes = offline.backtest(settings, table, progress)
+        inputs.make_folder(out)
+        overview = write_backtest(outcomes, out, progress)
     terminal.show(overview)
-    print(f"Wrote forecasts.csv, summary.json and report.html to {out}.", file=sys.stderr)
+    print(f"Wrote {out / 'report.html'}, with the figures beside it.", file=sys.stderr)

@@ -10,11 +10,15 @@ from streamrisk.cli.options import SETTINGS_FILE, Config
 class Records(StrEnum):
     FORECASTS = "forecasts"
     EXCEPTIONS = "exceptions"
+    CONTRIBUTIONS = "contributions"
+    FLAGS = "flags"
     PRICES = "prices"
 
 
 def export(
-    what: Annotated[Records, typer.Argument(metavar="forecasts|exceptions|prices")],
+    what: Annotated[
+        Records, typer.Argument(metavar="forecasts|exceptions|contributions|flags|prices")
+    ],
     config: Config = SETTINGS_FILE,
     revisions: Annotated[bool, typer.Option("--revisions", help="Add superseded rows.")] = False,
 ) -> None:

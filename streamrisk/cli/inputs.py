@@ -1,4 +1,4 @@
-"""Opens what commands work on: settings, price files and the store."""
+"""Opens what commands work on: settings, price files, folders and the store."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, load_settings, parse_settings
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.errors import InputError
+from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.files import read_prices
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
 from streamrisk.market.instruments import Instruments
@@ -67,3 +67,19 @@ def store(settings: Settings) -> Iterator[Database]:
     with Database(settings.store.url) as database:
         ensure_schema(database)
         yield database
+
+
+def portfolios(settings: Settings, chosen: Sequence[str] | None) -> list[str]:
+    """Those named with --portfolio, or else all."""
+    for name in chosen or ():
+        if name not in settings.portfolios:
+            hint = suggest(name, settings.portfolios)
+            raise InputError(f"--portfolio: the settings have no portfolio {name!r}; {hint}")
+    return list(dict.fromkeys(chosen or settings.portfolios))
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot be made a folder: {error.strerror}") from None

@@ -12,3 +12,7 @@ Config = Annotated[
 ]
 Prices = Annotated[list[Path], typer.Argument(metavar="PRICES...", help="Price files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Portfolios = Annotated[
+    list[str] | None,
+    typer.Option("--portfolio", metavar="NAME", help="Only this portfolio. May be repeated."),
+]

@@ -2,16 +2,13 @@ from typing import Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config
-from streamrisk.errors import InputError, StreamriskError, some_of, suggest
+from streamrisk.cli.options import SETTINGS_FILE, Config, Portfolios
+from streamrisk.errors import StreamriskError, some_of
 
 
 def rebuild(
     config: Config = SETTINGS_FILE,
-    portfolio: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Rebuild only this portfolio. May be repeated."),
-    ] = None,
+    portfolio: Portfolios = None,
     reset_positions: Annotated[
         bool,
         typer.Option("--reset-positions", help="Apply today's weights to all of history."),
@@ -29,14 +26,11 @@ def rebuild(
     from streamrisk.store.lock import sole_use
 
     settings = inputs.settings(config)
-    for name in portfolio or ():
-        if name not in settings.portfolios:
-            hint = suggest(name, settings.portfolios)
-            raise InputError(f"--portfolio: {config} has no portfolio {name!r}; {hint}")
+    names = inputs.portfolios(settings, portfolio)
     with inputs.store(settings) as database, sole_use(database):
         with progress_bar() as progress:
             monitor = Monitor(settings, database, progress=progress)
-            monitor.rebuild(portfolio or settings.portfolios, reset_positions)
+            monitor.rebuild(names, reset_positions)
         overview = monitor.overview()
     terminal.show(overview)
     if broken := [entry.portfolio for entry in overview.entries if entry.problem]:

@@ -1,3 +1,5 @@
+import json
+
 from streamrisk.cli.options import SETTINGS_FILE, Config, Json
 
 
@@ -9,9 +11,9 @@ def status(config: Config = SETTINGS_FILE, as_json: Json = False) -> None:
     from streamrisk.reporting.overview import Overview
 
     settings = inputs.settings(config)
-    with inputs.store(settings) as database:
-        overview = Overview.of_store(database, settings, utc_now())
+    with inputs.store(settings) as database, database.read() as connection:
+        overview = Overview.of_store(connection, settings, utc_now())
     if as_json:
-        print(overview.as_json())
+        print(json.dumps(overview.as_dict(), indent=2))
     else:
         terminal.show(overview)

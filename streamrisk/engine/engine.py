@@ -10,6 +10,7 @@ import numpy as np
 from streamrisk.arrays import Booleans, Floats, State
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.estimator import Estimator
+from streamrisk.engine.explain import Realised, explain
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import FLAG_KINDS, Day, Flag
 from streamrisk.engine.standing import ModelStanding, Standing
@@ -63,10 +64,13 @@ class Engine:
             move = moves(self.instruments, self._marks, prices[None])
             self._marks, self.count = move.marks, self.count + 1
             day.flags += self._price_flags(date, move.carried[0], move.frozen[0])
-            day.pnl = float(revalue(self._position.exposures, move.realised[0]).sum())
-            for track in self._tracks.values():
-                track.score(day.pnl, day)
+            returns = move.realised[0]
+            realised = Realised(self.symbols, returns, revalue(self._position.exposures, returns))
+            day.pnl = realised.pnl
             for estimator in self._estimators:
+                if self.count > estimator.spec.min_history:
+                    for name in estimator.names:
+                        self._tracks[name].score(realised, day)
                 estimator.update(move.observed[0])
 
         self._trade(day, source)
@@ -81,8 +85,9 @@ class Engine:
         return day
 
     def _forecast(self, estimator: Estimator, day: Day) -> None:
+        recipe = self.portfolio.recipe
         try:
-            forecast = estimator.forecast(self._position.exposures, self.portfolio.recipe.levels)
+            forecast = estimator.forecast(self._position.exposures, recipe.levels)
         except ModelError as error:
             day.flags += [
                 Flag(day.date, "missing_forecast", str(error), name) for name in estimator.names
@@ -90,7 +95,9 @@ class Engine:
             return
         assert estimator.fit_as_of is not None
         for name in estimator.names:
-            self._tracks[name].publish(forecast, estimator.fit_as_of, day)
+            published = self._tracks[name].publish(forecast, estimator.fit_as_of, day)
+            if name == recipe.models[0][0]:
+                explain(day, name, published, self.symbols, recipe.levels)
 
     def _trade(self, day: Day, source: PriceSource) -> None:
         """Take up the position in force at this close. Other instruments need new models."""

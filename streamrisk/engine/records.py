@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, get_args
 
 FlagKind: TypeAlias = Literal[
     "carried_price",
@@ -34,6 +34,24 @@ class ForecastRecord(NamedTuple):
     fit_as_of: dt.date
 
 
+class ContributionRecord(NamedTuple):
+    model: str
+    as_of: dt.date
+    level: float
+    parts: dict[str, list[float]]
+    """For each symbol, its part of the VaR and its part of the ES."""
+
+
+class Cause(TypedDict):
+    """One instrument's part in an exception."""
+
+    symbol: str
+    loss: float
+    log_return: float
+    deviations: float | None
+    """The return, in the model's standard deviations; None if it expected no move at all."""
+
+
 class ExceptionRecord(NamedTuple):
     model: str
     date: dt.date
@@ -43,6 +61,15 @@ class ExceptionRecord(NamedTuple):
     es: float
     severity: float | None
     """Loss ÷ VaR; None where the VaR was not a loss."""
+    causes: list[Cause]
+    """The instruments that lost most, largest first."""
+
+
+class DayRecord(NamedTuple):
+    date: dt.date
+    pnl: float | None
+    deviation: float | None
+    correlation: float | None
 
 
 class FitRecord(NamedTuple):
@@ -70,6 +97,11 @@ class Day:
     date: dt.date
     pnl: float | None = None
     """None on the portfolio's first day."""
+    deviation: float | None = None
+    """The first model's standard deviation of tomorrow's P&L."""
+    correlation: float | None = None
+    """The first model's average correlation for tomorrow."""
+    contributions: list[ContributionRecord] = field(default_factory=list)
     forecasts: list[ForecastRecord] = field(default_factory=list)
     """Yesterday's, now scored, and today's."""
     exceptions: list[ExceptionRecord] = field(default_factory=list)
@@ -89,8 +121,15 @@ class Ledger:
         latest = {(f.model, f.as_of, f.level): f for day in self.days for f in day.forecasts}
         return [latest[key] for key in sorted(latest)]
 
-    def exceptions(self) -> Iterator[ExceptionRecord]:
-        return (exception for day in self.days for exception in day.exceptions)
+    def exceptions(self) -> list[ExceptionRecord]:
+        found = (exception for day in self.days for exception in day.exceptions)
+        return sorted(found, key=lambda exception: exception.model)
+
+    def contributions(self) -> Iterator[ContributionRecord]:
+        return (record for day in self.days for record in day.contributions)
+
+    def closes(self) -> Iterator[DayRecord]:
+        return (DayRecord(day.date, day.pnl, day.deviation, day.correlation) for day in self.days)
 
     def fits(self) -> Iterator[FitRecord]:
         return (fit for day in self.days for fit in day.fits)

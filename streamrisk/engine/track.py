@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrisk.arrays import Floats, State
-from streamrisk.backtesting.counts import Counts
-from streamrisk.backtesting.score import score
+from streamrisk.engine.explain import Realised
 from streamrisk.engine.records import Day, ExceptionRecord, ForecastRecord
+from streamrisk.engine.scorecard import Scorecard
 from streamrisk.engine.standing import LevelStanding
 from streamrisk.models import calibration
 from streamrisk.models.forecast import Forecast
-
-WINDOW = 250
 
 
 class _Open(NamedTuple):
@@ -29,29 +27,27 @@ class Track:
         self.name, self._levels, self._calibrated = name, levels, calibrated
         self._open: _Open | None = None
         self._theta = np.zeros(len(levels))
-        self._counts = [Counts()] * len(levels)
-        self._recent = np.empty((0, len(levels)), bool)
+        self._scorecard = Scorecard(levels)
         self._last_exceptions: list[dt.date | None] = [None] * len(levels)
 
-    def score(self, pnl: float, day: Day) -> None:
+    def score(self, realised: Realised, day: Day) -> None:
         """Hold the open forecast against the day's P&L."""
         if self._open is None:
+            self._scorecard.add_day_without_var()
             return
-        hits = -pnl > self._open.forecast.var
-        pit = self._open.forecast.pit(pnl)
+        pnl, forecast = realised.pnl, self._open.forecast
+        hits, pit = -pnl > forecast.var, forecast.pit(pnl)
         for record, hit in zip(self._records(self._open), hits.tolist(), strict=True):
             day.forecasts.append(
                 record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
             )
             if hit:
-                severity = -pnl / record.var if record.var > 0 else None
+                figures = -pnl, record.var, record.es, -pnl / record.var if record.var > 0 else None
+                causes = realised.causes(forecast)
                 day.exceptions.append(
-                    ExceptionRecord(
-                        self.name, day.date, record.level, -pnl, record.var, record.es, severity
-                    )
+                    ExceptionRecord(self.name, day.date, record.level, *figures, causes)
                 )
-        self._counts = [old.then(hit) for old, hit in zip(self._counts, hits.tolist(), strict=True)]
-        self._recent = np.vstack([self._recent, hits])[-WINDOW:]
+        self._scorecard.add(pnl, pit, forecast.var, forecast.es)
         self._last_exceptions = [
             day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
         ]
@@ -59,13 +55,15 @@ class Track:
             self._theta = calibration.learn(self._theta, hits, self._levels)
         self._open = None
 
-    def publish(self, forecast: Forecast, fit_as_of: dt.date, day: Day) -> None:
+    def publish(self, forecast: Forecast, fit_as_of: dt.date, day: Day) -> Forecast:
+        """Open a forecast, calibrated if this model is, and return it."""
         factors = np.ones(len(self._levels))
         if self._calibrated:
             factors = calibration.factors(self._theta, forecast.var)
             forecast = calibration.calibrate(forecast, factors, self._levels)
         self._open = _Open(day.date, fit_as_of, factors, forecast)
         day.forecasts += self._records(self._open)
+        return forecast
 
     def _records(self, made: _Open) -> list[ForecastRecord]:
         f = made.forecast
@@ -103,10 +101,7 @@ class Track:
                 calibration_factor=record.calibration_factor if record else None,
                 exception=self._last_exceptions[k] == as_of,
                 last_exception=self._last_exceptions[k],
-                windows={
-                    str(WINDOW): score(Counts.of(self._recent[:, k].tolist()), level),
-                    "all": score(self._counts[k], level),
-                },
+                windows=self._scorecard.scores(k),
             )
             for k, (level, record) in enumerate(zip(self._levels, records, strict=True))
         ]
@@ -116,14 +111,13 @@ class Track:
         return {
             "open": made and made._asdict() | {"forecast": vars(made.forecast)},
             "theta": self._theta,
-            "counts": self._counts,
-            "recent": self._recent,
+            "scorecard": self._scorecard.dump(),
             "last_exceptions": self._last_exceptions,
         }
 
     def load(self, state: State) -> None:
         made = state["open"]
         self._open = made and _Open(**made | {"forecast": Forecast(**made["forecast"])})
-        self._theta, self._recent = state["theta"], state["recent"]
-        self._counts = [Counts(*counts) for counts in state["counts"]]
+        self._theta = state["theta"]
+        self._scorecard.load(state["scorecard"])
         self._last_exceptions = state["last_exceptions"]

@@ -29,7 +29,7 @@ def read_prices(paths: Sequence[Path]) -> PriceTable:
         empty = True
         for place, symbol, day, cell in _cells(path):
             symbols.setdefault(symbol)
-            if cell.lower() in _MISSING:
+            if is_missing(cell):
                 continue
             price, empty = read_number(cell, f"{place}, {symbol}"), False
             earlier, where = found.setdefault((symbol, day), (price, place))
@@ -93,6 +93,10 @@ def read_rows(path: Path) -> list[Row]:
     if not rows:
         raise InputError(f"{path}: is empty")
     return rows
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def read_date(cell: str, place: str) -> dt.date:

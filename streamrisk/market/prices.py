@@ -18,6 +18,11 @@ EARLIEST_DATE = dt.date(1800, 1, 1)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
+def as_dates(days: Sequence[dt.date]) -> Dates:
+    """Many times faster than NumPy's own conversion."""
+    return np.array([day.toordinal() - _EPOCH for day in days], np.int64).view("datetime64[D]")
+
+
 @dataclass(frozen=True, eq=False)
 class PriceTable:
     dates: Dates
@@ -35,11 +40,10 @@ class PriceTable:
         if symbols is None:
             symbols = list(dict.fromkeys(quote[0] for quote in listed))
         column = {symbol: index for index, symbol in enumerate(symbols)}
-        ordinals = np.array([quote[1].toordinal() for quote in listed], dtype=np.int64)
-        days, rows = np.unique(ordinals, return_inverse=True)
+        days, rows = np.unique(as_dates([quote[1] for quote in listed]), return_inverse=True)
         prices = np.full((len(days), len(symbols)), np.nan)
         prices[rows, [column[quote[0]] for quote in listed]] = [quote[2] for quote in listed]
-        return cls((days - _EPOCH).astype("datetime64[D]"), tuple(symbols), prices)
+        return cls(days, tuple(symbols), prices)
 
     def __len__(self) -> int:
         return len(self.dates)

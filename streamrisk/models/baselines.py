@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from streamrisk.arrays import Floats, State
 from streamrisk.config.models import EwmaSpec, HistoricalSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models.forecast import Forecast, normal_forecast, sample_forecast
-from streamrisk.models.moments import fill_in, repair, second_moments, smooth
+from streamrisk.models.moments import average_correlation, fill_in, repair, second_moments, smooth
 from streamrisk.models.protocol import Caveat, Fit
 
 
@@ -41,7 +42,9 @@ class Historical:
         self._returns = np.vstack([self._returns, returns])[-self._window :]
 
     def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        return sample_forecast(-revalue(exposures, self._returns).sum(axis=1)[None], levels)
+        losses = -revalue(exposures, self._returns)
+        forecast = sample_forecast(losses.sum(axis=1)[None], levels, lambda days: losses[days].T)
+        return _with_moments(forecast, self._returns.T @ self._returns / len(losses))
 
     def dump(self) -> State:
         return {"returns": self._returns}
@@ -71,14 +74,21 @@ class Ewma:
         )
 
     def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        variance = float(exposures @ self._covariance @ exposures)
-        return normal_forecast(math.sqrt(max(variance, 0.0)), levels)
+        parts = exposures * (self._covariance @ exposures)
+        variance = max(float(parts.sum()), 0.0)
+        forecast = normal_forecast(math.sqrt(variance), levels, parts / (variance or 1))
+        return _with_moments(forecast, self._covariance)
 
     def dump(self) -> State:
         return {"covariance": self._covariance}
 
     def load(self, state: State) -> None:
         self._covariance = state["covariance"]
+
+
+def _with_moments(forecast: Forecast, moments: Floats) -> Forecast:
+    volatilities = np.sqrt(np.diag(moments))
+    return replace(forecast, volatilities=volatilities, correlation=average_correlation(moments))
 
 
 def _moments_despite_gaps(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:

@@ -5,11 +5,12 @@ A level's VaR is multiplied by exp(θ), and after each day θ += STEP × (except
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
-from streamrisk.models.forecast import Forecast
+from streamrisk.models.forecast import Forecast, summing_to
 
 STEP = 0.03
 MAX_FACTOR = 2.0
@@ -56,11 +57,13 @@ def calibrate(forecast: Forecast, factor: Floats, levels: Sequence[float]) -> Fo
         losses,
     )
     es_factor = np.divide(es, forecast.es, out=np.ones_like(es), where=forecast.es > 0)
-    return Forecast(
-        var,
-        es,
-        factor * forecast.var_error,
-        es_factor * forecast.es_error,
-        mapped,
-        forecast.knot_scores,
+    return replace(
+        forecast,
+        var=var,
+        es=es,
+        var_error=factor * forecast.var_error,
+        es_error=es_factor * forecast.es_error,
+        knot_losses=mapped,
+        var_parts=factor[:, None] * forecast.var_parts,
+        es_parts=summing_to(es, es_factor[:, None] * forecast.es_parts),
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.protocol import Copula
 from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.margins import Margins
+from streamrisk.models.moments import average_correlation
 from streamrisk.models.protocol import Fit
 
 DYNAMICS: Mapping[str, Callable[[CopulaSpec, Sequence[str]], Copula]] = {"dcc": Dcc}
@@ -55,8 +57,12 @@ class CopulaModel:
         weights = exposures / gross
         losses = -revalue(weights[:, None], np.minimum(returns, MAX_LOG_RETURN))
         scores = self.copula.sample(self._scenarios, weights * deviations)
-        total = tables.add_up(losses.astype(np.float32), scores)
-        return sample_forecast(total, levels).scaled(gross)
+        table = losses.astype(np.float32)
+        forecast = sample_forecast(
+            tables.add_up(table, scores), levels, lambda some: tables.look_up(table, scores, some)
+        )
+        correlation = average_correlation(self.copula.correlation)
+        return replace(forecast.scaled(gross), volatilities=deviations, correlation=correlation)
 
     def dump(self) -> State:
         return {"margins": self.margins.dump(), "copula": self.copula.dump()}

@@ -1,8 +1,8 @@
 """Tomorrow's loss distribution, reduced to what is published and what scores it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,6 +14,16 @@ from streamrisk.arrays import Floats, Integers, Singles
 
 _KNOT_SCORES = np.linspace(-4.8, 4.8, 97)
 _PILOT = 4096
+_IN_MONEY = (
+    "var",
+    "es",
+    "var_error",
+    "es_error",
+    "knot_losses",
+    "deviation",
+    "var_parts",
+    "es_parts",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +39,19 @@ class Forecast:
     """Quantiles of the loss, ascending. Each level's VaR is among them."""
     knot_scores: Floats
     """Φ⁻¹ of the probability at each knot."""
+    deviation: float
+    """The standard deviation of the loss."""
+    var_parts: Floats
+    """Euler contributions, shape (levels, instruments). Each row sums to its level's VaR."""
+    es_parts: Floats
+    volatilities: Floats = field(default_factory=lambda: np.empty(0))
+    """The standard deviation of each instrument's log return."""
+    correlation: float | None = None
+    """The average over all pairs of instruments, if there is a pair."""
 
     def scaled(self, factor: float) -> "Forecast":
         """The forecast for a position `factor` times the size."""
-        money = (self.var, self.es, self.var_error, self.es_error, self.knot_losses)
-        var, es, var_error, es_error, knot_losses = (factor * array for array in money)
-        return Forecast(var, es, var_error, es_error, knot_losses, self.knot_scores)
+        return replace(self, **{name: factor * getattr(self, name) for name in _IN_MONEY})
 
     def pit(self, pnl: float) -> float:
         """The forecast probability of a P&L at or below `pnl`.
@@ -52,22 +69,42 @@ def quantile_rank(size: int, level: float) -> int:
     return math.ceil(size * Fraction(str(level)))
 
 
-def normal_forecast(deviation: float, levels: Sequence[float]) -> Forecast:
-    """A normal loss with mean zero: VaR = σz and ES = σφ(z) / (1 − level), z = Φ⁻¹(level)."""
+def summing_to(totals: Floats, parts: Floats) -> Floats:
+    """Spread what each row of `parts` lacks of its total over its entries, by their size."""
+    sizes = np.abs(parts) + np.finfo(float).tiny
+    shares = sizes / sizes.sum(axis=1, keepdims=True)
+    return np.asarray(parts + (totals - parts.sum(axis=1))[:, None] * shares)
+
+
+def normal_forecast(
+    deviation: float, levels: Sequence[float], shares: Floats | None = None
+) -> Forecast:
+    """A normal loss with mean zero: VaR = σz and ES = σφ(z) / (1 − level), z = Φ⁻¹(level).
+
+    `shares` is each instrument's part of the variance, which is then its part of both.
+    """
     z = ndtri(levels)
     density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     scores = np.union1d(z, [-8.0, 8.0])
     exact = np.zeros(len(levels))
     es = deviation * density / (1 - np.asarray(levels))
-    return Forecast(deviation * z, es, exact, exact, deviation * scores, scores)
+    var, shares = deviation * z, np.ones(1) if shares is None else shares
+    parts = np.outer(var, shares), np.outer(es, shares)
+    return Forecast(var, es, exact, exact, deviation * scores, scores, deviation, *parts)
 
 
-def sample_forecast(losses: Floats | Singles, levels: Sequence[float]) -> Forecast:
+def sample_forecast(
+    losses: Floats | Singles,
+    levels: Sequence[float],
+    by_instrument: Callable[[Integers], Floats] | None = None,
+) -> Forecast:
     """Equally likely losses, shape (replicates, scenarios).
 
     ES = VaR + E[(loss − VaR)⁺] / (1 − level), the mean of the worst 1 − level of the
     distribution (Acerbi and Tasche, 2002). The spread between independent replicates gives the
     standard errors; a single replicate, such as history, has none.
+
+    `by_instrument` splits the scenarios at some flat indices, giving shape (instruments, indices).
     """
     flat, replicates = np.ravel(losses).astype(np.float64), len(losses)
     plan = _plan(flat.size, tuple(levels))
@@ -90,7 +127,36 @@ def sample_forecast(losses: Floats | Singles, levels: Sequence[float]) -> Foreca
     )
     knots = np.append(np.minimum(pilot[plan.body_knots], tail[0]), tail[plan.tail_knots])
     var_error, es_error = slope * error_of_mean(np.sign(excess)), error_of_mean(excess) / tails
-    return Forecast(var, es, var_error, es_error, knots, plan.knot_scores)
+    split = by_instrument(worst) if by_instrument else tail[None]
+    parts = _euler(split, plan, flat.size * tails, is_simulated=replicates > 1)
+    return Forecast(
+        var,
+        es,
+        var_error,
+        es_error,
+        knots,
+        plan.knot_scores,
+        float(pilot.std()),
+        summing_to(var, parts[0]),
+        summing_to(es, parts[1]),
+    )
+
+
+def _euler(split: Floats, plan: "_Plan", tail_sizes: Floats, is_simulated: bool) -> Floats:
+    """An instrument's part of VaR is its expected loss given that the total is the VaR, and its
+    part of ES the same given that the total is in the tail (Tasche, 2008).
+
+    One simulated scenario says little of the first, so its neighbours in rank are averaged in.
+    """
+    ranks, at = np.arange(plan.tail), plan.var[:, None]
+    near = (
+        (plan.below[:, None] <= ranks) & (ranks <= plan.above[:, None])
+        if is_simulated
+        else ranks == at
+    )
+    in_tail = np.clip(tail_sizes[:, None] - (plan.tail - 1 - ranks), 0, 1)
+    weights = np.array([near, in_tail])
+    return np.asarray(weights / weights.sum(axis=2, keepdims=True) @ split.T)
 
 
 def _largest(losses: Floats, pilot: Floats, count: int) -> Integers:

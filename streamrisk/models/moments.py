@@ -31,6 +31,12 @@ def to_correlation(moments: Floats) -> Floats:
     return np.asarray(correlation)
 
 
+def average_correlation(moments: Floats) -> float | None:
+    """Over all pairs of series, if there is one."""
+    count = len(moments)
+    return float(to_correlation(moments).sum() - count) / (count**2 - count) if count > 1 else None
+
+
 def repair(moments: Floats) -> tuple[Floats, bool]:
     """Raise eigenvalues that are too small, keeping the diagonal. Also says whether any was."""
     values, vectors = np.linalg.eigh(to_correlation(moments))

@@ -6,7 +6,7 @@ dense where scenarios are, and reaching any tail.
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Singles, kernel
+from streamrisk.arrays import Floats, Integers, Singles, kernel
 
 _CELLS = 512
 _SCALE = 4.0
@@ -39,3 +39,19 @@ def add_up(tables: Singles, scores: Singles) -> Singles:
                 low = table[cells[s]]
                 into[s] += low + parts[s] * (following[cells[s]] - low)
     return total
+
+
+@kernel
+def look_up(tables: Singles, scores: Singles, scenarios: Integers) -> Floats:
+    """The terms of `add_up` for some scenarios, by flat index: shape (functions, scenarios)."""
+    functions, size = scores.shape[1:]
+    replicates, columns = scenarios // size, scenarios % size
+    terms = np.empty((functions, len(scenarios)))
+    for i in range(functions):
+        for k in range(len(scenarios)):
+            x = scores[replicates[k], i, columns[k]]
+            place = min(_CELLS / 2 * (1 + x / (_SCALE + abs(x))), _CELLS - 0.001)
+            cell = int(place)
+            low = tables[i, cell]
+            terms[i, k] = low + (place - cell) * (tables[i, cell + 1] - low)
+    return terms

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import FlagKind
 from streamrisk.engine.standing import ModelStanding, Standing
 from streamrisk.errors import some_of
@@ -12,6 +13,8 @@ from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
 
 SEVERITIES = ("critical", "warning", "info")
+DRIFTED_FACTOR = 1.5
+CLUSTERED_P_VALUE = 0.01
 
 
 class Finding(NamedTuple):
@@ -23,8 +26,19 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_progress(overview, entry))
     if entry.standing:
         findings += _score(entry.standing, entry.standing.models[0])
+        findings += _tests(entry.standing.models[0])
         findings += _flags(entry.standing)
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+
+
+def ranked(overview: Overview) -> list[Entry]:
+    """The portfolio with the gravest finding first, and otherwise by name."""
+
+    def gravity(entry: Entry) -> int:
+        findings = of_portfolio(overview, entry)
+        return SEVERITIES.index(findings[0].severity) if findings else len(SEVERITIES)
+
+    return sorted(overview.entries, key=gravity)
 
 
 def of_feed(overview: Overview) -> list[Finding]:
@@ -70,13 +84,47 @@ def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
             text = (
                 f"{score.zone.capitalize()} zone at {words.level(at.level)}: "
                 f"{words.count(score.exceptions, 'exception')} in the last "
-                f"{score.observations} days, against {score.expected:.3g} expected."
+                f"{score.observations} days, against {words.expected(score.expected)} expected."
             )
             grave = score.zone == "red" and at is model.headline
             yield Finding("critical" if grave else "warning", text)
 
 
-_FLAG_TITLES: dict[FlagKind, str] = {
+def _tests(model: ModelStanding) -> Iterator[Finding]:
+    """Only a few tests speak here: among all of them, some would always fail by chance."""
+    at = model.headline
+    recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
+    if ever.tests["e_process"].verdict == "reject":
+        yield Finding(
+            "critical", f"The anytime-valid monitor finds too many exceptions at {level}."
+        )
+    if ever.tests["e_process_es"].verdict == "reject":
+        yield Finding("warning", f"The anytime-valid monitor finds ES understated at {level}.")
+    if is_clustered(recent):
+        yield Finding("warning", f"Exceptions at {level} have come on consecutive days too often.")
+    if ever.coverage == "too_few":
+        text = f"{ever.exceptions} exceptions where {words.expected(ever.expected)} were expected"
+        yield Finding("info", f"VaR at {level} is too conservative: {text}.")
+    factor = at.calibration_factor or 1
+    if not 1 / DRIFTED_FACTOR < factor < DRIFTED_FACTOR:
+        text = (
+            f"Calibration multiplies VaR at {level} by {factor:.2f}: the model beneath it is off."
+        )
+        yield Finding("warning", text)
+    for each in model.levels:
+        if (score := each.windows["250"]).frtb_desk_breached:
+            limit = f"{score.frtb_desk_limit} exceptions at {words.level(each.level)}"
+            yield Finding("critical", f"Over FRTB's desk limit of {limit}.")
+
+
+def is_clustered(score: Score) -> bool:
+    """Two exceptions in a row happen by chance, so this asks for more than a failed test."""
+    result = score.tests["independence"]
+    significant = result.exact_p_value is not None and result.exact_p_value <= CLUSTERED_P_VALUE
+    return significant and bool(result.details["clustered"])
+
+
+FLAG_TITLES: dict[FlagKind, str] = {
     "carried_price": "Price carried forward",
     "frozen_price": "Price frozen",
     "refit_failed": "Refit failed",
@@ -94,7 +142,7 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         models = some_of(dict.fromkeys(flag.model for flag in flags if flag.model))
         causes = dict.fromkeys(": ".join(filter(None, (f.symbol, f.detail))) for f in flags)
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
-        text = f"{_FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
+        text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         yield Finding(
             "critical" if kind in ("missing_forecast", "position_waiting") else "warning",
             f"{text} ({'; '.join(list(causes)[:3])}{more}).",

@@ -1,23 +1,68 @@
-"""CSV, at full precision."""
+"""CSV, at full precision. A backtest's files and the store's exports have the same rows."""
 
 import csv
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TextIO
 
+from sqlalchemy import Table
+
 from streamrisk.engine.backtest import Outcome
-from streamrisk.engine.records import ExceptionRecord, ForecastRecord
+from streamrisk.engine.records import (
+    ContributionRecord,
+    ExceptionRecord,
+    Flag,
+    ForecastRecord,
+    Ledger,
+)
 from streamrisk.store import current, tables
 from streamrisk.store.database import Database
 
-FORECAST_COLUMNS = ("portfolio", *ForecastRecord._fields)
-_PUBLISHED = {
-    "forecasts": (tables.forecast_rows, FORECAST_COLUMNS),
-    "exceptions": (tables.exception_rows, ("portfolio", *ExceptionRecord._fields)),
+Row = Sequence[Any]
+
+
+def _by_symbol(record: Row) -> Iterator[Row]:
+    model, as_of, level, parts, *revision = record
+    return ((model, as_of, level, symbol, *pair, *revision) for symbol, pair in parts.items())
+
+
+@dataclass(frozen=True)
+class Export:
+    table: Table
+    fields: tuple[str, ...]
+    records: Callable[[Ledger], Iterable[Row]]
+    spread: Callable[[Row], Iterable[Row]] = lambda record: (record,)
+    """From a record to its rows."""
+    spread_fields: tuple[str, ...] = ()
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return ("portfolio", *(self.spread_fields or self.fields))
+
+    def rows(self, portfolio: str, records: Iterable[Row]) -> Iterator[Row]:
+        return ((portfolio, *row) for record in records for row in self.spread(record))
+
+    def of_backtest(self, outcome: Outcome) -> Iterator[Row]:
+        return self.rows(outcome.portfolio.name, self.records(outcome.ledger))
+
+
+EXPORTS = {
+    "forecasts": Export(tables.forecast_rows, ForecastRecord._fields, Ledger.forecasts),
+    "exceptions": Export(tables.exception_rows, ExceptionRecord._fields, Ledger.exceptions),
+    "contributions": Export(
+        tables.contribution_rows,
+        ContributionRecord._fields,
+        Ledger.contributions,
+        _by_symbol,
+        ("model", "as_of", "level", "symbol", "var", "es"),
+    ),
+    "flags": Export(
+        tables.flag_rows,
+        tuple(Flag.__annotations__),
+        lambda ledger: (tuple(vars(flag).values()) for flag in ledger.flags()),
+    ),
 }
-
-
-def forecast_rows(outcome: Outcome) -> list[tuple[Any, ...]]:
-    return [(outcome.portfolio.name, *record) for record in outcome.ledger.forecasts()]
 
 
 def export(
@@ -28,21 +73,26 @@ def export(
             header = ["date", "symbol", "price", *(["superseded_at"] if revisions else [])]
             write_csv(out, header, current.read_prices(connection, revisions))
             return
-        table, columns = _PUBLISHED[what]
+        kind = EXPORTS[what]
         rows = (
             row
             for name in sorted(portfolios)
-            for row in current.read_published(connection, table, name, columns, revisions)
+            for row in kind.rows(
+                name, current.read_published(connection, kind.table, name, kind.fields, revisions)
+            )
         )
-        write_csv(out, [*columns, *(current.REVISION_COLUMNS if revisions else ())], rows)
+        write_csv(out, [*kind.header, *(current.REVISION_COLUMNS if revisions else ())], rows)
 
 
-def write_csv(out: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Row]) -> None:
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_inert(cell) if type(cell) is str else cell for cell in row] for row in rows)
+    if header:
+        writer.writerow(header)
+    writer.writerows([_text(c) if type(c) in (str, list) else c for c in row] for row in rows)
 
 
-def _inert(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+def _text(cell: str | list[Any]) -> str:
+    """A list is written as JSON. An apostrophe keeps a spreadsheet from running a formula."""
+    if isinstance(cell, list):
+        return json.dumps(cell, ensure_ascii=False)
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

@@ -33,9 +33,16 @@ GAUGES = {
     "window_exceptions": "Exceptions in the window.",
     "window_observations": "Scored days in the window.",
     "zone": "The traffic-light zone: 0 green, 1 yellow, 2 red.",
+    "coverage": "-1 for too few exceptions, 1 for too many, 0 for as many as expected.",
+    "basel_plus_factor": "What Basel II adds to the capital multiplier of 3.",
+    "frtb_multiplier": "FRTB's capital multiplier.",
+    "frtb_desk_breached": "1 if the exceptions are over FRTB's limit for a desk.",
     "test_statistic": "A backtest's statistic.",
     "test_p_value": "A backtest's asymptotic p-value.",
+    "test_exact_p_value": "A backtest's finite-sample p-value.",
 }
+
+_COVERAGE = {"too_few": -1, "as_expected": 0, "too_many": 1}
 
 Labels = Mapping[str, str]
 Sample = tuple[str, Labels, float | None]
@@ -120,7 +127,12 @@ def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
         yield "window_exceptions", of_window, score.exceptions
         yield "window_observations", of_window, score.observations
         yield "zone", of_window, ZONES.index(score.zone) if score.zone else None
+        yield "coverage", of_window, _COVERAGE.get(score.coverage or "")
+        yield "basel_plus_factor", of_window, score.basel_plus_factor
+        yield "frtb_multiplier", of_window, score.frtb_multiplier
+        yield "frtb_desk_breached", of_window, score.frtb_desk_breached
         for test, result in score.tests.items():
+            yield "test_exact_p_value", {**of_window, "test": test}, result.exact_p_value
             yield "test_statistic", {**of_window, "test": test}, result.statistic
             yield "test_p_value", {**of_window, "test": test}, result.p_value
 

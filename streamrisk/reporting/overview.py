@@ -1,17 +1,18 @@
 """All portfolios at one moment. `status`, the summary, the metrics and the pages start here."""
 
 import datetime as dt
-import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sqlalchemy import Connection
+
 from streamrisk.config.settings import Settings
-from streamrisk.engine.backtest import Outcome
 from streamrisk.market.cutoff import last_due
 from streamrisk.store import current, feed
+from streamrisk.store.claims import STANDING
 from streamrisk.store.current import Entry
-from streamrisk.store.database import Database
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,27 @@ class Overview:
     latest_gaps: list[tuple[dt.datetime, str]] = field(default_factory=list)
 
     @classmethod
-    def of_store(cls, database: Database, settings: Settings, now: dt.datetime) -> "Overview":
-        with database.read() as connection:
-            return cls(
-                current.read_entries(connection, settings.portfolios),
-                last_due(settings.close, now),
-                feed.read_reject_totals(connection),
-                *current.read_gaps(connection),
-            )
+    def of_store(
+        cls,
+        connection: Connection,
+        settings: Settings,
+        now: dt.datetime,
+        names: Collection[str] = (),
+        known: dict[str, Entry] | None = None,
+    ) -> "Overview":
+        """Of the named portfolios, or of all."""
+        return cls(
+            current.read_entries(connection, names or settings.portfolios, known),
+            last_due(settings.close, now),
+            feed.read_reject_totals(connection),
+            *current.read_gaps(connection),
+        )
 
-    @classmethod
-    def of_backtest(cls, outcomes: Iterable[Outcome]) -> "Overview":
-        return cls([Entry(outcome.portfolio.name, outcome.standing) for outcome in outcomes])
+    @property
+    def version(self) -> str:
+        """It changes whenever anything that is shown does."""
+        entries = [replace(entry, standing=None) for entry in self.entries]
+        return hashlib.sha256(repr(replace(self, entries=entries)).encode()).hexdigest()[:16]
 
     def is_stale(self, entry: Entry) -> bool:
         """Whether the model that alerts has no forecast from the close that is due."""
@@ -46,18 +56,20 @@ class Overview:
 
     def as_dict(self) -> dict[str, Any]:
         """JSON values only."""
-        described: dict[str, Any] = json.loads(self.as_json())
-        return described
-
-    def as_json(self) -> str:
         described: dict[str, Any] = {
             "portfolios": {e.portfolio: self._entry(e) for e in self.entries}
         }
         if self.due is not None:
             described |= {"rejected_messages": self.rejected, "feed_gaps": self.gaps}
-        return json.dumps(described, indent=2, default=str, allow_nan=False)
+        return described
 
     def _entry(self, entry: Entry) -> dict[str, Any]:
-        standing = asdict(entry.standing) if entry.standing else {"as_of": None, "models": []}
-        health = {"stale": self.is_stale(entry), "problem": entry.problem}
-        return health | {"waiting_for": entry.unpriced} | standing
+        described: dict[str, Any] = {
+            "stale": self.is_stale(entry),
+            "problem": entry.problem,
+            "waiting_for": list(entry.unpriced),
+            "position_pending": entry.traded,
+        }
+        if entry.standing is None:
+            return described | {"as_of": None, "models": []}
+        return described | dict(STANDING.dump_python(entry.standing, mode="json"))

@@ -7,9 +7,13 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from streamrisk.backtesting import catalogue
+from streamrisk.backtesting.score import Score
 from streamrisk.engine.standing import Standing
+from streamrisk.feeds.outcomes import Outcomes
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.overview import Overview
+from streamrisk.reporting.verdicts import verdict
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
@@ -44,6 +48,35 @@ def show(overview: Overview) -> None:
     _show_findings(console, attention.of_feed(overview))
     if any(entry.standing for entry in overview.entries):
         console.print(_LEGEND, style="dim")
+
+
+def show_evaluation(outcomes: Outcomes, level: float, score: Score) -> None:
+    console = standard_output()
+    days = f"{words.count(score.observations, 'day')}, {outcomes.dates[0]} to {outcomes.dates[-1]}"
+    console.print(f"{days}, at {words.level(level)}", style="bold")
+    zone = (
+        Text(f"{score.zone.capitalize()} zone", score.zone) if score.zone else Text("No zone yet")
+    )
+    console.print(Text.assemble(zone, ": ", words.standing_of(score)))
+    if outcomes.days_without_var:
+        missing = words.count(outcomes.days_without_var, "day")
+        console.print(f"{missing} without a VaR: left out of the tests, and exceptions to FRTB.")
+    if outcomes.skipped:
+        console.print(f"{words.count(outcomes.skipped, 'row')} skipped: no P&L, or no VaR yet.")
+    table = table_of(1, "test", "statistic", "p", "exact p")
+    table.add_column("verdict", overflow="fold")
+    for name, about in catalogue.TESTS.items():
+        result = score.tests[name]
+        table.add_row(
+            about.title,
+            words.statistic(result.statistic),
+            words.p_value(result.p_value),
+            words.p_value(result.exact_p_value),
+            verdict(name, score),
+            style={"reject": "red", "undefined": "dim"}.get(result.verdict),
+        )
+    console.print()
+    console.print(table)
 
 
 def table_of(text_columns: int, *headers: str) -> Table:

@@ -2,6 +2,10 @@
 
 import math
 
+from streamrisk.backtesting.result import Result
+from streamrisk.backtesting.score import Score
+from streamrisk.engine.records import Cause
+
 NONE = "–"
 
 
@@ -29,3 +33,44 @@ def p_value(value: float | None) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def expected(number: float) -> str:
+    return f"{number:,.1f}".removesuffix(".0") if number >= 1 else f"{number:.2g}"
+
+
+def statistic(value: float | None) -> str:
+    return NONE if value is None else f"{value:.4g}"
+
+
+def deciding_p(result: Result) -> str:
+    """The p-value that the verdict rests on."""
+    if result.verdict == "undefined":
+        return NONE
+    return p_value(result.p_value if result.exact_p_value is None else result.exact_p_value)
+
+
+def figures(result: Result) -> str:
+    return (
+        f"statistic {statistic(result.statistic)}, asymptotic p {p_value(result.p_value)}, "
+        f"exact p {p_value(result.exact_p_value)}"
+    )
+
+
+def standing_of(score: Score) -> str:
+    """The count behind a zone, and what regulation makes of it."""
+    text = f"{count(score.exceptions, 'exception')}, {expected(score.expected)} expected."
+    if score.coverage == "too_few":
+        text += " Too few: VaR is too conservative."
+    if score.basel_plus_factor is not None and score.frtb_multiplier is not None:
+        text += f" Basel II plus factor {score.basel_plus_factor:.2f},"
+        text += f" FRTB multiplier {score.frtb_multiplier:.2f}."
+    if score.frtb_desk_limit is not None:
+        side = "Over" if score.frtb_desk_breached else "Within"
+        text += f" {side} FRTB's desk limit of {score.frtb_desk_limit}."
+    return text
+
+
+def move(cause: Cause) -> str:
+    size = f"{math.expm1(cause['log_return']):+.1%}"
+    return size if cause["deviations"] is None else f"{size}, {abs(cause['deviations']):.1f}σ"

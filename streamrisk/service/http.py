@@ -22,6 +22,7 @@ class Response(NamedTuple):
     body: str
     status: HTTPStatus = HTTPStatus.OK
     content_type: str = "text/plain; charset=utf-8"
+    cache: str = "no-store"
 
 
 Routes = Mapping[str, Callable[[Mapping[str, str]], Response]]
@@ -69,7 +70,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(body)))
-        self.send_header("Cache-Control", "no-store")
+        self.send_header("Cache-Control", response.cache)
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
         if self.command != "HEAD":
@@ -88,9 +89,7 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         route = self.server.routes.get(url.path)
         if route is None:
-            return Response(
-                f"not found; try {', '.join(self.server.routes)}\n", HTTPStatus.NOT_FOUND
-            )
+            return Response("not found\n", HTTPStatus.NOT_FOUND)
         try:
             return route(dict(parse_qsl(url.query)))
         except StreamriskError as error:

@@ -17,6 +17,7 @@ from streamrisk.service.closer import Closer, Cycle
 from streamrisk.service.ingest import Horizon, Ingest
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.store import feed as stored_feed
+from streamrisk.store.current import Entry
 from streamrisk.store.database import Database
 from streamrisk.store.registry import register
 from streamrisk.store.schema import ensure_schema
@@ -43,6 +44,7 @@ class Monitor:
         self.telemetry = Telemetry()
         self.closer = Closer(database, self.telemetry, progress, self.stop)
         self._feed, self._progress = feed, progress
+        self._entries: dict[str, Entry] = {}
         if settings.kafka:
             from streamrisk.feeds.kafka_clients import client_options
 
@@ -55,8 +57,9 @@ class Monitor:
         if removed:
             log.warning("no longer in the settings, so no longer monitored: %s", some_of(removed))
 
-    def overview(self) -> Overview:
-        return Overview.of_store(self.database, self.settings, self.clock())
+    def overview(self, names: Collection[str] = ()) -> Overview:
+        with self.database.read() as connection:
+            return Overview.of_store(connection, self.settings, self.clock(), names, self._entries)
 
     def ingest(self, shared: bool) -> Ingest | None:
         """None without a feed. If `shared`, daemons on one store share the partitions."""

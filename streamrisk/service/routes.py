@@ -6,20 +6,17 @@ from http import HTTPStatus
 from prometheus_client import generate_latest
 
 from streamrisk.config.secrets import redact
-from streamrisk.reporting import page
 from streamrisk.reporting.metrics import StoreCollector
 from streamrisk.service.health import Health
 from streamrisk.service.http import Response, Routes
 from streamrisk.service.monitor import Monitor
+from streamrisk.service.pages import page_routes
 from streamrisk.store.database import StoreError
 
 
 def routes(monitor: Monitor, health: Health) -> Routes:
     registry = monitor.telemetry.registry
     registry.register(StoreCollector(monitor.overview))
-
-    def home(query: Mapping[str, str]) -> Response:
-        return Response(page.render(monitor.overview()), content_type="text/html; charset=utf-8")
 
     def metrics(_: Mapping[str, str]) -> Response:
         text = generate_latest(registry).decode()
@@ -37,7 +34,7 @@ def routes(monitor: Monitor, health: Health) -> Routes:
         return Response("ready\n")
 
     return {
-        "/": home,
+        **page_routes(monitor),
         "/metrics": metrics,
         "/healthz": lambda _: Response("alive\n"),
         "/readyz": readyz,

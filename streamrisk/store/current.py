@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, and_, exists, func, null, select, union_all
+from sqlalchemy import Connection, Table, and_, exists, func, null, select, union_all
 
+from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.standing import Standing
 from streamrisk.store import tables
 from streamrisk.store.claims import STANDING
@@ -31,27 +32,35 @@ class Entry:
     """The instruments whose first price it is waiting for."""
     traded: bool = False
     """Whether a new position starts at the next close."""
+    token: str = ""
+    """It changes whenever the standing does."""
 
 
-def read_entries(connection: Connection, names: Collection[str]) -> list[Entry]:
-    """In order of name."""
+def read_entries(
+    connection: Connection, names: Collection[str], known: dict[str, Entry] | None = None
+) -> list[Entry]:
+    """In order of name. `known` keeps entries between calls, to spare reading their standings."""
+    known = {} if known is None else known
     p, held = tables.portfolio_rows.c, tables.position_rows.c
     later = exists().where(
         held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
     )
-    query = select(p.name, p.active, p.standing, p.problem, p.symbols, later.label("traded"))
+    query = select(p.name, p.active, p.token, p.problem, p.symbols, later.label("traded"))
     rows = {row.name: row for row in connection.execute(query)}
     entries = []
     for name in sorted(names):
         if (row := rows.get(name)) is None:
             entries.append(Entry(name, None))
             continue
-        problem = row.problem if row.active else _REMOVED
-        if row.standing is None:
-            entries.append(Entry(name, None, problem, _unpriced(connection, row.symbols)))
+        if (last := known.get(name)) and last.token == row.token:
+            standing = last.standing
         else:
-            standing = STANDING.validate_json(row.standing)
-            entries.append(Entry(name, standing, problem, traded=row.traded))
+            saved = connection.scalar(select(p.standing).where(p.name == name))
+            standing = STANDING.validate_json(saved) if saved else None
+        problem = row.problem if row.active else _REMOVED
+        unpriced = () if standing else _unpriced(connection, row.symbols)
+        known[name] = entry = Entry(name, standing, problem, unpriced, row.traded, row.token)
+        entries.append(entry)
     return entries
 
 
@@ -83,8 +92,10 @@ def read_published(
     portfolio: str,
     columns: Sequence[str],
     revisions: bool = False,
-) -> list[Row[Any]]:
-    """A portfolio's rows by model, date and level. `revisions` adds REVISION_COLUMNS."""
+) -> list[Any]:
+    """A portfolio's rows by date, within each model if that is the first column.
+
+    `revisions` adds REVISION_COLUMNS."""
     c, made = table.c, tables.revision_rows
     query = select(*(c[name] for name in columns)).where(c.portfolio == portfolio)
     if revisions:
@@ -95,7 +106,30 @@ def read_published(
         query = query.where(c.superseded_in.is_(None))
     rows = connection.execute(query.order_by(*table.primary_key)).all()
     # Names are sorted here, because a database's order for text depends on its locale.
-    return sorted(rows, key=lambda row: row.model) if "model" in columns else list(rows)
+    return sorted(rows, key=lambda row: row[0]) if columns[0] == "model" else list(rows)
+
+
+def read_flags(connection: Connection, portfolio: str) -> list[Flag]:
+    """In date order."""
+    rows = read_published(connection, tables.flag_rows, portfolio, tuple(Flag.__annotations__))
+    return [Flag(*row) for row in rows]
+
+
+def read_contributions(
+    connection: Connection, portfolio: str, as_of: dt.date
+) -> list[ContributionRecord]:
+    """Of one close, by level."""
+    c = tables.contribution_rows.c
+    query = select(c.model, c.as_of, c.level, c.parts).order_by(c.level)
+    query = query.where(c.portfolio == portfolio, c.as_of == as_of, c.superseded_in.is_(None))
+    return [ContributionRecord(*row) for row in connection.execute(query)]
+
+
+def read_revisions(connection: Connection, portfolio: str) -> list[tuple[int, dt.datetime, str]]:
+    c = tables.revision_rows.c
+    query = select(c.revision, c.made_at, c.reason).where(c.portfolio == portfolio)
+    rows = connection.execute(query.order_by(c.revision))
+    return [(number, _in_utc(made), reason) for number, made, reason in rows]
 
 
 def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, ...]]:

@@ -27,14 +27,20 @@ def publish(
     `reason` says why days that were closed have been computed again, if they have. It opens a
     new revision only if a published row turns out to differ.
     """
-    forecasts, days = tables.forecast_rows, tables.day_rows
-    exceptions, fits, flags = tables.exception_rows, tables.fit_rows, tables.flag_rows
+    forecasts, flags = tables.forecast_rows, tables.flag_rows
     changes = [
+        # The forecast that was open at that close is scored in this ledger.
         _Change(forecasts, forecasts.c.as_of >= after, (f._asdict() for f in ledger.forecasts())),
-        _Change(exceptions, exceptions.c.date > after, (e._asdict() for e in ledger.exceptions())),
-        _Change(fits, fits.c.as_of > after, (fit._asdict() for fit in ledger.fits())),
-        _Change(flags, flags.c.date > after, (vars(flag) for flag in ledger.flags())),
-        _Change(days, days.c.date > after, ({"date": d.date, "pnl": d.pnl} for d in ledger.days)),
+        _Change(flags, flags.c.date > after, map(vars, ledger.flags())),
+        *(
+            _Change(table, table.c[dated] > after, (record._asdict() for record in records))
+            for table, dated, records in (
+                (tables.exception_rows, "date", ledger.exceptions()),
+                (tables.contribution_rows, "as_of", ledger.contributions()),
+                (tables.fit_rows, "as_of", ledger.fits()),
+                (tables.day_rows, "date", ledger.closes()),
+            )
+        ),
     ]
     for change in changes:
         change.compare(connection, portfolio)

@@ -165,7 +165,19 @@ states = Table(
     _required("state", LargeBinary),
 )
 
-day_rows = _published("day_rows", [_key("date", Date)], Column("pnl", Double))
+day_rows = _published(
+    "day_rows",
+    [_key("date", Date)],
+    Column("pnl", Double),
+    Column("deviation", Double),
+    Column("correlation", Double),
+)
+
+contribution_rows = _published(
+    "contribution_rows",
+    [_key("as_of", Date), _key("model", Text), _key("level", Double)],
+    _required("parts", _Json),
+)
 
 forecast_rows = _published(
     "forecast_rows",
@@ -189,6 +201,7 @@ exception_rows = _published(
     _required("var", Double),
     _required("es", Double),
     Column("severity", Double),
+    _required("causes", _Json),
 )
 
 fit_rows = _published(

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import streamrisk
+from streamrisk.backtesting.score import score
+from streamrisk.backtesting.series import Series
+from streamrisk.backtesting.tally import Tally
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.models import PRESETS
 from streamrisk.engine.engine import Engine
@@ -16,7 +19,7 @@ from streamrisk.market.positions import Position
 from streamrisk.models import optimise
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.store import states
-from tests.desk import QUICK, WEIGHTS, quick_settings, to_table
+from tests.desk import QUICK, WEIGHTS, quick_settings, to_frame, to_table
 
 EVERY_PRESET = dict.fromkeys(PRESETS, QUICK)
 
@@ -119,6 +122,40 @@ def test_a_model_does_not_depend_on_its_neighbours(prices):
     calibrated = together[together.model == "default"].reset_index(drop=True)
     np.testing.assert_allclose(calibrated["var"], alone["var"] * calibrated.calibration_factor)
     assert calibrated.calibration_factor.nunique() > 10
+
+
+def test_the_first_model_explains_each_forecast(prices):
+    ledger = run(prices, models=["default", "ewma"], weights={"SPX": 1, "NASDAQ": -0.2, "WTI": 0.1})
+    first = [forecast for forecast in ledger.forecasts() if forecast.model == "default"]
+    for forecast, record in zip(first, ledger.contributions(), strict=True):
+        assert (record.model, record.as_of, record.level) == (*forecast[:2], forecast.level)
+        assert np.sum(list(record.parts.values()), axis=0) == pytest.approx(
+            [forecast.var, forecast.es]
+        )
+        assert record.parts["NASDAQ"][1] < 0 < record.parts["SPX"][1]
+
+
+def test_an_exception_names_its_causes(prices):
+    clean = prices.dropna().copy()
+    clean.iloc[-1] = clean.iloc[-2] * [1.01, 0.9, 0.6]
+    exception = run(clean, models=["ewma"]).exceptions()[-1]
+    assert [(cause["symbol"], round(cause["loss"])) for cause in exception.causes] == [
+        ("WTI", 80_000),
+        ("NASDAQ", 30_000),
+    ]
+    variance = (clean.WTI.pct_change() ** 2).ewm(alpha=0.06, adjust=False).mean().iloc[-2]
+    assert exception.causes[0]["deviations"] == pytest.approx(np.log(0.6) / variance**0.5, rel=1e-3)
+
+
+def test_the_running_score_equals_the_tests_on_the_whole_series(real_prices):
+    frame = to_frame(real_prices).iloc[:900]
+    result = streamrisk.backtest(frame, models=["ewma"], levels=[0.95])
+    scored = result.forecasts.dropna()
+    for window, rows in (("all", scored), ("250", scored.tail(250))):
+        series = Series(*(rows[column].to_numpy() for column in ("pnl", "var", "es", "pit")))
+        live = result.summary["models"][0]["levels"][0]["windows"][window]
+        for name, expected in score(Tally.of(series, 0.95)).tests.items():
+            assert live["tests"][name]["statistic"] == pytest.approx(expected.statistic, rel=1e-7)
 
 
 def test_default_and_uncalibrated_are_computed_once(prices):

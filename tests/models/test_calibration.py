@@ -56,7 +56,7 @@ def test_es_is_the_tail_mean_of_the_mapped_sample(theta, shift):
 def test_factors_of_one_change_nothing():
     raw = sample_forecast(LOSSES.reshape(16, -1), LEVELS)
     for name, array in vars(calibrate(raw, np.ones(3), LEVELS)).items():
-        assert_allclose(array, getattr(raw, name))
+        assert array is getattr(raw, name) or np.allclose(array, getattr(raw, name), 1e-7, 0)
 
 
 def test_gains_keep_their_pit():

@@ -1,6 +1,7 @@
 import datetime as dt
 
 import numpy as np
+import pytest
 from prometheus_client import CollectorRegistry, generate_latest
 
 from streamrisk.reporting.metrics import StoreCollector
@@ -10,8 +11,8 @@ from tests.desk import find_metric
 
 
 def overview(desk, now="2002-01-16T12:00Z"):
-    with Database(desk.settings.store.url) as database:
-        return Overview.of_store(database, desk.settings, dt.datetime.fromisoformat(now))
+    with Database(desk.settings.store.url) as database, database.read() as connection:
+        return Overview.of_store(connection, desk.settings, dt.datetime.fromisoformat(now))
 
 
 def scraper(read):
@@ -42,6 +43,11 @@ def test_sql_metrics_and_status_give_the_same_figures(any_desk, prices):
             assert find_metric(metrics, "window_observations", **labels) == days == 139
             assert find_metric(metrics, "window_exceptions", **labels) == hits == rows
             assert (score["observations"], score["exceptions"]) == (days, hits)
+    parts = any_desk.sql(
+        "SELECT symbol, es FROM contributions WHERE as_of = '2002-01-15' AND level = 0.99"
+    )
+    assert {symbol for symbol, _ in parts} == set(prices)
+    assert sum(es for _, es in parts) == pytest.approx(status["models"][0]["levels"][2]["es"])
     assert find_metric(metrics, "flags", kind="carried_price") == 1
     ((carried,),) = any_desk.sql("SELECT count(*) FROM flags WHERE kind = 'carried_price'")
     recorded = find_metric(metrics, "flags_recorded", kind="carried_price")

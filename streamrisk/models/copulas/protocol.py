@@ -13,6 +13,10 @@ class Copula(Protocol):
     which `score_cdf` would turn into uniforms.
     """
 
+    @property
+    def correlation(self) -> Floats:
+        """Of tomorrow's scores, shape (instruments, instruments)."""
+
     def refitted(self, u: Floats) -> tuple[Self, Fit]:
         """A new copula from a window, shape (days, instruments), standing at its last day."""
 

@@ -1,0 +1,103 @@
+"""Tests on the days between exceptions, which a correct model makes geometric."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincc
+
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.backtesting.frequency import TIE, kupiec_ratio
+from streamrisk.backtesting.result import Result, chi_square, undefined
+
+_SHAPES = (0.001, 10.0)
+
+
+class Durations(NamedTuple):
+    first: int = 0
+    """The day of the first exception, counted from 1; 0 before there is one."""
+    waiting: int = 0
+    """Days since the latest exception, or since the start."""
+    gaps: Floats = np.empty(0)
+    """The distinct numbers of days from one exception to the next."""
+    times: Floats = np.empty(0)
+    """How often each has occurred."""
+
+    def extend(self, hits: Booleans) -> "Durations":
+        days = np.flatnonzero(hits) + 1
+        if not len(days):
+            return self._replace(waiting=self.waiting + len(hits))
+        new = np.diff(days, prepend=-self.waiting)
+        first, new = (self.first, new) if self.first else (int(new[0]), new[1:])
+        gaps, which = np.unique(np.append(self.gaps, new), return_inverse=True)
+        times = np.bincount(which, np.append(self.times, np.ones(len(new)))).astype(float)
+        return Durations(first, len(hits) - int(days[-1]), gaps, times)
+
+
+def time_until_first_failure(durations: Durations, level: float) -> Result:
+    """Kupiec (1995): his ratio for one exception in the v days up to the first. LR ~ χ²(1)."""
+    if not durations.first:
+        return undefined("there is no exception")
+    ratio = float(kupiec_ratio(durations.first, 1, level))
+    chances, ratios = _one_duration(level)
+    return chi_square(ratio, 1, chances[ratios >= ratio - TIE].sum(), days=durations.first)
+
+
+def time_between_failures(durations: Durations, level: float) -> Result:
+    """Haas (2001): that ratio, summed over the waits for all x exceptions. LR ~ χ²(x).
+
+    A term's true mean is near 1.15, not 1, so the χ² rejects ever more often as x grows. The
+    finite-sample p-value is that of a gamma law with the sum's true mean and variance.
+    """
+    if not len(durations.gaps):
+        return undefined("it needs two exceptions")
+    count = 1 + int(durations.times.sum())
+    ratio = float(kupiec_ratio(durations.first, 1, level))
+    ratio = max(0.0, ratio + float(durations.times @ kupiec_ratio(durations.gaps, 1, level)))
+    chances, ratios = _one_duration(level)
+    mean = chances @ ratios
+    scale = chances @ (ratios - mean) ** 2 / mean
+    return chi_square(ratio, count, float(gammaincc(count * mean / scale, ratio / scale)))
+
+
+@lru_cache(maxsize=32)
+def _one_duration(level: float) -> tuple[Floats, Floats]:
+    """The probability and the ratio of each wait that is not vanishingly rare."""
+    days = np.arange(1.0, 30 / (1 - level))
+    return (1 - level) * level ** (days - 1), kupiec_ratio(days, 1, level)
+
+
+def weibull(durations: Durations) -> Result:
+    """Christoffersen and Pelletier (2004): Weibull durations of shape b, against b = 1.
+
+    With the scale maximised out and k whole durations, ln L(b) = k ln(b / Σdᵇ) + (b − 1) Σ ln d.
+    The first sum includes the cut-off waits at both ends. LR ~ χ²(1).
+
+    Only b < 1 is clustering, and only that rejects: counting in whole days pushes b above 1.
+    """
+    count = durations.times.sum()
+    if count < 2:
+        return undefined("it needs three exceptions")
+    cut_off = [
+        days for days in (durations.first * (durations.first > 1), durations.waiting) if days
+    ]
+    logs = np.log(np.append(durations.gaps, cut_off))
+    times = np.append(durations.times, np.ones(len(cut_off)))
+    mean_log = durations.times @ logs[: len(durations.gaps)] / count
+
+    def log_likelihood(b: float) -> float:
+        return float(count * (math.log(b / (times @ np.exp(b * logs))) + (b - 1) * mean_log))
+
+    b = 1.0
+    for _ in range(50):  # Newton's method, on a concave function
+        weights = times * np.exp(b * logs)
+        weights /= weights.sum()
+        centre = float(weights @ logs)
+        step = (1 / b + mean_log - centre) / (1 / b**2 + weights @ (logs - centre) ** 2)
+        b, before = float(min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1])), b
+        if abs(b - before) < 1e-9:
+            break
+    result = chi_square(2 * (log_likelihood(b) - log_likelihood(1)), 1, shape=b)
+    return result if b < 1 else replace(result, verdict="pass")

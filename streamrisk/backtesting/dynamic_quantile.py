@@ -1,0 +1,45 @@
+"""Can exceptions be predicted? The dynamic quantile test of Engle and Manganelli (2004)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamrisk.arrays import Floats
+from streamrisk.backtesting.result import Result, chi_square, undefined
+from streamrisk.backtesting.series import Series
+
+LAGS = 4
+MIN_DAYS = 30
+
+
+class Regression(NamedTuple):
+    """Of Hitₜ = exceptionₜ − (1 − level) on X: a constant, the VaR and the last LAGS of Hit."""
+
+    products: Floats = np.zeros((LAGS + 3, LAGS + 3))
+    """[X Hit]ᵀ[X Hit]"""
+    latest: Floats = np.empty(0)
+
+    def extend(self, series: Series, level: float) -> "Regression":
+        hit = np.append(self.latest, series.hits - (1 - level))
+        if (days := len(hit) - LAGS) <= 0:
+            return self._replace(latest=hit)
+        lagged = sliding_window_view(hit, LAGS + 1)
+        rows = np.column_stack([np.ones(days), series.var[-days:], lagged])
+        return Regression(self.products + rows.T @ rows, hit[-LAGS:])
+
+
+def dynamic_quantile(regression: Regression, exceptions: int, level: float) -> Result:
+    """DQ = Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit / (level (1 − level))  ~  χ²(rank of X)."""
+    products = regression.products
+    if products[0, 0] < MIN_DAYS - LAGS:
+        return undefined(f"it needs {MIN_DAYS} days")
+    if not exceptions:
+        return undefined("there is no exception")
+    # Columns of unit length, so that the unit of money cannot decide the rank.
+    lengths = np.sqrt(np.diag(products)[:-1])
+    lengths[lengths == 0] = 1
+    values, vectors = np.linalg.eigh(products[:-1, :-1] / np.outer(lengths, lengths))
+    kept = values > 1e-10
+    along = (products[-1, :-1] / lengths) @ vectors[:, kept]
+    return chi_square(float(along**2 @ (1 / values[kept])) / (level * (1 - level)), int(kept.sum()))

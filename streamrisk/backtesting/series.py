@@ -1,0 +1,27 @@
+"""Forecasts and what came of them."""
+
+from dataclasses import dataclass
+
+from streamrisk.arrays import Booleans, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each array has shape (days,). VaR and ES are positive losses."""
+
+    pnl: Floats
+    var: Floats
+    es: Floats | None = None
+    pit: Floats | None = None
+    """The forecast probability of a P&L at or below the one that came."""
+
+    @property
+    def hits(self) -> Booleans:
+        return -self.pnl > self.var
+
+    def __len__(self) -> int:
+        return len(self.pnl)
+
+    def __getitem__(self, days: slice | Integers) -> "Series":
+        es, pit = (None if column is None else column[days] for column in (self.es, self.pit))
+        return Series(self.pnl[days], self.var[days], es, pit)

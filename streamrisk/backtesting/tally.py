@@ -1,0 +1,60 @@
+"""All that the tests need to know of a series, in a size that hardly grows with it."""
+
+from typing import NamedTuple
+
+from streamrisk.arrays import State
+from streamrisk.backtesting.counts import Counts
+from streamrisk.backtesting.density import Pits
+from streamrisk.backtesting.durations import Durations
+from streamrisk.backtesting.dynamic_quantile import Regression
+from streamrisk.backtesting.e_process import Wealth, es_evidence, var_evidence
+from streamrisk.backtesting.series import Series
+from streamrisk.backtesting.shortfall import Tail
+
+
+class Tally(NamedTuple):
+    level: float
+    counts: Counts = Counts()
+    durations: Durations = Durations()
+    regression: Regression = Regression()
+    tail: Tail = Tail()
+    pits: Pits = Pits()
+    var_wealth: Wealth = Wealth()
+    es_wealth: Wealth | None = Wealth()
+    """None once a day has come without an ES."""
+
+    @classmethod
+    def of(cls, series: Series, level: float) -> "Tally":
+        return cls(level).extend(series)
+
+    def extend(self, series: Series) -> "Tally":
+        """With the days that follow."""
+        if not len(series):
+            return self
+        level, hits = self.level, series.hits
+        es_wealth = None
+        if self.es_wealth is not None and series.es is not None:
+            es_wealth = self.es_wealth.extend(es_evidence(series, level), level)
+        return Tally(
+            level,
+            self.counts.extend(hits),
+            self.durations.extend(hits),
+            self.regression.extend(series, level),
+            self.tail.extend(series),
+            self.pits.extend(series, level),
+            self.var_wealth.extend(var_evidence(series, level), level),
+            es_wealth,
+        )
+
+    def dump(self) -> State:
+        parts = {name: getattr(self, name) for name in self._field_defaults}
+        return {"level": self.level} | {
+            name: part and part._asdict() for name, part in parts.items()
+        }
+
+    @classmethod
+    def load(cls, state: State) -> "Tally":
+        parts = cls._field_defaults.items()
+        return cls(
+            state["level"], *(state[name] and type(part)(**state[name]) for name, part in parts)
+        )
