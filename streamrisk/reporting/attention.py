@@ -27,6 +27,7 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     if entry.standing:
         findings += _score(entry.standing, entry.standing.models[0])
         findings += _tests(entry.standing.models[0])
+        findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 
@@ -100,7 +101,7 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
         )
     if ever.tests["e_process_es"].verdict == "reject":
         yield Finding("warning", f"The anytime-valid monitor finds ES understated at {level}.")
-    if is_clustered(recent):
+    if _is_clustered(recent):
         yield Finding("warning", f"Exceptions at {level} have come on consecutive days too often.")
     if ever.coverage == "too_few":
         text = f"{ever.exceptions} exceptions where {words.expected(ever.expected)} were expected"
@@ -117,7 +118,15 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
             yield Finding("critical", f"Over FRTB's desk limit of {limit}.")
 
 
-def is_clustered(score: Score) -> bool:
+def _other_models(standing: Standing) -> Iterator[Finding]:
+    """Calibration can keep the first model green while the one beneath it fails."""
+    for model in standing.models[1:]:
+        if (zone := model.headline.windows["250"].zone) in ("yellow", "red"):
+            level = words.level(model.headline.level)
+            yield Finding("info", f"The model {model.model} is in the {zone} zone at {level}.")
+
+
+def _is_clustered(score: Score) -> bool:
     """Two exceptions in a row happen by chance, so this asks for more than a failed test."""
     result = score.tests["independence"]
     significant = result.exact_p_value is not None and result.exact_p_value <= CLUSTERED_P_VALUE

@@ -113,10 +113,12 @@ async function draw(element, data) {
   if (!element.data) element.textContent = "";
   const { margin, xaxis, yaxis, ...rest } = chart.layout;
   const axis = { gridcolor: "#edf0f4", zerolinecolor: "#c8cfd9" };
+  const [first, last] = [data.dates[0], data.dates.at(-1)], pad = (last - first) / 200 + 43_200_000;
+  const overTime = { type: "date", hoverformat: "%Y-%m-%d", range: [first - pad, last + pad] };
   await Plotly.react(element, chart.traces, {
     font: { family: getComputedStyle(element).fontFamily, size: 12, color: "#5d6878" },
     margin: { l: 55, r: 50, t: 8, b: 26, ...margin },
-    xaxis: { ...axis, type: "date", hoverformat: xaxis ? undefined : "%Y-%m-%d", ...xaxis },
+    xaxis: { ...axis, ...(xaxis ?? overTime) },
     yaxis: { ...axis, automargin: true, ...yaxis },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     showlegend: false,
