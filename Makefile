@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench kafka
+.PHONY: demo test chaos lint bench kafka
 
 demo: .venv/installed  ## ARGS=--once exits instead of serving
 	$(BIN)/streamrisk demo $(ARGS)
 
 test: .venv/installed-dev  ## ARGS goes to pytest
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+chaos: .venv/installed-dev  ## the fault tests, with 50 kills on each database
+	$(BIN)/python -m pytest tests/faults --kills 50 $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

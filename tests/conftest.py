@@ -26,6 +26,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that would skip.")
+    parser.addoption("--kills", type=int, default=5, help="How often to SIGKILL the daemon.")
 
 
 @pytest.hookimpl(wrapper=True)

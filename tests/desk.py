@@ -166,6 +166,12 @@ class Desk:
         for what in ("exceptions", "contributions", "flags"):
             assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
+    def until_store_equals_backtest(self, frame, daemon):
+        """For a daemon that may have to restate before it gets there."""
+        expected = self.backtest(frame)
+        daemon.until(lambda: self.export("forecasts").equals(expected))
+        self.assert_store_equals_backtest(frame)
+
     def daemon(self, *arguments):
         log = self.folder / f"daemon-{len(self.daemons)}.log"
         command = [sys.executable, "-m", "streamrisk", "run", "--config", self.save(), *arguments]

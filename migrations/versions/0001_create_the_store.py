@@ -164,6 +164,8 @@ def _create_tables() -> None:
         sa.Column("revision", sa.Integer(), nullable=False),
         sa.Column("seen_batch", sa.BigInteger(), nullable=False),
         sa.Column("pending", sa.Boolean(), nullable=False),
+        sa.Column("live", sa.Boolean(), nullable=False),
+        sa.Column("exception_noticed_at", sa.DateTime(timezone=True)),
         sa.Column("as_of", sa.Date()),
         sa.Column("recompute", sa.Text()),
         sa.Column("problem", sa.Text()),

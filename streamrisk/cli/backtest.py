@@ -39,6 +39,6 @@ def backtest(
     with progress_bar() as progress:
         outcomes = offline.backtest(settings, table, progress)
         inputs.make_folder(out)
-        overview = write_backtest(outcomes, out, progress)
+        overview = write_backtest(outcomes, settings.var_limits(), out, progress)
     terminal.show(overview)
     print(f"Wrote {out / 'report.html'}, with the figures beside it.", file=sys.stderr)

@@ -9,6 +9,9 @@ import typer
 
 def demo(
     once: Annotated[bool, typer.Option("--once", help="Exit instead of serving.")] = False,
+    prices: Annotated[
+        bool, typer.Option("--prices", help="Only print the demo's prices, as CSV.")
+    ] = False,
 ) -> None:
     """Stream ten years of real prices through the monitor.
 
@@ -19,12 +22,16 @@ def demo(
     from streamrisk.config.loading import overlay_environment, parse_settings
     from streamrisk.feeds import demo, messages
     from streamrisk.feeds.feed import MemoryFeed
-    from streamrisk.reporting import terminal
+    from streamrisk.reporting import exports, terminal
     from streamrisk.service import logs
     from streamrisk.service.daemon import Daemon, stop_on_signals
     from streamrisk.service.monitor import Monitor
     from streamrisk.store.database import Database
 
+    if prices:
+        quotes = ((day, symbol, price) for symbol, day, price in demo.demo_prices().quotes())
+        exports.write_csv(sys.stdout, ("date", "symbol", "price"), quotes)
+        return
     logs.configure(as_json=False, level=logging.WARNING)
     environment: dict[str, Any] = {}
     overlay_environment(environment)

@@ -27,8 +27,9 @@ def evaluate(
         raise InputError(f"--level: {error}") from None
     outcomes = read_outcomes(file, level)
     found = score(Tally.of(outcomes.series, level), outcomes.days_without_var)
+    recent = score(Tally.of(outcomes.recent, level), outcomes.recent_without_var)
     if not as_json:
-        terminal.show_evaluation(outcomes, level, found)
+        terminal.show_evaluation(outcomes, level, found, recent)
         return
     about = {
         "level": level,
@@ -37,4 +38,6 @@ def evaluate(
         "days_without_var": outcomes.days_without_var,
         "skipped_rows": outcomes.skipped,
     }
-    print(json.dumps(about | asdict(found), indent=2, allow_nan=False))
+    print(
+        json.dumps(about | asdict(found) | {"last_250": asdict(recent)}, indent=2, allow_nan=False)
+    )

@@ -90,6 +90,7 @@ class PortfolioSettings(Section):
     weights: dict[Name, Annotated[Number, Field(ge=-1e24, le=1e24)]]
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
+    var_limit: Annotated[Number, Field(gt=0)] | None = None
 
     @field_validator("weights", mode="before")
     @classmethod
@@ -168,6 +169,9 @@ class Settings(Section):
 
     def instrument(self, symbol: str) -> InstrumentSettings:
         return self.instruments.get(symbol, _PLAIN_PRICE)
+
+    def var_limits(self) -> dict[str, float]:
+        return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
     def plain_prices(self) -> frozenset[str]:
         """The symbols that some portfolio holds, and whose quotes must be above zero."""

@@ -77,10 +77,12 @@ def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours
     """Options that only another kind of client knows are left out. The user's replace `usual`."""
     options = _PATIENCE | (usual or {}) | client_options(settings) | _FIXED | ours
     options["bootstrap_servers"] = settings.bootstrap_servers.replace(" ", "").split(",")
-    networks = []
+    networks: list[Any] = []
 
     def network(**configs: Any) -> Any:
         networks.append(KafkaNetClient(**configs))
+        # The option does not reach the metadata requests, which would recreate a deleted topic.
+        networks[-1].cluster.config["allow_auto_create_topics"] = False
         return networks[-1]
 
     try:

@@ -7,9 +7,11 @@
 import datetime as dt
 import json
 import math
+import re
 import reprlib
 from collections.abc import Container, Iterator
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, Literal, TypeAlias, get_args
 
 from streamrisk.config.section import check_name
@@ -17,7 +19,10 @@ from streamrisk.market.instruments import not_positive
 from streamrisk.market.prices import EARLIEST_DATE, PriceTable, Quote
 
 MAX_MESSAGE_BYTES = 512 * 1024
-_PRICES_PER_MESSAGE = 400  # fits the limit even with the longest symbols
+MAX_PRICES = 10_000
+MAX_NESTING = 32
+_STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
 Reason: TypeAlias = Literal["malformed", "non_finite", "not_positive", "future_dated", "oversized"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
@@ -73,12 +78,12 @@ def decode(
 def _unpack(payload: bytes, latest: dt.date) -> tuple[dt.date, dict[str, Any]]:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+    if _is_too_deep(payload):
+        raise Refusal("oversized", f"nested too deeply; the limit is {MAX_NESTING} levels")
     try:
         message = json.loads(payload.decode().removeprefix("\ufeff"))
     except UnicodeDecodeError:
         raise Refusal("malformed", "not UTF-8 text") from None
-    except RecursionError:
-        raise Refusal("malformed", "nested too deeply") from None
     except ValueError as error:
         raise Refusal("malformed", f"not JSON: {error}") from None
     if not isinstance(message, dict):
@@ -95,10 +100,21 @@ def _unpack(payload: bytes, latest: dt.date) -> tuple[dt.date, dict[str, Any]]:
 
     prices, symbol = message.get("prices"), message.get("symbol")
     if symbol is None and isinstance(prices, dict) and prices:
+        if len(prices) > MAX_PRICES:
+            raise Refusal("oversized", f"{len(prices)} prices; the limit is {MAX_PRICES}")
         return day, prices
     if prices is None and isinstance(symbol, str) and "price" in message:
         return day, {symbol: message["price"]}
     raise Refusal("malformed", 'needs either "symbol" and "price", or an object of "prices"')
+
+
+def _is_too_deep(payload: bytes) -> bool:
+    """Decided before parsing, which recurses."""
+    if payload.count(b"[") + payload.count(b"{") <= MAX_NESTING:
+        return False
+    brackets = re.sub(rb"[^][{}]+", b"", _STRINGS.sub(b"", payload))
+    depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
+    return any(depth > MAX_NESTING for depth in depths)
 
 
 @lru_cache(maxsize=32768)

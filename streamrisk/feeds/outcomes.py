@@ -1,16 +1,19 @@
 """Reads anyone's forecasts and outcomes: the columns date, pnl and var, and perhaps es and pit."""
 
 import datetime as dt
+from bisect import bisect_left
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from streamrisk.backtesting.series import Series
+from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import is_missing, read_date, read_number, read_rows
 
 _REQUIRED, _OPTIONAL = ("date", "pnl", "var"), ("es", "pit")
+_LARGEST = 1e50
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,9 @@ class Outcomes:
     """After the first day that has one. They cannot be tested, and FRTB counts them against it."""
     skipped: int
     """Rows without a P&L, or before the first VaR."""
+    recent: Series
+    """What was scored of the last 250 days that have a P&L."""
+    recent_without_var: int
 
 
 def read_outcomes(path: Path, level: float) -> Outcomes:
@@ -33,7 +39,7 @@ def read_outcomes(path: Path, level: float) -> Outcomes:
             if day in with_pnl:
                 raise InputError(
                     f"{place}: {day} is also at {with_pnl[day][0]}; "
-                    "the file should hold one series, with a row for each day"
+                    "the file should hold one series: one portfolio and model, a row for each day"
                 )
             with_pnl[day] = place, row
     dates = sorted(day for day, (_, row) in with_pnl.items() if not is_missing(row["var"]))
@@ -52,8 +58,11 @@ def read_outcomes(path: Path, level: float) -> Outcomes:
     }
     series = Series(**columns)
     _check(series, places, path)
-    without_var = sum(day > dates[0] for day in with_pnl) - (len(dates) - 1)
-    return Outcomes(dates, series, without_var, len(rows) - len(dates) - without_var)
+    days = sorted(day for day in with_pnl if day >= dates[0])
+    window = days[-REGULATORY_DAYS:]
+    recent = series[bisect_left(dates, window[0]) :]
+    untested = len(days) - len(dates), len(rows) - len(days)
+    return Outcomes(dates, series, *untested, recent, len(window) - len(recent))
 
 
 def _named_rows(path: Path, level: float) -> list[tuple[str, dict[str, str]]]:
@@ -80,7 +89,8 @@ def _named_rows(path: Path, level: float) -> list[tuple[str, dict[str, str]]]:
 def _check(series: Series, places: tuple[str, ...], path: Path) -> None:
     if np.median(series.var) < 0:
         raise InputError(f"{path}: var is mostly negative; give VaR and ES as positive losses")
-    wrong = {}
+    money = np.abs([each for each in (series.pnl, series.var, series.es) if each is not None])
+    wrong = {f"an amount is over {_LARGEST:g}": money.max(axis=0) > _LARGEST}
     if series.es is not None:
         wrong["es is below var; ES is a positive loss, and at least the VaR"] = (
             series.es < series.var

@@ -26,6 +26,7 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_progress(overview, entry))
     if entry.standing:
         findings += _score(entry.standing, entry.standing.models[0])
+        findings += _limit(entry.standing.models[0], overview.limits.get(entry.portfolio))
         findings += _tests(entry.standing.models[0])
         findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
@@ -45,10 +46,10 @@ def ranked(overview: Overview) -> list[Entry]:
 def of_feed(overview: Overview) -> list[Finding]:
     findings = [
         Finding("warning", f"Gap in the feed, found {found:%Y-%m-%d %H:%M} UTC: {detail}.")
-        for found, detail in overview.latest_gaps
+        for found, detail in overview.feed.latest_gaps
     ]
-    if total := sum(overview.rejected.values()):
-        reasons = ", ".join(f"{n:,} {why}" for why, n in sorted(overview.rejected.items()))
+    if total := sum(overview.feed.rejected.values()):
+        reasons = ", ".join(f"{n:,} {why}" for why, n in sorted(overview.feed.rejected.items()))
         text = f"{words.count(total, 'message')} rejected so far ({reasons})"
         findings.append(Finding("info", f"{text}; the SQL view rejected_messages has each cause."))
     return findings
@@ -79,7 +80,7 @@ def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
         levels = ", ".join(breached)
         text = f"Exception on {standing.as_of}: a loss of {loss} exceeded VaR at {levels}."
         yield Finding("critical" if model.headline.exception else "info", text)
-    for at in model.levels:
+    for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
             text = (
@@ -89,6 +90,13 @@ def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
             )
             grave = score.zone == "red" and at is model.headline
             yield Finding("critical" if grave else "warning", text)
+
+
+def _limit(model: ModelStanding, limit: float | None) -> Iterator[Finding]:
+    at = model.headline
+    if limit and at.var and at.var > limit:
+        over = f"{words.money(at.var)}, over the limit of {words.money(limit)}"
+        yield Finding("critical", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
 def _tests(model: ModelStanding) -> Iterator[Finding]:

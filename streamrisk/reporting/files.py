@@ -15,7 +15,9 @@ from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
 
 
-def write_backtest(outcomes: Iterable[Outcome], folder: Path, progress: Progress) -> Overview:
+def write_backtest(
+    outcomes: Iterable[Outcome], limits: dict[str, float], folder: Path, progress: Progress
+) -> Overview:
     """Files replace those of an earlier run only once all of them are complete."""
     entries: list[Entry] = []
     histories = {}
@@ -34,7 +36,7 @@ def write_backtest(outcomes: Iterable[Outcome], folder: Path, progress: Progress
                     exports.write_csv(files[what], header, kind.of_backtest(outcome))
                 entries.append(Entry(outcome.portfolio.name, outcome.standing))
                 histories[outcome.portfolio.name] = History.of_backtest(outcome)
-        overview = Overview(entries)
+        overview = Overview(entries, limits=limits)
         html = page.report(overview, histories.__getitem__, progress=progress)
         (partial / "report.html").write_text(html, "utf-8")
         with (partial / "summary.json").open("w", encoding="utf-8") as file:

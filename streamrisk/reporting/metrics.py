@@ -15,6 +15,11 @@ from streamrisk.reporting.overview import Overview
 
 GAUGES = {
     "store_up": "1 if the store could be read; at 0 the other figures are the last ones read.",
+    "last_rejected_timestamp_seconds": "When a message was last rejected.",
+    "last_feed_gap_timestamp_seconds": "When a gap in the feed was last found.",
+    "portfolio_live": "1 once the first replay of the portfolio's history is over.",
+    "exception_noticed_timestamp_seconds": "When the VaR that alerts last had a new exception.",
+    "var_limit": "The limit on the VaR that alerts.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
     "forecast_as_of_timestamp_seconds": "The date of the latest close, as midnight UTC.",
@@ -82,24 +87,32 @@ def _feed_counters(overview: Overview) -> Iterator[Metric]:
         "streamrisk_rejected_messages", "Messages refused, wholly or in part.", labels=["reason"]
     )
     for reason in REASONS:
-        rejected.add_metric([reason], overview.rejected.get(reason, 0))
+        rejected.add_metric([reason], overview.feed.rejected.get(reason, 0))
     yield rejected
     yield CounterMetricFamily(
-        "streamrisk_feed_gaps", "Stretches of the topic that were lost unread.", overview.gaps
+        "streamrisk_feed_gaps", "Stretches of the topic that were lost unread.", overview.feed.gaps
     )
 
 
 def _samples(overview: Overview) -> Iterator[Sample]:
+    feed = overview.feed
+    yield "last_rejected_timestamp_seconds", {}, _seconds(feed.last_rejected_at)
+    for found_at, _ in feed.latest_gaps[:1]:
+        yield "last_feed_gap_timestamp_seconds", {}, _seconds(found_at)
     for entry in overview.entries:
         labels = {"portfolio": entry.portfolio}
         yield "portfolio_failing", labels, entry.problem is not None
+        yield "portfolio_live", labels, entry.live
+        yield "exception_noticed_timestamp_seconds", labels, _seconds(entry.exception_noticed_at)
+        yield "var_limit", labels, overview.limits.get(entry.portfolio)
         yield "forecast_stale", labels, overview.is_stale(entry)
         if entry.standing:
             yield from _of_portfolio(entry.standing, labels)
 
 
 def _of_portfolio(standing: Standing, labels: Labels) -> Iterator[Sample]:
-    yield "forecast_as_of_timestamp_seconds", labels, _timestamp(standing.as_of)
+    midnight = dt.datetime.combine(standing.as_of, dt.time(), dt.UTC)
+    yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
     yield "portfolio_value", labels, standing.value
     yield "pnl", labels, standing.pnl
     for kind in FLAG_KINDS:
@@ -137,5 +150,5 @@ def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
             yield "test_p_value", {**of_window, "test": test}, result.p_value
 
 
-def _timestamp(day: dt.date) -> float:
-    return dt.datetime.combine(day, dt.time(), dt.UTC).timestamp()
+def _seconds(moment: dt.datetime | None) -> float | None:
+    return moment.timestamp() if moment else None

@@ -10,9 +10,10 @@ from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
 from streamrisk.market.cutoff import last_due
-from streamrisk.store import current, feed
+from streamrisk.store import current
 from streamrisk.store.claims import STANDING
 from streamrisk.store.current import Entry
+from streamrisk.store.feed import FeedRecord, read_feed_record
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,9 @@ class Overview:
     entries: list[Entry]
     due: dt.date | None = None
     """The close that forecasts should have reached. None in a backtest."""
-    rejected: dict[str, int] = field(default_factory=dict)
-    gaps: int = 0
-    latest_gaps: list[tuple[dt.datetime, str]] = field(default_factory=list)
+    feed: FeedRecord = field(default_factory=FeedRecord)
+    limits: dict[str, float] = field(default_factory=dict)
+    """Of VaR, for the portfolios that have one."""
 
     @classmethod
     def of_store(
@@ -37,8 +38,8 @@ class Overview:
         return cls(
             current.read_entries(connection, names or settings.portfolios, known),
             last_due(settings.close, now),
-            feed.read_reject_totals(connection),
-            *current.read_gaps(connection),
+            read_feed_record(connection),
+            settings.var_limits(),
         )
 
     @property
@@ -60,7 +61,7 @@ class Overview:
             "portfolios": {e.portfolio: self._entry(e) for e in self.entries}
         }
         if self.due is not None:
-            described |= {"rejected_messages": self.rejected, "feed_gaps": self.gaps}
+            described |= {"rejected_messages": self.feed.rejected, "feed_gaps": self.feed.gaps}
         return described
 
     def _entry(self, entry: Entry) -> dict[str, Any]:
@@ -68,6 +69,7 @@ class Overview:
             "stale": self.is_stale(entry),
             "problem": entry.problem,
             "waiting_for": list(entry.unpriced),
+            "var_limit": self.limits.get(entry.portfolio),
             "position_pending": entry.traded,
         }
         if entry.standing is None:

@@ -17,7 +17,7 @@ from streamrisk.reporting.verdicts import verdict
 
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
-    "Zone and exceptions are over the last 250 days. Rate, and the p-values of the Kupiec,\n"
+    "Zone and exceptions are over the last 250 days. Rate, and the exact p-values of the Kupiec,\n"
     "independence and conditional coverage tests, are over all days."
 )
 
@@ -50,14 +50,15 @@ def show(overview: Overview) -> None:
         console.print(_LEGEND, style="dim")
 
 
-def show_evaluation(outcomes: Outcomes, level: float, score: Score) -> None:
+def show_evaluation(outcomes: Outcomes, level: float, score: Score, recent: Score) -> None:
+    """`recent` is the score of the last 250 days."""
     console = standard_output()
     days = f"{words.count(score.observations, 'day')}, {outcomes.dates[0]} to {outcomes.dates[-1]}"
     console.print(f"{days}, at {words.level(level)}", style="bold")
-    zone = (
-        Text(f"{score.zone.capitalize()} zone", score.zone) if score.zone else Text("No zone yet")
-    )
-    console.print(Text.assemble(zone, ": ", words.standing_of(score)))
+    windows = {"All days": score, "The last 250": recent}
+    for title, each in list(windows.items())[: 1 + (recent.observations < score.observations)]:
+        zone = (f"{each.zone.capitalize()} zone", each.zone) if each.zone else "No zone yet"
+        console.print(Text.assemble(f"{title}. ", zone, ": ", words.standing_of(each)))
     if outcomes.days_without_var:
         missing = words.count(outcomes.days_without_var, "day")
         console.print(f"{missing} without a VaR: left out of the tests, and exceptions to FRTB.")
@@ -104,7 +105,7 @@ def _table(standing: Standing) -> Table:
                 str(recent.exceptions),
                 words.share(ever.exceptions, ever.observations),
                 *(
-                    words.p_value(ever.tests[name].p_value)
+                    words.deciding_p(ever.tests[name])
                     for name in ("kupiec", "independence", "conditional_coverage")
                 ),
             )

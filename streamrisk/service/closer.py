@@ -18,7 +18,7 @@ from streamrisk.errors import StreamriskError, some_of
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, Work
-from streamrisk.store.database import Database
+from streamrisk.store.database import Database, StoreError
 from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class Closer:
 
     def run(self, cycle: Cycle) -> bool:
         """One pass. Says whether it left nothing to come back to."""
-        finished = True
+        finished, outage = True, None
         for name in claims.portfolios_with_work(self._database, cycle.snapshot):
             if self._stop.is_set():
                 return False
@@ -57,6 +57,9 @@ class Closer:
                 finished &= self._advance(name, cycle)
             except Exception as error:  # one broken portfolio must not stop the others
                 self._record_failure(name, error)
+                outage = error if isinstance(error, StoreError) else outage
+        if outage:
+            raise outage
         return finished
 
     def _advance(self, name: str, cycle: Cycle) -> bool:
@@ -79,8 +82,8 @@ class Closer:
                 if work is None:
                     return False
                 pending = len(days_ahead(engine, cycle.snapshot)) > 0
-                if work.ledger.days or reason:
-                    token = claim.save(work, cycle.snapshot.batch, pending)
+                if work.ledger.days or reason or _is_about_to_go_live(claim, work):
+                    token = claim.save(work, cycle.snapshot.batch, pending, exhausted)
                 else:
                     token = claim.row.token
                     claim.note(seen_batch=cycle.snapshot.batch, pending=pending, problem=None)
@@ -128,13 +131,19 @@ class Closer:
         return Work(after, ledger, snapshots, engine.standing(), reason), exhausted
 
     def _record_failure(self, name: str, error: Exception) -> None:
-        """If it was the store that failed, this fails too, and the whole pass is tried again."""
+        """While the store is down this fails too, which ends the pass."""
         expected = isinstance(error, StreamriskError)
         problem = redact(str(error) if expected else f"{type(error).__name__}: {error}")
         with claims.claim(self._database, name) as claim:
             if claim is not None and claim.row.problem != problem:
                 claim.note(problem=problem, pending=True)
                 log.error("%s: %s", name, problem, exc_info=None if expected else error)
+
+
+def _is_about_to_go_live(claim: Claim, work: Work) -> bool:
+    """The first replay was last saved on its final day, before that was known to be the end."""
+    standing = work.standing
+    return not claim.row.live and standing is not None and not standing.models[0].returns_needed
 
 
 def _restatement(claim: Claim, snapshot: Snapshot) -> tuple[dt.date, str | None]:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.cron import CronTrigger
 
+from streamrisk.feeds.feed import FeedError
 from streamrisk.market.cutoff import last_cutoff
 from streamrisk.service import http
 from streamrisk.service.health import Health
@@ -34,6 +35,10 @@ class Daemon:
         self._failures: list[Exception] = []
         # A SQLite file has one daemon, which needs no consumer group.
         self._ingest = monitor.ingest(shared=monitor.database.file is None)
+        if self._ingest:
+            monitor.telemetry.gauge(
+                "broker_up", "1 unless reading the topic is failing."
+            ).set_function(lambda: not isinstance(self._health.outages.get("ingest"), FeedError))
         monitor.telemetry.gauge("ready", "1 if /readyz answers 200.").set_function(
             lambda: not self._health.obstacles()
         )

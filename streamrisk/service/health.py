@@ -15,7 +15,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 0.25, 10.0
 class Health:
     def __init__(self) -> None:
         self._obstacles: dict[str, str] = {}
-        self._outages: set[str] = set()
+        self.outages: dict[str, Exception] = {}
 
     def obstacles(self) -> list[str]:
         return [f"{part}: {why}" for part, why in sorted(self._obstacles.copy().items())]
@@ -25,8 +25,7 @@ class Health:
 
     def ready(self, part: str) -> None:
         self._obstacles.pop(part, None)
-        if part in self._outages:
-            self._outages.discard(part)
+        if self.outages.pop(part, None):
             log.info("%s: working again", part)
 
     def persist(self, part: str, work: Callable[[], None], stop: threading.Event) -> None:
@@ -37,9 +36,9 @@ class Health:
                 work()
                 return
             except (FeedError, StoreError) as error:
-                wait = min(2 * wait, _LONGEST_WAIT) if part in self._outages else _FIRST_WAIT
+                wait = min(2 * wait, _LONGEST_WAIT) if part in self.outages else _FIRST_WAIT
                 if self._obstacles.get(part) != str(error):
                     log.warning("%s: %s; trying again until it works", part, error)
-                self._outages.add(part)
+                self.outages[part] = error
                 self.waiting(part, str(error))
                 stop.wait(wait)

@@ -88,7 +88,9 @@ class Monitor:
 
     def cycle(self, horizon: Horizon, settled: bool = True, new_days: bool = True) -> Cycle:
         cutoff = last_cutoff(self.settings.close, horizon.moment)
-        return Cycle(Snapshot(self.database, horizon.batch), cutoff, settled, new_days)
+        # The store is behind the horizon only if it has just been restored from a backup.
+        batch = min(horizon.batch, self.stored_horizon().batch)
+        return Cycle(Snapshot(self.database, batch), cutoff, settled, new_days)
 
     def catch_up(self) -> None:
         """Read the topic to its present end, and close every day that is due."""

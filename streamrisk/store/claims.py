@@ -13,8 +13,10 @@ from streamrisk.arrays import State
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.standing import Standing
+from streamrisk.market.cutoff import utc_now
 from streamrisk.store import registry, revisions, states
 from streamrisk.store.database import Database
+from streamrisk.store.revisions import Published
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
@@ -74,18 +76,21 @@ class Claim:
         with self._reading() as connection:
             return states.load_state(connection, self.row.name, day)
 
-    def save(self, work: Work, batch: int, pending: bool) -> str:
-        """Returns the portfolio's new token."""
+    def save(self, work: Work, batch: int, pending: bool, caught_up: bool) -> str:
+        """`caught_up` says that no backlog is left. Returns the portfolio's new token."""
         name, token, standing = self.row.name, registry.new_token(), work.standing
         with self._writing() as connection:
-            revision = revisions.publish(
-                connection, name, work.ledger, work.after, self.row.revision, work.reason
-            )
-            states.save_states(connection, name, work.after, work.snapshots)
+            published = Published(self.row.revision, set())
+            if work.ledger.days or work.reason:
+                published = revisions.publish(
+                    connection, name, work.ledger, work.after, self.row.revision, work.reason
+                )
+                states.save_states(connection, name, work.after, work.snapshots)
             self._update(
                 connection,
                 token=token,
-                revision=revision,
+                revision=published.revision,
+                **self._news(standing, published, caught_up),
                 seen_batch=batch,
                 pending=pending,
                 as_of=standing and standing.as_of,
@@ -94,6 +99,25 @@ class Claim:
                 problem=None,
             )
         return token
+
+    def _news(
+        self, standing: Standing | None, published: Published, caught_up: bool
+    ) -> dict[str, Any]:
+        """An exception is news once the portfolio is live, or on the day that it becomes so."""
+        if standing is None or standing.models[0].returns_needed:
+            return {"live": False}
+        model, row = standing.models[0], self.row
+        if row.live:
+            # History that is computed again under other settings is no news either.
+            after = row.as_of if row.recompute else dt.date.min
+            alerting = model.model, model.headline.level
+            is_news = any(
+                key[0] > after and key[1:] == alerting for key in published.new_exceptions
+            )
+        else:
+            is_news = caught_up and model.headline.exception
+        noticed = {"exception_noticed_at": utc_now()} if is_news else {}
+        return {"live": row.live or caught_up} | noticed
 
     def note(self, **values: Any) -> None:
         """Set columns of the portfolio's row, if that changes them."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Table, and_, exists, func, null, select, union_all
+from sqlalchemy import Connection, Table, and_, exists, null, select, union_all
 
 from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.standing import Standing
@@ -34,6 +34,10 @@ class Entry:
     """Whether a new position starts at the next close."""
     token: str = ""
     """It changes whenever the standing does."""
+    live: bool = False
+    """Whether the first replay of its history is over."""
+    exception_noticed_at: dt.datetime | None = None
+    """When the model and level that alert last had an exception that was news."""
 
 
 def read_entries(
@@ -45,7 +49,16 @@ def read_entries(
     later = exists().where(
         held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
     )
-    query = select(p.name, p.active, p.token, p.problem, p.symbols, later.label("traded"))
+    query = select(
+        p.name,
+        p.active,
+        p.token,
+        p.problem,
+        p.symbols,
+        p.live,
+        p.exception_noticed_at,
+        later.label("traded"),
+    )
     rows = {row.name: row for row in connection.execute(query)}
     entries = []
     for name in sorted(names):
@@ -59,7 +72,16 @@ def read_entries(
             standing = STANDING.validate_json(saved) if saved else None
         problem = row.problem if row.active else _REMOVED
         unpriced = () if standing else _unpriced(connection, row.symbols)
-        known[name] = entry = Entry(name, standing, problem, unpriced, row.traded, row.token)
+        known[name] = entry = Entry(
+            name,
+            standing,
+            problem,
+            unpriced,
+            row.traded,
+            row.token,
+            row.live,
+            row.exception_noticed_at,
+        )
         entries.append(entry)
     return entries
 
@@ -71,19 +93,6 @@ def _unpriced(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]
         for symbol in symbols
         if connection.scalar(any_date.where(tables.quotes.c.symbol == symbol)) is None
     )
-
-
-def read_gaps(connection: Connection) -> tuple[int, list[tuple[dt.datetime, str]]]:
-    """How many gaps the feed has had, and the latest few, newest first."""
-    gaps = tables.gap_rows.c
-    latest = select(gaps.found_at, gaps.detail).order_by(gaps.id.desc()).limit(5)
-    count = connection.execute(select(func.count(gaps.id))).scalar_one()
-    return count, [(_in_utc(found), detail) for found, detail in connection.execute(latest)]
-
-
-def _in_utc(moment: dt.datetime) -> dt.datetime:
-    """SQLite stores UTC without saying so."""
-    return moment.astimezone(dt.UTC) if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
 
 
 def read_published(
@@ -129,7 +138,7 @@ def read_revisions(connection: Connection, portfolio: str) -> list[tuple[int, dt
     c = tables.revision_rows.c
     query = select(c.revision, c.made_at, c.reason).where(c.portfolio == portfolio)
     rows = connection.execute(query.order_by(c.revision))
-    return [(number, _in_utc(made), reason) for number, made, reason in rows]
+    return [(number, made, reason) for number, made, reason in rows]
 
 
 def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, ...]]:
@@ -145,4 +154,4 @@ def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, 
         select(q.date, q.symbol, q.price, null(), q.batch),
     ).order_by("date", "symbol", "batch")
     for *quote, replaced_at, _ in connection.execute(every, execution_options=stream):
-        yield (*quote, replaced_at and _in_utc(replaced_at).isoformat(timespec="seconds"))
+        yield (*quote, replaced_at and replaced_at.isoformat(timespec="seconds"))

@@ -1,10 +1,12 @@
 """What the store knows of the topic: offsets, gaps and rejected messages."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store.quotes import lock_ingest
@@ -20,6 +22,29 @@ class Reject(NamedTuple):
     reason: str
     detail: str
     payload: bytes
+
+
+@dataclass(frozen=True)
+class FeedRecord:
+    """What has gone wrong with the feed."""
+
+    rejected: dict[str, int] = field(default_factory=dict)
+    """Messages, by reason."""
+    last_rejected_at: dt.datetime | None = None
+    gaps: int = 0
+    latest_gaps: list[tuple[dt.datetime, str]] = field(default_factory=list)
+    """When each was found and what it was, newest first."""
+
+
+def read_feed_record(connection: Connection) -> FeedRecord:
+    gaps, rejects = gap_rows.c, reject_rows.c
+    latest_gaps = select(gaps.found_at, gaps.detail).order_by(gaps.id.desc()).limit(5)
+    return FeedRecord(
+        _reject_totals(connection),
+        connection.scalar(select(rejects.received_at).order_by(rejects.id.desc()).limit(1)),
+        connection.execute(select(func.count(gaps.id))).scalar_one(),
+        [(found_at, detail) for found_at, detail in connection.execute(latest_gaps)],
+    )
 
 
 def identity(connection: Connection) -> str:
@@ -93,7 +118,7 @@ def align_offsets(
     return gaps
 
 
-def read_reject_totals(connection: Connection) -> dict[str, int]:
+def _reject_totals(connection: Connection) -> dict[str, int]:
     return dict(connection.execute(select(reject_totals)).all())
 
 
@@ -101,7 +126,7 @@ def store_rejects(connection: Connection, topic: str, rejects: Sequence[Reject])
     """Call under the ingest lock."""
     if not rejects:
         return
-    totals = Counter(read_reject_totals(connection))
+    totals = Counter(_reject_totals(connection))
     rows = [
         {
             "id": number,

@@ -1,6 +1,7 @@
 """Stores prices. For one symbol and date the newest message wins."""
 
 import datetime as dt
+import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -70,7 +71,8 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
             newest[key] = quote
     if not newest:
         return Stored()
-    batch = lock_ingest(connection) + 1
+    # From the clock, so that a store restored from a backup does not use a number twice.
+    batch = max(lock_ingest(connection) + 1, time.time_ns() // 1000)
     _stage(connection, newest.values())
     new, corrected, differing = connection.execute(text(_COMPARE)).one()
     if corrected:

@@ -74,7 +74,7 @@ def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
 
 
 def _create(connection: Connection, portfolio: Portfolio) -> None:
-    start = {"name": portfolio.name, "active": True, "revision": 0, "seen_batch": 0}
+    start = {"name": portfolio.name, "active": True, "live": False, "revision": 0, "seen_batch": 0}
     connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.recipe)))
     _add_position(connection, portfolio.name, portfolio.positions[0])
 

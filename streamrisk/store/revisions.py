@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, bindparam, insert, select, update
 
@@ -14,6 +14,12 @@ Row = dict[str, Any]
 _SCORE = ("date", "pnl", "exception", "pit")
 
 
+class Published(NamedTuple):
+    revision: int
+    new_exceptions: set[tuple[Any, ...]]
+    """The date, model and level of each that was not one before."""
+
+
 def publish(
     connection: Connection,
     portfolio: str,
@@ -21,8 +27,8 @@ def publish(
     after: dt.date,
     revision: int,
     reason: str | None,
-) -> int:
-    """Make `ledger` the portfolio's records after the close `after`. Returns its revision.
+) -> Published:
+    """Make `ledger` the portfolio's records after the close `after`.
 
     `reason` says why days that were closed have been computed again, if they have. It opens a
     new revision only if a published row turns out to differ.
@@ -54,28 +60,31 @@ def publish(
         )
     for change in changes:
         change.apply(connection, portfolio, revision)
-    return revision
+    (of_exceptions,) = (change for change in changes if change.table is tables.exception_rows)
+    return Published(revision, of_exceptions.unprecedented)
 
 
 class _Change:
     """The difference between one table's current rows within `span` and those wanted there."""
 
     def __init__(self, table: Table, span: Any, wanted: Iterable[Row]) -> None:
-        self._table, self._span = table, span
+        self.table, self._span = table, span
         self._key = [c.name for c in table.primary_key if c.name not in ("portfolio", "revision")]
         self._new = {tuple(row[name] for name in self._key): row for row in wanted}
         self._scored: list[Row] = []
+        self.unprecedented = set(self._new)
         self.superseded: list[Row] = []
 
     def compare(self, connection: Connection, portfolio: str) -> None:
-        columns = self._table.c
-        current = select(self._table).where(
+        columns = self.table.c
+        current = select(self.table).where(
             columns.portfolio == portfolio, columns.superseded_in.is_(None), self._span
         )
         for stored in connection.execute(current).mappings():
             key = tuple(stored[name] for name in self._key)
-            where = {f"at_{column.name}": stored[column.name] for column in self._table.primary_key}
+            where = {f"at_{column.name}": stored[column.name] for column in self.table.primary_key}
             wanted = self._new.get(key)
+            self.unprecedented.discard(key)
             if wanted is None:
                 self.superseded.append(where)
                 continue
@@ -89,7 +98,7 @@ class _Change:
                 self.superseded.append(where)
 
     def apply(self, connection: Connection, portfolio: str, revision: int) -> None:
-        table = self._table
+        table = self.table
         one_row = update(table).where(*(c == bindparam(f"at_{c.name}") for c in table.primary_key))
         _each(connection, one_row.values(superseded_in=revision), self.superseded)
         _each(connection, one_row, self._scored)

@@ -4,6 +4,7 @@ A published row is never changed or deleted. It carries the `revision` of its po
 it was written, and `superseded_in` is NULL for as long as it is current.
 """
 
+import datetime as dt
 from typing import Any
 
 from sqlalchemy import (
@@ -20,6 +21,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
 )
 
 metadata = MetaData()
@@ -45,10 +47,19 @@ def _published(name: str, key: list[Column[Any]], *values: Column[Any]) -> Table
     )
 
 
-_Json = JSON(none_as_null=True)
-_Time = DateTime(timezone=True)
+class _Time(TypeDecorator[dt.datetime]):
+    """Always read in UTC, which SQLite stores without saying so."""
 
-# One row. Ingest locks it, so batch numbers become visible in order, with no gaps.
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: dt.datetime | None, dialect: Any) -> dt.datetime | None:
+        return value and value.replace(tzinfo=value.tzinfo or dt.UTC).astimezone(dt.UTC)
+
+
+_Json = JSON(none_as_null=True)
+
+# One row. Ingest locks it, so batch numbers become visible in order.
 store_info = Table("store_info", metadata, _key("identity", Text), _required("batch", BigInteger))
 
 quotes = Table(
@@ -127,6 +138,8 @@ portfolio_rows = Table(
     _required("revision", Integer),
     _required("seen_batch", BigInteger),  # the closed days reflect the quotes up to this batch
     _required("pending", Boolean),  # whether later days may be waiting among those quotes
+    _required("live", Boolean),  # whether its history has been replayed, so that the rest is news
+    Column("exception_noticed_at", _Time),
     Column("as_of", Date),
     Column("recompute", Text),  # why all its history must be computed again
     Column("problem", Text),  # why it cannot go on

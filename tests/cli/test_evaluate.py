@@ -46,8 +46,17 @@ def test_rows_that_cannot_be_tested_are_counted(evaluate):
     frame.loc[259, "pnl"] = np.nan
     found = json.loads(evaluate(frame, "--json").out)
     assert (found["observations"], found["days_without_var"], found["skipped_rows"]) == (250, 5, 5)
-    assert found["frtb_multiplier"] == 1.70
+    assert (found["last_250"]["observations"], found["last_250"]["frtb_multiplier"]) == (245, 1.70)
     assert "5 days without a VaR" in evaluate(frame).out
+
+
+def test_a_bad_last_year_shows_beside_a_good_total(evaluate):
+    frame = series(1000, 0)
+    frame.loc[800::15, "pnl"] = -11
+    printed = evaluate(frame).out
+    assert "All days. Green zone: 14 exceptions" in printed
+    assert "The last 250. Red zone: 14 exceptions" in printed
+    assert "Over FRTB's desk limit" in printed
 
 
 def test_it_agrees_with_the_backtest_of_the_same_series(desk, prices):
@@ -64,6 +73,7 @@ def test_it_agrees_with_the_backtest_of_the_same_series(desk, prices):
     [
         (lambda frame: frame.rename(columns={"pnl": "profit"}), "line 1: there is no column pnl"),
         (lambda frame: frame.assign(var=-10), "give VaR and ES as positive losses"),
+        (lambda frame: frame.assign(var=1e200), "line 2: an amount is over"),
         (lambda frame: frame.assign(es=9), "line 2: es is below var"),
         (lambda frame: frame.assign(es=[None] + [11] * 19), "line 2, es: '' is not a number"),
         (lambda frame: frame.assign(pit=-0.1), "line 2: pit is not between 0 and 1"),

@@ -32,7 +32,13 @@ def test_both_forms_with_unknown_fields():
         (b"", "malformed", "not JSON"),
         (b"\xff\xfe", "malformed", "not UTF-8"),
         (b"[1]", "malformed", "not a JSON object"),
-        (b"[" * 100_000, "malformed", "nested too deeply"),
+        (b"[" * 100_000, "oversized", "nested too deeply"),
+        (one('1, "x": ' + "[" * 32 + "]" * 32), "oversized", "the limit is 32 levels"),
+        (
+            json.dumps({"date": "2018-12-31", "prices": dict.fromkeys(range(10_001), 1)}).encode(),
+            "oversized",
+            "10001 prices",
+        ),
         (b'{"date": "2018-12-31"}', "malformed", "needs either"),
         (b'{"type": "trade"}', "malformed", "unknown type 'trade'"),
         (one(1, date='"2018-02-30"'), "malformed", '"date" should be like'),
@@ -54,6 +60,11 @@ def test_refusals(payload, reason, detail):
     quotes, refusal = decode(payload)
     assert (quotes, refusal.reason) == ([], reason)
     assert detail in refusal.detail
+
+
+def test_brackets_in_text_and_shallow_lists_are_no_nesting():
+    extra = json.dumps({"note": '"' + "[" * 99, "rows": [[1]] * 99})
+    assert decode(one(f'1, "x": {extra}')) == ([("SPX", DAY, 1)], None)
 
 
 def test_one_bad_price_does_not_hold_back_the_others():

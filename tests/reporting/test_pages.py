@@ -1,20 +1,19 @@
 """The report and the live page, in headless Chromium."""
 
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.reporting import page as pages
 from tests.desk import to_frame
+from tests.servers.fixtures import tool
 
 expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or pytest.skip("chromium is not on PATH")
+    chromium = tool("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
 

@@ -88,6 +88,12 @@ def store_url(request, tmp_path):
     return request.getfixturevalue("postgres").new_database()
 
 
+def tool(*names):
+    """The first of these programs that is installed."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    return found or pytest.skip(f"{names[0]} is not on PATH")
+
+
 @pytest.fixture(scope="session")
 def promtool():
-    return shutil.which("promtool") or pytest.skip("Prometheus's promtool is not on PATH")
+    return tool("promtool")

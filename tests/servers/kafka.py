@@ -46,7 +46,8 @@ def run(*command):
 class Broker:
     """One node that is both broker and controller. Its data outlive a restart."""
 
-    def __init__(self, folder, port=None, partitions=3):
+    def __init__(self, folder, port=None, changes=None):
+        """`changes` to its properties; one that is None is removed."""
         self.port, controller = port or free_port(), free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.client = {}
@@ -57,7 +58,8 @@ class Broker:
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.bootstrap.servers": f"127.0.0.1:{controller}",
             "log.dirs": folder / "data",
-            "num.partitions": partitions,
+            "num.partitions": 3,
+            "group.min.session.timeout.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
             "offsets.topic.num.partitions": 1,
             "offsets.topic.replication.factor": 1,
@@ -66,11 +68,13 @@ class Broker:
             "transaction.state.log.min.isr": 1,
             "log.cleaner.dedupe.buffer.size": 2**22,
         }
+        properties = {k: v for k, v in (properties | (changes or {})).items() if v is not None}
         file = folder / "server.properties"
         file.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         java = [*JAVA, "-cp", jars()]
         cluster = base64.urlsafe_b64encode(b"s" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
-        run(*java, "kafka.tools.StorageTool", "format", "--standalone", "-t", cluster, "-c", file)
+        quorum = [] if "controller.quorum.voters" in properties else ["--standalone"]
+        run(*java, "kafka.tools.StorageTool", "format", *quorum, "-t", cluster, "-c", file)
         self.process = Process([*java, "kafka.Kafka", file], folder / "broker.log")
 
     def start(self):

@@ -76,7 +76,7 @@ def test_only_the_latest_rejects_are_kept_and_all_are_counted(database, monkeypa
         with database.write() as connection:
             feed.store_rejects(connection, "prices", rejects)
     with database.read() as connection:
-        assert feed.read_reject_totals(connection) == {"malformed": 6}
+        assert feed.read_feed_record(connection).rejected == {"malformed": 6}
         kept = connection.execute(text("SELECT kafka_offset, payload FROM rejected_messages"))
         assert sorted(kept) == [(offset, "\\x00\\xff") for offset in (3, 4, 5)]
 

@@ -70,7 +70,8 @@ const CHARTS = {
     };
   },
 
-  correlation({ dates, correlation }) {
+  correlation({ dates, correlation, volatility }) {
+    if (volatility.every((value) => value === null)) return "The first model has no forecast yet.";
     if (correlation.every((value) => value === null)) return "There is no pair of instruments.";
     return { traces: [line(dates, correlation, "Correlation", BLUE)], layout: { margin: { l: 45, r: 10 } } };
   },

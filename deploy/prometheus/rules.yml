@@ -1,0 +1,238 @@
+# Replicas export the same figures, so every rule drops `instance` and fires once.
+# keep_firing_for carries an alert over a restart, which would otherwise resolve it and page again.
+groups:
+  - name: streamrisk-risk
+    rules:
+      # The model and level that alert, of each portfolio whose first replay is over.
+      - record: streamrisk:alerting
+        expr: |
+          max by (portfolio, model, level) (streamrisk_alerting) == 1
+          and on (portfolio) streamrisk_portfolio_live == 1
+
+      # The time of the news is in the store, so no day that closes between scrapes is missed.
+      - alert: NewException
+        expr: |
+          time() - max by (portfolio) (
+            max_over_time(streamrisk_exception_noticed_timestamp_seconds[10m])
+          ) < 2 * 3600
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} lost more than its VaR.
+          runbook: docs/alerts.md#newexception
+
+      - alert: YellowZone
+        expr: |
+          max by (portfolio) (
+            streamrisk_zone{window="250"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} is in the yellow zone.
+          runbook: docs/alerts.md#yellowzone
+
+      - alert: RedZone
+        expr: |
+          max by (portfolio) (
+            streamrisk_zone{window="250"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) == 2
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} is in the red zone.
+          runbook: docs/alerts.md#redzone
+
+      - alert: TooManyExceptions
+        expr: |
+          max by (portfolio) (
+            streamrisk_test_statistic{test="e_process", window="all"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) >= 20
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The anytime-valid monitor finds too many exceptions in {{ $labels.portfolio }}.
+          runbook: docs/alerts.md#toomanyexceptions
+
+      - alert: ExceptionsClustering
+        expr: |
+          max by (portfolio) (
+            streamrisk_test_exact_p_value{test="independence", window="250"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) <= 0.01
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Exceptions in {{ $labels.portfolio }} come on consecutive days too often.
+          runbook: docs/alerts.md#exceptionsclustering
+
+      - alert: VarTooConservative
+        expr: |
+          max by (portfolio) (
+            streamrisk_coverage{window="all"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) == -1
+        keep_firing_for: 10m
+        labels: { severity: info }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} has too few exceptions.
+          runbook: docs/alerts.md#vartooconservative
+
+      - alert: EsUnderstated
+        expr: |
+          max by (portfolio) (
+            streamrisk_test_statistic{test="e_process_es", window="all"}
+            and on (portfolio, model, level) streamrisk:alerting
+          ) >= 20
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Tail losses in {{ $labels.portfolio }} are larger than its ES says.
+          runbook: docs/alerts.md#esunderstated
+
+      - alert: VarLimitExceeded
+        expr: |
+          max by (portfolio) (
+            streamrisk_var
+            and on (portfolio, model, level) streamrisk:alerting
+          ) / max by (portfolio) (streamrisk_var_limit) > 1
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            Tomorrow's VaR of {{ $labels.portfolio }} is {{ $value | humanizePercentage }} of its limit.
+          runbook: docs/alerts.md#varlimitexceeded
+
+      - alert: CalibrationDrifting
+        expr: |
+          max by (portfolio) (
+            abs(ln(streamrisk_calibration_factor))
+            and on (portfolio, model, level) streamrisk:alerting
+          ) >= scalar(ln(vector(1.5)))
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Calibration moves the VaR of {{ $labels.portfolio }} by a factor of 1.5 or more.
+          runbook: docs/alerts.md#calibrationdrifting
+
+  - name: streamrisk-service
+    rules:
+      # Nothing falls due on a Saturday or a Sunday: see streamrisk_forecast_stale.
+      - alert: ForecastStale
+        expr: min by (portfolio) (streamrisk_forecast_stale) == 1
+        for: 30m
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} has no forecast from the close that is due.
+          runbook: docs/alerts.md#forecaststale
+
+      - alert: PricesMissing
+        expr: |
+          max by (portfolio) (
+            streamrisk_flags{kind=~"carried_price|frozen_price|position_waiting"}
+          ) > 0
+          and on (portfolio) streamrisk_portfolio_live == 1
+        for: 15m
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} closed with a price that is missing or frozen.
+          runbook: docs/alerts.md#pricesmissing
+
+      - alert: RefitsFailing
+        expr: |
+          max by (portfolio) (streamrisk_refit_failing) == 1
+          and on (portfolio) streamrisk_portfolio_live == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            A model of {{ $labels.portfolio }} is running on old parameters.
+          runbook: docs/alerts.md#refitsfailing
+
+      - alert: PortfolioFailing
+        expr: max by (portfolio) (streamrisk_portfolio_failing) == 1
+        for: 5m
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            An error keeps {{ $labels.portfolio }} from closing its days.
+          runbook: docs/alerts.md#portfoliofailing
+
+      - alert: MessagesRejected
+        expr: time() - max(streamrisk_last_rejected_timestamp_seconds) < 3600
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Messages on the price topic were rejected.
+          runbook: docs/alerts.md#messagesrejected
+
+      - alert: FeedGap
+        expr: time() - max(streamrisk_last_feed_gap_timestamp_seconds) < 2 * 3600
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            Part of the price topic was lost before it was read.
+          runbook: docs/alerts.md#feedgap
+
+      # Prices come in bursts, so any lag that lasts is a stall.
+      - alert: ConsumerLagging
+        expr: sum(min by (partition) (streamrisk_consumer_lag_messages)) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $value }} messages are waiting in the price topic.
+          runbook: docs/alerts.md#consumerlagging
+
+      - alert: BrokerUnreachable
+        expr: min(streamrisk_broker_up) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The monitor cannot read the price topic, and closes no days.
+          runbook: docs/alerts.md#brokerunreachable
+
+      - alert: StoreUnreachable
+        expr: min(streamrisk_store_up) == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The monitor cannot read its database, and its figures are frozen.
+          runbook: docs/alerts.md#storeunreachable
+
+      - alert: MonitorDown
+        expr: absent(up{job="streamrisk"} == 1)
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            No streamrisk daemon is answering.
+          runbook: docs/alerts.md#monitordown
+
+      - alert: ReplicaDown
+        expr: up{job="streamrisk"} == 0 and on () max(up{job="streamrisk"}) == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The replica {{ $labels.instance }} is not answering; others have its work.
+          runbook: docs/alerts.md#replicadown

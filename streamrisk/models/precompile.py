@@ -1,0 +1,19 @@
+"""Fills numba's cache with every kernel, so that a new container does not have to compile."""
+
+import numpy as np
+
+from streamrisk.config.models import PRESETS, CopulaSpec
+from streamrisk.models.catalogue import build
+
+
+def precompile() -> None:
+    returns = np.random.default_rng(0).normal(0, 0.01, (100, 2))
+    for spec in (*PRESETS.values(), CopulaSpec(estimator="full"), CopulaSpec(mean="zero")):
+        model = build(spec, ("A", "B"))
+        model.fit(returns)
+        model.update(returns[0])
+        model.forecast(np.ones(2), (0.99,))
+
+
+if __name__ == "__main__":
+    precompile()

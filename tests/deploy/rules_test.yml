@@ -1,0 +1,512 @@
+# promtool test rules tests/deploy/rules_test.yml
+rule_files: [../../deploy/prometheus/rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: NewException fires once for two replicas, though the latest day is no exception
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a",instance="1"}', values: _ _ 100x9 }
+      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a",instance="2"}', values: _ _ 100x9 }
+      - { series: 'streamrisk_exception{portfolio="a",model="default",level="0.99"}', values: 0x11 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: NewException fires through a restart
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0 0 0 stale }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 7m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: NewException fires not for history that is replayed
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_window_exceptions{portfolio="a",model="default",level="0.99",window="all"}', values: 0+20x9 }
+      - { series: 'streamrisk_exception{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: NewException fires not hours later
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0x130 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 125m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: YellowZone fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250",instance="1"}', values: 1x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250",instance="2"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="YellowZone", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: YellowZone fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 2x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="historical",level="0.99",window="250"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="YellowZone", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RedZone fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250",instance="1"}', values: 2x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250",instance="2"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: RedZone fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 1x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="historical",level="0.99",window="250"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RedZone fires not during the first replay
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 0x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RedZone fires through a restart
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 2 2 2 stale }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 7m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: TooManyExceptions fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process",instance="1"}', values: 20x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process",instance="2"}', values: 20x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="TooManyExceptions", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: TooManyExceptions fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process"}', values: 19x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="historical",level="0.99",window="all",test="e_process"}', values: 20x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="TooManyExceptions", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ExceptionsClustering fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_exact_p_value{portfolio="a",model="default",level="0.99",window="250",test="independence",instance="1"}', values: 0.01x9 }
+      - { series: 'streamrisk_test_exact_p_value{portfolio="a",model="default",level="0.99",window="250",test="independence",instance="2"}', values: 0.01x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ExceptionsClustering", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ExceptionsClustering fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_exact_p_value{portfolio="a",model="default",level="0.99",window="250",test="independence"}', values: 0.02x9 }
+      - { series: 'streamrisk_test_exact_p_value{portfolio="a",model="historical",level="0.99",window="250",test="independence"}', values: 0.01x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ExceptionsClustering", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: VarTooConservative fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_coverage{portfolio="a",model="default",level="0.99",window="all",instance="1"}', values: -1x9 }
+      - { series: 'streamrisk_coverage{portfolio="a",model="default",level="0.99",window="all",instance="2"}', values: -1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarTooConservative", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: VarTooConservative fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_coverage{portfolio="a",model="default",level="0.99",window="all"}', values: 1x9 }
+      - { series: 'streamrisk_coverage{portfolio="a",model="historical",level="0.99",window="all"}', values: -1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarTooConservative", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: EsUnderstated fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process_es",instance="1"}', values: 20x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process_es",instance="2"}', values: 20x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="EsUnderstated", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: EsUnderstated fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="default",level="0.99",window="all",test="e_process_es"}', values: 19x9 }
+      - { series: 'streamrisk_test_statistic{portfolio="a",model="historical",level="0.99",window="all",test="e_process_es"}', values: 20x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="EsUnderstated", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: VarLimitExceeded fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_var{portfolio="a",model="default",level="0.99",instance="1"}', values: 101x9 }
+      - { series: 'streamrisk_var{portfolio="a",model="default",level="0.99",instance="2"}', values: 101x9 }
+      - { series: 'streamrisk_var_limit{portfolio="a"}', values: 100x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: VarLimitExceeded fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_var{portfolio="a",model="default",level="0.99"}', values: 100x9 }
+      - { series: 'streamrisk_var{portfolio="a",model="historical",level="0.99"}', values: 101x9 }
+      - { series: 'streamrisk_var_limit{portfolio="a"}', values: 100x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: CalibrationDrifting fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_calibration_factor{portfolio="a",model="default",level="0.99",instance="1"}', values: 0.6x9 }
+      - { series: 'streamrisk_calibration_factor{portfolio="a",model="default",level="0.99",instance="2"}', values: 0.6x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="CalibrationDrifting", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: CalibrationDrifting fires not short of the threshold, nor for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="historical",level="0.99"}', values: 0x9 }
+      - { series: 'streamrisk_calibration_factor{portfolio="a",model="default",level="0.99"}', values: 1.4x9 }
+      - { series: 'streamrisk_calibration_factor{portfolio="a",model="historical",level="0.99"}', values: 0.6x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="CalibrationDrifting", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ForecastStale fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_forecast_stale{portfolio="a",instance="1"}', values: 1x40 }
+      - { series: 'streamrisk_forecast_stale{portfolio="a",instance="2"}', values: 1x40 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ForecastStale", alertstate="firing"}) or vector(0)
+        eval_time: 35m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ForecastStale fires not for a close that is a few minutes late
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_forecast_stale{portfolio="a"}', values: 1x10 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ForecastStale", alertstate="firing"}) or vector(0)
+        eval_time: 35m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ForecastStale fires not over a weekend, when an old forecast is not stale
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_forecast_stale{portfolio="a"}', values: 0x40 }
+      - { series: 'streamrisk_forecast_as_of_timestamp_seconds{portfolio="a"}', values: -259200x40 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ForecastStale", alertstate="firing"}) or vector(0)
+        eval_time: 35m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: PricesMissing fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x40 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="carried_price",instance="1"}', values: 1x40 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="carried_price",instance="2"}', values: 1x40 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PricesMissing", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PricesMissing fires not for a price that comes soon after
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x40 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="repaired_matrix"}', values: 1x40 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="carried_price"}', values: 1x5 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PricesMissing", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RefitsFailing fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x40 }
+      - { series: 'streamrisk_refit_failing{portfolio="a",model="default",instance="1"}', values: 1x9 }
+      - { series: 'streamrisk_refit_failing{portfolio="a",model="default",instance="2"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RefitsFailing", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: RefitsFailing fires not while they succeed
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x40 }
+      - { series: 'streamrisk_refit_failing{portfolio="a",model="default"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RefitsFailing", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: PortfolioFailing fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_failing{portfolio="a",instance="1"}', values: 1x9 }
+      - { series: 'streamrisk_portfolio_failing{portfolio="a",instance="2"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PortfolioFailing", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PortfolioFailing fires not for an error that passes
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_failing{portfolio="a"}', values: 1 1 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PortfolioFailing", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: MessagesRejected fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_last_rejected_timestamp_seconds{instance="1"}', values: 0x9 }
+      - { series: 'streamrisk_last_rejected_timestamp_seconds{instance="2"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="MessagesRejected", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: MessagesRejected fires not for old ones
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_last_rejected_timestamp_seconds', values: -7200x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="MessagesRejected", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: FeedGap fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_last_feed_gap_timestamp_seconds{instance="1"}', values: 0x9 }
+      - { series: 'streamrisk_last_feed_gap_timestamp_seconds{instance="2"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="FeedGap", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: FeedGap fires not for an old one
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_last_feed_gap_timestamp_seconds', values: -7200x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="FeedGap", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ConsumerLagging fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_consumer_lag_messages{partition="0",instance="1"}', values: 5x30 }
+      - { series: 'streamrisk_consumer_lag_messages{partition="0",instance="2"}', values: 5x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ConsumerLagging", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ConsumerLagging fires not for a burst
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_consumer_lag_messages{partition="0"}', values: 900x10 0x20 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ConsumerLagging", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: BrokerUnreachable fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_broker_up{instance="1"}', values: 0x9 }
+      - { series: 'streamrisk_broker_up{instance="2"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="BrokerUnreachable", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: BrokerUnreachable fires not for a restart
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_broker_up', values: 0 0 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="BrokerUnreachable", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: StoreUnreachable fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_store_up{instance="1"}', values: 0x9 }
+      - { series: 'streamrisk_store_up{instance="2"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StoreUnreachable", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: StoreUnreachable fires not for a restart
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_store_up', values: 0 0 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StoreUnreachable", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: MonitorDown fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'up{job="streamrisk",instance="1"}', values: 0x9 }
+      - { series: 'up{job="streamrisk",instance="2"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="MonitorDown", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: MonitorDown fires not while one is up
+    interval: 1m
+    input_series:
+      - { series: 'up{job="streamrisk",instance="1"}', values: 0x9 }
+      - { series: 'up{job="streamrisk",instance="2"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="MonitorDown", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: MonitorDown fires without any target
+    interval: 1m
+    input_series:
+      - { series: 'up{job="other"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="MonitorDown", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ReplicaDown fires for the one that is down
+    interval: 1m
+    input_series:
+      - { series: 'up{job="streamrisk",instance="1"}', values: 0x30 }
+      - { series: 'up{job="streamrisk",instance="2"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ReplicaDown", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ReplicaDown fires not when all are, which is MonitorDown
+    interval: 1m
+    input_series:
+      - { series: 'up{job="streamrisk",instance="1"}', values: 0x30 }
+      - { series: 'up{job="streamrisk",instance="2"}', values: 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ReplicaDown", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
