@@ -92,7 +92,7 @@ def main(runs: int = 2000) -> None:
     print("test", *(f"{world.__name__} {days} {level}" for world, days, level in cases), sep=" | ")
     for name in TESTS:
         print(name, *(f"{100 * column[name]:.0f}" for column in columns), sep=" | ")
-    for years in (4, 30):
+    for years in (4, 5, 30):
         var, es, kupiec = false_alarms(years, runs)
         print(f"False alarm in {years} years: VaR {var:.1%}, ES {es:.1%}, Kupiec {kupiec:.1%}")
     for rate in (0.02, 0.03, 0.05, 0.1):

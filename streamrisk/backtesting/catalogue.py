@@ -1,7 +1,7 @@
 """Every test, by the name that it has in JSON and in metrics, in the order that it is shown."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from streamrisk.backtesting import clustering, density, durations, frequency, shortfall
 from streamrisk.backtesting.dynamic_quantile import dynamic_quantile
@@ -9,70 +9,200 @@ from streamrisk.backtesting.e_process import e_process
 from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.tally import Tally
 
+if TYPE_CHECKING:
+    from streamrisk.backtesting.score import Score
 
-class Entry(NamedTuple):
+
+class About(NamedTuple):
     title: str
-    family: str
+    family: Literal["Frequency", "Clustering", "Expected shortfall", "Density", "Monitor"]
+    question: str
     run: Callable[[Tally], Result]
     """On a tally of at least one day."""
+    passes: str
+    fails: str
+    fails_safely: str | None = None
+    """For a two-sided test that points away from danger."""
+    sees_count: bool = False
+    """Whether a wrong count alone can fail a test that has no direction of its own."""
 
 
 def _count(tally: Tally) -> tuple[int, int, float]:
     return tally.counts.observations, tally.counts.exceptions, tally.level
 
 
-_FAMILIES: Mapping[str, Mapping[str, tuple[str, Callable[[Tally], Result]]]] = {
-    "Frequency": {
-        "kupiec": ("Kupiec", lambda t: frequency.kupiec(*_count(t))),
-        "z": ("z, two-tailed", lambda t: frequency.z_test(*_count(t))),
-        "z_one_tailed": ("z, one-tailed", lambda t: frequency.z_test(*_count(t), False)),
-        "binomial": ("Binomial", lambda t: frequency.binomial(*_count(t))),
-        "time_until_first_failure": (
-            "Time until first failure",
-            lambda t: durations.time_until_first_failure(t.durations, t.level),
-        ),
-    },
-    "Clustering": {
-        "independence": ("Independence", lambda t: clustering.independence(t.counts, t.level)),
-        "conditional_coverage": (
-            "Conditional coverage",
-            lambda t: clustering.conditional_coverage(t.counts, t.level),
-        ),
-        "time_between_failures": (
-            "Time between failures",
-            lambda t: durations.time_between_failures(t.durations, t.level),
-        ),
-        "duration": ("Weibull duration", lambda t: durations.weibull(t.durations)),
-        "dynamic_quantile": (
-            "Dynamic quantile",
-            lambda t: dynamic_quantile(t.regression, t.counts.exceptions, t.level),
-        ),
-    },
-    "Expected shortfall": {
-        "acerbi_szekely_z1": ("Acerbi-Szekely Z1", lambda t: shortfall.z1(t.tail)),
-        "acerbi_szekely_z2": (
-            "Acerbi-Szekely Z2",
-            lambda t: shortfall.z2(t.tail, t.counts.observations, t.level),
-        ),
-        "mcneil_frey": ("McNeil-Frey", lambda t: shortfall.mcneil_frey(t.tail)),
-        "du_escanciano": ("Du-Escanciano", lambda t: density.du_escanciano(t.pits, t.level)),
-        "du_escanciano_conditional": (
-            "Du-Escanciano, conditional",
-            lambda t: density.du_escanciano_conditional(t.pits),
-        ),
-    },
-    "Density": {
-        "berkowitz": ("Berkowitz", lambda t: density.berkowitz(t.pits)),
-        "berkowitz_tail": ("Berkowitz, tail", lambda t: density.berkowitz_tail(t.pits, t.level)),
-    },
-    "Anytime-valid monitor": {
-        "e_process": ("E-process, VaR", lambda t: e_process(t.var_wealth)),
-        "e_process_es": ("E-process, ES", lambda t: e_process(t.es_wealth)),
-    },
+_COUNT = ("The count fits the level.", "Too many exceptions.", "Too few exceptions.")
+_SIZE = ("Tail losses are no larger than ES said.", "Tail losses are larger than ES said.")
+_NO_CLUSTERS = "No sign of clustering."
+
+TESTS: Mapping[str, About] = {
+    "kupiec": About(
+        "Kupiec",
+        "Frequency",
+        "Are there as many exceptions as the level promises?",
+        lambda t: frequency.kupiec(*_count(t)),
+        *_COUNT,
+    ),
+    "z": About(
+        "z, two-tailed",
+        "Frequency",
+        "Is the count within its normal range?",
+        lambda t: frequency.z_test(*_count(t)),
+        *_COUNT,
+    ),
+    "z_one_tailed": About(
+        "z, one-tailed",
+        "Frequency",
+        "Are there too many exceptions?",
+        lambda t: frequency.z_test(*_count(t), two_tailed=False),
+        "Not too many exceptions.",
+        "Too many exceptions.",
+    ),
+    "binomial": About(
+        "Binomial",
+        "Frequency",
+        "Would a correct model give a count this unlikely?",
+        lambda t: frequency.binomial(*_count(t)),
+        *_COUNT,
+    ),
+    "time_until_first_failure": About(
+        "Time until first failure",
+        "Frequency",
+        "Did the first exception come in its time?",
+        lambda t: durations.time_until_first_failure(t.durations, t.level),
+        "The first exception came in its time.",
+        "The first exception came too soon.",
+        "The first exception came too late.",
+    ),
+    "independence": About(
+        "Independence",
+        "Clustering",
+        "Does an exception change the odds of one the next day?",
+        lambda t: clustering.independence(t.counts, t.level),
+        _NO_CLUSTERS,
+        "Exceptions follow one another too often.",
+        "Exceptions follow one another too seldom.",
+    ),
+    "conditional_coverage": About(
+        "Conditional coverage",
+        "Clustering",
+        "Are the count and the timing both right?",
+        lambda t: clustering.conditional_coverage(t.counts, t.level),
+        "Count and timing both fit.",
+        "The count or the timing is off.",
+        sees_count=True,
+    ),
+    "time_between_failures": About(
+        "Time between failures",
+        "Clustering",
+        "Do the waits between exceptions fit the level?",
+        lambda t: durations.time_between_failures(t.durations, t.level),
+        "The waits between exceptions fit.",
+        "The waits between exceptions do not fit.",
+        sees_count=True,
+    ),
+    "duration": About(
+        "Weibull duration",
+        "Clustering",
+        "Do exceptions come in bunches?",
+        lambda t: durations.weibull(t.durations),
+        _NO_CLUSTERS,
+        "Exceptions come in bunches.",
+    ),
+    "dynamic_quantile": About(
+        "Dynamic quantile",
+        "Clustering",
+        "Do the VaR and recent days foretell an exception?",
+        lambda t: dynamic_quantile(t.regression, t.counts.exceptions, t.level),
+        "Nothing foretells an exception.",
+        "The rate is off, or recent days foretell exceptions.",
+        sees_count=True,
+    ),
+    "acerbi_szekely_z1": About(
+        "Acerbi-Szekely Z1",
+        "Expected shortfall",
+        "Are exceptions larger than ES, on average?",
+        lambda t: shortfall.z1(t.tail),
+        *_SIZE,
+    ),
+    "acerbi_szekely_z2": About(
+        "Acerbi-Szekely Z2",
+        "Expected shortfall",
+        "Are tail losses too many or too large?",
+        lambda t: shortfall.z2(t.tail, t.counts.observations, t.level),
+        "ES covers the tail's losses.",
+        "Tail losses are too many or too large.",
+    ),
+    "mcneil_frey": About(
+        "McNeil-Frey",
+        "Expected shortfall",
+        "Is the standardised excess over ES positive?",
+        lambda t: shortfall.mcneil_frey(t.tail),
+        *_SIZE,
+    ),
+    "du_escanciano": About(
+        "Du-Escanciano",
+        "Expected shortfall",
+        "Does the tail have the weight forecast?",
+        lambda t: density.du_escanciano(t.pits, t.level),
+        "The tail has the weight forecast.",
+        "The tail is heavier than forecast.",
+        "The tail is lighter than forecast.",
+    ),
+    "du_escanciano_conditional": About(
+        "Du-Escanciano, conditional",
+        "Expected shortfall",
+        "Do tail losses depend on recent ones?",
+        lambda t: density.du_escanciano_conditional(t.pits, t.level),
+        _NO_CLUSTERS,
+        "Tail losses depend on recent ones.",
+    ),
+    "berkowitz": About(
+        "Berkowitz",
+        "Density",
+        "Is the whole forecast distribution right?",
+        lambda t: density.berkowitz(t.pits),
+        "The whole distribution fits.",
+        "The mean, spread or memory is off.",
+    ),
+    "berkowitz_tail": About(
+        "Berkowitz, tail",
+        "Density",
+        "Is the distribution right beyond the VaR?",
+        lambda t: density.berkowitz_tail(t.pits, t.level),
+        "The tail's shape fits.",
+        "The tail's shape or weight is off.",
+        sees_count=True,
+    ),
+    "e_process": About(
+        "E-process, VaR",
+        "Monitor",
+        "Have exceptions been too many since any one day?",
+        lambda t: e_process(t.var_wealth),
+        "No alarm.",
+        "Too many exceptions to be chance.",
+    ),
+    "e_process_es": About(
+        "E-process, ES",
+        "Monitor",
+        "Have tail losses outrun ES since any one day?",
+        lambda t: e_process(t.es_wealth),
+        "No alarm.",
+        "Tail losses exceed ES by too much to be chance.",
+    ),
 }
 
-TESTS: Mapping[str, Entry] = {
-    name: Entry(title, family, run)
-    for family, tests in _FAMILIES.items()
-    for name, (title, run) in tests.items()
-}
+
+def explain(name: str, result: Result, score: "Score") -> str:
+    """A test's verdict in plain words."""
+    about = TESTS[name]
+    if result.undefined:
+        return f"Cannot be told: {result.undefined}."
+    if result.verdict == "pass":
+        return about.passes
+    safe = result.details.get("direction") == "too_few" or result.details.get("clustered") is False
+    sentence = about.fails_safely if safe and about.fails_safely else about.fails
+    if about.sees_count and score.coverage in ("too_few", "too_many"):
+        amount = "few" if score.coverage == "too_few" else "many"
+        return f"{sentence.removesuffix('.')}: there are too {amount} exceptions."
+    return sentence

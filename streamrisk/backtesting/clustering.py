@@ -1,6 +1,7 @@
 """Does one exception make one the next day more likely? Christoffersen (1998)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -24,7 +25,7 @@ def independence(counts: Counts, level: float) -> Result:
     ratio = float(_markov_ratio(n00, n01, n10, n11))
     chances, ratios, _ = _null_distribution(counts.observations, level)
     exact = chances[ratios >= ratio - TIE].sum()
-    result = chi_square(ratio, 1, exact, repeats=n11, clustered=n11 * n00 > n01 * n10)
+    result = chi_square(ratio, 1, exact, repeats=n11, clustered=bool(n11 * n00 > n01 * n10))
     if n10 + n11 and n00 + n01:
         return result
     # The ratio is zero by convention, which is no evidence of independence.
@@ -42,9 +43,15 @@ def conditional_coverage(counts: Counts, level: float) -> Result:
     return chi_square(ratio, 2, chances[ratios >= ratio - TIE].sum())
 
 
-def _markov_ratio(n00: Any, n01: Any, n10: Any, n11: Any) -> Any:
+def _x_ln_x(x: Any) -> Any:
+    return xlogy(x, x)
+
+
+def _markov_ratio(
+    n00: Any, n01: Any, n10: Any, n11: Any, x_ln_x: Callable[[Any], Any] = _x_ln_x
+) -> Any:
     def bernoulli(misses: Any, hits: Any) -> Any:
-        return xlogy(misses, misses) + xlogy(hits, hits) - xlogy(misses + hits, misses + hits)
+        return x_ln_x(misses) + x_ln_x(hits) - x_ln_x(misses + hits)
 
     return 2 * (bernoulli(n00, n01) + bernoulli(n10, n11) - bernoulli(n00 + n10, n01 + n11))
 
@@ -56,28 +63,30 @@ def _null_distribution(n: int, level: float) -> tuple[Floats, Floats, Floats]:
     An outcome is x exceptions in r runs, with a first and a last day. The other n − x days then
     lie in s = r + 1 − first − last runs, and C(x − 1, r − 1) C(n − x − 1, s − 1) series do so.
     """
-    likely = np.flatnonzero(probabilities(n, level) > _NEGLIGIBLE)
-    usual = likely[[0, -1]] ** 2 / n
-    spread = 8 * math.sqrt(usual[1]) + 12
-    possible = np.arange(max(0, int(usual[0] - spread)), int(usual[1] + spread))
-    x, repeats, first, last = np.ix_(likely, possible, np.arange(2), np.arange(2))
+    x = np.flatnonzero(probabilities(n, level) > _NEGLIGIBLE)[:, None]
+    usual = x * x // n  # of the x exceptions, about so many follow another
+    reach = int(7 * math.sqrt(usual[-1, 0])) + 12
+    repeats = np.maximum(usual - reach, 0) + np.arange(min(usual[-1, 0], reach) + reach)
     runs = x - repeats
-    quiet_runs = runs + 1 - first - last
     log_factorial = gammaln(np.arange(n + 1) + 1)
+    x_ln_x = _x_ln_x(np.arange(n + 1)).take
 
     def log_ways(days: Any, parts: Any) -> Any:
         """To cut `days` into `parts` runs."""
-        cuts, places = np.clip(parts - 1, 0, n), np.maximum(days - 1, 0)
-        ways = log_factorial[places] - log_factorial[cuts]
-        ways = ways - log_factorial[np.maximum(places - cuts, 0)]
+        cuts, places = parts - 1, np.maximum(days - 1, 0)
+        ways = log_factorial[places] - log_factorial.take(cuts, mode="clip")
+        ways -= log_factorial.take(places - cuts, mode="clip")
         return np.where((parts <= days) & (parts >= (days > 0)), ways, -np.inf)
 
-    log_chance = log_ways(x, runs) + x * math.log1p(-level) + (n - x) * math.log(level)
-    log_chance = log_chance + log_ways(n - x, quiet_runs)
-    kept = (log_chance > math.log(_NEGLIGIBLE)) & (runs >= np.maximum(first, last))
-    x, n11, n01, n10 = (
-        np.broadcast_to(each, kept.shape)[kept] for each in (x, repeats, runs - first, runs - last)
-    )
-    markov = _markov_ratio(n - 1 - n01 - n10 - n11, n01, n10, n11)
-    coverage = kupiec_ratio(n, likely, level)[x - likely[0]]
-    return np.exp(log_chance[kept]), markov, markov + coverage
+    log_runs = log_ways(x, runs) + (x * math.log1p(-level) + (n - x) * math.log(level))
+    coverage = np.broadcast_to(kupiec_ratio(n, x, level), runs.shape)
+    outcomes = []
+    # A series read backwards has the same statistics, so (0, 1) stands for (1, 0) too.
+    for first, last, mirrors in ((0, 0, 1), (0, 1, 2), (1, 1, 1)):
+        log_chance = log_runs + log_ways(n - x, runs + (1 - first - last))
+        kept = (log_chance > math.log(_NEGLIGIBLE)) & (runs >= last)
+        n01, n10, n11 = runs[kept] - first, runs[kept] - last, repeats[kept]
+        markov = _markov_ratio(n - 1 - n01 - n10 - n11, n01, n10, n11, x_ln_x)
+        outcomes.append((mirrors * np.exp(log_chance[kept]), markov, markov + coverage[kept]))
+    chances, markov, both = map(np.concatenate, zip(*outcomes, strict=True))
+    return chances, markov, both

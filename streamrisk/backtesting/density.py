@@ -8,7 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from streamrisk.arrays import Floats
-from streamrisk.backtesting.result import Result, chi_square, judged, undefined
+from streamrisk.backtesting.result import (
+    Result,
+    chi_square,
+    direction,
+    gamma_tail,
+    judged,
+    undefined,
+)
 from streamrisk.backtesting.series import Series
 
 LAGS = 5
@@ -65,17 +72,25 @@ def du_escanciano(pits: Pits, level: float) -> Result:
         return lacking
     p, n = 1 - level, pits.days
     statistic = (pits.violations / n - p / 2) / math.sqrt(p * (1 / 3 - p / 4) / n)
-    return judged(statistic, 2 * ndtr(-abs(statistic)))
+    return judged(statistic, 2 * ndtr(-abs(statistic)), direction=direction(statistic))
 
 
-def du_escanciano_conditional(pits: Pits) -> Result:
-    """Du and Escanciano (2017): C = n Σⱼ ρⱼ², over the autocorrelations of H.  C ~ χ²(LAGS)."""
+def du_escanciano_conditional(pits: Pits, level: float) -> Result:
+    """Du and Escanciano (2017): C = n Σⱼ ρⱼ², over the autocorrelations of H.  C ~ χ²(LAGS).
+
+    With κ the kurtosis of H, each nρⱼ² has a variance of about 2 + κ² / n where the χ² has 2.
+    The finite-sample p-value is that of a gamma law with the larger variance.
+    """
     if lacking := pits.lacking(in_tail=2):
         return lacking
     covariances = pits.lagged / (pits.days - np.arange(1 + LAGS))
     if covariances[0] == 0:
         return undefined("the PIT does not vary")
-    return chi_square(pits.days * float(((covariances[1:] / covariances[0]) ** 2).sum()), LAGS)
+    p, n = 1 - level, pits.days
+    statistic = n * float(((covariances[1:] / covariances[0]) ** 2).sum())
+    fourth_moment = level * (p / 2) ** 4 + p * ((1 - p / 2) ** 5 + (p / 2) ** 5) / 5
+    kurtosis = fourth_moment / (p * (1 / 3 - p / 4)) ** 2
+    return chi_square(statistic, LAGS, gamma_tail(statistic, LAGS, LAGS * (2 + kurtosis**2 / n)))
 
 
 def berkowitz(pits: Pits) -> Result:

@@ -1,18 +1,19 @@
 """Tests on the days between exceptions, which a correct model makes geometric."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import ndtr
 
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.backtesting.frequency import TIE, kupiec_ratio
-from streamrisk.backtesting.result import Result, chi_square, undefined
+from streamrisk.backtesting.result import Result, chi_square, direction, gamma_tail, undefined
 
 _SHAPES = (0.001, 10.0)
+_MEAN_WAITS = (1.2, 500.0)  # a longer wait is as good as continuous
+_SHAPE_BIAS = 1.1  # by simulation: k durations raise the signed root by this over √k
 
 
 class Durations(NamedTuple):
@@ -42,7 +43,8 @@ def time_until_first_failure(durations: Durations, level: float) -> Result:
         return undefined("there is no exception")
     ratio = float(kupiec_ratio(durations.first, 1, level))
     chances, ratios = _one_duration(level)
-    return chi_square(ratio, 1, chances[ratios >= ratio - TIE].sum(), days=durations.first)
+    exact, side = chances[ratios >= ratio - TIE].sum(), direction(1 - durations.first * (1 - level))
+    return chi_square(ratio, 1, exact, days=durations.first, direction=side)
 
 
 def time_between_failures(durations: Durations, level: float) -> Result:
@@ -57,9 +59,9 @@ def time_between_failures(durations: Durations, level: float) -> Result:
     ratio = float(kupiec_ratio(durations.first, 1, level))
     ratio = max(0.0, ratio + float(durations.times @ kupiec_ratio(durations.gaps, 1, level)))
     chances, ratios = _one_duration(level)
-    mean = chances @ ratios
-    scale = chances @ (ratios - mean) ** 2 / mean
-    return chi_square(ratio, count, float(gammaincc(count * mean / scale, ratio / scale)))
+    mean = float(chances @ ratios)
+    variance = float(chances @ (ratios - mean) ** 2)
+    return chi_square(ratio, count, gamma_tail(ratio, count * mean, count * variance))
 
 
 @lru_cache(maxsize=32)
@@ -75,17 +77,31 @@ def weibull(durations: Durations) -> Result:
     With the scale maximised out and k whole durations, ln L(b) = k ln(b / Σdᵇ) + (b − 1) Σ ln d.
     The first sum includes the cut-off waits at both ends. LR ~ χ²(1).
 
-    Only b < 1 is clustering, and only that rejects: counting in whole days pushes b above 1.
+    Clustering lowers b, but counting in whole days raises it, so the χ² rejects any long sample
+    from a correct model. The finite-sample p-value is one-sided: it sets the signed root
+    sign(b − 1) √LR against a normal law with the mean and spread that geometric waits give it.
     """
-    count = durations.times.sum()
+    count = float(durations.times.sum())
     if count < 2:
         return undefined("it needs three exceptions")
     cut_off = [
         days for days in (durations.first * (durations.first > 1), durations.waiting) if days
     ]
-    logs = np.log(np.append(durations.gaps, cut_off))
-    times = np.append(durations.times, np.ones(len(cut_off)))
-    mean_log = durations.times @ logs[: len(durations.gaps)] / count
+    shape, ratio = _fit_weibull(durations.gaps, durations.times, cut_off)
+    mean_wait = (durations.times @ durations.gaps + sum(cut_off)) / count
+    # Two digits are enough, and let the cache work.
+    drift, spread = _geometric_root(float(f"{np.clip(mean_wait, *_MEAN_WAITS):.2g}"))
+    expected = drift * math.sqrt(count) + _SHAPE_BIAS / math.sqrt(count)
+    root = math.copysign(math.sqrt(ratio), shape - 1)
+    return chi_square(ratio, 1, float(ndtr((root - expected) / spread)), shape=shape)
+
+
+def _fit_weibull(gaps: Floats, times: Floats, cut_off: list[int]) -> tuple[float, float]:
+    """The likeliest shape, and its likelihood ratio against a shape of 1."""
+    count = times.sum()
+    mean_log = times @ np.log(gaps) / count
+    logs = np.log(np.append(gaps, cut_off))
+    times = np.append(times, np.ones(len(cut_off)))
 
     def log_likelihood(b: float) -> float:
         return float(count * (math.log(b / (times @ np.exp(b * logs))) + (b - 1) * mean_log))
@@ -99,5 +115,20 @@ def weibull(durations: Durations) -> Result:
         b, before = float(min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1])), b
         if abs(b - before) < 1e-9:
             break
-    result = chi_square(2 * (log_likelihood(b) - log_likelihood(1)), 1, shape=b)
-    return result if b < 1 else replace(result, verdict="pass")
+    return b, max(0.0, 2 * (log_likelihood(b) - log_likelihood(1)))
+
+
+@lru_cache(maxsize=256)
+def _geometric_root(mean_wait: float) -> tuple[float, float]:
+    """For k geometric waits: the signed root's mean over √k, and its delta-method spread."""
+    days = np.arange(1.0, 20 * mean_wait)
+    chances = (1 - 1 / mean_wait) ** (days - 1)
+    chances /= chances.sum()
+    shape, ratio = _fit_weibull(days, chances, [])
+
+    def log_density(b: float) -> Floats:
+        scaled = days**b / (chances @ days**b)
+        return np.asarray(np.log(b * scaled / days) - scaled)
+
+    gain = log_density(shape) - log_density(1)
+    return math.sqrt(ratio), math.sqrt(chances @ (gain - ratio / 2) ** 2 / ratio)

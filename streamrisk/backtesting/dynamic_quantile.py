@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamrisk.arrays import Floats
-from streamrisk.backtesting.result import Result, chi_square, undefined
+from streamrisk.backtesting.result import Result, chi_square, gamma_tail, undefined
 from streamrisk.backtesting.series import Series
 
 LAGS = 4
@@ -30,7 +30,12 @@ class Regression(NamedTuple):
 
 
 def dynamic_quantile(regression: Regression, exceptions: int, level: float) -> Result:
-    """DQ = Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit / (level (1 − level))  ~  χ²(rank of X)."""
+    """DQ = Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit / (level (1 − level))  ~  χ²(rank of X).
+
+    Each lag's term is the square of a sum of n products of two Hits. With κ the kurtosis of Hit,
+    its variance is about 2 + κ² / n where the χ² has 2, which matters when exceptions are few.
+    The finite-sample p-value is that of a gamma law with the larger variance.
+    """
     products = regression.products
     if products[0, 0] < MIN_DAYS - LAGS:
         return undefined(f"it needs {MIN_DAYS} days")
@@ -42,4 +47,8 @@ def dynamic_quantile(regression: Regression, exceptions: int, level: float) -> R
     values, vectors = np.linalg.eigh(products[:-1, :-1] / np.outer(lengths, lengths))
     kept = values > 1e-10
     along = (products[-1, :-1] / lengths) @ vectors[:, kept]
-    return chi_square(float(along**2 @ (1 / values[kept])) / (level * (1 - level)), int(kept.sum()))
+    variance, rank = level * (1 - level), int(kept.sum())
+    statistic = float(along**2 @ (1 / values[kept])) / variance
+    kurtosis = 1 / variance - 3
+    exact = gamma_tail(statistic, rank, 2 * rank + LAGS * kurtosis**2 / products[0, 0])
+    return chi_square(statistic, rank, exact)

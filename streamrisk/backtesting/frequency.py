@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri, gammaln, ndtr, rel_entr
 
 from streamrisk.arrays import Floats
-from streamrisk.backtesting.result import SIGNIFICANCE, Result, chi_square, judged
+from streamrisk.backtesting.result import SIGNIFICANCE, Result, chi_square, direction, judged
 
 TIE = 1e-9
 """Statistics that differ by less are the same one, rounded in two ways."""
@@ -20,7 +20,8 @@ def kupiec(observations: int, exceptions: int, level: float) -> Result:
     exact = probabilities(observations, level)[ratios >= ratios[exceptions] - TIE].sum()
     accepted = np.flatnonzero(ratios <= chdtri(1, SIGNIFICANCE))
     region = accepted[[0, -1]].tolist() if len(accepted) else None
-    return chi_square(ratios[exceptions], 1, exact, acceptance_region=region)
+    side = direction(exceptions - observations * (1 - level))
+    return chi_square(ratios[exceptions], 1, exact, acceptance_region=region, direction=side)
 
 
 def kupiec_ratio(observations: Any, exceptions: Any, level: float) -> Floats:
@@ -35,14 +36,16 @@ def z_test(observations: int, exceptions: int, level: float, two_tailed: bool = 
     every_z = (np.arange(observations + 1) - expected) / math.sqrt(expected * level)
     distance = np.abs(every_z) if two_tailed else every_z
     exact = probabilities(observations, level)[distance >= distance[exceptions] - TIE].sum()
-    return judged(every_z[exceptions], (1 + two_tailed) * ndtr(-distance[exceptions]), exact)
+    p_value = (1 + two_tailed) * ndtr(-distance[exceptions])
+    return judged(every_z[exceptions], p_value, exact, direction=direction(exceptions - expected))
 
 
 def binomial(observations: int, exceptions: int, level: float) -> Result:
     """The probability of a count that is no likelier than x. The statistic is x."""
     chances = probabilities(observations, level)
     p_value = min(1.0, chances[chances <= chances[exceptions] * (1 + TIE)].sum())
-    return judged(exceptions, p_value, p_value)
+    side = direction(exceptions - observations * (1 - level))
+    return judged(exceptions, p_value, p_value, direction=side)
 
 
 @lru_cache(maxsize=64)

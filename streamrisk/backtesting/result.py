@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from scipy.special import chdtrc
+from scipy.special import chdtrc, gammaincc
 
 SIGNIFICANCE = 0.05
 
@@ -31,6 +31,16 @@ def judged(statistic: float, p_value: float, exact: float | None = None, **detai
     rejected = (p_value if exact is None else exact) <= SIGNIFICANCE
     verdict: Literal["pass", "reject"] = "reject" if rejected else "pass"
     return Result(float(statistic), float(p_value), exact, verdict, None, details)
+
+
+def direction(excess: float) -> Literal["too_few", "too_many"] | None:
+    """Which way a two-sided test points, given the exceptions seen less those expected."""
+    return None if abs(excess) < 1e-9 else "too_many" if excess > 0 else "too_few"
+
+
+def gamma_tail(statistic: float, mean: float, variance: float) -> float:
+    """The p-value under the gamma law that has this mean and variance."""
+    return float(gammaincc(mean**2 / variance, max(0.0, statistic) * mean / variance))
 
 
 def chi_square(

@@ -27,7 +27,7 @@ class Score:
 
 
 def score(tally: Tally, days_without_var: int = 0) -> Score:
-    """FRTB counts a day without a VaR as an exception."""
+    """FRTB counts a day without a VaR as an exception. Such days may be part of the 250."""
     days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
     expected = round(days * (1 - level), 9)
     tests = {
@@ -38,7 +38,8 @@ def score(tally: Tally, days_without_var: int = 0) -> Score:
     if tests["kupiec"].verdict == "reject":
         coverage = "too_few" if exceptions < expected else "too_many"
 
-    regulated, counted = days == traffic_light.REGULATORY_DAYS, exceptions + days_without_var
+    regulated = traffic_light.REGULATORY_DAYS in (days, days + days_without_var)
+    counted = exceptions + days_without_var
     plus_factor = multiplier = None
     if regulated and level == 0.99:
         plus_factor = traffic_light.BASEL_PLUS_FACTORS[min(exceptions, 10)]

@@ -16,11 +16,10 @@ from scipy import stats
 
 from benchmarks.size_and_power import correct, too_low, too_slow, too_thin
 from streamrisk.backtesting import e_process
-from streamrisk.backtesting.catalogue import TESTS
+from streamrisk.backtesting.catalogue import TESTS, explain
 from streamrisk.backtesting.score import score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
-from streamrisk.reporting.verdicts import verdict
 from streamrisk.store.states import decode, encode
 
 LEVEL, P = 0.975, 0.025
@@ -70,6 +69,7 @@ def test_vartests_and_scipy(series):
     assert found["z_one_tailed"].exact_p_value == pytest.approx(stats.binom.sf(count - 1, 800, P))
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")  # a constant VaR
 def test_regressions_against_statsmodels(series):
     found, hit = run(series), series.hits - P
     lags = [hit[4 - lag : -lag] for lag in range(1, 5)]
@@ -116,7 +116,9 @@ def test_exact_p_values_against_every_possible_series(days, level):
         )
 
 
-@pytest.mark.parametrize(("days", "level"), [(250, 0.99), (10_000, 0.95), (3000, 0.6)])
+@pytest.mark.parametrize(
+    ("days", "level"), [(250, 0.99), (10_000, 0.95), (10_000, 0.999), (3000, 0.6)]
+)
 def test_the_exact_distribution_leaves_out_nothing_that_matters(days, level):
     assert run(of_hits([0] * days), level)["independence"].exact_p_value == pytest.approx(
         1, abs=1e-6
@@ -136,7 +138,7 @@ def test_the_monitor_has_expectation_one():
 def test_neither_parts_nor_saving_nor_the_unit_matters(cuts, unit):
     whole = too_thin(np.random.default_rng(0), 300, 0.95)
     scaled = Series(whole.pnl * unit, whole.var * unit, whole.es * unit, whole.pit)
-    tally = Tally(0.95)
+    tally = Tally.empty(0.95)
     for start, stop in itertools.pairwise([0, *sorted(cuts), 300]):
         tally = Tally.load(decode(encode(tally.extend(scaled[start:stop]).dump())))
     found, expected = score(tally).tests, run(whole, 0.95)
@@ -159,8 +161,11 @@ def awkward_series(draw):
 @given(awkward_series(), st.sampled_from([0.51, 0.95, 0.99, 0.9999]))
 def test_any_series_gives_figures_or_a_reason_and_never_nan(series, level):
     found = score(Tally.of(series, level))
-    json.dumps(asdict(found), allow_nan=False)
+    assert json.loads(json.dumps(asdict(found), allow_nan=False)) == asdict(found)
     for name, result in found.tests.items():
         assert (result.verdict == "undefined") == bool(result.undefined)
-        assert result.undefined or 0 <= result.p_value <= 1
-        assert verdict(name, found).endswith(".")
+        if not result.undefined:
+            assert 0 <= result.p_value <= 1
+            decisive = result.p_value if result.exact_p_value is None else result.exact_p_value
+            assert (result.verdict == "reject") == (0 <= decisive <= 0.05), name
+        assert explain(name, result, found).endswith(".")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrisk.backtesting.catalogue import explain
 from streamrisk.backtesting.clustering import conditional_coverage, independence
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.frequency import kupiec, z_test
@@ -13,7 +14,6 @@ from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.shortfall import Tail, z2
 from streamrisk.backtesting.tally import Tally
 from streamrisk.backtesting.traffic_light import cumulative_probability, thresholds, zone
-from streamrisk.reporting.verdicts import verdict
 
 
 def scored(days, exceptions, level=0.99, days_without_var=0):
@@ -89,6 +89,8 @@ def test_regulatory_tables():
     assert [each.frtb_desk_breached for each in scores[-2:]] == [False, True]
     assert [scored(250, count, 0.975).frtb_desk_breached for count in (30, 31)] == [False, True]
     assert scored(250, 12, days_without_var=1).frtb_desk_breached
+    assert scored(245, 0, days_without_var=5).frtb_multiplier == 1.7
+    assert scored(244, 0, days_without_var=5).frtb_multiplier is None
     assert scored(500, 12).frtb_multiplier is scored(250, 12, 0.95).frtb_desk_limit is None
     assert thresholds(250, 0.99) == (5, 10)
 
@@ -113,8 +115,13 @@ def test_too_few_is_its_own_finding():
         "red",
         "too_many",
     )
-    assert verdict("kupiec", few).startswith("Fails. Too few")
-    assert verdict("kupiec", many).startswith("Fails. Too many")
+    for name in ("kupiec", "z", "binomial", "conditional_coverage"):
+        assert "too few" in explain(name, few.tests[name], few).lower()
+        assert "too many" in explain(name, many.tests[name], many).lower()
+    assert few.tests["kupiec"].details["direction"] == "too_few"
+    assert "too late" in explain(
+        "time_until_first_failure", few.tests["time_until_first_failure"], few
+    )
     assert few.tests["z_one_tailed"].verdict == few.tests["e_process"].verdict == "pass"
 
 

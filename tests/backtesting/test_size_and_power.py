@@ -1,9 +1,11 @@
 """Seeded simulations. Bounds leave room for the sampling error of this many runs."""
 
+import numpy as np
 import pytest
 
 from benchmarks import size_and_power as study
 from streamrisk.backtesting.catalogue import TESTS
+from streamrisk.backtesting.durations import Durations, weibull
 
 POWERFUL_AGAINST = {
     study.too_low: "kupiec z z_one_tailed binomial conditional_coverage time_between_failures "
@@ -18,6 +20,18 @@ def test_a_correct_model_is_seldom_rejected():
     rates = study.rejections(study.correct, 2000, 0.95, runs=400)
     assert {name: rate for name, rate in rates.items() if rate > 0.09} == {}
     assert rates["kupiec"] > 0.02
+
+
+def test_few_exceptions_do_not_distort_the_size_of_the_tests_of_timing():
+    rates = study.rejections(study.correct, 1000, 0.99, runs=1000)
+    for name in ("duration", "dynamic_quantile", "du_escanciano_conditional"):
+        assert 0.025 < rates[name] < 0.07, name
+
+
+def test_whole_days_do_not_distort_the_size_of_the_duration_test():
+    every = np.random.default_rng(0).random((4000, 2000)) < 0.1
+    rate = np.mean([weibull(Durations().extend(hits)).verdict == "reject" for hits in every])
+    assert 0.035 < rate < 0.06
 
 
 @pytest.mark.parametrize("world", POWERFUL_AGAINST)
