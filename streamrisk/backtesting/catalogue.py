@@ -1,16 +1,13 @@
 """Every test, by the name that it has in JSON and in metrics, in the order that it is shown."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from streamrisk.backtesting import clustering, density, durations, frequency, shortfall
 from streamrisk.backtesting.dynamic_quantile import dynamic_quantile
 from streamrisk.backtesting.e_process import e_process
 from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.tally import Tally
-
-if TYPE_CHECKING:
-    from streamrisk.backtesting.score import Score
 
 
 class About(NamedTuple):
@@ -31,8 +28,8 @@ def _count(tally: Tally) -> tuple[int, int, float]:
     return tally.counts.observations, tally.counts.exceptions, tally.level
 
 
-_COUNT = ("The count fits the level.", "Too many exceptions.", "Too few exceptions.")
-_SIZE = ("Tail losses are no larger than ES said.", "Tail losses are larger than ES said.")
+_COUNT = ("The count is within chance.", "Too many exceptions.", "Too few exceptions.")
+_SIZE = ("No clear evidence that ES is too low.", "Tail losses are larger than ES said.")
 _NO_CLUSTERS = "No sign of clustering."
 
 TESTS: Mapping[str, About] = {
@@ -55,7 +52,7 @@ TESTS: Mapping[str, About] = {
         "Frequency",
         "Are there too many exceptions?",
         lambda t: frequency.z_test(*_count(t), two_tailed=False),
-        "Not too many exceptions.",
+        "No clear evidence of too many.",
         "Too many exceptions.",
     ),
     "binomial": About(
@@ -78,7 +75,7 @@ TESTS: Mapping[str, About] = {
         "Independence",
         "Clustering",
         "Does an exception change the odds of one the next day?",
-        lambda t: clustering.independence(t.counts, t.level),
+        lambda t: clustering.independence(t.counts),
         _NO_CLUSTERS,
         "Exceptions follow one another too often.",
         "Exceptions follow one another too seldom.",
@@ -88,7 +85,7 @@ TESTS: Mapping[str, About] = {
         "Clustering",
         "Are the count and the timing both right?",
         lambda t: clustering.conditional_coverage(t.counts, t.level),
-        "Count and timing both fit.",
+        "No clear evidence against count or timing.",
         "The count or the timing is off.",
         sees_count=True,
     ),
@@ -97,7 +94,7 @@ TESTS: Mapping[str, About] = {
         "Clustering",
         "Do the waits between exceptions fit the level?",
         lambda t: durations.time_between_failures(t.durations, t.level),
-        "The waits between exceptions fit.",
+        "The waits between exceptions are within chance.",
         "The waits between exceptions do not fit.",
         sees_count=True,
     ),
@@ -114,7 +111,7 @@ TESTS: Mapping[str, About] = {
         "Clustering",
         "Do the VaR and recent days foretell an exception?",
         lambda t: dynamic_quantile(t.regression, t.counts.exceptions, t.level),
-        "Nothing foretells an exception.",
+        "No sign that anything foretells an exception.",
         "The rate is off, or recent days foretell exceptions.",
         sees_count=True,
     ),
@@ -130,7 +127,7 @@ TESTS: Mapping[str, About] = {
         "Expected shortfall",
         "Are tail losses too many or too large?",
         lambda t: shortfall.z2(t.tail, t.counts.observations, t.level),
-        "ES covers the tail's losses.",
+        "No clear evidence that ES is too low.",
         "Tail losses are too many or too large.",
     ),
     "mcneil_frey": About(
@@ -145,7 +142,7 @@ TESTS: Mapping[str, About] = {
         "Expected shortfall",
         "Does the tail have the weight forecast?",
         lambda t: density.du_escanciano(t.pits, t.level),
-        "The tail has the weight forecast.",
+        "The tail's weight is within chance.",
         "The tail is heavier than forecast.",
         "The tail is lighter than forecast.",
     ),
@@ -162,7 +159,7 @@ TESTS: Mapping[str, About] = {
         "Density",
         "Is the whole forecast distribution right?",
         lambda t: density.berkowitz(t.pits),
-        "The whole distribution fits.",
+        "No clear evidence against the distribution.",
         "The mean, spread or memory is off.",
     ),
     "berkowitz_tail": About(
@@ -170,7 +167,7 @@ TESTS: Mapping[str, About] = {
         "Density",
         "Is the distribution right beyond the VaR?",
         lambda t: density.berkowitz_tail(t.pits, t.level),
-        "The tail's shape fits.",
+        "No clear evidence against the tail's shape.",
         "The tail's shape or weight is off.",
         sees_count=True,
     ),
@@ -191,18 +188,3 @@ TESTS: Mapping[str, About] = {
         "Tail losses exceed ES by too much to be chance.",
     ),
 }
-
-
-def explain(name: str, result: Result, score: "Score") -> str:
-    """A test's verdict in plain words."""
-    about = TESTS[name]
-    if result.undefined:
-        return f"Cannot be told: {result.undefined}."
-    if result.verdict == "pass":
-        return about.passes
-    safe = result.details.get("direction") == "too_few" or result.details.get("clustered") is False
-    sentence = about.fails_safely if safe and about.fails_safely else about.fails
-    if about.sees_count and score.coverage in ("too_few", "too_many"):
-        amount = "few" if score.coverage == "too_few" else "many"
-        return f"{sentence.removesuffix('.')}: there are too {amount} exceptions."
-    return sentence

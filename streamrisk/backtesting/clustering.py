@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, Integers
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.frequency import TIE, kupiec_ratio, probabilities
 from streamrisk.backtesting.result import Result, chi_square, undefined
@@ -17,13 +17,16 @@ from streamrisk.backtesting.result import Result, chi_square, undefined
 _NEGLIGIBLE = 1e-12
 
 
-def independence(counts: Counts, level: float) -> Result:
-    """A first-order Markov chain against independent days. LR ~ χ²(1)."""
+def independence(counts: Counts) -> Result:
+    """A first-order Markov chain against independent days. LR ~ χ²(1).
+
+    The exact p-value is given the number of exceptions, so that a wrong rate cannot fail it.
+    """
     if counts.observations < 2:
         return undefined("it needs two days")
     n00, n01, n10, n11 = counts.transitions
     ratio = float(_markov_ratio(n00, n01, n10, n11))
-    chances, ratios, _ = _null_distribution(counts.observations, level)
+    _, chances, ratios = _arrangements(counts.observations, counts.exceptions, counts.exceptions)
     exact = chances[ratios >= ratio - TIE].sum()
     result = chi_square(ratio, 1, exact, repeats=n11, clustered=bool(n11 * n00 > n01 * n10))
     if n10 + n11 and n00 + n01:
@@ -39,7 +42,7 @@ def conditional_coverage(counts: Counts, level: float) -> Result:
         return undefined("it needs two days")
     coverage = kupiec_ratio(counts.observations, counts.exceptions, level)
     ratio = float(coverage + _markov_ratio(*counts.transitions))
-    chances, _, ratios = _null_distribution(counts.observations, level)
+    chances, ratios = _null_distribution(counts.observations, level)
     return chi_square(ratio, 2, chances[ratios >= ratio - TIE].sum())
 
 
@@ -57,13 +60,23 @@ def _markov_ratio(
 
 
 @lru_cache(maxsize=32)
-def _null_distribution(n: int, level: float) -> tuple[Floats, Floats, Floats]:
-    """Every outcome of n days that matters: its probability, and its two statistics.
+def _null_distribution(n: int, level: float) -> tuple[Floats, Floats]:
+    """The probability of each outcome that matters, and its statistic of conditional coverage."""
+    of_counts = probabilities(n, level)
+    x, chances, ratios = _arrangements(
+        n, *np.flatnonzero(of_counts > _NEGLIGIBLE)[[0, -1]].tolist()
+    )
+    return of_counts[x] * chances, kupiec_ratio(n, np.arange(n + 1), level)[x] + ratios
 
-    An outcome is x exceptions in r runs, with a first and a last day. The other n − x days then
-    lie in s = r + 1 − first − last runs, and C(x − 1, r − 1) C(n − x − 1, s − 1) series do so.
+
+@lru_cache(maxsize=128)
+def _arrangements(n: int, fewest: int, most: int) -> tuple[Integers, Floats, Floats]:
+    """The ways for x exceptions to fall in n days: x, the probability given x, and the ratio.
+
+    They fall in r runs, with a first and a last day. The other n − x days then lie in
+    s = r + 1 − first − last runs, and C(x − 1, r − 1) C(n − x − 1, s − 1) of C(n, x) series do so.
     """
-    x = np.flatnonzero(probabilities(n, level) > _NEGLIGIBLE)[:, None]
+    x = np.arange(fewest, most + 1)[:, None]
     usual = x * x // n  # of the x exceptions, about so many follow another
     reach = int(7 * math.sqrt(usual[-1, 0])) + 12
     repeats = np.maximum(usual - reach, 0) + np.arange(min(usual[-1, 0], reach) + reach)
@@ -78,8 +91,7 @@ def _null_distribution(n: int, level: float) -> tuple[Floats, Floats, Floats]:
         ways -= log_factorial.take(places - cuts, mode="clip")
         return np.where((parts <= days) & (parts >= (days > 0)), ways, -np.inf)
 
-    log_runs = log_ways(x, runs) + (x * math.log1p(-level) + (n - x) * math.log(level))
-    coverage = np.broadcast_to(kupiec_ratio(n, x, level), runs.shape)
+    log_runs = log_ways(x, runs) + log_factorial[x] + log_factorial[n - x] - log_factorial[n]
     outcomes = []
     # A series read backwards has the same statistics, so (0, 1) stands for (1, 0) too.
     for first, last, mirrors in ((0, 0, 1), (0, 1, 2), (1, 1, 1)):
@@ -87,6 +99,6 @@ def _null_distribution(n: int, level: float) -> tuple[Floats, Floats, Floats]:
         kept = (log_chance > math.log(_NEGLIGIBLE)) & (runs >= last)
         n01, n10, n11 = runs[kept] - first, runs[kept] - last, repeats[kept]
         markov = _markov_ratio(n - 1 - n01 - n10 - n11, n01, n10, n11, x_ln_x)
-        outcomes.append((mirrors * np.exp(log_chance[kept]), markov, markov + coverage[kept]))
-    chances, markov, both = map(np.concatenate, zip(*outcomes, strict=True))
-    return chances, markov, both
+        outcomes.append(((runs + repeats)[kept], mirrors * np.exp(log_chance[kept]), markov))
+    counts, chances, ratios = map(np.concatenate, zip(*outcomes, strict=True))
+    return counts, chances, ratios

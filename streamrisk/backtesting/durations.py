@@ -88,6 +88,8 @@ def weibull(durations: Durations) -> Result:
         days for days in (durations.first * (durations.first > 1), durations.waiting) if days
     ]
     shape, ratio = _fit_weibull(durations.gaps, durations.times, cut_off)
+    if shape == _SHAPES[1]:
+        return undefined("the waits hardly differ")
     mean_wait = (durations.times @ durations.gaps + sum(cut_off)) / count
     # Two digits are enough, and let the cache work.
     drift, spread = _geometric_root(float(f"{np.clip(mean_wait, *_MEAN_WAITS):.2g}"))

@@ -30,9 +30,17 @@ class Wealth(NamedTuple):
     days: int = 0
     logs: Floats = np.full(len(_RATES), -np.inf)
     """For each λ, the log of the weighted wealth of the gamblers who have started."""
+    peak: float = 1.0
+    peak_day: int = 0
 
     def extend(self, evidence: Floats, level: float) -> "Wealth":
-        return Wealth(self.days + len(evidence), _log_wealth(self, evidence, level)[:, -1].copy())
+        logs = _log_wealth(self, evidence, level)
+        values = _value(logs, self.days + np.arange(1, len(evidence) + 1))
+        best = int(np.argmax(values))
+        peak = (float(values[best]), self.days + best + 1)
+        if peak[0] <= self.peak:
+            peak = self.peak, self.peak_day
+        return Wealth(self.days + len(evidence), logs[:, -1].copy(), *peak)
 
 
 def var_evidence(series: Series, level: float) -> Floats:
@@ -49,11 +57,12 @@ def es_evidence(series: Series, level: float) -> Floats:
 
 
 def e_process(wealth: Wealth | None) -> Result:
-    """The statistic is the monitor's value now, and the p-value its inverse."""
+    """The statistic is the monitor's value now. The p-value is the inverse of its highest ever."""
     if wealth is None:
         return undefined("the series has no ES")
     value = float(_value(wealth.logs, wealth.days))
-    return judged(value, min(1.0, 1 / value))
+    peak = {"peak": wealth.peak, "peak_day": wealth.peak_day}
+    return judged(value, 1 / wealth.peak, None, alarming=value >= THRESHOLD, **peak)
 
 
 def path(evidence: Floats, level: float) -> Floats:

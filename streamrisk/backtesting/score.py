@@ -1,6 +1,6 @@
 """The score of a series of forecasts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from streamrisk.backtesting import traffic_light
@@ -34,7 +34,13 @@ def score(tally: Tally, days_without_var: int = 0) -> Score:
         name: test.run(tally) if days else undefined("no day has been scored")
         for name, test in TESTS.items()
     }
-    coverage: Literal["too_few", "as_expected", "too_many"] | None = "as_expected" if days else None
+    zone = traffic_light.zone(days, exceptions, level)
+    if zone is None:  # so short a sample may fail a test, but cannot be said to pass one
+        for name in [name for name, result in tests.items() if result.verdict == "pass"]:
+            tests[name] = replace(
+                tests[name], verdict="undefined", undefined="there are too few days"
+            )
+    coverage: Literal["too_few", "as_expected", "too_many"] | None = "as_expected" if zone else None
     if tests["kupiec"].verdict == "reject":
         coverage = "too_few" if exceptions < expected else "too_many"
 
@@ -49,7 +55,7 @@ def score(tally: Tally, days_without_var: int = 0) -> Score:
         observations=days,
         exceptions=exceptions,
         expected=expected,
-        zone=traffic_light.zone(days, exceptions, level),
+        zone=zone,
         cumulative_probability=traffic_light.cumulative_probability(days, exceptions, level),
         coverage=coverage,
         basel_plus_factor=plus_factor,

@@ -24,12 +24,8 @@ class Tally(NamedTuple):
     """None once a day has come without an ES."""
 
     @classmethod
-    def empty(cls, level: float) -> "Tally":
-        return cls(level)
-
-    @classmethod
     def of(cls, series: Series, level: float) -> "Tally":
-        return cls.empty(level).extend(series)
+        return cls(level).extend(series)
 
     def extend(self, series: Series) -> "Tally":
         """With the days that follow."""

@@ -103,11 +103,11 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
     """Only a few tests speak here: among all of them, some would always fail by chance."""
     at = model.headline
     recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
-    if ever.tests["e_process"].verdict == "reject":
+    if ever.tests["e_process"].details.get("alarming"):
         yield Finding(
             "critical", f"The anytime-valid monitor finds too many exceptions at {level}."
         )
-    if ever.tests["e_process_es"].verdict == "reject":
+    if ever.tests["e_process_es"].details.get("alarming"):
         yield Finding("warning", f"The anytime-valid monitor finds ES understated at {level}.")
     if _is_clustered(recent):
         yield Finding("warning", f"Exceptions at {level} have come on consecutive days too often.")

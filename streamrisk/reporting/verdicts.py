@@ -1,74 +1,33 @@
 """Each test's verdict in plain words."""
 
+from collections.abc import Iterator
+
+from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.backtesting.score import Score
-
-_COUNT = ("The count fits the level.", "Too many exceptions.", "Too few exceptions.")
-_NO_CLUSTERS = "No sign of clustering."
-_ES = ("Tail losses are no larger than ES said.", "Tail losses are larger than ES said.")
-
-# On a pass, on a rejection, and on a rejection in the direction of too little risk taken.
-_SENTENCES: dict[str, tuple[str, ...]] = {
-    "kupiec": _COUNT,
-    "z": _COUNT,
-    "z_one_tailed": ("Not too many exceptions.", "Too many exceptions."),
-    "binomial": _COUNT,
-    "time_until_first_failure": (
-        "The first exception came in its time.",
-        "The first exception came too soon.",
-        "The first exception came too late.",
-    ),
-    "independence": (
-        _NO_CLUSTERS,
-        "Exceptions follow one another too often.",
-        "Exceptions follow one another too seldom.",
-    ),
-    "conditional_coverage": ("Count and timing both fit.", "The count or the timing is off."),
-    "time_between_failures": (
-        "The waits between exceptions fit.",
-        "The waits between exceptions do not fit.",
-    ),
-    "duration": (_NO_CLUSTERS, "Exceptions come in bunches."),
-    "dynamic_quantile": (
-        "Nothing foretells an exception.",
-        "The rate is off, or recent days foretell exceptions.",
-    ),
-    "acerbi_szekely_z1": _ES,
-    "acerbi_szekely_z2": ("ES covers the tail's losses.", "Tail losses are too many or too large."),
-    "mcneil_frey": _ES,
-    "du_escanciano": (
-        "The tail has the weight forecast.",
-        "The tail is heavier than forecast.",
-        "The tail is lighter than forecast.",
-    ),
-    "du_escanciano_conditional": (_NO_CLUSTERS, "Tail losses depend on recent ones."),
-    "berkowitz": ("The whole distribution fits.", "The mean, spread or memory is off."),
-    "berkowitz_tail": ("The tail's shape fits.", "The tail's shape or weight is off."),
-    "e_process": ("No alarm.", "Too many exceptions to be chance."),
-    "e_process_es": ("No alarm.", "Tail losses exceed ES by too much to be chance."),
-}
 
 
 def verdict(name: str, score: Score) -> str:
-    result, sentences = score.tests[name], _SENTENCES[name]
+    about, result = TESTS[name], score.tests[name]
     if result.undefined:
         return f"Cannot be told: {result.undefined}."
     if result.verdict == "pass":
-        sentence = sentences[0]
-    else:
-        sentence = f"Fails. {sentences[-1 if _is_on_the_safe_side(name, score) else 1]}"
-    if region := result.details.get("acceptance_region"):
-        sentence += f" The χ² accepts {region[0]} to {region[1]}."
-    if zone := result.details.get("zone"):
-        sentence += f" {zone.capitalize()} zone."
-    return sentence
+        return " ".join([about.passes, *_remarks(name, score)])
+    safe = result.details.get("direction") == "too_few" or result.details.get("clustered") is False
+    sentence = about.fails_safely if safe and about.fails_safely else about.fails
+    if about.sees_count and score.coverage in ("too_few", "too_many"):
+        amount = score.coverage.replace("_", " ")
+        sentence = f"{sentence.removesuffix('.')}: there are {amount} exceptions."
+    return " ".join(["Fails.", sentence, *_remarks(name, score)])
 
 
-def _is_on_the_safe_side(name: str, score: Score) -> bool:
+def _remarks(name: str, score: Score) -> Iterator[str]:
     result = score.tests[name]
-    if name == "time_until_first_failure":
-        return bool(result.details["days"] > score.observations / score.expected)
-    if name == "independence":
-        return not result.details["clustered"]
-    if name == "du_escanciano":
-        return (result.statistic or 0) < 0
-    return score.exceptions < score.expected
+    if region := result.details.get("acceptance_region"):
+        yield f"The χ² accepts {region[0]} to {region[1]}."
+    if zone := result.details.get("zone"):
+        yield f"{zone.capitalize()} zone."
+    if name == "acerbi_szekely_z1" and result.statistic is not None:
+        yield f"Exceptions average {1 - result.statistic:.2f} × ES."
+    if result.verdict == "reject" and (peak := result.details.get("peak")):
+        state = "still on" if result.details["alarming"] else "off again"
+        yield f"It peaked at {peak:.3g} on day {result.details['peak_day']:,}, and is {state}."

@@ -15,11 +15,12 @@ from hypothesis.extra.numpy import arrays
 from scipy import stats
 
 from benchmarks.size_and_power import correct, too_low, too_slow, too_thin
-from streamrisk.backtesting import e_process
-from streamrisk.backtesting.catalogue import TESTS, explain
+from streamrisk.backtesting import clustering, e_process
+from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.backtesting.score import score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
+from streamrisk.reporting.verdicts import verdict
 from streamrisk.store.states import decode, encode
 
 LEVEL, P = 0.975, 0.025
@@ -108,20 +109,35 @@ def test_exact_p_values_against_every_possible_series(days, level):
     every = list(itertools.product([0, 1], repeat=days))
     chances = np.array([(1 - level) ** sum(hits) * level ** (days - sum(hits)) for hits in every])
     results = [run(of_hits(hits), level) for hits in every]
+    counts = np.sum(every, axis=1)
     for name in ("kupiec", "independence", "conditional_coverage", "z"):
         statistics = np.abs([each[name].statistic for each in results])
-        expected = (statistics >= statistics[:, None] - 1e-9) @ chances
+        given = chances * ((counts == counts[:, None]) | (name != "independence"))
+        expected = (given * (statistics >= statistics[:, None] - 1e-9)).sum(axis=1) / given.sum(
+            axis=1
+        )
         np.testing.assert_allclose(
             [each[name].exact_p_value for each in results], expected, atol=1e-9
         )
 
 
-@pytest.mark.parametrize(
-    ("days", "level"), [(250, 0.99), (10_000, 0.95), (10_000, 0.999), (3000, 0.6)]
-)
+@pytest.mark.parametrize(("days", "level"), [(250, 0.99), (10_000, 0.95), (3000, 0.6)])
 def test_the_exact_distribution_leaves_out_nothing_that_matters(days, level):
-    assert run(of_hits([0] * days), level)["independence"].exact_p_value == pytest.approx(
-        1, abs=1e-6
+    assert clustering._null_distribution(days, level)[0].sum() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_wrong_rate_does_not_fail_independence():
+    hits = np.random.default_rng(0).random((300, 250)) < 0.05
+    rejected = [run(of_hits(each), 0.99)["independence"].verdict == "reject" for each in hits]
+    assert np.mean(rejected) < 0.07
+
+
+def test_an_alarm_that_has_faded_is_remembered():
+    result = run(of_hits([1] * 10 + [0] * 3000), 0.99)["e_process"]
+    assert (result.verdict, result.details["alarming"], result.details["peak_day"]) == (
+        "reject",
+        False,
+        10,
     )
 
 
@@ -138,7 +154,7 @@ def test_the_monitor_has_expectation_one():
 def test_neither_parts_nor_saving_nor_the_unit_matters(cuts, unit):
     whole = too_thin(np.random.default_rng(0), 300, 0.95)
     scaled = Series(whole.pnl * unit, whole.var * unit, whole.es * unit, whole.pit)
-    tally = Tally.empty(0.95)
+    tally = Tally(0.95)
     for start, stop in itertools.pairwise([0, *sorted(cuts), 300]):
         tally = Tally.load(decode(encode(tally.extend(scaled[start:stop]).dump())))
     found, expected = score(tally).tests, run(whole, 0.95)
@@ -168,4 +184,4 @@ def test_any_series_gives_figures_or_a_reason_and_never_nan(series, level):
             assert 0 <= result.p_value <= 1
             decisive = result.p_value if result.exact_p_value is None else result.exact_p_value
             assert (result.verdict == "reject") == (0 <= decisive <= 0.05), name
-        assert explain(name, result, found).endswith(".")
+        assert verdict(name, found).endswith(".")

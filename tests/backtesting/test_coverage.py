@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrisk.backtesting.catalogue import explain
 from streamrisk.backtesting.clustering import conditional_coverage, independence
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.frequency import kupiec, z_test
@@ -14,6 +13,7 @@ from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.shortfall import Tail, z2
 from streamrisk.backtesting.tally import Tally
 from streamrisk.backtesting.traffic_light import cumulative_probability, thresholds, zone
+from streamrisk.reporting.verdicts import verdict
 
 
 def scored(days, exceptions, level=0.99, days_without_var=0):
@@ -34,7 +34,7 @@ def test_published_backtests_of_a_bond_portfolio(exceptions, repeats, level, p_v
     counts = Counts(454, exceptions, repeats)
     found = (
         kupiec(454, exceptions, level),
-        independence(counts, level),
+        independence(counts),
         conditional_coverage(counts, level),
     )
     assert [result.p_value for result in found] == pytest.approx(p_values, abs=5.1e-4)
@@ -107,6 +107,10 @@ def test_the_published_thresholds_of_z2(statistic, p_value):
     assert at(statistic + 0.01).details["zone"] != at(statistic - 0.01).details["zone"] != "green"
 
 
+def test_a_single_day_passes_nothing():
+    assert {result.verdict for result in scored(1, 0).tests.values()} == {"undefined"}
+
+
 def test_too_few_is_its_own_finding():
     few, many = scored(1000, 1), scored(1000, 30)
     assert (few.zone, few.coverage, many.zone, many.coverage) == (
@@ -116,12 +120,10 @@ def test_too_few_is_its_own_finding():
         "too_many",
     )
     for name in ("kupiec", "z", "binomial", "conditional_coverage"):
-        assert "too few" in explain(name, few.tests[name], few).lower()
-        assert "too many" in explain(name, many.tests[name], many).lower()
+        assert "too few" in verdict(name, few).lower()
+        assert "too many" in verdict(name, many).lower()
     assert few.tests["kupiec"].details["direction"] == "too_few"
-    assert "too late" in explain(
-        "time_until_first_failure", few.tests["time_until_first_failure"], few
-    )
+    assert "too late" in verdict("time_until_first_failure", few)
     assert few.tests["z_one_tailed"].verdict == few.tests["e_process"].verdict == "pass"
 
 

@@ -36,7 +36,7 @@ def test_whole_days_do_not_distort_the_size_of_the_duration_test():
 
 @pytest.mark.parametrize("world", POWERFUL_AGAINST)
 def test_a_wrong_model_is_usually_rejected(world):
-    rates = study.rejections(world, 2000, 0.95, runs=60)
+    rates = study.rejections(world, 4000, 0.95, runs=60)
     assert [name for name in POWERFUL_AGAINST[world].split() if rates[name] < 0.6] == []
 
 

@@ -48,7 +48,7 @@ def test_the_report_opens_on_the_answer_and_agrees_with_the_files(desk, prices, 
     drawn(page)
     tomorrow = forecasts.query("model == 'default' and level == 0.99").iloc[-1]
     for text in (f"{tomorrow['var']:,.0f}", f"{tomorrow.es:,.0f}", "Exception on 2002-01-15"):
-        expect(page.get_by_text(text).first).to_be_in_viewport()
+        expect(page.locator("#view").get_by_text(text).first).to_be_in_viewport()
     expect(page.locator(".tiles .pill")).to_have_text("Green")  # 2 exceptions in 139 days
     expect(page.locator(".js-plotly-plot")).to_have_count(6)
 
