@@ -7,6 +7,10 @@ route:
   group_interval: 5m
   repeat_interval: 24h
   routes:
+    # These can last for months, so each portfolio's is an incident of its own.
+    - matchers: ['alertname=~"RedZone|TooManyExceptions|VarLimitExceeded"']
+      receiver: pager
+      group_by: [alertname, portfolio]
     - matchers: ['severity="critical"']
       receiver: pager
     - matchers: ['severity="info"']

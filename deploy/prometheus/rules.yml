@@ -1,5 +1,6 @@
 # Replicas export the same figures, so every rule drops `instance` and fires once.
 # keep_firing_for carries an alert over a restart, which would otherwise resolve it and page again.
+# Causes keep firing for longer than the ForecastStale that they inhibit.
 groups:
   - name: streamrisk-risk
     rules:
@@ -10,11 +11,13 @@ groups:
           and on (portfolio) streamrisk_portfolio_live == 1
 
       # The time of the news is in the store, so no day that closes between scrapes is missed.
+      # That time is a label of the alert, so that a second exception is a second page.
       - alert: NewException
         expr: |
-          time() - max by (portfolio) (
-            max_over_time(streamrisk_exception_noticed_timestamp_seconds[10m])
-          ) < 2 * 3600
+          count_values by (portfolio) ("noticed",
+            max by (portfolio) (max_over_time(streamrisk_exception_noticed_timestamp_seconds[10m]))
+            > time() - 2 * 3600
+          )
         labels: { severity: critical }
         annotations:
           summary: >-
@@ -166,7 +169,7 @@ groups:
       - alert: PortfolioFailing
         expr: max by (portfolio) (streamrisk_portfolio_failing) == 1
         for: 5m
-        keep_firing_for: 10m
+        keep_firing_for: 15m
         labels: { severity: critical }
         annotations:
           summary: >-
@@ -202,8 +205,9 @@ groups:
           runbook: docs/alerts.md#consumerlagging
 
       - alert: BrokerUnreachable
-        expr: min(streamrisk_broker_up) == 0
+        expr: max(streamrisk_broker_up) == 0
         for: 5m
+        keep_firing_for: 15m
         labels: { severity: critical }
         annotations:
           summary: >-
@@ -211,8 +215,9 @@ groups:
           runbook: docs/alerts.md#brokerunreachable
 
       - alert: StoreUnreachable
-        expr: min(streamrisk_store_up) == 0
+        expr: max(streamrisk_store_up) == 0
         for: 5m
+        keep_firing_for: 15m
         labels: { severity: critical }
         annotations:
           summary: >-
@@ -222,6 +227,7 @@ groups:
       - alert: MonitorDown
         expr: absent(up{job="streamrisk"} == 1)
         for: 5m
+        keep_firing_for: 15m
         labels: { severity: critical }
         annotations:
           summary: >-
@@ -229,10 +235,10 @@ groups:
           runbook: docs/alerts.md#monitordown
 
       - alert: ReplicaDown
-        expr: up{job="streamrisk"} == 0 and on () max(up{job="streamrisk"}) == 1
+        expr: (up{job="streamrisk"} == 0 or streamrisk_ready == 0) and on () max(streamrisk_ready) == 1
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: >-
-            The replica {{ $labels.instance }} is not answering; others have its work.
+            The replica {{ $labels.instance }} is down or not ready; others have its work.
           runbook: docs/alerts.md#replicadown

@@ -1,9 +1,18 @@
 import time
+from typing import Annotated
+
+import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config, Prices
 
 
-def load(prices: Prices, config: Config = SETTINGS_FILE) -> None:
+def load(
+    prices: Prices,
+    config: Config = SETTINGS_FILE,
+    only_missing: Annotated[
+        bool, typer.Option("--only-missing", help="Leave every stored price as it is.")
+    ] = False,
+) -> None:
     """Put price files straight into the store, all or nothing."""
     from streamrisk.cli import inputs
     from streamrisk.reporting import words
@@ -11,7 +20,8 @@ def load(prices: Prices, config: Config = SETTINGS_FILE) -> None:
 
     settings = inputs.settings(config)
     table = inputs.live_prices(prices, settings)
-    now = time.time_ns() // 1_000_000
+    # The newest stamp wins, and a negative one is older than any that came before it.
+    now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
     with inputs.store(settings) as database, database.write() as connection:
         stored = store_quotes(connection, (StampedQuote(*quote, now) for quote in table.quotes()))
     print(
@@ -19,4 +29,5 @@ def load(prices: Prices, config: Config = SETTINGS_FILE) -> None:
         f"{stored.corrected:,} changed, {table.size - sum(stored):,} as they were."
     )
     if stored.outdated:
-        print(f"{stored.outdated:,} gave way to messages that are stamped later than now.")
+        why = "are kept" if only_missing else "have later timestamps, and are kept"
+        print(f"{stored.outdated:,} differ from stored prices, which {why}.")

@@ -19,7 +19,4 @@ def _scored(condition: str, then: Entry, now: Entry) -> bool:
     at = now.standing.models[0].headline
     if condition != "exception":
         return at.windows["250"].zone in (condition, "red")
-    # A run that closes several days answers for them all, unless it is the first replay.
-    if then.standing is None or then.standing.models[0].returns_needed or not at.last_exception:
-        return at.exception
-    return at.exception or at.last_exception > then.standing.as_of
+    return at.exception or now.exception_noticed_at != then.exception_noticed_at

@@ -1,6 +1,7 @@
 """The overview as Prometheus metrics. A figure that does not exist is absent, never NaN."""
 
 import datetime as dt
+import threading
 from collections.abc import Callable, Iterator, Mapping
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,6 +13,8 @@ from streamrisk.engine.standing import LevelStanding, Standing
 from streamrisk.errors import StreamriskError
 from streamrisk.feeds.messages import REASONS
 from streamrisk.reporting.overview import Overview
+
+PATIENCE_SECONDS = 8.0
 
 GAUGES = {
     "store_up": "1 if the store could be read; at 0 the other figures are the last ones read.",
@@ -59,13 +62,27 @@ class StoreCollector(Collector):
     def __init__(self, read: Callable[[], Overview]) -> None:
         self._read = read
         self._last: Overview | None = None
+        self._succeeded = False
+        self._reader: threading.Thread | None = None
+
+    def _refresh(self) -> None:
+        try:
+            self._last, self._succeeded = self._read(), True
+        except Exception as error:
+            self._succeeded = False
+            if not isinstance(error, StreamriskError):
+                raise
 
     def collect(self) -> Iterator[Metric]:
-        # A series that vanished with the store would resolve the alert that it was firing.
-        try:
-            self._last, reachable = self._read(), True
-        except StreamriskError:
-            reachable = False
+        # A series that vanished with the store would resolve the alert that it was firing, so
+        # one that fails or hangs leaves the last figures standing.
+        reader = self._reader
+        if reader is None or not reader.is_alive():
+            reader = threading.Thread(target=self._refresh, name="scrape", daemon=True)
+            reader.start()
+            self._reader = reader
+        reader.join(PATIENCE_SECONDS)
+        reachable = self._succeeded and not reader.is_alive()
         overview = self._last
         gauges = {
             name: GaugeMetricFamily(f"streamrisk_{name}", text) for name, text in GAUGES.items()

@@ -1,5 +1,6 @@
 """Runs a monitor for ever: ingest and computation on a thread each, the schedule, and HTTP."""
 
+import datetime as dt
 import logging
 import signal
 import threading
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 SWEEP_SECONDS = 30.0
 """The longest that work waits for a busy feed to pause, and that a missed wake-up can delay it."""
+STALLED_AFTER = dt.timedelta(minutes=2)
 _RETRY_SECONDS = 0.5
 _GRACE_SECONDS = 20.0
 
@@ -84,7 +86,9 @@ class Daemon:
         announced = None
         with closing(ingest.rounds()) as rounds:
             for _ in rounds:
-                self._health.ready("ingest")
+                if ingest.is_reading:
+                    self._health.ready("ingest")
+                self._report_a_stall(ingest)
                 self._monitor.telemetry.set_lag(ingest.lag)
                 news = ingest.horizon and (ingest.horizon.batch, ingest.horizon.quiet)
                 if news != announced:
@@ -92,6 +96,16 @@ class Daemon:
                     self._wake.set()
                 if self._stop.is_set():
                     return
+
+    def _report_a_stall(self, ingest: Ingest) -> None:
+        since = ingest.horizon and ingest.horizon.moment
+        if since and self._monitor.clock() - since > STALLED_AFTER:
+            why = (
+                f"the topic was last read to its end at {since:%H:%M:%S} UTC, and no day can close"
+            )
+            self._health.waiting("backlog", f"{why}; a producer may have a transaction open")
+        else:
+            self._health.ready("backlog")
 
     def _close_days(self) -> None:
         """What is due is worked out from the store and the clock. A wake-up only says to look."""

@@ -49,10 +49,13 @@ class Ingest:
         """None until the first backlog is in."""
         self.lag: dict[int, int] = {}
         """For each partition, the offsets between the store and the end."""
+        self.is_reading = False
+        """Whether this connection has polled and stored without failing."""
 
     def rounds(self) -> Generator[None, None, None]:
         """Read for ever, pausing for the caller after each look at the topic."""
         while True:
+            self.is_reading = False
             with closing(self._open_feed()) as feed:
                 try:
                     yield from self._follow(feed, self._align(feed))
@@ -98,6 +101,7 @@ class Ingest:
             delivery = feed.poll(stored)
             if any(after != stored[part] for part, (_, after) in delivery.spans.items()):
                 self._store(feed.topic, topic_id, delivery)
+            self.is_reading = True
 
     def _store(self, topic: str, topic_id: str, delivery: Delivery) -> None:
         """Quotes, rejects and offsets, in one transaction."""

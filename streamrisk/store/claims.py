@@ -90,7 +90,7 @@ class Claim:
                 connection,
                 token=token,
                 revision=published.revision,
-                **self._news(standing, published, caught_up),
+                **self._news(work, published, caught_up),
                 seen_batch=batch,
                 pending=pending,
                 as_of=standing and standing.as_of,
@@ -100,16 +100,15 @@ class Claim:
             )
         return token
 
-    def _news(
-        self, standing: Standing | None, published: Published, caught_up: bool
-    ) -> dict[str, Any]:
+    def _news(self, work: Work, published: Published, caught_up: bool) -> dict[str, Any]:
         """An exception is news once the portfolio is live, or on the day that it becomes so."""
+        standing = work.standing
         if standing is None or standing.models[0].returns_needed:
             return {"live": False}
         model, row = standing.models[0], self.row
         if row.live:
-            # History that is computed again under other settings is no news either.
-            after = row.as_of if row.recompute else dt.date.min
+            # Nor is history news when all of it is computed again, as for older prices.
+            after = row.as_of if work.after == dt.date.min else dt.date.min
             alerting = model.model, model.headline.level
             is_news = any(
                 key[0] > after and key[1:] == alerting for key in published.new_exceptions

@@ -94,7 +94,7 @@ def align_offsets(
             lost = first - offset
             detail = (
                 f"offsets {offset} to {first - 1} of partition {partition} were deleted "
-                "before they were read; publish or load those prices again"
+                "before they were read; load those prices with --only-missing"
             )
         else:
             resume[partition] = offset

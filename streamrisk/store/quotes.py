@@ -27,6 +27,9 @@ class Stored(NamedTuple):
     """Differing from a stored price that was sent later, which stays."""
 
 
+LONGEST_PAUSE, _LONGEST_WAIT = "45s", "60s"
+_BE_IMPATIENT = """SELECT set_config('idle_in_transaction_session_timeout', :hold, true),
+    set_config('lock_timeout', :wait, true)"""
 _STAGE = """
 CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
     symbol TEXT, date DATE, price DOUBLE PRECISION,
@@ -58,6 +61,9 @@ WHERE {_NEWER.format("excluded")}"""
 
 def lock_ingest(connection: Connection) -> int:
     """Wait for any other writer of quotes and offsets. Returns the latest batch's number."""
+    if connection.dialect.name == "postgresql":
+        # A holder that hangs is cut off, and whoever waits for it says so.
+        connection.execute(text(_BE_IMPATIENT), {"hold": LONGEST_PAUSE, "wait": _LONGEST_WAIT})
     batch: int = connection.execute(select(store_info.c.batch).with_for_update()).scalar_one()
     return batch
 

@@ -115,6 +115,14 @@ def test_kafka_options_are_checked_before_connecting(desk, client, message):
     assert message in ran.err
 
 
+def test_load_can_fill_gaps_without_undoing_corrections(desk, prices):
+    desk.do("load", desk.file(2 * prices.iloc[:100]))
+    for scale in (1, 3):
+        desk.do("load", desk.file(scale * prices), "--only-missing")
+    prices.iloc[:100] *= 2
+    assert sorted(desk.export("prices").price) == sorted(prices.stack().dropna())
+
+
 def test_fail_on(desk, prices):
     def failing(frame):
         desk.do("load", desk.file(frame))

@@ -494,6 +494,7 @@ tests:
   - name: ReplicaDown fires for the one that is down
     interval: 1m
     input_series:
+      - { series: 'streamrisk_ready{instance="2"}', values: 1x30 }
       - { series: 'up{job="streamrisk",instance="1"}', values: 0x30 }
       - { series: 'up{job="streamrisk",instance="2"}', values: 1x30 }
     promql_expr_test:
@@ -509,4 +510,33 @@ tests:
     promql_expr_test:
       - expr: count(ALERTS{alertname="ReplicaDown", alertstate="firing"}) or vector(0)
         eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: BrokerUnreachable fires not for one replica, which is ReplicaDown
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_broker_up{instance="1"}', values: 0x30 }
+      - { series: 'streamrisk_broker_up{instance="2"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="BrokerUnreachable", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: NewException fires anew for a second one
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0x9 600x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="NewException", noticed="600"}) or vector(0)
+        eval_time: 12m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ForecastStale fires not on its own after an outage
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_broker_up', values: 0x60 1x30 }
+      - { series: 'streamrisk_forecast_stale{portfolio="a"}', values: 1x60 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ForecastStale"} unless on () ALERTS{alertname="BrokerUnreachable"}) or vector(0)
+        eval_time: 70m
         exp_samples: [{ labels: "{}", value: 0 }]

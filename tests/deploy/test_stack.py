@@ -45,6 +45,7 @@ def test_a_crash_pages_once_and_every_panel_has_data(tmp_path, real_prices):
         time.sleep(6)  # long enough for the other replica to be scraped, and to page if it would
         (page,) = paged("NewException")
         (alert,) = page["alerts"]
+        assert float(alert["labels"].pop("noticed")) == pytest.approx(time.time(), abs=300)
         assert alert["labels"] == {
             "alertname": "NewException",
             "portfolio": "demo",

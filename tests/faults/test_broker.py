@@ -91,6 +91,14 @@ def test_a_burst_of_corrections_restates_once(streaming, topic, prices):
     assert streaming.sql("SELECT max(revision) FROM forecast_revisions") == [(1,)]
 
 
+def test_a_broker_that_answers_but_refuses_the_consumer_is_not_up(shared):
+    shared.document["kafka"]["client"] = {"session_timeout_ms": 500, "heartbeat_interval_ms": 100}
+    daemon = shared.daemon()
+    daemon.until(lambda: "InvalidSessionTimeout" in daemon.get("/readyz")[1])
+    assert {time.sleep(0.1) or daemon.metric("broker_up") for _ in range(20)} == {0}
+    assert "working again" not in daemon.log
+
+
 def test_failing_to_connect_leaks_nothing(monkeypatch):
     monkeypatch.setitem(kafka_clients._PATIENCE, "bootstrap_timeout_ms", 100)
     before = set(threading.enumerate())

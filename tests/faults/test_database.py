@@ -4,11 +4,13 @@ import shutil
 import sqlite3
 import subprocess
 import tempfile
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
+from streamrisk.store import quotes
+from streamrisk.store.database import Database, StoreError
 from tests.desk import to_messages
 from tests.servers.postgres import PASSWORD, URL_PASSWORD
 
@@ -106,3 +108,16 @@ def test_a_full_disk(small_disk, streaming, topic, prices, request):
     (small_disk / "filler").unlink()
     streaming.until_store_equals_backtest(prices, daemon)
     daemon.until(lambda: daemon.get("/readyz")[0] == 200)
+
+
+def test_a_writer_that_hangs_is_cut_off(shared, topic, prices, monkeypatch):
+    shared.do("db", "upgrade")
+    topic.send(to_messages(prices))
+    with Database(shared.settings.store.url) as database, ExitStack() as hanging:
+        monkeypatch.setattr(quotes, "LONGEST_PAUSE", "1s")
+        quotes.lock_ingest(hanging.enter_context(database.write()))
+        monkeypatch.undo()
+        shared.do("run", "--once")
+        with pytest.raises(StoreError, match="idle-in-transaction"):
+            hanging.close()
+    shared.assert_store_equals_backtest(prices)

@@ -1,4 +1,5 @@
 import datetime as dt
+import threading
 
 import numpy as np
 import pytest
@@ -82,3 +83,10 @@ def test_figures_outlast_an_outage_of_the_store(desk, prices):
     scrape = scraper(read)
     before, during = scrape(), scrape()
     assert before != during == before.replace("streamrisk_store_up 1.0", "streamrisk_store_up 0.0")
+
+
+def test_a_store_that_hangs_does_not_hang_the_scrape(monkeypatch):
+    monkeypatch.setattr("streamrisk.reporting.metrics.PATIENCE_SECONDS", 0.05)
+    released = threading.Event()
+    assert find_metric(scraper(lambda: released.wait() and Overview([]))(), "store_up") == 0
+    released.set()

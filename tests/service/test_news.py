@@ -45,8 +45,16 @@ def test_an_exception_is_news_once_even_with_a_calm_day_after_it(desk, prices):
 def test_an_exception_that_a_correction_reveals_is_news(desk, prices):
     desk.load_and_run(prices)
     prices.iloc[195:] *= 0.8
-    desk.load_and_run(prices)
+    desk.do("load", desk.file(prices))
+    assert desk.try_to("run", "--once", "--fail-on", "exception").status == 3
     assert noticed(desk)
+
+
+def test_older_prices_bring_no_news(desk, prices):
+    desk.load_and_run(prices.iloc[125:])
+    desk.load_and_run(prices)
+    assert desk.status()["models"][0]["levels"][2]["last_exception"]
+    assert noticed(desk) is None
 
 
 def test_a_limit_is_shown_and_restates_nothing(desk, prices):
