@@ -7,10 +7,15 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import day, fit, returns
+from benchmarks import day, fit, patton, returns
 from streamrisk.errors import InputError
 
-BENCHMARKS = {"fit": fit.measure, "fit-pairs": fit.measure_pairs, "day": day.measure}
+BENCHMARKS = {
+    "fit": fit.measure,
+    "fit-pairs": fit.measure_pairs,
+    "day": day.measure,
+    "tv-sjc": patton.measure,
+}
 
 
 def main() -> None:
@@ -35,7 +40,7 @@ def main() -> None:
     )
     versions = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "multiarch"))
     print(f"Python {platform.python_version()} on {platform.machine()}", *versions, sep=", ")
-    print(f"\n{'':10}{'streamrisk':>13}{'multiarch':>13}{'ratio':>9}{'target':>9}")
+    print(f"\n{'':10}{'streamrisk':>13}{'peer':>13}{'ratio':>9}{'target':>9}")
     with threadpool_limits(limits=1, user_api="blas"):
         for name in options.only or BENCHMARKS:
             ours, peer, target = BENCHMARKS[name](sample)

@@ -24,7 +24,10 @@ VIEWS = {
     "fits": f"""SELECT portfolio, model, as_of, status, observations, parameters
         FROM fit_rows WHERE {_CURRENT}""",
     "flags": f"SELECT portfolio, date, kind, model, symbol, detail FROM flag_rows WHERE {_CURRENT}",
-    "days": f"SELECT portfolio, date, pnl, deviation, correlation FROM day_rows WHERE {_CURRENT}",
+    "days": f"SELECT portfolio, date, pnl, deviation, dependence FROM day_rows WHERE {_CURRENT}",
+    "horizon_forecasts": f"""SELECT portfolio, model, as_of, level, days, var, es,
+        var_error, es_error, scaled_var, scaled_es FROM horizon_rows t WHERE {_CURRENT}
+        AND as_of = (SELECT p.as_of FROM portfolio_rows p WHERE p.name = t.portfolio)""",
     "prices": "SELECT date, symbol, price FROM quotes",
     "rejected_messages": """SELECT received_at, topic, kafka_partition, kafka_offset,
         reason, detail, size, payload FROM reject_rows""",
@@ -72,7 +75,7 @@ def _create_tables() -> None:
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("pnl", sa.Double()),
         sa.Column("deviation", sa.Double()),
-        sa.Column("correlation", sa.Double()),
+        sa.Column("dependence", sa.JSON(), nullable=False),
         sa.Column("superseded_in", sa.Integer()),
         sa.PrimaryKeyConstraint("portfolio", "date", "revision"),
     )
@@ -145,6 +148,23 @@ def _create_tables() -> None:
         sa.Column("messages", sa.BigInteger()),
         sa.Column("detail", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "horizon_rows",
+        sa.Column("portfolio", sa.Text(), nullable=False),
+        sa.Column("as_of", sa.Date(), nullable=False),
+        sa.Column("model", sa.Text(), nullable=False),
+        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("days", sa.Integer(), nullable=False),
+        sa.Column("var", sa.Double(), nullable=False),
+        sa.Column("es", sa.Double(), nullable=False),
+        sa.Column("var_error", sa.Double(), nullable=False),
+        sa.Column("es_error", sa.Double(), nullable=False),
+        sa.Column("scaled_var", sa.Double(), nullable=False),
+        sa.Column("scaled_es", sa.Double(), nullable=False),
+        sa.Column("superseded_in", sa.Integer()),
+        sa.PrimaryKeyConstraint("portfolio", "as_of", "model", "level", "revision"),
     )
     op.create_table(
         "offsets",

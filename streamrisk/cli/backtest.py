@@ -4,24 +4,14 @@ from typing import Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Prices
+from streamrisk.cli.options import Models, OptionalConfig, Prices
 
 
 def backtest(
     prices: Prices,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
-    model: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Use this model, not the settings'. May be repeated."),
-    ] = None,
-    config: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            envvar="STREAMRISK_CONFIG",
-            help=f"The settings. Without it or {SETTINGS_FILE}: one equally weighted portfolio.",
-        ),
-    ] = None,
+    model: Models = None,
+    config: OptionalConfig = None,
 ) -> None:
     """Forecast and score every day of price files, offline.
 

@@ -16,3 +16,16 @@ Portfolios = Annotated[
     list[str] | None,
     typer.Option("--portfolio", metavar="NAME", help="Only this portfolio. May be repeated."),
 ]
+OptionalConfig = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE",
+        envvar="STREAMRISK_CONFIG",
+        help=f"The settings. Without it or {SETTINGS_FILE}: one equally weighted portfolio.",
+    ),
+]
+Models = Annotated[
+    list[str] | None,
+    typer.Option("--model", metavar="NAME", help="Use this model instead. May be repeated."),
+]

@@ -1,15 +1,22 @@
 """The options of a risk model, and the presets that name sets of them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from streamrisk.config.section import Count, Number, Section
+from streamrisk.config.section import Count, Name, Number, Section
 from streamrisk.errors import suggest
 
 MIN_RETURNS = 30
 """The fewest returns from which anything is estimated by maximum likelihood."""
+
+CopulaName: TypeAlias = Literal[
+    "gaussian", "t", "clayton", "gumbel", "rotated-gumbel", "frank", "sjc", "auto"
+]
+COPULAS: tuple[CopulaName, ...] = get_args(CopulaName)
+_Criterion: TypeAlias = Literal["aic", "bic"]
+_Lags: TypeAlias = Annotated[Count, Field(ge=1, le=5)]
 
 
 class CommonSpec(Section):
@@ -19,26 +26,112 @@ class CommonSpec(Section):
     """None for a model that has no parameters to estimate again."""
     scenarios: Count = Field(65536, ge=1000, le=2**22)
     calibrate: bool = False
+    factors: tuple[tuple[Name, Annotated[tuple[Name, ...], Field(min_length=1)]], ...] = ()
+    """Groups of symbols, by name."""
+    factor_residual: bool = True
 
-
-class CopulaSpec(CommonSpec):
-    method: Literal["copula"] = "copula"
-    min_history: Count = Field(250, ge=MIN_RETURNS)
-    refit_every: Count = Field(20, ge=1)
-    mean: Literal["zero", "constant", "ar"] = "constant"
-    ar_order: Annotated[Count, Field(ge=1, le=10)] | Literal["aic", "bic"] = "aic"
-    variance: Literal["garch", "gjr"] = "gjr"
-    innovations: Literal["normal", "t", "skew-t"] = "skew-t"
-    residuals: Literal["parametric", "empirical"] = "parametric"
-    copula: Literal["gaussian", "t"] = "t"
-    dynamics: Literal["dcc"] = "dcc"
-    estimator: Literal["composite", "full"] = "composite"
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _in_order_of_name(cls, given: Any) -> Any:
+        return sorted(given.items()) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
-    def _order_needs_an_autoregression(self) -> Self:
-        if self.mean != "ar" and self.ar_order != "aic":
-            raise ValueError('ar_order has no effect unless mean = "ar"')
+    def _each_factor_once(self) -> Self:
+        if len(self.factor_symbols) != sum(len(symbols) for _, symbols in self.factors):
+            raise ValueError("factors: a symbol is listed more than once")
         return self
+
+    @property
+    def factor_symbols(self) -> tuple[str, ...]:
+        return tuple(sorted({symbol for _, symbols in self.factors for symbol in symbols}))
+
+    @property
+    def is_for_two_series(self) -> bool:
+        return False
+
+
+class EstimatedSpec(CommonSpec):
+    min_history: Count = Field(250, ge=MIN_RETURNS)
+    refit_every: Count = Field(20, ge=1)
+
+
+class MarginSpec(EstimatedSpec):
+    mean: Literal["zero", "constant", "ar", "arma"] = "constant"
+    ar_order: Annotated[Count, Field(ge=0, le=10)] | _Criterion = "aic"
+    ma_order: Annotated[Count, Field(ge=0, le=2)] | _Criterion = "aic"
+    variance: Literal["garch", "gjr", "egarch"] = "gjr"
+    garch_order: tuple[_Lags, _Lags] = (1, 1)
+    innovations: Literal["normal", "t", "skew-t", "ged"] = "skew-t"
+    residuals: Literal["parametric", "empirical", "pareto"] = "parametric"
+
+    @model_validator(mode="after")
+    def _orders_have_an_effect(self) -> Self:
+        if isinstance(self.ar_order, int) and self.mean not in ("ar", "arma"):
+            raise ValueError('ar_order has no effect unless mean is "ar" or "arma"')
+        if isinstance(self.ma_order, int) and self.mean != "arma":
+            raise ValueError('ma_order has no effect unless mean = "arma"')
+        if self.variance == "egarch" and self.garch_order != (1, 1):
+            raise ValueError("egarch has the garch_order [1, 1] only")
+        return self
+
+    def margins_alone(self) -> "MarginSpec":
+        """Equal for models whose margins are."""
+        own = MarginSpec.model_fields.keys() - CommonSpec.model_fields.keys()
+        return MarginSpec(**{name: getattr(self, name) for name in own})
+
+
+_CorrelationDynamics: TypeAlias = Literal["static", "dcc", "asymmetric-dcc", "tse-tsui"]
+
+
+class CopulaSpec(MarginSpec):
+    method: Literal["copula"] = "copula"
+    copula: CopulaName = "t"
+    dynamics: Literal[_CorrelationDynamics, "patton"] = "dcc"
+    estimator: Literal["composite", "full", "kendall"] = "composite"
+
+    @model_validator(mode="after")
+    def _dynamics_suit_the_copula(self) -> Self:
+        possible = ["static"]
+        possible += get_args(_CorrelationDynamics)[1:] if self.copula in ("gaussian", "t") else ()
+        possible += ["patton"] if self.copula in ("gaussian", "sjc") else []
+        if self.dynamics not in possible:
+            raise ValueError(
+                f'dynamics = "{self.dynamics}" does not go with copula = "{self.copula}"; '
+                f"set dynamics to {' or '.join(possible)}"
+            )
+        if self.estimator == "kendall" and (
+            self.dynamics != "static" or self.copula not in ("gaussian", "t", "auto")
+        ):
+            raise ValueError('estimator = "kendall" is for a static gaussian or t copula')
+        return self
+
+    @property
+    def is_for_two_series(self) -> bool:
+        return self.copula == "sjc" or self.dynamics == "patton"
+
+
+class CorrelationSpec(MarginSpec):
+    method: Literal["correlation"] = "correlation"
+    variance: Literal["garch", "gjr", "egarch"] = "garch"
+    innovations: Literal["normal", "t", "skew-t", "ged"] = "normal"
+    residuals: Literal["parametric"] = "parametric"
+    distribution: Literal["normal", "t"] = "normal"
+    dynamics: _CorrelationDynamics = "dcc"
+    estimator: Literal["composite", "full"] = "composite"
+
+
+class DiagonalSpec(EstimatedSpec):
+    method: Literal["diagonal"] = "diagonal"
+    form: Literal["vech", "bekk"]
+
+
+class PortfolioGarchSpec(EstimatedSpec):
+    method: Literal["portfolio-garch"] = "portfolio-garch"
+
+
+class VarianceCovarianceSpec(CommonSpec):
+    method: Literal["variance-covariance"] = "variance-covariance"
+    refit_every: Count = Field(20, ge=1)
 
 
 class HistoricalSpec(CommonSpec):
@@ -51,19 +144,59 @@ class EwmaSpec(CommonSpec):
     decay: Number = Field(0.94, gt=0, lt=1)
 
 
-ModelSpec: TypeAlias = CopulaSpec | HistoricalSpec | EwmaSpec
+ModelSpec: TypeAlias = Annotated[
+    CopulaSpec
+    | CorrelationSpec
+    | DiagonalSpec
+    | PortfolioGarchSpec
+    | VarianceCovarianceSpec
+    | HistoricalSpec
+    | EwmaSpec,
+    Field(discriminator="method"),
+]
 
-_SEMIPARAMETRIC = CopulaSpec(
-    mean="ar", variance="garch", innovations="normal", residuals="empirical"
-)
+_Options: TypeAlias = dict[str, Any]
+_AR_EMPIRICAL: _Options = {
+    "mean": "ar",
+    "variance": "garch",
+    "innovations": "normal",
+    "residuals": "empirical",
+}
+_T_RANKS: _Options = {
+    "variance": "garch",
+    "innovations": "t",
+    "residuals": "empirical",
+    "dynamics": "static",
+}
+_ARMA_BY_BIC: _Options = _AR_EMPIRICAL | {"mean": "arma", "ar_order": "bic", "ma_order": "bic"}
 
 PRESETS: Mapping[str, ModelSpec] = {
     "default": CopulaSpec(calibrate=True),
     "uncalibrated": CopulaSpec(),
-    "dcc-copula-t": _SEMIPARAMETRIC,
-    "dcc-copula-gaussian": _SEMIPARAMETRIC.model_copy(update={"copula": "gaussian"}),
+    "dcc-copula-t": CopulaSpec(**_AR_EMPIRICAL),
+    "dcc-copula-gaussian": CopulaSpec(**_AR_EMPIRICAL, copula="gaussian"),
+    "garch-copula-t": CopulaSpec(**_AR_EMPIRICAL, dynamics="static"),
+    "garch-copula-gaussian": CopulaSpec(**_AR_EMPIRICAL, copula="gaussian", dynamics="static"),
+    "dcc-t": CorrelationSpec(mean="ar", distribution="t"),
+    "dcc-gaussian": CorrelationSpec(mean="ar"),
+    "gumbel": CopulaSpec(**_T_RANKS, copula="gumbel"),
+    "clayton": CopulaSpec(**_T_RANKS, copula="clayton"),
+    "frank": CopulaSpec(**_T_RANKS, copula="frank"),
+    "rotated-gumbel": CopulaSpec(**_ARMA_BY_BIC, copula="rotated-gumbel", dynamics="static"),
+    "auto-copula": CopulaSpec(**_T_RANKS, copula="auto"),
+    "kendall-t": CopulaSpec(
+        variance="garch", innovations="t", dynamics="static", estimator="kendall"
+    ),
+    "sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="static"),
+    "tv-sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="patton"),
+    "tv-gaussian": CopulaSpec(variance="garch", copula="gaussian", dynamics="patton"),
+    "ccc": CorrelationSpec(dynamics="static"),
+    "diagonal-vech": DiagonalSpec(form="vech"),
+    "diagonal-bekk": DiagonalSpec(form="bekk"),
     "historical": HistoricalSpec(),
+    "variance-covariance": VarianceCovarianceSpec(),
     "ewma": EwmaSpec(),
+    "portfolio-garch": PortfolioGarchSpec(),
 }
 
 
@@ -80,4 +213,6 @@ def from_preset(name: str, section: Mapping[str, Any]) -> ModelSpec:
     for key in overrides.keys() - options.keys():
         if any(key in type(other).model_fields for other in PRESETS.values()):
             raise ValueError(f"{key} does not apply to the preset {preset!r}")
+    if overrides.get("factors") and options["refit_every"] is None:
+        options["refit_every"] = EstimatedSpec().refit_every  # the mapping has parameters
     return base.model_validate(options | overrides)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
-from streamrisk.config.section import Name, Number, Section, bare
+from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
 
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
@@ -90,6 +90,7 @@ class PortfolioSettings(Section):
     weights: dict[Name, Annotated[Number, Field(ge=-1e24, le=1e24)]]
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
+    horizon: Count = Field(10, ge=1, le=60)
     var_limit: Annotated[Number, Field(gt=0)] | None = None
 
     @field_validator("weights", mode="before")
@@ -142,6 +143,7 @@ class Settings(Section):
                         f"{suggest(model, known)}"
                     )
                 spec, level = known[model], portfolio.levels[-1]
+                _check_series(f"portfolios.{name}.models: {model!r}", spec, portfolio)
                 if (
                     isinstance(spec, CopulaSpec)
                     and round(spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
@@ -156,6 +158,7 @@ class Settings(Section):
     def _instruments_are_spelled_as_held(self) -> Self:
         """A section that just misses its symbol would leave a yield valued as a price."""
         held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.weights}
+        held.update(symbol for spec in self.models.values() for symbol in spec.factor_symbols)
         undescribed = {bare(symbol): symbol for symbol in held - self.instruments.keys()}
         for symbol in self.instruments.keys() - held:
             if meant := undescribed.get(bare(symbol)):
@@ -173,13 +176,31 @@ class Settings(Section):
     def var_limits(self) -> dict[str, float]:
         return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
+    def symbols(self, portfolio: str) -> list[str]:
+        """What it holds, and the factors of its models."""
+        section = self.portfolios[portfolio]
+        factors = {symbol for name in section.models for symbol in self.model(name).factor_symbols}
+        return sorted(factors.union(symbol for symbol, weight in section.weights.items() if weight))
+
     def plain_prices(self) -> frozenset[str]:
-        """The symbols that some portfolio holds, and whose quotes must be above zero."""
-        return frozenset(
-            symbol
-            for portfolio in self.portfolios.values()
-            for symbol, weight in portfolio.weights.items()
-            if weight and self.instrument(symbol).kind == "price"
+        """The symbols that some portfolio needs, and whose quotes must be above zero."""
+        needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
+        return frozenset(symbol for symbol in needed if self.instrument(symbol).kind == "price")
+
+
+def _check_series(place: str, spec: ModelSpec, portfolio: PortfolioSettings) -> None:
+    held = [symbol for symbol, weight in portfolio.weights.items() if weight]
+    if spec.factors and (len(held) > 1 or held[0] in spec.factor_symbols):
+        raise ValueError(
+            f"{place} has factors, so the portfolio must hold one fund that is not among them"
+        )
+    count, what = (
+        (len(spec.factors), "groups of factors") if spec.factors else (len(held), "instruments")
+    )
+    if spec.is_for_two_series and count > 2:
+        raise ValueError(
+            f"{place} joins two series, and there are {count} {what}; for any number, use "
+            "dcc-copula-t, dcc-copula-gaussian, rotated-gumbel, clayton or auto-copula"
         )
 
 

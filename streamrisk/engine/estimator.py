@@ -11,7 +11,8 @@ from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import Day, FitRecord, Flag
 from streamrisk.models.catalogue import build
 from streamrisk.models.forecast import Forecast
-from streamrisk.models.protocol import Caveat, ModelError
+from streamrisk.models.horizon import horizon_forecast
+from streamrisk.models.protocol import Caveat, ModelError, RiskModel, SharedFits
 
 _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
 
@@ -19,32 +20,43 @@ _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
 class Estimator:
     """Serves every named model that differs from `spec` in calibration alone."""
 
-    def __init__(self, spec: ModelSpec, names: Sequence[str], symbols: Sequence[str]) -> None:
-        self.spec, self.names = spec, names
-        self.fit_as_of: dt.date | None = None
+    def __init__(
+        self, spec: ModelSpec, names: Sequence[str], symbols: Sequence[str], shared: SharedFits
+    ) -> None:
+        self.spec, self.names, self._shared = spec, names, shared
         self.failures = 0
-        self._caveats: Sequence[Caveat] = ()
         self._attempted = dt.date.min
-        self._model = build(spec, symbols)
+        self.start_over(symbols)
 
     def start_over(self, symbols: Sequence[str]) -> None:
         """The portfolio now holds other instruments."""
-        self._model, self.fit_as_of, self._caveats = build(self.spec, symbols), None, ()
+        self._symbols = symbols
+        self._model: RiskModel | None = None
+        self.fit_as_of: dt.date | None = None
+        self._caveats: Sequence[Caveat] = ()
 
     def update(self, returns: Floats) -> None:
-        if self.fit_as_of is not None:
+        if self._model is not None:
             self._model.update(returns)
 
-    def refit_if_due(self, count: int, history: Callable[[int | None], Floats], day: Day) -> None:
+    def refit_if_due(
+        self,
+        count: int,
+        history: Callable[[int, tuple[str, ...]], Floats],
+        exposures: Floats,
+        day: Day,
+    ) -> None:
         """`count` is the number of returns so far, and `history` gives the latest of them."""
         since_first, every = count - self.spec.min_history, self.spec.refit_every
         on_schedule = every is not None and since_first % every == 0
-        if since_first < 0 or not (on_schedule or self.fit_as_of is None):
+        if since_first < 0 or not (on_schedule or self._model is None):
             return
-        returns = history(None if self.spec.window == "expanding" else self.spec.window)
+        days = count if self.spec.window == "expanding" else min(self.spec.window, count)
+        returns = history(days, self.spec.factor_symbols)
         started, self._attempted = time.perf_counter(), day.date
         try:
-            fit = self._model.fit(returns)
+            model = self._model or build(self.spec, self._symbols, self._shared)
+            fit, self._model = model.fit(returns, exposures), model
             parameters, self._caveats, self.fit_as_of = fit.parameters, fit.caveats, day.date
         except _NUMERICAL_FAILURES as error:
             instead = f"the fit of {self.fit_as_of} carries on" if self.fit_as_of else "no fit yet"
@@ -57,11 +69,16 @@ class Estimator:
             for name in self.names
         ]
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        if self.fit_as_of is None:
+    def forecast(self, exposures: Floats, levels: Sequence[float], days: int = 1) -> Forecast:
+        if self._model is None:
             raise ModelError("the model could not be fitted")
         try:
-            forecast = self._model.forecast(exposures, levels)
+            if days == 1:
+                forecast = self._model.forecast(exposures, levels)
+            else:
+                forecast = horizon_forecast(
+                    self._model, exposures, levels, days, self.spec.scenarios
+                )
         except _NUMERICAL_FAILURES as error:
             raise ModelError(str(error)) from error
         if not np.isfinite([forecast.var, forecast.es]).all():
@@ -86,7 +103,7 @@ class Estimator:
             "attempted": self._attempted,
             "failures": self.failures,
             "caveats": [[caveat.kind, caveat.detail, caveat.symbol] for caveat in self._caveats],
-            "model": self._model.dump() if self.fit_as_of else None,
+            "model": self._model and self._model.dump(),
         }
 
     def load(self, state: State) -> None:
@@ -94,4 +111,5 @@ class Estimator:
         self.failures = state["failures"]
         self._caveats = [Caveat(*caveat) for caveat in state["caveats"]]
         if self.fit_as_of:
+            self._model = build(self.spec, self._symbols, self._shared)
             self._model.load(state["model"])

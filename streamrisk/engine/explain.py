@@ -1,12 +1,14 @@
-"""Which instruments carry a forecast's risk, and which made a loss."""
+"""Which instruments carry a forecast's risk, which made a loss, and which lacked a price."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.arrays import Floats
-from streamrisk.engine.records import Cause, ContributionRecord, Day
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.engine.records import Cause, ContributionRecord, Day, Flag
+from streamrisk.market.moves import Marks
 from streamrisk.models.forecast import Forecast
 
 MAX_CAUSES = 10
@@ -41,9 +43,28 @@ def explain(
     day: Day, model: str, forecast: Forecast, symbols: Sequence[str], levels: Sequence[float]
 ) -> None:
     """Put the makings of the first model's forecast on record."""
-    day.deviation, day.correlation = float(forecast.deviation), forecast.correlation
+    day.deviation = float(forecast.deviation)
     parts = np.stack([forecast.var_parts, forecast.es_parts], axis=2).tolist()
     day.contributions += [
         ContributionRecord(model, day.date, level, dict(zip(symbols, row, strict=True)))
         for level, row in zip(levels, parts, strict=True)
     ]
+
+
+def price_flags(
+    date: dt.date,
+    symbols: Sequence[str],
+    marks: Marks,
+    carried: Booleans,
+    frozen: Booleans | bool = False,
+) -> list[Flag]:
+    flags = []
+    for i in np.flatnonzero(carried | frozen).tolist():
+        symbol, price = symbols[i], marks.prices[i]
+        if carried[i]:
+            detail = "no price came" + (f"; {price:g} is carried forward" if price == price else "")
+            flags.append(Flag(date, "carried_price", detail, symbol=symbol))
+        else:
+            detail = f"the price has stood at {price:g} for days; models skip it until it moves"
+            flags.append(Flag(date, "frozen_price", detail, symbol=symbol))
+    return flags

@@ -13,6 +13,12 @@ class Recipe:
     """Names and options. The first is the one that alerts."""
     levels: tuple[float, ...]
     instruments: dict[str, InstrumentSettings]
+    horizon: int
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """Symbols that a model watches, whether or not they are held."""
+        return tuple(sorted({symbol for _, spec in self.models for symbol in spec.factor_symbols}))
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Portfolio:
         recipe = Recipe(
             tuple((model, settings.model(model)) for model in section.models),
             section.levels,
-            {symbol: settings.instrument(symbol) for symbol in position.symbols},
+            {symbol: settings.instrument(symbol) for symbol in settings.symbols(name)},
+            section.horizon,
         )
         return cls(name, recipe, (position,))

@@ -69,7 +69,7 @@ class DayRecord(NamedTuple):
     date: dt.date
     pnl: float | None
     deviation: float | None
-    correlation: float | None
+    dependence: dict[str, list[float]]
 
 
 class FitRecord(NamedTuple):
@@ -99,8 +99,8 @@ class Day:
     """None on the portfolio's first day."""
     deviation: float | None = None
     """The first model's standard deviation of tomorrow's P&L."""
-    correlation: float | None = None
-    """The first model's average correlation for tomorrow."""
+    dependence: dict[str, list[float]] = field(default_factory=dict)
+    """Each model's average correlation for tomorrow, then any lower and upper tail dependence."""
     contributions: list[ContributionRecord] = field(default_factory=list)
     forecasts: list[ForecastRecord] = field(default_factory=list)
     """Yesterday's, now scored, and today's."""
@@ -129,7 +129,7 @@ class Ledger:
         return (record for day in self.days for record in day.contributions)
 
     def closes(self) -> Iterator[DayRecord]:
-        return (DayRecord(day.date, day.pnl, day.deviation, day.correlation) for day in self.days)
+        return (DayRecord(day.date, day.pnl, day.deviation, day.dependence) for day in self.days)
 
     def fits(self) -> Iterator[FitRecord]:
         return (fit for day in self.days for fit in day.fits)

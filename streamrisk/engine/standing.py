@@ -10,6 +10,19 @@ REGULATORY_LEVEL = 0.99
 
 
 @dataclass(frozen=True)
+class Horizon:
+    """The total loss over several days: by simulating paths, and by the square root of time."""
+
+    days: int
+    var: float
+    es: float
+    var_error: float
+    es_error: float
+    scaled_var: float
+    scaled_es: float
+
+
+@dataclass(frozen=True)
 class LevelStanding:
     """The figures are tomorrow's, and None while there is no forecast."""
 
@@ -19,6 +32,7 @@ class LevelStanding:
     var_error: float | None
     es_error: float | None
     calibration_factor: float | None
+    horizon: Horizon | None
     exception: bool
     """On the latest day."""
     last_exception: dt.date | None

@@ -10,7 +10,7 @@ from streamrisk.arrays import Floats, State
 from streamrisk.engine.explain import Realised
 from streamrisk.engine.records import Day, ExceptionRecord, ForecastRecord
 from streamrisk.engine.scorecard import Scorecard
-from streamrisk.engine.standing import LevelStanding
+from streamrisk.engine.standing import Horizon, LevelStanding
 from streamrisk.models import calibration
 from streamrisk.models.forecast import Forecast
 
@@ -89,7 +89,8 @@ class Track:
             )
         ]
 
-    def standing(self, as_of: dt.date) -> list[LevelStanding]:
+    def standing(self, as_of: dt.date, days: int, paths: Forecast | None) -> list[LevelStanding]:
+        """`paths` is the uncalibrated forecast over `days`."""
         records = self._records(self._open) if self._open else [None] * len(self._levels)
         return [
             LevelStanding(
@@ -99,6 +100,7 @@ class Track:
                 var_error=record.var_error if record else None,
                 es_error=record.es_error if record else None,
                 calibration_factor=record.calibration_factor if record else None,
+                horizon=_horizon(record, days, paths, k) if record and paths else None,
                 exception=self._last_exceptions[k] == as_of,
                 last_exception=self._last_exceptions[k],
                 windows=self._scorecard.scores(k),
@@ -121,3 +123,14 @@ class Track:
         self._theta = state["theta"]
         self._scorecard.load(state["scorecard"])
         self._last_exceptions = state["last_exceptions"]
+
+
+def _horizon(tomorrow: ForecastRecord, days: int, paths: Forecast, k: int) -> Horizon:
+    """Calibration stretches the k-th level's figures by its one-day factor."""
+    simulated = (paths.var, paths.es, paths.var_error, paths.es_error)
+    var, es, var_error, es_error = (
+        tomorrow.calibration_factor * float(each[k]) for each in simulated
+    )
+    return Horizon(
+        days, var, es, var_error, es_error, days**0.5 * tomorrow.var, days**0.5 * tomorrow.es
+    )

@@ -65,12 +65,11 @@ class PriceTable:
     def after(self, symbols: Sequence[str], day: dt.date | None) -> "PriceTable":
         return self._part(symbols, 0 if day is None else self._count_until(day), len(self))
 
-    def until(self, symbols: Sequence[str], day: dt.date, count: int | None) -> "PriceTable":
-        stop = self._count_until(day)
-        span = stop if count is None else count
+    def until(self, symbols: Sequence[str], day: dt.date, count: int) -> "PriceTable":
+        stop, span = self._count_until(day), count
         while True:
             part = self._part(symbols, max(0, stop - span), stop)
-            if span >= stop or np.isfinite(part.prices).sum(axis=0).min() >= (count or 0):
+            if span >= stop or np.isfinite(part.prices).sum(axis=0).min() >= count:
                 return part
             span += span // 4 + 1
 
@@ -92,5 +91,5 @@ class PriceSource(Protocol):
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
         """Every price later than `day`."""
 
-    def until(self, symbols: Sequence[str], day: dt.date, count: int | None) -> PriceTable:
-        """At least each symbol's last `count` prices up to and including `day`; None for all."""
+    def until(self, symbols: Sequence[str], day: dt.date, count: int) -> PriceTable:
+        """At least each symbol's last `count` prices up to and including `day`."""

@@ -3,17 +3,32 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from streamrisk.config.models import ModelSpec
-from streamrisk.models.baselines import Ewma, Historical
+from streamrisk.config.models import MarginSpec, ModelSpec
 from streamrisk.models.copula_model import CopulaModel
-from streamrisk.models.protocol import RiskModel
+from streamrisk.models.covariance.conditional_correlation import ConditionalCorrelation
+from streamrisk.models.covariance.diagonal import Diagonal
+from streamrisk.models.covariance.portfolio_garch import PortfolioGarch
+from streamrisk.models.covariance.sample import Ewma, VarianceCovariance
+from streamrisk.models.factors import FactorMapping
+from streamrisk.models.historical import Historical
+from streamrisk.models.protocol import RiskModel, SharedFits
 
-METHODS: Mapping[str, Callable[[Any, Sequence[str]], RiskModel]] = {
+METHODS: Mapping[str, Callable[..., RiskModel]] = {
     "copula": CopulaModel,
-    "historical": Historical,
+    "correlation": ConditionalCorrelation,
+    "diagonal": Diagonal,
+    "portfolio-garch": PortfolioGarch,
+    "variance-covariance": VarianceCovariance,
     "ewma": Ewma,
+    "historical": Historical,
 }
 
 
-def build(spec: ModelSpec, symbols: Sequence[str]) -> RiskModel:
-    return METHODS[spec.method](spec, symbols)
+def build(spec: ModelSpec, symbols: Sequence[str], shared: SharedFits | None = None) -> RiskModel:
+    """Its returns are those of `symbols`, followed by those of the spec's factors."""
+
+    def model_of(series: Sequence[str]) -> RiskModel:
+        more: tuple[Any, ...] = (shared,) if isinstance(spec, MarginSpec) else ()
+        return METHODS[spec.method](spec, series, *more)
+
+    return FactorMapping(spec, model_of) if spec.factors else model_of(symbols)

@@ -1,7 +1,7 @@
 """GARCH margins joined by a copula, with VaR and ES by Monte Carlo."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,44 +10,42 @@ from streamrisk.arrays import Floats, State
 from streamrisk.config.models import CopulaSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models import tables
-from streamrisk.models.copulas.dcc import Dcc
-from streamrisk.models.copulas.protocol import Copula
+from streamrisk.models.copulas.choice import build_copula
 from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.moments import average_correlation
-from streamrisk.models.protocol import Fit
-
-DYNAMICS: Mapping[str, Callable[[CopulaSpec, Sequence[str]], Copula]] = {"dcc": Dcc}
+from streamrisk.models.protocol import Fit, SharedFits, two_stage
 
 MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
 so a short position's ES would otherwise be whatever the wildest scenario happened to be."""
+_WIPED_OUT = 20.0
 
 
 class CopulaModel:
-    def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
+    def __init__(
+        self, spec: CopulaSpec, symbols: Sequence[str], shared: SharedFits | None = None
+    ) -> None:
         self._scenarios = spec.scenarios
-        self.margins = Margins(spec, symbols)
-        self.copula = DYNAMICS[spec.dynamics](spec, symbols)
+        self.margins = Margins(spec, symbols, shared)
+        self.copula = build_copula(spec, symbols)
         self._residuals = np.empty((0, 0))
 
-    def fit(self, returns: Floats) -> Fit:
+    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
         """Margins first, then the copula of their PIT values (Joe and Xu, 1996)."""
-        margins, u, of_margins = self.margins.refitted(returns)
+        margins, z, of_margins = self.margins.refitted(returns)
+        u = margins.cdf(z)
         copula, of_copula = self.copula.refitted(u)
         self.margins, self.copula = margins, copula
         self._tabulate()
-        return Fit(
-            {"margins": of_margins.parameters, "copula": of_copula.parameters},
-            of_margins.caveats + of_copula.caveats,
-        )
+        return two_stage(of_margins, "copula", of_copula, u)
 
     def _tabulate(self) -> None:
         """Each instrument's standardised residual as a function of its copula score."""
         self._residuals = self.margins.quantiles(self.copula.score_cdf(tables.KNOTS))
 
     def update(self, returns: Floats) -> None:
-        self.copula.update(self.margins.update(returns))
+        self.copula.update(self.margins.cdf(self.margins.update(returns)))
 
     def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
         deviations = np.sqrt(self.margins.variances)
@@ -62,7 +60,23 @@ class CopulaModel:
             tables.add_up(table, scores), levels, lambda some: tables.look_up(table, scores, some)
         )
         correlation = average_correlation(self.copula.correlation)
-        return replace(forecast.scaled(gross), volatilities=deviations, correlation=correlation)
+        tails = self.copula.tails if correlation is not None and any(self.copula.tails) else None
+        return replace(
+            forecast.scaled(gross), volatilities=deviations, correlation=correlation, tails=tails
+        )
+
+    def simulate(
+        self, exposures: Floats, days: int, count: int, random: np.random.Generator
+    ) -> Floats:
+        recent, total, every = self.margins.recent, np.zeros(count), np.arange(count)
+        table = self._residuals.astype(np.float32)
+        for scores in self.copula.paths(days, count, random):
+            z = tables.look_up(table, np.ascontiguousarray(scores.T[None], np.float32), every).T
+            returns = self.margins.means_after(recent) + np.sqrt(recent.variances[..., 0]) * z
+            returns = np.clip(returns, -_WIPED_OUT, MAX_LOG_RETURN)
+            recent = self.margins.advanced(recent, returns)
+            total -= revalue(exposures, returns).sum(axis=1)
+        return total
 
     def dump(self) -> State:
         return {"margins": self.margins.dump(), "copula": self.copula.dump()}

@@ -48,6 +48,8 @@ class Forecast:
     """The standard deviation of each instrument's log return."""
     correlation: float | None = None
     """The average over all pairs of instruments, if there is a pair."""
+    tails: tuple[float, float] | None = None
+    """A typical pair's lower and upper tail dependence, if the model has any."""
 
     def scaled(self, factor: float) -> "Forecast":
         """The forecast for a position `factor` times the size."""
@@ -74,23 +76,6 @@ def summing_to(totals: Floats, parts: Floats) -> Floats:
     sizes = np.abs(parts) + np.finfo(float).tiny
     shares = sizes / sizes.sum(axis=1, keepdims=True)
     return np.asarray(parts + (totals - parts.sum(axis=1))[:, None] * shares)
-
-
-def normal_forecast(
-    deviation: float, levels: Sequence[float], shares: Floats | None = None
-) -> Forecast:
-    """A normal loss with mean zero: VaR = σz and ES = σφ(z) / (1 − level), z = Φ⁻¹(level).
-
-    `shares` is each instrument's part of the variance, which is then its part of both.
-    """
-    z = ndtri(levels)
-    density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    scores = np.union1d(z, [-8.0, 8.0])
-    exact = np.zeros(len(levels))
-    es = deviation * density / (1 - np.asarray(levels))
-    var, shares = deviation * z, np.ones(1) if shares is None else shares
-    parts = np.outer(var, shares), np.outer(es, shares)
-    return Forecast(var, es, exact, exact, deviation * scores, scores, deviation, *parts)
 
 
 def sample_forecast(

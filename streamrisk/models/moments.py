@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.config.models import MIN_RETURNS
 
+AS_ONE = 0.9999
+"""A correlation beyond which two series are the same one."""
 MIN_EIGENVALUE = 1e-6
 """Of a correlation matrix. Below it a factorisation cannot be trusted."""
 
@@ -22,13 +25,29 @@ def second_moments(x: Floats) -> Floats:
     return np.asarray(correlation * np.outer(deviation, deviation))
 
 
+def mean_and_covariance(x: Floats) -> tuple[Floats, Floats]:
+    """Of a sample that may have gaps."""
+    means = np.nansum(x, axis=0) / np.maximum(np.isfinite(x).sum(axis=0), 1)
+    return means, second_moments(x - means)
+
+
 def to_correlation(moments: Floats) -> Floats:
-    """A series that does not move is correlated with nothing."""
-    deviation = np.sqrt(np.diag(moments))
+    """Over the last two axes. A series that does not move is correlated with nothing."""
+    deviation = np.sqrt(np.maximum(np.einsum("...ii->...i", moments), 0))
     deviation[deviation == 0] = 1
-    correlation = moments / np.outer(deviation, deviation)
-    np.fill_diagonal(correlation, 1)
+    correlation = moments / (deviation[..., :, None] * deviation[..., None, :])
+    np.einsum("...ii->...i", correlation)[...] = 1
     return np.asarray(correlation)
+
+
+def distinct(x: Floats) -> Booleans:
+    """Which series of a sample repeat no earlier one.
+
+    The density of such twins is unbounded, and would decide the estimates for all the others.
+    """
+    seen = np.isfinite(x).astype(np.float64)
+    as_one = np.abs(to_correlation(second_moments(x))) > AS_ONE
+    return np.asarray(~np.triu(as_one & (seen.T @ seen >= MIN_RETURNS), 1).any(axis=0))
 
 
 def average_correlation(moments: Floats) -> float | None:

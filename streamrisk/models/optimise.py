@@ -158,7 +158,9 @@ def _slsqp(likelihood: Likelihood, region: Region, start: Floats) -> tuple[Optim
     )
     if not (np.isfinite(result.x).all() and result.fun <= 1e-3):
         return Optimum(start, initial), "it moved to a lower likelihood"
-    return Optimum(at(result.x), initial - result.fun), "" if result.success else result.message
+    found = at(result.x)
+    found = np.where(found - region.lower < 1e-12, region.lower, found)
+    return Optimum(found, initial - result.fun), "" if result.success else result.message
 
 
 def with_numerical_scores(terms: Callable[[Floats], Floats], region: Region) -> Likelihood:

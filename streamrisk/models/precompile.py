@@ -8,11 +8,17 @@ from streamrisk.models.catalogue import build
 
 def precompile() -> None:
     returns = np.random.default_rng(0).normal(0, 0.01, (100, 2))
-    for spec in (*PRESETS.values(), CopulaSpec(estimator="full"), CopulaSpec(mean="zero")):
+    for spec in (
+        *PRESETS.values(),
+        CopulaSpec(estimator="full"),
+        CopulaSpec(mean="zero"),
+        CopulaSpec(variance="egarch"),
+    ):
         model = build(spec, ("A", "B"))
         model.fit(returns)
         model.update(returns[0])
         model.forecast(np.ones(2), (0.99,))
+        model.simulate(np.ones(2), 2, 16, np.random.default_rng(0))
 
 
 if __name__ == "__main__":

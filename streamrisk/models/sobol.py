@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from streamrisk.arrays import Floats, Singles
 
@@ -31,6 +31,14 @@ def normal_points(dimension: int, scenarios: int) -> tuple[Singles, Singles]:
         points = ndtri(uniforms.T + 2.0**-31)  # to the middle of its cell, and off zero
         extra[replicate], normals[replicate] = points[0], points[1:]
     return extra, normals
+
+
+@lru_cache(maxsize=4)
+def uniform_points(dimension: int, scenarios: int) -> Floats:
+    """The same points as uniforms, shape (dimension, scenarios), one replicate after another."""
+    extra, normals = normal_points(dimension - 1, scenarios)
+    points = np.concatenate([extra[None], normals.swapaxes(0, 1)], dtype=np.float64)
+    return ndtr(points.reshape(dimension, -1))
 
 
 def aim(factor: Floats, sensitivities: Floats) -> Floats:

@@ -32,16 +32,25 @@ def chart_data(standing: Standing, history: History, most_days: int | None) -> d
         "days": np.diff(dates.astype(int), prepend=0).tolist(),
         "pnl": _rounded([day.pnl for day in days]),
         "volatility": _rounded([day.deviation and day.deviation * yearly for day in days]),
-        "correlation": _rounded([day.correlation for day in days]),
         "zones": [_zones(level) for level in levels],
         "models": [
             {
+                **_dependence([day.dependence.get(model.model, []) for day in days]),
                 "pit": _pit(history.scored.get((model.model, levels[0]))),
                 "levels": [_series(history.scored.get((model.model, at)), dates) for at in levels],
             }
             for model in standing.models
         ],
     }
+
+
+def _dependence(days: list[list[float]]) -> dict[str, Any]:
+    """Each series is null if the model never has it."""
+    found = {}
+    for k, name in enumerate(("correlation", "lower", "upper")):
+        values = [day[k] if k < len(day) else None for day in days]
+        found[name] = _rounded(values) if any(values) else None
+    return found
 
 
 def _series(scored: Scored | None, dates: Dates) -> dict[str, Any] | None:
@@ -90,5 +99,5 @@ def _rounded(values: Sequence[float | None] | Floats) -> list[float | None]:
     decimals = 3 - math.floor(math.log10(np.median(sizes))) if len(sizes) else 0
     return [
         None if value != value else int(value) if value.is_integer() else value
-        for value in np.round(array, max(decimals, 0)).tolist()
+        for value in np.round(array, min(max(decimals, 0), 12)).tolist()
     ]

@@ -36,6 +36,8 @@ GAUGES = {
     "var": "Tomorrow's value at risk: a positive loss in the portfolio's currency.",
     "es": "Tomorrow's expected shortfall: a positive loss in the portfolio's currency.",
     "var_standard_error": "The simulation's standard error of the VaR.",
+    "horizon_var": "VaR over several days, by simulated paths or by the square root of time.",
+    "horizon_es": "ES over several days, by simulated paths or by the square root of time.",
     "calibration_factor": "What calibration multiplies the VaR by.",
     "exception": "1 if the latest day's loss exceeded its VaR.",
     "window_exceptions": "Exceptions in the window.",
@@ -151,6 +153,14 @@ def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
     yield "es", labels, at.es
     yield "var_standard_error", labels, at.var_error
     yield "calibration_factor", labels, at.calibration_factor
+    if over := at.horizon:
+        for method, var, es in (
+            ("paths", over.var, over.es),
+            ("scaled", over.scaled_var, over.scaled_es),
+        ):
+            of_method = {**labels, "days": str(over.days), "method": method}
+            yield "horizon_var", of_method, var
+            yield "horizon_es", of_method, es
     yield "exception", labels, at.exception
     for window, score in at.windows.items():
         of_window = {**labels, "window": window}

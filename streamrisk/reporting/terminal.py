@@ -43,6 +43,11 @@ def show(overview: Overview) -> None:
         console.print(title)
         if standing:
             console.print(_table(standing))
+            at = standing.models[0].headline
+            if over := at.horizon:
+                figures = map(words.money, (over.var, over.es, over.scaled_var, over.scaled_es))
+                text = "VaR {} and ES {} by paths, {} and {} by scaling.".format(*figures)
+                console.print(f"Over {over.days} days at {words.level(at.level)}: {text}")
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))

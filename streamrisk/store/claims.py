@@ -83,7 +83,13 @@ class Claim:
             published = Published(self.row.revision, set())
             if work.ledger.days or work.reason:
                 published = revisions.publish(
-                    connection, name, work.ledger, work.after, self.row.revision, work.reason
+                    connection,
+                    name,
+                    work.ledger,
+                    standing,
+                    work.after,
+                    self.row.revision,
+                    work.reason,
                 )
                 states.save_states(connection, name, work.after, work.snapshots)
             self._update(

@@ -102,6 +102,8 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             recompute = "the levels changed in the settings"
         elif old.models != new.models:
             recompute = "the list of models changed in the settings"
+        elif old.horizon != new.horizon:
+            recompute = "the horizon changed in the settings"
     if _has_traded(stored, wanted):
         since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
         _add_position(connection, name, replace(wanted.positions[0], since=since))

@@ -1,12 +1,13 @@
 """Writes a ledger over what is stored, superseding what differs and erasing nothing."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, bindparam, insert, select, update
 
 from streamrisk.engine.records import Ledger
+from streamrisk.engine.standing import Standing
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store import tables
 
@@ -24,6 +25,7 @@ def publish(
     connection: Connection,
     portfolio: str,
     ledger: Ledger,
+    standing: Standing | None,
     after: dt.date,
     revision: int,
     reason: str | None,
@@ -33,11 +35,12 @@ def publish(
     `reason` says why days that were closed have been computed again, if they have. It opens a
     new revision only if a published row turns out to differ.
     """
-    forecasts, flags = tables.forecast_rows, tables.flag_rows
+    forecasts, flags, horizons = tables.forecast_rows, tables.flag_rows, tables.horizon_rows
     changes = [
         # The forecast that was open at that close is scored in this ledger.
         _Change(forecasts, forecasts.c.as_of >= after, (f._asdict() for f in ledger.forecasts())),
         _Change(flags, flags.c.date > after, map(vars, ledger.flags())),
+        _Change(horizons, horizons.c.as_of > after, _horizon_rows(standing)),
         *(
             _Change(table, table.c[dated] > after, (record._asdict() for record in records))
             for table, dated, records in (
@@ -62,6 +65,16 @@ def publish(
         change.apply(connection, portfolio, revision)
     (of_exceptions,) = (change for change in changes if change.table is tables.exception_rows)
     return Published(revision, of_exceptions.unprecedented)
+
+
+def _horizon_rows(standing: Standing | None) -> Iterator[Row]:
+    if standing:
+        for model in standing.models:
+            for at in model.levels:
+                if at.horizon:
+                    yield {"as_of": standing.as_of, "model": model.model, "level": at.level} | vars(
+                        at.horizon
+                    )
 
 
 class _Change:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, func, select, union_all
 
 from streamrisk.market.prices import PriceTable, Quote
@@ -33,7 +34,8 @@ class Snapshot:
         ).subquery()
         self._changes: dict[int, dict[str, dt.date]] = {}
         self._later: tuple[dt.date, PriceTable] | None = None
-        self._earlier: dict[int | None, tuple[dt.date, PriceTable]] = {}
+        self._earlier: tuple[dt.date, PriceTable] | None = None
+        self._depth = 0
 
     def changes_since(self, batch: int) -> dict[str, dt.date]:
         """For each symbol with a new or changed price after `batch`, the earliest such date."""
@@ -50,15 +52,27 @@ class Snapshot:
             self._later = since, PriceTable.from_quotes(self._fetch(query), symbols)
         return self._later[1].after(symbols, day)
 
-    def until(self, symbols: Sequence[str], day: dt.date, count: int | None) -> PriceTable:
-        if not (count in self._earlier and _answers(self._earlier[count], symbols, day)):
+    def until(self, symbols: Sequence[str], day: dt.date, count: int) -> PriceTable:
+        if not self._reaches_back(symbols, day, count):
             q = self._quotes.c
             latest = select(q.symbol, q.date, q.price).where(q.date <= day).order_by(q.date.desc())
             found: list[Quote] = list(self.after(symbols, day).quotes())
             for symbol in symbols:
                 found += self._fetch(latest.where(q.symbol == symbol).limit(count))
-            self._earlier[count] = day, PriceTable.from_quotes(found, symbols)
-        return self._earlier[count][1].until(symbols, day, count)
+            self._earlier, self._depth = (day, PriceTable.from_quotes(found, symbols)), count
+        assert self._earlier is not None
+        return self._earlier[1].until(symbols, day, count)
+
+    def _reaches_back(self, symbols: Sequence[str], day: dt.date, count: int) -> bool:
+        """Whether the last answer holds each symbol's `count` prices, or all that it has."""
+        if not (self._earlier and _answers(self._earlier, symbols, day)):
+            return False
+        read_at, table = self._earlier
+        then, now = (
+            np.isfinite(table.prices[table.dates <= np.datetime64(end)]).sum(axis=0)
+            for end in (read_at, day)
+        )
+        return bool(((then < self._depth) | (now >= count)).all())
 
     def _fetch(self, query: Any) -> list[Any]:
         with self._database.read() as connection:

@@ -183,7 +183,7 @@ day_rows = _published(
     [_key("date", Date)],
     Column("pnl", Double),
     Column("deviation", Double),
-    Column("correlation", Double),
+    _required("dependence", _Json),
 )
 
 contribution_rows = _published(
@@ -229,4 +229,14 @@ flag_rows = _published(
     "flag_rows",
     [_key("date", Date), _key("kind", Text), _key("model", Text), _key("symbol", Text)],
     _required("detail", Text),
+)
+
+horizon_rows = _published(
+    "horizon_rows",
+    [_key("as_of", Date), _key("model", Text), _key("level", Double)],
+    _required("days", Integer),
+    *(
+        _required(name, Double)
+        for name in ("var", "es", "var_error", "es_error", "scaled_var", "scaled_es")
+    ),
 )

@@ -8,6 +8,7 @@ from streamrisk.config.models import PRESETS
 from streamrisk.errors import InputError
 
 PORTFOLIO = "[portfolios.Macro-1]\nweights = { SPX = 0.6, US_10Y = 0.4 }\n"
+THREE = "[portfolios.a]\nweights = { A = 1, B = 1, C = 1 }\n"
 
 
 @pytest.fixture
@@ -96,6 +97,12 @@ def test_the_environment_overrides_any_value(load, monkeypatch):
         (PORTFOLIO + '[http]\nlisten = "9464"', "http.listen: should be a host and a port"),
         (PORTFOLIO + '[instruments.US_10Y]\nkind = "yield"', "needs its maturity"),
         (PORTFOLIO + "[instruments.us-10y]", "did you mean 'US_10Y'?"),
+        (
+            THREE + 'models = ["tv-sjc"]',
+            "joins two series, and there are 3 instruments; for any number, use dcc-copula-t",
+        ),
+        (PORTFOLIO + '[models.default]\ncopula = "frank"', "set dynamics to static"),
+        (PORTFOLIO + '[models.default]\nfactors = { stocks = ["X"] }', "must hold one fund"),
         (PORTFOLIO + "value = ", "is not valid TOML"),
     ],
 )

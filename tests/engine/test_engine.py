@@ -10,7 +10,6 @@ from streamrisk.backtesting.score import score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
 from streamrisk.config.loading import parse_settings
-from streamrisk.config.models import PRESETS
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Ledger
@@ -18,15 +17,17 @@ from streamrisk.engine.replay import replay
 from streamrisk.market.positions import Position
 from streamrisk.models import optimise
 from streamrisk.models.copula_model import CopulaModel
+from streamrisk.models.margins import margins
 from streamrisk.store import states
 from tests.desk import QUICK, WEIGHTS, quick_settings, to_frame, to_table
 
-EVERY_PRESET = dict.fromkeys(PRESETS, QUICK)
+PRESETS = ["default", "uncalibrated", "dcc-copula-t", "dcc-copula-gaussian", "historical", "ewma"]
+MODELS = dict.fromkeys(PRESETS, QUICK)
 
 
 def portfolio(**section):
     document = quick_settings(**section)
-    document["models"] = EVERY_PRESET
+    document["models"] = MODELS
     return Portfolio.from_settings(parse_settings(document, "test"), "macro")
 
 
@@ -34,7 +35,7 @@ def run(frame, **section):
     return Ledger(list(replay(Engine(portfolio(**section)), to_table(frame))))
 
 
-def forecasts(frame, weights=WEIGHTS, models=EVERY_PRESET, **options):
+def forecasts(frame, weights=WEIGHTS, models=MODELS, **options):
     return streamrisk.backtest(frame, weights, models=models, **options).forecasts
 
 
@@ -158,6 +159,15 @@ def test_the_running_score_equals_the_tests_on_the_whole_series(real_prices):
             assert live["tests"][name]["statistic"] == pytest.approx(expected.statistic, rel=1e-7)
 
 
+def test_models_that_share_margins_fit_them_once(prices, monkeypatch):
+    fitted, estimate = [], margins.estimate
+    monkeypatch.setattr(margins, "estimate", lambda *given: fitted.append(1) or estimate(*given))
+    ledger = run(prices, models=["dcc-copula-t", "dcc-copula-gaussian"])
+    assert len(fitted) == 3 * 7
+    alone = run(prices, models=["dcc-copula-gaussian"])
+    assert ledger.forecasts()[: len(alone.forecasts())] == alone.forecasts()
+
+
 def test_default_and_uncalibrated_are_computed_once(prices):
     ledger = run(prices, models=["default", "uncalibrated"])
     assert sum(len(day.refit_seconds) for day in ledger.days) * 2 == len(list(ledger.fits())) == 14
@@ -240,7 +250,7 @@ def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(pric
 
 
 def test_a_model_that_cannot_be_fitted_is_flagged_and_spares_the_others(prices, monkeypatch):
-    def fail(self, returns):
+    def fail(self, returns, exposures):
         raise np.linalg.LinAlgError("singular")
 
     monkeypatch.setattr(CopulaModel, "fit", fail)

@@ -5,6 +5,7 @@ from scipy import stats
 
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copula_model import CopulaModel
+from streamrisk.models.covariance.closed_form import linear_forecast
 
 LEVELS = (0.95, 0.975, 0.99)
 
@@ -55,7 +56,7 @@ def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=6
     )
     model = CopulaModel(spec, names(count))
     state = model.dump()
-    state["margins"]["variances"] = np.square(deviations)
+    state["margins"]["variances"] = np.square(deviations)[:, None]
     if margin_nu:
         state["margins"]["shapes"] = np.full((count, 1), 1 / margin_nu)
     state["copula"]["q"] = state["copula"]["target"] = equicorrelation(count, rho)
@@ -73,3 +74,7 @@ def tail_mean(losses, level):
 def central_differences(function, at, step=1e-6):
     shifts = step * np.eye(len(at))
     return np.array([(function(at + s) - function(at - s)) / (2 * step) for s in shifts])
+
+
+def normal_forecast(deviation, levels):
+    return linear_forecast(np.array([deviation]), np.zeros(1), np.eye(1), levels)

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from streamrisk.config.models import EwmaSpec, HistoricalSpec
-from streamrisk.models.baselines import Ewma, Historical
+from streamrisk.models.covariance.sample import Ewma
+from streamrisk.models.historical import Historical
 from tests.models.samples import LEVELS, market, names, tail_mean
 
 EXPOSURES = np.array([600.0, -400.0])

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from streamrisk.models.calibration import calibrate, factors, learn
-from streamrisk.models.forecast import normal_forecast, sample_forecast
-from tests.models.samples import LEVELS, tail_mean
+from streamrisk.models.forecast import sample_forecast
+from tests.models.samples import LEVELS, normal_forecast, tail_mean
 
 LOSSES = np.random.default_rng(0).standard_t(5, 2000)
 TAILS = 1 - np.array(LEVELS)

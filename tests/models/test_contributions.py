@@ -17,7 +17,7 @@ def fitted(spec):
     return model
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [p for p in PRESETS if not PRESETS[p].is_for_two_series])
 def test_parts_sum_to_the_total_and_are_the_gradient(preset):
     model = fitted(PRESETS[preset])
     forecast = model.forecast(EXPOSURES, LEVELS)

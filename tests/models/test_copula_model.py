@@ -13,8 +13,11 @@ def var(model, *exposures):
 
 
 def estimates(fit):
+    """What the optimiser finds. The long-run correlation is a moment of the window."""
     parts = {**fit.parameters["margins"], "copula": fit.parameters["copula"]}
-    return {name: part | {"log_likelihood": None} for name, part in parts.items()}
+    return {
+        name: part | {"log_likelihood": None, "correlation": None} for name, part in parts.items()
+    }
 
 
 def test_an_optimiser_stopped_after_one_step_keeps_the_last_good_parameters(monkeypatch):

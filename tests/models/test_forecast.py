@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from streamrisk.models.forecast import normal_forecast, quantile_rank, sample_forecast
-from tests.models.samples import LEVELS, tail_mean
+from streamrisk.models.forecast import quantile_rank, sample_forecast
+from tests.models.samples import LEVELS, normal_forecast, tail_mean
 
 samples = st.lists(st.integers(-50, 50), min_size=1, max_size=300).map(lambda x: np.array(x, float))
 per_mille = st.lists(st.integers(500, 999), min_size=1, max_size=4, unique=True).map(sorted)

@@ -32,8 +32,8 @@ def test_two_normal_assets():
 
 @pytest.mark.parametrize("copula_nu", [None, 5])
 def test_a_t_margin_has_unit_variance_under_any_copula(copula_nu):
-    model = known_model([TINY], margin_nu=3, copula_nu=copula_nu)
-    forecast = model.forecast(np.array([1 / TINY]), [0.95])
+    model = known_model([TINY, TINY], margin_nu=3, copula_nu=copula_nu)
+    forecast = model.forecast(np.array([1 / TINY, 0]), [0.95])
     assert forecast.var[0] == pytest.approx(1.3587, rel=0.003)
     es = stats.t(3).expect(lb=stats.t.ppf(0.95, 3), conditional=True) / np.sqrt(3)
     assert forecast.es[0] == pytest.approx(es, rel=0.01)

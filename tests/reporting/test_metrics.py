@@ -47,6 +47,17 @@ def test_sql_metrics_and_status_give_the_same_figures(any_desk, prices):
     parts = any_desk.sql(
         "SELECT symbol, es FROM contributions WHERE as_of = '2002-01-15' AND level = 0.99"
     )
+    over = status["models"][0]["levels"][2]["horizon"]
+    stored = any_desk.sql(
+        "SELECT var, scaled_es FROM horizon_forecasts WHERE model = 'default' AND level = 0.99"
+    )
+    labels = {"model": "default", "level": "0.99", "days": "10"}
+    served = (
+        find_metric(metrics, "horizon_var", method="paths", **labels),
+        find_metric(metrics, "horizon_es", method="scaled", **labels),
+    )
+    assert stored == [served] == [(over["var"], over["scaled_es"])]
+    assert over["scaled_var"] == pytest.approx(10**0.5 * status["models"][0]["levels"][2]["var"])
     assert {symbol for symbol, _ in parts} == set(prices)
     assert sum(es for _, es in parts) == pytest.approx(status["models"][0]["levels"][2]["es"])
     assert find_metric(metrics, "flags", kind="carried_price") == 1

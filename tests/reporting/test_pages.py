@@ -64,6 +64,9 @@ def test_the_report_opens_on_the_answer_and_agrees_with_the_files(desk, prices, 
         expect(page.locator(".exceptions:visible tbody th")).to_have_text(list(breaches.date[::-1]))
         expect(page.locator(".tests:visible")).to_contain_text(f"{len(breaches)} exception")
         expect(page.locator(".tests:visible .test")).to_have_count(len(TESTS))
+        expect(page.locator(".horizon:visible tbody tr")).to_have_count(3)
+        names = page.locator("[data-chart=correlation]").evaluate("c => c.data.map(t => t.name)")
+        assert names == ["Correlation", "Tail dependence"][: 1 + (model != "historical")]
         expect(page.locator(".contributions:visible tbody tr")).to_have_count(3)
     assert not {"nan", "None", "undefined"} & set(page.inner_text("main").split())
 

@@ -21,7 +21,9 @@ def desk(any_desk):
 def fits(monkeypatch):
     """The length of each window that a copula model is fitted to."""
     seen, fit = [], CopulaModel.fit
-    monkeypatch.setattr(CopulaModel, "fit", lambda self, r: seen.append(len(r)) or fit(self, r))
+    monkeypatch.setattr(
+        CopulaModel, "fit", lambda self, r, e: seen.append(len(r)) or fit(self, r, e)
+    )
     return seen
 
 

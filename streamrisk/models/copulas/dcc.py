@@ -1,138 +1,200 @@
-"""An elliptical copula with the dynamic conditional correlation of Engle (2002):
+"""An elliptical copula whose correlation follows one of the `dynamics`, or stands still."""
 
-    Qₜ₊₁ = (1 − a − b) Q̄ + a xₜxₜᵀ + b Qₜ,   Rₜ = diag(Qₜ)^(−½) Qₜ diag(Qₜ)^(−½)
-
-x holds the copula's scores, Q̄ is their second moment over the window, and Q starts from Q̄.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from streamrisk.arrays import Floats, Singles, State
-from streamrisk.config.models import MIN_RETURNS, CopulaSpec
+from streamrisk.config.models import CopulaSpec
 from streamrisk.models import sobol
-from streamrisk.models.copulas.dcc_likelihood import ESTIMATORS
-from streamrisk.models.copulas.elliptical import FAMILIES
-from streamrisk.models.moments import repair, second_moments, smooth, to_correlation
-from streamrisk.models.optimise import Optimum, Region, maximise, with_numerical_scores
+from streamrisk.models.copulas import dcc_likelihood, targets
+from streamrisk.models.copulas.dynamics import DYNAMICS, Moments
+from streamrisk.models.copulas.elliptical import FAMILIES, Family
+from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.moments import (
+    AS_ONE,
+    average_correlation,
+    distinct,
+    repair,
+    second_moments,
+    to_correlation,
+)
+from streamrisk.models.optimise import maximise, with_numerical_scores
 from streamrisk.models.protocol import Caveat, Fit, ModelError
-
-_REGION = Region.of([(0.0, 0.5), (0.0, 0.999)], [[-1, -1]], [-0.999])
-_STARTS = ((0.005, 0.99), (0.02, 0.95), (0.05, 0.8))
-_AS_ONE = 0.9999  # a correlation beyond which two series are the same one
+from streamrisk.models.sandwich import standard_errors
 
 
 class Dcc:
-    def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
-        self._symbols = symbols
-        self._family = FAMILIES[spec.copula]
-        self._estimator = ESTIMATORS[spec.estimator]
-        self._parameters = np.array([0.0, 0.0, *self._family.start])
+    def __init__(
+        self, spec: CopulaSpec, symbols: Sequence[str], family: Family | None = None
+    ) -> None:
+        self._spec, self._symbols = spec, symbols
+        self._family, self._dynamics = family or FAMILIES[spec.copula], DYNAMICS[spec.dynamics]
+        self._split = len(self._dynamics.names)
+        self._parameters = np.array([*[0.0] * self._split, *self._family.start])
+        """Those of the dynamics, then the family's shape."""
         self._estimated = False
-        self._target = self._q = np.eye(len(symbols))
+        identity = np.eye(len(symbols))
+        self._now = self._dynamics.begin(identity)
 
     @property
     def correlation(self) -> Floats:
-        """Tomorrow's."""
-        return to_correlation(self._q)
+        return to_correlation(self._now.q)
+
+    @property
+    def shape(self) -> Floats:
+        return self._parameters[self._split :]
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        """At the average correlation. Of two opposed series, the second counts as flipped."""
+        typical = np.array(average_correlation(self._now.q) or 0.0)
+        typical = np.abs(typical) if len(self._symbols) == 2 else typical
+        both = float(self._family.tail_dependence(typical, self.shape))
+        return both, both
+
+    @property
+    def size(self) -> int:
+        count = len(self._symbols)
+        return len(self._parameters) + count * (count - 1) // 2
 
     def refitted(self, u: Floats) -> tuple[Self, Fit]:
-        new = copy(self)
-        if len(self._symbols) == 1:
-            return new, Fit()
-        normal_scores = ndtri(u)
-        caveats, likelihood = [], None
-        try:
-            if optimum := self._estimate(normal_scores):
-                new._parameters, new._estimated = optimum.parameters, True
-                likelihood = optimum.log_likelihood
-        except ModelError as error:
-            instead = "keeps its last good parameters" if self._estimated else "stays constant"
-            caveats.append(Caveat("refit_failed", f"the copula {instead}: {error}"))
+        return (copy(self), Fit()) if len(self._symbols) == 1 else self.refitted_to(ndtri(u))
 
-        x = self._family.scores(normal_scores, new._parameters[2:])
-        moments = second_moments(x)
+    def refitted_to(self, normal_scores: Floats) -> tuple[Self, Fit]:
+        new, caveats, fit = copy(self), [], Fit({"log_likelihood": None})
+        try:
+            fit = new._estimate(normal_scores) or fit
+        except ModelError as error:
+            caveats.append(kept_instead(error, self._estimated, "a constant correlation"))
+
+        x = self._family.scores(normal_scores, new.shape)
+        moments = self._target(x, new.shape)
         # A series that the window says nothing of keeps the dependence that it had.
         silent = np.diag(moments) == 0
-        new._target, repaired = repair(np.where(silent | silent[:, None], self._target, moments))
+        target, repaired = repair(np.where(silent | silent[:, None], self._now.target, moments))
         if repaired:
             caveats.append(Caveat("repaired_matrix", self._explain_repair(moments, len(x))))
-        new._q = new._target
-        new._take_in(x)
-        a, b = new._parameters[:2].tolist()
-        described = {"a": a, "b": b, **self._family.describe(new._parameters[2:])}
-        return new, Fit(described | {"log_likelihood": likelihood}, tuple(caveats))
+        new._now = self._dynamics.begin(target)
+        new.take_in(x)
+        described: dict[str, Any] = self._describe(new._parameters) | fit.parameters
+        if len(target) == 2:
+            described["correlation"] = float(to_correlation(target)[0, 1])
+        return new, Fit(described, tuple(caveats), fit.standard_errors)
 
-    def _estimate(self, normal_scores: Floats) -> Optimum | None:
+    def _target(self, x: Floats, shape: Floats) -> Floats:
+        if self._spec.estimator == "kendall":
+            return targets.by_kendall(x)
+        if self._spec.dynamics == "static" and len(shape):
+            return targets.by_t_likelihood(x, 1 / shape[0])
+        return second_moments(x)
+
+    def _estimate(self, normal_scores: Floats) -> Fit | None:
         """None if all the series move as one, which leaves nothing to estimate."""
-        region = _REGION + self._family.region
         moving = normal_scores[:, np.isfinite(normal_scores).any(axis=0)]
-        if moving.shape[1] < 2:
+        if moving.shape[1] < min(2, len(self._symbols)):
             raise ModelError("fewer than two instruments moved in the window")
-        distinct = _distinct(moving)
-        if distinct.shape[1] == 1:
+        sample = moving[:, distinct(moving)]
+        if sample.shape[1] == 1 and (len(self._symbols) > 1 or not len(self.shape)):
             return None
-        return maximise(
-            with_numerical_scores(self._estimator(self._family, distinct), region),
+        terms, region = self._terms(sample), self._dynamics.region + self._family.region
+        if not len(self._parameters):
+            return Fit({"log_likelihood": float(terms(self._parameters).sum())})
+        likelihood = with_numerical_scores(terms, region)
+        optimum = maximise(
+            likelihood,
             region,
             self._parameters if self._estimated else None,
-            lambda: [np.array([*start, *self._family.start]) for start in _STARTS],
-            lambda found: bool(found[0] < 1e-4 or found[1] < 0.5),
+            lambda: [np.array([*start, *self._family.start]) for start in self._dynamics.starts],
+            lambda found: self._dynamics.is_doubtful(found[: self._split]),
         )
+        self._parameters, self._estimated = (best := optimum.parameters), True
+        return Fit(
+            {"log_likelihood": optimum.log_likelihood},
+            standard_errors=lambda: standard_errors(
+                likelihood, region, best, self._describe, days=len(terms(best))
+            ),
+        )
+
+    def _terms(self, sample: Floats) -> dcc_likelihood.Terms:
+        estimator = self._spec.estimator if sample.shape[1] > 1 else "full"
+        if self._spec.dynamics == "dcc":
+            return dcc_likelihood.ESTIMATORS[estimator](self._family, sample)
+        by_ranks: dict[bytes, Floats] = {}  # which no parameter changes
+
+        def path(parameters: Floats, x: Floats) -> Floats:
+            if estimator != "kendall":
+                target = self._target(x, parameters[self._split :])
+            elif (key := np.sign(x).tobytes()) in by_ranks:
+                target = by_ranks[key]
+            else:
+                target = by_ranks[key] = targets.by_kendall(x)
+            return self._dynamics.path(parameters[: self._split], repair(target)[0], x)
+
+        return dcc_likelihood.general(self._family, sample, path, in_pairs=estimator != "full")
+
+    def _describe(self, parameters: Floats) -> dict[str, float]:
+        named = zip(self._dynamics.names, parameters.tolist(), strict=False)
+        return dict(named) | self._family.describe(parameters[self._split :])
 
     def _explain_repair(self, moments: Floats, days: int) -> str:
         apart = np.abs(to_correlation(moments) - np.eye(len(moments)))
         i, j = divmod(int(np.argmax(apart)), len(apart))
-        if apart[i, j] > _AS_ONE:
+        if apart[i, j] > AS_ONE:
             cause = f"{self._symbols[i]} and {self._symbols[j]} move as one"
         elif days <= len(moments):
             cause = f"there are {len(moments)} instruments and only {days} days"
+        elif self._spec.estimator == "kendall":
+            cause = "the pairs' values of Kendall's tau do not fit together"
         else:
             cause = "some series have gaps, or are combinations of others"
         return f"the correlation matrix was made positive definite: {cause}"
 
     def update(self, u: Floats) -> None:
-        self._take_in(self._family.scores(ndtri(u), self._parameters[2:])[None])
+        self.take_in(self._family.scores(ndtri(u), self.shape)[None])
 
-    def _take_in(self, x: Floats) -> None:
-        a, b = self._parameters[:2]
-        self._q = smooth(self._q, x, (1 - a - b) * self._target, a, b)
+    def take_in(self, x: Floats) -> None:
+        """Scores of shape (days, instruments)."""
+        self._now = self._dynamics.take_in(self._parameters[: self._split], self._now, x)
+
+    def log_density(self, u: Floats) -> Floats:
+        x, found = self._family.scores(ndtri(u), self.shape), np.zeros(len(u))
+        patterns, which = np.unique(np.isfinite(x), axis=0, return_inverse=True)
+        for k, seen in enumerate(patterns):
+            if seen.sum() > 1:
+                part, among = x[np.ix_(which == k, seen)], self.correlation[np.ix_(seen, seen)]
+                found[which == k] = dcc_likelihood.log_density(
+                    self._family, part, among[None], self.shape
+                )
+        return found
 
     def score_cdf(self, scores: Floats) -> Floats:
-        return self._family.cdf(scores, self._parameters[2:])
+        return self._family.cdf(scores, self.shape)
 
     def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
         factor = sobol.aim(np.asarray(np.linalg.cholesky(self.correlation), float), sensitivities)
         extra, normals = sobol.normal_points(len(factor), scenarios)
         scores = np.matmul(factor.astype(np.float32), normals)
-        radii = self._family.radii(extra, self._parameters[2:])
+        radii = self._family.radii(extra, self.shape)
         if radii is not None:
             scores *= radii[:, None, :]
         return np.asarray(scores)
 
+    def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
+        matrices = self._dynamics.paths(self._parameters[: self._split], self._now, count)
+        for _ in range(days):
+            vectors, diagonal = matrices.draw(random)
+            x = vectors / np.sqrt(diagonal)
+            radii = self._family.radii(random.standard_normal((1, count), np.float32), self.shape)
+            yield (x := x if radii is None else x * radii.T)
+            matrices.push(x)
+
     def dump(self) -> State:
-        return {
-            "parameters": self._parameters,
-            "estimated": self._estimated,
-            "target": self._target,
-            "q": self._q,
-        }
+        return {"parameters": self._parameters, "estimated": self._estimated, **self._now._asdict()}
 
     def load(self, state: State) -> None:
         self._parameters, self._estimated = state["parameters"], state["estimated"]
-        self._target, self._q = state["target"], state["q"]
-
-
-def _distinct(scores: Floats) -> Floats:
-    """Leave out each series that repeats an earlier one.
-
-    The density of such twins is unbounded, and would decide the estimates for all the others.
-    """
-    seen = np.isfinite(scores).astype(np.float64)
-    as_one = np.abs(to_correlation(second_moments(scores))) > _AS_ONE
-    repeats = np.triu(as_one & (seen.T @ seen >= MIN_RETURNS), 1).any(axis=0)
-    return scores[:, ~repeats]
+        self._now = Moments(*(state[name] for name in Moments._fields))

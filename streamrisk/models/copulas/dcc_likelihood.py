@@ -1,10 +1,11 @@
-"""The log-likelihood of an elliptical copula whose correlation follows DCC.
+"""The log-likelihood of an elliptical copula whose correlation moves.
 
     ln cₜ = ln g(xₜᵀRₜ⁻¹xₜ) − ½ ln |Rₜ| − Σᵢ ln g(x²ᵢₜ)
 
 g is the family's density generator. The full likelihood takes all instruments at once, at
 O(n³) a day. The composite one (Pakel, Shephard, Sheppard and Engle, 2021) adds up the
-likelihoods of neighbouring pairs, at O(n).
+likelihoods of neighbouring pairs, at O(n). Both are compiled for Engle's DCC; `general` serves
+any dynamics.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.models.copulas.elliptical import Family
-from streamrisk.models.moments import repair
+from streamrisk.models.moments import repair, to_correlation
 from streamrisk.models.protocol import ModelError
 
 Terms = Callable[[Floats], Floats]
@@ -32,7 +33,7 @@ def full(family: Family, normal_scores: Floats) -> Terms:
     @lru_cache(maxsize=4)
     def given_shape(*shape: float) -> tuple[Floats, Floats, Floats]:
         x = family.scores(complete, np.array(shape))
-        margins = family.log_generator(x * x, 1, np.array(shape)).sum(axis=1)
+        margins = family.log_margin(x, np.array(shape)).sum(axis=1)
         return x, repair(x.T @ x / len(x))[0], margins
 
     def terms(parameters: Floats) -> Floats:
@@ -60,7 +61,7 @@ def composite(family: Family, normal_scores: Floats) -> Terms:
     @lru_cache(maxsize=4)
     def given_shape(*shape: float) -> tuple[Floats, Floats]:
         x = family.scores(around, np.array(shape))
-        margins = family.log_generator(x * x, 1, np.array(shape))
+        margins = family.log_margin(x, np.array(shape))
         return x, margins[:, :-1] + margins[:, 1:]
 
     def terms(parameters: Floats) -> Floats:
@@ -70,6 +71,62 @@ def composite(family: Family, normal_scores: Floats) -> Terms:
         return np.asarray(both * (joint - 0.5 * np.log(determinant) - margins))
 
     return terms
+
+
+def general(
+    family: Family,
+    normal_scores: Floats,
+    path: Callable[[Floats, Floats], Floats],
+    in_pairs: bool,
+) -> Terms:
+    """Terms of shape (days, groups), where the groups are the ring's pairs or all series at once.
+
+    `path` gives Q on each day from all the parameters and a group's scores.
+    """
+    count, shapes = normal_scores.shape[1], len(family.start)
+    groups = (
+        [[i, (i + 1) % count] for i in range(count)]
+        if in_pairs and count > 2
+        else [[*range(count)]]
+    )
+    complete = [np.isfinite(normal_scores[:, group]).all(axis=1) for group in groups]
+    usable = [
+        k for k, days in enumerate(complete) if days.sum() >= max(MIN_RETURNS, len(groups[k]) + 1)
+    ]
+    if not usable:
+        raise ModelError(f"only {max(map(np.sum, complete))} days in the window have the returns")
+
+    def terms(parameters: Floats) -> Floats:
+        shape, found = (
+            parameters[len(parameters) - shapes :],
+            np.zeros((len(normal_scores), len(groups))),
+        )
+        scores = family.scores(normal_scores, shape)
+        for k in usable:
+            x = scores[:, groups[k]][complete[k]]
+            found[complete[k], k] = log_density(
+                family, x, to_correlation(path(parameters, x)), shape
+            )
+        return found
+
+    return terms
+
+
+def log_density(family: Family, x: Floats, correlation: Floats, shape: Floats) -> Floats:
+    """At each day of x, which has no gaps, given one correlation matrix or one for each day."""
+    if x.shape[1] == 2:
+        rho = correlation[:, 0, 1]
+        gap = np.maximum(1 - rho * rho, _MIN_DETERMINANT)
+        log_determinant, distance = np.log(gap), x[:, 0] ** 2 + (x[:, 1] - rho * x[:, 0]) ** 2 / gap
+    else:
+        log_determinant = np.linalg.slogdet(correlation)[1]
+        if len(correlation) == 1:
+            weighted = np.linalg.solve(correlation[0], x.T).T
+        else:
+            weighted = np.linalg.solve(correlation, x[:, :, None])[:, :, 0]
+        distance = (weighted * x).sum(axis=1)
+    joint = family.log_generator(distance, x.shape[1], shape) - log_determinant / 2
+    return np.asarray(joint - family.log_margin(x, shape).sum(axis=1))
 
 
 ESTIMATORS = {"full": full, "composite": composite}

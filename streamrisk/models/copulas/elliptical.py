@@ -28,10 +28,18 @@ class Family(Protocol):
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles | None:
         """What a normal vector is multiplied by to become one of this family, if anything."""
 
+    def log_margin(self, scores: Floats, shape: Floats) -> Floats:
+        """Each score's own log density, which a copula's density leaves out."""
+        return self.log_generator(scores * scores, 1, shape)
+
+    def tail_dependence(self, correlation: Floats, shape: Floats) -> Floats:
+        """The same in both tails."""
+        return np.zeros_like(correlation)
+
     def describe(self, shape: Floats) -> dict[str, float]: ...
 
 
-class Gaussian:
+class Gaussian(Family):
     region = Region.of([])
     start: tuple[float, ...] = ()
 
@@ -51,7 +59,7 @@ class Gaussian:
         return {}
 
 
-class StudentT:
+class StudentT(Family):
     """A normal vector times √((ν − 2) / χ²_ν). The shape is 1/ν."""
 
     region = Region.of([(1 / 200, 1 / 2.1)])
@@ -73,8 +81,38 @@ class StudentT:
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles:
         return tables.add_up(_radius_table(float(shape[0])), normal_draws[:, None, :])
 
+    def tail_dependence(self, correlation: Floats, shape: Floats) -> Floats:
+        more = 1 / shape[0] + 1
+        rho = np.clip(correlation, -1 + 1e-12, 1)
+        return np.asarray(2 * stdtr(more, -np.sqrt(more * (1 - rho) / (1 + rho))))
+
     def describe(self, shape: Floats) -> dict[str, float]:
         return {"nu": float(1 / shape[0])}
+
+
+class Residuals(Family):
+    """A family as the joint distribution of standardised residuals, which are their own scores."""
+
+    def __init__(self, family: Family) -> None:
+        self._family, self.region, self.start = family, family.region, family.start
+
+    def scores(self, normal_scores: Floats, shape: Floats) -> Floats:
+        return normal_scores
+
+    def log_margin(self, scores: Floats, shape: Floats) -> Floats:
+        return np.zeros_like(scores)
+
+    def cdf(self, scores: Floats, shape: Floats) -> Floats:
+        return self._family.cdf(scores, shape)
+
+    def log_generator(self, distance: Floats, dimension: int, shape: Floats) -> Floats:
+        return self._family.log_generator(distance, dimension, shape)
+
+    def radii(self, normal_draws: Singles, shape: Floats) -> Singles | None:
+        return self._family.radii(normal_draws, shape)
+
+    def describe(self, shape: Floats) -> dict[str, float]:
+        return self._family.describe(shape)
 
 
 FAMILIES: Mapping[str, Family] = {"gaussian": Gaussian(), "t": StudentT()}

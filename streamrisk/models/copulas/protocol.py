@@ -1,9 +1,12 @@
 """What a copula model asks of its copula."""
 
+from collections.abc import Iterator
 from typing import Protocol, Self
 
+import numpy as np
+
 from streamrisk.arrays import Floats, Singles, State
-from streamrisk.models.protocol import Fit
+from streamrisk.models.protocol import Caveat, Fit, ModelError
 
 
 class Copula(Protocol):
@@ -17,11 +20,22 @@ class Copula(Protocol):
     def correlation(self) -> Floats:
         """Of tomorrow's scores, shape (instruments, instruments)."""
 
+    @property
+    def tails(self) -> tuple[float, float]:
+        """Tomorrow's lower and upper tail dependence, of a typical pair."""
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+
     def refitted(self, u: Floats) -> tuple[Self, Fit]:
         """A new copula from a window, shape (days, instruments), standing at its last day."""
 
     def update(self, u: Floats) -> None:
         """Take in a day, shape (instruments,)."""
+
+    def log_density(self, u: Floats) -> Floats:
+        """Tomorrow's, at each row of u. It is that of the series observed in the row."""
 
     def score_cdf(self, scores: Floats) -> Floats: ...
 
@@ -32,6 +46,16 @@ class Copula(Protocol):
         quasi-random points, and does not change the distribution.
         """
 
+    def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
+        """Scores of shape (count, instruments) for each of the next days, along `count` paths."""
+
     def dump(self) -> State: ...
 
     def load(self, state: State) -> None: ...
+
+
+def kept_instead(
+    error: ModelError, was_estimated: bool, start: str = "its starting values"
+) -> Caveat:
+    instead = "keeps its last good parameters" if was_estimated else f"keeps {start}"
+    return Caveat("refit_failed", f"the copula {instead}: {error}")

@@ -1,68 +1,90 @@
-"""The conditional variance of Glosten, Jagannathan and Runkle (1993):
+"""GARCH(p, q) (Bollerslev, 1986), with the asymmetry of Glosten, Jagannathan and Runkle (1993):
 
-    hₜ = ω + (α + γ·1[eₜ₋₁ < 0]) e²ₜ₋₁ + β hₜ₋₁
+    hₜ = ω + Σᵢ αᵢ e²ₜ₋ᵢ + Σⱼ βⱼ hₜ₋ⱼ + γ·1[eₜ₋₁ < 0] e²ₜ₋₁
 
-GARCH(1,1) (Bollerslev, 1986) is the case γ = 0. The recursion starts from
-h₁ = ω + (α + γ/2 + β) × mean(e²), as in Fiorentini, Calzolari and Panattoni (1996).
+Before the sample e² and h are mean(e²), as in Fiorentini, Calzolari and Panattoni (1996), and
+half of that square is a fall.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from streamrisk.arrays import Floats, kernel
+from streamrisk.models.filters import lagged, recurse
 from streamrisk.models.optimise import Region
 
-NAMES = ("omega", "alpha", "beta", "gamma")
+_SHOCK_AND_PERSISTENCE = ((0.08, 0.98), (0.03, 0.995), (0.15, 0.9), (0.15, 0.5))
 
 
-@dataclass(frozen=True, eq=False)
-class Process:
-    """Bounds and starting values of (ω, α, β[, γ]), for returns of unit variance."""
+class Garch:
+    """Its parameters are ω, each α, each β, and γ if it is asymmetric."""
 
-    region: Region
-    starts: Floats
+    def __init__(self, p: int, q: int, asymmetric: bool) -> None:
+        self._p, self._q, self.memory = p, q, max(p, q)
+        self._alphas, self._betas = slice(1, 1 + p), slice(1 + p, 1 + p + q)
+        self._gamma = slice(1 + p + q, None)
+        lags = [
+            f"{name}{lag if lag > 1 else ''}"
+            for name, n in (("alpha", p), ("beta", q))
+            for lag in range(1, n + 1)
+        ]
+        self.names = ["omega", *lags, *["gamma"] * asymmetric]
+        # Σα + Σβ + γ/2 ≤ 1, and α₁ + γ ≥ 0
+        rows = [[0.0, *[-1.0] * (p + q), -0.5], [0.0, 1.0, *[0.0] * (p + q - 1), 1.0]][
+            : 1 + asymmetric
+        ]
+        bounds = [(1e-8, 10.0), *[(0.0, 1.0)] * (p + q), (-1.0, 2.0)][: len(self.names)]
+        self.region = Region.of(bounds, [row[: len(bounds)] for row in rows], [-1, 0][: len(rows)])
+        self.starts = np.array(
+            [
+                [1 - total, *[shock / (1 + asymmetric) / p] * p, *[(total - shock) / q] * q, shock]
+                for shock, total in _SHOCK_AND_PERSISTENCE
+            ]
+        )[:, : len(bounds)]
 
+    def path(self, parameters: Floats, e: Floats, de: Floats) -> tuple[Floats, Floats]:
+        if self.memory == 1:
+            return variance_path(parameters, e, de)
+        alphas, betas, gammas = (
+            parameters[part] for part in (self._alphas, self._betas, self._gamma)
+        )
 
-def _starts(asymmetric: bool) -> Floats:
-    starts = []
-    for shock, persistence in ((0.08, 0.98), (0.03, 0.995), (0.15, 0.9), (0.15, 0.5)):
-        beta = persistence - shock
-        rest = (shock / 2, beta, shock) if asymmetric else (shock, beta)
-        starts.append((1 - persistence, *rest))
-    return np.array(starts)
+        def news(squares: Floats, falls: Floats) -> Floats:
+            """What each α and γ multiplies."""
+            before = squares.mean()
+            return np.vstack(
+                [lagged(squares, self._p, before), lagged(falls, len(gammas), before / 2)]
+            )
 
+        weights, shocks = np.append(alphas, gammas), news(e * e, np.minimum(e, 0) ** 2)
+        h = recurse(betas, parameters[0] + np.maximum(weights @ shocks, 0), float(np.mean(e * e)))
+        # Each derivative follows the same recursion, from its own inputs.
+        by_mean = [weights @ news(2 * e * d, 2 * np.minimum(e, 0) * d) for d in de]
+        earlier = lagged(h[:-1], self._q, float(np.mean(e * e)))
+        inputs = np.vstack(
+            [*by_mean, np.ones(len(h)), shocks[: self._p], earlier, shocks[self._p :]]
+        )
+        before = np.append(2 * de @ e / len(e), np.zeros(len(parameters)))
+        return h, recurse(betas, inputs.T, before).T[:, :-1]
 
-_BOUNDS = [(1e-8, 10.0), (0.0, 1.0), (0.0, 1.0)]
-PROCESSES = {
-    "garch": Process(Region.of(_BOUNDS, [[0, -1, -1]], [-1]), _starts(False)),
-    # α + γ/2 + β ≤ 1 and α + γ ≥ 0
-    "gjr": Process(
-        Region.of([*_BOUNDS, (-1.0, 2.0)], [[0, -1, -1, -0.5], [0, 1, 0, 1]], [-1, 0]),
-        _starts(True),
-    ),
-}
+    def step(self, parameters: Floats, e: Floats, h: Floats) -> Floats:
+        news = (parameters[:, self._alphas] * e[..., : self._p] ** 2).sum(axis=-1)
+        news += parameters[:, self._gamma].sum(axis=1) * np.minimum(e[..., 0], 0) ** 2
+        memory = (parameters[:, self._betas] * h[..., : self._q]).sum(axis=-1)
+        return np.asarray(parameters[:, 0] + np.maximum(news, 0) + memory)
 
+    def rescaled(self, parameters: Floats, factor: float) -> Floats:
+        return np.append(parameters[0] * factor**2, parameters[1:])
 
-def is_doubtful(parameters: Floats) -> bool:
-    """Whether shocks, or falls, have no effect or no lasting one: there are then other peaks."""
-    _, alpha, beta, *gamma = parameters
-    return bool(alpha + min(sum(gamma) / 2, sum(gamma)) < 0.005 or beta < 0.5)
-
-
-def next_variance(parameters: Floats, residuals: Floats, variances: Floats) -> Floats:
-    """One step for many instruments; `parameters` has shape (instruments, 4)."""
-    omega, alpha, beta, gamma = parameters.T
-    response = np.maximum(alpha + gamma * (residuals < 0), 0)
-    return np.asarray(omega + response * residuals**2 + beta * variances)
+    def is_doubtful(self, parameters: Floats) -> bool:
+        alpha, beta, gamma = (
+            parameters[part].sum() for part in (self._alphas, self._betas, self._gamma)
+        )
+        return bool(alpha + min(gamma / 2, gamma) < 0.005 or beta < 0.5)
 
 
 @kernel
 def variance_path(parameters: Floats, e: Floats, de: Floats) -> tuple[Floats, Floats]:
-    """h, shape (days + 1,), and its derivatives, shape (mean terms + parameters, days).
-
-    `de`, shape (mean terms, days), is the derivative of the residuals e by each mean term.
-    """
+    """`Garch.path` for p = q = 1, in one pass."""
     omega, alpha, beta = parameters[0], parameters[1], parameters[2]
     asymmetric = len(parameters) == 4
     gamma = parameters[3] if asymmetric else 0.0

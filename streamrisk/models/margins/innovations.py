@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from streamrisk.arrays import Floats, kernel
+from streamrisk.models.margins.ged import Ged
 from streamrisk.models.optimise import Region
 
 _INVERSE_NU = (1 / 500, 1 / 2.05)
@@ -108,7 +109,12 @@ class StudentT:
         return {"nu": float(1 / shape[0])}
 
 
-INNOVATIONS: Mapping[str, Innovations] = {"normal": Normal(), "t": StudentT(), "skew-t": SkewT()}
+INNOVATIONS: Mapping[str, Innovations] = {
+    "normal": Normal(),
+    "t": StudentT(),
+    "skew-t": SkewT(),
+    "ged": Ged(),
+}
 
 
 @kernel

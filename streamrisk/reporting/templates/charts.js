@@ -70,10 +70,14 @@ const CHARTS = {
     };
   },
 
-  correlation({ dates, correlation, volatility }) {
-    if (volatility.every((value) => value === null)) return "The first model has no forecast yet.";
-    if (correlation.every((value) => value === null)) return "There is no pair of instruments.";
-    return { traces: [line(dates, correlation, "Correlation", BLUE)], layout: { margin: { l: 45, r: 10 } } };
+  correlation({ dates, series, correlation, lower, upper }) {
+    if (!correlation) return series ? "There is no pair of instruments." : "This model has not been scored yet.";
+    const same = String(lower) === String(upper);
+    const tails = same ? [[lower, "Tail dependence", RED]] : [[lower, "Lower tail", RED], [upper, "Upper tail", "#17703f"]];
+    return {
+      traces: [[correlation, "Correlation", BLUE], ...tails].filter(([y]) => y).map((each) => line(dates, ...each)),
+      layout: { showlegend: true, margin: { l: 45, r: 10, t: 24 } },
+    };
   },
 
   pit({ pit }) {

@@ -61,8 +61,8 @@ async function show() {
       for (const part of view.querySelectorAll("[data-level]")) {
         part.hidden = part.dataset.level !== level || (part.dataset.model ?? model) !== model;
       }
-      const { pit, levels } = data.models[model];
-      const shown = { ...data, pit, series: levels[level], zones: data.zones[level] };
+      const { levels, ...ofModel } = data.models[model];
+      const shown = { ...data, ...ofModel, series: levels[level], zones: data.zones[level] };
       await Promise.all([...view.querySelectorAll(".chart")].map((chart) => draw(chart, shown)));
     }
   } catch (error) {

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.estimate import Margin, estimate, log_likelihood
+from streamrisk.models.margins.garch import Garch
 from streamrisk.models.margins.innovations import INNOVATIONS
 from streamrisk.models.protocol import ModelError
 from tests.models.samples import central_differences, market
@@ -15,8 +16,9 @@ ARCH_NAMES = {"normal": "normal", "t": "t", "skew-t": "skewt"}
 
 
 def in_arch_order(margin, spec):
-    omega, alpha, beta, gamma = margin.variance
-    variance = [omega, alpha, gamma, beta] if spec.variance == "gjr" else [omega, alpha, beta]
+    p, q = spec.garch_order
+    shocks, betas, gamma = np.split(margin.variance, [1 + p, 1 + p + q])
+    variance = [*shocks, *gamma, *betas]
     coefficients = [] if spec.mean == "zero" else margin.mean
     return np.array([*coefficients, *variance, *1 / margin.shape[:1], *margin.shape[1:]])
 
@@ -39,7 +41,7 @@ def likelihood_at(peer, returns):
 def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(data):
     returns = pd.read_csv(data / "dem2gbp-returns.csv")["return_pct"].to_numpy()
     spec = CopulaSpec(variance="garch", innovations="normal")
-    margin, likelihood = estimate(spec, returns, None)
+    margin, likelihood, _ = estimate(spec, returns, None)
     published = [-0.00619041, 0.0107613, 0.153134, 0.805974]
     assert_allclose(in_arch_order(margin, spec), published, rtol=1e-4, atol=2e-6)
     assert likelihood == pytest.approx(-1106.6079, abs=1e-4)
@@ -51,7 +53,7 @@ def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(data):
 def test_a_margin_agrees_with_arch(index_returns, column, mean_model, variance, innovations):
     returns = index_returns[:, column]
     spec = CopulaSpec(mean=mean_model, variance=variance, innovations=innovations)
-    margin, likelihood = estimate(spec, returns, None)
+    margin, likelihood, _ = estimate(spec, returns, None)
     residuals, variances = margin.filter(returns)
 
     peer = arch_model(
@@ -67,7 +69,7 @@ def test_a_margin_agrees_with_arch(index_returns, column, mean_model, variance, 
 def test_an_autoregressive_mean_agrees_with_arch(index_returns):
     returns = index_returns[:, 0]
     spec = CopulaSpec(mean="ar", ar_order=2, variance="garch", innovations="t")
-    margin, likelihood = estimate(spec, returns, None)
+    margin, likelihood, _ = estimate(spec, returns, None)
     peer = arch_model(np.append([0, 0], returns), mean="AR", lags=2, dist="t").fit(
         disp="off", backcast=np.mean(margin.filter(returns)[0] ** 2), tol=1e-10
     )
@@ -87,7 +89,7 @@ def test_the_order_is_the_one_that_arch_ranks_first(index_returns, criterion):
             for lags in range(6)
         ]
         order = np.argmin([getattr(fit, criterion) for fit in fits])
-        assert mean.count_terms(spec, returns) == 1 + order
+        assert mean.choose_orders(spec, returns) == (order, 0)
         chosen.add(order)
     assert len(chosen) > 1
 
@@ -100,7 +102,9 @@ def test_the_order_is_the_one_that_arch_ranks_first(index_returns, criterion):
 def test_scores_are_the_gradient(index_returns, coefficients, variance, innovations, shape):
     returns = index_returns[:300, 0]
     design = np.ascontiguousarray(mean.regressors(returns, 2)[: len(coefficients), :-1])
-    likelihood = log_likelihood(returns, design, len(variance), INNOVATIONS[innovations])
+    likelihood = log_likelihood(
+        returns, design, 0, Garch(1, 1, len(variance) == 4), INNOVATIONS[innovations]
+    )
     at = np.array(coefficients + variance + shape)
     expected = central_differences(lambda parameters: likelihood(parameters)[0], at)
     assert_allclose(likelihood(at)[1]().sum(axis=1), expected, rtol=1e-5, atol=1e-5)
@@ -108,7 +112,7 @@ def test_scores_are_the_gradient(index_returns, coefficients, variance, innovati
 
 def test_a_warm_start_reaches_the_optimum_of_a_cold_one(index_returns):
     returns, spec = index_returns[:, 2], CopulaSpec()
-    last, _ = estimate(spec, returns[:1000], None)
+    last, _, _ = estimate(spec, returns[:1000], None)
     warm, cold = (estimate(spec, returns[500:], start) for start in (last, None))
     assert warm[1] == pytest.approx(cold[1], abs=1e-5)
     assert_allclose(warm[0].variance, cold[0].variance, atol=1e-3)
@@ -120,7 +124,7 @@ def test_a_warm_start_leaves_a_corner_where_falls_have_no_effect(data):
     returns = np.diff(np.log(prices))[250:1250]
     returns = returns[np.isfinite(returns)]
     variance = np.array([0.007 * returns.var(), 0.146, 0.927, -0.146])
-    corner = Margin(np.zeros(1), variance, np.array([0.3, 0.0]))
+    corner = Margin(CopulaSpec(), np.zeros(1), variance, np.array([0.3, 0.0]))
     warm, cold = (estimate(CopulaSpec(), returns, start)[1] for start in (corner, None))
     assert warm == pytest.approx(cold, abs=1e-4)
 
@@ -128,8 +132,8 @@ def test_a_warm_start_leaves_a_corner_where_falls_have_no_effect(data):
 @pytest.mark.parametrize("factor", [100, 0.01])
 def test_the_unit_of_returns_changes_only_the_scale(factor):
     returns = market(600, 1)[:, 0]
-    plain, likelihood = estimate(CopulaSpec(), returns, None)
-    scaled, scaled_likelihood = estimate(CopulaSpec(), factor * returns, None)
+    plain, likelihood, _ = estimate(CopulaSpec(), returns, None)
+    scaled, scaled_likelihood, _ = estimate(CopulaSpec(), factor * returns, None)
     assert_allclose(scaled.variance / [factor**2, 1, 1, 1], plain.variance, rtol=1e-7, atol=1e-12)
     assert_allclose(scaled.mean / factor, plain.mean, rtol=1e-7)
     assert_allclose(scaled.shape, plain.shape, rtol=1e-7)

@@ -29,13 +29,15 @@ def test_the_kernel_equals_its_plain_twin(parameters):
 
 def test_a_fall_raises_the_variance_more_than_a_rise():
     parameters = np.tile([0.1, 0.05, 0.8, 0.1], (2, 1))
-    following = garch.next_variance(parameters, np.array([2.0, -2.0]), np.ones(2))
+    following = garch.Garch(1, 1, True).step(parameters, np.array([[2.0], [-2.0]]), np.ones((2, 1)))
     assert_allclose(following, [1.1, 1.5])
 
 
-@pytest.mark.parametrize("process", garch.PROCESSES.values(), ids=garch.PROCESSES)
-def test_every_start_is_allowed_and_has_unit_variance(process):
+@pytest.mark.parametrize("asymmetric", [False, True])
+@pytest.mark.parametrize(("p", "q"), [(1, 1), (2, 3)])
+def test_every_start_is_allowed_and_has_unit_variance(p, q, asymmetric):
+    process = garch.Garch(p, q, asymmetric)
     region, starts = process.region, process.starts
     assert ((starts >= region.lower) & (starts <= region.upper)).all()
     assert (starts @ region.rows.T >= region.floors).all()
-    assert_allclose(starts @ [1, 1, 1, 0.5][: starts.shape[1]], 1)
+    assert_allclose(starts @ ([1] * (1 + p + q) + [0.5] * asymmetric), 1)

@@ -18,11 +18,11 @@ def refitted(returns, spec=AR):
 def test_daily_updates_follow_the_filter_of_arch(index_returns):
     returns = index_returns[:, 2:]
     margins, _, fit = refitted(returns[:1400])
-    pits = [margins.update(day)[0] for day in returns[1400:]]
+    pits = [margins.cdf(margins.update(day))[0] for day in returns[1400:]]
 
     p = fit.parameters["S0"]
     peer = arch_model(returns[:, 0], mean="AR", lags=2, o=1, dist="t").fix(
-        [p["mu"], *p["ar"], p["omega"], p["alpha"], p["gamma"], p["beta"], p["nu"]]
+        [p["mu"], p["ar1"], p["ar2"], p["omega"], p["alpha"], p["gamma"], p["beta"], p["nu"]]
     )
     assert margins.means[0] == pytest.approx(peer.forecast().mean.iloc[-1, 0], rel=1e-9)
     assert margins.variances[0] == pytest.approx(peer.forecast().variance.iloc[-1, 0], rel=1e-9)

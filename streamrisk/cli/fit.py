@@ -1,0 +1,26 @@
+import json
+
+from streamrisk.cli.options import Json, Models, OptionalConfig, Prices
+
+
+def fit(
+    prices: Prices, model: Models = None, config: OptionalConfig = None, as_json: Json = False
+) -> None:
+    """Fit models once to price files, with diagnostics.
+
+    Prints statistics of the returns, parameters with robust standard errors, measures of
+    dependence and a ranking of copulas.
+    """
+    from streamrisk.cli import inputs
+    from streamrisk.cli.progress import progress_bar
+    from streamrisk.engine.backtest import studies
+    from streamrisk.reporting import fit_tables
+
+    table = inputs.prices(prices)
+    settings = inputs.offline_settings(config, table, model)
+    with progress_bar() as progress:
+        found = dict(studies(settings, table, progress))
+    if as_json:
+        print(json.dumps({"portfolios": found}, indent=2, allow_nan=False))
+    else:
+        fit_tables.show(found)

@@ -1,0 +1,126 @@
+"""A copula from one of the `families`, whose parameters stand still between fits."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from streamrisk.arrays import Floats, Singles, State
+from streamrisk.config.models import MIN_RETURNS, CopulaSpec
+from streamrisk.models import sobol
+from streamrisk.models.copulas.families import EXTRA_DRAWS, FAMILIES
+from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.moments import second_moments
+from streamrisk.models.optimise import Region, maximise, with_numerical_scores
+from streamrisk.models.protocol import Fit, ModelError
+from streamrisk.models.sandwich import standard_errors
+
+_EDGE = 1e-9
+_FOR_CORRELATION = 4096
+
+
+class Parametric:
+    """These families know only positive dependence, so of two series that move against each
+    other the second is flipped, to 1 − u, and flipped back in the scenarios."""
+
+    def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
+        if spec.is_for_two_series and len(symbols) > 2:
+            raise ModelError(f"this copula joins two series, not {len(symbols)}")
+        self._family, self._count = FAMILIES[spec.copula], len(symbols)
+        self._can_flip = len(symbols) == 2 and spec.copula != "gaussian"
+        self._theta = np.array(self._family.start)
+        self._flipped = self._estimated = False
+        self._scores: tuple[tuple[int, bytes, bool], Singles] | None = None
+
+    @property
+    def theta(self) -> Floats:
+        """Tomorrow's."""
+        return self._theta
+
+    @property
+    def size(self) -> int:
+        return len(self._theta)
+
+    @property
+    def correlation(self) -> Floats:
+        scores = self._to_scores(self._uniforms(_FOR_CORRELATION), self.theta)
+        return np.asarray(np.corrcoef(scores))
+
+    @property
+    def tails(self) -> tuple[float, float]:
+        return self._family.tails(self.theta)
+
+    def refitted(self, u: Floats) -> tuple[Self, Fit]:
+        new = copy(self)
+        new._flipped = self._can_flip and bool(second_moments(ndtri(u))[0, 1] < 0)
+        sample = new._oriented(u[np.isfinite(u).sum(axis=1) > 1])
+        try:
+            if len(sample) < MIN_RETURNS:
+                raise ModelError(f"only {len(sample)} days in the window have two returns")
+            fit = new._estimate(sample, self._estimated and new._flipped == self._flipped)
+        except ModelError as error:
+            caveat = kept_instead(error, self._estimated)
+            return self, Fit(self._describe(self._theta) | {"log_likelihood": None}, (caveat,))
+        new._estimated = True
+        fit.parameters["flipped"] = new._flipped
+        return new, fit
+
+    def _estimate(self, u: Floats, warm: bool) -> Fit:
+        region = Region.of(list(self._family.bounds.values()))
+        likelihood = with_numerical_scores(lambda at: self._family.log_density(u, at), region)
+        start, last = np.array(self._family.start), self._theta if warm else None
+        optimum = maximise(likelihood, region, last, lambda: [start], lambda _: False)
+        self._theta = optimum.parameters
+        return Fit(
+            self._describe(self._theta) | {"log_likelihood": optimum.log_likelihood},
+            standard_errors=lambda: standard_errors(
+                likelihood, region, optimum.parameters, self._describe
+            ),
+        )
+
+    def _describe(self, theta: Floats) -> dict[str, float]:
+        return dict(zip(self._family.bounds, theta.tolist(), strict=True))
+
+    def _oriented(self, u: Floats) -> Floats:
+        """Its own inverse. The series are the last axis."""
+        return np.stack([u[..., 0], 1 - u[..., 1]], axis=-1) if self._flipped else u
+
+    def update(self, u: Floats) -> None:
+        pass
+
+    def log_density(self, u: Floats) -> Floats:
+        return self._family.log_density(self._oriented(u), self.theta)
+
+    def score_cdf(self, scores: Floats) -> Floats:
+        return ndtr(scores)
+
+    def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
+        key = scenarios, self.theta.tobytes(), self._flipped
+        if self._scores is None or self._scores[0] != key:
+            scores = self._to_scores(self._uniforms(scenarios), self.theta)
+            blocks = scores.reshape(self._count, sobol.REPLICATES, -1).swapaxes(0, 1)
+            self._scores = key, np.ascontiguousarray(blocks, np.float32)
+        return self._scores[1]
+
+    def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
+        for _ in range(days):
+            yield self._to_scores(self._random_uniforms(count, random), self.theta).T
+
+    def _uniforms(self, scenarios: int) -> Floats:
+        return sobol.uniform_points(EXTRA_DRAWS + self._count, scenarios)
+
+    def _random_uniforms(self, count: int, random: np.random.Generator) -> Floats:
+        return random.uniform(_EDGE, 1 - _EDGE, (EXTRA_DRAWS + self._count, count))
+
+    def _to_scores(self, uniforms: Floats, theta: Floats) -> Floats:
+        u = self._oriented(self._family.draw(uniforms, theta).T).T
+        return ndtri(np.clip(u, _EDGE, 1 - _EDGE))
+
+    def dump(self) -> State:
+        return {"theta": self._theta, "flipped": self._flipped, "estimated": self._estimated}
+
+    def load(self, state: State) -> None:
+        self._theta, self._flipped = state["theta"], state["flipped"]
+        self._estimated = state["estimated"]

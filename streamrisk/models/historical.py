@@ -1,0 +1,74 @@
+"""Historical simulation: today's position, revalued on each of the last `window` days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamrisk.arrays import Floats, State
+from streamrisk.config.models import HistoricalSpec
+from streamrisk.market.positions import revalue
+from streamrisk.models.covariance.closed_form import with_moments
+from streamrisk.models.forecast import Forecast, sample_forecast
+from streamrisk.models.moments import fill_in, repair, second_moments
+from streamrisk.models.protocol import Caveat, Fit
+
+
+class Historical:
+    """A return that was not observed is replaced by its regression on that day's other returns."""
+
+    def __init__(self, spec: HistoricalSpec, symbols: Sequence[str]) -> None:
+        self._window = spec.window
+        self._returns = np.empty((0, len(symbols)))
+
+    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
+        self._returns, caveats = filled_in(
+            returns[np.isfinite(returns).any(axis=1)][-self._window :]
+        )
+        return Fit(caveats=caveats)
+
+    def update(self, returns: Floats) -> None:
+        if np.isnan(returns).all():
+            return
+        if np.isnan(returns).any():
+            returns = fill_in(returns, self._returns.T @ self._returns)[0]
+        self._returns = np.vstack([self._returns, returns])[-self._window :]
+
+    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
+        losses = -revalue(exposures, self._returns)
+        forecast = sample_forecast(losses.sum(axis=1)[None], levels, lambda days: losses[days].T)
+        return with_moments(forecast, self._returns.T @ self._returns / len(losses))
+
+    def simulate(
+        self, exposures: Floats, days: int, count: int, random: np.random.Generator
+    ) -> Floats:
+        """Days are drawn from the window independently."""
+        losses = -revalue(exposures, self._returns).sum(axis=1)
+        return np.asarray(random.choice(losses, (days, count)).sum(axis=0))
+
+    def dump(self) -> State:
+        return {"returns": self._returns}
+
+    def load(self, state: State) -> None:
+        self._returns = state["returns"]
+
+
+def filled_in(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
+    """The days that have a return, or else one day of zeros, with their gaps filled."""
+    days = returns[np.isfinite(returns).any(axis=1)]
+    if not len(days):
+        days = np.zeros((1, returns.shape[1]))
+    moments, caveats = moments_despite_gaps(days)
+    for t in np.flatnonzero(np.isnan(days).any(axis=1)):
+        days[t] = fill_in(days[t], moments)[0]
+    return days, caveats
+
+
+def moments_despite_gaps(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
+    moments = second_moments(returns)
+    if np.isfinite(returns).all():
+        return moments, ()
+    moments, repaired = repair(moments)
+    caveat = Caveat(
+        "repaired_matrix", "the covariance of series with gaps was made positive definite"
+    )
+    return moments, (caveat,) if repaired else ()

@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.stattools import adfuller
+
+from streamrisk.config.models import MarginSpec
+from streamrisk.diagnostics import dependence
+from streamrisk.diagnostics.returns import multivariate_arch
+from streamrisk.models.copulas.families import FAMILIES
+from streamrisk.models.margins.margins import Margins
+from tests.desk import to_frame
+from tests.models.samples import market
+
+
+def test_fit_reports_on_real_prices(desk, real_prices):
+    prices = to_frame(real_prices)[["NASDAQ", "SPX"]].dropna().iloc[:700]
+    desk.portfolio.update(weights={"SPX": 1, "NASDAQ": 1}, models=["default", "tv-sjc", "ewma"])
+    found = json.loads(desk.do("fit", desk.file(prices), "--json").out)["portfolios"]["macro"]
+    returns, spx = np.diff(np.log(prices.SPX)), found["returns"]["SPX"]
+    assert spx["observations"] == 699
+    assert spx["jarque_bera"]["statistic"] == pytest.approx(stats.jarque_bera(returns).statistic)
+    assert spx["adf"]["statistic"] == pytest.approx(adfuller(returns)[0])
+    assert spx["kpss"]["p_value"] > 0.05 > spx["ljung_box_squares"]["p_value"]
+    default = found["models"]["default"]
+    assert 0 < default["standard_errors"]["margins"]["SPX"]["beta"] < 0.2
+    assert default["pit"]["SPX"]["p_value"] > 0.05
+    (pair,) = found["pairs"]
+    rho = default["parameters"]["copula"]["correlation"]
+    assert pair["kendall"] == pytest.approx(2 / np.pi * np.arcsin(rho), abs=0.03)
+    assert len(found["copulas"]) == 11
+    assert len(found["klic"]) == 55
+    printed = desk.do("fit", desk.file(prices)).out
+    assert all(text in printed for text in ("Jarque-Bera", "alpha_lower", "by AIC", "KLIC"))
+
+
+def test_awkward_series_are_reported_not_crashed_on(desk, prices):
+    prices = prices.assign(NASDAQ=prices.SPX, WTI=5.0)
+    desk.portfolio["models"] = ["default", "diagonal-bekk", "gumbel"]
+    assert "WTI: only 2 usable returns" in desk.do("fit", desk.file(prices)).out
+    assert json.loads(desk.do("fit", desk.file(prices), "--json").out)
+    assert "a fit needs 30" in desk.try_to("fit", desk.file(prices.iloc[:20])).err
+
+
+def test_the_multivariate_arch_test():
+    garch = market(1000, 3)
+    one = acorr_ljungbox((garch[:, 0] - garch[:, 0].mean()) ** 2, [10]).lb_stat.iloc[0]
+    assert multivariate_arch(garch[:, :1])["statistic"] == pytest.approx(one * 1000 / 1002)
+    assert multivariate_arch(garch, robust=True)["p_value"] < 0.01
+    heavy = stats.multivariate_t(shape=np.eye(3), df=3, seed=0).rvs((200, 500))
+    plain, robust = (
+        np.mean([multivariate_arch(each, robust)["p_value"] < 0.05 for each in heavy])
+        for robust in (False, True)
+    )
+    assert robust < 0.1 < plain
+
+
+def test_every_criterion_finds_the_true_copula():
+    u = FAMILIES["clayton"].draw(np.random.default_rng(0).random((5, 1600)), np.array([2.0])).T
+    ranked = dependence.ranking(u, "ABC")
+    for criterion in ("aic", "bic", "kolmogorov_smirnov", "anderson_darling"):
+        assert min(ranked, key=lambda row: row[criterion] or np.inf)["copula"] == "clayton"
+    margins = Margins(MarginSpec(innovations="normal"), "ABC")
+    klic = dependence.out_of_sample(margins, stats.norm.ppf(u) / 100, "ABC")
+    assert all(
+        row["copula"] == "clayton" and row["p_value"] < 0.01 for row in klic[: len(ranked) - 1]
+    )
