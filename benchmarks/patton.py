@@ -1,4 +1,4 @@
-"""A refit of `tv-sjc`, to two series and 1,000 days. No library fits it, so its peer is a second."""
+"""A refit of `tv-sjc` to two series and 1,000 days. No library has it: its peer is a second."""
 
 from benchmarks.timing import Comparison, median_seconds
 from streamrisk.arrays import Floats
