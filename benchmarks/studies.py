@@ -15,10 +15,8 @@ from streamrisk.config import defaults
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.models import PRESETS
 from streamrisk.config.settings import Settings
-from streamrisk.engine.backtest import Outcome, backtest
-from streamrisk.engine.engine import Engine
+from streamrisk.engine.backtest import Outcome, backtest, days_of
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.replay import days_ahead
 from streamrisk.errors import InputError
 from streamrisk.market.prices import PriceTable
 from streamrisk.reporting import words
@@ -102,7 +100,7 @@ def main() -> None:
 def run(study: Study, options: argparse.Namespace) -> None:
     prices = inputs.prices(options.prices)
     given = inputs.offline_settings(options.config, prices, None)
-    weights = next(iter(given.portfolios.values())).weights
+    weights = next(iter(given.portfolios.values())).sizes
     if options.hold:
         weights = defaults.equal_weights(options.hold.split(","))["weights"]
 
@@ -124,9 +122,7 @@ def run(study: Study, options: argparse.Namespace) -> None:
         prices, weights = with_unit_price(prices, holdings), {FUND: 1.0}
 
     portfolio = Portfolio.from_settings(settings(weights, plain), "study")
-    if unknown := set(weights) - set(prices.symbols):
-        raise InputError(f"there are no prices of {', '.join(sorted(unknown))}")
-    returns, days = len(days_ahead(Engine(portfolio), prices)) - 1, options.days or study.days
+    returns, days = len(days_of(portfolio, prices)) - 1, options.days or study.days
     first = max(returns - days, 250) if days else study.window
 
     def scheduled(section: Mapping[str, Any]) -> dict[str, Any]:

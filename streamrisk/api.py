@@ -31,6 +31,7 @@ def backtest(
     weights: "Mapping[str, float] | pd.Series[float] | None" = None,
     *,
     value: float = defaults.VALUE,
+    quantities: Mapping[str, float] | None = None,
     models: Sequence[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_MODELS,
     levels: Sequence[float] = DEFAULT_LEVELS,
     instruments: Mapping[str, Mapping[str, Any]] | None = None,
@@ -41,6 +42,7 @@ def backtest(
         prices: A column for each symbol, with dates as the index. NaN is a missing price.
         weights: Each symbol's share of `value`. Equal weights if left out.
         value: The portfolio's value, in its currency.
+        quantities: Units of each symbol, in place of `weights` and `value`.
         models: Names of presets, or a mapping from names to `[models.NAME]` sections.
         levels: Confidence levels, such as 0.99.
         instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
@@ -54,6 +56,8 @@ def backtest(
         "models": list(models) if isinstance(models, Mapping) else models,
         "levels": levels,
     }
+    if quantities is not None:
+        portfolio |= {"quantities": dict(quantities), "weights": None, "value": 1}
     if weights is not None:
         portfolio["weights"] = weights.to_dict() if isinstance(weights, pd.Series) else weights
     document = {

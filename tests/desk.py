@@ -104,6 +104,8 @@ class Desk:
             "http": {"listen": "127.0.0.1:0"},
         }
         self.daemons = []
+        self.more = []
+        """Further arguments for a backtest."""
 
     @property
     def portfolio(self):
@@ -142,7 +144,7 @@ class Desk:
         return json.loads(self.do("status", "--json").out)["portfolios"][portfolio]
 
     def backtest(self, frame):
-        self.do("backtest", self.file(frame), "--out", self.folder / "out")
+        self.do("backtest", self.file(frame), *self.more, "--out", self.folder / "out")
         return read_csv((self.folder / "out/forecasts.csv").read_text())
 
     def sql(self, statement, **parameters):
@@ -163,7 +165,7 @@ class Desk:
         for name, offline in summary.items():
             del offline["league"]
             assert self.status(name) | {"stale": None} == offline | {"stale": None}
-        for what in ("exceptions", "contributions", "flags"):
+        for what in ("exceptions", "contributions", "desk-pnl", "flags"):
             assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
     def until_store_equals_backtest(self, frame, daemon):

@@ -130,7 +130,7 @@ groups:
 
   - name: streamrisk-service
     rules:
-      # Nothing falls due on a Saturday or a Sunday: see streamrisk_forecast_stale.
+      # Nothing falls due while the markets are closed: see streamrisk_forecast_stale.
       - alert: ForecastStale
         expr: min by (portfolio) (streamrisk_forecast_stale) == 1
         for: 30m
@@ -144,7 +144,7 @@ groups:
       - alert: PricesMissing
         expr: |
           max by (portfolio) (
-            streamrisk_flags{kind=~"carried_price|frozen_price|position_waiting"}
+            streamrisk_flags{kind=~"carried_price|frozen_price|missing_day|factor_dropped|unvalued_position"}
           ) > 0
           and on (portfolio) streamrisk_portfolio_live == 1
         for: 15m
@@ -154,6 +154,32 @@ groups:
           summary: >-
             {{ $labels.portfolio }} closed with a price that is missing or frozen.
           runbook: docs/alerts.md#pricesmissing
+
+      - alert: PriceSuspect
+        expr: |
+          max by (portfolio) (
+            streamrisk_flags{kind=~"price_jump|suspected_split|suspected_bad_tick"}
+          ) > 0
+          and on (portfolio) streamrisk_portfolio_live == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} closed with a move that may be a split or a bad tick.
+          runbook: docs/alerts.md#pricesuspect
+
+      - alert: DeskLimitBreached
+        expr: |
+          max by (portfolio) (
+            streamrisk_frtb_desk_breached{window="250"}
+            and on (portfolio, model) streamrisk:alerting
+          ) == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} has more exceptions, actual or hypothetical, than FRTB allows a desk.
+          runbook: docs/alerts.md#desklimitbreached
 
       - alert: RefitsFailing
         expr: |

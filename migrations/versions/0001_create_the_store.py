@@ -24,7 +24,14 @@ VIEWS = {
     "fits": f"""SELECT portfolio, model, as_of, status, observations, parameters
         FROM fit_rows WHERE {_CURRENT}""",
     "flags": f"SELECT portfolio, date, kind, model, symbol, detail FROM flag_rows WHERE {_CURRENT}",
-    "days": f"SELECT portfolio, date, pnl, deviation, dependence FROM day_rows WHERE {_CURRENT}",
+    "days": f"""SELECT portfolio, date, pnl, value, deviation, dependence
+        FROM day_rows WHERE {_CURRENT}""",
+    "desk_pnl": f"""SELECT portfolio, model, date, level, kind, pnl, var, exception
+        FROM desk_pnl_rows WHERE {_CURRENT}""",
+    "positions": """SELECT subject AS portfolio, date, body AS holdings
+        FROM event_rows WHERE kind = 'positions' AND replaced_in IS NULL""",
+    "splits": """SELECT date, subject AS symbol, CAST(body AS DOUBLE PRECISION) AS ratio
+        FROM event_rows WHERE kind = 'split' AND replaced_in IS NULL""",
     "horizon_forecasts": f"""SELECT portfolio, model, as_of, level, days, var, es,
         var_error, es_error, scaled_var, scaled_es FROM horizon_rows t WHERE {_CURRENT}
         AND as_of = (SELECT p.as_of FROM portfolio_rows p WHERE p.name = t.portfolio)""",
@@ -59,10 +66,10 @@ def upgrade() -> None:
 def _create_tables() -> None:
     op.create_table(
         "contribution_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("as_of", sa.Date(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
-        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("as_of", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("level", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("parts", sa.JSON(), nullable=False),
         sa.Column("superseded_in", sa.Integer()),
@@ -70,21 +77,50 @@ def _create_tables() -> None:
     )
     op.create_table(
         "day_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("pnl", sa.Double()),
+        sa.Column("value", sa.Double(), nullable=False),
         sa.Column("deviation", sa.Double()),
         sa.Column("dependence", sa.JSON(), nullable=False),
         sa.Column("superseded_in", sa.Integer()),
         sa.PrimaryKeyConstraint("portfolio", "date", "revision"),
     )
     op.create_table(
+        "desk_pnl_rows",
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("level", sa.Double(), autoincrement=False, nullable=False),
+        sa.Column("kind", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("pnl", sa.Double(), nullable=False),
+        sa.Column("var", sa.Double(), nullable=False),
+        sa.Column("exception", sa.Integer(), nullable=False),
+        sa.Column("superseded_in", sa.Integer()),
+        sa.PrimaryKeyConstraint("portfolio", "date", "model", "level", "kind", "revision"),
+    )
+    op.create_table(
+        "event_rows",
+        sa.Column("kind", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("subject", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("batch", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.Column("sent_ms", sa.BigInteger(), nullable=False),
+        sa.Column("kafka_offset", sa.BigInteger(), nullable=False),
+        sa.Column("kafka_partition", sa.Integer(), nullable=False),
+        sa.Column("replaced_in", sa.BigInteger()),
+        sa.PrimaryKeyConstraint("kind", "subject", "date", "batch"),
+    )
+    op.create_index("event_rows_by_batch", "event_rows", ["batch"])
+    op.create_table(
         "exception_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("date", sa.Date(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
-        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("level", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("loss", sa.Double(), nullable=False),
         sa.Column("var", sa.Double(), nullable=False),
@@ -96,9 +132,9 @@ def _create_tables() -> None:
     )
     op.create_table(
         "fit_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("as_of", sa.Date(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("as_of", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
         sa.Column("observations", sa.Integer(), nullable=False),
@@ -108,11 +144,11 @@ def _create_tables() -> None:
     )
     op.create_table(
         "flag_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("date", sa.Date(), nullable=False),
-        sa.Column("kind", sa.Text(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
-        sa.Column("symbol", sa.Text(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("kind", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("detail", sa.Text(), nullable=False),
         sa.Column("superseded_in", sa.Integer()),
@@ -120,10 +156,10 @@ def _create_tables() -> None:
     )
     op.create_table(
         "forecast_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("as_of", sa.Date(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
-        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("as_of", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("level", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("var", sa.Double(), nullable=False),
         sa.Column("es", sa.Double(), nullable=False),
@@ -151,10 +187,10 @@ def _create_tables() -> None:
     )
     op.create_table(
         "horizon_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("as_of", sa.Date(), nullable=False),
-        sa.Column("model", sa.Text(), nullable=False),
-        sa.Column("level", sa.Double(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("as_of", sa.Date(), autoincrement=False, nullable=False),
+        sa.Column("model", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("level", sa.Double(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("days", sa.Integer(), nullable=False),
         sa.Column("var", sa.Double(), nullable=False),
@@ -168,7 +204,7 @@ def _create_tables() -> None:
     )
     op.create_table(
         "offsets",
-        sa.Column("topic", sa.Text(), nullable=False),
+        sa.Column("topic", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("kafka_partition", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("topic_id", sa.Text(), nullable=False),
         sa.Column("next_offset", sa.BigInteger(), nullable=False),
@@ -176,7 +212,7 @@ def _create_tables() -> None:
     )
     op.create_table(
         "portfolio_rows",
-        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("active", sa.Boolean(), nullable=False),
         sa.Column("recipe", sa.JSON(), nullable=False),
         sa.Column("symbols", sa.JSON(), nullable=False),
@@ -197,8 +233,8 @@ def _create_tables() -> None:
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("portfolio", sa.Text(), nullable=False),
         sa.Column("since", sa.Date(), nullable=False),
-        sa.Column("value", sa.Double(), nullable=False),
-        sa.Column("weights", sa.JSON(), nullable=False),
+        sa.Column("value", sa.Double()),
+        sa.Column("sizes", sa.JSON(), nullable=False),
         sa.Column("recorded_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("superseded_at", sa.DateTime(timezone=True)),
         sa.PrimaryKeyConstraint("id"),
@@ -206,8 +242,8 @@ def _create_tables() -> None:
     op.create_index("position_rows_by_portfolio", "position_rows", ["portfolio", "since"])
     op.create_table(
         "quotes",
-        sa.Column("symbol", sa.Text(), nullable=False),
-        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
         sa.Column("price", sa.Double(), nullable=False),
         sa.Column("batch", sa.BigInteger(), nullable=False),
         sa.Column("sent_ms", sa.BigInteger(), nullable=False),
@@ -231,14 +267,14 @@ def _create_tables() -> None:
     )
     op.create_table(
         "reject_totals",
-        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("messages", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("reason"),
     )
     op.create_table(
         "replaced_quotes",
-        sa.Column("symbol", sa.Text(), nullable=False),
-        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("symbol", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("date", sa.Date(), autoincrement=False, nullable=False),
         sa.Column("batch", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("price", sa.Double(), nullable=False),
         sa.Column("replaced_in", sa.BigInteger(), nullable=False),
@@ -248,7 +284,7 @@ def _create_tables() -> None:
     op.create_index("replaced_quotes_by_batch", "replaced_quotes", ["replaced_in"])
     op.create_table(
         "revision_rows",
-        sa.Column("portfolio", sa.Text(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("revision", sa.Integer(), autoincrement=False, nullable=False),
         sa.Column("made_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("reason", sa.Text(), nullable=False),
@@ -256,8 +292,8 @@ def _create_tables() -> None:
     )
     op.create_table(
         "states",
-        sa.Column("portfolio", sa.Text(), nullable=False),
-        sa.Column("as_of", sa.Date(), nullable=False),
+        sa.Column("portfolio", sa.Text(), autoincrement=False, nullable=False),
+        sa.Column("as_of", sa.Date(), autoincrement=False, nullable=False),
         sa.Column("day_number", sa.Integer(), nullable=False),
         sa.Column("format", sa.Integer(), nullable=False),
         sa.Column("state", sa.LargeBinary(), nullable=False),
@@ -265,7 +301,7 @@ def _create_tables() -> None:
     )
     op.create_table(
         "store_info",
-        sa.Column("identity", sa.Text(), nullable=False),
+        sa.Column("identity", sa.Text(), autoincrement=False, nullable=False),
         sa.Column("batch", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("identity"),
     )

@@ -20,14 +20,18 @@ class Score:
     """The two-sided verdict, by Kupiec's exact p-value. The zone sees only too many."""
     basel_plus_factor: float | None
     """This and the FRTB figures are None unless the level and the 250 days are the rule's."""
+    frtb_exceptions: int | None
     frtb_multiplier: float | None
     frtb_desk_limit: int | None
     frtb_desk_breached: bool | None
     tests: dict[str, Result]
 
 
-def score(tally: Tally, days_without_var: int = 0) -> Score:
-    """FRTB counts a day without a VaR as an exception. Such days may be part of the 250."""
+def score(tally: Tally, days_without_var: int = 0, for_frtb: int | None = None) -> Score:
+    """FRTB counts a day without a VaR as an exception. Such days may be part of the 250.
+
+    `for_frtb` is its count on the other days, where that is not the tally's.
+    """
     days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
     expected = round(days * (1 - level), 9)
     tests = {
@@ -45,7 +49,7 @@ def score(tally: Tally, days_without_var: int = 0) -> Score:
         coverage = "too_few" if exceptions < expected else "too_many"
 
     regulated = traffic_light.REGULATORY_DAYS in (days, days + days_without_var)
-    counted = exceptions + days_without_var
+    counted = (exceptions if for_frtb is None else for_frtb) + days_without_var
     plus_factor = multiplier = None
     if regulated and level == 0.99:
         plus_factor = traffic_light.BASEL_PLUS_FACTORS[min(exceptions, 10)]
@@ -59,6 +63,7 @@ def score(tally: Tally, days_without_var: int = 0) -> Score:
         cumulative_probability=traffic_light.cumulative_probability(days, exceptions, level),
         coverage=coverage,
         basel_plus_factor=plus_factor,
+        frtb_exceptions=None if limit is None else counted,
         frtb_multiplier=multiplier,
         frtb_desk_limit=limit,
         frtb_desk_breached=None if limit is None else counted > limit,

@@ -21,6 +21,7 @@ from streamrisk.cli import (
     report,
     run,
     status,
+    what_if,
 )
 from streamrisk.errors import InputError, StreamriskError
 
@@ -40,6 +41,7 @@ for command in (
     evaluate.evaluate,
     fit.fit,
     status.status,
+    what_if.what_if,
     report.report,
     export.export,
     rebuild.rebuild,

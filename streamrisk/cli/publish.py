@@ -6,7 +6,7 @@ def publish(prices: Prices, config: Config = SETTINGS_FILE) -> None:
     """Send price files to the Kafka topic, creating it if need be."""
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.feeds import kafka_out
+    from streamrisk.feeds import kafka_out, messages
     from streamrisk.reporting import words
 
     settings = inputs.settings(config)
@@ -17,6 +17,6 @@ def publish(prices: Prices, config: Config = SETTINGS_FILE) -> None:
     table = inputs.live_prices(prices, settings)
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
-        kafka_out.publish(settings.kafka, table, progress)
+        kafka_out.publish(settings.kafka, list(messages.encode(table)), progress)
     topic = f"{'the new topic' if created else 'topic'} {settings.kafka.topic}"
     print(f"Sent {words.count(table.size, 'price')} to {topic}.")

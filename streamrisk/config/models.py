@@ -33,12 +33,16 @@ class CommonSpec(Section):
     @field_validator("factors", mode="before")
     @classmethod
     def _in_order_of_name(cls, given: Any) -> Any:
+        if isinstance(given, list) and any(isinstance(each, str) for each in given):
+            raise ValueError('should be a table of groups, such as { stocks = ["SPX"] }')
         return sorted(given.items()) if isinstance(given, Mapping) else given
 
     @model_validator(mode="after")
     def _each_factor_once(self) -> Self:
         if len(self.factor_symbols) != sum(len(symbols) for _, symbols in self.factors):
             raise ValueError("factors: a symbol is listed more than once")
+        if not (self.factors or self.factor_residual):
+            raise ValueError("factor_residual has no effect without factors")
         return self
 
     @property
@@ -66,7 +70,7 @@ class MarginSpec(EstimatedSpec):
 
     @model_validator(mode="after")
     def _orders_have_an_effect(self) -> Self:
-        if isinstance(self.ar_order, int) and self.mean not in ("ar", "arma"):
+        if self.ar_order != "aic" and self.mean not in ("ar", "arma"):
             raise ValueError('ar_order has no effect unless mean is "ar" or "arma"')
         if isinstance(self.ma_order, int) and self.mean != "arma":
             raise ValueError('ma_order has no effect unless mean = "arma"')
@@ -210,6 +214,8 @@ def from_preset(name: str, section: Mapping[str, Any]) -> ModelSpec:
         raise ValueError(f"unknown preset {preset!r}; {suggest(preset, PRESETS)}")
     base = PRESETS[preset]
     options = base.model_dump()
+    if overrides.get("mean", "arma") not in ("ar", "arma") and "ar_order" in options:
+        options["ar_order"] = "aic"  # the preset's has nothing left to choose
     for key in overrides.keys() - options.keys():
         if any(key in type(other).model_fields for other in PRESETS.values()):
             raise ValueError(f"{key} does not apply to the preset {preset!r}")

@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
 from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
@@ -15,6 +16,7 @@ from streamrisk.errors import suggest
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
 DEFAULT_LEVELS = (0.95, 0.975, 0.99)
 MIN_TAIL_SCENARIOS = 5
+MAX_AMOUNT = 1e24
 
 
 class StoreSettings(Section):
@@ -72,28 +74,19 @@ class CloseSettings(Section):
         return name
 
 
-class InstrumentSettings(Section):
-    kind: Literal["price", "yield"] = "price"
-    maturity: Annotated[Number, Field(gt=0, le=100)] | None = None
-
-    @model_validator(mode="after")
-    def _only_yields_mature(self) -> Self:
-        if self.kind == "yield" and self.maturity is None:
-            raise ValueError("a yield needs its maturity in years, such as maturity = 10")
-        if self.kind != "yield" and self.maturity is not None:
-            raise ValueError('maturity has no effect unless kind = "yield"')
-        return self
+_Sizes = dict[Name, Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]]
 
 
 class PortfolioSettings(Section):
-    value: Number = Field(1.0, gt=0, le=1e24)
-    weights: dict[Name, Annotated[Number, Field(ge=-1e24, le=1e24)]]
+    value: Number = Field(1.0, gt=0, le=MAX_AMOUNT)
+    weights: _Sizes | None = None
+    quantities: _Sizes | None = None
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
     horizon: Count = Field(10, ge=1, le=60)
     var_limit: Annotated[Number, Field(gt=0)] | None = None
 
-    @field_validator("weights", mode="before")
+    @field_validator("weights", "quantities", mode="before")
     @classmethod
     def _dots_need_quotes(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
@@ -103,12 +96,25 @@ class PortfolioSettings(Section):
                     raise ValueError(f'a symbol with a dot needs quotes: "{symbol}" = ...')
         return given
 
-    @field_validator("weights")
+    @field_validator("weights", "quantities")
     @classmethod
-    def _holds_something(cls, weights: dict[str, float]) -> dict[str, float]:
-        if not any(weights.values()):
-            raise ValueError("needs at least one instrument whose weight is not zero")
-        return weights
+    def _holds_something(cls, sizes: dict[str, float] | None) -> dict[str, float] | None:
+        if sizes is not None and not any(sizes.values()):
+            raise ValueError("needs at least one instrument whose quantity or weight is not zero")
+        return sizes
+
+    @model_validator(mode="after")
+    def _holds_in_one_way(self) -> Self:
+        if self.quantities and self.weights:
+            raise ValueError("has both weights and quantities; keep one")
+        if self.quantities and self.value != 1:
+            raise ValueError("value has no effect on quantities; remove it")
+        return self
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """Empty for a portfolio that begins with its first dated position."""
+        return self.quantities or self.weights or {}
 
     @field_validator("models")
     @classmethod
@@ -143,7 +149,7 @@ class Settings(Section):
                         f"{suggest(model, known)}"
                     )
                 spec, level = known[model], portfolio.levels[-1]
-                _check_series(f"portfolios.{name}.models: {model!r}", spec, portfolio)
+                _check_series(f"portfolios.{name}.models: {model!r}", spec, self._held(name))
                 if (
                     isinstance(spec, CopulaSpec)
                     and round(spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
@@ -157,7 +163,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _instruments_are_spelled_as_held(self) -> Self:
         """A section that just misses its symbol would leave a yield valued as a price."""
-        held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.weights}
+        held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.sizes}
+        held.update(each.fx for each in self.instruments.values() if each.fx)
         held.update(symbol for spec in self.models.values() for symbol in spec.factor_symbols)
         undescribed = {bare(symbol): symbol for symbol in held - self.instruments.keys()}
         for symbol in self.instruments.keys() - held:
@@ -167,30 +174,43 @@ class Settings(Section):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _rates_are_prices_of_a_currency(self) -> Self:
+        for symbol, each in self.instruments.items():
+            if each.fx and ((rate := self.instrument(each.fx)).fx or not rate.is_positive):
+                raise ValueError(
+                    f"instruments.{symbol}.fx: {each.fx!r} is not an exchange rate, which has "
+                    'kind = "price" or "inverse" and no fx of its own'
+                )
+        return self
+
     def model(self, name: str) -> ModelSpec:
         return self.models.get(name) or PRESETS[name]
 
     def instrument(self, symbol: str) -> InstrumentSettings:
-        return self.instruments.get(symbol, _PLAIN_PRICE)
+        return self.instruments.get(symbol, PLAIN_PRICE)
 
     def var_limits(self) -> dict[str, float]:
         return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
+    def _held(self, portfolio: str) -> list[str]:
+        held = {symbol for symbol, size in self.portfolios[portfolio].sizes.items() if size}
+        return sorted(held.union(filter(None, (self.instrument(symbol).fx for symbol in held))))
+
     def symbols(self, portfolio: str) -> list[str]:
-        """What it holds, and the factors of its models."""
-        section = self.portfolios[portfolio]
-        factors = {symbol for name in section.models for symbol in self.model(name).factor_symbols}
-        return sorted(factors.union(symbol for symbol, weight in section.weights.items() if weight))
+        """What it holds, their exchange rates, and the factors of its models."""
+        models = map(self.model, self.portfolios[portfolio].models)
+        factors = {symbol for spec in models for symbol in spec.factor_symbols}
+        return sorted(factors.union(self._held(portfolio)))
 
     def plain_prices(self) -> frozenset[str]:
         """The symbols that some portfolio needs, and whose quotes must be above zero."""
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
-        return frozenset(symbol for symbol in needed if self.instrument(symbol).kind == "price")
+        return frozenset(symbol for symbol in needed if self.instrument(symbol).is_positive)
 
 
-def _check_series(place: str, spec: ModelSpec, portfolio: PortfolioSettings) -> None:
-    held = [symbol for symbol, weight in portfolio.weights.items() if weight]
-    if spec.factors and (len(held) > 1 or held[0] in spec.factor_symbols):
+def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:
+    if spec.factors and (len(held) > 1 or set(held) & set(spec.factor_symbols)):
         raise ValueError(
             f"{place} has factors, so the portfolio must hold one fund that is not among them"
         )
@@ -202,9 +222,6 @@ def _check_series(place: str, spec: ModelSpec, portfolio: PortfolioSettings) -> 
             f"{place} joins two series, and there are {count} {what}; for any number, use "
             "dcc-copula-t, dcc-copula-gaussian, rotated-gumbel, clayton or auto-copula"
         )
-
-
-_PLAIN_PRICE = InstrumentSettings()
 
 
 def check_level(level: float) -> float:

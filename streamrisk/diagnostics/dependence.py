@@ -11,6 +11,7 @@ from streamrisk.arrays import Floats
 from streamrisk.backtesting.comparison import diebold_mariano
 from streamrisk.config.models import MIN_RETURNS, CopulaSpec
 from streamrisk.models.copulas.choice import build_copula, static_copulas
+from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.protocol import Copula
 from streamrisk.models.margins.margins import Margins
 
@@ -21,7 +22,7 @@ _DRAWS = 2**14
 def pairs(u: Floats, symbols: Sequence[str]) -> Iterator[dict[str, Any]]:
     """Tail dependence is the share of one series' outer 5% of days that are the other's too.
 
-    As in the copulas, the second of two series that move against each other is flipped for it.
+    Of two series that move against each other, the second is flipped for it.
     """
     for i, j in combinations(range(len(symbols)), 2):
         both = u[:, [i, j]][np.isfinite(u[:, [i, j]]).all(axis=1)]
@@ -54,7 +55,9 @@ def candidates(count: int) -> dict[str, CopulaSpec]:
 def _fitted(u: Floats, symbols: Sequence[str]) -> Iterator[tuple[str, Copula, dict[str, Any]]]:
     """Each candidate that can be estimated, and its parameters."""
     for name, spec in candidates(len(symbols)).items():
-        copula, fit = build_copula(spec, symbols).refitted(u)
+        is_dcc = spec.dynamics == "dcc"
+        unfitted = Dcc(spec, symbols, as_if_static=True) if is_dcc else build_copula(spec, symbols)
+        copula, fit = unfitted.refitted(u)
         if fit.parameters.get("log_likelihood") is not None:
             yield name, copula, fit.parameters
 

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import stats
 
 from streamrisk.arrays import Floats
-from streamrisk.config.models import MarginSpec, ModelSpec
+from streamrisk.config.models import MIN_RETURNS, MarginSpec, ModelSpec
 from streamrisk.diagnostics import dependence, returns
+from streamrisk.errors import some_of
 from streamrisk.models.catalogue import build
 from streamrisk.models.margins.margins import Margins
+from streamrisk.models.moments import distinct
 from streamrisk.models.protocol import ModelError, SharedFits
 
 MOST_RANKED = 50
@@ -34,17 +36,34 @@ def study(
             name: _fit(spec, symbols, history(spec.factor_symbols), exposures, shared)
             for name, spec in models
         },
-        "pairs": [],
-        "copulas": [],
-        "klic": [],
     }
-    if 2 <= len(symbols) <= MOST_RANKED:
-        spec = next((spec for _, spec in models if isinstance(spec, MarginSpec)), MarginSpec())
-        margins, z, _ = Margins(spec, symbols, shared).refitted(held)
-        u = margins.cdf(z)
-        found["pairs"] = list(dependence.pairs(u, symbols))
-        found["copulas"] = dependence.ranking(u, symbols)
-        found["klic"] = dependence.out_of_sample(Margins(spec, symbols), held, symbols)
+    spec = next((spec for _, spec in models if isinstance(spec, MarginSpec)), MarginSpec())
+    return found | _dependence(spec, symbols, held, shared)
+
+
+def _dependence(
+    spec: MarginSpec, symbols: Sequence[str], held: Floats, shared: SharedFits
+) -> dict[str, Any]:
+    """A series that stands still or repeats another would decide every comparison."""
+    found: dict[str, Any] = {"pairs": [], "copulas": [], "klic": [], "notes": []}
+    if len(symbols) > MOST_RANKED:
+        return found | {"notes": [f"Dependence is not ranked beyond {MOST_RANKED} instruments."]}
+    moves = np.nan_to_num(held).astype(bool).sum(axis=0) >= MIN_RETURNS
+    kept = moves & distinct(held)
+    if left_out := [symbol for symbol, keep in zip(symbols, kept, strict=True) if not keep]:
+        why = "they hardly move, or repeat another series"
+        found["notes"].append(f"Dependence leaves out {some_of(left_out)}: {why}.")
+    symbols, held = [symbol for symbol in symbols if symbol not in left_out], held[:, kept]
+    if len(symbols) < 2:
+        return found
+    margins, z, _ = Margins(spec, symbols, shared).refitted(held)
+    u = margins.cdf(z)
+    found["pairs"] = list(dependence.pairs(u, symbols))
+    found["copulas"] = dependence.ranking(u, symbols)
+    found["klic"] = dependence.out_of_sample(Margins(spec, symbols), held, symbols)
+    for key, what in (("copulas", "ranking of copulas"), ("klic", "out-of-sample test")):
+        if not found[key]:
+            found["notes"].append(f"Too few days have every return for the {what}.")
     return found
 
 

@@ -1,20 +1,24 @@
 """Offline work, on prices that are all at hand: a replay of every day, or one fit to them all."""
 
-from collections.abc import Callable, Iterator
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.records import Ledger
-from streamrisk.engine.replay import days_ahead, replay
+from streamrisk.engine.records import Day, Ledger
+from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.standing import Standing
 from streamrisk.engine.threads import one_thread
 from streamrisk.errors import InputError, suggest
-from streamrisk.market.instruments import Instruments
+from streamrisk.market.events import Event
 from streamrisk.market.prices import PriceTable
 
 Progress: TypeAlias = Callable[[str, int, int], None]
@@ -33,34 +37,58 @@ class Outcome:
 
 
 def backtest(
-    settings: Settings, prices: PriceTable, progress: Progress = no_progress
+    settings: Settings,
+    prices: PriceTable,
+    progress: Progress = no_progress,
+    events: Sequence[Event] = (),
 ) -> Iterator[Outcome]:
     """Each portfolio in turn, by name. All are checked before any is computed."""
-    portfolios = [Portfolio.from_settings(settings, name) for name in sorted(settings.portfolios)]
+    portfolios = _portfolios(settings, events)
     lengths = [_check(portfolio, prices) for portfolio in portfolios]
     return (_run(*pair, prices, progress) for pair in zip(portfolios, lengths, strict=True))
 
 
 def studies(
-    settings: Settings, prices: PriceTable, progress: Progress = no_progress
+    settings: Settings,
+    prices: PriceTable,
+    progress: Progress = no_progress,
+    events: Sequence[Event] = (),
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """For each portfolio, one fit of its models to all its days, with diagnostics."""
     from streamrisk.diagnostics.study import study
 
-    for done, name in enumerate(sorted(settings.portfolios)):
+    for done, portfolio in enumerate(_portfolios(settings, events)):
         progress("fitting", done, len(settings.portfolios))
-        portfolio = Portfolio.from_settings(settings, name)
-        dates, engine = _days(portfolio, prices).dates, Engine(portfolio)
+        dates, engine, (position, *_) = (
+            days_of(portfolio, prices),
+            Engine(portfolio),
+            portfolio.positions,
+        )
         if len(dates) <= MIN_RETURNS:
             raise InputError(
-                f"portfolio {name!r} has {len(dates) - 1} returns; a fit needs {MIN_RETURNS}"
+                f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; "
+                f"a fit needs {MIN_RETURNS}"
             )
-        history = partial(engine.history, prices, dates[-1].item(), len(dates) - 1)
+        engine.hold(position, portfolio.columns(position.symbols), Day(dates[-1]), prices)
+        engine.held.mark_to_market(dates[-1])
+        history = partial(engine.history, prices, dates[-1], len(dates) - 1)
         with one_thread():
             found = study(
-                engine.symbols, portfolio.positions[0].exposures, portfolio.recipe.models, history
+                engine.held.symbols, engine.held.exposures, portfolio.recipe.models, history
             )
-        yield name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
+        yield portfolio.name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
+
+
+def _portfolios(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
+    concerning = defaultdict(list)
+    for event in events:
+        concerning[None if event.kind == "split" else event.subject].append(event)
+    return [
+        Portfolio.from_settings(settings, name).with_events(
+            concerning[name] + concerning[None], settings.instruments
+        )
+        for name in sorted(settings.portfolios)
+    ]
 
 
 def _run(portfolio: Portfolio, length: int, prices: PriceTable, progress: Progress) -> Outcome:
@@ -73,28 +101,33 @@ def _run(portfolio: Portfolio, length: int, prices: PriceTable, progress: Progre
     return Outcome(portfolio, ledger, standing)
 
 
-def _days(portfolio: Portfolio, prices: PriceTable) -> PriceTable:
-    """The portfolio's days, once it is known that the prices hold what it needs."""
+def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
+    """The portfolio's days. It is refused if it has none, or the prices lack what it needs."""
     place = f"portfolio {portfolio.name!r}"
+    if not any(position.symbols for position in portfolio.positions):
+        raise InputError(f"{place} holds nothing; give it weights or quantities, or --positions")
     for symbol in portfolio.recipe.instruments:
         if symbol not in prices.symbols:
             hint = suggest(symbol, prices.symbols)
             raise InputError(f"{place} needs {symbol!r}, which is not among the prices; {hint}")
-        if not len(prices.after([symbol], None)):
+        if np.isnan(prices.prices[:, prices.symbols.index(symbol)]).all():
             raise InputError(f"{place} needs {symbol!r}, whose prices are all missing")
-    needed = list(portfolio.recipe.instruments)
-    Instruments(needed, portfolio.recipe.instruments).check(prices.after(needed, None))
-    return days_ahead(Engine(portfolio), prices)
+    engine = Engine(portfolio)
+    table = prices_ahead(engine, prices)
+    portfolio.instruments(table.symbols).check(table)
+    if not (dates := [close.date for close in days_ahead(engine, table)]):
+        raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
+    return dates
 
 
 def _check(portfolio: Portfolio, prices: PriceTable) -> int:
     """Refuse a portfolio that these prices cannot give a forecast, or else count its days."""
-    ahead, place = _days(portfolio, prices), f"portfolio {portfolio.name!r}"
+    dates = days_of(portfolio, prices)
     name, spec = min(portfolio.recipe.models, key=lambda model: model[1].min_history)
-    if len(ahead) <= spec.min_history:
+    if portfolio.positions[0].since == dt.date.min and len(dates) <= spec.min_history:
         raise InputError(
-            f"{place} has {len(ahead) - 1} returns from {ahead.dates[0]}, by when all its "
-            f"instruments have a price, but forecasts begin after {spec.min_history}; "
+            f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
+            f"all its instruments have a price, but forecasts begin after {spec.min_history}; "
             f"give a longer history, or lower min_history under [models.{name}]"
         )
-    return len(ahead)
+    return len(dates)

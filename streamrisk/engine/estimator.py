@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats, Integers, State
 from streamrisk.config.models import ModelSpec
+from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Day, FitRecord, Flag
 from streamrisk.models.catalogue import build
+from streamrisk.models.covariance.closed_form import linear_forecast
 from streamrisk.models.forecast import Forecast
 from streamrisk.models.horizon import horizon_forecast
 from streamrisk.models.protocol import Caveat, ModelError, RiskModel, SharedFits
@@ -20,26 +22,33 @@ _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
 class Estimator:
     """Serves every named model that differs from `spec` in calibration alone."""
 
-    def __init__(
-        self, spec: ModelSpec, names: Sequence[str], symbols: Sequence[str], shared: SharedFits
-    ) -> None:
+    def __init__(self, spec: ModelSpec, names: Sequence[str], shared: SharedFits) -> None:
         self.spec, self.names, self._shared = spec, names, shared
         self.failures = 0
         self._attempted = dt.date.min
-        self.start_over(symbols)
-
-    def start_over(self, symbols: Sequence[str]) -> None:
-        """The portfolio now holds other instruments."""
-        self._symbols = symbols
+        self._symbols: tuple[str, ...] = ()
+        self._rates: Integers | None = None
         self._model: RiskModel | None = None
         self.fit_as_of: dt.date | None = None
         self._caveats: Sequence[Caveat] = ()
+
+    def look_at(self, holdings: Holdings) -> None:
+        """Other instruments need a new model."""
+        if (symbols := holdings.seasoned) != self._symbols:
+            self._symbols, self._rates = symbols, holdings.modelled_rates
+            self._model, self.fit_as_of, self._caveats = None, None, ()
 
     def update(self, returns: Floats) -> None:
         if self._model is not None:
             self._model.update(returns)
 
-    def refit_if_due(
+    def is_due(self, count: int | None) -> bool:
+        """After `count` returns. Without a count, only if there is no model."""
+        if count is None or self._model is None or self.spec.refit_every is None:
+            return self._model is None and bool(self._symbols)
+        return (count - self.spec.min_history) % self.spec.refit_every == 0
+
+    def refit(
         self,
         count: int,
         history: Callable[[int, tuple[str, ...]], Floats],
@@ -47,15 +56,11 @@ class Estimator:
         day: Day,
     ) -> None:
         """`count` is the number of returns so far, and `history` gives the latest of them."""
-        since_first, every = count - self.spec.min_history, self.spec.refit_every
-        on_schedule = every is not None and since_first % every == 0
-        if since_first < 0 or not (on_schedule or self._model is None):
-            return
         days = count if self.spec.window == "expanding" else min(self.spec.window, count)
         returns = history(days, self.spec.factor_symbols)
         started, self._attempted = time.perf_counter(), day.date
         try:
-            model = self._model or build(self.spec, self._symbols, self._shared)
+            model = self._model or build(self.spec, self._symbols, self._shared, self._rates)
             fit, self._model = model.fit(returns, exposures), model
             parameters, self._caveats, self.fit_as_of = fit.parameters, fit.caveats, day.date
         except _NUMERICAL_FAILURES as error:
@@ -70,6 +75,8 @@ class Estimator:
         ]
 
     def forecast(self, exposures: Floats, levels: Sequence[float], days: int = 1) -> Forecast:
+        if not self._symbols:
+            return linear_forecast(exposures, exposures, np.empty((0, 0)), levels)
         if self._model is None:
             raise ModelError("the model could not be fitted")
         try:
@@ -111,5 +118,5 @@ class Estimator:
         self.failures = state["failures"]
         self._caveats = [Caveat(*caveat) for caveat in state["caveats"]]
         if self.fit_as_of:
-            self._model = build(self.spec, self._symbols, self._shared)
+            self._model = build(self.spec, self._symbols, self._shared, self._rates)
             self._model.load(state["model"])

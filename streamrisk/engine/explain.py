@@ -1,14 +1,12 @@
-"""Which instruments carry a forecast's risk, which made a loss, and which lacked a price."""
+"""Which instruments carry a forecast's risk, and which made a loss."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
-from streamrisk.engine.records import Cause, ContributionRecord, Day, Flag
-from streamrisk.market.moves import Marks
+from streamrisk.engine.records import Cause, ContributionRecord, Day
 from streamrisk.models.forecast import Forecast
 
 MAX_CAUSES = 10
@@ -21,6 +19,8 @@ class Realised:
     symbols: Sequence[str]
     log_returns: Floats
     profits: Floats
+    in_differences: Booleans
+    """Those that have no return to speak of."""
 
     @property
     def pnl(self) -> float:
@@ -32,7 +32,7 @@ class Realised:
             Cause(
                 symbol=self.symbols[i],
                 loss=float(-self.profits[i]),
-                log_return=float(self.log_returns[i]),
+                log_return=None if self.in_differences[i] else float(self.log_returns[i]),
                 deviations=float(self.log_returns[i] / volatility) if volatility else None,
             )
             for i, volatility in zip(losers, forecast.volatilities[losers], strict=True)
@@ -49,22 +49,3 @@ def explain(
         ContributionRecord(model, day.date, level, dict(zip(symbols, row, strict=True)))
         for level, row in zip(levels, parts, strict=True)
     ]
-
-
-def price_flags(
-    date: dt.date,
-    symbols: Sequence[str],
-    marks: Marks,
-    carried: Booleans,
-    frozen: Booleans | bool = False,
-) -> list[Flag]:
-    flags = []
-    for i in np.flatnonzero(carried | frozen).tolist():
-        symbol, price = symbols[i], marks.prices[i]
-        if carried[i]:
-            detail = "no price came" + (f"; {price:g} is carried forward" if price == price else "")
-            flags.append(Flag(date, "carried_price", detail, symbol=symbol))
-        else:
-            detail = f"the price has stood at {price:g} for days; models skip it until it moves"
-            flags.append(Flag(date, "frozen_price", detail, symbol=symbol))
-    return flags

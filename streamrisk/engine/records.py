@@ -5,13 +5,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, get_args
 
+from streamrisk.market.events import PnlKind
+from streamrisk.market.suspects import Suspicion
+
 FlagKind: TypeAlias = Literal[
     "carried_price",
     "frozen_price",
+    "missing_day",
+    Suspicion,
+    "short_history",
+    "unvalued_position",
+    "unmatched_pnl",
     "refit_failed",
     "repaired_matrix",
+    "factor_dropped",
     "missing_forecast",
-    "position_waiting",
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 
@@ -47,7 +55,8 @@ class Cause(TypedDict):
 
     symbol: str
     loss: float
-    log_return: float
+    log_return: float | None
+    """None for a price that is modelled in differences."""
     deviations: float | None
     """The return, in the model's standard deviations; None if it expected no move at all."""
 
@@ -65,9 +74,22 @@ class ExceptionRecord(NamedTuple):
     """The instruments that lost most, largest first."""
 
 
+class DeskPnlRecord(NamedTuple):
+    """A P&L that the desk reported, against the VaR for that day."""
+
+    model: str
+    date: dt.date
+    level: float
+    kind: PnlKind
+    pnl: float
+    var: float
+    exception: int
+
+
 class DayRecord(NamedTuple):
     date: dt.date
     pnl: float | None
+    value: float
     deviation: float | None
     dependence: dict[str, list[float]]
 
@@ -97,6 +119,7 @@ class Day:
     date: dt.date
     pnl: float | None = None
     """None on the portfolio's first day."""
+    value: float = 0.0
     deviation: float | None = None
     """The first model's standard deviation of tomorrow's P&L."""
     dependence: dict[str, list[float]] = field(default_factory=dict)
@@ -105,6 +128,7 @@ class Day:
     forecasts: list[ForecastRecord] = field(default_factory=list)
     """Yesterday's, now scored, and today's."""
     exceptions: list[ExceptionRecord] = field(default_factory=list)
+    desk_pnl: list[DeskPnlRecord] = field(default_factory=list)
     fits: list[FitRecord] = field(default_factory=list)
     flags: list[Flag] = field(default_factory=list)
     refit_seconds: list[float] = field(default_factory=list)
@@ -125,11 +149,17 @@ class Ledger:
         found = (exception for day in self.days for exception in day.exceptions)
         return sorted(found, key=lambda exception: exception.model)
 
+    def desk_pnl(self) -> list[DeskPnlRecord]:
+        return sorted(record for day in self.days for record in day.desk_pnl)
+
     def contributions(self) -> Iterator[ContributionRecord]:
         return (record for day in self.days for record in day.contributions)
 
     def closes(self) -> Iterator[DayRecord]:
-        return (DayRecord(day.date, day.pnl, day.deviation, day.dependence) for day in self.days)
+        return (
+            DayRecord(day.date, day.pnl, day.value, day.deviation, day.dependence)
+            for day in self.days
+        )
 
     def fits(self) -> Iterator[FitRecord]:
         return (fit for day in self.days for fit in day.fits)

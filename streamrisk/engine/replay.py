@@ -8,46 +8,60 @@ import numpy as np
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.records import Day
 from streamrisk.engine.threads import one_thread
-from streamrisk.market.instruments import Instruments
-from streamrisk.market.prices import PriceSource, PriceTable
+from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
 
 
-def days_ahead(engine: Engine, source: PriceSource) -> PriceTable:
-    """The portfolio's days after its latest close, with the prices that its step takes.
+def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
+    """After the latest close, of all that the portfolio holds, will hold or watches."""
+    portfolio, holdings = engine.portfolio, engine.holdings
+    symbols = set(holdings.symbols if holdings else ())
+    for position in portfolio.positions:
+        if holdings is None or position.since > holdings.position.since:
+            symbols |= position.symbols
+    needed = {*portfolio.columns(symbols), *engine.factors.symbols}
+    return source.after(sorted(needed), engine.as_of)
 
-    They are the dates on which one of its instruments has a price, from the first date by which
-    all have had one. A later position's instruments count from its date, so that it can take
-    over from one whose prices have stopped.
+
+def days_ahead(engine: Engine, table: PriceTable) -> Iterator[Close]:
+    """The portfolio's days among the prices ahead.
+
+    They are the dates on which one of its instruments has a price, counting those of a position
+    that starts that day. With a position in the settings, they begin once all of it has had one.
     """
-    since = dict.fromkeys(engine.symbols, dt.date.min)
-    for position in engine.positions_ahead:
-        since |= {symbol: position.since for symbol in position.symbols if symbol not in since}
-    columns = (*engine.symbols, *engine.factors.symbols)
-    since = dict.fromkeys(engine.factors.symbols, dt.date.max) | since  # factors make no day
-    table = source.after(sorted(since), engine.as_of)
-    starts = np.array([since[symbol] for symbol in table.symbols], "datetime64[D]")
-    days = (np.isfinite(table.prices) & (table.dates[:, None] >= starts)).any(axis=1)
-    prices = table.prices[:, np.searchsorted(table.symbols, columns)]
-    if engine.as_of is None:
-        held = np.isfinite(prices[:, : len(engine.symbols)])
-        days &= np.logical_or.accumulate(held, axis=0).all(axis=1)
-    return PriceTable(table.dates[days], columns, prices[days])
+    portfolio, holdings, factors = engine.portfolio, engine.holdings, engine.factors.symbols
+    position, held = (holdings.position, holdings.symbols) if holdings else (None, ())
+    columns = {symbol: index for index, symbol in enumerate(table.symbols)}
+    quoted, start = np.isfinite(table.prices), 0
+    if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
+        had = quoted[:, [columns[symbol] for symbol in portfolio.columns(opening.symbols)]]
+        start = int(had.argmax(axis=0).max()) if had.any(axis=0).all() else len(table)
+    for row in range(start, len(table)):
+        date = table.dates[row].item()
+        new = portfolio.new_position(position, date)
+        coming = portfolio.columns(new.symbols) if new else ()
+        if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
+            yield Close(date, table.prices[row], columns, (*held, *coming, *factors))
+            position, held = new or position, coming or held
+
+
+def is_complete(engine: Engine, close: Close) -> bool:
+    """Whether every instrument whose market is open has its price."""
+    lacking = np.isnan(close.of(close.awaited))
+    if not lacking.any():
+        return True
+    closed = engine.portfolio.instruments(close.awaited).closed(as_dates([close.date]))[0]
+    return not (lacking & ~closed).any()
 
 
 def replay(
     engine: Engine, source: PriceSource, cutoff: dt.date = dt.date.max, last: dt.date = dt.date.max
 ) -> Iterator[Day]:
     """Close days in order, up to `last`. One that lacks a price closes only up to `cutoff`."""
-    while True:
-        ahead, trades = days_ahead(engine, source), len(engine.positions_ahead)
-        Instruments(ahead.symbols, engine.portfolio.recipe.instruments).check(ahead)
-        for date, prices in ahead.days():
-            if date > last or (date > cutoff and np.isnan(prices).any()):
-                return
-            with one_thread():
-                day = engine.step(date, prices, source)
-            yield day
-            if len(engine.positions_ahead) != trades:
-                break
-        else:
+    table = prices_ahead(engine, source)
+    engine.portfolio.instruments(table.symbols).check(table)
+    for close in days_ahead(engine, table):
+        if close.date > last or (close.date > cutoff and not is_complete(engine, close)):
             return
+        with one_thread():
+            day = engine.step(close, source)
+        yield day

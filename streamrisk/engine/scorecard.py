@@ -1,6 +1,8 @@
 """A model's score at each level, kept up at a cost that history does not change."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +10,14 @@ from streamrisk.arrays import Floats, State
 from streamrisk.backtesting.score import Score, score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
+from streamrisk.market.events import PnlKind
 
 WINDOW = 250
+_PNL, _PIT, _ACTUAL, _HYPOTHETICAL, _VAR = range(5)  # a day's columns: each VaR, then each ES
+_NOT_REGULATED: dict[str, Any] = dict.fromkeys(
+    ("frtb_exceptions", "frtb_multiplier", "frtb_desk_limit", "frtb_desk_breached")
+)
+"""FRTB's verdict takes in both kinds of P&L, and is given once, with the hypothetical."""
 
 
 class Scorecard:
@@ -20,38 +28,64 @@ class Scorecard:
 
     def __init__(self, levels: Sequence[float]) -> None:
         self._levels = levels
-        self._recent = np.empty((0, 2 + 2 * len(levels)))  # P&L, PIT, each VaR, each ES
+        self._recent = np.empty((0, _VAR + 2 * len(levels)))
         self._folded = [Tally(level) for level in levels]
+        self._folded_actual = list(self._folded)
         self._scored = 0
         self._unscored: list[int] = []  # for each recent day without a VaR, the days scored by then
 
-    def add(self, pnl: float, pit: float, var: Floats, es: Floats) -> None:
-        self._recent = np.vstack([self._recent[1 - WINDOW :], [pnl, pit, *var, *es]])
+    def add(
+        self, pnl: float, pit: float, reported: Mapping[PnlKind, float], var: Floats, es: Floats
+    ) -> None:
+        desk = reported.get("actual", np.nan), reported.get("hypothetical", pnl)
+        self._recent = np.vstack([self._recent[1 - WINDOW :], [pnl, pit, *desk, *var, *es]])
         self._scored += 1
         if self._scored % WINDOW == 0:
-            self._folded = [tally.extend(self._series(k)) for k, tally in enumerate(self._folded)]
+            self._folded, self._folded_actual = (
+                [tally.extend(series(k, self._recent)) for k, tally in enumerate(folded)]
+                for folded, series in ((self._folded, _series), (self._folded_actual, _actual))
+            )
 
     def add_day_without_var(self) -> None:
         self._unscored = [*self._unscored[1 - WINDOW :], self._scored]
 
     def scores(self, k: int) -> dict[str, Score]:
         """Of the k-th level."""
-        recent = self._series(k)
-        unfolded = recent[len(recent) - self._scored % WINDOW :]
         without_var = sum(scored > self._scored - WINDOW for scored in self._unscored)
+        counted = self._frtb_exceptions(k)
+        tallies = self._tallies(k, self._folded[k], _series)
+        return {name: score(tally, without_var, counted) for name, tally in tallies.items()}
+
+    def actual_scores(self, k: int) -> dict[str, Score] | None:
+        tallies = self._tallies(k, self._folded_actual[k], _actual)
+        if not tallies["all"].counts.observations:
+            return None
+        return {name: replace(score(tally), **_NOT_REGULATED) for name, tally in tallies.items()}
+
+    def _tallies(
+        self, k: int, folded: Tally, series: Callable[[int, Floats], Series]
+    ) -> dict[str, Tally]:
+        unfolded = self._recent[len(self._recent) - self._scored % WINDOW :]
         return {
-            str(WINDOW): score(Tally.of(recent, self._levels[k]), without_var),
-            "all": score(self._folded[k].extend(unfolded), without_var),
+            str(WINDOW): Tally.of(series(k, self._recent), self._levels[k]),
+            "all": folded.extend(series(k, unfolded)),
         }
 
-    def _series(self, k: int) -> Series:
-        pnl, pit, *columns = np.ascontiguousarray(self._recent.T)
-        return Series(pnl, columns[k], columns[len(self._levels) + k], pit)
+    def _frtb_exceptions(self, k: int) -> int:
+        """The larger of the hypothetical and the actual count.
+
+        Once the desk sends its actual P&L a day without one counts too, except the latest day,
+        whose figure may be on its way.
+        """
+        actual, hypothetical, var = self._recent[:, [_ACTUAL, _HYPOTHETICAL, _VAR + k]].T
+        missing = (np.isnan(actual) & np.logical_or.accumulate(np.isfinite(actual)))[:-1]
+        return int(max((-hypothetical > var).sum(), (-actual > var).sum() + missing.sum()))
 
     def dump(self) -> State:
         return {
             "recent": self._recent,
             "folded": [tally.dump() for tally in self._folded],
+            "folded_actual": [tally.dump() for tally in self._folded_actual],
             "scored": self._scored,
             "unscored": self._unscored,
         }
@@ -59,4 +93,15 @@ class Scorecard:
     def load(self, state: State) -> None:
         self._recent, self._scored = state["recent"], state["scored"]
         self._folded = [Tally.load(tally) for tally in state["folded"]]
+        self._folded_actual = [Tally.load(tally) for tally in state["folded_actual"]]
         self._unscored = state["unscored"]
+
+
+def _series(k: int, days: Floats) -> Series:
+    es = (days.shape[1] + _VAR) // 2
+    return Series(*np.ascontiguousarray(days[:, [_PNL, _VAR + k, es + k, _PIT]].T))
+
+
+def _actual(k: int, days: Floats) -> Series:
+    days = days[np.isfinite(days[:, _ACTUAL])]
+    return replace(_series(k, days), pnl=days[:, _ACTUAL].copy(), pit=None)

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass
 
+from streamrisk.backtesting.attribution import Attribution
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import Flag
 
@@ -38,6 +39,8 @@ class LevelStanding:
     last_exception: dt.date | None
     windows: dict[str, Score]
     """The last "250" scored days, and "all"."""
+    actual: dict[str, Score] | None
+    """The same for the desk's actual P&L, if it has sent any."""
 
 
 @dataclass(frozen=True)
@@ -66,3 +69,6 @@ class Standing:
     flags: list[Flag]
     """Those of the latest day, and of the fits in use."""
     flag_totals: dict[str, int]
+    calendars: list[str | None]
+    """Of what is held. None stands for the instruments that have none."""
+    attribution: Attribution | None

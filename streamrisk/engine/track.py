@@ -1,16 +1,17 @@
 """One named model's track record: its open forecast, its calibration and its score."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.arrays import Floats, State
 from streamrisk.engine.explain import Realised
-from streamrisk.engine.records import Day, ExceptionRecord, ForecastRecord
+from streamrisk.engine.records import Day, DeskPnlRecord, ExceptionRecord, ForecastRecord
 from streamrisk.engine.scorecard import Scorecard
 from streamrisk.engine.standing import Horizon, LevelStanding
+from streamrisk.market.events import PnlKind
 from streamrisk.models import calibration
 from streamrisk.models.forecast import Forecast
 
@@ -30,8 +31,8 @@ class Track:
         self._scorecard = Scorecard(levels)
         self._last_exceptions: list[dt.date | None] = [None] * len(levels)
 
-    def score(self, realised: Realised, day: Day) -> None:
-        """Hold the open forecast against the day's P&L."""
+    def score(self, realised: Realised, reported: Mapping[PnlKind, float], day: Day) -> None:
+        """Hold the open forecast against the day's P&L, and any that the desk has reported."""
         if self._open is None:
             self._scorecard.add_day_without_var()
             return
@@ -41,13 +42,19 @@ class Track:
             day.forecasts.append(
                 record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
             )
+            day.desk_pnl += [
+                DeskPnlRecord(
+                    self.name, day.date, record.level, kind, x, record.var, int(-x > record.var)
+                )
+                for kind, x in reported.items()
+            ]
             if hit:
                 figures = -pnl, record.var, record.es, -pnl / record.var if record.var > 0 else None
                 causes = realised.causes(forecast)
                 day.exceptions.append(
                     ExceptionRecord(self.name, day.date, record.level, *figures, causes)
                 )
-        self._scorecard.add(pnl, pit, forecast.var, forecast.es)
+        self._scorecard.add(pnl, pit, reported, forecast.var, forecast.es)
         self._last_exceptions = [
             day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
         ]
@@ -104,6 +111,7 @@ class Track:
                 exception=self._last_exceptions[k] == as_of,
                 last_exception=self._last_exceptions[k],
                 windows=self._scorecard.scores(k),
+                actual=self._scorecard.actual_scores(k),
             )
             for k, (level, record) in enumerate(zip(self._levels, records, strict=True))
         ]

@@ -1,13 +1,13 @@
-"""Sends prices to the topic."""
+"""Sends messages to the topic."""
+
+from collections.abc import Sequence
 
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError
 
 from streamrisk.config.settings import KafkaSettings
 from streamrisk.engine.backtest import Progress
-from streamrisk.feeds import messages
 from streamrisk.feeds.kafka_clients import explained, open_client
-from streamrisk.market.prices import PriceTable
 
 _PRODUCER = {"linger_ms": 20, "max_block_ms": 15_000, "delivery_timeout_ms": 60_000}
 
@@ -29,13 +29,14 @@ def ensure_topic(settings: KafkaSettings) -> bool:
         admin.close()
 
 
-def publish(settings: KafkaSettings, table: PriceTable, progress: Progress) -> None:
-    """Returns when the broker has acknowledged every message.
+def publish(
+    settings: KafkaSettings, pairs: Sequence[tuple[bytes, bytes]], progress: Progress
+) -> None:
+    """Send keys and values. Returns when the broker has acknowledged every one.
 
     Records carry the time of sending, not the price's date: retention counts from it, and it
     decides which of two prices is the newer.
     """
-    pairs = list(messages.encode(table))
     producer = open_client(KafkaProducer, settings, usual=_PRODUCER)
     try:
         with explained(settings):

@@ -2,36 +2,55 @@
 
 {"symbol": "SPX", "date": "2018-12-31", "price": 2506.85}
 {"date": "2018-12-31", "prices": {"SPX": 2506.85, "WTI": 45.15}}
+{"type": "positions", "portfolio": "macro", "date": "2018-12-31", "quantities": {"SPX": -40}}
+{"type": "pnl", "portfolio": "macro", "date": "2018-12-31", "actual": -950, "hypothetical": -900}
+{"type": "split", "symbol": "AAPL", "date": "2020-08-31", "ratio": 4}
 """
 
 import datetime as dt
 import json
-import math
 import re
 import reprlib
-from collections.abc import Container, Iterator
-from functools import lru_cache
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
-from streamrisk.config.section import check_name
+from streamrisk.config.settings import MAX_AMOUNT, Settings
+from streamrisk.errors import suggest
+from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
+from streamrisk.market.events import PNL_KINDS, Event
 from streamrisk.market.instruments import not_positive
-from streamrisk.market.prices import EARLIEST_DATE, PriceTable, Quote
+from streamrisk.market.prices import PriceTable, Quote
 
 MAX_MESSAGE_BYTES = 512 * 1024
-MAX_PRICES = 10_000
+MAX_SYMBOLS = 10_000
 MAX_NESTING = 32
+MAX_SPLIT = 1e6
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
-Reason: TypeAlias = Literal["malformed", "non_finite", "not_positive", "future_dated", "oversized"]
-REASONS: tuple[Reason, ...] = get_args(Reason)
+
+class Audience(NamedTuple):
+    """What the settings say of how messages are read."""
+
+    plain_prices: Container[str]
+    """The symbols whose quotes must be above zero."""
+    values: Mapping[str, float]
+    """Of each portfolio, for weights that come without one."""
+    zone: dt.tzinfo = dt.UTC
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Audience":
+        values = {name: portfolio.value for name, portfolio in settings.portfolios.items()}
+        return cls(settings.plain_prices(), values, ZoneInfo(settings.close.timezone))
 
 
-class Refusal(Exception):
-    def __init__(self, reason: Reason, detail: str) -> None:
-        super().__init__(detail)
-        self.reason, self.detail = reason, detail
+class Decoded(NamedTuple):
+    quotes: Sequence[Quote] = ()
+    events: Sequence[Event] = ()
+    refusal: Refusal | None = None
+    """What is wrong with the message, or with the rest of it."""
 
 
 def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
@@ -46,36 +65,104 @@ def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
             yield day.isoformat().encode(), body.encode()
 
 
-def decode(
-    payload: bytes, latest: dt.date, plain_prices: Container[str]
-) -> tuple[list[Quote], Refusal | None]:
-    """The good quotes of a message, and what is wrong with the rest.
+def encode_events(events: Iterable[Event]) -> Iterator[tuple[bytes, bytes]]:
+    for kind, subject, day, body in events:
+        if kind == "split":
+            message = {"type": kind, "symbol": subject, "ratio": body}
+        elif kind == "positions":
+            message = {"type": kind, "portfolio": subject} | body
+        else:
+            message = {"type": "pnl", "portfolio": subject, kind: body}
+        yield str(day).encode(), json.dumps({"date": str(day)} | message).encode()
 
-    One bad price does not hold back the others. `latest` is the last date that is not in the
-    future, and the symbols in `plain_prices` must be above zero.
-    """
+
+def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
+    """`latest` is the last date that is not in the future."""
     try:
-        day, prices = _unpack(payload, latest)
+        message = _parse(payload)
+        kind = message.get("type")
+        if kind not in (None, "price", "prices", "positions", "pnl", "split"):
+            raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
+        day = read_date(message.get("date"), audience.zone)
+        if day > latest and kind != "split":  # splits are announced
+            raise Refusal("future_dated", f"{day} has not begun in any market")
+        if kind in (None, "price", "prices"):
+            return _quotes(message, day, audience)
+        return Decoded(events=read_events(message, day, audience.values))
     except Refusal as refusal:
-        return [], refusal
+        return Decoded(refusal=refusal)
+
+
+def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decoded:
+    """One bad price does not hold back the others."""
+    prices, symbol = message.get("prices"), message.get("symbol")
+    if prices is None and isinstance(symbol, str) and "price" in message:
+        prices = {symbol: message["price"]}
+    elif not (symbol is None and isinstance(prices, dict) and prices):
+        raise Refusal("malformed", 'needs either "symbol" and "price", or an object of "prices"')
+    if len(prices) > MAX_SYMBOLS:
+        raise Refusal("oversized", f"{len(prices)} prices; the limit is {MAX_SYMBOLS}")
     quotes, refusals = [], []
     for symbol, given in prices.items():
         try:
-            price = _price(_symbol(symbol), given)
-            if price <= 0 and symbol in plain_prices:
+            price = read_number(given, "price", read_name(symbol, "symbol"))
+            if price <= 0 and symbol in audience.plain_prices:
                 raise Refusal("not_positive", not_positive(symbol, day, price))
             quotes.append((symbol, day, price))
         except Refusal as refusal:
             refusals.append(refusal)
     if not refusals:
-        return quotes, None
+        return Decoded(quotes)
     detail = "; ".join(refusal.detail for refusal in refusals[:10])
     if len(prices) > 1:
         detail += f" ({len(quotes)} of its {len(prices)} prices were kept)"
-    return quotes, Refusal(refusals[0].reason, detail)
+    return Decoded(quotes, refusal=Refusal(refusals[0].reason, detail))
 
 
-def _unpack(payload: bytes, latest: dt.date) -> tuple[dt.date, dict[str, Any]]:
+def read_events(message: dict[str, Any], day: dt.date, values: Mapping[str, float]) -> list[Event]:
+    """Those of a message of another type than a price. It is taken whole or not at all."""
+    if message["type"] == "split":
+        symbol = read_name(message.get("symbol"), "symbol")
+        ratio = read_number(message.get("ratio"), "ratio", symbol)
+        if not 1 / MAX_SPLIT <= ratio <= MAX_SPLIT:
+            detail = f"the ratio of {symbol} is {ratio:g}; give the new shares for each old one"
+            raise Refusal("malformed", detail)
+        return [Event("split", symbol, day, ratio)]
+
+    name = read_name(message.get("portfolio"), "portfolio")
+    if name not in values:
+        detail = f"the settings have no portfolio {name!r}; {suggest(name, values)}"
+        raise Refusal("unknown_portfolio", detail)
+    if message["type"] == "positions":
+        return [Event("positions", name, day, _holdings(message, name, values[name]))]
+    if not (given := [kind for kind in PNL_KINDS if message.get(kind) is not None]):
+        raise Refusal("malformed", 'needs "actual" or "hypothetical"')
+    return [Event(kind, name, day, _amount(message[kind], f"{kind} P&L", name)) for kind in given]
+
+
+def _holdings(message: dict[str, Any], name: str, usual_value: float) -> dict[str, Any]:
+    key, other = ("weights", "quantities") if "weights" in message else ("quantities", "weights")
+    if other in message or not isinstance(given := message.get(key), dict):
+        raise Refusal("malformed", 'needs an object of either "weights" or "quantities"')
+    if len(given) > MAX_SYMBOLS:
+        raise Refusal("oversized", f"{len(given)} {key}; the limit is {MAX_SYMBOLS}")
+    sizes = {s: _amount(size, "size", read_name(s, "symbol")) for s, size in given.items()}
+    if key == "quantities":
+        return {key: sizes}
+    if (value := _amount(message.get("value", usual_value), "value", name)) <= 0:
+        raise Refusal(
+            "not_positive", f"the value of {name} is {value:g}; make the weights negative"
+        )
+    return {key: sizes, "value": value}
+
+
+def _amount(given: Any, what: str, whose: str) -> float:
+    if abs(number := read_number(given, what, whose)) > MAX_AMOUNT:
+        raise Refusal("oversized", f"the {what} of {whose} is beyond {MAX_AMOUNT:g}")
+    return number
+
+
+def _parse(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_MESSAGE_BYTES:
         raise Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
     if _is_too_deep(payload):
@@ -88,24 +175,7 @@ def _unpack(payload: bytes, latest: dt.date) -> tuple[dt.date, dict[str, Any]]:
         raise Refusal("malformed", f"not JSON: {error}") from None
     if not isinstance(message, dict):
         raise Refusal("malformed", "not a JSON object")
-    if message.get("type") not in (None, "price", "prices"):
-        raise Refusal("malformed", f"unknown type {reprlib.repr(message['type'])}")
-
-    text = message.get("date")
-    day = _date(text) if isinstance(text, str) and len(text) == len("2018-12-31") else None
-    if day is None:
-        raise Refusal("malformed", f'"date" should be like "2018-12-31", not {reprlib.repr(text)}')
-    if day > latest:
-        raise Refusal("future_dated", f"{day} has not begun in any market")
-
-    prices, symbol = message.get("prices"), message.get("symbol")
-    if symbol is None and isinstance(prices, dict) and prices:
-        if len(prices) > MAX_PRICES:
-            raise Refusal("oversized", f"{len(prices)} prices; the limit is {MAX_PRICES}")
-        return day, prices
-    if prices is None and isinstance(symbol, str) and "price" in message:
-        return day, {symbol: message["price"]}
-    raise Refusal("malformed", 'needs either "symbol" and "price", or an object of "prices"')
+    return message
 
 
 def _is_too_deep(payload: bytes) -> bool:
@@ -115,31 +185,3 @@ def _is_too_deep(payload: bytes) -> bool:
     brackets = re.sub(rb"[^][{}]+", b"", _STRINGS.sub(b"", payload))
     depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
     return any(depth > MAX_NESTING for depth in depths)
-
-
-@lru_cache(maxsize=32768)
-def _date(text: str) -> dt.date | None:
-    try:
-        day = dt.date.fromisoformat(text)
-    except ValueError:
-        return None
-    return day if day >= EARLIEST_DATE and day.isoformat() == text else None
-
-
-def _symbol(symbol: str) -> str:
-    try:
-        return check_name(symbol)
-    except ValueError as error:
-        raise Refusal("malformed", f"symbol {reprlib.repr(symbol)}: {error}") from None
-
-
-def _price(symbol: str, given: Any) -> float:
-    if type(given) not in (float, int):
-        raise Refusal("malformed", f"the price of {symbol} is not a number: {reprlib.repr(given)}")
-    try:
-        price = float(given)
-    except OverflowError:
-        price = math.inf
-    if not math.isfinite(price):
-        raise Refusal("non_finite", f"the price of {symbol} is {price}")
-    return price

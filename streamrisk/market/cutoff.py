@@ -7,7 +7,6 @@ from streamrisk.config.settings import CloseSettings
 
 _DAY = dt.timedelta(days=1)
 _FIRST_TO_SEE_THE_DAY = dt.timezone(dt.timedelta(hours=14))
-_FRIDAY = 4
 
 
 def utc_now() -> dt.datetime:
@@ -21,12 +20,6 @@ def last_cutoff(close: CloseSettings, now: dt.datetime) -> dt.date:
     # Compared in UTC: local times repeat and vanish when the clocks change.
     cutoff = dt.datetime.combine(today, close.time, zone).astimezone(dt.UTC)
     return today if now >= cutoff else today - _DAY
-
-
-def last_due(close: CloseSettings, now: dt.datetime) -> dt.date:
-    """The latest weekday whose cut-off has passed. A forecast made before it is stale."""
-    day = last_cutoff(close, now)
-    return day - max(0, day.weekday() - _FRIDAY) * _DAY
 
 
 def latest_date_on_earth(now: dt.datetime) -> dt.date:

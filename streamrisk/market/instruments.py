@@ -1,39 +1,136 @@
-"""How each kind of quote becomes a return."""
+"""How each kind of quote becomes a return r, and a holding an exposure: P&L = exposure × (eʳ − 1).
+
+kind         r                                     one unit is worth
+price        ln(Pₜ / Pₜ₋₁)                         P
+inverse      ln(Pₜ₋₁ / Pₜ)                         1 / P
+yield        −maturity × ΔP / 100                  exp(−maturity × P / 100)
+spread       ln(1 − duration × ΔP / 10,000)        1, of notional
+difference   ln(1 + ΔP / BASE)                     |P|, with an exposure of BASE
+"""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from streamrisk.arrays import Floats
-from streamrisk.config.settings import InstrumentSettings
+from streamrisk.arrays import Booleans, Dates, Floats, Integers
+from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
 from streamrisk.errors import InputError
+from streamrisk.market.calendars import is_open
 from streamrisk.market.prices import PriceTable
 
+BASE = 2.0**24
+"""So far above any daily change that r is proportional to it, and models see the difference."""
+
+BIG_MOVE, BIG_YIELD_MOVE = 0.05, 0.15
+"""A large day, when nothing else is known: as a share of the quote, and in percentage points."""
+
 _OVERFLOW = 100.0  # a log return beyond this is a broken quote; it must not become infinite
+
+Splits: TypeAlias = Mapping[str, Sequence[tuple[dt.date, float]]]
+"""For each symbol: the first date of the new shares, and how many replace an old one."""
+
+
+class Valuation(NamedTuple):
+    """In the portfolio's currency, and NaN for want of a price. Each has shape (instruments,)."""
+
+    amounts: Floats
+    exposures: Floats
 
 
 class Instruments:
     """The instruments of a portfolio, in the order of its columns."""
 
-    def __init__(self, symbols: Sequence[str], kinds: Mapping[str, InstrumentSettings]) -> None:
+    def __init__(
+        self,
+        symbols: Sequence[str],
+        kinds: Mapping[str, InstrumentSettings],
+        splits: Splits | None = None,
+    ) -> None:
         """`kinds` need not list plain prices."""
         self.symbols = tuple(symbols)
-        self._maturities = np.array(
-            [(kinds[symbol].maturity or 0.0) if symbol in kinds else 0.0 for symbol in symbols]
+        described = [kinds.get(symbol, PLAIN_PRICE) for symbol in symbols]
+        self.is_price, self._is_inverse, self._is_yield, self._is_spread, self.is_difference = (
+            np.array([each.kind == kind for each in described], bool)
+            for kind in ("price", "inverse", "yield", "spread", "difference")
         )
-        self._plain = self._maturities == 0
+        self._slopes = np.array([_slope(each) for each in described])
+        self.calendars = [each.calendar for each in described]
+        self._by_calendar = {
+            name: np.array(self.calendars) == name for name in self.calendars if name
+        }
+        column = {symbol: index for index, symbol in enumerate(symbols)}
+        self.rates: Integers = np.array([column.get(e.fx or "", -1) for e in described], np.intp)
+        self._splits = [
+            (index, np.datetime64(day), ratio)
+            for symbol, index in column.items()
+            if self.is_price[index] or self.is_difference[index]
+            for day, ratio in (splits or {}).get(symbol, ())
+        ]
+
+    def shares(self, dates: Dates) -> Floats:
+        """What one share has become by each date, through splits. Shape (days, instruments)."""
+        shares = np.ones((len(dates), len(self.symbols)))
+        for column, first, ratio in self._splits:
+            shares[dates >= first, column] *= ratio
+        return shares
+
+    def closed(self, dates: Dates) -> Booleans:
+        """Shape (days, instruments). An instrument without a calendar is always expected."""
+        closed = np.zeros((len(dates), len(self.symbols)), bool)
+        for calendar, columns in self._by_calendar.items():
+            closed[:, columns] = ~is_open(calendar, dates)[:, None]
+        return closed
+
+    def sessions_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """The dates strictly between two on which a calendar had a market open."""
+        if not self._by_calendar:
+            return []
+        dates = np.arange(np.datetime64(first) + 1, np.datetime64(last))
+        return list(dates[np.any([is_open(c, dates) for c in self._by_calendar], axis=0)].tolist())
 
     def log_returns(self, previous: Floats, current: Floats) -> Floats:
-        """ln(Pₜ / Pₜ₋₁) for a price; −maturity × Δyield for a zero-coupon yield in percent."""
         with np.errstate(all="ignore"):
-            of_prices = np.log(current / previous)
-            of_yields = self._maturities * (previous - current) / 100
-        return np.clip(np.where(self._plain, of_prices, of_yields), -_OVERFLOW, _OVERFLOW)
+            returns = np.log(current / previous)
+            if not self.is_price.all():
+                linear = self._slopes * (current - previous)
+                returns = np.select(
+                    [self.is_price, self._is_inverse, self._is_yield],
+                    [returns, -returns, linear],
+                    np.log1p(np.maximum(linear, -0.999)),
+                )
+        return np.clip(returns, -_OVERFLOW, _OVERFLOW)
+
+    def big_moves(self, prices: Floats) -> Floats:
+        """The size of the return on a large day."""
+        shifts = np.where(self._is_yield, BIG_YIELD_MOVE, BIG_MOVE * np.abs(prices))
+        return np.where(self._slopes == 0, BIG_MOVE, np.abs(self._slopes) * shifts)
+
+    def of_amounts(self, amounts: Floats, prices: Floats) -> Valuation:
+        with np.errstate(all="ignore"):
+            leverage = np.where(self.is_difference, BASE / np.abs(prices), 1)
+            return Valuation(amounts, np.where(amounts == 0, 0, amounts * leverage))
+
+    def of_quantities(self, quantities: Floats, prices: Floats) -> Valuation:
+        with np.errstate(all="ignore"):
+            worth = np.select(
+                [self._is_inverse, self._is_yield, self._is_spread],
+                [1 / prices, np.exp(self._slopes * prices), 1.0],
+                np.abs(prices),
+            )
+            units = quantities * np.where(self.rates >= 0, worth[self.rates], 1)
+            both = units * worth, units * np.where(self.is_difference, BASE, worth)
+        return Valuation(*(np.where(quantities == 0, 0, each) for each in both))
+
+    def with_currencies(self, exposures: Floats) -> Floats:
+        """What was paid for abroad is also a holding of that currency. A swap or future is not."""
+        funded = (self.rates >= 0) & ~self._is_spread & ~self.is_difference
+        return exposures + np.bincount(self.rates[funded], exposures[funded], len(exposures))
 
     def check(self, table: PriceTable) -> None:
         """Refuse a table, with these symbols as its columns, in which a price is not positive."""
-        for row, column in np.argwhere((table.prices <= 0) & self._plain)[:1]:
+        for row, column in np.argwhere((table.prices <= 0) & (self._slopes == 0))[:1]:
             raise InputError(
                 not_positive(
                     self.symbols[column], table.dates[row].item(), table.prices[row, column]
@@ -41,8 +138,18 @@ class Instruments:
             )
 
 
+def _slope(instrument: InstrumentSettings) -> float:
+    """The return for a change of one in the quote. Zero where returns are ratios."""
+    if instrument.maturity:
+        return -instrument.maturity / 100
+    if instrument.duration:
+        return -instrument.duration / 10_000
+    return 1 / BASE if instrument.kind == "difference" else 0.0
+
+
 def not_positive(symbol: str, day: dt.date, price: float) -> str:
     return (
-        f"{symbol} is {price:g} on {day}, but a price must be above zero; correct it or, for a "
-        f'yield, set kind = "yield" and maturity under [instruments."{symbol}"]'
+        f"{symbol} is {price:g} on {day}, but a price must be above zero; correct it, or under "
+        f'[instruments."{symbol}"] set kind = "difference" for a price that can be negative, or '
+        'kind = "yield" and its maturity'
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Booleans, Dates, Floats
 from streamrisk.market.instruments import Instruments
 
 FROZEN_AFTER = 3
@@ -19,7 +19,7 @@ class Marks:
     """Where each instrument stands. Both arrays have shape (instruments,)."""
 
     prices: Floats
-    """The latest price, or NaN before the first."""
+    """The latest price, of the shares before any split; NaN before the first."""
     repeats: Floats
     """How often it has repeated, counted up to FROZEN_AFTER."""
 
@@ -34,18 +34,21 @@ class Moves:
 
     realised: Floats
     """For valuation: zero while a price is carried, and the whole move when it returns."""
+    quoted: Floats
+    """NaN without a price, and where a closed market's last price is only repeated."""
     observed: Floats
-    """For models: NaN while a price is carried or frozen."""
+    """For models: also NaN while a price is frozen."""
     carried: Booleans
+    """Without a price, though its market was not closed."""
     frozen: Booleans
     marks: Marks
     """After the last day."""
 
 
-def moves(instruments: Instruments, marks: Marks, prices: Floats) -> Moves:
+def moves(instruments: Instruments, marks: Marks, dates: Dates, prices: Floats) -> Moves:
     """The moves of `prices`, shape (days, instruments), onward from `marks`."""
-    quoted = np.isfinite(prices)
-    stacked = np.vstack([marks.prices, prices])
+    quoted, closed = np.isfinite(prices), instruments.closed(dates)
+    stacked = np.vstack([marks.prices, prices * instruments.shares(dates)])
     rows = np.arange(len(stacked))[:, None]
     latest = np.maximum.accumulate(np.where(np.isfinite(stacked), rows, 0), axis=0)
     filled = np.take_along_axis(stacked, latest, axis=0)
@@ -54,13 +57,15 @@ def moves(instruments: Instruments, marks: Marks, prices: Floats) -> Moves:
     repeated = quoted & (current == previous)
     so_far = marks.repeats + np.cumsum(repeated, axis=0)
     repeats = so_far - np.maximum.accumulate(np.where(quoted & ~repeated, so_far, 0), axis=0)
-    frozen = repeated & (repeats >= FROZEN_AFTER)
+    frozen = repeated & (repeats >= FROZEN_AFTER) & ~closed
 
     returns = instruments.log_returns(previous, current)
+    traded = np.where(quoted & ~(repeated & closed), returns, np.nan)
     return Moves(
         realised=np.where(np.isnan(returns), 0.0, returns),
-        observed=np.where(quoted & ~frozen, returns, np.nan),
-        carried=~quoted,
+        quoted=traded,
+        observed=np.where(frozen, np.nan, traded),
+        carried=~quoted & ~closed,
         frozen=frozen,
-        marks=Marks(filled[-1], np.minimum(repeats[-1], FROZEN_AFTER)),
+        marks=Marks(filled[-1], np.minimum(repeats[-1], FROZEN_AFTER)) if len(dates) else marks,
     )

@@ -1,9 +1,9 @@
 """A table of daily prices, and the questions that the engine asks of one."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,19 @@ _EPOCH = dt.date(1970, 1, 1).toordinal()
 def as_dates(days: Sequence[dt.date]) -> Dates:
     """Many times faster than NumPy's own conversion."""
     return np.array([day.toordinal() - _EPOCH for day in days], np.int64).view("datetime64[D]")
+
+
+class Close(NamedTuple):
+    """One date's prices."""
+
+    date: dt.date
+    prices: Floats
+    columns: Mapping[str, int]
+    awaited: tuple[str, ...]
+    """The symbols that the day is not complete without."""
+
+    def of(self, symbols: Sequence[str]) -> Floats:
+        return self.prices[[self.columns[symbol] for symbol in symbols]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from streamrisk.config.models import MarginSpec, ModelSpec
+from streamrisk.arrays import Integers
+from streamrisk.config.models import CopulaSpec, HistoricalSpec, MarginSpec, ModelSpec
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.covariance.conditional_correlation import ConditionalCorrelation
 from streamrisk.models.covariance.diagonal import Diagonal
@@ -24,11 +25,21 @@ METHODS: Mapping[str, Callable[..., RiskModel]] = {
 }
 
 
-def build(spec: ModelSpec, symbols: Sequence[str], shared: SharedFits | None = None) -> RiskModel:
-    """Its returns are those of `symbols`, followed by those of the spec's factors."""
+def build(
+    spec: ModelSpec,
+    symbols: Sequence[str],
+    shared: SharedFits | None = None,
+    rates: Integers | None = None,
+) -> RiskModel:
+    """Its returns are those of `symbols`, followed by those of the spec's factors.
+
+    `rates` is as in `revalue`. A closed form is linear in the returns, and has no use for it.
+    """
 
     def model_of(series: Sequence[str]) -> RiskModel:
-        more: tuple[Any, ...] = (shared,) if isinstance(spec, MarginSpec) else ()
-        return METHODS[spec.method](spec, series, *more)
+        more: dict[str, Any] = {"shared": shared} if isinstance(spec, MarginSpec) else {}
+        if isinstance(spec, CopulaSpec | HistoricalSpec) and not spec.factors:
+            more["rates"] = rates
+        return METHODS[spec.method](spec, series, **more)
 
     return FactorMapping(spec, model_of) if spec.factors else model_of(symbols)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats, Integers, Singles, State
 from streamrisk.config.models import CopulaSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models import tables
@@ -24,9 +24,14 @@ _WIPED_OUT = 20.0
 
 class CopulaModel:
     def __init__(
-        self, spec: CopulaSpec, symbols: Sequence[str], shared: SharedFits | None = None
+        self,
+        spec: CopulaSpec,
+        symbols: Sequence[str],
+        shared: SharedFits | None = None,
+        rates: Integers | None = None,
     ) -> None:
-        self._scenarios = spec.scenarios
+        self._scenarios, self._rates = spec.scenarios, rates
+        self._is_parametric = spec.residuals == "parametric"
         self.margins = Margins(spec, symbols, shared)
         self.copula = build_copula(spec, symbols)
         self._residuals = np.empty((0, 0))
@@ -38,7 +43,7 @@ class CopulaModel:
         copula, of_copula = self.copula.refitted(u)
         self.margins, self.copula = margins, copula
         self._tabulate()
-        return two_stage(of_margins, "copula", of_copula, u)
+        return two_stage(of_margins, "copula", of_copula, u if self._is_parametric else None)
 
     def _tabulate(self) -> None:
         """Each instrument's standardised residual as a function of its copula score."""
@@ -53,17 +58,28 @@ class CopulaModel:
         # Single precision sees weights, so that the size of the book changes no digit.
         gross = np.abs(exposures).sum() or 1.0
         weights = exposures / gross
-        losses = -revalue(weights[:, None], np.minimum(returns, MAX_LOG_RETURN))
+        simple = np.expm1(np.minimum(returns, MAX_LOG_RETURN))
         scores = self.copula.sample(self._scenarios, weights * deviations)
-        table = losses.astype(np.float32)
+        table = (-weights[:, None] * simple).astype(np.float32)
         forecast = sample_forecast(
-            tables.add_up(table, scores), levels, lambda some: tables.look_up(table, scores, some)
+            self._losses(table, simple, scores),
+            levels,
+            lambda some: tables.look_up(table, scores, some),
         )
         correlation = average_correlation(self.copula.correlation)
         tails = self.copula.tails if correlation is not None and any(self.copula.tails) else None
         return replace(
             forecast.scaled(gross), volatilities=deviations, correlation=correlation, tails=tails
         )
+
+    def _losses(self, table: Singles, simple: Floats, scores: Singles) -> Singles:
+        """As `revalue` has them: each instrument's from its table, converted at the new rate."""
+        losses = tables.add_up(table, scores)
+        for rate in () if self._rates is None else np.unique(self._rates[self._rates >= 0]):
+            abroad = np.flatnonzero(self._rates == rate)
+            move = tables.add_up(simple[[rate]].astype(np.float32), scores.take([rate], axis=1))
+            losses += move * tables.add_up(table[abroad], scores.take(abroad, axis=1))
+        return losses
 
     def simulate(
         self, exposures: Floats, days: int, count: int, random: np.random.Generator
@@ -75,7 +91,7 @@ class CopulaModel:
             returns = self.margins.means_after(recent) + np.sqrt(recent.variances[..., 0]) * z
             returns = np.clip(returns, -_WIPED_OUT, MAX_LOG_RETURN)
             recent = self.margins.advanced(recent, returns)
-            total -= revalue(exposures, returns).sum(axis=1)
+            total -= revalue(exposures, returns, self._rates).sum(axis=1)
         return total
 
     def dump(self) -> State:

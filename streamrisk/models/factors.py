@@ -20,9 +20,11 @@ from streamrisk.config.models import MIN_RETURNS, ModelSpec
 from streamrisk.models import sobol
 from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.empirical import Empirical
-from streamrisk.models.protocol import Fit, ModelError, RiskModel
+from streamrisk.models.moments import fill_in
+from streamrisk.models.protocol import Caveat, Fit, ModelError, RiskModel
 
 SIGNIFICANCE = 0.05
+_LATELY = 20
 
 
 class Mapping(NamedTuple):
@@ -34,12 +36,18 @@ class Mapping(NamedTuple):
     explained: float
     residuals: Floats
     probabilities: Floats
+    moments: Floats
+    """Of the factors' returns. Zero for those that were left out."""
 
     def components(self, log_returns: Floats) -> Floats:
-        """Their log returns, which are missing when that of any member is."""
-        simple = np.maximum(np.nan_to_num(np.expm1(log_returns)) @ self.loadings, -0.999)
-        missing = np.isnan(log_returns) @ (self.loadings != 0)
-        return np.asarray(np.where(missing, np.nan, np.log1p(simple)))
+        """Their log returns. A member without one follows the other factors, if any in its
+        group has one."""
+        factors = np.expm1(log_returns)
+        seen = np.isfinite(factors) @ (self.loadings != 0)
+        for t in np.flatnonzero(np.isnan(factors).any(axis=1) & seen.any(axis=1)):
+            factors[t] = fill_in(factors[t], self.moments)[0]
+        simple = np.maximum(np.nan_to_num(factors) @ self.loadings, -0.999)
+        return np.asarray(np.where(seen, np.log1p(simple), np.nan))
 
     def rest(self, u: Floats) -> Floats:
         """The quantiles of c + ε."""
@@ -62,7 +70,13 @@ class FactorMapping:
         symbols = self._spec.factor_symbols
         if returns.shape[1] != 1 + len(symbols):
             raise ModelError("factors explain one instrument, and the portfolio holds more")
-        mapping = map_onto_factors(self._spec, np.expm1(returns[np.isfinite(returns).all(axis=1)]))
+        simple = np.expm1(returns[np.isfinite(returns[:, 0])])
+        seen = np.isfinite(simple[:, 1:])
+        absent = np.flatnonzero((2 * seen.sum(axis=0) < len(seen)) | ~seen[-_LATELY:].any(axis=0))
+        simple[:, 1 + absent] = 0
+        detail = f"it lacks half of the window's returns, or the last {_LATELY}"
+        dropped = tuple(Caveat("factor_dropped", detail, symbols[i]) for i in absent)
+        mapping = map_onto_factors(self._spec, simple[np.isfinite(simple).all(axis=1)])
         same = self._fitted is not None and self._parts[0].groups == mapping.groups
         inner = self._parts[1] if same else self._build(mapping.groups)
         sign = 1.0 if exposures is None else np.sign(exposures[0])
@@ -79,7 +93,9 @@ class FactorMapping:
         }
         regression = {"constant": mapping.constant, "r_squared": mapping.explained}
         about = {"factors": groups, "regression": regression}
-        return replace(fit, parameters=about | fit.parameters, pit=None)
+        return replace(
+            fit, parameters=about | fit.parameters, caveats=dropped + fit.caveats, pit=None
+        )
 
     def update(self, returns: Floats) -> None:
         mapping, inner = self._parts
@@ -145,7 +161,14 @@ def map_onto_factors(spec: ModelSpec, simple: Floats) -> Mapping:
     rest = Empirical.of(residuals * spec.factor_residual)
     betas, constant = coefficients[1:], float(coefficients[0])
     return Mapping(
-        [*members], loadings, betas, constant, explained, rest.residuals, rest.probabilities
+        [*members],
+        loadings,
+        betas,
+        constant,
+        explained,
+        rest.residuals,
+        rest.probabilities,
+        factors.T @ factors,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats, Integers, State
 from streamrisk.config.models import HistoricalSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models.covariance.closed_form import with_moments
@@ -16,8 +16,10 @@ from streamrisk.models.protocol import Caveat, Fit
 class Historical:
     """A return that was not observed is replaced by its regression on that day's other returns."""
 
-    def __init__(self, spec: HistoricalSpec, symbols: Sequence[str]) -> None:
-        self._window = spec.window
+    def __init__(
+        self, spec: HistoricalSpec, symbols: Sequence[str], rates: Integers | None = None
+    ) -> None:
+        self._window, self._rates = spec.window, rates
         self._returns = np.empty((0, len(symbols)))
 
     def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
@@ -34,7 +36,7 @@ class Historical:
         self._returns = np.vstack([self._returns, returns])[-self._window :]
 
     def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        losses = -revalue(exposures, self._returns)
+        losses = -revalue(exposures, self._returns, self._rates)
         forecast = sample_forecast(losses.sum(axis=1)[None], levels, lambda days: losses[days].T)
         return with_moments(forecast, self._returns.T @ self._returns / len(losses))
 
@@ -42,7 +44,7 @@ class Historical:
         self, exposures: Floats, days: int, count: int, random: np.random.Generator
     ) -> Floats:
         """Days are drawn from the window independently."""
-        losses = -revalue(exposures, self._returns).sum(axis=1)
+        losses = -revalue(exposures, self._returns, self._rates).sum(axis=1)
         return np.asarray(random.choice(losses, (days, count)).sum(axis=0))
 
     def dump(self) -> State:

@@ -18,7 +18,7 @@ class ModelError(Exception):
 class Caveat:
     """Something about a fit that its user should know."""
 
-    kind: Literal["refit_failed", "repaired_matrix"]
+    kind: Literal["refit_failed", "repaired_matrix", "factor_dropped"]
     detail: str
     symbol: str = ""
 
@@ -31,10 +31,10 @@ class Fit:
     standard_errors: Callable[[], dict[str, Any]] = field(default=dict, compare=False)
     """Shaped like `parameters`, and worked out only if asked for."""
     pit: Floats | None = field(default=None, compare=False)
-    """Of the window's returns, if the model has margins."""
+    """Of the window's returns, if the model has parametric margins."""
 
 
-def two_stage(margins: Fit, name: str, dependence: Fit, pit: Floats) -> Fit:
+def two_stage(margins: Fit, name: str, dependence: Fit, pit: Floats | None) -> Fit:
     return Fit(
         {"margins": margins.parameters, name: dependence.parameters},
         margins.caveats + dependence.caveats,

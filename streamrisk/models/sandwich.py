@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+from scipy.linalg import null_space
 
 from streamrisk.arrays import Floats
 from streamrisk.models.optimise import Likelihood, Region
@@ -19,24 +20,26 @@ def standard_errors(
 ) -> dict[str, float | None]:
     """Of each figure that `describe` names, by the delta method.
 
-    A parameter on its bound is held there, and has none. Where a day has several terms, as in a
-    composite likelihood, `days` says how many days there are.
+    Constraints that bind are held, so a parameter on its bound has none. Where a day has several
+    terms, as in a composite likelihood, `days` says how many days there are.
     """
     described = describe(optimum)
     unknown: dict[str, float | None] = dict.fromkeys(described)
-    free = (optimum - _STEP > region.lower) & (optimum + _STEP < region.upper)
-    if not free.any():
+    inside = (optimum - _STEP > region.lower) & (optimum + _STEP < region.upper)
+    free = np.eye(len(optimum))[inside]
+    binding = region.rows[region.rows @ optimum - region.floors < _STEP]
+    if len(free) and len(binding):
+        free = null_space(binding @ free.T).T @ free
+    if not len(free):
         return unknown
 
     def slopes(function: Callable[[Floats], Floats]) -> Floats:
-        shifts = _STEP * np.eye(len(optimum))[free]
-        return np.array([function(optimum + s) - function(optimum - s) for s in shifts]) / (
-            2 * _STEP
-        )
+        differences = [function(optimum + s) - function(optimum - s) for s in _STEP * free]
+        return np.array(differences) / (2 * _STEP)
 
     with np.errstate(all="ignore"):
-        scores = likelihood(optimum)[1]()[free]
-        hessian = slopes(lambda at: likelihood(at)[1]().sum(axis=1)[free])
+        scores = free @ likelihood(optimum)[1]()
+        hessian = slopes(lambda at: free @ likelihood(at)[1]().sum(axis=1))
         jacobian = slopes(lambda at: np.array([describe(at)[name] for name in described]))
         if days:
             scores = scores.reshape(len(scores), days, -1).sum(axis=2)

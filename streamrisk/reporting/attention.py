@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import FlagKind
 from streamrisk.engine.standing import ModelStanding, Standing
 from streamrisk.errors import some_of
+from streamrisk.market.suspects import Suspicion
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
@@ -17,8 +18,12 @@ DRIFTED_FACTOR = 1.5
 CLUSTERED_P_VALUE = 0.01
 
 
+Severity: TypeAlias = Literal["critical", "warning", "info"]
+_SEVERITY_OF_ZONE: dict[str, Severity] = {"yellow": "warning", "red": "critical"}
+
+
 class Finding(NamedTuple):
-    severity: Literal["critical", "warning", "info"]
+    severity: Severity
     text: str
 
 
@@ -28,6 +33,7 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
         findings += _score(entry.standing, entry.standing.models[0])
         findings += _limit(entry.standing.models[0], overview.limits.get(entry.portfolio))
         findings += _tests(entry.standing.models[0])
+        findings += _desk_pnl(entry.standing)
         findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
@@ -63,15 +69,17 @@ def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
             "The position has changed: it applies from the next close, and is not in these figures."
         )
         yield Finding("warning", text)
-    if entry.unpriced:
+    if entry.empty:
+        yield Finding("warning", "No forecast: waiting for its first position.")
+    elif entry.unpriced:
         yield Finding("warning", f"No forecast: waiting for a price of {some_of(entry.unpriced)}.")
     elif entry.standing is None:
         yield Finding("warning", "No forecast: no day has been closed yet.")
     elif needed := entry.standing.models[0].returns_needed:
         yield Finding("warning", f"No forecast until {words.count(needed, 'more day')} of prices.")
-    elif overview.due and entry.standing.as_of < overview.due:
+    elif due := overview.overdue(entry.standing):
         made = entry.standing.as_of
-        yield Finding("critical", f"Stale: the latest close is {made}, and {overview.due} is due.")
+        yield Finding("critical", f"Stale: the latest close is {made}, and {due} is due.")
 
 
 def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
@@ -126,6 +134,17 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
             yield Finding("critical", f"Over FRTB's desk limit of {limit}.")
 
 
+def _desk_pnl(standing: Standing) -> Iterator[Finding]:
+    at = standing.models[0].headline
+    if at.actual and (score := at.actual["250"]).zone in ("yellow", "red"):
+        text = f"Actual P&L is in the {score.zone} zone at {words.level(at.level)}"
+        severity = _SEVERITY_OF_ZONE[score.zone]
+        yield Finding(severity, f"{text}: {words.count(score.exceptions, 'exception')}.")
+    if (found := standing.attribution) and found.zone in ("yellow", "red"):
+        text = f"P&L attribution is in the {found.zone} zone. {words.attribution(found)}"
+        yield Finding(_SEVERITY_OF_ZONE[found.zone], text)
+
+
 def _other_models(standing: Standing) -> Iterator[Finding]:
     """Calibration can keep the first model green while the one beneath it fails."""
     for model in standing.models[1:]:
@@ -144,10 +163,17 @@ def _is_clustered(score: Score) -> bool:
 FLAG_TITLES: dict[FlagKind, str] = {
     "carried_price": "Price carried forward",
     "frozen_price": "Price frozen",
+    "missing_day": "No prices on a trading day",
+    "price_jump": "Price jumped",
+    "suspected_split": "Suspected split",
+    "suspected_bad_tick": "Suspected bad tick",
+    "short_history": "Too short a history",
+    "unvalued_position": "Position not valued",
+    "unmatched_pnl": "P&L for a day without a close",
     "refit_failed": "Refit failed",
     "repaired_matrix": "Matrix repaired",
+    "factor_dropped": "Factor left out",
     "missing_forecast": "No forecast",
-    "position_waiting": "New position not taken up",
 }
 
 
@@ -161,6 +187,10 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
         text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         yield Finding(
-            "critical" if kind in ("missing_forecast", "position_waiting") else "warning",
+            "critical" if kind in ("missing_forecast", "unvalued_position") else "warning",
             f"{text} ({'; '.join(list(causes)[:3])}{more}).",
         )
+    suspects = sum(standing.flag_totals[kind] for kind in get_args(Suspicion))
+    if earlier := suspects - sum(len(by_kind[kind]) for kind in get_args(Suspicion)):
+        text = "may be splits or bad ticks, and count as real; the flags name them"
+        yield Finding("info", f"Earlier moves ({earlier:,}) {text}.")

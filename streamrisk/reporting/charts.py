@@ -26,12 +26,14 @@ def chart_data(standing: Standing, history: History, most_days: int | None) -> d
     days = [day for day in days if first_scored is not None and day.date >= first_scored]
     days = days[-(most_days or len(days)) :]
     dates = as_dates([day.date for day in days])
-    yearly = 100 * math.sqrt(_DAYS_A_YEAR) / standing.value
+    yearly = 100 * math.sqrt(_DAYS_A_YEAR)
     levels = [at.level for at in standing.models[0].levels]
     return {
         "days": np.diff(dates.astype(int), prepend=0).tolist(),
         "pnl": _rounded([day.pnl for day in days]),
-        "volatility": _rounded([day.deviation and day.deviation * yearly for day in days]),
+        "volatility": _rounded(
+            [day.deviation and day.value and day.deviation * yearly / day.value for day in days]
+        ),
         "zones": [_zones(level) for level in levels],
         "models": [
             {

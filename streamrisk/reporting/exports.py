@@ -11,6 +11,7 @@ from sqlalchemy import Table
 from streamrisk.engine.backtest import Outcome
 from streamrisk.engine.records import (
     ContributionRecord,
+    DeskPnlRecord,
     ExceptionRecord,
     Flag,
     ForecastRecord,
@@ -57,6 +58,7 @@ EXPORTS = {
         _by_symbol,
         ("model", "as_of", "level", "symbol", "var", "es"),
     ),
+    "desk-pnl": Export(tables.desk_pnl_rows, DeskPnlRecord._fields, Ledger.desk_pnl),
     "flags": Export(
         tables.flag_rows,
         tuple(Flag.__annotations__),

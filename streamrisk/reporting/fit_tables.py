@@ -29,6 +29,8 @@ def show(studies: Mapping[str, Found]) -> None:
         for model, fit in found["models"].items():
             _model(console, model, fit)
         _dependence(console, found)
+        for note in found["notes"]:
+            console.print(note, style="yellow")
 
 
 def _print(
@@ -79,6 +81,8 @@ def _model(console: Console, model: str, fit: Found) -> None:
         title = f"{model}: margins, with robust standard errors"
         _print(console, title, ["", *names, "KS of PIT (p)"], rows)
     _print(console, f"{model}: parameters", ["", "estimate"], _flattened(parameters, errors))
+    if not (fit["parameters"] or fit["caveats"]):
+        console.print(f"\n{model}: has no parameters", style="bold")
     for caveat in fit["caveats"]:
         console.print(f"{model}: {caveat}", style="yellow")
 
@@ -108,6 +112,8 @@ def _dependence(console: Console, found: Found) -> None:
         for p in pairs[:MOST_PAIRS]
     )
     _print(console, title, ["", "Kendall", "Spearman", "lower 5%", "upper 5%"], rows)
+    if any(pair["spearman"] < 0 for pair in pairs[:MOST_PAIRS]):
+        console.print("Where a pair is opposed, the tails are the first series'.", style="dim")
 
     keys = ("log_likelihood", "aic", "bic", "kolmogorov_smirnov", "anderson_darling", *measures[2:])
     ranked = (

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Mapping
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streamrisk.backtesting.traffic_light import ZONES
+from streamrisk.backtesting.traffic_light import ZONES, Zone
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.standing import LevelStanding, Standing
 from streamrisk.errors import StreamriskError
-from streamrisk.feeds.messages import REASONS
+from streamrisk.feeds.fields import REASONS
 from streamrisk.reporting.overview import Overview
 
 PATIENCE_SECONDS = 8.0
@@ -26,7 +26,7 @@ GAUGES = {
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
     "forecast_as_of_timestamp_seconds": "The date of the latest close, as midnight UTC.",
-    "portfolio_value": "The value that the portfolio's weights apply to.",
+    "portfolio_value": "The value that weights apply to, or the gross worth of quantities.",
     "pnl": "The latest day's profit, in the portfolio's currency.",
     "flags": "Flags on the latest day and on the fits in use, by kind.",
     "flags_recorded": "Flags over the portfolio's whole history, by kind.",
@@ -45,6 +45,13 @@ GAUGES = {
     "zone": "The traffic-light zone: 0 green, 1 yellow, 2 red.",
     "coverage": "-1 for too few exceptions, 1 for too many, 0 for as many as expected.",
     "basel_plus_factor": "What Basel II adds to the capital multiplier of 3.",
+    "actual_window_exceptions": "Exceptions of the desk's actual P&L in the window.",
+    "actual_window_observations": "Days in the window that have an actual P&L.",
+    "actual_zone": "The zone of the actual P&L: 0 green, 1 yellow, 2 red.",
+    "attribution_spearman": "Spearman's correlation with the desk's hypothetical P&L.",
+    "attribution_kolmogorov_smirnov": "The distance to the desk's hypothetical P&L.",
+    "attribution_zone": "FRTB's zone for P&L attribution: 0 green, 1 yellow, 2 red.",
+    "frtb_exceptions": "Exceptions as FRTB counts them.",
     "frtb_multiplier": "FRTB's capital multiplier.",
     "frtb_desk_breached": "1 if the exceptions are over FRTB's limit for a desk.",
     "test_statistic": "A backtest's statistic.",
@@ -134,6 +141,10 @@ def _of_portfolio(standing: Standing, labels: Labels) -> Iterator[Sample]:
     yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
     yield "portfolio_value", labels, standing.value
     yield "pnl", labels, standing.pnl
+    if found := standing.attribution:
+        yield "attribution_spearman", labels, found.spearman
+        yield "attribution_kolmogorov_smirnov", labels, found.kolmogorov_smirnov
+        yield "attribution_zone", labels, _number(found.zone)
     for kind in FLAG_KINDS:
         of_kind = {**labels, "kind": kind}
         yield "flags", of_kind, sum(flag.kind == kind for flag in standing.flags)
@@ -162,19 +173,29 @@ def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
             yield "horizon_var", of_method, var
             yield "horizon_es", of_method, es
     yield "exception", labels, at.exception
+    for window, score in (at.actual or {}).items():
+        of_window = {**labels, "window": window}
+        yield "actual_window_exceptions", of_window, score.exceptions
+        yield "actual_window_observations", of_window, score.observations
+        yield "actual_zone", of_window, _number(score.zone)
     for window, score in at.windows.items():
         of_window = {**labels, "window": window}
         yield "window_exceptions", of_window, score.exceptions
         yield "window_observations", of_window, score.observations
-        yield "zone", of_window, ZONES.index(score.zone) if score.zone else None
+        yield "zone", of_window, _number(score.zone)
         yield "coverage", of_window, _COVERAGE.get(score.coverage or "")
         yield "basel_plus_factor", of_window, score.basel_plus_factor
+        yield "frtb_exceptions", of_window, score.frtb_exceptions
         yield "frtb_multiplier", of_window, score.frtb_multiplier
         yield "frtb_desk_breached", of_window, score.frtb_desk_breached
         for test, result in score.tests.items():
             yield "test_exact_p_value", {**of_window, "test": test}, result.exact_p_value
             yield "test_statistic", {**of_window, "test": test}, result.statistic
             yield "test_p_value", {**of_window, "test": test}, result.p_value
+
+
+def _number(zone: Zone | None) -> int | None:
+    return ZONES.index(zone) if zone else None
 
 
 def _seconds(moment: dt.datetime | None) -> float | None:

@@ -9,7 +9,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
-from streamrisk.market.cutoff import last_due
+from streamrisk.engine.standing import Standing
+from streamrisk.market.calendars import last_session
+from streamrisk.market.cutoff import last_cutoff
 from streamrisk.store import current
 from streamrisk.store.claims import STANDING
 from streamrisk.store.current import Entry
@@ -19,8 +21,8 @@ from streamrisk.store.feed import FeedRecord, read_feed_record
 @dataclass(frozen=True)
 class Overview:
     entries: list[Entry]
-    due: dt.date | None = None
-    """The close that forecasts should have reached. None in a backtest."""
+    cutoff: dt.date | None = None
+    """The latest date whose cut-off has passed. None in a backtest."""
     feed: FeedRecord = field(default_factory=FeedRecord)
     limits: dict[str, float] = field(default_factory=dict)
     """Of VaR, for the portfolios that have one."""
@@ -37,7 +39,7 @@ class Overview:
         """Of the named portfolios, or of all."""
         return cls(
             current.read_entries(connection, names or settings.portfolios, known),
-            last_due(settings.close, now),
+            last_cutoff(settings.close, now),
             read_feed_record(connection),
             settings.var_limits(),
         )
@@ -48,19 +50,26 @@ class Overview:
         entries = [replace(entry, standing=None) for entry in self.entries]
         return hashlib.sha256(repr(replace(self, entries=entries)).encode()).hexdigest()[:16]
 
+    def overdue(self, standing: Standing) -> dt.date | None:
+        """The latest session that is past its cut-off, if the portfolio has not closed it."""
+        if self.cutoff is None or standing.as_of >= self.cutoff:
+            return None
+        due = last_session(standing.calendars, self.cutoff)
+        return due if due > standing.as_of else None
+
     def is_stale(self, entry: Entry) -> bool:
         """Whether the model that alerts has no forecast from the close that is due."""
         standing = entry.standing
         if standing is None or standing.models[0].headline.var is None:
             return True
-        return self.due is not None and standing.as_of < self.due
+        return self.overdue(standing) is not None
 
     def as_dict(self) -> dict[str, Any]:
         """JSON values only."""
         described: dict[str, Any] = {
             "portfolios": {e.portfolio: self._entry(e) for e in self.entries}
         }
-        if self.due is not None:
+        if self.cutoff is not None:
             described |= {"rejected_messages": self.feed.rejected, "feed_gaps": self.feed.gaps}
         return described
 

@@ -48,6 +48,13 @@ def show(overview: Overview) -> None:
                 figures = map(words.money, (over.var, over.es, over.scaled_var, over.scaled_es))
                 text = "VaR {} and ES {} by paths, {} and {} by scaling.".format(*figures)
                 console.print(f"Over {over.days} days at {words.level(at.level)}: {text}")
+            if at.actual:
+                text = words.standing_of(at.actual["250"])
+                console.print(
+                    f"Actual P&L at {words.level(at.level)}, of the last 250 days: {text}"
+                )
+            if standing.attribution:
+                console.print(words.attribution(standing.attribution))
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))

@@ -2,6 +2,7 @@
 
 import math
 
+from streamrisk.backtesting.attribution import Attribution
 from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import Cause
@@ -62,6 +63,8 @@ def standing_of(score: Score) -> str:
     text = f"{count(score.exceptions, 'exception')}, {expected(score.expected)} expected."
     if score.coverage == "too_few":
         text += " Too few: VaR is too conservative."
+    if score.frtb_exceptions not in (None, score.exceptions):
+        text += f" FRTB counts {score.frtb_exceptions}."
     if score.basel_plus_factor is not None and score.frtb_multiplier is not None:
         text += f" Basel II plus factor {score.basel_plus_factor:.2f},"
         text += f" FRTB multiplier {score.frtb_multiplier:.2f}."
@@ -71,6 +74,15 @@ def standing_of(score: Score) -> str:
     return text
 
 
+def attribution(found: Attribution) -> str:
+    return (
+        f"Against the desk's hypothetical P&L on {count(found.observations, 'day')}, Spearman's "
+        f"correlation is {statistic(found.spearman)} and the Kolmogorov-Smirnov distance "
+        f"{found.kolmogorov_smirnov:.3f}."
+    )
+
+
 def move(cause: Cause) -> str:
-    size = f"{math.expm1(cause['log_return']):+.1%}"
-    return size if cause["deviations"] is None else f"{size}, {abs(cause['deviations']):.1f}σ"
+    sizes = [] if cause["log_return"] is None else [f"{math.expm1(cause['log_return']):+.1%}"]
+    sizes += [] if cause["deviations"] is None else [f"{abs(cause['deviations']):.1f}σ"]
+    return ", ".join(sizes)

@@ -5,25 +5,33 @@ import logging
 import threading
 import time
 from dataclasses import dataclass
-
-import numpy as np
+from itertools import islice
 
 from streamrisk.arrays import State
 from streamrisk.config.secrets import redact
 from streamrisk.engine.backtest import Progress
 from streamrisk.engine.engine import Engine
+from streamrisk.engine.portfolio import Kinds
 from streamrisk.engine.records import Ledger
-from streamrisk.engine.replay import days_ahead, replay
+from streamrisk.engine.replay import days_ahead, is_complete, prices_ahead, replay
 from streamrisk.errors import StreamriskError, some_of
+from streamrisk.market.prices import PriceTable
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, Work
 from streamrisk.store.database import Database, StoreError
-from streamrisk.store.snapshot import Snapshot
+from streamrisk.store.snapshot import Change, Snapshot
 
 log = logging.getLogger(__name__)
 
 _SAVE_EVERY_SECONDS = 2.0
+_CAUSES = {
+    "price": "prices",
+    "split": "splits",
+    "positions": "positions",
+    "actual": "actual P&L",
+    "hypothetical": "hypothetical P&L",
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,14 @@ class Cycle:
 
 class Closer:
     def __init__(
-        self, database: Database, telemetry: Telemetry, progress: Progress, stop: threading.Event
+        self,
+        database: Database,
+        kinds: Kinds,
+        telemetry: Telemetry,
+        progress: Progress,
+        stop: threading.Event,
     ) -> None:
-        self._database, self._telemetry = database, telemetry
+        self._database, self._kinds, self._telemetry = database, kinds, telemetry
         self._progress, self._stop = progress, stop
         self._engines: dict[str, tuple[str, Engine]] = {}
 
@@ -69,38 +82,34 @@ class Closer:
                     return False  # a replica is at work on it
                 if claim.row.seen_batch > cycle.snapshot.batch:
                     return True  # a replica has already seen later prices
-                restate_from, reason = _restatement(claim, cycle.snapshot)
+                row, snapshot = claim.row, cycle.snapshot
+                changes = snapshot.changes(row.seen_batch, name, row.symbols)
+                restate_from, reason = _restatement(claim, changes)
                 if reason and not cycle.settled:
                     return False
-                engine = self._engine(claim, restate_from)
-                ahead = days_ahead(engine, cycle.snapshot)
-                if not cycle.settled and (len(ahead) > 1 or np.isnan(ahead.prices).any()):
-                    self._engines[name] = claim.row.token, engine
+                has_events = any(change.kind != "price" for change in changes)
+                token, engine = self._engines.pop(name, ("", None))  # until its work is saved
+                if engine is None or token != row.token or reason or has_events:
+                    engine = claim.engine(snapshot.batch, self._kinds, restate_from)
+                ahead = prices_ahead(engine, snapshot)
+                if not (cycle.settled or _is_one_complete_day(engine, ahead)):
+                    self._engines[name] = row.token, engine
                     return False
 
                 work, exhausted = self._compute(claim, engine, cycle, reason, len(ahead))
                 if work is None:
                     return False
-                pending = len(days_ahead(engine, cycle.snapshot)) > 0
-                if work.ledger.days or reason or _is_about_to_go_live(claim, work):
-                    token = claim.save(work, cycle.snapshot.batch, pending, exhausted)
+                pending = any(days_ahead(engine, prices_ahead(engine, snapshot)))
+                if work.ledger.days or reason or has_events or _is_about_to_go_live(claim, work):
+                    token, revised = claim.save(work, cycle.snapshot.batch, pending, exhausted)
                 else:
-                    token = claim.row.token
+                    token, revised = row.token, False
                     claim.note(seen_batch=cycle.snapshot.batch, pending=pending, problem=None)
             self._engines[name] = token, engine
-            _announce(name, claim.row.as_of, work)
+            _announce(name, row.as_of, work, revised)
             if exhausted:
                 return True
         return False
-
-    def _engine(self, claim: Claim, before: dt.date) -> Engine:
-        """The engine at its last saved close before a date. It is out of the cache until saved."""
-        token, engine = self._engines.pop(claim.row.name, ("", None))
-        if engine is None or token != claim.row.token or before != dt.date.max:
-            engine = Engine(claim.portfolio())
-            if state := claim.state_before(before):
-                engine.load(state)
-        return engine
 
     def _compute(
         self, claim: Claim, engine: Engine, cycle: Cycle, reason: str | None, ahead: int
@@ -128,7 +137,9 @@ class Closer:
             elif self._stop.is_set() or lap - began > _SAVE_EVERY_SECONDS:
                 exhausted = False
                 break
-        return Work(after, ledger, snapshots, engine.standing(), reason), exhausted
+        return Work(
+            after, engine.portfolio.recipe, ledger, snapshots, engine.standing(), reason
+        ), exhausted
 
     def _record_failure(self, name: str, error: Exception) -> None:
         """While the store is down this fails too, which ends the pass."""
@@ -146,23 +157,32 @@ def _is_about_to_go_live(claim: Claim, work: Work) -> bool:
     return not claim.row.live and standing is not None and not standing.models[0].returns_needed
 
 
-def _restatement(claim: Claim, snapshot: Snapshot) -> tuple[dt.date, str | None]:
+def _is_one_complete_day(engine: Engine, ahead: PriceTable) -> bool:
+    """Or no day at all."""
+    days = list(islice(days_ahead(engine, ahead), 2))
+    return len(days) < 2 and all(is_complete(engine, close) for close in days)
+
+
+def _restatement(claim: Claim, changes: list[Change]) -> tuple[dt.date, str | None]:
     """The first closed day that is out of date, and why."""
     row = claim.row
     if row.recompute:
         return dt.date.min, row.recompute
-    changes = snapshot.changes_since(row.seen_batch)
-    closed = row.as_of or dt.date.min
-    late = sorted((changes[s], s) for s in row.symbols if s in changes and changes[s] <= closed)
+    late = [change for change in changes if change.date <= (row.as_of or dt.date.min)]
     if not late:
         return dt.date.max, None
-    listed = some_of(f"{symbol} from {day}" for day, symbol in late)
-    return late[0][0], f"late or changed prices: {listed}"
+    causes = [
+        f"late or changed {title}: "
+        + some_of(f"{change.subject} from {change.date}" for change in late if change.kind == kind)
+        for kind, title in _CAUSES.items()
+        if any(change.kind == kind for change in late)
+    ]
+    return late[0].date, "; ".join(causes)
 
 
-def _announce(name: str, closed: dt.date | None, work: Work) -> None:
+def _announce(name: str, closed: dt.date | None, work: Work, revised: bool) -> None:
     days, about = work.ledger.days, {"portfolio": name}
-    if work.reason and closed:
+    if revised:
         log.warning("%s: restated; %s", name, work.reason, extra=about)
     if new := [day for day in days if closed is None or day.date > closed]:
         span = f"{len(new)} days to " if len(new) > 1 else ""

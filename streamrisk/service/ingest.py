@@ -8,10 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from streamrisk.feeds.feed import Delivery, Feed, Survey
-from streamrisk.feeds.messages import decode
+from streamrisk.feeds.messages import Audience, decode
 from streamrisk.market.cutoff import latest_date_on_earth
 from streamrisk.store import feed as stored_feed
 from streamrisk.store.database import Database
+from streamrisk.store.events import StampedEvent, store_events
 from streamrisk.store.feed import Reject
 from streamrisk.store.quotes import StampedQuote, lock_ingest, store_quotes
 from streamrisk.store.snapshot import latest_batch
@@ -40,11 +41,11 @@ class Ingest:
         self,
         database: Database,
         open_feed: Callable[[], Feed],
-        plain_prices: frozenset[str],
+        audience: Audience,
         clock: Callable[[], dt.datetime],
     ) -> None:
         self._database, self._open_feed = database, open_feed
-        self._plain_prices, self._clock = plain_prices, clock
+        self._audience, self._clock = audience, clock
         self.horizon: Horizon | None = None
         """None until the first backlog is in."""
         self.lag: dict[int, int] = {}
@@ -104,12 +105,13 @@ class Ingest:
             self.is_reading = True
 
     def _store(self, topic: str, topic_id: str, delivery: Delivery) -> None:
-        """Quotes, rejects and offsets, in one transaction."""
+        """Quotes, events, rejects and offsets, in one transaction."""
         latest = latest_date_on_earth(self._clock())
-        quotes, rejects = [], []
+        quotes, events, rejects = [], [], []
         for partition, offset, sent, value in delivery.messages:
-            found, refusal = decode(value or b"", latest, self._plain_prices)
-            quotes += [StampedQuote(*quote, sent, offset, partition) for quote in found]
+            priced, dated, refusal = decode(value or b"", latest, self._audience)
+            quotes += [StampedQuote(*quote, sent, offset, partition) for quote in priced]
+            events += [StampedEvent(event, sent, offset, partition) for event in dated]
             if refusal:
                 rejects.append(
                     Reject(partition, offset, refusal.reason, refusal.detail, value or b"")
@@ -123,11 +125,12 @@ class Ingest:
             rejects = [reject for reject in rejects if reject.offset >= stored[reject.partition]]
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
             outdated = store_quotes(connection, quotes).outdated
+            outdated += store_events(connection, events).outdated
             stored_feed.store_rejects(connection, topic, rejects)
             stored_feed.advance_offsets(connection, topic, reached)
         if outdated:
             log.warning(
-                "ignored %d differing prices, since those in the store have later timestamps; "
+                "ignored %d differing figures, since those in the store have later timestamps; "
                 "if they were corrections, check the producers' clocks",
                 outdated,
             )

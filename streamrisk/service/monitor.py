@@ -11,6 +11,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.backtest import Progress, no_progress
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
+from streamrisk.feeds.messages import Audience
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.overview import Overview
 from streamrisk.service.closer import Closer, Cycle
@@ -42,7 +43,7 @@ class Monitor:
         self.settings, self.database, self.clock = settings, database, clock
         self.stop = threading.Event()
         self.telemetry = Telemetry()
-        self.closer = Closer(database, self.telemetry, progress, self.stop)
+        self.closer = Closer(database, settings.instruments, self.telemetry, progress, self.stop)
         self._feed, self._progress = feed, progress
         self._entries: dict[str, Entry] = {}
         if settings.kafka:
@@ -78,7 +79,7 @@ class Monitor:
 
         if not (self._feed or kafka):
             return None
-        return Ingest(self.database, open_feed, self.settings.plain_prices(), self.clock)
+        return Ingest(self.database, open_feed, Audience.of(self.settings), self.clock)
 
     def stored_horizon(self) -> Horizon:
         """Without a feed, what is in the store is all there is."""

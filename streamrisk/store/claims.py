@@ -10,12 +10,14 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, select, update
 
 from streamrisk.arrays import State
-from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.portfolio import Kinds, Recipe
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.standing import Standing
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store import registry, revisions, states
 from streamrisk.store.database import Database
+from streamrisk.store.engines import load_engine
 from streamrisk.store.revisions import Published
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
@@ -34,7 +36,7 @@ def portfolios_with_work(database: Database, snapshot: Snapshot) -> list[str]:
         ).all()
     busy, idle = [], []
     for row in rows:
-        if row.pending or not snapshot.changes_since(row.seen_batch).keys().isdisjoint(row.symbols):
+        if row.pending or snapshot.changes(row.seen_batch, row.name, row.symbols):
             busy.append(row.name)
         elif row.seen_batch < snapshot.batch:
             idle.append(row.token)
@@ -54,6 +56,8 @@ class Work:
     """Days closed after `after`, with all that must be saved together with them."""
 
     after: dt.date
+    recipe: Recipe
+    """It gains the instruments that dated positions bring in."""
     ledger: Ledger
     snapshots: Mapping[int, State]
     standing: Standing | None
@@ -68,17 +72,16 @@ class Claim:
         self._database, self._locked = database, locked
         self.row = row
 
-    def portfolio(self) -> Portfolio:
+    def engine(self, batch: int, kinds: Kinds, before: dt.date) -> Engine:
         with self._reading() as connection:
-            return registry.read_portfolio(connection, self.row)
+            return load_engine(connection, self.row, batch, kinds, before)
 
-    def state_before(self, day: dt.date) -> State | None:
-        with self._reading() as connection:
-            return states.load_state(connection, self.row.name, day)
+    def save(self, work: Work, batch: int, pending: bool, caught_up: bool) -> tuple[str, bool]:
+        """`caught_up` says that no backlog is left.
 
-    def save(self, work: Work, batch: int, pending: bool, caught_up: bool) -> str:
-        """`caught_up` says that no backlog is left. Returns the portfolio's new token."""
-        name, token, standing = self.row.name, registry.new_token(), work.standing
+        Returns the portfolio's new token, and whether a published figure was superseded.
+        """
+        name, columns, standing = self.row.name, registry.recipe_columns(work.recipe), work.standing
         with self._writing() as connection:
             published = Published(self.row.revision, set())
             if work.ledger.days or work.reason:
@@ -94,7 +97,7 @@ class Claim:
                 states.save_states(connection, name, work.after, work.snapshots)
             self._update(
                 connection,
-                token=token,
+                **columns,
                 revision=published.revision,
                 **self._news(work, published, caught_up),
                 seen_batch=batch,
@@ -104,7 +107,7 @@ class Claim:
                 recompute=None,
                 problem=None,
             )
-        return token
+        return columns["token"], published.revision != self.row.revision
 
     def _news(self, work: Work, published: Published, caught_up: bool) -> dict[str, Any]:
         """An exception is news once the portfolio is live, or on the day that it becomes so."""

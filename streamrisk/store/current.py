@@ -38,6 +38,8 @@ class Entry:
     """Whether the first replay of its history is over."""
     exception_noticed_at: dt.datetime | None = None
     """When the model and level that alert last had an exception that was news."""
+    empty: bool = False
+    """Whether it has never had a position."""
 
 
 def read_entries(
@@ -46,9 +48,10 @@ def read_entries(
     """In order of name. `known` keeps entries between calls, to spare reading their standings."""
     known = {} if known is None else known
     p, held = tables.portfolio_rows.c, tables.position_rows.c
+    sent = tables.event_rows.c
     later = exists().where(
         held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
-    )
+    ) | exists().where(sent.kind == "positions", sent.subject == p.name, sent.date > p.as_of)
     query = select(
         p.name,
         p.active,
@@ -77,10 +80,11 @@ def read_entries(
             standing,
             problem,
             unpriced,
-            row.traded,
+            bool(row.traded),
             row.token,
             row.live,
             row.exception_noticed_at,
+            not row.symbols,
         )
         entries.append(entry)
     return entries

@@ -68,6 +68,11 @@ def lock_ingest(connection: Connection) -> int:
     return batch
 
 
+def next_batch(connection: Connection) -> int:
+    """From the clock, so that a store restored from a backup does not use a number twice."""
+    return max(lock_ingest(connection) + 1, time.time_ns() // 1000)
+
+
 def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Stored:
     """Whatever is new or changed becomes the next batch."""
     newest: dict[tuple[str, dt.date], StampedQuote] = {}
@@ -77,8 +82,7 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
             newest[key] = quote
     if not newest:
         return Stored()
-    # From the clock, so that a store restored from a backup does not use a number twice.
-    batch = max(lock_ingest(connection) + 1, time.time_ns() // 1000)
+    batch = next_batch(connection)
     _stage(connection, newest.values())
     new, corrected, differing = connection.execute(text(_COMPARE)).one()
     if corrected:

@@ -22,7 +22,7 @@ _RECIPE = TypeAdapter(Recipe)
 
 def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
     positions = connection.execute(
-        select(position_rows.c.value, position_rows.c.weights, position_rows.c.since)
+        select(position_rows.c.value, position_rows.c.sizes, position_rows.c.since)
         .where(position_rows.c.portfolio == row.name, position_rows.c.superseded_at.is_(None))
         .order_by(position_rows.c.since)
     )
@@ -62,21 +62,24 @@ def register(
         }
         recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
         wanted = replace(wanted, recipe=recipe)
-        if name in rebuild or recipe != stored.recipe or _has_traded(stored, wanted):
+        # Settings that no longer name a position leave the one that has history in force.
+        traded = _has_traded(stored, wanted) and (wanted.positions or not rows[name].live)
+        if name in rebuild or recipe != stored.recipe or traded:
             _edit(connection, stored, wanted, name in rebuild)
         if name in rebuild and reset_positions:
-            _add_position(connection, name, wanted.positions[0])
+            _hold_from(connection, wanted, dt.date.min)
     return [name for name, row in rows.items() if row.active and name not in settings.portfolios]
 
 
 def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
-    return replace(stored.positions[-1], since=dt.date.min) != wanted.positions[0]
+    latest = [replace(position, since=dt.date.min) for position in stored.positions[-1:]]
+    return latest != list(wanted.positions)
 
 
 def _create(connection: Connection, portfolio: Portfolio) -> None:
     start = {"name": portfolio.name, "active": True, "live": False, "revision": 0, "seen_batch": 0}
     connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.recipe)))
-    _add_position(connection, portfolio.name, portfolio.positions[0])
+    _hold_from(connection, portfolio, dt.date.min)
 
 
 def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild: bool) -> None:
@@ -106,7 +109,7 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             recompute = "the horizon changed in the settings"
     if _has_traded(stored, wanted):
         since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
-        _add_position(connection, name, replace(wanted.positions[0], since=since))
+        _hold_from(connection, wanted, since)
     _update(connection, name, _columns(new) | {"recompute": recompute})
 
 
@@ -134,33 +137,37 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
     )
 
 
-def _columns(recipe: Recipe) -> dict[str, Any]:
+def recipe_columns(recipe: Recipe) -> dict[str, Any]:
     return {
         "recipe": _RECIPE.dump_python(recipe, mode="json"),
         "symbols": sorted(recipe.instruments),
         "token": new_token(),
-        "pending": True,
     }
+
+
+def _columns(recipe: Recipe) -> dict[str, Any]:
+    return recipe_columns(recipe) | {"pending": True}
 
 
 def _update(connection: Connection, name: str, values: Mapping[str, Any]) -> None:
     connection.execute(update(portfolio_rows).where(portfolio_rows.c.name == name).values(**values))
 
 
-def _add_position(connection: Connection, portfolio: str, position: Position) -> None:
+def _hold_from(connection: Connection, portfolio: Portfolio, since: dt.date) -> None:
+    """The position in the settings, if there is one, replaces theirs from a date on."""
     now, held = utc_now(), position_rows.c
     connection.execute(
         update(position_rows)
-        .where(held.portfolio == portfolio, held.since >= position.since)
-        .where(held.superseded_at.is_(None))
+        .where(held.portfolio == portfolio.name, held.since >= since, held.superseded_at.is_(None))
         .values(superseded_at=now)
     )
-    connection.execute(
-        insert(position_rows).values(
-            portfolio=portfolio,
-            since=position.since,
-            value=position.value,
-            weights=dict(position.weights),
-            recorded_at=now,
+    for position in portfolio.positions:
+        connection.execute(
+            insert(position_rows).values(
+                portfolio=portfolio.name,
+                since=since,
+                value=position.value,
+                sizes=dict(position.sizes),
+                recorded_at=now,
+            )
         )
-    )

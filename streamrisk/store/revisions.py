@@ -46,6 +46,7 @@ def publish(
             for table, dated, records in (
                 (tables.exception_rows, "date", ledger.exceptions()),
                 (tables.contribution_rows, "as_of", ledger.contributions()),
+                (tables.desk_pnl_rows, "date", ledger.desk_pnl()),
                 (tables.fit_rows, "as_of", ledger.fits()),
                 (tables.day_rows, "date", ledger.closes()),
             )

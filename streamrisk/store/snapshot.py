@@ -1,20 +1,30 @@
-"""The stored prices as they stood after one batch, whatever has arrived since."""
+"""The stored prices and events as they stood after one batch, whatever has arrived since."""
 
 import datetime as dt
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, func, select, union_all
+from sqlalchemy import Connection, func, literal, select, union_all
 
+from streamrisk.market.events import PNL_KINDS
 from streamrisk.market.prices import PriceTable, Quote
 from streamrisk.store.database import Database
-from streamrisk.store.tables import quotes, replaced_quotes, store_info
+from streamrisk.store.events import as_of_batch
+from streamrisk.store.tables import event_rows, quotes, replaced_quotes, store_info
 
 
 def latest_batch(connection: Connection) -> int:
     batch: int = connection.execute(select(store_info.c.batch)).scalar_one()
     return batch
+
+
+class Change(NamedTuple):
+    date: dt.date
+    """The earliest that it touches."""
+    kind: str
+    subject: str
 
 
 class Snapshot:
@@ -32,18 +42,27 @@ class Snapshot:
                 old.batch <= batch, old.replaced_in > batch
             ),
         ).subquery()
-        self._changes: dict[int, dict[str, dt.date]] = {}
+        self._changes: dict[int, dict[tuple[str, str], dt.date]] = {}
         self._later: tuple[dt.date, PriceTable] | None = None
         self._earlier: tuple[dt.date, PriceTable] | None = None
         self._depth = 0
 
-    def changes_since(self, batch: int) -> dict[str, dt.date]:
-        """For each symbol with a new or changed price after `batch`, the earliest such date."""
+    def changes(self, batch: int, portfolio: str, symbols: Iterable[str]) -> list[Change]:
+        """What is new or changed after `batch` and concerns a portfolio, the earliest first."""
         if batch not in self._changes:
-            q = self._quotes.c
-            query = select(q.symbol, func.min(q.date)).where(q.batch > batch).group_by(q.symbol)
-            self._changes[batch] = dict(self._fetch(query))
-        return self._changes[batch]
+            q, e = self._quotes.c, event_rows.c
+            prices = select(literal("price"), q.symbol, func.min(q.date)).where(q.batch > batch)
+            events = select(e.kind, e.subject, func.min(e.date))
+            events = events.where(e.batch > batch, as_of_batch(self.batch))
+            rows = self._fetch(prices.group_by(q.symbol))
+            rows += self._fetch(events.group_by(e.kind, e.subject))
+            self._changes[batch] = {(kind, subject): date for kind, subject, date in rows}
+        found = self._changes[batch]
+        keys = [
+            *product(("price", "split"), symbols),
+            *product(("positions", *PNL_KINDS), [portfolio]),
+        ]
+        return sorted(Change(found[key], *key) for key in keys if key in found)
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
         since, q = day or dt.date.min, self._quotes.c

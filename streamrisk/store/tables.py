@@ -87,6 +87,21 @@ replaced_quotes = Table(
     Index("replaced_quotes_by_batch", "replaced_in"),
 )
 
+event_rows = Table(
+    "event_rows",
+    metadata,
+    _key("kind", Text),
+    _key("subject", Text),
+    _key("date", Date),
+    _key("batch", BigInteger),
+    _required("body", Text),
+    _required("sent_ms", BigInteger),
+    _required("kafka_offset", BigInteger),
+    _required("kafka_partition", Integer),
+    Column("replaced_in", BigInteger),
+    Index("event_rows_by_batch", "batch"),
+)
+
 offsets = Table(
     "offsets",
     metadata,
@@ -146,14 +161,15 @@ portfolio_rows = Table(
     Column("standing", Text),
 )
 
+# Those that came from the settings. Without a value, the sizes are quantities.
 position_rows = Table(
     "position_rows",
     metadata,
     Column("id", Integer, primary_key=True),
     _required("portfolio", Text),
     _required("since", Date),
-    _required("value", Double),
-    _required("weights", _Json),
+    Column("value", Double),
+    _required("sizes", _Json),
     _required("recorded_at", _Time),
     Column("superseded_at", _Time),
     Index("position_rows_by_portfolio", "portfolio", "since"),
@@ -182,6 +198,7 @@ day_rows = _published(
     "day_rows",
     [_key("date", Date)],
     Column("pnl", Double),
+    _required("value", Double),
     Column("deviation", Double),
     _required("dependence", _Json),
 )
@@ -215,6 +232,14 @@ exception_rows = _published(
     _required("es", Double),
     Column("severity", Double),
     _required("causes", _Json),
+)
+
+desk_pnl_rows = _published(
+    "desk_pnl_rows",
+    [_key("date", Date), _key("model", Text), _key("level", Double), _key("kind", Text)],
+    _required("pnl", Double),
+    _required("var", Double),
+    _required("exception", Integer),
 )
 
 fit_rows = _published(

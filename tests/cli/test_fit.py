@@ -10,6 +10,7 @@ from streamrisk.config.models import MarginSpec
 from streamrisk.diagnostics import dependence
 from streamrisk.diagnostics.returns import multivariate_arch
 from streamrisk.models.copulas.families import FAMILIES
+from streamrisk.models.margins.estimate import estimate
 from streamrisk.models.margins.margins import Margins
 from tests.desk import to_frame
 from tests.models.samples import market
@@ -40,7 +41,10 @@ def test_awkward_series_are_reported_not_crashed_on(desk, prices):
     prices = prices.assign(NASDAQ=prices.SPX, WTI=5.0)
     desk.portfolio["models"] = ["default", "diagonal-bekk", "gumbel"]
     assert "WTI: only 2 usable returns" in desk.do("fit", desk.file(prices)).out
-    assert json.loads(desk.do("fit", desk.file(prices), "--json").out)
+    found = json.loads(desk.do("fit", desk.file(prices), "--json").out)["portfolios"]["macro"]
+    assert "leaves out SPX, WTI" in found["notes"][0]
+    assert found["copulas"] == []
+    assert found["models"]["gumbel"]["pit"] == {}  # ranks are uniform whatever the model
     assert "a fit needs 30" in desk.try_to("fit", desk.file(prices.iloc[:20])).err
 
 
@@ -67,3 +71,22 @@ def test_every_criterion_finds_the_true_copula():
     assert all(
         row["copula"] == "clayton" and row["p_value"] < 0.01 for row in klic[: len(ranked) - 1]
     )
+
+
+def test_dcc_is_ranked_no_lower_than_the_static_copula_that_it_nests():
+    x = stats.multivariate_t(shape=0.9 + 0.1 * np.eye(6), df=3, seed=0).rvs(500)
+    u = stats.t.cdf(x, 3).clip(1e-6, 1 - 1e-6)
+    found = {row["copula"]: row["log_likelihood"] for row in dependence.ranking(u, "ABCDEF")}
+    assert found["dcc-t"] > found["t"] - 0.01
+
+
+def test_standard_errors_hold_a_constraint_that_binds():
+    """Mirrored, α + γ ≥ 0 becomes the bound α ≥ 0, and the model is the same."""
+    random, h, returns = np.random.default_rng(1), 1.0, []
+    for _ in range(1500):
+        returns.append(e := h**0.5 * random.standard_normal())
+        h = 0.3 + 0.3 * max(e, 0) ** 2 - 0.07 * min(min(e, 0) ** 2, 4) + 0.75 * h
+    up, down = (estimate(MarginSpec(), side * np.array(returns), None) for side in (1, -1))
+    assert down.margin.describe()["alpha"] == 0
+    for name in ("beta", "gamma"):
+        assert up.standard_errors()[name] == pytest.approx(down.standard_errors()[name], rel=0.02)

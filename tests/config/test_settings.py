@@ -77,7 +77,7 @@ def test_the_environment_overrides_any_value(load, monkeypatch):
     [
         ("", "there is no portfolio"),
         ("[portfolio.a]", "unknown key 'portfolio'; did you mean 'portfolios'?"),
-        ("[portfolios.a]\nvalue = 1", "portfolios.a.weights: is required"),
+        ("[portfolios.a]\nvalue = 9\nquantities = { A = 1 }", "value has no effect on quantities"),
         ("[portfolios.a]\nweights = { A = 0 }", "weight is not zero"),
         ("[portfolios.a]\nweights = { A = nan }", "portfolios.a.weights.A: should be a finite"),
         ("[portfolios.a]\nweights = { A = true }", "should be a number"),

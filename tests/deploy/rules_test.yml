@@ -327,6 +327,50 @@ tests:
         eval_time: 20m
         exp_samples: [{ labels: "{}", value: 0 }]
 
+  - name: PriceSuspect fires for a suspected split
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="suspected_split"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PriceSuspect", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PriceSuspect fires not for one in the past
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="suspected_split"}', values: 0x9 }
+      - { series: 'streamrisk_flags_recorded{portfolio="a",kind="suspected_split"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PriceSuspect", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: DeskLimitBreached fires at any level of the first model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_frtb_desk_breached{portfolio="a",model="default",level="0.975",window="250"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="DeskLimitBreached", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: DeskLimitBreached fires not for another model
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x9 }
+      - { series: 'streamrisk_frtb_desk_breached{portfolio="a",model="default",level="0.975",window="250"}', values: 0x9 }
+      - { series: 'streamrisk_frtb_desk_breached{portfolio="a",model="ewma",level="0.975",window="250"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="DeskLimitBreached", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
   - name: RefitsFailing fires once for two replicas
     interval: 1m
     input_series:

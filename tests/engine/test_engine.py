@@ -219,7 +219,7 @@ def test_a_new_position_applies_from_the_next_forecast(prices):
     clean = prices.dropna()
     book, days = portfolio(weights={"SPX": 1}, models=["default"]), clean.index.date
     trade = Position(2e6, {"WTI": 1}, since=days[129] + dt.timedelta(days=1))
-    traded = replace(book, positions=(*book.positions, trade))
+    traded = replace(book, positions=(*book.positions, trade)).knowing(["WTI"], {})
     ledger = Ledger(list(replay(Engine(traded), to_table(clean))))
     returns = clean.pct_change()
     assert ledger.days[130].pnl == pytest.approx(1e6 * returns.SPX.iloc[130])

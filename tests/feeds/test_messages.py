@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -10,10 +11,16 @@ from streamrisk.feeds import messages
 from streamrisk.market.prices import PriceTable
 
 DAY = dt.date(2018, 12, 31)
+AUDIENCE = messages.Audience({"SPX"}, {"macro": 1e6}, ZoneInfo("America/New_York"))
 
 
 def decode(payload):
-    return messages.decode(payload, DAY, {"SPX"})
+    quotes, events, refusal = messages.decode(payload, DAY, AUDIENCE)
+    return [*quotes, *events], refusal
+
+
+def typed(kind, **fields):
+    return json.dumps({"type": kind, "date": "2018-12-31", "portfolio": "macro"} | fields).encode()
 
 
 def one(price, date='"2018-12-31"', symbol='"SPX"'):
@@ -47,6 +54,18 @@ def test_both_forms_with_unknown_fields():
         (one(1, symbol='"\\ud800"'), "malformed", "control characters"),
         (one("true"), "malformed", "not a number"),
         (one("null"), "malformed", "not a number"),
+        (one('"1,234"'), "malformed", "not a number like 2506.85"),
+        (one('"1_0"'), "malformed", "not a number"),
+        (one('"NaN"'), "non_finite", "SPX is nan"),
+        (one(1, date="20181231"), "malformed", '"date" should be like'),
+        (one(1, date='"12/31/2018"'), "malformed", '"date" should be like'),
+        (typed("positions", portfolio="marco", weights={}), "unknown_portfolio", "'macro'?"),
+        (typed("positions", weights={}, quantities={}), "malformed", "either"),
+        (typed("positions", weights={"A": 1, "B": None}), "malformed", "the size of B"),
+        (typed("positions", weights={"A": 1}, value=-1), "not_positive", "the value of macro"),
+        (typed("positions", quantities={"A": 1e30}), "oversized", "beyond 1e+24"),
+        (typed("pnl", pnl=3), "malformed", 'needs "actual"'),
+        (typed("split", symbol="A", ratio=0), "malformed", "new shares for each old"),
         (one("NaN"), "non_finite", "SPX is nan"),
         (one("1e999"), "non_finite", "SPX is inf"),
         (one("9" * 400), "non_finite", "SPX is inf"),
@@ -60,6 +79,41 @@ def test_refusals(payload, reason, detail):
     quotes, refusal = decode(payload)
     assert (quotes, refusal.reason) == ([], reason)
     assert detail in refusal.detail
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        '"2018-12-31T23:30:00-05:00"',
+        '"2018-12-31T00:30:00.123+09:00"',
+        '"2018-12-31 16:00"',
+        '"2018-12-31T00:00:00Z"',
+        1546214400,  # midnight UTC
+        1546214400000,
+        1546306200.5,  # 20:30 in New York, and the next day in UTC
+    ],
+)
+def test_a_timestamp_and_a_price_in_quotes(date):
+    assert decode(one('"2506.85"', date)) == ([("SPX", DAY, 2506.85)], None)
+
+
+def test_events_decode_and_encode():
+    later = dt.date(2019, 2, 1)
+    sent = [
+        typed("positions", weights={"SPX": "-0.5"}),
+        typed("positions", quantities={}),
+        typed("pnl", actual=-3, hypothetical=0),
+        typed("split", symbol="SPX", ratio=0.1, date=str(later)),
+    ]
+    events = [event for payload in sent for event in decode(payload)[0]]
+    assert events == [
+        ("positions", "macro", DAY, {"weights": {"SPX": -0.5}, "value": 1e6}),
+        ("positions", "macro", DAY, {"quantities": {}}),
+        ("actual", "macro", DAY, -3),
+        ("hypothetical", "macro", DAY, 0),
+        ("split", "SPX", later, 0.1),
+    ]
+    assert [decode(value)[0][0] for _, value in messages.encode_events(events)] == events
 
 
 def test_brackets_in_text_and_shallow_lists_are_no_nesting():
@@ -86,6 +140,19 @@ def test_any_message_gives_finite_quotes_or_a_refusal(message):
     quotes, refusal = decode(json.dumps(message).encode())
     assert quotes or refusal
     assert all(np.isfinite(price) for _, _, price in quotes)
+
+
+@given(
+    st.sampled_from(["positions", "pnl", "split"]),
+    st.dictionaries(
+        st.sampled_from(["weights", "quantities", "value", "actual", "ratio", "symbol", "date"]),
+        values,
+    ),
+)
+def test_any_other_message_gives_storable_events_or_a_refusal(kind, more):
+    events, refusal = decode(typed(kind, **more))
+    assert bool(events) != bool(refusal)
+    json.dumps([event.body for event in events], allow_nan=False)
 
 
 def test_what_is_encoded_decodes_even_with_the_longest_symbols():

@@ -3,7 +3,8 @@ import datetime as dt
 import pytest
 
 from streamrisk.config.settings import CloseSettings
-from streamrisk.market.cutoff import last_cutoff, last_due, latest_date_on_earth
+from streamrisk.market.calendars import last_session
+from streamrisk.market.cutoff import last_cutoff, latest_date_on_earth
 
 at = dt.datetime.fromisoformat
 
@@ -29,7 +30,21 @@ def test_cut_offs_follow_the_local_clock(time, now, passed):
 
 @pytest.mark.parametrize("now", ["2024-01-13T23:59Z", "2024-01-14T23:59Z", "2024-01-15T12:00Z"])
 def test_nothing_falls_due_over_a_weekend(now):
-    assert str(last_due(CloseSettings(), at(now))) == "2024-01-12"
+    assert str(last_session([None], last_cutoff(CloseSettings(), at(now)))) == "2024-01-12"
+
+
+@pytest.mark.parametrize(
+    ("calendars", "day", "session"),
+    [
+        (["XNYS"], "2024-01-15", "2024-01-12"),  # Martin Luther King Jr. Day
+        (["XNYS", "XLON"], "2024-01-15", "2024-01-15"),
+        (["XNYS"], "2001-09-14", "2001-09-10"),
+        (["XTKS"], "1990-01-06", "1990-01-05"),  # before the calendar's first year
+        (["24/7"], "2024-01-14", "2024-01-14"),
+    ],
+)
+def test_what_is_due_follows_the_calendars(calendars, day, session):
+    assert str(last_session(calendars, dt.date.fromisoformat(day))) == session
 
 
 def test_tomorrow_has_already_begun_in_the_east():

@@ -46,7 +46,7 @@ def fitted(returns, **options):
     return model, model.fit(returns)
 
 
-def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=65536):
+def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=65536, rates=None):
     """A model with zero means and constant parameters; normal wherever a ν is None."""
     count = len(deviations)
     spec = CopulaSpec(
@@ -54,7 +54,7 @@ def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=6
         copula="t" if copula_nu else "gaussian",
         scenarios=scenarios,
     )
-    model = CopulaModel(spec, names(count))
+    model = CopulaModel(spec, names(count), rates=rates)
     state = model.dump()
     state["margins"]["variances"] = np.square(deviations)[:, None]
     if margin_nu:

@@ -60,3 +60,16 @@ def test_every_preset_and_a_fund_on_its_own_calendar_run_alike_in_the_store(desk
     desk.assert_store_equals_backtest(prices)
     scored = desk.export("forecasts").query("portfolio == 'fund'").date.dropna()
     assert set(pd.to_datetime(scored)) == set(prices.FUND.dropna().index[61:])
+
+
+def test_a_factor_that_stops_is_filled_in_and_then_dropped():
+    (model, _), (told, _) = fitted(preset="ewma"), fitted(preset="ewma")
+    for each, stock in ((model, np.nan), (told, -0.2 * 2 / 3)):  # its regression on the other two
+        each.update(np.log1p([-0.08, 0, 0, -0.2, stock, -0.2]))
+    filled, expected = (each.forecast(np.ones(1), [0.99]).var[0] for each in (model, told))
+    assert filled == pytest.approx(expected, rel=0.03)
+    returns = np.log1p(np.column_stack([FUND, MARKETS]))
+    returns[-20:, 4] = returns[:1900, 2] = np.nan
+    fit = model.fit(returns)
+    assert [(c.kind, c.symbol) for c in fit.caveats[:2]] == [("factor_dropped", s) for s in "BD"]
+    assert "D" not in fit.parameters["factors"]["stocks"]["loadings"]

@@ -37,7 +37,7 @@ def test_new_weights_are_announced_and_can_replace_history(desk, prices):
 
 def test_a_mistyped_symbol_is_flagged_and_can_be_put_right(desk, prices):
     desk.portfolio["weights"] = {"NASDQ": 1}
-    assert "NASDQ: it has no price yet" in desk.load_and_run(prices.iloc[:155]).out
+    assert "NASDQ: it has 0 returns" in desk.load_and_run(prices.iloc[:155]).out
     desk.portfolio["weights"] = {"NASDAQ": 1}
     desk.load_and_run(prices)
     assert desk.status()["flags"] == []

@@ -59,8 +59,8 @@ def test_a_snapshot_is_blind_to_what_came_after_it(database):
     assert stored == (1, 1, 0)
     assert first.until(["A"], DAYS[2], 5).prices.tolist() == [[1], [1]]
     assert second.until(["A"], DAYS[2], 5).prices.tolist() == [[1], [2], [3]]
-    assert first.changes_since(first.batch) == {}
-    assert second.changes_since(first.batch) == {"A": DAYS[1]}
+    assert first.changes(first.batch, "macro", ["A"]) == []
+    assert second.changes(first.batch, "macro", ["A"]) == [(DAYS[1], "price", "A")]
 
 
 def test_a_repeat_is_no_change(database):

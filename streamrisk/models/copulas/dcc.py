@@ -29,9 +29,17 @@ from streamrisk.models.sandwich import standard_errors
 
 class Dcc:
     def __init__(
-        self, spec: CopulaSpec, symbols: Sequence[str], family: Family | None = None
+        self,
+        spec: CopulaSpec,
+        symbols: Sequence[str],
+        family: Family | None = None,
+        *,
+        as_if_static: bool = False,
     ) -> None:
+        """Engle's Q̄ is a sample moment. `as_if_static`, it is the static copula's estimate,
+        which the likelihood of the one then nests in that of the other."""
         self._spec, self._symbols = spec, symbols
+        self._by_likelihood = as_if_static or spec.dynamics == "static"
         self._family, self._dynamics = family or FAMILIES[spec.copula], DYNAMICS[spec.dynamics]
         self._split = len(self._dynamics.names)
         self._parameters = np.array([*[0.0] * self._split, *self._family.start])
@@ -81,6 +89,8 @@ class Dcc:
         new._now = self._dynamics.begin(target)
         new.take_in(x)
         described: dict[str, Any] = self._describe(new._parameters) | fit.parameters
+        if len(target) > 2 and self._spec.estimator != "full":
+            described["composite"] = True  # its log-likelihood is a sum over pairs
         if len(target) == 2:
             described["correlation"] = float(to_correlation(target)[0, 1])
         return new, Fit(described, tuple(caveats), fit.standard_errors)
@@ -88,7 +98,7 @@ class Dcc:
     def _target(self, x: Floats, shape: Floats) -> Floats:
         if self._spec.estimator == "kendall":
             return targets.by_kendall(x)
-        if self._spec.dynamics == "static" and len(shape):
+        if self._by_likelihood and len(shape):
             return targets.by_t_likelihood(x, 1 / shape[0])
         return second_moments(x)
 
@@ -121,8 +131,10 @@ class Dcc:
 
     def _terms(self, sample: Floats) -> dcc_likelihood.Terms:
         estimator = self._spec.estimator if sample.shape[1] > 1 else "full"
+        if self._spec.dynamics == "dcc" and estimator == "full":
+            return dcc_likelihood.full(self._family, sample, self._target)
         if self._spec.dynamics == "dcc":
-            return dcc_likelihood.ESTIMATORS[estimator](self._family, sample)
+            return dcc_likelihood.composite(self._family, sample)
         by_ranks: dict[bytes, Floats] = {}  # which no parameter changes
 
         def path(parameters: Floats, x: Floats) -> Floats:

@@ -24,8 +24,15 @@ Terms = Callable[[Floats], Floats]
 """(a, b, shape…) to the terms of the log-likelihood."""
 
 
-def full(family: Family, normal_scores: Floats) -> Terms:
-    """One term for each day on which every instrument was observed."""
+def full(
+    family: Family,
+    normal_scores: Floats,
+    target_of: Callable[[Floats, Floats], Floats] = lambda x, _: x.T @ x / len(x),
+) -> Terms:
+    """One term for each day on which every instrument was observed.
+
+    `target_of` gives Q̄ from the scores and the shape.
+    """
     complete = normal_scores[np.isfinite(normal_scores).all(axis=1)]
     if len(complete) < max(MIN_RETURNS, complete.shape[1] + 1):
         raise ModelError(f"only {len(complete)} days in the window have every return")
@@ -34,7 +41,7 @@ def full(family: Family, normal_scores: Floats) -> Terms:
     def given_shape(*shape: float) -> tuple[Floats, Floats, Floats]:
         x = family.scores(complete, np.array(shape))
         margins = family.log_margin(x, np.array(shape)).sum(axis=1)
-        return x, repair(x.T @ x / len(x))[0], margins
+        return x, repair(target_of(x, np.array(shape)))[0], margins
 
     def terms(parameters: Floats) -> Floats:
         x, target, margins = given_shape(*parameters[2:])
@@ -128,8 +135,6 @@ def log_density(family: Family, x: Floats, correlation: Floats, shape: Floats) -
     joint = family.log_generator(distance, x.shape[1], shape) - log_determinant / 2
     return np.asarray(joint - family.log_margin(x, shape).sum(axis=1))
 
-
-ESTIMATORS = {"full": full, "composite": composite}
 
 _MIN_DETERMINANT = 1e-8  # keeps a pair of identical series finite
 

@@ -18,12 +18,13 @@ from streamrisk.models.protocol import Fit, ModelError
 from streamrisk.models.sandwich import standard_errors
 
 _EDGE = 1e-9
+_TIE = 1e-3  # a family that treats both tails alike is the same with either flipped
 _FOR_CORRELATION = 4096
 
 
 class Parametric:
     """These families know only positive dependence, so of two series that move against each
-    other the second is flipped, to 1 − u, and flipped back in the scenarios."""
+    other one is flipped, to 1 − u, and flipped back in the scenarios. The likelihood says which."""
 
     def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
         if spec.is_for_two_series and len(symbols) > 2:
@@ -31,8 +32,9 @@ class Parametric:
         self._family, self._count = FAMILIES[spec.copula], len(symbols)
         self._can_flip = len(symbols) == 2 and spec.copula != "gaussian"
         self._theta = np.array(self._family.start)
-        self._flipped = self._estimated = False
-        self._scores: tuple[tuple[int, bytes, bool], Singles] | None = None
+        self._symbols, self._estimated = symbols, False
+        self._flipped: int | None = None
+        self._scores: tuple[tuple[int, bytes, int | None], Singles] | None = None
 
     @property
     def theta(self) -> Floats:
@@ -53,19 +55,28 @@ class Parametric:
         return self._family.tails(self.theta)
 
     def refitted(self, u: Floats) -> tuple[Self, Fit]:
-        new = copy(self)
-        new._flipped = self._can_flip and bool(second_moments(ndtri(u))[0, 1] < 0)
-        sample = new._oriented(u[np.isfinite(u).sum(axis=1) > 1])
+        new, sample = copy(self), u[np.isfinite(u).sum(axis=1) > 1]
         try:
             if len(sample) < MIN_RETURNS:
                 raise ModelError(f"only {len(sample)} days in the window have two returns")
-            fit = new._estimate(sample, self._estimated and new._flipped == self._flipped)
+            new._flipped = self._which_to_flip(sample)
+            is_warm = self._estimated and new._flipped == self._flipped
+            fit = new._estimate(new._oriented(sample), is_warm)
         except ModelError as error:
             caveat = kept_instead(error, self._estimated)
             return self, Fit(self._describe(self._theta) | {"log_likelihood": None}, (caveat,))
         new._estimated = True
-        fit.parameters["flipped"] = new._flipped
+        fit.parameters["flipped"] = None if new._flipped is None else self._symbols[new._flipped]
         return new, fit
+
+    def _which_to_flip(self, u: Floats) -> int | None:
+        if not (self._can_flip and second_moments(ndtri(u))[0, 1] < 0):
+            return None
+        first, second = (
+            Parametric._estimate(copy(self), _flip(u, i), False).parameters["log_likelihood"]
+            for i in (0, 1)
+        )
+        return 0 if first > second + _TIE else 1
 
     def _estimate(self, u: Floats, warm: bool) -> Fit:
         region = Region.of(list(self._family.bounds.values()))
@@ -85,7 +96,7 @@ class Parametric:
 
     def _oriented(self, u: Floats) -> Floats:
         """Its own inverse. The series are the last axis."""
-        return np.stack([u[..., 0], 1 - u[..., 1]], axis=-1) if self._flipped else u
+        return u if self._flipped is None else _flip(u, self._flipped)
 
     def update(self, u: Floats) -> None:
         pass
@@ -124,3 +135,7 @@ class Parametric:
     def load(self, state: State) -> None:
         self._theta, self._flipped = state["theta"], state["flipped"]
         self._estimated = state["estimated"]
+
+
+def _flip(u: Floats, series: int) -> Floats:
+    return np.where(np.arange(2) == series, 1 - u, u)

@@ -32,7 +32,7 @@ class ConditionalCorrelation:
         margins, z, of_margins = self.margins.refitted(np.expm1(returns))
         dependence, of_dependence = self.dependence.refitted_to(z.clip(-MAX_RESIDUAL, MAX_RESIDUAL))
         self.margins, self.dependence = margins, dependence
-        return two_stage(of_margins, "correlation", of_dependence, margins.cdf(z))
+        return two_stage(of_margins, "correlation", of_dependence, dependence.score_cdf(z))
 
     def update(self, returns: Floats) -> None:
         z = self.margins.update(np.expm1(returns))

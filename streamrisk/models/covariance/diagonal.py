@@ -47,7 +47,9 @@ class Diagonal:
         moving = np.flatnonzero(np.diag(target) > 1e-24)
         used = moving[distinct(residuals[:, moving])]
         sample = residuals[:, used][np.isfinite(residuals[:, used]).all(axis=1)]
-        if not len(used) or len(sample) < max(MIN_RETURNS, 2 * len(used)):
+        if not len(used):
+            raise ModelError("no instrument moved in the window")
+        if len(sample) < max(MIN_RETURNS, 2 * len(used)):
             raise ModelError(f"only {len(sample)} days in the window have every return")
 
         chosen = np.r_[(2 * used[:, None] + [0, 1]).ravel(), 2 * count : 2 * count + self._extra]

@@ -29,7 +29,9 @@ class PortfolioGarch:
         self._intercept = self._covariance = np.zeros((len(symbols), len(symbols)))
 
     def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        weights = np.ones(returns.shape[1]) if exposures is None else exposures
+        weights = (
+            np.ones(returns.shape[1]) if exposures is None or not exposures.any() else exposures
+        )
         weights = weights / np.abs(weights).sum()
         simple, caveats = filled_in(np.expm1(returns))
         margin, likelihood, errors = estimate(_SPEC, simple @ weights, self._margin)

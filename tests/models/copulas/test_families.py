@@ -98,11 +98,19 @@ def test_parameters_are_recovered_and_negative_dependence_comes_back(name, flip)
     errors = np.array(list(fit.standard_errors().values()))
     assert (np.abs(copula.theta - CDFS[name][0]) < 3 * errors).all()
     assert (errors < 0.1 * np.array(CDFS[name][0])).all()
-    assert fit.parameters["flipped"] == flip
+    assert fit.parameters["flipped"] == ("S1" if flip else None)
     assert copula.correlation[0, 1] == pytest.approx(
         np.corrcoef(stats.norm.ppf(u.T))[0, 1], abs=0.03
     )
-    assert refitted(u, "auto")[1].parameters["family"] == name
+    aic = refitted(u, "auto")[1].parameters["aic"]
+    assert aic[name] == pytest.approx(min(aic.values()))  # flipped, the two Gumbels are one
+
+
+@pytest.mark.parametrize("name", ["clayton", "gumbel", "rotated-gumbel"])
+def test_which_series_is_flipped_does_not_depend_on_their_order(name):
+    u = np.abs([0, 1] - draws(name, 2, 1000))
+    forth, back = refitted(u, name)[0], refitted(u[:, ::-1], name)[0]
+    assert_allclose(forth.log_density(u), back.log_density(u[:, ::-1]), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["clayton", "gumbel", "rotated-gumbel", "frank"])

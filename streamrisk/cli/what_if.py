@@ -1,0 +1,73 @@
+import json
+import math
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config, Json
+from streamrisk.errors import InputError, StreamriskError, some_of
+
+
+def what_if(
+    amount: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SYMBOL=MONEY",
+            help="Buy this much, in the portfolio's currency; negative sells. May be repeated.",
+        ),
+    ] = None,
+    quantity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL=UNITS", help="Buy this many. May be repeated."),
+    ] = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Needed if there are several.")
+    ] = None,
+    config: Config = SETTINGS_FILE,
+    as_json: Json = False,
+) -> None:
+    """Show tomorrow's VaR and ES under a proposed trade. Nothing is stored."""
+    from streamrisk.cli import inputs
+    from streamrisk.engine import what_if as proposal
+    from streamrisk.market.cutoff import utc_now
+    from streamrisk.reporting import comparison
+    from streamrisk.reporting.overview import Overview
+    from streamrisk.store.engines import latest_engine
+    from streamrisk.store.snapshot import Snapshot, latest_batch
+
+    trade = proposal.Trade(_sizes("--amount", amount), _sizes("--quantity", quantity))
+    if not trade.symbols:
+        raise InputError("name a trade, as in --amount SPX=-250000 or --quantity SPX=100")
+    settings = inputs.settings(config)
+    name, *others = inputs.portfolios(settings, [portfolio] if portfolio else None)
+    if others:
+        raise InputError(f"choose a portfolio with --portfolio: {some_of([name, *others])}")
+    with inputs.store(settings) as database:
+        with database.read() as connection:
+            overview = Overview.of_store(connection, settings, utc_now(), [name])
+            standing, batch = overview.entries[0].standing, latest_batch(connection)
+            if standing is None or standing.models[0].returns_needed:
+                raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
+            engine = latest_engine(connection, name, settings.instruments)
+        days = proposal.what_if(engine, trade, settings.instruments, Snapshot(database, batch))
+    found = comparison.compare(overview, *days)
+    if as_json:
+        print(json.dumps(found, indent=2, allow_nan=False))
+    else:
+        comparison.show(found)
+
+
+def _sizes(flag: str, given: list[str] | None) -> dict[str, float]:
+    from streamrisk.config.settings import MAX_AMOUNT
+
+    sizes: dict[str, float] = {}
+    for text in given or ():
+        symbol, _, size = text.rpartition("=")
+        try:
+            number = float(size)
+        except ValueError:
+            number = math.nan
+        if not (symbol and abs(number) <= MAX_AMOUNT):
+            raise InputError(f"{flag} {text}: should be a symbol and a number, as in SPX=-2500.5")
+        sizes[symbol] = sizes.get(symbol, 0) + number
+    return sizes

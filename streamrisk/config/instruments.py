@@ -1,0 +1,47 @@
+"""The section that says what a symbol's quotes are."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from streamrisk.config.section import Name, Number, Section
+from streamrisk.errors import suggest
+
+_Years = Annotated[Number, Field(gt=0, le=100)]
+
+
+class InstrumentSettings(Section):
+    kind: Literal["price", "inverse", "yield", "spread", "difference"] = "price"
+    maturity: _Years | None = None
+    duration: _Years | None = None
+    fx: Name | None = None
+    calendar: str | None = None
+
+    @model_validator(mode="after")
+    def _has_what_its_kind_needs(self) -> Self:
+        for kind, key, example in (("yield", "maturity", 10), ("spread", "duration", 4.5)):
+            if self.kind == kind and getattr(self, key) is None:
+                raise ValueError(f"a {kind} needs its {key} in years, such as {key} = {example}")
+            if self.kind != kind and getattr(self, key) is not None:
+                raise ValueError(f'{key} has no effect unless kind = "{kind}"')
+        return self
+
+    @field_validator("calendar")
+    @classmethod
+    def _is_an_exchange(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        from exchange_calendars import get_calendar_names
+
+        known = {each.upper(): each for each in get_calendar_names()}
+        if name.upper() not in known:
+            raise ValueError(f"unknown calendar {name!r}; {suggest(name, known.values())}")
+        return str(known[name.upper()])
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether its returns are ratios, so that a quote must be above zero."""
+        return self.kind in ("price", "inverse")
+
+
+PLAIN_PRICE = InstrumentSettings()

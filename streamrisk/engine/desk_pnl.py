@@ -1,0 +1,34 @@
+"""The P&L that a desk reports, beside the one that the engine works out."""
+
+import datetime as dt
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
+
+import numpy as np
+
+from streamrisk.backtesting.attribution import Attribution, attribution
+from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
+from streamrisk.engine.records import Day, Flag
+from streamrisk.errors import some_of
+from streamrisk.market.events import PnlKind
+
+
+class DeskPnl:
+    def __init__(self, reported: Mapping[dt.date, Mapping[PnlKind, float]]) -> None:
+        self._reported, self._dates = reported, sorted(reported)
+        self.pairs = np.empty((0, 2))
+        """The engine's P&L and the desk's hypothetical one, on the latest days that have both."""
+
+    def take(self, previous: dt.date, day: Day) -> Mapping[PnlKind, float]:
+        """What was reported for a day, whose own P&L is known."""
+        dates, reported = self._dates, self._reported.get(day.date, {})
+        if stray := dates[bisect_right(dates, previous) : bisect_left(dates, day.date)]:
+            detail = f"P&L came for {some_of(map(str, stray))}, when there was no price to close on"
+            day.flags.append(Flag(day.date, "unmatched_pnl", detail))
+        if "hypothetical" in reported:
+            pair = np.array([day.pnl, reported["hypothetical"]])
+            self.pairs = np.vstack([self.pairs[1 - REGULATORY_DAYS :], pair])
+        return reported
+
+    def attribution(self) -> Attribution | None:
+        return attribution(*self.pairs.T) if len(self.pairs) else None

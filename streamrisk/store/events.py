@@ -1,0 +1,74 @@
+"""Stores positions, a desk's P&L and splits. As with prices, the newest message wins."""
+
+import datetime as dt
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select, update
+
+from streamrisk.market.events import PNL_KINDS, Event
+from streamrisk.store.quotes import Stored, next_batch
+from streamrisk.store.tables import event_rows, store_info
+
+_E = event_rows.c
+_STAMP = ("sent_ms", "kafka_offset", "kafka_partition")
+
+
+class StampedEvent(NamedTuple):
+    event: Event
+    sent_ms: int
+    kafka_offset: int = -1
+    kafka_partition: int = -1
+
+
+def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Stored:
+    """Whatever is new or changed becomes the next batch. What it replaces is kept."""
+    newest: dict[tuple[str, str], dict[dt.date, StampedEvent]] = defaultdict(dict)
+    for each in sorted(arrived, key=lambda each: each[1:]):
+        newest[each.event[:2]][each.event.date] = each
+    if not newest:
+        return Stored()
+    batch, outdated = next_batch(connection), 0
+    added: list[dict[str, Any]] = []
+    replaced: list[dict[str, Any]] = []
+    repeated: list[dict[str, Any]] = []
+    for (kind, subject), by_date in newest.items():
+        query = select(event_rows).where(_E.kind == kind, _E.subject == subject)
+        query = query.where(_E.date.between(min(by_date), max(by_date)), _E.replaced_in.is_(None))
+        stored = {row.date: row for row in connection.execute(query)}
+        for date, each in by_date.items():
+            body, old = json.dumps(each.event.body, sort_keys=True), stored.get(date)
+            key = {"kind": kind, "subject": subject, "date": date}
+            where = {f"at_{name}": value for name, value in key.items()}
+            stamp = dict(zip(_STAMP, each[1:], strict=True))
+            if old and each[1:] < tuple(getattr(old, name) for name in _STAMP):
+                outdated += body != old.body
+            elif old and body == old.body:
+                repeated.append(where | stamp)
+            else:
+                added.append(key | stamp | {"batch": batch, "body": body})
+                replaced += [where | {"replaced_in": batch}] if old else []
+    current = update(event_rows).where(
+        *(_E[name] == bindparam(f"at_{name}") for name in ("kind", "subject", "date")),
+        _E.replaced_in.is_(None),
+    )
+    for statement, rows in ((current, repeated), (current, replaced), (insert(event_rows), added)):
+        if rows:
+            connection.execute(statement, rows)
+    if added:
+        connection.execute(update(store_info).values(batch=batch))
+    return Stored(len(added) - len(replaced), len(replaced), outdated)
+
+
+def as_of_batch(batch: int) -> ColumnElement[bool]:
+    return (_E.batch <= batch) & or_(_E.replaced_in.is_(None), _E.replaced_in > batch)
+
+
+def read_events(connection: Connection, batch: int, portfolio: str, after: dt.date) -> list[Event]:
+    """A portfolio's own that are later than a date, and all splits."""
+    every = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(batch))
+    own = _E.kind.in_(["positions", *PNL_KINDS]), _E.subject == portfolio, _E.date > after
+    rows = connection.execute(every.where(*own).union_all(every.where(_E.kind == "split")))
+    return [Event(kind, subject, date, json.loads(body)) for kind, subject, date, body in rows]
