@@ -91,7 +91,7 @@ def distances(copula: Copula, u: Floats) -> tuple[float, float]:
     C is counted on the copula's own quasi-random scenarios, so any family will do.
     """
     ranks = stats.rankdata(u, axis=0) / (len(u) + 1)
-    scores = copula.sample(_DRAWS, np.ones(u.shape[1])).swapaxes(0, 1).reshape(u.shape[1], -1)
+    scores = copula.sample(_DRAWS, np.ones(u.shape[1]))(slice(None))
     draws = copula.score_cdf(scores.astype(np.float64))
     model, empirical = (
         np.array([(sample <= point[:, None]).all(axis=0).sum() for point in ranks])

@@ -9,7 +9,7 @@ import numpy as np
 from streamrisk.arrays import Floats, Integers, Singles, State
 from streamrisk.config.models import CopulaSpec
 from streamrisk.market.positions import revalue
-from streamrisk.models import tables
+from streamrisk.models import sobol, tables
 from streamrisk.models.copulas.choice import build_copula
 from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.margins import Margins
@@ -20,6 +20,7 @@ MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
 so a short position's ES would otherwise be whatever the wildest scenario happened to be."""
 _WIPED_OUT = 20.0
+_SMALL_PRODUCT = 1_000_000  # multiplications, up to which BLAS skips packing its operands
 
 
 class CopulaModel:
@@ -61,10 +62,15 @@ class CopulaModel:
         simple = np.expm1(np.minimum(returns, MAX_LOG_RETURN))
         scores = self.copula.sample(self._scenarios, weights * deviations)
         table = (-weights[:, None] * simple).astype(np.float32)
+        block = min(max(_SMALL_PRODUCT // len(table) ** 2 // 512, 1), 16) * 512
+        losses = [
+            self._losses(table, simple, scores(slice(start, start + block)))
+            for start in range(0, sobol.count(self._scenarios), block)
+        ]
         forecast = sample_forecast(
-            self._losses(table, simple, scores),
+            np.concatenate(losses).reshape(sobol.REPLICATES, -1),
             levels,
-            lambda some: tables.look_up(table, scores, some),
+            lambda some: tables.look_up(table, scores(some)),
         )
         correlation = average_correlation(self.copula.correlation)
         tails = self.copula.tails if correlation is not None and any(self.copula.tails) else None
@@ -77,17 +83,18 @@ class CopulaModel:
         losses = tables.add_up(table, scores)
         for rate in () if self._rates is None else np.unique(self._rates[self._rates >= 0]):
             abroad = np.flatnonzero(self._rates == rate)
-            move = tables.add_up(simple[[rate]].astype(np.float32), scores.take([rate], axis=1))
-            losses += move * tables.add_up(table[abroad], scores.take(abroad, axis=1))
+            move = tables.add_up(simple[[rate]].astype(np.float32), scores[[rate]])
+            losses += move * tables.add_up(table[abroad], scores[abroad])
         return losses
 
     def simulate(
         self, exposures: Floats, days: int, count: int, random: np.random.Generator
     ) -> Floats:
-        recent, total, every = self.margins.recent, np.zeros(count), np.arange(count)
+        recent, total = self.margins.recent, np.zeros(count)
         table = self._residuals.astype(np.float32)
         for scores in self.copula.paths(days, count, random):
-            z = tables.look_up(table, np.ascontiguousarray(scores.T[None], np.float32), every).T
+            found = tables.look_up(table, np.ascontiguousarray(scores.T, np.float32))
+            z = np.ascontiguousarray(found.T, np.float64)
             returns = self.margins.means_after(recent) + np.sqrt(recent.variances[..., 0]) * z
             returns = np.clip(returns, -_WIPED_OUT, MAX_LOG_RETURN)
             recent = self.margins.advanced(recent, returns)

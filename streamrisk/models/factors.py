@@ -108,9 +108,8 @@ class FactorMapping:
         mapped = inner.forecast(sign * mapping.betas, levels)
         scores, others = sobol.normal_points(1, self._spec.scenarios)
         losses = np.interp(scores, mapped.knot_scores, mapped.knot_losses)
-        forecast = sample_forecast(
-            losses - sign * mapping.rest(ndtr(others[:, 0].astype(float))), levels
-        )
+        losses -= sign * mapping.rest(ndtr(others[0].astype(float)))
+        forecast = sample_forecast(losses.reshape(sobol.REPLICATES, -1), levels)
         return replace(
             forecast,
             var_error=np.hypot(forecast.var_error, mapped.var_error),

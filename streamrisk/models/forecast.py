@@ -81,7 +81,7 @@ def summing_to(totals: Floats, parts: Floats) -> Floats:
 def sample_forecast(
     losses: Floats | Singles,
     levels: Sequence[float],
-    by_instrument: Callable[[Integers], Floats] | None = None,
+    by_instrument: Callable[[Integers], Floats | Singles] | None = None,
 ) -> Forecast:
     """Equally likely losses, shape (replicates, scenarios).
 
@@ -127,7 +127,9 @@ def sample_forecast(
     )
 
 
-def _euler(split: Floats, plan: "_Plan", tail_sizes: Floats, is_simulated: bool) -> Floats:
+def _euler(
+    split: Floats | Singles, plan: "_Plan", tail_sizes: Floats, is_simulated: bool
+) -> Floats:
     """An instrument's part of VaR is its expected loss given that the total is the VaR, and its
     part of ES the same given that the total is in the tail (Tasche, 2008).
 

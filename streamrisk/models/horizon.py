@@ -11,6 +11,7 @@ from streamrisk.models.sobol import REPLICATES, SEED
 
 MIN_PATHS = 2048
 _SCENARIOS_PER_PATH = 8
+_IN_CACHE = 32768
 
 
 def horizon_forecast(
@@ -18,10 +19,8 @@ def horizon_forecast(
 ) -> Forecast:
     """Of the total loss over `days`, with the position rebalanced to `exposures` each day."""
     size = max(scenarios // _SCENARIOS_PER_PATH, MIN_PATHS) // REPLICATES
-    # Paths may each carry a matrix, so a large book takes them a few replicates at a time.
-    batches = min(
-        REPLICATES, 2 ** max(0, (REPLICATES * size * len(exposures) ** 2).bit_length() - 23)
-    )
+    # A few replicates at a time, so that the paths stay in the processor's cache.
+    batches = min(REPLICATES, 2 ** (REPLICATES * size * len(exposures) // _IN_CACHE).bit_length())
     random = np.random.default_rng(SEED)
     losses = [
         model.simulate(exposures, days, size * REPLICATES // batches, random)

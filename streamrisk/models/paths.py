@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, kernel
 
 
 class MatrixPaths(Protocol):
@@ -35,19 +35,30 @@ class RankOnePaths:
     ) -> None:
         self._shared, self._intercept, self._b, self._news = start, intercept, b, news
         self._terms: list[Floats] = []
+        self._weights = np.empty(0)
         self._diagonal = np.zeros((count, len(start)))
 
     def draw(self, random: np.random.Generator) -> tuple[Floats, Floats]:
         vector = random.standard_normal(self._diagonal.shape) @ np.linalg.cholesky(self._shared).T
-        for term in self._terms:
-            vector += term * random.standard_normal((len(term), 1))
+        for term, weight in zip(self._terms, self._weights, strict=True):
+            _add_scaled(vector, term, weight * random.standard_normal(len(term)))
         return vector, self._diagonal + np.diag(self._shared)
 
     def push(self, x: Floats) -> None:
         news = self._news(x)
         self._shared = self._intercept + self._b * self._shared
-        self._terms = [term * self._b**0.5 for term in self._terms] + news
-        self._diagonal = self._b * self._diagonal + sum(v * v for v in news)
+        self._terms += news
+        self._weights = np.append(self._weights * self._b**0.5, np.ones(len(news)))
+        self._diagonal *= self._b
+        for vector in news:
+            self._diagonal += vector * vector
+
+
+@kernel
+def _add_scaled(into: Floats, rows: Floats, factors: Floats) -> None:
+    for p in range(rows.shape[0]):
+        for i in range(rows.shape[1]):
+            into[p, i] += factors[p] * rows[p, i]
 
 
 class FullPaths:

@@ -13,32 +13,38 @@ REPLICATES = 16
 """Independent scramblings of the sequence. Their spread is the simulation's standard error."""
 
 
-@lru_cache(maxsize=8)
+def count(scenarios: int) -> int:
+    """Rounded up to whole replicates."""
+    return REPLICATES * math.ceil(scenarios / REPLICATES)
+
+
 def normal_points(dimension: int, scenarios: int) -> tuple[Singles, Singles]:
     """Standard normal Sobol points: one coordinate to mix with, and `dimension` more.
 
-    Their shapes are (replicates, size) and (replicates, dimension, size), where size is
-    scenarios ÷ replicates, rounded up.
+    Their shapes are (scenarios,) and (dimension, scenarios), one replicate after another.
     """
+    points = _drawn(2 ** (dimension - 1).bit_length(), scenarios)
+    return points[0], points[1 : 1 + dimension]
+
+
+@lru_cache(maxsize=16)
+def _drawn(dimension: int, scenarios: int) -> Singles:
+    """Only for powers of two, so that books of every size share a few sets."""
     from scipy.stats import qmc
 
-    size = math.ceil(scenarios / REPLICATES)
-    extra = np.empty((REPLICATES, size), np.float32)
-    normals = np.empty((REPLICATES, dimension, size), np.float32)
+    size = count(scenarios) // REPLICATES
+    points = np.empty((1 + dimension, REPLICATES, size), np.float32)
     for replicate in range(REPLICATES):
         sequence = qmc.Sobol(1 + dimension, rng=np.random.default_rng([SEED, replicate]))
         uniforms = sequence.random_base2(math.ceil(math.log2(size)))[:size]
-        points = ndtri(uniforms.T + 2.0**-31)  # to the middle of its cell, and off zero
-        extra[replicate], normals[replicate] = points[0], points[1:]
-    return extra, normals
+        points[:, replicate] = ndtri(uniforms.T + 2.0**-31)  # to the middle of its cell, off zero
+    return points.reshape(1 + dimension, -1)
 
 
 @lru_cache(maxsize=4)
 def uniform_points(dimension: int, scenarios: int) -> Floats:
-    """The same points as uniforms, shape (dimension, scenarios), one replicate after another."""
-    extra, normals = normal_points(dimension - 1, scenarios)
-    points = np.concatenate([extra[None], normals.swapaxes(0, 1)], dtype=np.float64)
-    return ndtr(points.reshape(dimension, -1))
+    """The same points as uniforms, shape (dimension, scenarios)."""
+    return ndtr(np.vstack(normal_points(dimension - 1, scenarios), dtype=np.float64))
 
 
 def aim(factor: Floats, sensitivities: Floats) -> Floats:

@@ -4,9 +4,11 @@ The knots are evenly spaced in s = x / (SCALE + |x|), which maps the whole line 
 dense where scenarios are, and reaching any tail.
 """
 
+from typing import Any
+
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, Singles, kernel
+from streamrisk.arrays import Floats, Singles, kernel
 
 _CELLS = 512
 _SCALE = 4.0
@@ -19,39 +21,37 @@ KNOTS: Floats = _SCALE * _SQUASHED / (1 - np.abs(_SQUASHED))
 def add_up(tables: Singles, scores: Singles) -> Singles:
     """Σᵢ fᵢ(xᵢ) for each scenario, where tables[i] holds fᵢ at the KNOTS.
 
-    `scores` has shape (replicates, functions, size), and the result (replicates, size).
+    `scores` has shape (functions, scenarios).
     """
-    replicates, functions, size = scores.shape
-    total = np.zeros((replicates, size), np.float32)
+    functions, size = scores.shape
+    total = np.zeros(size, np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
-    half, scale, last = np.float32(_CELLS / 2), np.float32(_SCALE), np.float32(_CELLS - 0.001)
-    for r in range(replicates):
-        into = total[r]
-        for i in range(functions):
-            x, table, following = scores[r, i], tables[i], tables[i, 1:]
-            # Two loops, because the arithmetic vectorises only apart from the look-up.
-            for s in range(size):
-                place = half + half * x[s] / (scale + abs(x[s]))
-                place = place if place < last else last
-                cell = np.int32(place)
-                cells[s], parts[s] = cell, place - np.float32(cell)
-            for s in range(size):
-                low = table[cells[s]]
-                into[s] += low + parts[s] * (following[cells[s]] - low)
+    for i in range(functions):
+        _add_one(tables[i], scores[i], total, cells, parts)
     return total
 
 
 @kernel
-def look_up(tables: Singles, scores: Singles, scenarios: Integers) -> Floats:
-    """The terms of `add_up` for some scenarios, by flat index: shape (functions, scenarios)."""
-    functions, size = scores.shape[1:]
-    replicates, columns = scenarios // size, scenarios % size
-    terms = np.empty((functions, len(scenarios)))
+def look_up(tables: Singles, scores: Singles) -> Singles:
+    """The terms of `add_up`, in the shape of the scores."""
+    functions, size = scores.shape
+    terms = np.zeros((functions, size), np.float32)
+    cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
-        for k in range(len(scenarios)):
-            x = scores[replicates[k], i, columns[k]]
-            place = min(_CELLS / 2 * (1 + x / (_SCALE + abs(x))), _CELLS - 0.001)
-            cell = int(place)
-            low = tables[i, cell]
-            terms[i, k] = low + (place - cell) * (tables[i, cell + 1] - low)
+        _add_one(tables[i], scores[i], terms[i], cells, parts)
     return terms
+
+
+@kernel
+def _add_one(table: Singles, x: Singles, into: Singles, cells: Any, parts: Singles) -> None:
+    half, scale, last = np.float32(_CELLS / 2), np.float32(_SCALE), np.float32(_CELLS - 0.001)
+    following = table[1:]
+    # Two loops, because the arithmetic vectorises only apart from the look-up.
+    for s in range(len(x)):
+        place = half + half * x[s] / (scale + abs(x[s]))
+        place = place if place < last else last
+        cell = np.int32(place)
+        cells[s], parts[s] = cell, place - np.float32(cell)
+    for s in range(len(x)):
+        low = table[cells[s]]
+        into[s] += low + parts[s] * (following[cells[s]] - low)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamrisk.config.models import PRESETS, CopulaSpec
-from streamrisk.models import calibration, tables
+from streamrisk.models import calibration
 from streamrisk.models.catalogue import build
 
 LEVELS = (0.95, 0.99)
@@ -42,15 +42,4 @@ def test_simulated_parts_match_the_normal_closed_form():
     assert forecast.deviation == pytest.approx(np.sqrt(parts.sum()), rel=0.01)
     assert forecast.correlation == pytest.approx(
         model.copula.correlation[np.triu_indices(3, 1)].mean()
-    )
-
-
-def test_look_up_gives_the_terms_of_add_up():
-    random = np.random.default_rng(1)
-    table = np.cumsum(random.random((3, len(tables.KNOTS))), axis=1).astype(np.float32)
-    scores = random.standard_t(3, (2, 3, 50)).astype(np.float32)
-    some = np.array([99, 0, 50, 7])
-    terms = tables.look_up(table, scores, some)
-    np.testing.assert_allclose(
-        terms.sum(axis=0), tables.add_up(table, scores).ravel()[some], rtol=1e-5
     )

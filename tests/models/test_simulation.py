@@ -16,10 +16,10 @@ TINY = 1e-6
 def reseed(monkeypatch):
     def reseed(seed):
         monkeypatch.setattr(sobol, "SEED", seed)
-        sobol.normal_points.cache_clear()
+        sobol._drawn.cache_clear()
 
     yield reseed
-    sobol.normal_points.cache_clear()
+    sobol._drawn.cache_clear()
 
 
 def test_two_normal_assets():

@@ -11,13 +11,13 @@ from tests.models.samples import equicorrelation
 
 def test_each_replicate_has_one_point_in_every_stratum():
     extra, normals = sobol.normal_points(3, 16 * 64)
-    strata = np.floor(64 * ndtr(np.concatenate([extra[:, None], normals], axis=1).astype(float)))
+    strata = np.floor(64 * ndtr(np.vstack([extra, normals]).reshape(4, 16, 64).astype(float)))
     assert (np.sort(strata) == np.arange(64)).all()
-    assert len(np.unique(extra[:, 0])) == 16
+    assert len(np.unique(extra[::64])) == 16
 
 
 def test_scenarios_are_rounded_up_to_whole_replicates():
-    assert sobol.normal_points(2, 1000)[1].shape == (16, 2, 63)
+    assert sobol.normal_points(2, 1000)[1].shape == (2, 16 * 63)
 
 
 @given(arrays(float, 4, elements=st.integers(-100, 100)))

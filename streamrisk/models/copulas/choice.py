@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Singles, State
+from streamrisk.arrays import Floats, State
 from streamrisk.config.models import COPULAS, CopulaSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES as ELLIPTICAL
 from streamrisk.models.copulas.parametric import Parametric
 from streamrisk.models.copulas.patton import Patton
-from streamrisk.models.copulas.protocol import Copula
+from streamrisk.models.copulas.protocol import Copula, Scenarios
 from streamrisk.models.protocol import Fit
 
 
@@ -82,7 +82,7 @@ class LowestAic:
     def score_cdf(self, scores: Floats) -> Floats:
         return self._chosen.score_cdf(scores)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
         return self._chosen.sample(scenarios, sensitivities)
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:

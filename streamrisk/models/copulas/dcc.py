@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from streamrisk.arrays import Floats, Singles, State
+from streamrisk.arrays import Floats, Integers, Singles, State
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models import sobol
 from streamrisk.models.copulas import dcc_likelihood, targets
 from streamrisk.models.copulas.dynamics import DYNAMICS, Moments
 from streamrisk.models.copulas.elliptical import FAMILIES, Family
-from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.copulas.protocol import Scenarios, kept_instead
 from streamrisk.models.moments import (
     AS_ONE,
     average_correlation,
@@ -186,22 +186,28 @@ class Dcc:
     def score_cdf(self, scores: Floats) -> Floats:
         return self._family.cdf(scores, self.shape)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
-        factor = sobol.aim(np.asarray(np.linalg.cholesky(self.correlation), float), sensitivities)
+    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+        root = np.asarray(np.linalg.cholesky(self.correlation), float)
+        factor = sobol.aim(root, sensitivities).astype(np.float32)
         extra, normals = sobol.normal_points(len(factor), scenarios)
-        scores = np.matmul(factor.astype(np.float32), normals)
         radii = self._family.radii(extra, self.shape)
-        if radii is not None:
-            scores *= radii[:, None, :]
-        return np.asarray(scores)
+
+        def scores(some: slice | Integers) -> Singles:
+            points = normals[:, some] if isinstance(some, slice) else normals.take(some, axis=1)
+            found: Singles = factor @ points
+            if radii is not None:
+                found *= radii[some]
+            return found
+
+        return scores
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
         matrices = self._dynamics.paths(self._parameters[: self._split], self._now, count)
         for _ in range(days):
             vectors, diagonal = matrices.draw(random)
             x = vectors / np.sqrt(diagonal)
-            radii = self._family.radii(random.standard_normal((1, count), np.float32), self.shape)
-            yield (x := x if radii is None else x * radii.T)
+            radii = self._family.radii(random.standard_normal(count, np.float32), self.shape)
+            yield (x := x if radii is None else x * radii[:, None])
             matrices.push(x)
 
     def dump(self) -> State:

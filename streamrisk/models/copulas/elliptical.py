@@ -79,7 +79,7 @@ class StudentT(Family):
         return constant - (nu + dimension) / 2 * np.log(1 + distance / (nu - 2))
 
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles:
-        return tables.add_up(_radius_table(float(shape[0])), normal_draws[:, None, :])
+        return tables.add_up(_radius_table(float(shape[0])), normal_draws[None])
 
     def tail_dependence(self, correlation: Floats, shape: Floats) -> Floats:
         more = 1 / shape[0] + 1
@@ -121,7 +121,7 @@ _STEP = 1 / 16
 _REACH = 6
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=64)
 def _quantile_table(inverse_nu: float) -> Floats:
     """Unit-variance t quantiles at the normal scores −_STEP, 0, _STEP, …, _REACH."""
     normal_scores = np.arange(-_STEP, _REACH + 3 * _STEP, _STEP)
@@ -130,7 +130,7 @@ def _quantile_table(inverse_nu: float) -> Floats:
     )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=64)
 def _radius_table(inverse_nu: float) -> Singles:
     nu = 1 / inverse_nu
     chi_square = chdtri(nu, ndtr(np.clip(tables.KNOTS, -_REACH, _REACH)))

@@ -11,7 +11,7 @@ from streamrisk.arrays import Floats, Singles, State
 from streamrisk.config.models import MIN_RETURNS, CopulaSpec
 from streamrisk.models import sobol
 from streamrisk.models.copulas.families import EXTRA_DRAWS, FAMILIES
-from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.copulas.protocol import Scenarios, kept_instead
 from streamrisk.models.moments import second_moments
 from streamrisk.models.optimise import Region, maximise, with_numerical_scores
 from streamrisk.models.protocol import Fit, ModelError
@@ -107,13 +107,13 @@ class Parametric:
     def score_cdf(self, scores: Floats) -> Floats:
         return ndtr(scores)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
         key = scenarios, self.theta.tobytes(), self._flipped
         if self._scores is None or self._scores[0] != key:
-            scores = self._to_scores(self._uniforms(scenarios), self.theta)
-            blocks = scores.reshape(self._count, sobol.REPLICATES, -1).swapaxes(0, 1)
-            self._scores = key, np.ascontiguousarray(blocks, np.float32)
-        return self._scores[1]
+            drawn = self._to_scores(self._uniforms(scenarios), self.theta)
+            self._scores = key, np.ascontiguousarray(drawn, np.float32)
+        scores = self._scores[1]
+        return lambda some: np.ascontiguousarray(scores[:, some])
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
         for _ in range(days):

@@ -1,12 +1,16 @@
 """What a copula model asks of its copula."""
 
-from collections.abc import Iterator
-from typing import Protocol, Self
+from collections.abc import Callable, Iterator
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Singles, State
+from streamrisk.arrays import Floats, Integers, Singles, State
 from streamrisk.models.protocol import Caveat, Fit, ModelError
+
+Scenarios: TypeAlias = Callable[[slice | Integers], Singles]
+"""Gives the scores of some scenarios, shape (instruments, those). Taken a block at a time, they
+stay in the processor's cache, and never all exist at once."""
 
 
 class Copula(Protocol):
@@ -39,8 +43,8 @@ class Copula(Protocol):
 
     def score_cdf(self, scores: Floats) -> Floats: ...
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Singles:
-        """Tomorrow's scores, shape (replicates, instruments, scenarios ÷ replicates).
+    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+        """Tomorrow's scores.
 
         `sensitivities` is roughly the loss for one unit of each score. It may steer the
         quasi-random points, and does not change the distribution.

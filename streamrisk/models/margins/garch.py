@@ -67,10 +67,19 @@ class Garch:
         return h, recurse(betas, inputs.T, before).T[:, :-1]
 
     def step(self, parameters: Floats, e: Floats, h: Floats) -> Floats:
-        news = (parameters[:, self._alphas] * e[..., : self._p] ** 2).sum(axis=-1)
-        news += parameters[:, self._gamma].sum(axis=1) * np.minimum(e[..., 0], 0) ** 2
-        memory = (parameters[:, self._betas] * h[..., : self._q]).sum(axis=-1)
-        return np.asarray(parameters[:, 0] + np.maximum(news, 0) + memory)
+        omega, *rest = np.ascontiguousarray(parameters.T)
+        alphas, betas, gammas = (
+            rest[: self._p],
+            rest[self._p :][: self._q],
+            rest[self._p + self._q :],
+        )
+        news = sum(alpha * e[..., lag] ** 2 for lag, alpha in enumerate(alphas))
+        for gamma in gammas:
+            news += gamma * np.minimum(e[..., 0], 0) ** 2
+        variance: Floats = omega + np.maximum(news, 0)
+        for lag, beta in enumerate(betas):
+            variance = variance + beta * h[..., lag]
+        return variance
 
     def rescaled(self, parameters: Floats, factor: float) -> Floats:
         return np.append(parameters[0] * factor**2, parameters[1:])

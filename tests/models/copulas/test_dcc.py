@@ -95,7 +95,7 @@ def test_a_long_gap_does_not_wash_out_a_correlation():
 @pytest.mark.parametrize("family", ["gaussian", "t"])
 def test_samples_have_uniform_margins_and_tomorrows_correlation(family):
     copula, _ = refitted(dcc_uniforms(500, 3), copula=family)
-    scores = np.hstack(copula.sample(32768, np.array([1.0, -2.0, 0.5]))).astype(float)
+    scores = copula.sample(32768, np.array([1.0, -2.0, 0.5]))(slice(None)).astype(float)
     assert_allclose(np.cov(scores), copula.correlation, atol=0.01)
     for row in scores:
         assert stats.kstest(copula.score_cdf(row), "uniform").statistic < 0.005

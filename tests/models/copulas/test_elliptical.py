@@ -30,7 +30,7 @@ def test_t_scores_are_quantiles_of_unit_variance(nu):
 
 @pytest.mark.parametrize("nu", [2.1, 4, 12, 200])
 def test_t_radii_are_quantiles_of_the_mixing_variable(nu):
-    draws = np.linspace(-4, 4, 401, dtype=np.float32)[None]
+    draws = np.linspace(-4, 4, 401, dtype=np.float32)
     expected = np.sqrt((nu - 2) / stats.chi2.isf(stats.norm.cdf(draws.astype(float)), nu))
     assert_allclose(FAMILIES["t"].radii(draws, np.array([1 / nu])), expected, rtol=3e-3)
 
