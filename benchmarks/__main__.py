@@ -1,53 +1,61 @@
-"""Time streamrisk beside multiarch, in one process and on one BLAS thread."""
+"""Measure streamrisk beside its peers in one run, on one BLAS thread. Prints Markdown tables."""
 
 import argparse
+import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import day, fit, patton, returns
+from benchmarks import day, fit, quality, service
+from benchmarks.data import Data
+from benchmarks.tables import print_table
 from streamrisk.errors import InputError
+from tests.servers.process import Unavailable
 
 BENCHMARKS = {
-    "fit": fit.measure,
-    "fit-pairs": fit.measure_pairs,
-    "day": day.measure,
-    "tv-sjc": patton.measure,
+    each.__name__: each
+    for each in (
+        *(fit.margin, fit.copula, fit.patton),
+        *(day.day, day.error, day.backtest, day.many),
+        *(service.kafka, service.history, service.memory, service.portfolios),
+    )
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("prices", nargs="?", type=Path, help="a price file; default: a simulation")
-    parser.add_argument("--instruments", type=int, default=30, help="default: %(default)s")
-    parser.add_argument("--days", type=int, default=2000, help="default: %(default)s")
-    parser.add_argument("--only", action="append", choices=BENCHMARKS, help="may be repeated")
+    parser.add_argument("folder", nargs="?", type=Path, help="of price files, and their settings")
+    parser.add_argument("--only", nargs="+", choices=[*BENCHMARKS, "quality"], metavar="NAME")
+    parser.add_argument("--portfolios", type=int, default=1000, help="default: %(default)s")
     options = parser.parse_args()
-    if options.instruments < 2 or options.days < 250:
-        parser.error("at least 2 instruments and 250 days are needed")
+    if options.folder and not options.folder.is_dir():
+        parser.error(f"{options.folder} is not a folder")
+    chosen, data = (
+        options.only or [*BENCHMARKS, "quality"],
+        Data(options.folder, options.portfolios),
+    )
+
+    libraries = ("numpy", "scipy", "numba", "arch", "multiarch", "pymgarch", "kafka-python")
+    machine = f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores"
+    print(machine, *(f"{name} {version(name)}" for name in libraries), sep=", ")
     try:
-        if options.prices:
-            sample = returns.from_file(options.prices, options.days, options.instruments)
-        else:
-            sample = returns.simulated(options.days, options.instruments)
+        with threadpool_limits(limits=1, user_api="blas"):
+            if timed := [name for name in chosen if name in BENCHMARKS]:
+                rows = (row for name in timed for row in _rows(name, data))
+                print_table(["Work", "streamrisk", "Beside", "Ratio", "Target"], rows)
+            if "quality" in chosen:
+                quality.show(options.folder)
     except InputError as error:
         parser.error(str(error))
 
-    print(
-        f"{options.prices or 'Simulated'}: {options.instruments} instruments, {options.days} days"
-    )
-    versions = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "multiarch"))
-    print(f"Python {platform.python_version()} on {platform.machine()}", *versions, sep=", ")
-    print(f"\n{'':10}{'streamrisk':>13}{'peer':>13}{'ratio':>9}{'target':>9}")
-    with threadpool_limits(limits=1, user_api="blas"):
-        for name in options.only or BENCHMARKS:
-            ours, peer, target = BENCHMARKS[name](sample)
-            line = f"{name:10}{1000 * ours:10.1f} ms{1000 * peer:10.1f} ms{peer / ours:8.1f}x"
-            if target:
-                line += f"{target:8.0f}x  {'met' if peer >= target * ours else 'missed'}"
-            print(line, flush=True)
+
+def _rows(name: str, data: Data) -> list[list[str]]:
+    try:
+        return [comparison.cells() for comparison in BENCHMARKS[name](data)]
+    except Unavailable as reason:
+        return [[name, f"not run: {reason}", "", "", ""]]
 
 
 if __name__ == "__main__":

@@ -1,43 +1,83 @@
-"""A first fit: every margin, then the copula."""
+"""Estimation. A fit that ends at a worse optimum than its peer's stops the run."""
 
-from multiarch import DCC, DCCResult
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
 
+import numpy as np
+from arch import arch_model
+from scipy.special import ndtri
+
+from benchmarks import peers
+from benchmarks.data import DAYS, INSTRUMENTS, Data, names
 from benchmarks.timing import Comparison, median_seconds
 from streamrisk.arrays import Floats
-from streamrisk.config.models import PRESETS
+from streamrisk.config.models import PRESETS, CopulaSpec, MarginSpec, ModelSpec
 from streamrisk.models.catalogue import build
-from streamrisk.models.copulas import elliptical
-from streamrisk.models.protocol import RiskModel
+from streamrisk.models.copulas import dcc_likelihood, elliptical
+from streamrisk.models.margins.estimate import Margin, estimate
+from streamrisk.models.margins.innovations import INNOVATIONS
+from streamrisk.models.protocol import Fit, RiskModel
+
+_ROUNDING = 0.01  # of a log-likelihood
 
 
-def fit_ours(returns: Floats) -> RiskModel:
-    # Or a second fit of the same returns would find its t quantiles ready.
-    elliptical._quantile_table.cache_clear()
-    model = build(PRESETS["default"], [str(i) for i in range(returns.shape[1])])
-    for caveat in model.fit(returns).caveats:
+def fitted(
+    spec: ModelSpec, returns: Floats, model: RiskModel | None = None
+) -> tuple[RiskModel, Fit]:
+    elliptical._quantile_table.cache_clear()  # or a repeat would find its t quantiles ready
+    model = model or build(spec, names(returns.shape[1]))
+    fit = model.fit(returns)
+    for caveat in fit.caveats:
         if caveat.kind == "refit_failed":
             raise SystemExit(f"a fit that fails is not worth timing: {caveat.detail}")
-    return model
+    return model, fit
 
 
-def fit_peer(returns: Floats, **options: str) -> DCCResult:
-    """GJR-t margins and a DCC t copula, by default on the full likelihood; no standard errors."""
-    return DCC(returns, vol="gjr", dist="t", copula="t", **options).fit(se=None)
+def _no_worse(what: str, ours: float, theirs: float) -> None:
+    if ours < theirs - _ROUNDING:
+        raise SystemExit(f"{what}: a log-likelihood of {ours:.3f}, against {theirs:.3f}")
 
 
-def measure(returns: Floats) -> Comparison:
-    return Comparison(
-        ours=median_seconds(lambda: fit_ours(returns), runs=7),
-        peer=median_seconds(lambda: fit_peer(returns), runs=3),
-        target=15,
+def margin(data: Data) -> Iterator[Comparison]:
+    """The two start their recursions differently, so arch's estimates are scored by our rule."""
+    spec, ours, theirs = MarginSpec(), [], []
+    for i, returns in enumerate(np.ascontiguousarray(100 * data.stocks[:DAYS].T)):
+        own = partial(estimate, spec, returns, None)
+        peer = partial(arch_model(returns, o=1, dist="skewt").fit, disp="off")
+        mu, omega, alpha, gamma, beta, nu, skew = peer().params
+        variance, shape = np.array([omega, alpha, beta, gamma]), np.array([1 / nu, skew])
+        e, h = Margin(spec, np.array([mu]), variance, shape).filter(returns)
+        density = INNOVATIONS["skew-t"].log_density(e / np.sqrt(h[:-1]), shape)[0]
+        _no_worse(f"margin {i}", own().log_likelihood, density - np.log(h[:-1]).sum() / 2)
+        ours.append(median_seconds(own, runs=5))
+        theirs.append(median_seconds(peer, runs=3, warm_up=False))
+    yield Comparison("One GJR skew-t margin", np.mean(ours), "arch", np.mean(theirs), at_least=12)
+
+
+def copula(data: Data) -> Iterator[Comparison]:
+    returns, peer, default = data.stocks[:DAYS], peers.fit_seconds(data), PRESETS["default"]
+    full = CopulaSpec(innovations="t", estimator="full")
+    fit, theirs = fitted(full, returns)[1], peers.multiarch_fit(data).params["corr"]
+    terms = dcc_likelihood.full(elliptical.FAMILIES["t"], ndtri(fit.pit))
+    at_theirs = terms(np.array([theirs["a"], theirs["b"], 1 / theirs["nu"]])).sum()
+    _no_worse("the copula", fit.parameters["copula"]["log_likelihood"], at_theirs)
+    seconds = median_seconds(partial(fitted, full, returns), runs=3)
+    yield Comparison("Margins and DCC t copula, full likelihood", seconds, *peer, at_least=5)
+
+    seconds = median_seconds(partial(fitted, default, returns), runs=7)
+    yield Comparison("The default fit, cold", seconds, *peer, at_least=25)
+    model, starts = fitted(default, returns)[0], count(20, 20)
+    seconds = median_seconds(
+        lambda: fitted(default, data.stocks[next(starts) :][:DAYS], model), runs=5, warm_up=False
     )
+    yield Comparison("The default fit, 20 days later", seconds, *peer, at_least=50)
+    warm, cold = (fitted(default, data.stocks[-DAYS:], each)[1] for each in (model, None))
+    for name in names(INSTRUMENTS):
+        both = (each.parameters["margins"][name]["log_likelihood"] for each in (warm, cold))
+        _no_worse(f"{name}, warm-started", *both)
 
 
-def measure_pairs(returns: Floats) -> Comparison:
-    """Like for like: multiarch too uses the composite likelihood of neighbouring pairs."""
-    return Comparison(
-        ours=median_seconds(lambda: fit_ours(returns), runs=7),
-        peer=median_seconds(
-            lambda: fit_peer(returns, estimator="composite", pairs="adjacent"), runs=3
-        ),
-    )
+def patton(data: Data) -> Iterator[Comparison]:
+    seconds = median_seconds(partial(fitted, PRESETS["tv-sjc"], data.stocks[-1000:, :2]), runs=5)
+    yield Comparison("`tv-sjc` on 1,000 days, cold", seconds, "no peer", 1.0, at_most=1)

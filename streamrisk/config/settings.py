@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
@@ -36,6 +36,7 @@ class KafkaSettings(Section):
 
 class HttpSettings(Section):
     listen: str = "127.0.0.1:9464"
+    metrics: Literal["all", "alerting"] = "all"
 
     @field_validator("listen")
     @classmethod
@@ -54,6 +55,7 @@ class HttpSettings(Section):
 class CloseSettings(Section):
     time: dt.time = dt.time(18, 30)
     timezone: str = "America/New_York"
+    workers: Annotated[Count, Field(ge=1, le=64)] | None = None
 
     @field_validator("time", mode="before")
     @classmethod
@@ -84,6 +86,7 @@ class PortfolioSettings(Section):
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
     horizon: Count = Field(10, ge=1, le=60)
+    stagger_refits: bool = False
     var_limit: Annotated[Number, Field(gt=0)] | None = None
 
     @field_validator("weights", "quantities", mode="before")

@@ -129,7 +129,7 @@ class Engine:
             estimator.look_at(held)
             if self.count < estimator.spec.min_history:
                 continue
-            if estimator.is_due(self.count if on_schedule else None):
+            if estimator.is_due(self.count + recipe.phase if on_schedule else None):
                 estimator.refit(self.count, history, exposures, day)
             try:
                 made = held.with_young(estimator.forecast(exposures, recipe.levels), recipe.levels)

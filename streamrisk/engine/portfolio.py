@@ -1,6 +1,7 @@
 """Everything but prices that decides a portfolio's results."""
 
 import datetime as dt
+import zlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -24,6 +25,8 @@ class Recipe:
     instruments: dict[str, InstrumentSettings]
     """All that the portfolio has needed."""
     horizon: int
+    phase: int
+    """Added to the count of days on which refits fall."""
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -49,6 +52,7 @@ class Portfolio:
             section.levels,
             {symbol: settings.instrument(symbol) for symbol in settings.symbols(name)},
             section.horizon,
+            zlib.crc32(name.encode()) if section.stagger_refits else 0,
         )
         return cls(name, recipe, (position,) if section.sizes else ())
 

@@ -13,6 +13,7 @@ from streamrisk.models.protocol import ModelError
 MAX_ITERATIONS = 100
 _TOLERANCE = 1e-7  # of the log-likelihood
 _RESTARTS = 3
+_DIFFERENCE = 5e-8
 _LONGEST_STEP = 0.2  # parameters are scaled to be of order one, or less
 
 Scores: TypeAlias = Callable[[], Floats]
@@ -164,18 +165,18 @@ def _slsqp(likelihood: Likelihood, region: Region, start: Floats) -> tuple[Optim
 
 
 def with_numerical_scores(terms: Callable[[Floats], Floats], region: Region) -> Likelihood:
-    """A likelihood from its terms alone, with scores by central differences."""
-    step = 1e-6
+    """A likelihood from its terms alone, with scores by one-sided differences."""
 
     def likelihood(parameters: Floats) -> tuple[float, Scores]:
-        def scores() -> Floats:
-            rows = []
-            for shift in step * np.eye(len(parameters)):
-                up = np.minimum(parameters + shift, region.upper)
-                down = np.maximum(parameters - shift, region.lower)
-                rows.append((terms(up) - terms(down)).ravel() / (up - down).sum())
-            return np.array(rows)
+        here = terms(parameters)
 
-        return float(terms(parameters).sum()), scores
+        def scores() -> Floats:
+            steps = np.where(parameters + _DIFFERENCE > region.upper, -_DIFFERENCE, _DIFFERENCE)
+            found = np.empty((len(parameters), here.size))
+            for k, shift in enumerate(np.diag(steps)):
+                found[k] = (terms(parameters + shift) - here).ravel() / steps[k]
+            return found
+
+        return float(here.sum()), scores
 
     return likelihood

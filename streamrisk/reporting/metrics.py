@@ -68,8 +68,9 @@ Sample = tuple[str, Labels, float | None]
 class StoreCollector(Collector):
     """Reads the store on every scrape, so that a restart or a replica shows the same figures."""
 
-    def __init__(self, read: Callable[[], Overview]) -> None:
-        self._read = read
+    def __init__(self, read: Callable[[], Overview], in_full: bool = True) -> None:
+        """Unless `in_full`, only the first model has figures, and tests only where it alerts."""
+        self._read, self._in_full = read, in_full
         self._last: Overview | None = None
         self._succeeded = False
         self._reader: threading.Thread | None = None
@@ -98,7 +99,7 @@ class StoreCollector(Collector):
         }
         samples: list[Sample] = [
             ("store_up", {}, reachable),
-            *(_samples(overview) if overview else ()),
+            *(_samples(overview, self._in_full) if overview else ()),
         ]
         for name, labels, value in samples:
             if value is not None:
@@ -120,7 +121,7 @@ def _feed_counters(overview: Overview) -> Iterator[Metric]:
     )
 
 
-def _samples(overview: Overview) -> Iterator[Sample]:
+def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
     feed = overview.feed
     yield "last_rejected_timestamp_seconds", {}, _seconds(feed.last_rejected_at)
     for found_at, _ in feed.latest_gaps[:1]:
@@ -133,10 +134,10 @@ def _samples(overview: Overview) -> Iterator[Sample]:
         yield "var_limit", labels, overview.limits.get(entry.portfolio)
         yield "forecast_stale", labels, overview.is_stale(entry)
         if entry.standing:
-            yield from _of_portfolio(entry.standing, labels)
+            yield from _of_portfolio(entry.standing, labels, in_full)
 
 
-def _of_portfolio(standing: Standing, labels: Labels) -> Iterator[Sample]:
+def _of_portfolio(standing: Standing, labels: Labels, in_full: bool) -> Iterator[Sample]:
     midnight = dt.datetime.combine(standing.as_of, dt.time(), dt.UTC)
     yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
     yield "portfolio_value", labels, standing.value
@@ -153,13 +154,14 @@ def _of_portfolio(standing: Standing, labels: Labels) -> Iterator[Sample]:
         of_model = {**labels, "model": model.model}
         yield "refit_failing", of_model, model.refit_failing
         yield "refit_failures", of_model, model.refit_failures
-        for at in model.levels:
+        for at in model.levels if in_full or model is standing.models[0] else ():
             of_level = {**of_model, "level": str(at.level)}
-            yield "alerting", of_level, at is standing.models[0].headline
-            yield from _of_level(at, of_level)
+            alerts = at is standing.models[0].headline
+            yield "alerting", of_level, alerts
+            yield from _of_level(at, of_level, with_tests=in_full or alerts)
 
 
-def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
+def _of_level(at: LevelStanding, labels: Labels, with_tests: bool) -> Iterator[Sample]:
     yield "var", labels, at.var
     yield "es", labels, at.es
     yield "var_standard_error", labels, at.var_error
@@ -188,7 +190,7 @@ def _of_level(at: LevelStanding, labels: Labels) -> Iterator[Sample]:
         yield "frtb_exceptions", of_window, score.frtb_exceptions
         yield "frtb_multiplier", of_window, score.frtb_multiplier
         yield "frtb_desk_breached", of_window, score.frtb_desk_breached
-        for test, result in score.tests.items():
+        for test, result in score.tests.items() if with_tests else ():
             yield "test_exact_p_value", {**of_window, "test": test}, result.exact_p_value
             yield "test_statistic", {**of_window, "test": test}, result.statistic
             yield "test_p_value", {**of_window, "test": test}, result.p_value

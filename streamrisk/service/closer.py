@@ -4,6 +4,7 @@ import datetime as dt
 import logging
 import threading
 import time
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,7 +17,7 @@ from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, is_complete, prices_ahead, replay
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.market.prices import PriceTable
-from streamrisk.service.telemetry import Telemetry
+from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, Work
 from streamrisk.store.database import Database, StoreError
@@ -52,20 +53,22 @@ class Closer:
         self,
         database: Database,
         kinds: Kinds,
-        telemetry: Telemetry,
+        observe: Observe,
         progress: Progress,
         stop: threading.Event,
     ) -> None:
-        self._database, self._kinds, self._telemetry = database, kinds, telemetry
+        self._database, self._kinds, self._observe = database, kinds, observe
         self._progress, self._stop = progress, stop
         self._engines: dict[str, tuple[str, Engine]] = {}
 
-    def run(self, cycle: Cycle) -> bool:
+    def run(self, cycle: Cycle, only: Container[str] | None = None) -> bool:
         """One pass. Says whether it left nothing to come back to."""
         finished, outage = True, None
         for name in claims.portfolios_with_work(self._database, cycle.snapshot):
             if self._stop.is_set():
                 return False
+            if only is not None and name not in only:
+                continue
             try:
                 finished &= self._advance(name, cycle)
             except Exception as error:  # one broken portfolio must not stop the others
@@ -128,7 +131,7 @@ class Closer:
             ledger.days.append(day)
             snapshots = {n: s for n, s in snapshots.items() if states.is_kept(n, engine.count)}
             snapshots[engine.count] = engine.dump()
-            self._telemetry.observe(day, time.monotonic() - lap)
+            self._observe(Timing(time.monotonic() - lap, day.refit_seconds))
             self._progress(claim.row.name, engine.count, total)
             lap = time.monotonic()
             if day.date < closed:

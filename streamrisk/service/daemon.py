@@ -64,6 +64,7 @@ class Daemon:
             deadline = time.monotonic() + _GRACE_SECONDS
             for thread in threads:
                 thread.join(max(0.0, deadline - time.monotonic()))
+        monitor.close()
         if self._failures:
             raise self._failures[0]
         log.info("stopped")

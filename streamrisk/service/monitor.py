@@ -17,6 +17,7 @@ from streamrisk.reporting.overview import Overview
 from streamrisk.service.closer import Closer, Cycle
 from streamrisk.service.ingest import Horizon, Ingest
 from streamrisk.service.telemetry import Telemetry
+from streamrisk.service.workers import Workers, worker_count
 from streamrisk.store import feed as stored_feed
 from streamrisk.store.current import Entry
 from streamrisk.store.database import Database
@@ -43,13 +44,21 @@ class Monitor:
         self.settings, self.database, self.clock = settings, database, clock
         self.stop = threading.Event()
         self.telemetry = Telemetry()
-        self.closer = Closer(database, settings.instruments, self.telemetry, progress, self.stop)
+        observe, count = self.telemetry.observe, worker_count(settings, database)
+        self._workers = Workers(settings, count, observe, self.stop) if count > 1 else None
+        self.closer = self._workers or Closer(
+            database, settings.instruments, observe, progress, self.stop
+        )
         self._feed, self._progress = feed, progress
         self._entries: dict[str, Entry] = {}
         if settings.kafka:
             from streamrisk.feeds.kafka_clients import client_options
 
             client_options(settings.kafka)
+
+    def close(self) -> None:
+        if self._workers:
+            self._workers.close()
 
     def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
         ensure_schema(self.database)
@@ -123,9 +132,10 @@ class Monitor:
         )
 
     def _finish(self, horizon: Horizon, new_days: bool) -> None:
-        while not self.closer.run(self.cycle(horizon, new_days=new_days)):
-            self.stop.wait(0.2)  # a replica holds a portfolio
-            self._check_not_stopped()
+        with closing(self):
+            while not self.closer.run(self.cycle(horizon, new_days=new_days)):
+                self.stop.wait(0.2)  # a replica holds a portfolio
+                self._check_not_stopped()
 
     def _check_not_stopped(self) -> None:
         if self.stop.is_set():

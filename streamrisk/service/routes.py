@@ -16,7 +16,7 @@ from streamrisk.store.database import StoreError
 
 def routes(monitor: Monitor, health: Health) -> Routes:
     registry = monitor.telemetry.registry
-    registry.register(StoreCollector(monitor.overview))
+    registry.register(StoreCollector(monitor.overview, monitor.settings.http.metrics == "all"))
 
     def metrics(_: Mapping[str, str]) -> Response:
         text = generate_latest(registry).decode()

@@ -1,12 +1,21 @@
 """Metrics of this process, as against those of the store."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeAlias
 
 from prometheus_client import CollectorRegistry, Gauge, Histogram, disable_created_metrics
 
-from streamrisk.engine.records import Day
-
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
+
+
+class Timing(NamedTuple):
+    """Seconds."""
+
+    day: float
+    refits: list[float]
+
+
+Observe: TypeAlias = Callable[[Timing], None]
 
 
 class Telemetry:
@@ -31,9 +40,9 @@ class Telemetry:
     def gauge(self, name: str, text: str) -> Gauge:
         return Gauge(f"streamrisk_{name}", text, registry=self.registry)
 
-    def observe(self, day: Day, seconds: float) -> None:
-        self._steps.observe(seconds - sum(day.refit_seconds))
-        for refit in day.refit_seconds:
+    def observe(self, timing: Timing) -> None:
+        self._steps.observe(timing.day - sum(timing.refits))
+        for refit in timing.refits:
             self._refits.observe(refit)
 
     def set_lag(self, lag: Mapping[int, int]) -> None:

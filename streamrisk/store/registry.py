@@ -105,8 +105,8 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             recompute = "the levels changed in the settings"
         elif old.models != new.models:
             recompute = "the list of models changed in the settings"
-        elif old.horizon != new.horizon:
-            recompute = "the horizon changed in the settings"
+        elif (old.horizon, old.phase) != (new.horizon, new.phase):
+            recompute = "the horizon or the days of the refits changed in the settings"
     if _has_traded(stored, wanted):
         since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
         _hold_from(connection, wanted, since)

@@ -25,7 +25,7 @@ def binaries():
 
 
 class Postgres:
-    def __init__(self):
+    def __init__(self, durable=False):
         self.bin, self.port = binaries(), free_port()
         self.folder = Path(tempfile.mkdtemp(prefix="streamrisk-postgres-"))
         secret, data = self.folder / "password", self.folder / "data"
@@ -38,7 +38,7 @@ class Postgres:
         initdb += ["--no-sync", "-A", "scram-sha-256", f"--pwfile={secret}"]
         subprocess.run(initdb, check=True, capture_output=True, **account)
         server = [self.bin / "postgres", "-D", data, "-p", self.port, "-h", "127.0.0.1"]
-        server += ["-k", "", "-c", "fsync=off"]
+        server += ["-k", "", "-c", f"fsync={durable}"]
         self.process = Process(server, self.folder / "postgres.log", **account)
 
     def start(self):

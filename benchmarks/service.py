@@ -1,0 +1,264 @@
+"""The daemon, on PostgreSQL and Apache Kafka, which start on loopback as they do for the tests."""
+
+import json
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+from kafka import KafkaConsumer, TopicPartition
+
+from benchmarks.data import Data, as_prices, names, simulated
+from benchmarks.timing import Comparison, median_seconds, megabytes
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.replay import replay
+from streamrisk.market.prices import PriceTable
+from streamrisk.service.health import Health
+from streamrisk.service.monitor import Monitor
+from streamrisk.service.routes import routes
+from streamrisk.store.database import Database
+from streamrisk.store.quotes import StampedQuote, store_quotes
+from streamrisk.store.schema import ensure_schema
+from tests.desk import Desk
+from tests.servers.fixtures import Topic
+from tests.servers.kafka import Broker
+from tests.servers.postgres import Postgres
+
+WARM_UP = 251
+"""The prices before the first forecast."""
+
+
+class Bench(Desk):
+    """A desk whose prices come a few days at a time."""
+
+    def hold(self, prices: PriceTable, portfolios: dict) -> None:
+        self.prices, self.loaded = prices, 0
+        self.document |= {"portfolios": portfolios, "models": {}}
+        self.database = Database(self.document["store"]["url"])
+        ensure_schema(self.database)
+
+    def next_days(self, count: int) -> PriceTable:
+        days = slice(self.loaded, self.loaded + count)
+        self.loaded += count
+        return PriceTable(self.prices.dates[days], self.prices.symbols, self.prices.prices[days])
+
+    def load(self, count: int) -> None:
+        with self.database.write() as connection:
+            store_quotes(connection, (StampedQuote(*q, 0) for q in self.next_days(count).quotes()))
+
+    def close_by_daemon(self, count: int) -> float:
+        """Seconds from storing the prices until every portfolio has closed them."""
+        self.load(count)
+        behind = "SELECT count(*) FROM portfolio_rows WHERE as_of IS NULL OR as_of < %s"
+        last = (self.prices.dates[self.loaded - 1].item(),)
+
+        def is_done() -> bool:
+            with self.database.read() as connection:
+                return not connection.exec_driver_sql(behind, last).scalar()
+
+        return seconds_until(is_done, pause=0.1)
+
+    def start(self):
+        daemon = self.daemon()
+        daemon.until(lambda: daemon.get("/readyz")[0] == 200, seconds=3600)
+        return daemon
+
+
+def seconds_until(is_done: Callable[[], bool], pause: float) -> float:
+    start = time.perf_counter()
+    while not is_done():
+        if time.perf_counter() - start > 3600:
+            raise SystemExit("the daemon has not closed its days in an hour")
+        time.sleep(pause)
+    return time.perf_counter() - start
+
+
+@contextmanager
+def desks() -> Iterator[Callable[[PriceTable, dict], Bench]]:
+    postgres, made = Postgres(durable=True).start(), []
+
+    def new(prices: PriceTable, portfolios: dict) -> Bench:
+        made.append(
+            desk := Bench(Path(tempfile.mkdtemp(dir=postgres.folder)), postgres.new_database())
+        )
+        desk.hold(prices, portfolios)
+        return desk
+
+    try:
+        yield new
+    finally:
+        for daemon in (daemon for desk in made for daemon in desk.daemons):
+            daemon.kill()
+        postgres.remove()
+
+
+def everything(prices: PriceTable) -> dict:
+    return {"all": {"weights": dict.fromkeys(prices.symbols, 1)}}
+
+
+def portfolios(data: Data) -> Iterator[Comparison]:
+    """Books of 20 out of 200 instruments. Refits are staggered, so each day has its share."""
+    prices, random = as_prices(simulated(WARM_UP + 10, 200)), np.random.default_rng(0)
+    books = {
+        f"book-{n}": {
+            "weights": dict.fromkeys(random.choice(names(200), 20, replace=False).tolist(), 1),
+            "stagger_refits": True,
+            "horizon": 1,
+        }
+        for n in range(data.portfolios)
+    }
+    with desks() as new:
+        desk = new(prices, books)
+        desk.document["http"]["metrics"] = "alerting"
+        desk.load(WARM_UP)
+        seconds = {}
+        for workers, replicas in ((2, 1), (1, 1), (1, 2)):
+            desk.document["close"] = {"workers": workers}
+            daemons = [desk.start() for _ in range(replicas)]
+            if workers == 1:
+                desk.close_by_daemon(1)  # which reads the saved states
+            seconds[workers, replicas] = desk.close_by_daemon(1)
+            if (workers, replicas) == (1, 1):
+                memory = megabytes(daemons[0].child.pid)
+                scrape = median_seconds(lambda d=daemons[0]: d.get("/metrics"), runs=1)
+            for daemon in daemons:
+                daemon.stop()
+        ((stored,),) = desk.sql("SELECT pg_database_size(current_database())")
+        engine = _engine_seconds(desk, list(books)[:20]) * len(books)
+    day, one = f"A day of {len(books):,} portfolios of 20, in one process", seconds[1, 1]
+    yield Comparison(day, one, "the engine alone", engine, at_most=3)
+    yield Comparison("The same, with two workers", seconds[2, 1], "one", one)
+    yield Comparison("The same, with two replicas", seconds[1, 2], "one", one)
+    yield Comparison("A scrape of them", scrape, "a day", one)
+    yield Comparison("The process's memory", memory, "the store", stored / 1e6, unit="MB")
+
+
+def _engine_seconds(desk: Bench, sample: list[str]) -> float:
+    """The step and the tests of one portfolio, averaged over some, and over a round of refits."""
+    prices, settings, seconds = as_prices(simulated(WARM_UP + 20, 200)), desk.settings, []
+    for name in sample:
+        engine = Engine(Portfolio.from_settings(settings, name))
+        days = replay(engine, prices)
+        while engine.count < WARM_UP:
+            next(days)
+        start = time.perf_counter()
+        standings = [engine.standing() for _ in days]
+        seconds.append((time.perf_counter() - start) / len(standings))
+    return statistics.mean(seconds)
+
+
+def history(data: Data) -> Iterator[Comparison]:
+    """Five instruments, after 1,000 forecasts and after 10,000."""
+    prices, found = as_prices(simulated(WARM_UP + 10_100, 5)), []
+    with desks() as new:
+        _costs(new(prices, everything(prices)), 20)  # imports, kernels and Sobol points
+        found = [_costs(new(prices, everything(prices)), days) for days in (10_000, 1000)]
+    for work, most in (("A day", 1.5), ("A restart", 1.5), ("A scrape", 1.5), ("A replay", 12)):
+        long, short = (each[work] for each in found)
+        yield Comparison(f"{work}, with 10,000 days", long, "with 1,000", short, at_most=most)
+
+
+def _costs(desk: Bench, days: int) -> dict[str, float]:
+    def start() -> Monitor:
+        monitor = Monitor(desk.settings, desk.database)
+        monitor.prepare()
+        monitor.catch_up()
+        return monitor
+
+    def after_a_day(work: Callable[[], object]) -> float:
+        desk.load(1)
+        return median_seconds(work, runs=1, warm_up=False)
+
+    desk.load(WARM_UP + days)
+    costs = {"A replay": median_seconds(start, runs=1, warm_up=False)}
+    costs["A restart"] = statistics.median(after_a_day(start) for _ in range(15))
+    monitor = start()
+    costs["A day"] = statistics.median(after_a_day(monitor.catch_up) for _ in range(25))
+    metrics = routes(monitor, Health())["/metrics"]
+    return costs | {"A scrape": median_seconds(lambda: metrics({}), runs=25)}
+
+
+def memory(data: Data) -> Iterator[Comparison]:
+    """Five instruments, whose prices come 100 days at a time."""
+    prices, sizes = as_prices(simulated(10_000, 5)), []
+    with desks() as new:
+        desk = new(prices, everything(prices))
+        daemon = desk.start()
+        for _ in range(100):
+            desk.close_by_daemon(100)
+            daemon.get("/metrics")
+            sizes.append(megabytes(daemon.child.pid))
+    work = "A daemon's memory after 10,000 days"
+    yield Comparison(work, sizes[-1], "after 2,000", sizes[19], at_most=1.05, unit="MB")
+
+
+def kafka(data: Data) -> Iterator[Comparison]:
+    """Messages of one price each."""
+    with desks() as new, tempfile.TemporaryDirectory() as folder:
+        broker = Broker(Path(folder)).start()
+        try:
+            yield _ingest(new, Topic(broker).create())
+            yield _latency(new, Topic(broker).create(), as_prices(data.stocks))
+        finally:
+            broker.process.kill()
+
+
+def _messages(prices: PriceTable) -> list[bytes]:
+    fields = ({"symbol": s, "date": str(day), "price": p} for s, day, p in prices.quotes())
+    return [json.dumps(each).encode() for each in fields]
+
+
+def _ingest(new: Callable[[PriceTable, dict], Bench], topic: Topic) -> Comparison:
+    prices = as_prices(simulated(1999, 100))
+    topic.send(messages := _messages(prices))
+
+    def bare() -> None:
+        options = {"max_poll_records": 10_000, "auto_offset_reset": "earliest"}
+        with closing(KafkaConsumer(bootstrap_servers=topic.broker.address, **options)) as consumer:
+            consumer.assign([TopicPartition(topic.name, number) for number in range(3)])
+            left = len(messages)
+            while left:
+                left -= sum(map(len, consumer.poll(500).values()))
+
+    def ours() -> float:
+        desk = new(prices, everything(prices))
+        desk.document["kafka"] = topic.settings
+        ingest = Monitor(desk.settings, desk.database).ingest(shared=False)
+        with closing(ingest.rounds()) as rounds:
+            return seconds_until(lambda: next(rounds) or ingest.horizon, pause=0)
+
+    theirs = median_seconds(bare, runs=3)
+    work, seconds = (
+        f"{len(messages):,} messages into SQL",
+        statistics.median(ours() for _ in range(3)),
+    )
+    return Comparison(work, seconds, "a bare kafka-python loop", theirs, at_most=2)
+
+
+def _latency(
+    new: Callable[[PriceTable, dict], Bench], topic: Topic, prices: PriceTable
+) -> Comparison:
+    desk = new(prices, everything(prices))
+    desk.document["kafka"] = topic.settings
+    desk.load(WARM_UP)
+    daemon, seconds = desk.start(), []
+    with topic.producer() as producer:
+        for _ in range(15):
+            day = desk.next_days(1)
+            for message in _messages(day):
+                producer.send(topic.name, message)
+            stamp = 'as_of_timestamp_seconds{portfolio="all"} '
+            due = day.dates[0].astype("datetime64[s]").astype(float)
+
+            def is_shown(stamp: str = stamp, due: float = due) -> bool:
+                return float(daemon.get("/metrics")[1].partition(stamp)[2].split()[0]) == due
+
+            seconds.append(seconds_until(is_shown, pause=0.05))
+            time.sleep(0.3)
+    scrape = median_seconds(lambda: daemon.get("/metrics"), runs=9)
+    work = "From a day's last price to its VaR on /metrics"
+    return Comparison(work, statistics.median(seconds), "a scrape", scrape)

@@ -1,0 +1,122 @@
+"""Closes days in several processes, each with a fixed share of the portfolios."""
+
+import datetime as dt
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
+from logging.handlers import QueueHandler, QueueListener
+from typing import Any
+
+from streamrisk.config.secrets import remember_secrets
+from streamrisk.config.settings import Settings
+from streamrisk.engine.backtest import no_progress
+from streamrisk.errors import StreamriskError
+from streamrisk.service.closer import Closer, Cycle
+from streamrisk.service.telemetry import Observe, Timing
+from streamrisk.store.database import Database
+from streamrisk.store.snapshot import Snapshot
+
+_PORTFOLIOS_EACH, _MOST_UNASKED = 10, 8
+_TIMINGS_KEPT = 100_000
+
+
+def worker_count(settings: Settings, database: Database) -> int:
+    """Workers rely on row locks, as replicas do, so a SQLite file has only the daemon itself."""
+    worthwhile = len(settings.portfolios) // _PORTFOLIOS_EACH
+    usual = max(min(os.cpu_count() or 1, worthwhile, _MOST_UNASKED), 1)
+    return 1 if database.file else settings.close.workers or usual
+
+
+class Workers:
+    """Stands in for a `Closer`. The processes start with the first pass."""
+
+    def __init__(
+        self, settings: Settings, count: int, observe: Observe, stop: threading.Event
+    ) -> None:
+        self._settings, self._count, self._observe, self._stop = settings, count, observe, stop
+        self._pools: list[ProcessPoolExecutor] = []
+
+    def run(self, cycle: Cycle) -> bool:
+        if not self._pools:
+            self._start()
+        work = cycle.snapshot.batch, cycle.cutoff, cycle.settled, cycle.new_days
+        try:
+            passes = [pool.submit(_one_pass, *work) for pool in self._pools]
+            while wait(passes, timeout=0.2).not_done:
+                if self._stop.is_set():
+                    self._stopping.set()
+            results = [each.result() for each in passes]
+        except BrokenExecutor:
+            self.close()
+            raise StreamriskError("a worker process was killed, perhaps for its memory") from None
+        for _, timings in results:
+            for timing in timings:
+                self._observe(timing)
+        return all(finished for finished, _ in results)
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._stopping, records = context.Event(), context.Queue()
+        self._listener = QueueListener(records, *logging.getLogger().handlers)
+        self._listener.start()
+        shared = (
+            self._settings,
+            self._stopping,
+            records,
+            logging.getLogger("streamrisk").getEffectiveLevel(),
+        )
+        self._pools = [
+            ProcessPoolExecutor(1, context, _begin, (share, self._count, *shared))
+            for share in range(self._count)
+        ]
+
+    def close(self) -> None:
+        if self._pools:
+            self._stopping.set()
+            for pool in self._pools:
+                pool.shutdown()
+            self._listener.stop()
+            self._pools = []
+
+
+class _Worker:
+    """What a worker process keeps between passes."""
+
+    database: Database
+    closer: Closer
+    names: frozenset[str]
+    timings: deque[Timing]
+
+
+def _begin(share: int, count: int, settings: Settings, stop: Any, records: Any, level: int) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):  # the daemon says when to stop
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_die_with_the_daemon, daemon=True).start()
+    logging.getLogger().addHandler(QueueHandler(records))
+    logging.getLogger("streamrisk").setLevel(level)
+    remember_secrets(settings)
+    _Worker.timings = deque(maxlen=_TIMINGS_KEPT)
+    _Worker.database = database = Database(settings.store.url)
+    _Worker.closer = Closer(
+        database, settings.instruments, _Worker.timings.append, no_progress, stop
+    )
+    _Worker.names = frozenset(sorted(settings.portfolios)[share::count])
+
+
+def _die_with_the_daemon() -> None:
+    daemon = multiprocessing.parent_process()
+    assert daemon is not None
+    daemon.join()
+    os._exit(1)
+
+
+def _one_pass(
+    batch: int, cutoff: dt.date, settled: bool, new_days: bool
+) -> tuple[bool, list[Timing]]:
+    _Worker.timings.clear()
+    cycle = Cycle(Snapshot(_Worker.database, batch), cutoff, settled, new_days)
+    return _Worker.closer.run(cycle, _Worker.names), list(_Worker.timings)
