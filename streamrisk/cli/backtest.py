@@ -1,17 +1,23 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrisk.cli.options import Models, OptionalConfig, Prices
+from streamrisk.cli.options import Models, OptionalConfig, Prices, reads_files
+
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
 
+@reads_files(prices=True)
 def backtest(
     prices: Prices,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")],
     model: Models = None,
     config: OptionalConfig = None,
+    *,
+    hints: "Hints",
 ) -> None:
     """Forecast and score every day of price files, offline.
 
@@ -24,8 +30,9 @@ def backtest(
     from streamrisk.reporting import terminal
     from streamrisk.reporting.files import write_backtest
 
-    table = inputs.prices(prices)
+    table = inputs.prices(prices, hints)
     settings = inputs.offline_settings(config, table, model)
+    table = inputs.respell(table, settings)
     with progress_bar() as progress:
         outcomes = offline.backtest(settings, table, progress)
         inputs.make_folder(out)

@@ -1,10 +1,20 @@
 import json
+from typing import TYPE_CHECKING
 
-from streamrisk.cli.options import Json, Models, OptionalConfig, Prices
+from streamrisk.cli.options import Json, Models, OptionalConfig, Prices, reads_files
+
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
 
+@reads_files(prices=True)
 def fit(
-    prices: Prices, model: Models = None, config: OptionalConfig = None, as_json: Json = False
+    prices: Prices,
+    model: Models = None,
+    config: OptionalConfig = None,
+    as_json: Json = False,
+    *,
+    hints: "Hints",
 ) -> None:
     """Fit models once to price files, with diagnostics.
 
@@ -16,8 +26,9 @@ def fit(
     from streamrisk.engine.backtest import studies
     from streamrisk.reporting import fit_tables
 
-    table = inputs.prices(prices)
+    table = inputs.prices(prices, hints)
     settings = inputs.offline_settings(config, table, model)
+    table = inputs.respell(table, settings)
     with progress_bar() as progress:
         found = dict(studies(settings, table, progress))
     if as_json:

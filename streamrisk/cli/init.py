@@ -1,28 +1,34 @@
 import json
 from pathlib import Path
 from string import Template
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config
+from streamrisk.cli.options import SETTINGS_FILE, Config, reads_files
 from streamrisk.errors import InputError
+
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
 _EXAMPLE_SYMBOLS = ("SPX", "NASDAQ", "WTI")
 
 
+@reads_files(prices=True)
 def init(
     prices: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[PRICES]...", help="Price files whose symbols make the portfolio."),
     ] = None,
     config: Config = SETTINGS_FILE,
+    *,
+    hints: "Hints",
 ) -> None:
     """Write a commented settings file."""
     from streamrisk.cli import inputs
     from streamrisk.config import defaults
 
-    symbols = inputs.prices(prices).symbols if prices else _EXAMPLE_SYMBOLS
+    symbols = inputs.prices(prices, hints).symbols if prices else _EXAMPLE_SYMBOLS
     portfolio = defaults.equal_weights(symbols)
     weights = "\n".join(
         f"{json.dumps(symbol, ensure_ascii=False)} = {weight!r}"

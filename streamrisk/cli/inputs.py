@@ -1,8 +1,10 @@
 """Opens what commands work on: settings, price files, folders and the store."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from streamrisk.cli.options import SETTINGS_FILE
@@ -10,12 +12,11 @@ from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, load_settings, parse_settings
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.errors import InputError, suggest
-from streamrisk.feeds.files import read_prices
+from streamrisk.errors import InputError, some_of, suggest
+from streamrisk.feeds.files import NO_HINTS, Hints, read_prices
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.prices import PriceTable
-from streamrisk.reporting import words
 from streamrisk.store.database import Database
 from streamrisk.store.schema import ensure_schema
 
@@ -38,20 +39,30 @@ def offline_settings(
     return choose_models(loaded, models) if models else loaded
 
 
-def prices(paths: Sequence[Path]) -> PriceTable:
+def say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def prices(paths: Sequence[Path], hints: Hints = NO_HINTS) -> PriceTable:
     """Says on standard error what it understood."""
-    table = read_prices(paths)
-    print(
-        f"Read {words.count(len(table.symbols), 'symbol')} on {words.count(len(table), 'day')}, "
-        f"{table.dates[0]} to {table.dates[-1]}.",
-        file=sys.stderr,
-    )
-    return table
+    return read_prices(paths, hints, say)
 
 
-def live_prices(paths: Sequence[Path], settings: Settings) -> PriceTable:
+def respell(table: PriceTable, settings: Settings) -> PriceTable:
+    """Symbols that differ from those of the settings only in letter case take their spelling."""
+    held = {symbol for name in settings.portfolios for symbol in settings.symbols(name)}
+    ours = Counter(symbol.casefold() for symbol in table.symbols)
+    theirs = Counter(symbol.casefold() for symbol in held)
+    spelling = {key: name for name in held if ours[key := name.casefold()] == theirs[key] == 1}
+    symbols = tuple(spelling.get(symbol.casefold(), symbol) for symbol in table.symbols)
+    if changed := [f"{a} for {b}" for a, b in zip(table.symbols, symbols, strict=True) if a != b]:
+        say(f"Took {some_of(changed)}, as the settings spell it.")
+    return replace(table, symbols=symbols)
+
+
+def live_prices(paths: Sequence[Path], settings: Settings, hints: Hints = NO_HINTS) -> PriceTable:
     """Prices bound for the store, refused whole if the daemon would reject any of them."""
-    table, source = prices(paths), ", ".join(map(str, paths))
+    table, source = respell(prices(paths, hints), settings), ", ".join(map(str, paths))
     if table.dates[-1].item() > latest_date_on_earth(utc_now()):
         raise InputError(f"{source}: {table.dates[-1]} is in the future")
     plain = sorted(settings.plain_prices().intersection(table.symbols))

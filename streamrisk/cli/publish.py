@@ -1,8 +1,14 @@
-from streamrisk.cli.options import SETTINGS_FILE, Config, Prices
+from typing import TYPE_CHECKING
+
+from streamrisk.cli.options import SETTINGS_FILE, Config, Prices, reads_files
 from streamrisk.errors import InputError
 
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
-def publish(prices: Prices, config: Config = SETTINGS_FILE) -> None:
+
+@reads_files(prices=True)
+def publish(prices: Prices, config: Config = SETTINGS_FILE, *, hints: "Hints") -> None:
     """Send price files to the Kafka topic, creating it if need be."""
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
@@ -14,7 +20,7 @@ def publish(prices: Prices, config: Config = SETTINGS_FILE) -> None:
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    table = inputs.live_prices(prices, settings)
+    table = inputs.live_prices(prices, settings, hints)
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
         kafka_out.publish(settings.kafka, table, progress)

@@ -1,7 +1,9 @@
 """Reads the settings file, lays the environment over it, and explains what is wrong."""
 
 import json
+import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,10 +14,26 @@ from pydantic import ValidationError
 from streamrisk.config.models import PRESETS, from_preset
 from streamrisk.config.section import bare
 from streamrisk.config.settings import Settings, StoreSettings
+from streamrisk.config.text import GUESSED, decode
 from streamrisk.errors import InputError, suggest
 
 ENVIRONMENT_PREFIX = "STREAMRISK_"
 _SQLITE = "sqlite:///"
+_BACKSLASH = (
+    "a backslash between double quotes starts an escape; "
+    "write a path with forward slashes, or between single quotes"
+)
+_CAUSES = {
+    "^[^#]*[“”„‘’«»]": "the line has curly quotes; type straight ones, \" or '",
+    r'"[^"]*\\': _BACKSLASH,
+    "[\xa0\u202f\u3000]": "the line has a no-break or wide space; type a plain one",
+    "^```": "remove the ``` lines",
+}
+_ESCAPED_PATH = re.compile(
+    r'^[^#\n]*\b(url|ssl_\w*file) *= *"([^"\\\n]|\\\\)*\\[btnfr]', re.MULTILINE
+)
+
+log = logging.getLogger(__name__)
 
 
 def load_settings(path: Path) -> Settings:
@@ -25,7 +43,7 @@ def load_settings(path: Path) -> Settings:
 def _read_document(path: Path) -> dict[str, Any]:
     """The file's tables, with the environment's values in them and their paths made absolute."""
     try:
-        document = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+        text, encoding = decode(path.read_bytes(), str(path))
     except FileNotFoundError:
         raise InputError(
             f"{path}: no such settings file; write one with `streamrisk init`, "
@@ -33,13 +51,26 @@ def _read_document(path: Path) -> dict[str, Any]:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
+    try:
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_cause(text, error)}") from None
+    # In "C:\temp\new.db" the backslashes are valid TOML, for a tab and a line end.
+    if escaped := _ESCAPED_PATH.search(text):
+        line = text.count("\n", 0, escaped.end()) + 1
+        raise InputError(f"{path}, line {line}: {_BACKSLASH}")
+    if encoding.endswith(GUESSED) and not str(document).isascii():
+        log.warning("%s: read as %s; save it as UTF-8 to be sure of its names", path, encoding)
     overlay_environment(document)
     _anchor_paths(document, path.absolute().parent)
     return document
+
+
+def _cause(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """What a word processor or a Windows path did to the line, which may hold a secret."""
+    at = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(at[1]) - 1 if at else -1]
+    return next((f"; {cause}" for sign, cause in _CAUSES.items() if re.search(sign, line)), "")
 
 
 def parse_settings(document: Mapping[str, Any], source: str) -> Settings:

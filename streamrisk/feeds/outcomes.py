@@ -1,18 +1,17 @@
 """Reads anyone's forecasts and outcomes: the columns date, pnl and var, and perhaps es and pit."""
 
 import datetime as dt
-from bisect import bisect_left
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
+from streamrisk.arrays import Booleans, Integers
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.errors import InputError, some_of
-from streamrisk.feeds.files import is_missing, read_date, read_number, read_rows
+from streamrisk.feeds.files import Table
 
-_REQUIRED, _OPTIONAL = ("date", "pnl", "var"), ("es", "pit")
+_REQUIRED, _FIGURES = ("date", "pnl", "var"), ("pnl", "var", "es", "pit")
 _LARGEST = 1e50
 
 
@@ -29,66 +28,57 @@ class Outcomes:
     recent_without_var: int
 
 
-def read_outcomes(path: Path, level: float) -> Outcomes:
+def read_outcomes(table: Table, level: float) -> Outcomes:
     """A `level` column, as in forecasts.csv, selects the rows of that level."""
-    rows = _named_rows(path, level)
-    with_pnl: dict[dt.date, tuple[str, dict[str, str]]] = {}
-    for place, row in rows:
-        if not is_missing(row["pnl"]):
-            day = read_date(row["date"], place)
-            if day in with_pnl:
-                raise InputError(
-                    f"{place}: {day} is also at {with_pnl[day][0]}; "
-                    "the file should hold one series: one portfolio and model, a row for each day"
-                )
-            with_pnl[day] = place, row
-    dates = sorted(day for day, (_, row) in with_pnl.items() if not is_missing(row["var"]))
-    if not dates:
-        raise InputError(f"{path}: no row has both a pnl and a var")
-    places, scored = zip(*(with_pnl[day] for day in dates), strict=True)
-    columns = {
-        name: np.array(
-            [
-                read_number(row[name], f"{at}, {name}")
-                for at, row in zip(places, scored, strict=True)
-            ]
-        )
-        for name in ("pnl", "var", *_OPTIONAL)
-        if any(not is_missing(row.get(name, "")) for row in scored)
-    }
-    series = Series(**columns)
-    _check(series, places, path)
-    days = sorted(day for day in with_pnl if day >= dates[0])
-    window = days[-REGULATORY_DAYS:]
-    recent = series[bisect_left(dates, window[0]) :]
-    untested = len(days) - len(dates), len(rows) - len(days)
-    return Outcomes(dates, series, *untested, recent, len(window) - len(recent))
-
-
-def _named_rows(path: Path, level: float) -> list[tuple[str, dict[str, str]]]:
-    (top, header), *cells = read_rows(path)
-    names = [name.lower() for name in header]
-    if lacking := [name for name in _REQUIRED if name not in names]:
+    table.require(
+        *_REQUIRED, advice="the columns should be date, pnl and var, and optionally es and pit"
+    )
+    chosen = _at_level(table, level)
+    dates = table.dates("date", optional=True)
+    columns = {name: table.fractions(name) for name in _FIGURES if table.find(name)}
+    with_pnl = chosen & ~np.isnan(columns["pnl"])
+    table.refuse(with_pnl & np.isnat(dates), "is not a date like 2018-12-31", "date")
+    rows = np.flatnonzero(with_pnl)[np.argsort(dates[with_pnl], kind="stable")]
+    for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
+        first, second = rows[twice : twice + 2]
         raise InputError(
-            f"{top}: there is no column {' or '.join(lacking)}, only {some_of(header)}; "
-            "the columns should be date, pnl and var, and optionally es and pit"
+            f"{table.place(second)}: {dates[first]} is also at {table.place(first)}; "
+            "the file should hold one series: one portfolio and model, a row for each day"
         )
-    for name in (*_REQUIRED, *_OPTIONAL):
-        if names.count(name) > 1:
-            raise InputError(f"{top}: two columns are called {name}")
-    rows = [(place, dict(zip(names, row, strict=True))) for place, row in cells]
-    if "level" not in names or not rows:
-        return rows
-    levels = [read_number(row["level"], f"{place}, level") for place, row in rows]
-    if level not in levels:
-        found = some_of(map(str, sorted(set(levels))))
-        raise InputError(f"{path}: has no row at level {level}, only at {found}; use --level")
-    return [row for row, its_level in zip(rows, levels, strict=True) if its_level == level]
+    scored = with_pnl & ~np.isnan(columns["var"])
+    if not scored.any():
+        raise InputError(f"{table.source}: no row has both a pnl and a var")
+    columns = {name: each for name, each in columns.items() if not np.isnan(each[scored]).all()}
+    for name, each in columns.items():
+        table.refuse(scored & np.isnan(each), "is not a number, as on the other days", name)
+    tested = rows[scored[rows]]
+    series = Series(**{name: each[tested] for name, each in columns.items()})
+    _check(series, table, tested)
+    days = rows[dates[rows] >= dates[tested[0]]]
+    window = days[-REGULATORY_DAYS:]
+    recent = series[len(tested) - int(scored[window].sum()) :]
+    untested = len(days) - len(tested), int(chosen.sum()) - len(days)
+    return Outcomes(dates[tested].tolist(), series, *untested, recent, len(window) - len(recent))
 
 
-def _check(series: Series, places: tuple[str, ...], path: Path) -> None:
+def _at_level(table: Table, level: float) -> Booleans:
+    if not (table.find("level") and len(table)):
+        return np.ones(len(table), bool)
+    levels = table.fractions("level")
+    table.refuse(np.isnan(levels), "is not a level like 0.99", "level")
+    if not (chosen := np.isclose(levels, level, rtol=1e-12, atol=0)).any():
+        found = some_of(map(str, np.unique(levels)))
+        raise InputError(
+            f"{table.source}: has no row at level {level}, only at {found}; use --level"
+        )
+    return chosen
+
+
+def _check(series: Series, table: Table, rows: Integers) -> None:
     if np.median(series.var) < 0:
-        raise InputError(f"{path}: var is mostly negative; give VaR and ES as positive losses")
+        raise InputError(
+            f"{table.source}: var is mostly negative; give VaR and ES as positive losses"
+        )
     money = np.abs([each for each in (series.pnl, series.var, series.es) if each is not None])
     wrong = {f"an amount is over {_LARGEST:g}": money.max(axis=0) > _LARGEST}
     if series.es is not None:
@@ -100,9 +90,9 @@ def _check(series: Series, places: tuple[str, ...], path: Path) -> None:
         hits = series.hits
         if hits.any() and np.median(series.pit[hits]) > 0.5:
             raise InputError(
-                f"{path}: pit is large on the days of an exception; it should be the probability "
-                "of a P&L at or below the one that came, so give 1 − pit"
+                f"{table.source}: pit is large on the days of an exception; it should be the "
+                "probability of a P&L at or below the one that came, so give 1 − pit"
             )
     for problem, days in wrong.items():
         if days.any():
-            raise InputError(f"{places[int(np.argmax(days))]}: {problem}")
+            raise InputError(f"{table.place(rows[np.argmax(days)])}: {problem}")

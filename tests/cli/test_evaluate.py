@@ -93,3 +93,14 @@ def test_a_tail_probability_is_not_a_level(evaluate):
     ran = evaluate(series(20, 2), "--level", 0.01)
     assert ran.status == 2
     assert "such as 0.99" in ran.err
+
+
+def test_a_spreadsheets_export_scores_as_the_clean_file_does(evaluate, tmp_path):
+    frame, path = series(40, 3).assign(level=0.99), tmp_path / "saved.txt"
+    rows = [f"{row.date:%d.%m.%Y};({-row.pnl:.0f},00);10,00 €;99%" for row in frame.itertuples()]
+    path.write_text(
+        "\n".join(["Desk 7", "DATE;P&L;VaR (EUR);Level", *rows, "Total;-403"]), "utf-16"
+    )
+    ran = streamrisk("evaluate", path, "--json")
+    assert ran.out == evaluate(frame, "--json").out
+    assert "40 rows; UTF-16; separated by semicolons; not data: lines 1, 43" in ran.err

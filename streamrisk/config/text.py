@@ -1,0 +1,63 @@
+"""Text in whatever encoding it was saved: settings and tables alike."""
+
+import codecs
+import re
+
+from streamrisk.errors import InputError
+
+GUESSED = "by guess"
+_MARKS = {  # UTF-32's first, since it begins like UTF-16's
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with \\n for every line end, and its encoding in words unless that is UTF-8."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if data.startswith(codecs.BOM_UTF8):
+        data, encoding = data.removeprefix(codecs.BOM_UTF8), None
+    try:
+        if name := marked or encoding or _unmarked_utf16(data):
+            text, how = data.decode(name), name
+        else:
+            text, how = _utf8_or_legacy(data)
+    except LookupError:
+        raise InputError(f"--encoding: {encoding!r} is no encoding; try cp1252 or utf-8") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{source}, line {line}: is not {name} text; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{source}: is not text, or is damaged; save it again as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), how
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Its digits and Latin letters have a zero for every other byte."""
+    for name, half in (("UTF-16-LE", data[1:400:2]), ("UTF-16-BE", data[:400:2])):
+        if half.count(0) > len(half) / 2:
+            return name
+    return None
+
+
+def _utf8_or_legacy(data: bytes) -> tuple[str, str]:
+    try:
+        return data.decode(), ""
+    except UnicodeDecodeError:
+        text = data.decode(errors="surrogateescape")
+    letters = re.findall(r"[^\0-\x7f]", text[: 2**20])
+    if 2 * sum(ord(letter) in _STRAYS for letter in letters) <= len(letters) and letters:
+        return text.translate(_STRAYS), f"UTF-8 mixed with cp1252 {GUESSED}"
+    name = "cp1252"
+    # Accents come singly, and are too few to detect by. Other scripts come in runs.
+    if re.search(rb"[\x80-\xff]{3}", data):
+        from charset_normalizer import from_bytes
+
+        words = re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[: 2**14])
+        best = from_bytes(b" ".join(words[:500]), cp_isolation=_CODE_PAGES).best()
+        name = best.encoding if best and words else name
+    return data.decode(name, "replace"), f"{name} {GUESSED}"

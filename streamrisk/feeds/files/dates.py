@@ -1,0 +1,128 @@
+"""Dates as they are written. A timestamp counts for the date that it shows."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+
+from streamrisk.feeds.files.hints import Order
+from streamrisk.market.prices import EARLIEST_DATE
+
+DATE_NAMES = (
+    *("date", "dates", "trade_date", "business_date", "price_date", "observation_date"),
+    *("time_period", "datum", "fecha", "дата", "日付", "日期", "datetime", "timestamp"),
+)
+"""Normalised, the likeliest first."""
+ORDERS: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_ZONE = r"(?:Z|UTC|GMT|[A-Z]{1,3}T|Uhr)"
+_TIME = re.compile(
+    rf"(?:(?:T|[ ,_]+)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?i:[ap]\.?m\.?)? ?{_ZONE}?"
+    rf" ?(?:[-+]\d\d?(?::?\d\d)?)?(?: ?[\[(]?[A-Za-z][A-Za-z_/ ]+[\])]?)?"
+    rf"|(?<=\d) ?(?:Z|UTC|GMT|[-+]\d\d:\d\d))$"
+)
+_NUMERIC = re.compile(
+    r"(\d{4}|\d\d?)(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{4}|\d\d?)[.日일]?"
+)
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)")
+_SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
+_UNIX = re.compile(r"(\d{9,10})(?:000)?")
+_WORDS = re.compile(r"\d+|[^\W\d_]+")
+_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bde\b")
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio",
+    "february februar février febrero febbraio",
+    "march märz mrz mars marzo",
+    "april avril abril aprile",
+    "may mai mayo maggio",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août agosto",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3 + name.startswith("jui"), len(name) + 1)
+}
+_SERIAL_ZERO, _UNIX_ZERO = dt.date(1899, 12, 30), dt.date(1970, 1, 1)
+
+
+def is_date(cell: str) -> bool:
+    """A serial number is not taken for one, since it could as well be a price."""
+    return len(cell) >= 6 and any(_written(cell, order) for order in ORDERS)
+
+
+def is_serial(cell: str) -> bool:
+    return bool(_SERIAL.fullmatch(cell))
+
+
+def needs_order(cell: str) -> bool:
+    return not cell[:4].isdigit() and len({read_date(cell, order) for order in ORDERS}) > 1
+
+
+def read_date(cell: str, order: Order) -> dt.date | None:
+    """`order` settles only what the cell leaves open: 2020-01-02 is the same under all."""
+    if serial := _SERIAL.fullmatch(cell):
+        return _SERIAL_ZERO + dt.timedelta(int(serial[1]))
+    if unix := _UNIX.fullmatch(cell):  # it shows no date, unless it is midnight in UTC
+        days, seconds = divmod(int(unix[1]), 86_400)
+        return None if seconds else _UNIX_ZERO + dt.timedelta(days)
+    return _written(cell, order)
+
+
+def readings(cells: Sequence[str], order: Order | None) -> dict[Order, list[dt.date | None]]:
+    """The likeliest ways to read these distinct cells. More than one means that they differ."""
+    if order or not any(map(needs_order, cells)):
+        return {order or "ymd": [read_date(cell, order or "ymd") for cell in cells]}
+    found: dict[Order, list[dt.date | None]] = {}
+    named = any(word in _MONTHS for word in _WORDS.findall(cells[0].lower()))
+    for each in list(ORDERS)[: 2 if named else 3]:  # by custom, 03-Apr-20 is in 2020
+        if (days := [read_date(cell, each) for cell in cells]) not in found.values():
+            found[each] = days
+    merits = {each: (_plausible(days), -days.count(None)) for each, days in found.items()}
+    return {each: days for each, days in found.items() if merits[each] == max(merits.values())}
+
+
+def _plausible(days: list[dt.date | None]) -> bool:
+    """30/01/20, 31/01/20 are not in 2030 and 2031: daily figures do not step by years."""
+    steps = [abs((later - earlier).days) for earlier, later in pairwise(filter(None, days))]
+    return days.count(None) <= len(days) / 2 and (len(steps) < 2 or median(steps) < 365)
+
+
+def _written(cell: str, order: Order) -> dt.date | None:
+    if len(cell) > 80:
+        return None
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell)
+    if not (match := _NUMERIC.fullmatch(cell)):
+        cell = _TIME.sub("", cell)
+        match = _NUMERIC.fullmatch(cell) or _COMPACT.fullmatch(cell)
+    if match:
+        parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=True))
+        return _date(parts["y"], int(parts["m"]), parts["d"])
+    words = _WORDS.findall(_FILLER.sub("", cell.lower()))
+    numbers = [word for word in words if word.isdecimal()]
+    months = [_MONTHS[word] for word in words if word in _MONTHS]
+    if (len(words), len(numbers), len(months)) != (3, 2, 1):
+        return None
+    year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4)
+    day, year = numbers[::-1] if year_first else numbers
+    return _date(year, months[0], day)
+
+
+def _date(year: str, month: int, day: str) -> dt.date | None:
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 50 else 1900
+    try:
+        found = dt.date(century + int(year), month, int(day))
+    except ValueError:
+        return None
+    return found if found >= EARLIEST_DATE else None

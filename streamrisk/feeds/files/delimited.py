@@ -1,0 +1,74 @@
+"""Text with a separator between its cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from contextlib import suppress
+from itertools import islice
+
+from streamrisk.config.text import decode
+from streamrisk.errors import InputError
+from streamrisk.feeds.files.dates import DATE_NAMES, is_date
+from streamrisk.feeds.files.grid import Grid, check_size
+from streamrisk.feeds.files.names import normalise
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_SAMPLE_LINES = 200
+
+
+def read_delimited(data: bytes, source: str, encoding: str | None) -> Grid:
+    text, how = decode(data, source, encoding)
+    text = text.rstrip("\x1a") if text.isascii() else _INVISIBLE.sub("", text)
+    if (declared := _DECLARED.match(text)) and declared[1] != '"':
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(list(islice(io.StringIO(text[: 2**20]), _SAMPLE_LINES)))
+    check_size(source, cells=text.count(separator) + text.count("\n"))
+    grid = Grid(source, separator=separator, notes=[how] if how else [])
+    if separator != ",":
+        grid.notes.append(f"separated by {_SEPARATORS.get(separator, repr(separator))}")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallowed_rows(cells, separator):
+                raise csv.Error("a quotation mark is not closed")
+            grid.add(line, list(map(str.strip, cells)))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{grid.place(line)}: {error}; check the quotes on this line") from None
+    return grid
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that sets dates apart, since the commonest mark may be a decimal comma."""
+
+    def merit(separator: str) -> tuple[int, bool, int]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows += csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = [row for row in rows if len(row) > 1]
+        return (
+            sum(any(is_date(cell.strip()) for cell in row) for row in rows),
+            any(normalise(cell) in DATE_NAMES for row in rows[:1] for cell in row),
+            max(Counter(map(len, rows)).values(), default=0),
+        )
+
+    merits = {separator: merit(separator) for separator in ",;\t|"}
+    best = max(merits, key=merits.__getitem__)
+    # Spaces come last, because they also part a date from its time.
+    return " " if not any(merits[best][:2]) and merit(" ")[0] else best
+
+
+def _swallowed_rows(cells: list[str], separator: str) -> bool:
+    """A quoted cell may run over several lines, but not over lines that are dated rows."""
+    return any(
+        is_date(part.strip(' "'))
+        for cell in cells
+        for line in cell.split("\n")[1:]
+        if separator in line
+        for part in line.split(separator)
+    )

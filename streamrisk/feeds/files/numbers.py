@@ -1,0 +1,101 @@
+"""Numbers as they are written. NaN is a missing number, and infinity a cell that is no number."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from streamrisk.arrays import Floats
+from streamrisk.feeds.files.grid import Stored
+from streamrisk.feeds.files.hints import Mark
+
+CURRENCY = (
+    r"(?:US|[ACRS]|AU|CA|HK|NZ)?\$|[€£¥₹₩₽₺₪฿円元]|zł|kr\.?|Kč|Fr\.|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD"
+    r"|NZD|CNY|HKD|SGD|KRW|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|TRY|RUB"
+)
+_MISSING = re.compile(
+    r"|\.+|[-–—−]+|[:?]|nan|nat|null|none|missing|n[./ ]?[acd]\.?|<na>|\\n|k\. ?a\.|#nv|#n/a( .*)?",
+    re.IGNORECASE,
+)
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]?) ?(?:{CURRENCY})? ?(?P<inside>[-+(]?) ?"
+    r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<power>[eE][-+]?\d+)?"
+    rf" ?(?P<closed>[-)]?) ?(?:{CURRENCY}|%)? ?(?P<after>[-)]?)",
+    re.ASCII,
+)
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+_TYPESET = str.maketrans("−–‐‑’", "----'")
+_PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
+_SHAPES = str.maketrans("23456789", "11111111")
+"""Cells that differ only in these digits give the same evidence, so each shape is read once."""
+_EITHER = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
+
+
+def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Groups are of three digits, or of two in lakhs and crores."""
+    grouped = rf"[1-9]\d{{0,2}}([{thousands}' ])(?:(?:\d{{3}}\1)*|(?:\d\d\1)*)\d{{3}}"
+    return re.compile(rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+")
+
+
+_DIGITS = {"point": _digits(".", ","), "comma": _digits(",", ".")}
+_BARE = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(read_number(cell, "point")) or math.isfinite(read_number(cell, "comma"))
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Such as 1,234, which is a number under either decimal mark."""
+    return not isinstance(cell, Stored) and bool(_EITHER.fullmatch(cell)) and is_number(cell)
+
+
+def read_number(cell: str, mark: Mark) -> float:
+    if is_missing(cell):
+        return math.nan
+    if isinstance(cell, Stored):
+        return float(cell)
+    if not cell.isascii():
+        if any(letter.isnumeric() and not letter.isdecimal() for letter in cell):
+            return math.inf  # NFKC would make a digit of the footnote mark in 12.5¹
+        cell = unicodedata.normalize("NFKC", cell).translate(_TYPESET)
+    if not (match := _DRESSED.fullmatch(cell)) or not _DIGITS[mark].fullmatch(match["digits"]):
+        return math.inf
+    sign = _SIGNS.get("".join(match.group("before", "inside", "closed", "after")))
+    digits = match["digits"].translate(_BARE[mark])
+    return math.inf if sign is None else float(sign + digits + (match["power"] or ""))
+
+
+def read_numbers(cells: Sequence[str], mark: Mark) -> Floats:
+    text = "\n".join(cells)
+    if (mark == "point" or "." not in text) and text.count("\n") == len(cells) - 1:
+        plain = text if mark == "point" else text.replace(",", ".")
+        if _PLAIN.fullmatch(plain):
+            with suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in plain.split("\n")])
+    return np.array([read_number(cell, mark) for cell in cells], float)
+
+
+def decimal_mark(columns: Iterable[Sequence[str]], separator: str | None) -> Mark | None:
+    """The mark that most cells need, or None if none of them tells."""
+    if separator is None:
+        columns = ([cell for cell in cells if not isinstance(cell, Stored)] for cells in columns)
+    text = "\n".join(map("\n".join, columns))
+    if separator == "," and "," not in text:
+        return "point"
+    lead, commas = 0, False
+    for shape, count in Counter(text.translate(_SHAPES).split("\n")).items():
+        point, comma = (math.isfinite(read_number(shape, mark)) for mark in ("point", "comma"))
+        lead += count * (point - comma)
+        commas |= comma and "," in shape
+    if lead < 0:
+        return "comma"
+    return "point" if lead or (separator == "," and not commas) else None

@@ -1,0 +1,42 @@
+"""Parquet. pandas stores an index as one more column, so dates are found there too."""
+
+import re
+
+from streamrisk.errors import InputError
+from streamrisk.feeds.files.grid import Grid, Stored, check_size
+
+_TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")
+"""How pandas spells the name of a column under two header rows."""
+
+
+def read_parquet(data: bytes, source: str) -> Grid:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    columns: list[list[str]] = []
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        size = sum(about.row_group(each).total_byte_size for each in range(about.num_row_groups))
+        check_size(source, size=size, cells=about.num_rows * about.num_columns)
+        table = file.read(use_threads=False)
+        for column in table.columns:
+            if pa.types.is_nested(column.type):
+                columns.append(["(nested)"] * len(column))
+                continue
+            kinds = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal
+            cell = Stored if any(kind(column.type) for kind in kinds) else str.strip
+            # The cast keeps every digit of a number, and writes a timestamp in its own zone.
+            columns.append([cell(text or "") for text in column.cast(pa.string()).to_pylist()])
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"{source}: cannot be read as Parquet ({error})") from None
+    levels = [
+        match.groups() if (match := _TWO_LEVELS.fullmatch(name)) else (name, "")
+        for name in table.column_names
+    ]
+    grid = Grid(source, "row", notes=["Parquet"])
+    for names in zip(*levels, strict=True):
+        grid.add(0, [name.strip() for name in names])
+    for number, cells in enumerate(zip(*columns, strict=True), 1):
+        grid.add(number, list(cells))
+    return grid

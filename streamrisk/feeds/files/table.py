@@ -1,0 +1,189 @@
+"""Named columns, read as dates, numbers or text. Errors name the file, line and column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from streamrisk.arrays import Booleans, Dates, Floats
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files import dates, numbers
+from streamrisk.feeds.files.grid import Grid
+from streamrisk.feeds.files.hints import Hints, Mark
+from streamrisk.feeds.files.names import plain_text
+from streamrisk.market.prices import as_dates
+
+Column: TypeAlias = str | int
+"""A normalised name, or a position."""
+
+_NEARLY_A_NUMBER = re.compile(r"\D{0,4}\d+[.,][\d.,' ]+\D{0,4}|[\d.,' ]+\D?")
+
+
+@dataclass(eq=False)
+class Table:
+    """Rows are in the file's order. It remembers what was read of it, to say so afterwards."""
+
+    grid: Grid
+    hints: Hints
+    header: list[str]
+    """As written."""
+    names: list[str]
+    """In lower case, with _ between words. The dates are `date`, whatever their header."""
+    header_line: int
+    heading: list[list[str]]
+    """The header and the rows around it, as wide as the table."""
+    columns: list[Sequence[str]]
+    lines: list[int]
+    _read: set[int] = field(default_factory=set)
+    _notes: dict[str, None] = field(default_factory=dict)
+    _parsed: dict[int, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def source(self) -> str:
+        return self.grid.source
+
+    def find(self, *names: str) -> str | None:
+        """The first of these synonyms that is a column."""
+        return next((name for name in names if name in self.names), None)
+
+    def require(self, *names: str, advice: str = "") -> None:
+        if lacking := [name for name in names if name not in self.names]:
+            found = some_of((name[:40] for name in self.header if name), 8)
+            raise InputError(
+                f"{self.place()}: there is no column {' or '.join(lacking)}, only {found}; "
+                f"{advice or 'the columns should be ' + ', '.join(names)}"
+            )
+
+    def place(self, row: int | None = None, column: Column | None = None) -> str:
+        """Without a row, the header's."""
+        place = self.grid.place(self.header_line if row is None else self.lines[row])
+        return place if column is None else f"{place}, {self.title(self._index(column))}"
+
+    def title(self, index: int) -> str:
+        return plain_text(self.header[index])[:40] or f"column {index + 1}"
+
+    def refuse(self, rows: Booleans, problem: str, column: Column | None = None) -> None:
+        """Raise at the first of these rows, if there is one. With a column, quote its cell."""
+        for row in np.flatnonzero(rows)[:1].tolist():
+            cell = "" if column is None else f"{self.columns[self._index(column)][row][:40]!r} "
+            raise InputError(f"{self.place(row, column)}: {cell}{problem}")
+
+    def texts(self, column: Column) -> list[str]:
+        cells = self._take(column)
+        texts = {cell: plain_text(cell) for cell in set(cells)}
+        return [texts[cell] for cell in cells]
+
+    def dates(self, column: Column, *, optional: bool = False) -> Dates:
+        """A missing date is an error or, if `optional`, NaT."""
+        cells = self._take(column)
+        written = [cell for cell in dict.fromkeys(cells) if not numbers.is_missing(cell)]
+        (order, days), *others = dates.readings(written, self.hints.date_order).items()
+        known = {cell: day for cell, day in zip(written, days, strict=True) if day}
+        example = next((cell for cell in known if dates.needs_order(cell)), None)
+        problem = "is not a date like 2018-12-31"
+        if example:
+            problem = f"is not a date with the {dates.ORDERS[order]}, like {example!r}"
+            self._notes[f"dates like {example} with the {dates.ORDERS[order]}"] = None
+        if any(map(dates.is_serial, written)):
+            self._notes["dates as spreadsheet serial numbers"] = None
+        position = {cell: index for index, cell in enumerate(known)}
+        rows = np.array([position.get(cell, -1) for cell in cells], int)
+        bad = rows < 0
+        if optional:
+            bad &= ~np.array([numbers.is_missing(cell) for cell in cells], bool)
+        self.refuse(bad, problem, column)
+        for other, other_days in others:
+            cell, one, another = next(
+                each for each in zip(written, days, other_days, strict=True) if each[1] != each[2]
+            )
+            raise InputError(
+                f"{self.place(cells.index(cell), column)}: {cell!r} may be {one} or {another}, and "
+                f"no other date settles it; add --date-order {order} or --date-order {other}"
+            )
+        return np.append(as_dates(list(known.values())), np.datetime64("NaT", "D")).take(rows)
+
+    def numbers(self, column: Column) -> Floats:
+        """NaN where missing. 4.5% is 4.5, as a yield is quoted."""
+        cells, mark = self._take(column), self._mark
+        values = self._values(self._index(column))
+        example = "2506,85, with the decimal comma of this file" if mark == "comma" else "2506.85"
+        text = "".join(cells)
+        if not self.hints.decimal and (mark is None or ("," if mark == "point" else ".") in text):
+            self.refuse(
+                self._doubtful(cells, values),
+                "may have a decimal mark or a thousands mark, and the file does not settle which; "
+                "add --decimal point if it writes 1,234.5, or --decimal comma if 1.234,5",
+                column,
+            )
+        self.refuse(np.isinf(values), f"is not a number like {example}", column)
+        if mark == "comma":
+            self._notes["decimal comma"] = None
+        if "%" in text:
+            self._notes["figures in percent"] = None
+        return values
+
+    def fractions(self, column: Column) -> Floats:
+        """Like `numbers`, but 4.5% is 0.045."""
+        percent = np.array(["%" in cell for cell in self._take(column)], bool)
+        return self.numbers(column) / np.where(percent, 100, 1)
+
+    def holds_numbers(self, column: Column) -> bool:
+        """Even one, or a try at one: a column with a bad cell must not pass for text."""
+        index = self._index(column)
+        return bool(np.isfinite(self._values(index)).any()) or any(
+            _NEARLY_A_NUMBER.fullmatch(cell[:40])
+            and not (numbers.is_missing(cell) or dates.is_date(cell))
+            for cell in set(self.columns[index])
+        )
+
+    def understood(self, what: str, empty: Sequence[str] = ()) -> str:
+        """One line on how the file was read. Columns that nobody asked for count as left out."""
+        unread: list[str] = []
+        blank = list(empty)
+        for index, cells in enumerate(self.columns):
+            if index not in self._read and (self.header[index] or any(cells)):
+                (blank if all(map(numbers.is_missing, cells)) else unread).append(self.title(index))
+        parts = [what, *self.grid.notes, *self._notes]
+        for label, names in (("left out", unread), ("left out as empty", blank)):
+            if names:
+                parts.append(f"{label} {some_of(dict.fromkeys(names), 20)}")
+        return f"Read {self.source}: {'; '.join(parts)}."
+
+    def _index(self, column: Column) -> int:
+        if isinstance(column, int):
+            return column
+        self.require(column)
+        if self.names.count(column) > 1:
+            raise InputError(f"{self.place()}: two columns are called {column}")
+        return self.names.index(column)
+
+    def _take(self, column: Column) -> Sequence[str]:
+        self._read.add(index := self._index(column))
+        return self.columns[index]
+
+    @cached_property
+    def _mark(self) -> Mark | None:
+        columns = (c for c, name in zip(self.columns, self.names, strict=True) if name != "date")
+        return self.hints.decimal or numbers.decimal_mark(columns, self.grid.separator)
+
+    def _values(self, index: int) -> Floats:
+        if index not in self._parsed:
+            self._parsed[index] = numbers.read_numbers(self.columns[index], self._mark or "point")
+        return self._parsed[index]
+
+    def _doubtful(self, cells: Sequence[str], values: Floats) -> Booleans:
+        """Where a thousands mark may be a decimal mark."""
+        either = np.array([numbers.is_ambiguous(cell) for cell in cells], bool)
+        if self._mark is None:
+            return either
+        # A 4,299 among figures like 4.3 is likelier a slip than a thousand times as much.
+        sizes = np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+        thousands, decimals = either & (sizes >= 1000), sizes[sizes % 1 > 0]
+        apart = thousands.any() and len(decimals) and sizes[thousands].min() > 100 * decimals.max()
+        return np.asarray(thousands & bool(apart))
