@@ -1,10 +1,21 @@
 import json
+from typing import TYPE_CHECKING
 
-from streamrisk.cli.options import Json, Models, OptionalConfig, Prices
+from streamrisk.cli.options import Json, Models, OptionalConfig, Prices, Splits, reads_files
+
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
 
+@reads_files(prices=True)
 def fit(
-    prices: Prices, model: Models = None, config: OptionalConfig = None, as_json: Json = False
+    prices: Prices,
+    model: Models = None,
+    config: OptionalConfig = None,
+    as_json: Json = False,
+    splits: Splits = None,
+    *,
+    hints: "Hints",
 ) -> None:
     """Fit models once to price files, with diagnostics.
 
@@ -16,10 +27,12 @@ def fit(
     from streamrisk.engine.backtest import studies
     from streamrisk.reporting import fit_tables
 
-    table = inputs.prices(prices)
+    table = inputs.prices(prices, hints)
     settings = inputs.offline_settings(config, table, model)
+    table = inputs.respell(table, settings)
+    events = inputs.EventFiles(None, None, splits).read(settings, hints)
     with progress_bar() as progress:
-        found = dict(studies(settings, table, progress))
+        found = dict(studies(settings, table, progress, events))
     if as_json:
         print(json.dumps({"portfolios": found}, indent=2, allow_nan=False))
     else:

@@ -1,18 +1,25 @@
 """Opens what commands work on: settings, price files, folders and the store."""
 
+import datetime as dt
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from streamrisk.cli.options import SETTINGS_FILE
 from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, load_settings, parse_settings
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.errors import InputError, suggest
-from streamrisk.feeds.files import read_prices
+from streamrisk.errors import InputError, some_of, suggest
+from streamrisk.feeds.event_files import read_event_table
+from streamrisk.feeds.files import NO_HINTS, Hints, read_prices, read_table
+from streamrisk.feeds.messages import Audience
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
+from streamrisk.market.events import Event
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.prices import PriceTable
 from streamrisk.reporting import words
@@ -38,20 +45,60 @@ def offline_settings(
     return choose_models(loaded, models) if models else loaded
 
 
-def prices(paths: Sequence[Path]) -> PriceTable:
+def say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def prices(paths: Sequence[Path], hints: Hints = NO_HINTS) -> PriceTable:
     """Says on standard error what it understood."""
-    table = read_prices(paths)
-    print(
-        f"Read {words.count(len(table.symbols), 'symbol')} on {words.count(len(table), 'day')}, "
-        f"{table.dates[0]} to {table.dates[-1]}.",
-        file=sys.stderr,
-    )
-    return table
+    return read_prices(paths, hints, say)
 
 
-def live_prices(paths: Sequence[Path], settings: Settings) -> PriceTable:
-    """Prices bound for the store, refused whole if the daemon would reject any of them."""
-    table, source = prices(paths), ", ".join(map(str, paths))
+def respell(table: PriceTable, settings: Settings) -> PriceTable:
+    """Symbols that differ from those of the settings only in letter case take their spelling."""
+    held = {symbol for name in settings.portfolios for symbol in settings.symbols(name)}
+    held.update(settings.instruments)
+    ours = Counter(symbol.casefold() for symbol in table.symbols)
+    theirs = Counter(symbol.casefold() for symbol in held)
+    spelling = {key: name for name in held if ours[key := name.casefold()] == theirs[key] == 1}
+    symbols = tuple(spelling.get(symbol.casefold(), symbol) for symbol in table.symbols)
+    if changed := [f"{a} for {b}" for a, b in zip(table.symbols, symbols, strict=True) if a != b]:
+        say(f"Took {some_of(changed)}, as the settings spell it.")
+    return replace(table, symbols=symbols)
+
+
+class EventFiles(NamedTuple):
+    positions: Path | None
+    pnl: Path | None
+    splits: Path | None
+
+    def read(self, settings: Settings, hints: Hints, latest: dt.date = dt.date.max) -> list[Event]:
+        """Only a split may be dated after `latest`."""
+        events, values = [], Audience.of(settings).values
+        for kind, path in zip(("positions", "P&L", "splits"), self, strict=True):
+            if path is not None:
+                found = read_event_table(kind, table := read_table(path, hints), values)
+                days = sorted({event.date for event in found})
+                if days[-1] > latest and kind != "splits":
+                    raise InputError(f"{table.source}: {days[-1]} is in the future")
+                span = f"{words.count(len(days), 'day')}, {days[0]} to {days[-1]}"
+                say(table.understood(f"{kind} on {span}"))
+                events += found
+        return events
+
+
+def live(
+    paths: Sequence[Path] | None, files: EventFiles, settings: Settings, hints: Hints
+) -> tuple[PriceTable, list[Event]]:
+    """What is bound for the store, refused whole if the daemon would reject any of it."""
+    if not (paths or any(files)):
+        raise InputError("name price files, or a file of --positions, --pnl or --splits")
+    table = _live_prices(paths, settings, hints) if paths else PriceTable.from_quotes([])
+    return table, files.read(settings, hints, latest_date_on_earth(utc_now()))
+
+
+def _live_prices(paths: Sequence[Path], settings: Settings, hints: Hints) -> PriceTable:
+    table, source = respell(prices(paths, hints), settings), ", ".join(map(str, paths))
     if table.dates[-1].item() > latest_date_on_earth(utc_now()):
         raise InputError(f"{source}: {table.dates[-1]} is in the future")
     plain = sorted(settings.plain_prices().intersection(table.symbols))

@@ -1,33 +1,54 @@
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config, Prices
+from streamrisk.cli.options import (
+    SETTINGS_FILE,
+    Config,
+    OptionalPrices,
+    Pnl,
+    Positions,
+    Splits,
+    reads_files,
+)
+
+if TYPE_CHECKING:
+    from streamrisk.feeds.files import Hints
 
 
+@reads_files(prices=True)
 def load(
-    prices: Prices,
+    prices: OptionalPrices = None,
     config: Config = SETTINGS_FILE,
     only_missing: Annotated[
-        bool, typer.Option("--only-missing", help="Leave every stored price as it is.")
+        bool, typer.Option("--only-missing", help="Leave everything stored as it is.")
     ] = False,
+    positions: Positions = None,
+    pnl: Pnl = None,
+    splits: Splits = None,
+    *,
+    hints: "Hints",
 ) -> None:
-    """Put price files straight into the store, all or nothing."""
+    """Put files straight into the store, all or nothing."""
     from streamrisk.cli import inputs
     from streamrisk.reporting import words
+    from streamrisk.store.events import StampedEvent, store_events
     from streamrisk.store.quotes import StampedQuote, store_quotes
 
     settings = inputs.settings(config)
-    table = inputs.live_prices(prices, settings)
+    table, events = inputs.live(prices, inputs.EventFiles(positions, pnl, splits), settings, hints)
     # The newest stamp wins, and a negative one is older than any that came before it.
     now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
     with inputs.store(settings) as database, database.write() as connection:
         stored = store_quotes(connection, (StampedQuote(*quote, now) for quote in table.quotes()))
-    print(
-        f"Loaded {words.count(table.size, 'price')}: {stored.new:,} new, "
-        f"{stored.corrected:,} changed, {table.size - sum(stored):,} as they were."
-    )
-    if stored.outdated:
-        why = "are kept" if only_missing else "have later timestamps, and are kept"
-        print(f"{stored.outdated:,} differ from stored prices, which {why}.")
+        dated = store_events(connection, (StampedEvent(event, now) for event in events))
+    for noun, size, found in (("price", table.size, stored), ("other record", len(events), dated)):
+        if size:
+            print(
+                f"Loaded {words.count(size, noun)}: {found.new:,} new, "
+                f"{found.corrected:,} changed, {size - sum(found):,} as they were."
+            )
+        if found.outdated:
+            why = "are kept" if only_missing else "have later timestamps, and are kept"
+            print(f"{found.outdated:,} differ from stored {noun}s, which {why}.")

@@ -59,11 +59,8 @@ def studies(
 
     for done, portfolio in enumerate(_portfolios(settings, events)):
         progress("fitting", done, len(settings.portfolios))
-        dates, engine, (position, *_) = (
-            days_of(portfolio, prices),
-            Engine(portfolio),
-            portfolio.positions,
-        )
+        dates, engine = days_of(portfolio, prices), Engine(portfolio)
+        position = portfolio.positions[0]
         if len(dates) <= MIN_RETURNS:
             raise InputError(
                 f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; "
@@ -105,7 +102,7 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     """The portfolio's days. It is refused if it has none, or the prices lack what it needs."""
     place = f"portfolio {portfolio.name!r}"
     if not any(position.symbols for position in portfolio.positions):
-        raise InputError(f"{place} holds nothing; give it weights or quantities, or --positions")
+        raise InputError(f"{place} holds nothing; it needs weights, quantities or positions")
     for symbol in portfolio.recipe.instruments:
         if symbol not in prices.symbols:
             hint = suggest(symbol, prices.symbols)
