@@ -19,7 +19,7 @@ from streamrisk.reporting import words
 from streamrisk.reporting.history import History
 
 FIRST_DAY, LEVELS = 1000, (0.95, 0.99)
-MODELS = ("default", "uncalibrated", "ewma", "historical")
+MODELS = ("default", "uncalibrated", "portfolio-pareto", "ewma", "historical")
 _ES_TESTS = ("acerbi_szekely_z2", "mcneil_frey", "du_escanciano")
 
 Scored = dict[tuple[str, float], Series]

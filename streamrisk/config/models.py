@@ -131,6 +131,8 @@ class DiagonalSpec(EstimatedSpec):
 
 class PortfolioGarchSpec(EstimatedSpec):
     method: Literal["portfolio-garch"] = "portfolio-garch"
+    variance: Literal["garch", "gjr"] = "garch"
+    residuals: Literal["parametric", "pareto"] = "parametric"
 
 
 class VarianceCovarianceSpec(CommonSpec):
@@ -175,8 +177,8 @@ _T_RANKS: _Options = {
 _ARMA_BY_BIC: _Options = _AR_EMPIRICAL | {"mean": "arma", "ar_order": "bic", "ma_order": "bic"}
 
 PRESETS: Mapping[str, ModelSpec] = {
-    "default": CopulaSpec(calibrate=True),
-    "uncalibrated": CopulaSpec(),
+    "default": CopulaSpec(mean="zero", calibrate=True),
+    "uncalibrated": CopulaSpec(mean="zero"),
     "dcc-copula-t": CopulaSpec(**_AR_EMPIRICAL),
     "dcc-copula-gaussian": CopulaSpec(**_AR_EMPIRICAL, copula="gaussian"),
     "garch-copula-t": CopulaSpec(**_AR_EMPIRICAL, dynamics="static"),
@@ -201,6 +203,7 @@ PRESETS: Mapping[str, ModelSpec] = {
     "variance-covariance": VarianceCovarianceSpec(),
     "ewma": EwmaSpec(),
     "portfolio-garch": PortfolioGarchSpec(),
+    "portfolio-pareto": PortfolioGarchSpec(variance="gjr", residuals="pareto"),
 }
 
 

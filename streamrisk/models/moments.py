@@ -80,22 +80,24 @@ def fill_in(x: Floats, moments: Floats) -> tuple[Floats, Floats]:
     return mean, covariance
 
 
-def smooth(moments: Floats, x: Floats, intercept: Floats | float, a: float, b: float) -> Floats:
-    """Run M ← intercept + a·xxᵀ + b·M over the days of x, shape (days, series).
+def smooth(
+    moments: Floats, x: Floats, intercept: Floats | float, a: Floats | float, b: float
+) -> Floats:
+    """Run M ← intercept + a·xxᵀ + b·M over the days of x, shape (days, series). `a` may vary.
 
     A missing value is no zero. Its entries of xxᵀ take their expectation given the rest of the
     day, which tells M nothing new about that series and keeps it positive definite. A day with
     nothing observed is skipped. Runs of complete days are summed in closed form.
     """
-    missing = np.isnan(x)
+    missing, a = np.isnan(x), np.broadcast_to(a, len(x))
     start = 0
     for stop in [*np.flatnonzero(missing.any(axis=1)), len(x)]:
         if run := stop - start:
             decay = b ** np.arange(run - 1.0, -1.0, -1.0)
-            weighted = x[start:stop] * np.sqrt(a * decay)[:, None]
+            weighted = x[start:stop] * np.sqrt(a[start:stop] * decay)[:, None]
             moments = decay.sum() * intercept + weighted.T @ weighted + b**run * moments
         if stop < len(x) and not missing[stop].all():
             mean, covariance = fill_in(x[stop], moments)
-            moments = intercept + a * (np.outer(mean, mean) + covariance) + b * moments
+            moments = intercept + a[stop] * (np.outer(mean, mean) + covariance) + b * moments
         start = stop + 1
     return moments

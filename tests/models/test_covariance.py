@@ -7,7 +7,7 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from streamrisk.config.models import PRESETS, CorrelationSpec
+from streamrisk.config.models import PRESETS, CopulaSpec, CorrelationSpec
 from streamrisk.models.catalogue import build
 from streamrisk.models.covariance import diagonal
 from streamrisk.models.covariance.closed_form import linear_forecast, quantiles_of
@@ -118,3 +118,16 @@ def test_the_intercept_is_positive_definite_where_targeting_would_not_leave_it_s
     target = equicorrelation(2, 0.95)
     c, a, b = diagonal.matrices(np.array([0.3, 0.69, 0.01, 0.98]), target)
     assert np.linalg.eigvalsh(target * (1 - a - b))[0] < 0 < np.linalg.eigvalsh(c)[0]
+
+
+def test_portfolio_pareto_is_the_simulated_model_of_the_portfolios_own_return():
+    returns, weights = market(900, 3), np.array([0.5, 0.7, -0.2]) / 1.4
+    own = np.log1p(np.expm1(returns) @ weights * 1e-3)[:, None]
+    model = build(PRESETS["portfolio-pareto"], names(3))
+    alone = build(CopulaSpec(residuals="pareto"), ["own"])
+    for each, series in ((model, returns), (alone, own)):
+        each.fit(series[:880], weights[: series.shape[1]])
+        for day in series[880:]:
+            each.update(day)
+    found, expected = model.forecast(weights, LEVELS), alone.forecast(np.array([1e3]), LEVELS)
+    assert_allclose([found.var, found.es], [expected.var, expected.es], rtol=5e-3)

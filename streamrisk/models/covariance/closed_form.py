@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from streamrisk.arrays import Floats
 from streamrisk.models.forecast import Forecast
+from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.innovations import INNOVATIONS
 from streamrisk.models.moments import average_correlation
 
@@ -22,7 +23,7 @@ def linear_forecast(
     means: Floats,
     covariance: Floats,
     levels: Sequence[float],
-    innovations: str = "normal",
+    innovations: str | Empirical = "normal",
     shape: Sequence[float] = (),
 ) -> Forecast:
     """P&L = m + σz, with m = eᵀμ, σ² = eᵀΣe, and z one of the unit-variance `innovations`.
@@ -52,14 +53,18 @@ def with_moments(forecast: Forecast, moments: Floats) -> Forecast:
     return replace(forecast, volatilities=volatilities, correlation=average_correlation(moments))
 
 
-def quantiles_of(innovations: str, shape: Sequence[float]) -> Callable[[Floats], Floats]:
+def quantiles_of(
+    innovations: str | Empirical, shape: Sequence[float]
+) -> Callable[[Floats], Floats]:
+    if isinstance(innovations, Empirical):
+        return innovations.quantile
     parameters = np.reshape(shape, (-1, 1))
     return lambda u: INNOVATIONS[innovations].quantile(u[..., None], parameters)[..., 0]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def _standard_loss(
-    innovations: str, shape: tuple[float, ...], levels: tuple[float, ...]
+    innovations: str | Empirical, shape: tuple[float, ...], levels: tuple[float, ...]
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The VaR and ES of −z at each level, and its knots' scores and values.
 
