@@ -44,6 +44,7 @@ def backtest(
     settings = inputs.offline_settings(config, table, model)
     table = inputs.respell(table, settings)
     events = inputs.EventFiles(positions, pnl, splits).read(settings, hints)
+    inputs.warn_of_unpriced({s for event in events for s in event.symbols} - {*table.symbols})
     with progress_bar() as progress:
         outcomes = offline.backtest(settings, table, progress, events)
         inputs.make_folder(out)

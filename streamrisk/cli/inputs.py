@@ -3,7 +3,7 @@
 import datetime as dt
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -85,6 +85,11 @@ class EventFiles(NamedTuple):
                 say(table.understood(f"{kind} on {span}"))
                 events += found
         return events
+
+
+def warn_of_unpriced(symbols: Collection[str]) -> None:
+    if symbols:
+        say(f"warning: there is no price of {some_of(sorted(symbols))}; check spelling and case.")
 
 
 def live(

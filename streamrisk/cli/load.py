@@ -33,6 +33,7 @@ def load(
     """Put files straight into the store, all or nothing."""
     from streamrisk.cli import inputs
     from streamrisk.reporting import words
+    from streamrisk.store.current import without_prices
     from streamrisk.store.events import StampedEvent, store_events
     from streamrisk.store.quotes import StampedQuote, store_quotes
 
@@ -43,6 +44,8 @@ def load(
     with inputs.store(settings) as database, database.write() as connection:
         stored = store_quotes(connection, (StampedQuote(*quote, now) for quote in table.quotes()))
         dated = store_events(connection, (StampedEvent(event, now) for event in events))
+        named = {symbol for event in events for symbol in event.symbols}
+        inputs.warn_of_unpriced(without_prices(connection, sorted(named)))
     for noun, size, found in (("price", table.size, stored), ("other record", len(events), dated)):
         if size:
             print(

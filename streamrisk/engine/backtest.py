@@ -111,7 +111,6 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
             raise InputError(f"{place} needs {symbol!r}, whose prices are all missing")
     engine = Engine(portfolio)
     table = prices_ahead(engine, prices)
-    portfolio.instruments(table.symbols).check(table)
     if not (dates := [close.date for close in days_ahead(engine, table)]):
         raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
     return dates

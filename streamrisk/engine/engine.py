@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cache, partial
 
 import numpy as np
@@ -103,9 +103,12 @@ class Engine:
         before = self.holdings
         if position := self.portfolio.new_position(before.position if before else None, day.date):
             columns = self.portfolio.columns(position.symbols) or self.held.symbols
-            self.hold(position, columns, day, source)
-            if before is None and position.since > dt.date.min:
-                self.count = len(source.until(columns, day.date, _ALL_DAYS)) - 1
+            self.hold(
+                replace(position, shares_of=position.shares_of or day.date), columns, day, source
+            )
+            lacks_history = any(self.count < each.spec.min_history for each in self._estimators)
+            if lacks_history and self.holdings is not before and position.since > dt.date.min:
+                self.count = max(self.count, len(source.until(columns, day.date, _ALL_DAYS)) - 1)
 
     def hold(
         self, position: Position, columns: tuple[str, ...], day: Day, source: PriceSource
@@ -117,7 +120,12 @@ class Engine:
         opens_history = before is None and position.since == dt.date.min
         seasoned = columns if opens_history else before.seasoned if before else ()
         self.holdings = Holdings(self.portfolio, position, columns, set(seasoned))
-        day.flags += self.holdings.tape.wind_to(source, day.date)
+        unseen = (
+            set() if opens_history else set(columns).difference(before.symbols if before else ())
+        )
+        window = self.portfolio.recipe.models[0][1].window
+        days = _ALL_DAYS if window == "expanding" else window
+        day.flags += self.holdings.tape.wind_to(source, day.date, days if unseen else 0, unseen)
 
     def forecast(self, day: Day, source: PriceSource, on_schedule: bool = True) -> None:
         """Value the holdings, refit if due or if the instruments have changed, and publish."""
@@ -215,7 +223,7 @@ class Engine:
             "flag_totals": dict(self._flag_totals),
             "holdings": self.held.dump(),
             "factors": self.factors.dump(),
-            "desk_pnl": self._desk.pairs,
+            "desk_pnl": self._desk.dump(),
             "tracks": [[name, track.dump()] for name, track in self._tracks.items()],
             "estimators": [estimator.dump() for estimator in self._estimators],
         }
@@ -226,7 +234,7 @@ class Engine:
         self._flag_totals.update(state["flag_totals"])
         self.holdings = Holdings.load(self.portfolio, state["holdings"], state["as_of"])
         self.factors.load(state["factors"])
-        self._desk.pairs = state["desk_pnl"]
+        self._desk.load(state["desk_pnl"])
         for name, saved in state["tracks"]:
             self._tracks[name].load(saved)
         for estimator, saved in zip(self._estimators, state["estimators"], strict=True):

@@ -21,6 +21,7 @@ class Realised:
     profits: Floats
     in_differences: Booleans
     """Those that have no return to speak of."""
+    was_flat: bool
 
     @property
     def pnl(self) -> float:

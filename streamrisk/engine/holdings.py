@@ -67,7 +67,9 @@ class Holdings:
     def realised(self, returns: Floats) -> Realised:
         instruments = self.tape.instruments
         profits = revalue(self.exposures, returns, instruments.rates)
-        return Realised(self.symbols, returns, profits, instruments.is_difference)
+        return Realised(
+            self.symbols, returns, profits, instruments.is_difference, not self.exposures.any()
+        )
 
     def worth(self, position: Position) -> Valuation:
         """Of any position in these instruments, at the latest prices."""
@@ -124,12 +126,20 @@ class Holdings:
         sizes: Floats = np.array([position.sizes.get(s, 0.0) for s in self.symbols], np.float64)
         if position.value is not None:
             return position.value * sizes
-        return np.asarray(sizes / self.tape.instruments.shares(as_dates([position.since]))[0])
+        return np.asarray(
+            sizes
+            / self.tape.instruments.shares(as_dates([position.shares_of or position.since]))[0]
+        )
 
     def dump(self) -> State:
         position = self.position
         return {
-            "position": [position.value, list(position.sizes.items()), position.since],
+            "position": [
+                position.value,
+                list(position.sizes.items()),
+                position.since,
+                position.shares_of,
+            ],
             "symbols": self.symbols,
             "seasoned": self.seasoned,
             "tape": self.tape.dump(),
@@ -137,8 +147,8 @@ class Holdings:
 
     @classmethod
     def load(cls, portfolio: Portfolio, state: State, as_of: dt.date) -> "Holdings":
-        value, sizes, since = state["position"]
-        position = Position(value, dict(sizes), since)
+        value, sizes, *dates = state["position"]
+        position = Position(value, dict(sizes), *dates)
         holdings = cls(portfolio, position, tuple(state["symbols"]), set(state["seasoned"]))
         holdings.tape.load(state["tape"])
         holdings.mark_to_market(as_of)

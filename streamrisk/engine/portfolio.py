@@ -68,7 +68,7 @@ class Portfolio:
                 continue
             elif kind == "positions":
                 sizes = body["weights" if "value" in body else "quantities"]
-                positions[date] = Position(body.get("value"), sizes, date)
+                positions[date] = Position(body.get("value"), sizes, date, date)
             else:
                 desk_pnl[date][kind] = body
         in_order = tuple(positions[date] for date in sorted(positions))

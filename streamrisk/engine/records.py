@@ -16,6 +16,7 @@ FlagKind: TypeAlias = Literal[
     "short_history",
     "unvalued_position",
     "unmatched_pnl",
+    "missing_actual_pnl",
     "refit_failed",
     "repaired_matrix",
     "factor_dropped",
@@ -25,7 +26,10 @@ FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 
 
 class ForecastRecord(NamedTuple):
-    """`date`, `pnl`, `exception` and `pit` are None until the forecast is scored."""
+    """`date`, `pnl`, `exception` and `pit` are None until the forecast is scored.
+
+    The day of a flat book is not tested, and has no `pit`.
+    """
 
     model: str
     as_of: dt.date

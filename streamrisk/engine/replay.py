@@ -27,6 +27,7 @@ def days_ahead(engine: Engine, table: PriceTable) -> Iterator[Close]:
 
     They are the dates on which one of its instruments has a price, counting those of a position
     that starts that day. With a position in the settings, they begin once all of it has had one.
+    A day is refused if a price that it needs should be above zero and is not.
     """
     portfolio, holdings, factors = engine.portfolio, engine.holdings, engine.factors.symbols
     position, held = (holdings.position, holdings.symbols) if holdings else (None, ())
@@ -35,12 +36,20 @@ def days_ahead(engine: Engine, table: PriceTable) -> Iterator[Close]:
     if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
         had = quoted[:, [columns[symbol] for symbol in portfolio.columns(opening.symbols)]]
         start = int(had.argmax(axis=0).max()) if had.any(axis=0).all() else len(table)
+    not_positive = (table.prices <= 0) & portfolio.instruments(table.symbols).is_positive
+    suspect = not_positive.any(axis=1)
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)
         coming = portfolio.columns(new.symbols) if new else ()
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
-            yield Close(date, table.prices[row], columns, (*held, *coming, *factors))
+            close = Close(date, table.prices[row], columns, (*held, *coming, *factors))
+            if suspect[row]:
+                prices = PriceTable(
+                    table.dates[[row]], close.awaited, close.of(close.awaited)[None]
+                )
+                portfolio.instruments(close.awaited).check(prices)
+            yield close
             position, held = new or position, coming or held
 
 
@@ -58,7 +67,6 @@ def replay(
 ) -> Iterator[Day]:
     """Close days in order, up to `last`. One that lacks a price closes only up to `cutoff`."""
     table = prices_ahead(engine, source)
-    engine.portfolio.instruments(table.symbols).check(table)
     for close in days_ahead(engine, table):
         if close.date > last or (close.date > cutoff and not is_complete(engine, close)):
             return

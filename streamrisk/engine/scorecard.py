@@ -32,6 +32,7 @@ class Scorecard:
         self._folded = [Tally(level) for level in levels]
         self._folded_actual = list(self._folded)
         self._scored = 0
+        self._before_actual = 0  # the days scored before the first actual P&L
         self._unscored: list[int] = []  # for each recent day without a VaR, the days scored by then
 
     def add(
@@ -39,6 +40,7 @@ class Scorecard:
     ) -> None:
         desk = reported.get("actual", np.nan), reported.get("hypothetical", pnl)
         self._recent = np.vstack([self._recent[1 - WINDOW :], [pnl, pit, *desk, *var, *es]])
+        self._before_actual += self._before_actual == self._scored and "actual" not in reported
         self._scored += 1
         if self._scored % WINDOW == 0:
             self._folded, self._folded_actual = (
@@ -78,7 +80,7 @@ class Scorecard:
         whose figure may be on its way.
         """
         actual, hypothetical, var = self._recent[:, [_ACTUAL, _HYPOTHETICAL, _VAR + k]].T
-        missing = (np.isnan(actual) & np.logical_or.accumulate(np.isfinite(actual)))[:-1]
+        missing = np.isnan(actual[max(len(actual) - self._scored + self._before_actual, 0) : -1])
         return int(max((-hypothetical > var).sum(), (-actual > var).sum() + missing.sum()))
 
     def dump(self) -> State:
@@ -87,6 +89,7 @@ class Scorecard:
             "folded": [tally.dump() for tally in self._folded],
             "folded_actual": [tally.dump() for tally in self._folded_actual],
             "scored": self._scored,
+            "before_actual": self._before_actual,
             "unscored": self._unscored,
         }
 
@@ -94,7 +97,7 @@ class Scorecard:
         self._recent, self._scored = state["recent"], state["scored"]
         self._folded = [Tally.load(tally) for tally in state["folded"]]
         self._folded_actual = [Tally.load(tally) for tally in state["folded_actual"]]
-        self._unscored = state["unscored"]
+        self._unscored, self._before_actual = state["unscored"], state["before_actual"]
 
 
 def _series(k: int, days: Floats) -> Series:

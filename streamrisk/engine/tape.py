@@ -1,7 +1,7 @@
 """Follows some instruments' prices from close to close, and says what is wrong with them."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from streamrisk.errors import some_of
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.moves import LEAD_IN, Marks, Moves, moves
 from streamrisk.market.prices import PriceSource, as_dates
-from streamrisk.market.suspects import MEMORY, Watch, split_ratio
+from streamrisk.market.suspects import MEMORY, Watch, past_jumps, split_ratio
 
 
 class Tape:
@@ -21,23 +21,36 @@ class Tape:
         self.watch = Watch.of(np.empty((0, len(self.symbols))))
 
     def past(self, source: PriceSource, date: dt.date, days: int) -> tuple[Dates, Moves]:
-        """Up to a close. Each instrument's last `days` moves are right, and earlier ones may be."""
-        table = source.until(self.symbols, date, days + LEAD_IN)
+        """Up to a close: each instrument's last `days` moves, after those that lead in to them."""
+        table = source.until(self.symbols, date, days + LEAD_IN).latest(days + LEAD_IN)
         self.instruments.check(table)
         return table.dates, self.moves_of(table.dates, table.prices)
 
     def moves_of(self, dates: Dates, prices: Floats) -> Moves:
         return moves(self.instruments, Marks.unpriced(len(self.symbols)), dates, prices)
 
-    def wind_to(self, source: PriceSource, date: dt.date) -> list[Flag]:
-        """Stand at a close that it has not followed the way to."""
-        dates, past = self.past(source, date, MEMORY)
+    def wind_to(
+        self, source: PriceSource, date: dt.date, window: int, unseen: Container[str]
+    ) -> list[Flag]:
+        """Stand at a close that it has not followed the way to.
+
+        Models will be fitted to a `window` of moves, which for the `unseen` nobody has checked.
+        """
+        # Twice MEMORY, because a vendor may repeat a price over every holiday and weekend.
+        dates, past = self.past(source, date, max(window, 2 * MEMORY))
         self.marks, self.watch = past.marks, Watch.of(past.quoted)
         today = as_dates([date])
         is_quoted = len(dates) and dates[-1] == today[0]
-        return list(
-            self._gaps(date, past.carried[-1] if is_quoted else ~self.instruments.closed(today)[0])
-        )
+        carried = past.carried[-1] if is_quoted else ~self.instruments.closed(today)[0]
+        flags = list(self._gaps(date, carried))
+        big_moves = self.instruments.big_moves(self.marks.prices)
+        jumps = past_jumps(past.quoted, big_moves, self.instruments.is_difference)
+        for i in np.flatnonzero(jumps.any(axis=0)).tolist():
+            if self.symbols[i] in unseen:
+                days = some_of(map(str, dates[jumps[:, i]][::-1]))
+                detail = f"before it joined it jumped on {days}, which the models take as real"
+                flags.append(Flag(date, "price_jump", detail, symbol=self.symbols[i]))
+        return flags
 
     def step(self, date: dt.date, prices: Floats) -> tuple[Moves, list[Flag]]:
         instruments, before = self.instruments, self.marks.prices

@@ -37,6 +37,13 @@ class Track:
             self._scorecard.add_day_without_var()
             return
         pnl, forecast = realised.pnl, self._open.forecast
+        if realised.was_flat and not any(reported.values()):  # which says nothing of the model
+            closed = (
+                r._replace(date=day.date, pnl=0.0, exception=0) for r in self._records(self._open)
+            )
+            day.forecasts += closed
+            self._open = None
+            return
         hits, pit = -pnl > forecast.var, forecast.pit(pnl)
         for record, hit in zip(self._records(self._open), hits.tolist(), strict=True):
             day.forecasts.append(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamrisk.engine.engine import Engine
+from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Kinds
 from streamrisk.engine.records import Day
 from streamrisk.engine.threads import one_thread
@@ -39,12 +40,23 @@ def what_if(engine: Engine, trade: Trade, kinds: Kinds, source: PriceSource) -> 
         engine.forecast(before, source, on_schedule=False)
         columns = portfolio.columns({*engine.held.symbols, *trade.symbols})
         engine.hold(engine.held.position, columns, after, source)
-        parts = (
-            engine.held.position,
-            Position(1.0, trade.amounts),
-            Position(None, trade.quantities, as_of),
-        )
-        amounts = np.nansum([engine.held.worth(part).amounts for part in parts], axis=0).tolist()
-        engine.held.hold(Position(1.0, dict(zip(columns, amounts, strict=True))))
+        engine.held.hold(_traded(engine.held, trade, as_of))
         engine.forecast(after, source, on_schedule=False)
     return before, after
+
+
+def _traded(held: Holdings, trade: Trade, as_of: dt.date) -> Position:
+    """In the terms of the position itself: amounts for weights, and otherwise quantities."""
+    unit = held.worth(Position(None, dict.fromkeys(held.symbols, 1.0), as_of))
+    amounts, quantities = (
+        np.array([sizes.get(symbol, 0.0) for symbol in held.symbols])
+        for sizes in (trade.amounts, trade.quantities)
+    )
+    now, value = held.worth(held.position), held.position.value and 1.0
+    with np.errstate(all="ignore"):
+        if value:
+            parts = [now.amounts, amounts, quantities * unit.amounts]
+        else:
+            parts = [now.exposures / unit.exposures, amounts / unit.amounts, quantities]
+    sizes = np.nansum(parts, axis=0).tolist()
+    return Position(value, dict(zip(held.symbols, sizes, strict=True)), as_of)

@@ -17,3 +17,9 @@ class Event(NamedTuple):
     date: dt.date
     body: Any
     """A P&L; new shares for each old one; or `quantities`, or `weights` with their `value`."""
+
+    @property
+    def symbols(self) -> list[str]:
+        if self.kind == "positions":
+            return list(self.body.get("weights") or self.body.get("quantities", ()))
+        return [self.subject] if self.kind == "split" else []

@@ -56,6 +56,7 @@ class Instruments:
             for kind in ("price", "inverse", "yield", "spread", "difference")
         )
         self._slopes = np.array([_slope(each) for each in described])
+        self.is_positive = self.is_price | self._is_inverse
         self.calendars = [each.calendar for each in described]
         self._by_calendar = {
             name: np.array(self.calendars) == name for name in self.calendars if name
@@ -105,7 +106,7 @@ class Instruments:
     def big_moves(self, prices: Floats) -> Floats:
         """The size of the return on a large day."""
         shifts = np.where(self._is_yield, BIG_YIELD_MOVE, BIG_MOVE * np.abs(prices))
-        return np.where(self._slopes == 0, BIG_MOVE, np.abs(self._slopes) * shifts)
+        return np.where(self.is_positive, BIG_MOVE, np.abs(self._slopes) * shifts)
 
     def of_amounts(self, amounts: Floats, prices: Floats) -> Valuation:
         with np.errstate(all="ignore"):
@@ -130,7 +131,7 @@ class Instruments:
 
     def check(self, table: PriceTable) -> None:
         """Refuse a table, with these symbols as its columns, in which a price is not positive."""
-        for row, column in np.argwhere((table.prices <= 0) & (self._slopes == 0))[:1]:
+        for row, column in np.argwhere((table.prices <= 0) & self.is_positive)[:1]:
             raise InputError(
                 not_positive(
                     self.symbols[column], table.dates[row].item(), table.prices[row, column]

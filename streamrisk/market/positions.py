@@ -18,6 +18,8 @@ class Position:
     sizes: Mapping[str, float]
     since: dt.date = dt.date.min
     """The first close whose forecast is made for this position."""
+    shares_of: dt.date | None = None
+    """The date whose shares the quantities count. None is the close that takes them up."""
 
     @cached_property
     def symbols(self) -> frozenset[str]:

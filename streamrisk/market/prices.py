@@ -86,6 +86,13 @@ class PriceTable:
                 return part
             span += span // 4 + 1
 
+    def latest(self, count: int) -> "PriceTable":
+        """Just each symbol's last `count` prices, however much more a source has given."""
+        quoted = np.isfinite(self.prices)
+        kept = quoted & (np.cumsum(quoted[::-1], axis=0)[::-1] <= count)
+        rows = kept.any(axis=1)
+        return PriceTable(self.dates[rows], self.symbols, np.where(kept, self.prices, np.nan)[rows])
+
     def _count_until(self, day: dt.date) -> int:
         return int(np.searchsorted(self.dates, np.datetime64(day), side="right"))
 

@@ -41,14 +41,9 @@ class Watch(NamedTuple):
     def after(
         self, returns: Floats, big_moves: Floats, unbounded: Booleans
     ) -> tuple["Watch", Booleans, Booleans]:
-        """A day on; which instruments jumped; and which have just undone a jump.
-
-        For the `unbounded`, whose price may be near zero, only their own past says what is large.
-        """
+        """A day on; which instruments jumped; and which have just undone a jump."""
         seen, size = np.isfinite(returns), np.abs(returns)
-        usual = np.where(self.days >= _FEWEST, _TIMES_TYPICAL * self.typical, np.inf)
-        ceiling = np.where(unbounded, np.inf, _ALWAYS_ABOVE * big_moves)
-        limit = np.maximum(np.minimum(usual, ceiling), _NEVER_BELOW * big_moves)
+        limit = _limit(self.typical, self.days, big_moves, unbounded)
         undone = np.abs(returns + self.last_jump) < np.abs(self.last_jump) / 4
         jumped = (size > limit) & ~undone
         weight = np.maximum(1 / (self.days + 1), 1 - _DECAY)
@@ -59,6 +54,21 @@ class Watch(NamedTuple):
             returns * jumped,
         )
         return Watch(*np.where(seen, moved, self)), jumped, undone
+
+
+def past_jumps(returns: Floats, big_moves: Floats, unbounded: Booleans) -> Booleans:
+    """In hindsight, against the average move of all these days. Shape (days, instruments)."""
+    sizes, days = np.abs(returns), np.isfinite(returns).sum(axis=0)
+    return sizes > _limit(
+        np.nansum(sizes, axis=0) / np.maximum(days, 1), days, big_moves, unbounded
+    )
+
+
+def _limit(typical: Floats, days: Floats, big_moves: Floats, unbounded: Booleans) -> Floats:
+    """For the `unbounded`, whose price may be near zero, only their own past says what is large."""
+    usual = np.where(days >= _FEWEST, _TIMES_TYPICAL * typical, np.inf)
+    ceiling = np.where(unbounded, np.inf, _ALWAYS_ABOVE * big_moves)
+    return np.asarray(np.maximum(np.minimum(usual, ceiling), _NEVER_BELOW * big_moves))
 
 
 def split_ratio(log_return: float) -> float | None:

@@ -170,6 +170,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "short_history": "Too short a history",
     "unvalued_position": "Position not valued",
     "unmatched_pnl": "P&L for a day without a close",
+    "missing_actual_pnl": "Actual P&L missing",
     "refit_failed": "Refit failed",
     "repaired_matrix": "Matrix repaired",
     "factor_dropped": "Factor left out",

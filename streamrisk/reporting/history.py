@@ -106,7 +106,7 @@ def _by_series(forecasts: Iterable[Sequence[Any]]) -> dict[tuple[str, float], Sc
     """From rows with the fields of a ForecastRecord, in date order for each model."""
     grouped = defaultdict(list)
     for model, _, date, level, var, es, pnl, _, pit, *_ in forecasts:
-        if date is not None:
+        if pit is not None:
             grouped[model, level].append((date, pnl, var, es, pit))
     scored = {}
     for key, rows in grouped.items():

@@ -74,7 +74,7 @@ def read_entries(
             saved = connection.scalar(select(p.standing).where(p.name == name))
             standing = STANDING.validate_json(saved) if saved else None
         problem = row.problem if row.active else _REMOVED
-        unpriced = () if standing else _unpriced(connection, row.symbols)
+        unpriced = () if standing else without_prices(connection, row.symbols)
         known[name] = entry = Entry(
             name,
             standing,
@@ -90,7 +90,7 @@ def read_entries(
     return entries
 
 
-def _unpriced(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:
+def without_prices(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:
     any_date = select(tables.quotes.c.date).limit(1)
     return tuple(
         symbol

@@ -57,9 +57,7 @@ def register(
             continue
         stored = read_portfolio(connection, rows[name])
         # Instruments that were held once are still part of the history.
-        kinds = {
-            s: settings.instruments.get(s, kind) for s, kind in stored.recipe.instruments.items()
-        }
+        kinds = {symbol: settings.instrument(symbol) for symbol in stored.recipe.instruments}
         recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
         wanted = replace(wanted, recipe=recipe)
         # Settings that no longer name a position leave the one that has history in force.
@@ -127,7 +125,7 @@ def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history:
             raise InputError(
                 f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
                 f"changed ({_differences(dict(kind), dict(new.instruments[symbol]))}); "
-                "run `streamrisk rebuild` to compute that history again"
+                "put them back, or run `streamrisk rebuild` to compute that history again"
             )
 
 

@@ -105,7 +105,7 @@ class _Change:
             differing = {name for name, value in wanted.items() if stored[name] != value}
             if not differing:
                 del self._new[key]
-            elif "pit" in stored and stored["pit"] is None and differing.issubset(_SCORE):
+            elif "pit" in stored and stored["date"] is None and differing.issubset(_SCORE):
                 self._scored.append(where | {name: wanted[name] for name in _SCORE})
                 del self._new[key]
             else:

@@ -1,3 +1,5 @@
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,6 +125,7 @@ def test_a_split_that_is_sent_changes_nothing(clean):
     book = {"quantities": {"SPX": 10, "WTI": 100}}
     expected = run(clean, [position(later, quantities={"SPX": 3})], **book)
     events = [Event("split", "SPX", day.date(), 4.0), position(later, quantities={"SPX": 12})]
+    events.append(Event("split", "SPX", dt.date(1990, 1, 2), 8.0))
     assert run(split, events, **book).ledger.forecasts() == expected.ledger.forecasts()
 
 

@@ -147,3 +147,49 @@ def test_attribution_agrees_with_scipy(real_prices, noise, shift, zone):
 def test_attribution_has_no_zone_before_a_year_and_is_red_for_a_constant():
     assert attribution(np.arange(249.0), np.arange(249.0)).zone is None
     assert attribution(np.arange(250.0), np.zeros(250)).zone == "red"
+
+
+def test_a_joiner_with_filled_in_holidays_is_seasoned_and_its_past_is_checked(real_prices):
+    frame = to_frame(real_prices).iloc[:400].asfreq("D").ffill()
+    frame.loc[: frame.index[-9], "NASDAQ"] *= 4
+    joined = position(frame.index[-1], weights={"NASDAQ": 1}, value=1)
+    kinds, book = {"NASDAQ": {"calendar": "XNYS"}}, {"models": ["ewma"], "options": {"window": 30}}
+    outcome = run(frame, [joined], kinds, **book)
+    (flag,) = outcome.ledger.flags()
+    assert (flag.kind, flag.symbol) == ("price_jump", "NASDAQ")
+    assert f"jumped on {frame.index[-8].date()}," in flag.detail
+
+
+def test_flat_days_neither_teach_the_calibration_nor_count_as_passes(clean):
+    events = [
+        position(clean.index[80], quantities={}),
+        position(clean.index[180], quantities={"SPX": 1}),
+    ]
+    outcome = run(clean, events, quantities={"SPX": 1}, models=["default"])
+    factors = var(outcome, "default", "calibration_factor")
+    assert factors[clean.index[180]] == pytest.approx(factors[clean.index[79]], abs=0.031)
+    scored = outcome.standing.models[0].headline.windows["all"].observations
+    assert scored == len(clean) - 61 - 100
+
+
+def test_actual_pnl_that_stops_goes_on_counting(real_prices):
+    frame = to_frame(real_prices).dropna().iloc[:400]
+    sent = reported("actual", pd.Series(0.0, frame.index[70:100]))
+    outcome = run(frame, sent, weights={"SPX": 1}, models=["ewma"])
+    assert outcome.standing.models[0].headline.windows["250"].frtb_exceptions == 249
+    assert [day for day, *_ in flags(outcome, "missing_actual_pnl")] == list(frame.index[101:])
+
+
+def test_a_book_that_opens_with_a_new_listing_is_forecast_once_it_has_history(clean):
+    clean["NEW"] = clean.NASDAQ[145:]
+    events = [
+        position(clean.index[150], quantities={"NEW": 1}),
+        position(clean.index[151], quantities={"NEW": 1, "SPX": 1}),
+    ]
+    assert var(run(clean, events)).index[0] == clean.index[151]
+
+
+def test_a_negative_price_of_what_was_sold_does_no_harm(clean):
+    clean.loc[clean.index[-1], "WTI"] = -37
+    outcome = run(clean, [position(clean.index[99], quantities={"SPX": 1})], quantities={"WTI": 1})
+    assert outcome.standing.as_of == clean.index[-1].date()

@@ -54,7 +54,7 @@ def test_conditional_correlation_agrees_with_multiarch(dynamics, distribution):
 
 
 def test_copula_paths_agree_with_multiarch():
-    spec = PRESETS["uncalibrated"].model_copy(update={"innovations": "t", "estimator": "full"})
+    spec = CopulaSpec(innovations="t", estimator="full")
     model, _ = fitted(spec, np.expm1(SIMPLE))
     peer = multiarch.DCC(SIMPLE, vol="gjr", dist="t", copula="t").fit(se=None)
     paths = peer.simulate(10, 30_000, start="end", seed=0)["returns"]

@@ -150,3 +150,26 @@ def test_what_if_foretells_the_trade_and_stores_nothing(desk, prices):
     desk.do("run", "--once")
     traded = desk.export("forecasts")
     np.testing.assert_allclose(foretold.var_after, traded[traded.date.isna()]["var"])
+
+
+def test_quantities_edited_for_a_monday_split_count_the_new_shares(desk, prices):
+    desk.document["portfolios"]["macro"] = {"quantities": {"SPX": 100}}
+    prices.loc["2001-10-15":, "SPX"] /= 4
+    desk.load_and_run(prices[:"2001-10-12"])
+    desk.portfolio["quantities"] = {"SPX": 400}
+    splits = [{"date": "2001-10-15", "symbol": symbol, "ratio": 4} for symbol in ("SPX", "wti")]
+    assert "no price of wti" in desk.do("load", *write(desk, "splits", splits)).err
+    desk.load_and_run(prices)
+    assert desk.status()["value"] == pytest.approx(400 * prices.SPX.iloc[-1])
+
+
+def test_removing_the_section_of_an_instrument_with_history_needs_a_rebuild(desk, prices):
+    desk.document["instruments"] = {"WTI": {"fx": "NASDAQ"}}
+    desk.portfolio["weights"] = {"SPX": 1}
+    desk.more = write(desk, "positions", [{"date": "2001-08-01", "symbol": "WTI", "weight": 1}])
+    desk.do("load", *desk.more)
+    desk.load_and_run(prices)
+    del desk.document["instruments"]
+    assert "fx from NASDAQ to None" in desk.try_to("run", "--once").err
+    desk.do("rebuild")
+    desk.assert_store_equals_backtest(prices)
