@@ -1,5 +1,6 @@
 """The daemon, on PostgreSQL and Apache Kafka, which start on loopback as they do for the tests."""
 
+import gc
 import json
 import statistics
 import tempfile
@@ -231,6 +232,7 @@ def _ingest(new: Callable[[PriceTable, dict], Bench], topic: Topic) -> Compariso
         with closing(ingest.rounds()) as rounds:
             return seconds_until(lambda: next(rounds) or ingest.horizon, pause=0)
 
+    gc.freeze()  # as the daemon does
     theirs = median_seconds(bare, runs=3)
     work, seconds = (
         f"{len(messages):,} messages into SQL",

@@ -16,7 +16,8 @@ Reason: TypeAlias = Literal[
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
 _NUMBER = re.compile(r" *[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.I | re.A)
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ].{5,35})?", re.A)
+_STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ].{5,})?", re.A)
+_LONGEST_STAMP = 46
 _EPOCH_SECONDS = 1e8, 1e11  # from 1973 on; anything larger is in milliseconds
 
 
@@ -55,7 +56,7 @@ def read_date(given: Any, zone: dt.tzinfo) -> dt.date:
     Unix time shows none: midnight UTC stands for its date, and any other moment is read in `zone`.
     """
     day = None
-    if isinstance(given, str) and _STAMP.fullmatch(given):
+    if isinstance(given, str) and len(given) <= _LONGEST_STAMP:
         day = _from_text(given)
     elif type(given) in (int, float) and _EPOCH_SECONDS[0] <= given < 1000 * _EPOCH_SECONDS[1]:
         seconds = given if given < _EPOCH_SECONDS[1] else given / 1000
@@ -72,4 +73,4 @@ def _from_text(text: str) -> dt.date | None:
         day = dt.datetime.fromisoformat(text).date()
     except ValueError:
         return None
-    return day if day >= EARLIEST_DATE else None
+    return day if day >= EARLIEST_DATE and _STAMP.fullmatch(text) else None

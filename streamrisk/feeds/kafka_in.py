@@ -18,7 +18,12 @@ from streamrisk.feeds.feed import Delivery, FeedError, Message, Survey
 from streamrisk.feeds.kafka_clients import explained, open_client
 
 _POLL_MS = 500
-_CONSUMER = {"max_poll_records": 10_000, "session_timeout_ms": 10_000, "metrics_enabled": False}
+_CONSUMER = {
+    "max_poll_records": 10_000,
+    "session_timeout_ms": 10_000,
+    "metrics_enabled": False,
+    "fetch_max_wait_ms": 100,  # a partition that has more to read queues behind a waiting fetch
+}
 
 
 class KafkaFeed:

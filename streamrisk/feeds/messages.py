@@ -16,6 +16,8 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from pydantic_core import from_json
+
 from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
@@ -168,14 +170,22 @@ def _parse(payload: bytes) -> dict[str, Any]:
     if _is_too_deep(payload):
         raise Refusal("oversized", f"nested too deeply; the limit is {MAX_NESTING} levels")
     try:
-        message = json.loads(payload.decode().removeprefix("\ufeff"))
+        message = from_json(payload)
+    except ValueError:
+        message = _parse_slowly(payload)
+    if not isinstance(message, dict):
+        raise Refusal("malformed", "not a JSON object")
+    return message
+
+
+def _parse_slowly(payload: bytes) -> Any:
+    """The standard parser takes more, and says more of what it does not take."""
+    try:
+        return json.loads(payload.decode().removeprefix("\ufeff"))
     except UnicodeDecodeError:
         raise Refusal("malformed", "not UTF-8 text") from None
     except ValueError as error:
         raise Refusal("malformed", f"not JSON: {error}") from None
-    if not isinstance(message, dict):
-        raise Refusal("malformed", "not a JSON object")
-    return message
 
 
 def _is_too_deep(payload: bytes) -> bool:

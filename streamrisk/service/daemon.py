@@ -1,6 +1,7 @@
 """Runs a monitor for ever: ingest and computation on a thread each, the schedule, and HTTP."""
 
 import datetime as dt
+import gc
 import logging
 import signal
 import threading
@@ -55,6 +56,7 @@ class Daemon:
             serving(url)
             health.persist("store", monitor.prepare, self._stop)
             health.ready("store")
+            gc.freeze()  # or a backlog's many small objects have every module searched for cycles
             threads = [self._start("closing", self._close_days)]
             if ingest := self._ingest:
                 health.waiting("ingest", "not connected yet")

@@ -110,8 +110,10 @@ class Ingest:
         quotes, events, rejects = [], [], []
         for partition, offset, sent, value in delivery.messages:
             priced, dated, refusal = decode(value or b"", latest, self._audience)
-            quotes += [StampedQuote(*quote, sent, offset, partition) for quote in priced]
-            events += [StampedEvent(event, sent, offset, partition) for event in dated]
+            for quote in priced:
+                quotes.append(StampedQuote(*quote, sent, offset, partition))
+            for event in dated:
+                events.append(StampedEvent(event, sent, offset, partition))
             if refusal:
                 rejects.append(
                     Reject(partition, offset, refusal.reason, refusal.detail, value or b"")
