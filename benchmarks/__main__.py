@@ -1,6 +1,7 @@
 """Measure streamrisk beside its peers in one run, on one BLAS thread. Prints Markdown tables."""
 
 import argparse
+import logging
 import os
 import platform
 from importlib.metadata import version
@@ -37,6 +38,7 @@ def main() -> None:
         Data(options.folder, options.portfolios),
     )
 
+    logging.disable(logging.WARNING)
     libraries = ("numpy", "scipy", "numba", "arch", "multiarch", "pymgarch", "kafka-python")
     machine = f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores"
     print(machine, *(f"{name} {version(name)}" for name in libraries), sep=", ")

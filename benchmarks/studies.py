@@ -189,7 +189,10 @@ def show_fits(outcome: Outcome) -> None:
     chosen = Counter((fit.parameters or {}).get("copula", {}).get("family") for fit in fits)
     del chosen[None]
     if chosen:
-        print("\nAIC chose", ", ".join(f"{name} at {n} fits" for name, n in chosen.most_common()))
+        print(
+            "\nAIC chose",
+            ", ".join(f"{name} at {words.count(n, 'fit')}" for name, n in chosen.most_common()),
+        )
     if failed := sum(fit.status == "failed" for fit in fits):
         print(f"\n{failed} of {len(fits)} fits failed, wholly or in part.")
 

@@ -26,7 +26,7 @@ def independence(counts: Counts) -> Result:
         return undefined("it needs two days")
     n00, n01, n10, n11 = counts.transitions
     ratio = float(_markov_ratio(n00, n01, n10, n11))
-    _, chances, ratios = _arrangements(counts.observations, counts.exceptions, counts.exceptions)
+    chances, ratios = _given_the_count(counts.observations, counts.exceptions)
     exact = chances[ratios >= ratio - TIE].sum()
     result = chi_square(ratio, 1, exact, repeats=n11, clustered=bool(n11 * n00 > n01 * n10))
     if n10 + n11 and n00 + n01:
@@ -59,7 +59,7 @@ def _markov_ratio(
     return 2 * (bernoulli(n00, n01) + bernoulli(n10, n11) - bernoulli(n00 + n10, n01 + n11))
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=12)  # few, since an entry grows with n
 def _null_distribution(n: int, level: float) -> tuple[Floats, Floats]:
     """The probability of each outcome that matters, and its statistic of conditional coverage."""
     of_counts = probabilities(n, level)
@@ -69,7 +69,11 @@ def _null_distribution(n: int, level: float) -> tuple[Floats, Floats]:
     return of_counts[x] * chances, kupiec_ratio(n, np.arange(n + 1), level)[x] + ratios
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=256)
+def _given_the_count(n: int, exceptions: int) -> tuple[Floats, Floats]:
+    return _arrangements(n, exceptions, exceptions)[1:]
+
+
 def _arrangements(n: int, fewest: int, most: int) -> tuple[Integers, Floats, Floats]:
     """The ways for x exceptions to fall in n days: x, the probability given x, and the ratio.
 

@@ -48,7 +48,7 @@ def binomial(observations: int, exceptions: int, level: float) -> Result:
     return judged(exceptions, p_value, p_value, direction=side)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=12)
 def probabilities(observations: int, level: float) -> Floats:
     """Of 0, 1, …, n exceptions from a correct model."""
     x = np.arange(observations + 1)

@@ -94,7 +94,9 @@ def sample_forecast(
     flat, replicates = np.ravel(losses).astype(np.float64), len(losses)
     plan = _plan(flat.size, tuple(levels))
     pilot = np.sort(flat[:_PILOT])
-    worst = _largest(flat, pilot, plan.tail)
+    large = _large(flat, pilot, plan.tail)
+    ranking = np.argsort(flat[large])[-plan.tail :]
+    worst = large[ranking]
     tail, tails = flat[worst], 1 - np.asarray(levels)
     var = tail[plan.var]
     excess = np.maximum(tail - var[:, None], 0)
@@ -112,7 +114,8 @@ def sample_forecast(
     )
     knots = np.append(np.minimum(pilot[plan.body_knots], tail[0]), tail[plan.tail_knots])
     var_error, es_error = slope * error_of_mean(np.sign(excess)), error_of_mean(excess) / tails
-    split = by_instrument(worst) if by_instrument else tail[None]
+    # Scenarios are asked for in their own order, in which memory is quickest to read.
+    split = by_instrument(large).take(ranking, axis=1) if by_instrument else tail[None]
     parts = _euler(split, plan, flat.size * tails, is_simulated=replicates > 1)
     return Forecast(
         var,
@@ -146,13 +149,11 @@ def _euler(
     return np.asarray(weights / weights.sum(axis=2, keepdims=True) @ split.T)
 
 
-def _largest(losses: Floats, pilot: Floats, count: int) -> Integers:
-    """The indices of the `count` largest losses, ascending, without sorting the others."""
+def _large(losses: Floats, pilot: Floats, count: int) -> Integers:
+    """The indices of the `count` largest losses and of a few more, found without sorting."""
     spare = min(len(pilot), int(1.1 * len(pilot) * count / len(losses)) + 32)
     found = np.flatnonzero(losses >= pilot[-spare])
-    if len(found) < count:
-        found = np.arange(len(losses))
-    return found[np.argsort(losses[found])[-count:]]
+    return found if len(found) >= count else np.arange(len(losses))
 
 
 class _Plan(NamedTuple):

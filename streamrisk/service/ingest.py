@@ -4,6 +4,7 @@ import datetime as dt
 import logging
 import time
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from streamrisk.store.snapshot import latest_batch
 log = logging.getLogger(__name__)
 
 QUIET_SECONDS = 2.0
+BACKLOG = 2000
+"""A delivery of this many messages is probably followed by more."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,9 @@ class Ingest:
         """Read for ever, pausing for the caller after each look at the topic."""
         while True:
             self.is_reading = False
-            with closing(self._open_feed()) as feed:
+            with closing(self._open_feed()) as feed, ThreadPoolExecutor(1, "store") as writer:
                 try:
-                    yield from self._follow(feed, self._align(feed))
+                    yield from self._follow(feed, self._align(feed), writer)
                 except _Misaligned as change:
                     log.warning("%s; reading on from the stored offsets", change)
 
@@ -74,7 +77,9 @@ class Ingest:
             log.error("gap in topic %s: %s", feed.topic, gap)
         return survey.topic_id
 
-    def _follow(self, feed: Feed, topic_id: str) -> Iterator[None]:
+    def _follow(self, feed: Feed, topic_id: str, writer: Executor) -> Iterator[None]:
+        """In a backlog, the database takes one delivery while the next is fetched and decoded."""
+        writing: Future[None] | None = None
         target: tuple[Survey, dt.datetime] | None = None
         last_batch, busy_at = -1, time.monotonic()
         while True:
@@ -100,12 +105,19 @@ class Ingest:
             yield
 
             delivery = feed.poll(stored)
-            if any(after != stored[part] for part, (_, after) in delivery.spans.items()):
-                self._store(feed.topic, topic_id, delivery)
+            decoded = self._decode(delivery)
+            if writing:
+                writing.result()
+            writing = None
+            if self.is_reading and len(delivery.messages) >= BACKLOG:
+                writing = writer.submit(self._store, feed.topic, topic_id, delivery, *decoded)
+            elif any(after != stored[part] for part, (_, after) in delivery.spans.items()):
+                self._store(feed.topic, topic_id, delivery, *decoded)
             self.is_reading = True
 
-    def _store(self, topic: str, topic_id: str, delivery: Delivery) -> None:
-        """Quotes, events, rejects and offsets, in one transaction."""
+    def _decode(
+        self, delivery: Delivery
+    ) -> tuple[list[StampedQuote], list[StampedEvent], list[Reject]]:
         latest = latest_date_on_earth(self._clock())
         quotes, events, rejects = [], [], []
         for partition, offset, sent, value in delivery.messages:
@@ -118,6 +130,18 @@ class Ingest:
                 rejects.append(
                     Reject(partition, offset, refusal.reason, refusal.detail, value or b"")
                 )
+        return quotes, events, rejects
+
+    def _store(
+        self,
+        topic: str,
+        topic_id: str,
+        delivery: Delivery,
+        quotes: list[StampedQuote],
+        events: list[StampedEvent],
+        rejects: list[Reject],
+    ) -> None:
+        """With the offsets, in one transaction."""
         with self._database.write() as connection:
             lock_ingest(connection)
             stored = stored_feed.read_offsets(connection, topic, topic_id)

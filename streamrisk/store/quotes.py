@@ -38,21 +38,23 @@ CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
 _NEWER = """({0}.sent_ms, {0}.kafka_offset, {0}.kafka_partition)
     >= (quotes.sent_ms, quotes.kafka_offset, quotes.kafka_partition)"""
 _COMPARE = f"""
-SELECT count(*) - count(quotes.price),
-       count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incoming")} THEN 1 END),
+SELECT count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incoming")} THEN 1 END),
        count(CASE WHEN quotes.price <> incoming.price THEN 1 END)
-FROM incoming LEFT JOIN quotes USING (symbol, date)"""
+FROM incoming CROSS JOIN quotes
+WHERE quotes.symbol = incoming.symbol AND quotes.date = incoming.date"""
 _KEEP_REPLACED = f"""
 INSERT INTO replaced_quotes (symbol, date, batch, price, replaced_in, replaced_at)
 SELECT quotes.symbol, quotes.date, quotes.batch, quotes.price, :batch, :now
 FROM incoming CROSS JOIN quotes
 WHERE quotes.symbol = incoming.symbol AND quotes.date = incoming.date
   AND quotes.price <> incoming.price AND {_NEWER.format("incoming")}"""
-# A repeat of the stored price takes the newer stamp, but is no change and keeps its batch.
-_MERGE = f"""
+_INSERT = """
 INSERT INTO quotes (symbol, date, price, sent_ms, kafka_offset, kafka_partition, batch)
 SELECT incoming.*, :batch FROM incoming WHERE true
-ON CONFLICT (symbol, date) DO UPDATE SET
+ON CONFLICT (symbol, date)"""
+_ADD = f"{_INSERT} DO NOTHING"
+# A repeat of the stored price takes the newer stamp, but is no change and keeps its batch.
+_MERGE = f"""{_INSERT} DO UPDATE SET
     price = excluded.price, sent_ms = excluded.sent_ms,
     kafka_offset = excluded.kafka_offset, kafka_partition = excluded.kafka_partition,
     batch = CASE WHEN quotes.price = excluded.price THEN quotes.batch ELSE excluded.batch END
@@ -84,11 +86,13 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
         return Stored()
     batch = next_batch(connection)
     _stage(connection, newest.values())
-    new, corrected, differing = connection.execute(text(_COMPARE)).one()
-    if corrected:
-        now = bindparam("now", utc_now(), DateTime(timezone=True))
-        connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
-    connection.execute(text(_MERGE), {"batch": batch})
+    new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
+    if new < len(newest):
+        corrected, differing = connection.execute(text(_COMPARE)).one()
+        if corrected:
+            now = bindparam("now", utc_now(), DateTime(timezone=True))
+            connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
+        connection.execute(text(_MERGE), {"batch": batch})
     if new or corrected:
         connection.execute(update(store_info).values(batch=batch))
     return Stored(new, corrected, differing - corrected)

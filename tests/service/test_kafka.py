@@ -3,11 +3,13 @@
 import json
 import random
 import subprocess
+import threading
 import time
 
 import pytest
 
 from streamrisk.feeds.messages import MAX_MESSAGE_BYTES
+from streamrisk.service import ingest
 from streamrisk.store import feed
 from streamrisk.store.database import StoreError
 from tests.desk import find_metric, to_frame, to_messages
@@ -159,4 +161,23 @@ def test_transactions_hold_days_back_and_aborted_prices_never_count(desk, topic,
         producer.abort_transaction()
     daemon.until_closed(prices.index[-1])
     assert sorted(desk.export("prices").price) == sorted(prices.stack().dropna())
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_a_backlog_that_fails_to_be_stored_midway_loses_nothing(desk, topic, prices, monkeypatch):
+    desk.document["kafka"] = topic.settings | {"client": {"max_poll_records": 50}}
+    topic.send(to_messages(prices))
+    writers, advance = [], feed.advance_offsets
+
+    def fail_once(*given):
+        writers.append(threading.current_thread().name)
+        if len(writers) == 4:
+            raise StoreError("the disk is full")
+        advance(*given)
+
+    monkeypatch.setattr(ingest, "BACKLOG", 1)
+    monkeypatch.setattr(feed, "advance_offsets", fail_once)
+    assert desk.try_to("run", "--once").status == 1
+    assert writers[3:] == ["store_0"]
+    desk.do("run", "--once")
     desk.assert_store_equals_backtest(prices)
