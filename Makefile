@@ -8,8 +8,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 demo: .venv/installed  ## ARGS=--once exits instead of serving
 	$(BIN)/streamrisk demo $(ARGS)
 
-test: .venv/installed-dev  ## ARGS goes to pytest
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+test: .venv/installed-dev  ## ARGS goes to pytest; four at once, since many wait for servers
+	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 chaos: .venv/installed-dev  ## the fault tests, with 50 kills on each database
 	$(BIN)/python -m pytest tests/faults --kills 50 $(ARGS)
@@ -20,7 +20,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
+bench: .venv/installed-dev  ## about half an hour; ARGS=--help
 	$(BIN)/python -m benchmarks $(ARGS)
 
 kafka:  ## Apache Kafka on 127.0.0.1:9092, with Java and Maven and without Docker
