@@ -17,7 +17,7 @@ _PNL, _PIT, _ACTUAL, _HYPOTHETICAL, _VAR = range(5)  # a day's columns: each VaR
 _NOT_REGULATED: dict[str, Any] = dict.fromkeys(
     ("frtb_exceptions", "frtb_multiplier", "frtb_desk_limit", "frtb_desk_breached")
 )
-"""FRTB's verdict takes in both kinds of P&L, and is given once, with the hypothetical."""
+"""FRTB's verdict takes in both kinds of P&L, and is given once, with the engine's own."""
 
 
 class Scorecard:

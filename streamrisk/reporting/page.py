@@ -25,7 +25,7 @@ from streamrisk.store.current import Entry
 CHARTED_DAYS = 250_000
 """A report's portfolios share this many days of charts, so that its size stays bounded."""
 FULL_LEAGUES = 25
-"""A report of more portfolios than this compares models only at the level that alerts."""
+"""Beyond this many portfolios, tables are short and models compared only where they alert."""
 
 _TEMPLATES = Environment(
     loader=PackageLoader("streamrisk.reporting"),

@@ -1,4 +1,4 @@
-"""Closes each portfolio's days, and restates those whose prices have changed."""
+"""Closes each portfolio's days, and restates those whose prices or events have changed."""
 
 import datetime as dt
 import logging

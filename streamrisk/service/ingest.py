@@ -54,7 +54,7 @@ class Ingest:
         self.lag: dict[int, int] = {}
         """For each partition, the offsets between the store and the end."""
         self.is_reading = False
-        """Whether this connection has polled and stored without failing."""
+        """Whether this connection has polled, and stored its first delivery, without failing."""
 
     def rounds(self) -> Generator[None, None, None]:
         """Read for ever, pausing for the caller after each look at the topic."""

@@ -62,7 +62,7 @@ WHERE {_NEWER.format("excluded")}"""
 
 
 def lock_ingest(connection: Connection) -> int:
-    """Wait for any other writer of quotes and offsets. Returns the latest batch's number."""
+    """Wait for any other writer of quotes, events or offsets. Returns the latest batch."""
     if connection.dialect.name == "postgresql":
         # A holder that hangs is cut off, and whoever waits for it says so.
         connection.execute(text(_BE_IMPATIENT), {"hold": LONGEST_PAUSE, "wait": _LONGEST_WAIT})

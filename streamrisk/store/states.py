@@ -21,7 +21,7 @@ def is_kept(day_number: int, latest: int) -> bool:
     """Checkpoints thin out with age: day n is kept for 4 × (the largest power of 2 in n) days.
 
     That leaves about 2 log₂(days) of them, and one that lies at most twice as far back as any
-    day to restate from.
+    day to restate from, unless the start of history does.
     """
     return latest - day_number < 4 * (day_number & -day_number or 1)
 

@@ -1,7 +1,8 @@
 """The tables. They are the store's own; users read the views that the migrations define.
 
-A published row is never changed or deleted. It carries the `revision` of its portfolio in which
-it was written, and `superseded_in` is NULL for as long as it is current.
+A published row is never deleted, and its figures never change: an open forecast only gains its
+score. It carries the `revision` of its portfolio in which it was written, and `superseded_in` is
+NULL for as long as it is current.
 """
 
 import datetime as dt
@@ -151,7 +152,7 @@ portfolio_rows = Table(
     _required("symbols", _Json),  # all that it has ever held
     _required("token", Text),  # changes whenever the state or the recipe does
     _required("revision", Integer),
-    _required("seen_batch", BigInteger),  # the closed days reflect the quotes up to this batch
+    _required("seen_batch", BigInteger),  # the closed days reflect the store up to this batch
     _required("pending", Boolean),  # whether later days may be waiting among those quotes
     _required("live", Boolean),  # whether its history has been replayed, so that the rest is news
     Column("exception_noticed_at", _Time),
