@@ -24,7 +24,7 @@ def fit(
     """
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.engine.backtest import studies
+    from streamrisk.engine.one_fit import fit_each
     from streamrisk.reporting import fit_tables
 
     table = inputs.prices(prices, hints)
@@ -32,7 +32,7 @@ def fit(
     table = inputs.respell(table, settings)
     events = inputs.EventFiles(None, None, splits).read(settings, hints)
     with progress_bar() as progress:
-        found = dict(studies(settings, table, progress, events))
+        found = dict(fit_each(settings, table, progress, events))
     if as_json:
         print(json.dumps({"portfolios": found}, indent=2, allow_nan=False))
     else:

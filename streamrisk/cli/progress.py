@@ -12,11 +12,11 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from streamrisk.engine import backtest
+from streamrisk.engine import progress
 
 
 @contextmanager
-def progress_bar() -> Iterator[backtest.Progress]:
+def progress_bar() -> Iterator[progress.Progress]:
     """Shown only on a terminal."""
     console = Console(stderr=True)
     with Progress(

@@ -32,8 +32,9 @@ def what_if(
     from streamrisk.market.cutoff import utc_now
     from streamrisk.reporting import comparison
     from streamrisk.reporting.overview import Overview
+    from streamrisk.store.batches import latest_batch
     from streamrisk.store.engines import latest_engine
-    from streamrisk.store.snapshot import Snapshot, latest_batch
+    from streamrisk.store.snapshot import Snapshot
 
     trade = proposal.Trade(_sizes("--amount", amount), _sizes("--quantity", quantity))
     if not trade.symbols:

@@ -118,7 +118,7 @@ def overlay_environment(document: dict[str, Any]) -> None:
                 table = table.setdefault(key, {})
                 if not isinstance(table, dict):
                     raise InputError(f"{variable}: {key} is a value, not a section")
-            is_symbol = key in ("weights", "instruments")
+            is_symbol = key in ("weights", "quantities", "instruments")
             key = next(
                 (known for known in table if bare(known) == bare(word)),
                 word if is_symbol else word.lower(),

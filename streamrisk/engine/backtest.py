@@ -1,32 +1,22 @@
-"""Offline work, on prices that are all at hand: a replay of every day, or one fit to them all."""
+"""Offline work, on prices that are all at hand: a replay of every day."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.records import Day, Ledger
+from streamrisk.engine.progress import Progress, no_progress
+from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.standing import Standing
-from streamrisk.engine.threads import one_thread
 from streamrisk.errors import InputError, suggest
 from streamrisk.market.events import Event
 from streamrisk.market.prices import PriceTable
-
-Progress: TypeAlias = Callable[[str, int, int], None]
-"""Told what is being worked on, how much of it is done, and how much there is."""
-
-
-def no_progress(task: str, done: int, total: int) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -43,40 +33,12 @@ def backtest(
     events: Sequence[Event] = (),
 ) -> Iterator[Outcome]:
     """Each portfolio in turn, by name. All are checked before any is computed."""
-    portfolios = _portfolios(settings, events)
+    portfolios = portfolios_of(settings, events)
     lengths = [_check(portfolio, prices) for portfolio in portfolios]
     return (_run(*pair, prices, progress) for pair in zip(portfolios, lengths, strict=True))
 
 
-def studies(
-    settings: Settings,
-    prices: PriceTable,
-    progress: Progress = no_progress,
-    events: Sequence[Event] = (),
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """For each portfolio, one fit of its models to all its days, with diagnostics."""
-    from streamrisk.diagnostics.study import study
-
-    for done, portfolio in enumerate(_portfolios(settings, events)):
-        progress("fitting", done, len(settings.portfolios))
-        dates, engine = days_of(portfolio, prices), Engine(portfolio)
-        position = portfolio.positions[0]
-        if len(dates) <= MIN_RETURNS:
-            raise InputError(
-                f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; "
-                f"a fit needs {MIN_RETURNS}"
-            )
-        engine.hold(position, portfolio.columns(position.symbols), Day(dates[-1]), prices)
-        engine.held.mark_to_market(dates[-1])
-        history = partial(engine.history, prices, dates[-1], len(dates) - 1)
-        with one_thread():
-            found = study(
-                engine.held.symbols, engine.held.exposures, portfolio.recipe.models, history
-            )
-        yield portfolio.name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
-
-
-def _portfolios(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
+def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
     concerning = defaultdict(list)
     for event in events:
         concerning[None if event.kind == "split" else event.subject].append(event)

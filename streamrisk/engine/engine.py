@@ -137,7 +137,7 @@ class Engine:
             estimator.look_at(held)
             if self.count < estimator.spec.min_history:
                 continue
-            if estimator.is_due(self.count + recipe.phase if on_schedule else None):
+            if estimator.is_due(self.count + recipe.phase if on_schedule else None, exposures):
                 estimator.refit(self.count, history, exposures, day)
             try:
                 made = held.with_young(estimator.forecast(exposures, recipe.levels), recipe.levels)
@@ -171,7 +171,7 @@ class Engine:
         watched = self.factors.on(source, dates[-days - LEAD_IN :])[-days:]
         return self.factors.beside(returns, watched, factors)
 
-    def _horizon(self, estimator: Estimator) -> Forecast | None:
+    def _horizon(self, estimator: Estimator, as_of: dt.date, flags: list[Flag]) -> Forecast | None:
         """Paths cost too much to simulate at every past close, so only the standing has them."""
         levels, days = self.portfolio.recipe.levels, self.portfolio.recipe.horizon
         if days == 1:
@@ -179,14 +179,19 @@ class Engine:
         try:
             with one_thread():
                 forecast = estimator.forecast(self._exposures(), levels, days)
-        except ModelError:
+        except ModelError as error:
+            if estimator.fit_as_of:
+                flags += [
+                    Flag(as_of, "missing_horizon", str(error), name) for name in estimator.names
+                ]
             return None
         return self.held.with_young(forecast, levels, days)
 
     def standing(self) -> Standing | None:
         if self.as_of is None:
             return None
-        horizons = {estimator: self._horizon(estimator) for estimator in self._estimators}
+        flags = self._flags + [flag for each in self._estimators for flag in each.flags()]
+        horizons = {each: self._horizon(each, self.as_of, flags) for each in self._estimators}
         estimator_of = {name: each for each in self._estimators for name in each.names}
         models = [
             ModelStanding(
@@ -201,13 +206,12 @@ class Engine:
             )
             for name, track in self._tracks.items()
         ]
-        of_fits = [flag for estimator in self._estimators for flag in estimator.flags()]
         return Standing(
             as_of=self.as_of,
             value=self.held.value,
             pnl=self._pnl,
             models=models,
-            flags=list(dict.fromkeys(self._flags + of_fits)),
+            flags=list(dict.fromkeys(flags)),
             flag_totals=dict(self._flag_totals),
             calendars=list(dict.fromkeys(self.held.tape.instruments.calendars)),
             attribution=self._desk.attribution(),

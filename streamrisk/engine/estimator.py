@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from streamrisk.arrays import Floats, Integers, State
-from streamrisk.config.models import ModelSpec
+from streamrisk.config.models import ModelSpec, PortfolioGarchSpec
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Day, FitRecord, Flag
 from streamrisk.models.catalogue import build
@@ -17,6 +17,8 @@ from streamrisk.models.horizon import horizon_forecast
 from streamrisk.models.protocol import Caveat, ModelError, RiskModel, SharedFits
 
 _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
+_ALIKE = 0.8
+"""The cosine below which a position is no longer the one whose own return was modelled."""
 
 
 class Estimator:
@@ -27,6 +29,7 @@ class Estimator:
         self.failures = 0
         self._attempted = dt.date.min
         self._symbols: tuple[str, ...] = ()
+        self._fitted_to = np.empty(0)
         self._rates: Integers | None = None
         self._model: RiskModel | None = None
         self.fit_as_of: dt.date | None = None
@@ -42,8 +45,12 @@ class Estimator:
         if self._model is not None:
             self._model.update(returns)
 
-    def is_due(self, count: int | None) -> bool:
-        """After `count` returns. Without a count, only if there is no model."""
+    def is_due(self, count: int | None, exposures: Floats) -> bool:
+        """After `count` returns. Without a count, only if there is no model of this book."""
+        if self._model and isinstance(self.spec, PortfolioGarchSpec):
+            lengths = np.linalg.norm(exposures) * np.linalg.norm(self._fitted_to)
+            if exposures @ self._fitted_to < _ALIKE * lengths:
+                return True
         if count is None or self._model is None or self.spec.refit_every is None:
             return self._model is None and bool(self._symbols)
         return (count - self.spec.min_history) % self.spec.refit_every == 0
@@ -63,6 +70,7 @@ class Estimator:
             model = self._model or build(self.spec, self._symbols, self._shared, self._rates)
             fit, self._model = model.fit(returns, exposures), model
             parameters, self._caveats, self.fit_as_of = fit.parameters, fit.caveats, day.date
+            self._fitted_to = exposures
         except _NUMERICAL_FAILURES as error:
             instead = f"the fit of {self.fit_as_of} carries on" if self.fit_as_of else "no fit yet"
             parameters, self._caveats = None, [Caveat("refit_failed", f"{error}; {instead}")]
@@ -108,6 +116,7 @@ class Estimator:
         return {
             "fit_as_of": self.fit_as_of,
             "attempted": self._attempted,
+            "fitted_to": self._fitted_to,
             "failures": self.failures,
             "caveats": [[caveat.kind, caveat.detail, caveat.symbol] for caveat in self._caveats],
             "model": self._model and self._model.dump(),
@@ -115,7 +124,7 @@ class Estimator:
 
     def load(self, state: State) -> None:
         self.fit_as_of, self._attempted = state["fit_as_of"], state["attempted"]
-        self.failures = state["failures"]
+        self.failures, self._fitted_to = state["failures"], state["fitted_to"]
         self._caveats = [Caveat(*caveat) for caveat in state["caveats"]]
         if self.fit_as_of:
             self._model = build(self.spec, self._symbols, self._shared, self._rates)

@@ -21,6 +21,7 @@ FlagKind: TypeAlias = Literal[
     "repaired_matrix",
     "factor_dropped",
     "missing_forecast",
+    "missing_horizon",
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 

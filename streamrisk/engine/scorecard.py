@@ -10,9 +10,10 @@ from streamrisk.arrays import Floats, State
 from streamrisk.backtesting.score import Score, score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
+from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.market.events import PnlKind
 
-WINDOW = 250
+WINDOW = REGULATORY_DAYS
 _PNL, _PIT, _ACTUAL, _HYPOTHETICAL, _VAR = range(5)  # a day's columns: each VaR, then each ES
 _NOT_REGULATED: dict[str, Any] = dict.fromkeys(
     ("frtb_exceptions", "frtb_multiplier", "frtb_desk_limit", "frtb_desk_breached")

@@ -9,11 +9,9 @@ import numpy as np
 from streamrisk.errors import InputError
 from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.messages import read_events
+from streamrisk.feeds.messages import Values, read_events
 from streamrisk.market.events import PNL_KINDS, Event
 
-Values = Mapping[str, float]
-"""Of each portfolio in the settings."""
 Rows = Iterator[tuple[int, dt.date, dict[str, Any]]]
 """Each message, with its date and the row that it begins on."""
 

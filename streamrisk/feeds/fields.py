@@ -15,7 +15,7 @@ Reason: TypeAlias = Literal[
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
-_NUMBER = re.compile(r" *[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.I | re.A)
+_NUMBER = re.compile(r" *[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.I | re.A)
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ].{5,})?", re.A)
 _LONGEST_STAMP = 46
 _EPOCH_SECONDS = 1e8, 1e11  # from 1973 on; anything larger is in milliseconds

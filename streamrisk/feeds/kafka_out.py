@@ -6,7 +6,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError
 
 from streamrisk.config.settings import KafkaSettings
-from streamrisk.engine.backtest import Progress
+from streamrisk.engine.progress import Progress
 from streamrisk.feeds.kafka_clients import explained, open_client
 
 _PRODUCER = {"linger_ms": 20, "max_block_ms": 15_000, "delivery_timeout_ms": 60_000}

@@ -13,7 +13,7 @@ import re
 import reprlib
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 from pydantic_core import from_json
@@ -33,18 +33,24 @@ _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
 
+Values: TypeAlias = Mapping[str, float | None]
+"""Of each portfolio, for weights that come without one. None if the settings imply none."""
+
+
 class Audience(NamedTuple):
     """What the settings say of how messages are read."""
 
     plain_prices: Container[str]
     """The symbols whose quotes must be above zero."""
-    values: Mapping[str, float]
-    """Of each portfolio, for weights that come without one."""
+    values: Values
     zone: dt.tzinfo = dt.UTC
 
     @classmethod
     def of(cls, settings: Settings) -> "Audience":
-        values = {name: portfolio.value for name, portfolio in settings.portfolios.items()}
+        values = {
+            name: each.value if each.weights or each.value != 1 else None
+            for name, each in settings.portfolios.items()
+        }
         return cls(settings.plain_prices(), values, ZoneInfo(settings.close.timezone))
 
 
@@ -121,7 +127,7 @@ def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decode
     return Decoded(quotes, refusal=Refusal(refusals[0].reason, detail))
 
 
-def read_events(message: dict[str, Any], day: dt.date, values: Mapping[str, float]) -> list[Event]:
+def read_events(message: dict[str, Any], day: dt.date, values: Values) -> list[Event]:
     """Those of a message of another type than a price. It is taken whole or not at all."""
     if message["type"] == "split":
         symbol = read_name(message.get("symbol"), "symbol")
@@ -142,7 +148,7 @@ def read_events(message: dict[str, Any], day: dt.date, values: Mapping[str, floa
     return [Event(kind, name, day, _amount(message[kind], f"{kind} P&L", name)) for kind in given]
 
 
-def _holdings(message: dict[str, Any], name: str, usual_value: float) -> dict[str, Any]:
+def _holdings(message: dict[str, Any], name: str, usual_value: float | None) -> dict[str, Any]:
     key, other = ("weights", "quantities") if "weights" in message else ("quantities", "weights")
     if other in message or not isinstance(given := message.get(key), dict):
         raise Refusal("malformed", 'needs an object of either "weights" or "quantities"')
@@ -151,6 +157,8 @@ def _holdings(message: dict[str, Any], name: str, usual_value: float) -> dict[st
     sizes = {s: _amount(size, "size", read_name(s, "symbol")) for s, size in given.items()}
     if key == "quantities":
         return {key: sizes}
+    if usual_value is None and "value" not in message:
+        raise Refusal("malformed", f"weights need a value, and the settings give {name} none")
     if (value := _amount(message.get("value", usual_value), "value", name)) <= 0:
         raise Refusal(
             "not_positive", f"the value of {name} is {value:g}; make the weights negative"

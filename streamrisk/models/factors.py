@@ -27,7 +27,7 @@ SIGNIFICANCE = 0.05
 _LATELY = 20
 
 
-class Mapping(NamedTuple):
+class Regression(NamedTuple):
     groups: list[str]
     loadings: Floats
     """Shape (factors, groups)."""
@@ -59,10 +59,10 @@ class FactorMapping:
 
     def __init__(self, spec: ModelSpec, build: Callable[[Sequence[str]], RiskModel]) -> None:
         self._spec, self._build = spec, build
-        self._fitted: tuple[Mapping, RiskModel] | None = None
+        self._fitted: tuple[Regression, RiskModel] | None = None
 
     @property
-    def _parts(self) -> tuple[Mapping, RiskModel]:
+    def _parts(self) -> tuple[Regression, RiskModel]:
         assert self._fitted is not None
         return self._fitted
 
@@ -132,12 +132,12 @@ class FactorMapping:
         return {"mapping": self._parts[0]._asdict(), "inner": self._parts[1].dump()}
 
     def load(self, state: State) -> None:
-        mapping = Mapping(**state["mapping"])
+        mapping = Regression(**state["mapping"])
         self._fitted = mapping, self._build(mapping.groups)
         self._fitted[1].load(state["inner"])
 
 
-def map_onto_factors(spec: ModelSpec, simple: Floats) -> Mapping:
+def map_onto_factors(spec: ModelSpec, simple: Floats) -> Regression:
     """From simple returns without gaps: the fund's, then the factors'."""
     symbols, fund, factors = spec.factor_symbols, simple[:, 0], simple[:, 1:]
     if len(simple) < MIN_RETURNS + len(symbols):
@@ -159,7 +159,7 @@ def map_onto_factors(spec: ModelSpec, simple: Floats) -> Mapping:
     explained = float(1 - residuals.var() / fund.var())
     rest = Empirical.of(residuals * spec.factor_residual)
     betas, constant = coefficients[1:], float(coefficients[0])
-    return Mapping(
+    return Regression(
         [*members],
         loadings,
         betas,

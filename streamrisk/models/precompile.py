@@ -11,7 +11,6 @@ def precompile() -> None:
     for spec in (
         *PRESETS.values(),
         CopulaSpec(estimator="full"),
-        CopulaSpec(mean="zero"),
         CopulaSpec(variance="egarch"),
     ):
         model = build(spec, ("A", "B"))

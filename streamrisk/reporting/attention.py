@@ -13,12 +13,12 @@ from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
 
-SEVERITIES = ("critical", "warning", "info")
 DRIFTED_FACTOR = 1.5
 CLUSTERED_P_VALUE = 0.01
 
 
 Severity: TypeAlias = Literal["critical", "warning", "info"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 _SEVERITY_OF_ZONE: dict[str, Severity] = {"yellow": "warning", "red": "critical"}
 
 
@@ -175,6 +175,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "repaired_matrix": "Matrix repaired",
     "factor_dropped": "Factor left out",
     "missing_forecast": "No forecast",
+    "missing_horizon": "No forecast over several days",
 }
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from streamrisk.engine.backtest import Outcome, Progress
+from streamrisk.engine.backtest import Outcome
+from streamrisk.engine.progress import Progress
 from streamrisk.reporting import exports, page
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview

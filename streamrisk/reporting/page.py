@@ -13,7 +13,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamrisk.backtesting.catalogue import TESTS
-from streamrisk.engine.backtest import Progress, no_progress
+from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.charts import chart_data

@@ -5,14 +5,14 @@ import logging
 import threading
 import time
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from streamrisk.arrays import State
 from streamrisk.config.secrets import redact
-from streamrisk.engine.backtest import Progress
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Kinds
+from streamrisk.engine.progress import Progress
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, is_complete, prices_ahead, replay
 from streamrisk.errors import StreamriskError, some_of
@@ -103,11 +103,12 @@ class Closer:
                 if work is None:
                     return False
                 pending = any(days_ahead(engine, prices_ahead(engine, snapshot)))
-                if work.ledger.days or reason or has_events or _is_about_to_go_live(claim, work):
-                    token, revised = claim.save(work, cycle.snapshot.batch, pending, exhausted)
+                if work.ledger.days or reason or has_events or _is_about_to_go_live(claim, engine):
+                    work = replace(work, standing=engine.standing())
+                    token, revised = claim.save(work, snapshot.batch, pending, exhausted)
                 else:
                     token, revised = row.token, False
-                    claim.note(seen_batch=cycle.snapshot.batch, pending=pending, problem=None)
+                    claim.note(seen_batch=snapshot.batch, pending=pending, problem=None)
             self._engines[name] = token, engine
             _announce(name, row.as_of, work, revised)
             if exhausted:
@@ -140,9 +141,7 @@ class Closer:
             elif self._stop.is_set() or lap - began > _SAVE_EVERY_SECONDS:
                 exhausted = False
                 break
-        return Work(
-            after, engine.portfolio.recipe, ledger, snapshots, engine.standing(), reason
-        ), exhausted
+        return Work(after, engine.portfolio.recipe, ledger, snapshots, reason), exhausted
 
     def _record_failure(self, name: str, error: Exception) -> None:
         """While the store is down this fails too, which ends the pass."""
@@ -154,10 +153,10 @@ class Closer:
                 log.error("%s: %s", name, problem, exc_info=None if expected else error)
 
 
-def _is_about_to_go_live(claim: Claim, work: Work) -> bool:
+def _is_about_to_go_live(claim: Claim, engine: Engine) -> bool:
     """The first replay was last saved on its final day, before that was known to be the end."""
-    standing = work.standing
-    return not claim.row.live and standing is not None and not standing.models[0].returns_needed
+    _, first = engine.portfolio.recipe.models[0]
+    return not claim.row.live and engine.count >= first.min_history
 
 
 def _is_one_complete_day(engine: Engine, ahead: PriceTable) -> bool:

@@ -86,12 +86,12 @@ class Daemon:
         return thread
 
     def _read(self, ingest: Ingest) -> None:
-        announced = None
+        announced, began = None, self._monitor.clock()
         with closing(ingest.rounds()) as rounds:
             for _ in rounds:
                 if ingest.is_reading:
                     self._health.ready("ingest")
-                self._report_a_stall(ingest)
+                self._report_a_stall(ingest.horizon.moment if ingest.horizon else began)
                 self._monitor.telemetry.set_lag(ingest.lag)
                 news = ingest.horizon and (ingest.horizon.batch, ingest.horizon.quiet)
                 if news != announced:
@@ -100,12 +100,9 @@ class Daemon:
                 if self._stop.is_set():
                     return
 
-    def _report_a_stall(self, ingest: Ingest) -> None:
-        since = ingest.horizon and ingest.horizon.moment
-        if since and self._monitor.clock() - since > STALLED_AFTER:
-            why = (
-                f"the topic was last read to its end at {since:%H:%M:%S} UTC, and no day can close"
-            )
+    def _report_a_stall(self, since: dt.datetime) -> None:
+        if self._monitor.clock() - since > STALLED_AFTER:
+            why = f"no day closes: the topic has not been read to its end since {since:%X} UTC"
             self._health.waiting("backlog", f"{why}; a producer may have a transaction open")
         else:
             self._health.ready("backlog")

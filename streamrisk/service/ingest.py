@@ -12,11 +12,11 @@ from streamrisk.feeds.feed import Delivery, Feed, Survey
 from streamrisk.feeds.messages import Audience, decode
 from streamrisk.market.cutoff import latest_date_on_earth
 from streamrisk.store import feed as stored_feed
+from streamrisk.store.batches import latest_batch, lock_ingest
 from streamrisk.store.database import Database
 from streamrisk.store.events import StampedEvent, store_events
 from streamrisk.store.feed import Reject
-from streamrisk.store.quotes import StampedQuote, lock_ingest, store_quotes
-from streamrisk.store.snapshot import latest_batch
+from streamrisk.store.quotes import StampedQuote, store_quotes
 
 log = logging.getLogger(__name__)
 

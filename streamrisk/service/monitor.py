@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from contextlib import closing
 
 from streamrisk.config.settings import Settings
-from streamrisk.engine.backtest import Progress, no_progress
+from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.feeds.messages import Audience
@@ -19,11 +19,12 @@ from streamrisk.service.ingest import Horizon, Ingest
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.service.workers import Workers, worker_count
 from streamrisk.store import feed as stored_feed
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.current import Entry
 from streamrisk.store.database import Database
 from streamrisk.store.registry import register
 from streamrisk.store.schema import ensure_schema
-from streamrisk.store.snapshot import Snapshot, latest_batch
+from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +114,7 @@ class Monitor:
         self._finish(self.stored_horizon(), new_days=False)
 
     def _read_to_end(self, ingest: Ingest) -> Horizon:
-        total, least, moved_at = 0, -1, time.monotonic()
+        total, last, moved_at = 0, -1, time.monotonic()
         with closing(ingest.rounds()) as rounds:
             for _ in rounds:
                 self._check_not_stopped()
@@ -122,12 +123,12 @@ class Monitor:
                     self._progress("reading prices", total - left, total)
                 if ingest.horizon:
                     return ingest.horizon
-                if left != least:
-                    least, moved_at = left, time.monotonic()
+                if left != last:
+                    last, moved_at = left, time.monotonic()
                 elif time.monotonic() - moved_at > _STALL_SECONDS:
                     break
         raise FeedError(
-            f"the topic holds {least} more messages, but the broker is not sending them; "
+            f"the topic holds {last} more messages, but the broker is not sending them; "
             "a producer may have left a transaction open"
         )
 

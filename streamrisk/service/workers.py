@@ -5,7 +5,9 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections import deque
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from logging.handlers import QueueHandler, QueueListener
@@ -13,7 +15,7 @@ from typing import Any
 
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.engine.backtest import no_progress
+from streamrisk.engine.progress import no_progress
 from streamrisk.errors import StreamriskError
 from streamrisk.service.closer import Closer, Cycle
 from streamrisk.service.telemetry import Observe, Timing
@@ -22,12 +24,14 @@ from streamrisk.store.snapshot import Snapshot
 
 _PORTFOLIOS_EACH, _MOST_UNASKED = 10, 8
 _TIMINGS_KEPT = 100_000
+_GRACE_SECONDS = 5.0
 
 
 def worker_count(settings: Settings, database: Database) -> int:
     """Workers rely on row locks, as replicas do, so a SQLite file has only the daemon itself."""
     worthwhile = len(settings.portfolios) // _PORTFOLIOS_EACH
-    usual = max(min(os.cpu_count() or 1, worthwhile, _MOST_UNASKED), 1)
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    usual = max(min(cores, worthwhile, _MOST_UNASKED), 1)
     return 1 if database.file else settings.close.workers or usual
 
 
@@ -52,7 +56,9 @@ class Workers:
             results = [each.result() for each in passes]
         except BrokenExecutor:
             self.close()
-            raise StreamriskError("a worker process was killed, perhaps for its memory") from None
+            raise StreamriskError(
+                "a worker process was killed or failed; see the log, and check its memory"
+            ) from None
         for _, timings in results:
             for timing in timings:
                 self._observe(timing)
@@ -78,8 +84,18 @@ class Workers:
         if self._pools:
             self._stopping.set()
             for pool in self._pools:
-                pool.shutdown()
-            self._listener.stop()
+                pool.shutdown(wait=False)
+            deadline, children = (
+                time.monotonic() + _GRACE_SECONDS,
+                multiprocessing.active_children(),
+            )
+            while any(child.is_alive() for child in children) and time.monotonic() < deadline:
+                time.sleep(0.05)
+            stuck = [child for child in children if child.is_alive()]
+            for child in stuck:
+                child.kill()
+            if not stuck:  # one that was killed may have held the queue's lock
+                self._listener.stop()
             self._pools = []
 
 

@@ -60,9 +60,9 @@ class Work:
     """It gains the instruments that dated positions bring in."""
     ledger: Ledger
     snapshots: Mapping[int, State]
-    standing: Standing | None
     reason: str | None
     """Why closed days were computed again, if they were."""
+    standing: Standing | None = None
 
 
 class Claim:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select, update
 
 from streamrisk.market.events import PNL_KINDS, Event
-from streamrisk.store.quotes import Stored, next_batch
+from streamrisk.store.batches import next_batch
+from streamrisk.store.quotes import Stored
 from streamrisk.store.tables import event_rows, store_info
 
 _E = event_rows.c

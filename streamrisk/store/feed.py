@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from streamrisk.market.cutoff import utc_now
-from streamrisk.store.quotes import lock_ingest
+from streamrisk.store.batches import lock_ingest
 from streamrisk.store.tables import gap_rows, offsets, reject_rows, reject_totals, store_info
 
 KEPT_REJECTS = 10_000

@@ -1,13 +1,13 @@
 """Stores prices. For one symbol and date the newest message wins."""
 
 import datetime as dt
-import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, DateTime, bindparam, select, text, update
+from sqlalchemy import Connection, DateTime, bindparam, text, update
 
 from streamrisk.market.cutoff import utc_now
+from streamrisk.store.batches import next_batch
 from streamrisk.store.tables import store_info
 
 
@@ -27,9 +27,6 @@ class Stored(NamedTuple):
     """Differing from a stored price that was sent later, which stays."""
 
 
-LONGEST_PAUSE, _LONGEST_WAIT = "45s", "60s"
-_BE_IMPATIENT = """SELECT set_config('idle_in_transaction_session_timeout', :hold, true),
-    set_config('lock_timeout', :wait, true)"""
 _STAGE = """
 CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
     symbol TEXT, date DATE, price DOUBLE PRECISION,
@@ -59,20 +56,6 @@ _MERGE = f"""{_INSERT} DO UPDATE SET
     kafka_offset = excluded.kafka_offset, kafka_partition = excluded.kafka_partition,
     batch = CASE WHEN quotes.price = excluded.price THEN quotes.batch ELSE excluded.batch END
 WHERE {_NEWER.format("excluded")}"""
-
-
-def lock_ingest(connection: Connection) -> int:
-    """Wait for any other writer of quotes, events or offsets. Returns the latest batch."""
-    if connection.dialect.name == "postgresql":
-        # A holder that hangs is cut off, and whoever waits for it says so.
-        connection.execute(text(_BE_IMPATIENT), {"hold": LONGEST_PAUSE, "wait": _LONGEST_WAIT})
-    batch: int = connection.execute(select(store_info.c.batch).with_for_update()).scalar_one()
-    return batch
-
-
-def next_batch(connection: Connection) -> int:
-    """From the clock, so that a store restored from a backup does not use a number twice."""
-    return max(lock_ingest(connection) + 1, time.time_ns() // 1000)
 
 
 def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Stored:

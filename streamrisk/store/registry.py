@@ -14,7 +14,7 @@ from streamrisk.engine.portfolio import Portfolio, Recipe
 from streamrisk.errors import InputError
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position
-from streamrisk.store.quotes import lock_ingest
+from streamrisk.store.batches import lock_ingest
 from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
 
 _RECIPE = TypeAdapter(Recipe)

@@ -40,7 +40,12 @@ def publish(
         # The forecast that was open at that close is scored in this ledger.
         _Change(forecasts, forecasts.c.as_of >= after, (f._asdict() for f in ledger.forecasts())),
         _Change(flags, flags.c.date > after, map(vars, ledger.flags())),
-        _Change(horizons, horizons.c.as_of > after, _horizon_rows(standing)),
+        # Paths are simulated at the latest close alone, so earlier ones stand as they were.
+        _Change(
+            horizons,
+            horizons.c.as_of >= (standing.as_of if standing else after),
+            _horizon_rows(standing),
+        ),
         *(
             _Change(table, table.c[dated] > after, (record._asdict() for record in records))
             for table, dated, records in (

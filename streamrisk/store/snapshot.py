@@ -6,18 +6,13 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, func, literal, select, union_all
+from sqlalchemy import func, literal, select, union_all
 
 from streamrisk.market.events import PNL_KINDS
 from streamrisk.market.prices import PriceTable, Quote
 from streamrisk.store.database import Database
 from streamrisk.store.events import as_of_batch
-from streamrisk.store.tables import event_rows, quotes, replaced_quotes, store_info
-
-
-def latest_batch(connection: Connection) -> int:
-    batch: int = connection.execute(select(store_info.c.batch)).scalar_one()
-    return batch
+from streamrisk.store.tables import event_rows, quotes, replaced_quotes
 
 
 class Change(NamedTuple):

@@ -10,6 +10,7 @@ from streamrisk.backtesting.attribution import attribution
 from streamrisk.config.models import PRESETS
 from streamrisk.errors import InputError
 from streamrisk.market.events import Event
+from streamrisk.models.covariance.sample import Ewma
 from tests.desk import to_frame
 from tests.engine.books import flags, pnl, position, run, var
 
@@ -193,3 +194,17 @@ def test_a_negative_price_of_what_was_sold_does_no_harm(clean):
     clean.loc[clean.index[-1], "WTI"] = -37
     outcome = run(clean, [position(clean.index[99], quantities={"SPX": 1})], quantities={"WTI": 1})
     assert outcome.standing.as_of == clean.index[-1].date()
+
+
+def test_a_model_of_the_portfolios_own_return_refits_when_the_position_turns(clean):
+    trades = {125: {"SPX": 2, "WTI": 11}, 130: {"SPX": -2, "WTI": -11}}
+    events = [position(clean.index[day], quantities=book) for day, book in trades.items()]
+    outcome = run(clean, events, quantities={"SPX": 1, "WTI": 5}, models=["portfolio-pareto"])
+    fitted = [pd.Timestamp(fit.as_of) for fit in outcome.ledger.fits()]
+    assert fitted[3:6] == list(clean.index[[120, 130, 140]])
+
+
+def test_paths_that_fail_are_flagged(clean, monkeypatch):
+    monkeypatch.setattr(Ewma, "simulate", lambda *given: 1 / 0)
+    flagged = run(clean, weights={"SPX": 1}, models=["ewma"]).standing.flags
+    assert [(flag.kind, flag.model) for flag in flagged] == [("missing_horizon", "ewma")]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from streamrisk.store import quotes
+from streamrisk.store import batches
 from streamrisk.store.database import Database, StoreError
 from tests.desk import to_messages
 from tests.servers.postgres import PASSWORD, URL_PASSWORD
@@ -114,8 +114,8 @@ def test_a_writer_that_hangs_is_cut_off(shared, topic, prices, monkeypatch):
     shared.do("db", "upgrade")
     topic.send(to_messages(prices))
     with Database(shared.settings.store.url) as database, ExitStack() as hanging:
-        monkeypatch.setattr(quotes, "LONGEST_PAUSE", "1s")
-        quotes.lock_ingest(hanging.enter_context(database.write()))
+        monkeypatch.setattr(batches, "LONGEST_PAUSE", "1s")
+        batches.lock_ingest(hanging.enter_context(database.write()))
         monkeypatch.undo()
         shared.do("run", "--once")
         with pytest.raises(StoreError, match="idle-in-transaction"):

@@ -11,7 +11,7 @@ from streamrisk.feeds import messages
 from streamrisk.market.prices import PriceTable
 
 DAY = dt.date(2018, 12, 31)
-AUDIENCE = messages.Audience({"SPX"}, {"macro": 1e6}, ZoneInfo("America/New_York"))
+AUDIENCE = messages.Audience({"SPX"}, {"macro": 1e6, "units": None}, ZoneInfo("America/New_York"))
 
 
 def decode(payload):
@@ -55,6 +55,8 @@ def test_both_forms_with_unknown_fields():
         (one("true"), "malformed", "not a number"),
         (one("null"), "malformed", "not a number"),
         (one('"1,234"'), "malformed", "not a number like 2506.85"),
+        (one('"' + "1" * 500_000 + 'x"'), "malformed", "not a number"),
+        (typed("positions", portfolio="units", weights={"A": 1}), "malformed", "need a value"),
         (one('"1_0"'), "malformed", "not a number"),
         (one('"NaN"'), "non_finite", "SPX is nan"),
         (one(1, date="20181231"), "malformed", '"date" should be like'),

@@ -49,7 +49,7 @@ def test_a_book_sent_in_any_order_and_corrected_equals_its_backtest(any_desk, pr
     messages += [sent("pnl", day, figures) for day, figures in pnl.items()]
     messages += [sent("split", days[140], split), *to_messages(prices)]
     random.Random(0).shuffle(messages)
-    wrong = sent("positions", days[100], {"weights": {"NASDAQ": 5e5}})
+    wrong = sent("positions", days[100], {"weights": {"NASDAQ": 1}, "value": 5e5})
     messages = [wrong, *messages, *messages[:99]]
     for count in (0, 300, 900, len(messages)):
         catch_up(desk, messages[:count])
@@ -70,6 +70,18 @@ def test_a_book_sent_in_any_order_and_corrected_equals_its_backtest(any_desk, pr
     }
     page = (desk.folder / "out/report.html").read_text()
     assert all(text in page for text in ("Actual P&amp;L", "Spearman", "Too short a history"))
+
+
+def test_pnl_that_comes_a_day_late_opens_no_revision(desk, prices):
+    for count in (150, 151, 152):
+        desk.load_and_run(prices.iloc[:count])
+    desk.do("load", *write(desk, "pnl", [{"date": prices.index[151], "actual": 1}]))
+    desk.do("run", "--once")
+    desk.do("load", *write(desk, "pnl", [{"date": prices.index[150], "actual": 1}]))
+    desk.do("run", "--once")
+    desk.do("rebuild")
+    assert desk.sql("SELECT reason FROM revision_rows") == []
+    assert len(desk.sql("SELECT * FROM horizon_forecasts")) == 9
 
 
 def test_a_split_withdraws_its_exception_and_late_pnl_revises_nothing(desk, prices):

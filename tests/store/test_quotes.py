@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 
 from streamrisk.store import feed, schema, states
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
 from streamrisk.store.quotes import StampedQuote, store_quotes
-from streamrisk.store.snapshot import Snapshot, latest_batch
+from streamrisk.store.snapshot import Snapshot
 
 DAYS = [dt.date(2020, 1, day) for day in (2, 3, 6)]
 

@@ -8,7 +8,7 @@ MAX_BYTES = 256 * 2**20
 MAX_CELLS = 50_000_000
 
 
-class Stored(str):
+class NumberCell(str):
     """A number that the file held as a number, so that no decimal mark applies to it."""
 
     __slots__ = ()

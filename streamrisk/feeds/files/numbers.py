@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from streamrisk.arrays import Floats
-from streamrisk.feeds.files.grid import Stored
+from streamrisk.feeds.files.grid import NumberCell
 from streamrisk.feeds.files.hints import Mark
 
 CURRENCY = (
@@ -55,13 +55,13 @@ def is_number(cell: str) -> bool:
 
 def is_ambiguous(cell: str) -> bool:
     """Such as 1,234, which is a number under either decimal mark."""
-    return not isinstance(cell, Stored) and bool(_EITHER.fullmatch(cell)) and is_number(cell)
+    return not isinstance(cell, NumberCell) and bool(_EITHER.fullmatch(cell)) and is_number(cell)
 
 
 def read_number(cell: str, mark: Mark) -> float:
     if is_missing(cell):
         return math.nan
-    if isinstance(cell, Stored):
+    if isinstance(cell, NumberCell):
         return float(cell.removesuffix("%"))
     if not cell.isascii():
         if any(letter.isnumeric() and not letter.isdecimal() for letter in cell):
@@ -87,7 +87,9 @@ def read_numbers(cells: Sequence[str], mark: Mark) -> Floats:
 def decimal_mark(columns: Iterable[Sequence[str]], separator: str | None) -> Mark | None:
     """The mark that most cells need, or None if none of them tells."""
     if separator is None:
-        columns = ([cell for cell in cells if not isinstance(cell, Stored)] for cells in columns)
+        columns = (
+            [cell for cell in cells if not isinstance(cell, NumberCell)] for cells in columns
+        )
     text = "\n".join(map("\n".join, columns))
     if separator == "," and "," not in text:
         return "point"

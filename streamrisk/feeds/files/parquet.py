@@ -3,7 +3,7 @@
 import re
 
 from streamrisk.errors import InputError
-from streamrisk.feeds.files.grid import Grid, Stored, check_size
+from streamrisk.feeds.files.grid import Grid, NumberCell, check_size
 
 _TWO_LEVELS = re.compile(r"\('(.*)', '(.*)'\)")
 """How pandas spells the name of a column under two header rows."""
@@ -25,7 +25,7 @@ def read_parquet(data: bytes, source: str) -> Grid:
                 columns.append(["(nested)"] * len(column))
                 continue
             kinds = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal
-            cell = Stored if any(kind(column.type) for kind in kinds) else str.strip
+            cell = NumberCell if any(kind(column.type) for kind in kinds) else str.strip
             # The cast keeps every digit of a number, and writes a timestamp in its own zone.
             columns.append([cell(text or "") for text in column.cast(pa.string()).to_pylist()])
     except (pa.ArrowException, OSError, UnicodeError) as error:

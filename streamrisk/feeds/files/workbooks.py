@@ -8,7 +8,7 @@ from decimal import Decimal
 from xml.etree import ElementTree
 
 from streamrisk.errors import InputError, suggest
-from streamrisk.feeds.files.grid import Grid, Stored, check_size
+from streamrisk.feeds.files.grid import Grid, NumberCell, check_size
 
 _EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>.*?<v>([^<]+)</v>', re.DOTALL)
@@ -39,7 +39,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> list[Grid]:
             for column, row in _in_percent(data, xml):
                 cells, at = rows[int(row) - 1], _column_number(column) - 1
                 if type(cells[at]) in (int, float):
-                    cells[at] = Stored(f"{Decimal(repr(cells[at])).scaleb(2)}%")
+                    cells[at] = NumberCell(f"{Decimal(repr(cells[at])).scaleb(2)}%")
             grid = Grid(source, "row", sheet=name, notes=[f"sheet {name}"])
             for number, cells in enumerate(rows, 1):
                 grid.add(number, list(map(_text, cells)))
@@ -73,10 +73,10 @@ def _in_percent(data: bytes, xml: bytes) -> list[tuple[bytes, bytes]]:
 
 
 def _text(cell: object) -> str:
-    if isinstance(cell, Stored):
+    if isinstance(cell, NumberCell):
         return cell
     if type(cell) in (int, float):
-        return Stored(repr(cell).removesuffix(".0"))
+        return NumberCell(repr(cell).removesuffix(".0"))
     return str(cell.date() if isinstance(cell, dt.datetime) else cell).strip()
 
 

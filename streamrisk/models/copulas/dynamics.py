@@ -55,7 +55,10 @@ class Static:
 
 
 class Engle(Static):
-    """Engle (2002): Qₜ₊₁ = (1 − a − b) Q̄ + a xₜxₜᵀ + b Qₜ. Its likelihood is compiled apart."""
+    """Engle (2002): Qₜ₊₁ = (1 − a − b) Q̄ + a xₜxₜᵀ + b Qₜ.
+
+    Its likelihoods are compiled apart; `path` is their plain twin.
+    """
 
     names: tuple[str, ...] = ("a", "b")
     region = Region.of(_NEWS_AND_MEMORY, [[-1, -1]], [-0.999])

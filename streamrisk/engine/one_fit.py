@@ -1,0 +1,42 @@
+"""One fit of each portfolio's models to all its days, for `streamrisk fit`."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from streamrisk.config.models import MIN_RETURNS
+from streamrisk.config.settings import Settings
+from streamrisk.diagnostics.study import study
+from streamrisk.engine.backtest import days_of, portfolios_of
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.progress import Progress, no_progress
+from streamrisk.engine.records import Day
+from streamrisk.engine.threads import one_thread
+from streamrisk.errors import InputError
+from streamrisk.market.events import Event
+from streamrisk.market.prices import PriceTable
+
+
+def fit_each(
+    settings: Settings,
+    prices: PriceTable,
+    progress: Progress = no_progress,
+    events: Sequence[Event] = (),
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    for done, portfolio in enumerate(portfolios_of(settings, events)):
+        progress("fitting", done, len(settings.portfolios))
+        dates, engine = days_of(portfolio, prices), Engine(portfolio)
+        position = portfolio.positions[0]
+        if len(dates) <= MIN_RETURNS:
+            raise InputError(
+                f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; "
+                f"a fit needs {MIN_RETURNS}"
+            )
+        engine.hold(position, portfolio.columns(position.symbols), Day(dates[-1]), prices)
+        engine.held.mark_to_market(dates[-1])
+        history = partial(engine.history, prices, dates[-1], len(dates) - 1)
+        with one_thread():
+            found = study(
+                engine.held.symbols, engine.held.exposures, portfolio.recipe.models, history
+            )
+        yield portfolio.name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
