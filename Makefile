@@ -1,18 +1,18 @@
 # Every target does its own set-up, in a virtual environment under .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
 .PHONY: demo test chaos lint bench kafka
 
 demo: .venv/installed  ## ARGS=--once exits instead of serving
 	$(BIN)/streamrisk demo $(ARGS)
 
-test: .venv/installed-dev  ## ARGS goes to pytest; four at once, since many wait for servers
-	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
+test: .venv/installed-dev  ## ARGS goes to pytest; ARGS=--long adds the longest tests
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 chaos: .venv/installed-dev  ## the fault tests, with 50 kills on each database
-	$(BIN)/python -m pytest tests/faults --kills 50 $(ARGS)
+	$(BIN)/python -m pytest tests/faults --long --kills 50 $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -156,7 +156,7 @@ class Ingest:
             stored_feed.advance_offsets(connection, topic, reached)
         if outdated:
             log.warning(
-                "ignored %d differing figures, since those in the store have later timestamps; "
+                "ignored %d differing prices or events, since those in the store have later timestamps; "
                 "if they were corrections, check the producers' clocks",
                 outdated,
             )
