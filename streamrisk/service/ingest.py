@@ -156,8 +156,8 @@ class Ingest:
             stored_feed.advance_offsets(connection, topic, reached)
         if outdated:
             log.warning(
-                "ignored %d differing prices or events, since those in the store have later timestamps; "
-                "if they were corrections, check the producers' clocks",
+                "ignored %d differing prices or events, since those in the store have later "
+                "timestamps; if they were corrections, check the producers' clocks",
                 outdated,
             )
         if rejects:
