@@ -5,14 +5,22 @@
 Λ is the logistic function, stretched over the parameter's bounds. The forcing variable is
 |u₁ − u₂| for tail dependence, and Φ⁻¹(u₁) Φ⁻¹(u₂) for a correlation. θ starts from its static
 estimate, and a day on which either series is missing is skipped.
+
+Patton restricts nothing. A fit to a calm window can then answer a joint crash by turning a
+correlation of 0.8 into one of −0.9. These restrictions are added to his model:
+
+- The forcing variable is bounded, so that one day has a limited effect.
+- α has the sign with which days that move together raise the dependence.
+- The recursion is a contraction: see `_stable_region`.
+- θ stays within the family's `limits` around its static estimate, whatever the data.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Protocol, cast
 
 import numpy as np
-from scipy.special import expit, logit, ndtr
+from scipy.special import logit, ndtr
 
 from streamrisk.arrays import Floats, State, kernel
 from streamrisk.config.models import CopulaSpec
@@ -22,14 +30,28 @@ from streamrisk.models.protocol import Fit
 from streamrisk.models.sandwich import standard_errors
 
 SPAN = 10
+MAX_PERSISTENCE = 0.99
+_FREE = 0.75  # θ follows Patton's formula exactly for this share of the way to a limit
 _UNIT = 10.0  # ω, β and α are searched for in this unit, which brings them to order one
+
+
+class ForcedFamily(Protocol):
+    """What Patton's dynamics ask of a copula family, beyond what every family has."""
+
+    forcing_slope: float
+    """How far the forcing variable's expectation moves when a parameter rises by one."""
+
+    def forcing(self, u: Floats) -> Floats:
+        """The bounded forcing variable of each day. The two series are the last axis of u."""
+
+    def limits(self, static: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest θ that the dynamics may reach from this static estimate."""
 
 
 class Patton(Parametric):
     def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
         super().__init__(spec, symbols)
-        family: Any = self._family
-        self._forcing_of = family.forcing
+        self._forced = cast(ForcedFamily, self._family)
         self._bounds = np.array(list(self._family.bounds.values()))
         self._coefficients = self._still(self._theta)
         """A row (ω, β, α) for each parameter."""
@@ -43,6 +65,11 @@ class Patton(Parametric):
     def size(self) -> int:
         return self._coefficients.size
 
+    def _frames(self) -> Floats:
+        """A row for each parameter: Λ's bounds, then its lowest, static and highest values."""
+        lowest, highest = self._forced.limits(self._theta)
+        return np.column_stack([self._bounds, lowest, self._theta, highest])
+
     def _still(self, theta: Floats, beta: float = 0.0) -> Floats:
         """Coefficients that hold θ where it is."""
         low, high = self._bounds.T
@@ -51,19 +78,16 @@ class Patton(Parametric):
 
     def _estimate(self, u: Floats, warm: bool) -> Fit:
         super()._estimate(u, warm)
-        forcing = self._forcing_of(u)
+        forcing = self._forced.forcing(u)
         sums = np.convolve(forcing, np.ones(SPAN))[: len(u)]
         means = sums / np.minimum(np.arange(1, len(u) + 1), SPAN)
 
-        def path(at: Floats) -> Floats:
-            return _path(_UNIT * at.reshape(-1, 3), self._bounds, self._theta, means)
+        frames = self._frames()
 
-        # Λ's slope is at most a quarter of its range, so a β below 4 ÷ range always forgets
-        # the start. Half as much again still does, away from the middle of the range.
-        memories = 4 / np.ptp(self._bounds, axis=1) / _UNIT
-        region = Region.of(
-            [pair for m in memories for pair in ((-2.5, 2.5), (-m, 1.5 * m), (-2.5, 2.5))]
-        )
+        def path(at: Floats) -> Floats:
+            return _path(_UNIT * at.reshape(-1, 3), frames, means)
+
+        region = _stable_region(self._bounds, self._forced.forcing_slope)
         likelihood = with_numerical_scores(
             lambda at: self._family.log_density(u, path(at)[:, :-1]), region
         )
@@ -92,22 +116,22 @@ class Patton(Parametric):
 
     def update(self, u: Floats) -> None:
         if np.isfinite(u).all():
-            self._latest = np.append(self._latest[1 - SPAN :], self._forcing_of(self._oriented(u)))
-            self._tomorrow = self._following(self._tomorrow, self._latest.mean())
-
-    def _following(self, theta: Floats, forcing: Any) -> Floats:
-        """θ has the parameters as its last axis, and any leading ones are the forcing's."""
-        (omega, beta, alpha), (low, high) = self._coefficients.T, self._bounds.T
-        link = expit(omega + beta * theta + alpha * np.asarray(forcing)[..., None])
-        return np.asarray(low + (high - low) * link)
+            forcing = self._forced.forcing(self._oriented(u))
+            self._latest = np.append(self._latest[1 - SPAN :], forcing)
+            theta, mean = self._tomorrow[:, None].copy(), self._latest.mean(keepdims=True)
+            self._tomorrow = _following(self._coefficients, self._frames(), theta, mean)[:, 0]
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
-        theta, latest = self._tomorrow, list(self._latest)
+        theta = self._tomorrow
+        latest: list[Floats] = [np.asarray(forcing) for forcing in self._latest]
         for _ in range(days):
-            scores = self._to_scores(self._random_uniforms(count, random), theta.T).T
+            scores = self._to_scores(self._random_uniforms(count, random), theta).T
             yield scores
-            latest = [*latest[1 - SPAN :], self._forcing_of(self._oriented(ndtr(scores)))]
-            theta = self._following(theta, sum(latest) / len(latest))
+            latest = [*latest[1 - SPAN :], self._forced.forcing(self._oriented(ndtr(scores)))]
+            if theta.ndim == 1:  # until now, every path had the same
+                theta = np.repeat(theta[:, None], count, axis=1)
+            mean = np.asarray(sum(latest) / len(latest))
+            theta = _following(self._coefficients, self._frames(), theta, mean)
 
     def dump(self) -> State:
         mine = {
@@ -123,14 +147,56 @@ class Patton(Parametric):
         self._latest = state["latest"]
 
 
+def _stable_region(bounds: Floats, forcing_slope: float) -> Region:
+    """The (ω, β, α) of each parameter, in `_UNIT`, with which a disturbance of θ dies away.
+
+    Λ's slope is at most a quarter of its range. θ feeds back on itself directly, with a weight of
+    up to b = β × range / 4. It also feeds back through the days that it generates, with a weight
+    of up to a = α × `forcing_slope` × range / 4. As in DCC, a ≥ 0 and a + |b| < 1.
+    """
+    region = Region.of([])
+    for low, high in bounds:
+        most = MAX_PERSISTENCE * 4 / (high - low) / _UNIT
+        omegas, betas = (-2.5, 2.5), (-most, most)
+        alphas = min(0.0, most / forcing_slope), max(0.0, most / forcing_slope)
+        rows = [[0, -1, -forcing_slope], [0, 1, -forcing_slope]]
+        region += Region.of([omegas, betas, alphas], rows, [-most, -most])
+    return region
+
+
 @kernel
-def _path(coefficients: Floats, bounds: Floats, start: Floats, forcing: Floats) -> Floats:
+def _step(coefficients: Floats, frame: Floats, theta: float, forcing: float) -> float:
+    """One parameter's next value, from its (ω, β, α) and its row of `Patton._frames`."""
+    low, high, lowest, static, highest = frame[0], frame[1], frame[2], frame[3], frame[4]
+    index = coefficients[0] + coefficients[1] * theta + coefficients[2] * forcing
+    following = low + (high - low) / (1 + math.exp(-index))
+    # The way to a limit ends in a smooth bend. A kink would trap the optimiser, and would make
+    # the standard errors far too small.
+    room = (highest if following > static else lowest) - static
+    share = (following - static) / room
+    if share > _FREE:
+        bent = _FREE + (1 - _FREE) * math.tanh((share - _FREE) / (1 - _FREE))
+        following = static + room * bent
+    return float(following)
+
+
+@kernel
+def _path(coefficients: Floats, frames: Floats, forcing: Floats) -> Floats:
     """θ, shape (parameters, days + 1), where forcing[t] is the mean up to and including day t."""
-    theta = np.empty((len(start), len(forcing) + 1))
-    for k in range(len(start)):
-        omega, beta, alpha = coefficients[k, 0], coefficients[k, 1], coefficients[k, 2]
-        theta[k, 0] = start[k]
+    theta = np.empty((len(frames), len(forcing) + 1))
+    for k in range(len(frames)):
+        mine, frame = coefficients[k], frames[k]
+        theta[k, 0] = frame[3]
         for t in range(len(forcing)):
-            link = 1 / (1 + math.exp(-omega - beta * theta[k, t] - alpha * forcing[t]))
-            theta[k, t + 1] = bounds[k, 0] + (bounds[k, 1] - bounds[k, 0]) * link
+            theta[k, t + 1] = _step(mine, frame, theta[k, t], forcing[t])
     return theta
+
+
+@kernel
+def _following(coefficients: Floats, frames: Floats, theta: Floats, forcing: Floats) -> Floats:
+    """θ, shape (parameters, paths), one day on. `forcing` has each path's mean."""
+    following = np.empty_like(theta)
+    for k in range(len(frames)):
+        for i in range(len(forcing)):
+            following[k, i] = _step(coefficients[k], frames[k], theta[k, i], forcing[i])
+    return following

@@ -15,9 +15,14 @@ from streamrisk.arrays import Floats
 from streamrisk.models.copulas.archimedean import log_one_minus_exp
 
 _LOGITS = np.linspace(-21, 21, 2001)
+MAX_SPREAD_RATIO = 2.0
+"""How far Patton's dynamics can multiply or divide 1 − λ, for each tail."""
 
 
 class Sjc:
+    forcing_slope = -1 / 6
+    """The mean of |u₁ − u₂| falls from ⅓ to 0 as both tails go from 0 to 1, or by about ⅙ each."""
+
     def __init__(self) -> None:
         self.bounds, self.start = {"lower": (1e-4, 0.95), "upper": (1e-4, 0.95)}, (0.3, 0.3)
 
@@ -44,6 +49,10 @@ class Sjc:
 
     def forcing(self, u: Floats) -> Floats:
         return np.asarray(np.abs(u[..., 0] - u[..., 1]))
+
+    def limits(self, static: Floats) -> tuple[Floats, Floats]:
+        """The risk of a hedge between the two series is roughly in proportion to 1 − λ."""
+        return 1 - (1 - static) * MAX_SPREAD_RATIO, 1 - (1 - static) / MAX_SPREAD_RATIO
 
 
 def _shapes(theta: Floats) -> tuple[Floats, Floats]:
