@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, MarginSpec
 from streamrisk.models.margins import mean
+from streamrisk.models.margins.adequacy import find_fault
 from streamrisk.models.margins.innovations import INNOVATIONS, Innovations
 from streamrisk.models.margins.variance import PROCESSES, Process
 from streamrisk.models.optimise import Likelihood, Region, Scores, maximise
@@ -18,6 +20,9 @@ from streamrisk.models.protocol import ModelError
 from streamrisk.models.sandwich import standard_errors
 
 _MIN_DEVIATION = 1e-12  # a daily return this steady is rounding error
+_OUTLIER = 4.0
+"""An outlier is this many times as far from the median as nine returns in ten stay. For normal
+returns that is 6.6 standard deviations."""
 
 
 @cache
@@ -34,6 +39,8 @@ class Margin:
     """c, each φ and each θ that the spec allows. Those that were not chosen are zero."""
     variance: Floats
     shape: Floats
+    capped_returns: int = 0
+    """How many outliers had to be capped for the estimation."""
 
     def rescaled(self, factor: float) -> "Margin":
         """The same margin for returns multiplied by `factor`."""
@@ -57,7 +64,8 @@ class Margin:
         }
         variance = dict(zip(process_of(self.spec).names, self.variance.tolist(), strict=True))
         shape = INNOVATIONS[self.spec.innovations].describe(self.shape)
-        return {"mu": self.mean[0].item()} | lags | variance | shape
+        capped = {"capped_returns": self.capped_returns} if self.capped_returns else {}
+        return {"mu": self.mean[0].item()} | lags | variance | shape | capped
 
 
 class Estimate(NamedTuple):
@@ -69,13 +77,51 @@ class Estimate(NamedTuple):
 def estimate(spec: MarginSpec, returns: Floats, last: Margin | None) -> Estimate:
     """The margin of `returns`, which have no gaps.
 
-    The search runs on returns of unit variance, so that their unit makes no difference.
+    An optimum that describes the returns badly is a failed fit, however well it converged. Before
+    giving up, the search is run again from its cold starts, and then with any outliers capped.
     """
     if len(returns) < MIN_RETURNS:
         raise ModelError(f"only {len(returns)} usable returns in the window")
-    scale = float(returns.std())
-    if scale < _MIN_DEVIATION:
+    if returns.std() < _MIN_DEVIATION:
         raise ModelError("its returns do not vary")
+
+    def fault_of(margin: Margin) -> str | None:
+        return find_fault(spec, margin.shape, returns, *margin.filter(returns))
+
+    found = _most_likely(spec, returns, last)
+    fault = fault_of(found.margin)
+    if fault is None:
+        return found
+    if last is not None:
+        with suppress(ModelError):
+            found = _most_likely(spec, returns, None)
+            if fault_of(found.margin) is None:
+                return found
+    with suppress(ModelError):
+        capped = _with_outliers_capped(spec, returns)
+        if capped is not None and fault_of(capped.margin) is None:
+            return capped
+    raise ModelError(fault)
+
+
+def _with_outliers_capped(spec: MarginSpec, returns: Floats) -> Estimate | None:
+    """None if there is no outlier. The log-likelihood is that of the returns as they are."""
+    median = np.median(returns)
+    limit = _OUTLIER * np.quantile(np.abs(returns - median), 0.9)
+    capped = returns.clip(median - limit, median + limit)
+    count = int((capped != returns).sum())
+    if not count or capped.std() < _MIN_DEVIATION:
+        return None
+    margin, _, errors = _most_likely(spec, capped, None)
+    e, h = margin.filter(returns)
+    density, _, _ = INNOVATIONS[spec.innovations].log_density(e / np.sqrt(h[:-1]), margin.shape)
+    likelihood = density - float(np.log(h[:-1]).sum()) / 2
+    return Estimate(replace(margin, capped_returns=count), likelihood, errors)
+
+
+def _most_likely(spec: MarginSpec, returns: Floats, last: Margin | None) -> Estimate:
+    """The search runs on returns of unit variance, so that their unit makes no difference."""
+    scale = float(returns.std())
     scaled = returns / scale
     process, innovations = process_of(spec), INNOVATIONS[spec.innovations]
     (most_ar, most_ma), (ar, ma) = mean.most_lags(spec), mean.choose_orders(spec, scaled)
