@@ -6,19 +6,12 @@ from typing import Any
 import numpy as np
 from arch.unitroot import ADF, KPSS
 from scipy import stats
-from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS
+from streamrisk.diagnostics.portmanteau import hosking, ljung_box, outcome
 
-LAGS = 10
 _TRIMMED = 0.95
-
-
-def outcome(statistic: Any, p_value: Any) -> dict[str, float] | None:
-    if not np.isfinite([statistic, p_value]).all():
-        return None
-    return {"statistic": float(statistic), "p_value": float(p_value)}
 
 
 def describe(returns: Floats) -> dict[str, Any]:
@@ -26,9 +19,6 @@ def describe(returns: Floats) -> dict[str, Any]:
     x = returns[np.isfinite(returns)]
     if len(x) < MIN_RETURNS or x.std() < 1e-12:
         return {"observations": len(x)}
-
-    def ljung_box(series: Floats) -> dict[str, float] | None:
-        return outcome(*acorr_ljungbox(series, [LAGS]).iloc[0])
 
     def unit_root(kind: Any) -> dict[str, float] | None:
         try:
@@ -55,9 +45,7 @@ def describe(returns: Floats) -> dict[str, Any]:
 
 
 def multivariate_arch(returns: Floats, robust: bool = False) -> dict[str, float] | None:
-    """Ljung-Box on the vector of squares (Tsay, 2013), over the days without a gap:
-
-    Q = T² Σᵢ tr(Γᵢᵀ Γ₀⁻¹ Γᵢ Γ₀⁻¹) / (T − i)  ~  χ²(k² × LAGS)
+    """Ljung-Box on the vector of squares (Tsay, 2013), over the days without a gap.
 
     The robust form first drops the 5% of days that are furthest out by aᵀΣ⁻¹a.
     """
@@ -68,11 +56,4 @@ def multivariate_arch(returns: Floats, robust: bool = False) -> dict[str, float]
     if robust:
         distances = (a @ np.linalg.pinv(a.T @ a) * a).sum(axis=1)
         a = a[distances <= np.quantile(distances, _TRIMMED)]
-    squares = a * a - (a * a).mean(axis=0)
-    values, vectors = np.linalg.eigh(squares.T @ squares)
-    kept = values > 1e-10 * values[-1]
-    white, days = squares @ vectors[:, kept] / np.sqrt(values[kept]), len(a)
-    statistic = days**2 * sum(
-        ((white[i:].T @ white[:-i]) ** 2).sum() / (days - i) for i in range(1, LAGS + 1)
-    )
-    return outcome(statistic, stats.chi2.sf(statistic, kept.sum() ** 2 * LAGS))
+    return hosking(a * a)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from streamrisk.arrays import Floats
-from streamrisk.config.models import MIN_RETURNS, MarginSpec, ModelSpec
-from streamrisk.diagnostics import dependence, returns
+from streamrisk.config.models import MIN_RETURNS, CorrelationSpec, MarginSpec, ModelSpec
+from streamrisk.diagnostics import dependence, portmanteau, returns
 from streamrisk.errors import some_of
 from streamrisk.models.catalogue import build
 from streamrisk.models.margins.margins import Margins
@@ -73,14 +73,39 @@ def _fit(
     try:
         fit = build(spec, symbols, shared).fit(history, exposures)
     except (ModelError, np.linalg.LinAlgError) as error:
-        return {"parameters": {}, "standard_errors": {}, "pit": {}, "caveats": [f"failed: {error}"]}
+        return {
+            "parameters": {},
+            "standard_errors": {},
+            "pit": {},
+            "residuals": None,
+            "caveats": [f"failed: {error}"],
+        }
     uniformity = {}
     for symbol, u in zip(symbols, () if fit.pit is None else fit.pit.T, strict=False):
         if len(seen := u[np.isfinite(u)]):
-            uniformity[symbol] = returns.outcome(*stats.kstest(seen, "uniform"))
+            uniformity[symbol] = portmanteau.outcome(*stats.kstest(seen, "uniform"))
     return {
         "parameters": fit.parameters,
         "standard_errors": fit.standard_errors(),
         "pit": uniformity,
+        "residuals": _residual_tests(spec, symbols, history, shared),
         "caveats": [": ".join(filter(None, (c.symbol, c.detail))) for c in fit.caveats],
     }
+
+
+def _residual_tests(
+    spec: ModelSpec, symbols: Sequence[str], history: Floats, shared: SharedFits
+) -> dict[str, Any] | None:
+    """None for a model that has no margin for each instrument.
+
+    The margins are those of the model's own fit, which `shared` still holds.
+    """
+    if not isinstance(spec, MarginSpec) or spec.factors:
+        return None
+    modelled = np.expm1(history) if isinstance(spec, CorrelationSpec) else history
+    _, z, fit = Margins(spec, symbols, shared).refitted(modelled)
+    arma_terms = {
+        symbol: sum(name.startswith(("ar", "ma")) for name in fit.parameters[symbol])
+        for symbol in symbols
+    }
+    return portmanteau.of_residuals(z, arma_terms)

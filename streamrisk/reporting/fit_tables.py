@@ -80,11 +80,25 @@ def _model(console: Console, model: str, fit: Found) -> None:
         )
         title = f"{model}: margins, with robust standard errors"
         _print(console, title, ["", *names, "KS of PIT (p)"], rows)
+    if fit["residuals"]:
+        _residuals(console, model, fit["residuals"])
     _print(console, f"{model}: parameters", ["", "estimate"], _flattened(parameters, errors))
     if not (fit["parameters"] or fit["caveats"]):
         console.print(f"\n{model}: has no parameters", style="bold")
     for caveat in fit["caveats"]:
         console.print(f"{model}: {caveat}", style="yellow")
+
+
+def _residuals(console: Console, model: str, tests: Found) -> None:
+    rows = [
+        [symbol, _test(margin["ljung_box"]), _test(margin["ljung_box_squares"])]
+        for symbol, margin in tests["margins"].items()
+    ]
+    if len(rows) > 1:
+        together = _test(tests["portmanteau"]), _test(tests["portmanteau_squares"])
+        rows.append(["all together", *together])
+    title = f"{model}: portmanteau tests of standardised residuals, {tests['lags']} lags"
+    _print(console, title, ["", "Ljung-Box (p)", "on squares (p)"], rows)
 
 
 def _flattened(parameters: Found, errors: Found, path: str = "") -> Iterator[list[str]]:

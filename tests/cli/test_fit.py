@@ -1,13 +1,16 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from arch import arch_model
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.api import VAR
 from statsmodels.tsa.stattools import adfuller
 
 from streamrisk.config.models import MarginSpec
-from streamrisk.diagnostics import dependence
+from streamrisk.diagnostics import dependence, portmanteau
 from streamrisk.diagnostics.returns import multivariate_arch
 from streamrisk.models.copulas.families import FAMILIES
 from streamrisk.models.margins.estimate import estimate
@@ -35,6 +38,56 @@ def test_fit_reports_on_real_prices(desk, real_prices):
     assert len(found["klic"]) == 55
     printed = desk.do("fit", desk.file(prices)).out
     assert all(text in printed for text in ("Jarque-Bera", "alpha_lower", "by AIC", "KLIC"))
+
+
+def test_portmanteau_tests_match_statsmodels_on_the_residuals_of_arch(desk, real_prices):
+    prices = to_frame(real_prices)[["NASDAQ", "SPX", "WTI"]].dropna().iloc[:700]
+    desk.document["models"] = {"lagged": {"preset": "kendall-t", "mean": "ar", "ar_order": 2}}
+    desk.portfolio["models"] = ["lagged", "ccc", "ewma"]
+    file = desk.file(prices)
+    found = json.loads(desk.do("fit", file, "--json").out)["portfolios"]["macro"]["models"]
+    assert found["ewma"]["residuals"] is None
+
+    def agrees(ours, statistic, p_value):
+        return ours == pytest.approx(
+            {"statistic": statistic, "p_value": p_value}, abs=2e-3, rel=3e-3
+        )
+
+    logs = np.log(prices).diff().dropna()
+    for model, returns, lags, density in (
+        ("lagged", logs, 2, "t"),
+        ("ccc", np.expm1(logs), 0, "normal"),
+    ):
+        ours, residuals = found[model]["residuals"], {}
+        for symbol in prices:
+            padded = 100 * np.append(np.zeros(lags), returns[symbol])
+            peer = arch_model(padded, mean="AR", lags=lags, dist=density)
+            start = np.nanmean(peer.fit(disp="off").resid ** 2)
+            z = residuals[symbol] = peer.fit(disp="off", backcast=start, tol=1e-10).std_resid[lags:]
+            tests = ours["margins"][symbol]
+            assert agrees(tests["ljung_box"], *acorr_ljungbox(z, [10], model_df=lags).iloc[0])
+            assert agrees(tests["ljung_box_squares"], *acorr_ljungbox(z * z, [10]).iloc[0])
+        z = pd.DataFrame(residuals).to_numpy()
+        for key, series, terms in (("portmanteau", z, 3 * lags), ("portmanteau_squares", z * z, 0)):
+            test = VAR(series).fit(0).test_whiteness(10, adjusted=True)
+            p_value = stats.chi2.sf(test.test_statistic, test.df - terms)
+            assert agrees(ours[key], test.test_statistic, p_value)
+
+    printed = desk.do("fit", file).out
+    assert "ccc: portmanteau tests of standardised residuals, 10 lags" in printed
+    assert printed.count("all together") == 2
+
+
+def test_portmanteau_tests_skip_gaps_and_see_one_series_lead_another():
+    z = np.random.default_rng(0).standard_normal((800, 3))
+    z[1:, 1] += 0.5 * z[:-1, 0]
+    z[::50, 0] = z[:, 2] = np.nan
+    found = portmanteau.of_residuals(z, {"A": 0, "B": 0, "C": 0})
+    assert list(found["margins"]) == ["A", "B"]
+    assert all(each["ljung_box"]["p_value"] > 0.01 for each in found["margins"].values())
+    assert found["portmanteau"]["p_value"] < 1e-6
+    alone = portmanteau.of_residuals(z[:, :1], {"A": 10})
+    assert alone["portmanteau"] is alone["margins"]["A"]["ljung_box"] is None
 
 
 def test_awkward_series_are_reported_not_crashed_on(desk, prices):
