@@ -184,9 +184,21 @@ def show_sizes(outcome: Outcome) -> None:
     print_table(["Model", "Level", "Mean VaR", "Mean ES", "Mean loss past VaR", *last], rows)
 
 
+def family_of(copula: Mapping[str, Any]) -> str | None:
+    """The family that AIC chose, if it chose one.
+
+    Gumbel with one of two series flipped is the rotated Gumbel with the other flipped, so only
+    rounding decides between those two names. They are counted as one.
+    """
+    family: str | None = copula.get("family")
+    if family in ("gumbel", "rotated-gumbel") and copula.get("flipped"):
+        return "gumbel with one series flipped"
+    return family
+
+
 def show_fits(outcome: Outcome) -> None:
     fits = list(outcome.ledger.fits())
-    chosen = Counter((fit.parameters or {}).get("copula", {}).get("family") for fit in fits)
+    chosen = Counter(family_of((fit.parameters or {}).get("copula", {})) for fit in fits)
     del chosen[None]
     if chosen:
         print(
