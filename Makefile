@@ -8,11 +8,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 demo: .venv/installed  ## ARGS=--once exits instead of serving
 	$(BIN)/streamrisk demo $(ARGS)
 
-test: .venv/installed-dev  ## ARGS goes to pytest; ARGS=--long adds the longest tests
+test: .venv/installed-dev  ## ARGS goes to pytest
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 chaos: .venv/installed-dev  ## the fault tests, with 50 kills on each database
-	$(BIN)/python -m pytest tests/faults --long --kills 50 $(ARGS)
+	$(BIN)/python -m pytest tests/faults --kills 50 $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -144,7 +144,7 @@ def _engine_seconds(desk: Bench, sample: list[str]) -> float:
     for name in sample:
         engine = Engine(Portfolio.from_settings(settings, name))
         days = replay(engine, prices)
-        while engine.count < WARM_UP:
+        while engine.day_number < WARM_UP:
             next(days)
         start = time.perf_counter()
         standings = [engine.standing() for _ in days]

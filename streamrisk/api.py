@@ -1,5 +1,6 @@
 """The Python API."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,6 +36,7 @@ def backtest(
     models: Sequence[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_MODELS,
     levels: Sequence[float] = DEFAULT_LEVELS,
     instruments: Mapping[str, Mapping[str, Any]] | None = None,
+    holidays: Mapping[str, Sequence[dt.date | str]] | None = None,
 ) -> Backtest:
     """Forecast and score every day of a portfolio's history, exactly as the daemon would.
 
@@ -46,6 +48,7 @@ def backtest(
         models: Names of presets, or a mapping from names to `[models.NAME]` sections.
         levels: Confidence levels, such as 0.99.
         instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
+        holidays: A mapping from calendars to further dates on which they are closed.
 
     Raises:
         InputError: The prices or the arguments are wrong.
@@ -64,8 +67,12 @@ def backtest(
         "portfolios": {defaults.NAME: portfolio},
         "models": models if isinstance(models, Mapping) else {},
         "instruments": instruments or {},
+        "holidays": holidays or {},
     }
-    (outcome,) = offline.backtest(parse_settings(document, "backtest()"), table)
+    settings = parse_settings(document, "backtest()")
+    if calendars := settings.calendars():
+        table = from_frame(prices, calendars)
+    (outcome,) = offline.backtest(settings, table)
     export = EXPORTS["forecasts"]
     forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
     dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")

@@ -12,9 +12,6 @@ Integers: TypeAlias = NDArray[np.intp]
 Booleans: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
 
-State: TypeAlias = dict[str, Any]
-"""Saved state: JSON values and arrays, nested freely."""
-
 P = ParamSpec("P")
 R = TypeVar("R")
 

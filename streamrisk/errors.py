@@ -1,7 +1,8 @@
 """The errors that streamrisk explains to its user, without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import Any
 
 
 class StreamriskError(Exception):
@@ -25,3 +26,10 @@ def some_of(names: Iterable[str], most: int = 5) -> str:
     listed = list(names)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
+    """How two sets of options differ, for a message."""
+    return ", ".join(
+        f"{key} from {old[key]} to {new[key]}" for key in old if key in new and old[key] != new[key]
+    )

@@ -26,22 +26,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that would skip.")
-    parser.addoption("--long", action="store_true", help="Add the tests that take longest.")
     parser.addoption("--kills", type=int, default=5, help="How often to SIGKILL the daemon.")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Without --long, a test of Kafka with each database runs on PostgreSQL alone."""
-
-    def is_long(item):
-        store = getattr(item, "callspec", None) and item.callspec.params.get("store_url")
-        return item.get_closest_marker("long") or (
-            store == "sqlite" and "topic" in item.fixturenames
-        )
-
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(items=[item for item in items if is_long(item)])
-        items[:] = [item for item in items if not is_long(item)]
 
 
 @pytest.hookimpl(wrapper=True)

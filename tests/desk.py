@@ -1,6 +1,7 @@
 """A user's folder: settings, price files, commands and a daemon."""
 
 import contextlib
+import datetime as dt
 import io
 import json
 import logging
@@ -19,7 +20,9 @@ from sqlalchemy import text
 
 from streamrisk.cli import main
 from streamrisk.config.loading import load_settings
+from streamrisk.feeds.feed import MemoryFeed
 from streamrisk.market.prices import PriceTable
+from streamrisk.service.monitor import Monitor
 from streamrisk.store.database import Database
 from tests.servers.process import Process
 
@@ -179,6 +182,16 @@ class Desk:
         command = [sys.executable, "-m", "streamrisk", "run", "--config", self.save(), *arguments]
         self.daemons.append(running := Daemon(command, log))
         return running.start(lambda: running.url)
+
+
+def catch_up(desk, messages, now=None):
+    """Read these messages as a whole topic, and close what is due. Returns the overview."""
+    clock = {"clock": lambda: dt.datetime.fromisoformat(now)} if now else {}
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(desk.settings, database, feed=MemoryFeed(messages), **clock)
+        monitor.prepare()
+        monitor.catch_up()
+        return monitor.overview()
 
 
 class Daemon(Process):

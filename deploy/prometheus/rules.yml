@@ -128,6 +128,41 @@ groups:
             Calibration moves the VaR of {{ $labels.portfolio }} by a factor of 1.5 or more.
           runbook: docs/alerts.md#calibrationdrifting
 
+      - alert: RedBeforeCalibration
+        expr: |
+          max by (portfolio) (
+            streamrisk_uncalibrated_zone
+            and on (portfolio, model, level) streamrisk:alerting
+          ) == 2
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Before calibration, the model of {{ $labels.portfolio }} is in the red zone.
+          runbook: docs/alerts.md#redbeforecalibration
+
+      - alert: ImplausibleVar
+        expr: |
+          max by (portfolio) (streamrisk_implausible_var) == 1
+          and on (portfolio) streamrisk_portfolio_live == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The VaR of {{ $labels.portfolio }} is far from two plain estimates.
+          runbook: docs/alerts.md#implausiblevar
+
+      - alert: PeggedInstrument
+        expr: |
+          max by (portfolio) (streamrisk_flags{kind="pegged"}) > 0
+          and on (portfolio) streamrisk_portfolio_live == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} holds something pegged, whose risk its VaR cannot see.
+          runbook: docs/alerts.md#peggedinstrument
+
   - name: streamrisk-service
     rules:
       # Nothing falls due while the markets are closed: see streamrisk_forecast_stale.
@@ -144,7 +179,7 @@ groups:
       - alert: PricesMissing
         expr: |
           max by (portfolio) (
-            streamrisk_flags{kind=~"carried_price|frozen_price|missing_day|factor_dropped|unvalued_position"}
+            streamrisk_flags{kind=~"carried_price|frozen_price|missing_day|factor_dropped|unvalued_position|repeated_day|not_daily|suspected_delisting"}
           ) > 0
           and on (portfolio) streamrisk_portfolio_live == 1
         for: 15m
@@ -158,15 +193,39 @@ groups:
       - alert: PriceSuspect
         expr: |
           max by (portfolio) (
-            streamrisk_flags{kind=~"price_jump|suspected_split|suspected_bad_tick"}
+            streamrisk_flags{kind=~"price_jump|suspected_split|suspected_bad_tick|stray_date|shifted_dates"}
           ) > 0
           and on (portfolio) streamrisk_portfolio_live == 1
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.portfolio }} closed with a move that may be a split or a bad tick.
+            {{ $labels.portfolio }} closed with what may be a split, a bad tick or a wrong date.
           runbook: docs/alerts.md#pricesuspect
+
+      # A whole history that is sent again looks readjusted until all of it has arrived.
+      - alert: PricesReadjusted
+        expr: |
+          max by (portfolio) (streamrisk_flags{kind="readjusted_prices"}) > 0
+          and on (portfolio) streamrisk_portfolio_live == 1
+        for: 15m
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Only the latest prices of an instrument in {{ $labels.portfolio }} were rescaled.
+          runbook: docs/alerts.md#pricesreadjusted
+
+      - alert: CalendarEnding
+        expr: |
+          max by (portfolio) (streamrisk_flags{kind="calendar_ending"}) > 0
+          and on (portfolio) streamrisk_portfolio_live == 1
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            A calendar of {{ $labels.portfolio }} is about to run out of holidays, or has.
+          runbook: docs/alerts.md#calendarending
 
       - alert: DeskLimitBreached
         expr: |

@@ -1,7 +1,7 @@
 """The score of a series of forecasts."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from streamrisk.backtesting import traffic_light
 from streamrisk.backtesting.catalogue import TESTS
@@ -25,20 +25,34 @@ class Score:
     frtb_desk_limit: int | None
     frtb_desk_breached: bool | None
     tests: dict[str, Result]
+    deciding_exceptions: int
+    """What the zone and the plus factor go by: the highest count, of ours and the desk's."""
 
 
-def score(tally: Tally, days_without_var: int = 0, for_frtb: int | None = None) -> Score:
-    """FRTB counts a day without a VaR as an exception. Such days may be part of the 250.
+class DeskCounts(NamedTuple):
+    """Exceptions of the P&L that a desk reports, over a tally's days."""
 
-    `for_frtb` is its count on the other days, where that is not the tally's.
+    hypothetical: int
+    """Our own P&L stands in where the desk sent none."""
+    actual: int
+    missing_actual: int
+
+
+def score(tally: Tally, untested_days: int = 0, desk: DeskCounts | None = None) -> Score:
+    """`untested_days` had no VaR or no P&L, and may be part of the 250.
+
+    FRTB counts each as an exception (MAR32.5). Of actual and hypothetical P&L, the higher count
+    decides (CRR, article 366(3)).
     """
     days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
     expected = round(days * (1 - level), 9)
+    desk = desk or DeskCounts(exceptions, 0, 0)
+    deciding = max(exceptions, desk.hypothetical, desk.actual)
     tests = {
         name: test.run(tally) if days else undefined("no day has been scored")
         for name, test in TESTS.items()
     }
-    zone = traffic_light.zone(days, exceptions, level)
+    zone = traffic_light.zone(days, deciding, level)
     if zone is None:  # so short a sample may fail a test, but cannot be said to pass one
         for name in [name for name, result in tests.items() if result.verdict == "pass"]:
             tests[name] = replace(
@@ -48,11 +62,11 @@ def score(tally: Tally, days_without_var: int = 0, for_frtb: int | None = None) 
     if tests["kupiec"].verdict == "reject":
         coverage = "too_few" if exceptions < expected else "too_many"
 
-    regulated = traffic_light.REGULATORY_DAYS in (days, days + days_without_var)
-    counted = (exceptions if for_frtb is None else for_frtb) + days_without_var
+    regulated = traffic_light.REGULATORY_DAYS in range(days, days + untested_days + 1)
+    counted = max(desk.hypothetical, desk.actual + desk.missing_actual) + untested_days
     plus_factor = multiplier = None
     if regulated and level == 0.99:
-        plus_factor = traffic_light.BASEL_PLUS_FACTORS[min(exceptions, 10)]
+        plus_factor = traffic_light.BASEL_PLUS_FACTORS[min(deciding, 10)]
         multiplier = traffic_light.FRTB_MULTIPLIERS[min(counted, 10)]
     limit = traffic_light.FRTB_DESK_LIMITS.get(level) if regulated else None
     return Score(
@@ -60,7 +74,7 @@ def score(tally: Tally, days_without_var: int = 0, for_frtb: int | None = None) 
         exceptions=exceptions,
         expected=expected,
         zone=zone,
-        cumulative_probability=traffic_light.cumulative_probability(days, exceptions, level),
+        cumulative_probability=traffic_light.cumulative_probability(days, deciding, level),
         coverage=coverage,
         basel_plus_factor=plus_factor,
         frtb_exceptions=None if limit is None else counted,
@@ -68,4 +82,5 @@ def score(tally: Tally, days_without_var: int = 0, for_frtb: int | None = None) 
         frtb_desk_limit=limit,
         frtb_desk_breached=None if limit is None else counted > limit,
         tests=tests,
+        deciding_exceptions=deciding,
     )

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from streamrisk.arrays import State
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.density import Pits
 from streamrisk.backtesting.durations import Durations
@@ -44,17 +43,4 @@ class Tally(NamedTuple):
             self.pits.extend(series, level),
             self.var_wealth.extend(var_evidence(series, level), level),
             es_wealth,
-        )
-
-    def dump(self) -> State:
-        parts = {name: getattr(self, name) for name in self._field_defaults}
-        return {"level": self.level} | {
-            name: part and part._asdict() for name, part in parts.items()
-        }
-
-    @classmethod
-    def load(cls, state: State) -> "Tally":
-        parts = cls._field_defaults.items()
-        return cls(
-            state["level"], *(state[name] and type(part)(**state[name]) for name, part in parts)
         )

@@ -22,8 +22,10 @@ from streamrisk.cli import (
     run,
     status,
     what_if,
+    withdraw,
 )
 from streamrisk.errors import InputError, StreamriskError
+from streamrisk.release import VERSION
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -37,6 +39,7 @@ for command in (
     run.run,
     publish.publish,
     load.load,
+    withdraw.withdraw,
     backtest.backtest,
     evaluate.evaluate,
     fit.fit,
@@ -52,9 +55,7 @@ app.add_typer(db.app, name="db")
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"streamrisk {version('streamrisk')}")
+        print(f"streamrisk {VERSION}")
         raise typer.Exit
 
 

@@ -40,9 +40,7 @@ def backtest(
     from streamrisk.reporting import terminal
     from streamrisk.reporting.files import write_backtest
 
-    table = inputs.prices(prices, hints)
-    settings = inputs.offline_settings(config, table, model)
-    table = inputs.respell(table, settings)
+    table, settings = inputs.offline(prices, config, model, hints)
     events = inputs.EventFiles(positions, pnl, splits).read(settings, hints)
     inputs.warn_of_unpriced({s for event in events for s in event.symbols} - {*table.symbols})
     with progress_bar() as progress:

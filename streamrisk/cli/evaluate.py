@@ -1,6 +1,5 @@
 import json
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,6 +27,7 @@ def evaluate(
     from streamrisk.feeds.files import read_table
     from streamrisk.feeds.outcomes import read_outcomes
     from streamrisk.reporting import terminal, words
+    from streamrisk.store.forms.status import score_as_json_values
 
     try:
         check_level(level)
@@ -36,8 +36,10 @@ def evaluate(
     table = read_table(file, hints)
     outcomes = read_outcomes(table, level)
     print(table.understood(words.count(len(table), "row")), file=sys.stderr)
-    found = score(Tally.of(outcomes.series, level), outcomes.days_without_var)
-    recent = score(Tally.of(outcomes.recent, level), outcomes.recent_without_var)
+    found = score(
+        Tally.of(outcomes.series, level), outcomes.days_without_var + outcomes.days_without_pnl
+    )
+    recent = score(Tally.of(outcomes.recent, level), outcomes.recent_untested)
     if not as_json:
         terminal.show_evaluation(outcomes, level, found, recent)
         return
@@ -46,8 +48,8 @@ def evaluate(
         "first_date": str(outcomes.dates[0]),
         "last_date": str(outcomes.dates[-1]),
         "days_without_var": outcomes.days_without_var,
+        "days_without_pnl": outcomes.days_without_pnl,
         "skipped_rows": outcomes.skipped,
     }
-    print(
-        json.dumps(about | asdict(found) | {"last_250": asdict(recent)}, indent=2, allow_nan=False)
-    )
+    scores = score_as_json_values(found) | {"last_250": score_as_json_values(recent)}
+    print(json.dumps(about | scores, indent=2, allow_nan=False))

@@ -27,9 +27,7 @@ def fit(
     from streamrisk.engine.one_fit import fit_each
     from streamrisk.reporting import fit_tables
 
-    table = inputs.prices(prices, hints)
-    settings = inputs.offline_settings(config, table, model)
-    table = inputs.respell(table, settings)
+    table, settings = inputs.offline(prices, config, model, hints)
     events = inputs.EventFiles(None, None, splits).read(settings, hints)
     with progress_bar() as progress:
         found = dict(fit_each(settings, table, progress, events))

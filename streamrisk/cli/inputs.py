@@ -3,7 +3,7 @@
 import datetime as dt
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence, Set
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -33,16 +33,19 @@ def settings(path: Path) -> Settings:
     return loaded
 
 
-def offline_settings(
-    path: Path | None, table: PriceTable, models: Sequence[str] | None
-) -> Settings:
-    """The settings file if there is one, or else equal weights; `models` replaces their lists."""
-    if path is None and not SETTINGS_FILE.exists():
+def offline(
+    paths: Sequence[Path], config: Path | None, models: Sequence[str] | None, hints: Hints
+) -> tuple[PriceTable, Settings]:
+    """With the settings file, or else with equal weights. `models` replaces its lists."""
+    if config is None and not SETTINGS_FILE.exists():
+        table = prices(paths, hints)
         portfolios = {defaults.NAME: defaults.equal_weights(table.symbols)}
         loaded = parse_settings({"portfolios": portfolios}, "the prices")
     else:
-        loaded = settings(path or SETTINGS_FILE)
-    return choose_models(loaded, models) if models else loaded
+        loaded = settings(config or SETTINGS_FILE)
+        table = prices(paths, replace(hints, calendars=loaded.calendars()))
+    loaded = choose_models(loaded, models) if models else loaded
+    return _respell(table, loaded), loaded
 
 
 def say(line: str) -> None:
@@ -54,7 +57,7 @@ def prices(paths: Sequence[Path], hints: Hints = NO_HINTS) -> PriceTable:
     return read_prices(paths, hints, say)
 
 
-def respell(table: PriceTable, settings: Settings) -> PriceTable:
+def _respell(table: PriceTable, settings: Settings) -> PriceTable:
     """Symbols that differ from those of the settings only in letter case take their spelling."""
     held = {symbol for name in settings.portfolios for symbol in settings.symbols(name)}
     held.update(settings.instruments)
@@ -98,20 +101,23 @@ def live(
     """What is bound for the store, refused whole if the daemon would reject any of it."""
     if not (paths or any(files)):
         raise InputError("name price files, or a file of --positions, --pnl or --splits")
-    table = _live_prices(paths, settings, hints) if paths else PriceTable.from_quotes([])
-    return table, files.read(settings, hints, latest_date_on_earth(utc_now()))
+    table, latest = PriceTable.from_quotes([]), latest_date_on_earth(utc_now())
+    if paths:
+        table = _respell(prices(paths, replace(hints, calendars=settings.calendars())), settings)
+        if table.dates[-1].item() > latest:
+            raise InputError(f"{', '.join(map(str, paths))}: {table.dates[-1]} is in the future")
+    events = files.read(settings, hints, latest)
+    held = {symbol for event in events if event.kind == "positions" for symbol in event.symbols}
+    check_above_zero(paths, table, settings.plain_prices(held))
+    return table, events
 
 
-def _live_prices(paths: Sequence[Path], settings: Settings, hints: Hints) -> PriceTable:
-    table, source = respell(prices(paths, hints), settings), ", ".join(map(str, paths))
-    if table.dates[-1].item() > latest_date_on_earth(utc_now()):
-        raise InputError(f"{source}: {table.dates[-1]} is in the future")
-    plain = sorted(settings.plain_prices().intersection(table.symbols))
+def check_above_zero(paths: Sequence[Path] | None, table: PriceTable, symbols: Set[str]) -> None:
+    plain = sorted(symbols & {*table.symbols})
     try:
         Instruments(plain, {}).check(table.after(plain, None))
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    return table
+        raise InputError(f"{', '.join(map(str, paths or ()))}: {error}") from None
 
 
 @contextmanager

@@ -34,18 +34,23 @@ def load(
     from streamrisk.cli import inputs
     from streamrisk.reporting import words
     from streamrisk.store.current import without_prices
-    from streamrisk.store.events import StampedEvent, store_events
+    from streamrisk.store.events import StampedEvent, store_events, symbols_in_positions
     from streamrisk.store.quotes import StampedQuote, store_quotes
+    from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
     table, events = inputs.live(prices, inputs.EventFiles(positions, pnl, splits), settings, hints)
     # The newest stamp wins, and a negative one is older than any that came before it.
     now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
     with inputs.store(settings) as database, database.write() as connection:
+        if (table.prices <= 0).any():
+            held = settings.plain_prices(symbols_in_positions(connection))
+            inputs.check_above_zero(prices, table, held)
         stored = store_quotes(connection, (StampedQuote(*quote, now) for quote in table.quotes()))
         dated = store_events(connection, (StampedEvent(event, now) for event in events))
         named = {symbol for event in events for symbol in event.symbols}
         inputs.warn_of_unpriced(without_prices(connection, sorted(named)))
+        readjusted = [f for f in read_readjustments(connection) if f.symbol in table.symbols]
     for noun, size, found in (("price", table.size, stored), ("other record", len(events), dated)):
         if size:
             print(
@@ -55,3 +60,5 @@ def load(
         if found.outdated:
             why = "are kept" if only_missing else "have later timestamps, and are kept"
             print(f"{found.outdated:,} differ from stored {noun}s, which {why}.")
+    for flag in readjusted:
+        print(f"warning: {flag.kind}: {flag.symbol}: {flag.detail}.")

@@ -49,7 +49,7 @@ def what_if(
             standing, batch = overview.entries[0].standing, latest_batch(connection)
             if standing is None or standing.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
-            engine = latest_engine(connection, name, settings.instruments)
+            engine = latest_engine(database, connection, name, settings.instruments)
         days = proposal.what_if(engine, trade, settings.instruments, Snapshot(database, batch))
     found = comparison.compare(overview, *days)
     if as_json:

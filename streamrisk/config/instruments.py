@@ -10,6 +10,16 @@ from streamrisk.errors import suggest
 _Years = Annotated[Number, Field(gt=0, le=100)]
 
 
+def check_calendar(name: str) -> str:
+    """Returns the name as the library exchange-calendars spells it."""
+    from exchange_calendars import get_calendar_names
+
+    known = {each.upper(): each for each in get_calendar_names()}
+    if name.upper() not in known:
+        raise ValueError(f"unknown calendar {name!r}; {suggest(name, known.values())}")
+    return str(known[name.upper()])
+
+
 class InstrumentSettings(Section):
     kind: Literal["price", "inverse", "yield", "spread", "difference"] = "price"
     maturity: _Years | None = None
@@ -29,14 +39,7 @@ class InstrumentSettings(Section):
     @field_validator("calendar")
     @classmethod
     def _is_an_exchange(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        from exchange_calendars import get_calendar_names
-
-        known = {each.upper(): each for each in get_calendar_names()}
-        if name.upper() not in known:
-            raise ValueError(f"unknown calendar {name!r}; {suggest(name, known.values())}")
-        return str(known[name.upper()])
+        return None if name is None else check_calendar(name)
 
     @property
     def is_positive(self) -> bool:

@@ -89,7 +89,7 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
         except ValueError as error:
             raise InputError(f"{source}: models.{name}: {error}") from None
     try:
-        return Settings.model_validate({**document, "models": models})
+        return Settings.model_validate({**document, "models": models}).written_as(sections)
     except ValidationError as error:
         raise InputError(_explain(error, source)) from None
 
@@ -102,7 +102,8 @@ def choose_models(settings: Settings, names: Sequence[str]) -> Settings:
             raise InputError(f"--model: unknown model {name!r}; {suggest(name, known)}")
     portfolios = {name: dict(old) | {"models": names} for name, old in settings.portfolios.items()}
     try:
-        return Settings.model_validate(dict(settings) | {"portfolios": portfolios})
+        chosen = Settings.model_validate(dict(settings) | {"portfolios": portfolios})
+        return settings.model_copy(update={"portfolios": chosen.portfolios})
     except ValidationError as error:
         raise InputError(_explain(error, "--model")) from None
 

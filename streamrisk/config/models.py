@@ -123,6 +123,10 @@ class CorrelationSpec(MarginSpec):
     dynamics: _CorrelationDynamics = "dcc"
     estimator: Literal["composite", "full"] = "composite"
 
+    def margins_alone(self) -> MarginSpec:
+        """It takes only the variance of any other density, which a margin's check has to know."""
+        return super().margins_alone() if self.innovations == "normal" else self
+
 
 class DiagonalSpec(EstimatedSpec):
     method: Literal["diagonal"] = "diagonal"
@@ -207,15 +211,20 @@ PRESETS: Mapping[str, ModelSpec] = {
 }
 
 
-def from_preset(name: str, section: Mapping[str, Any]) -> ModelSpec:
-    """The model that `[models.<name>]` describes: a preset with overrides."""
+def from_preset(
+    name: str, section: Mapping[str, Any], kept: Mapping[str, ModelSpec] | None = None
+) -> ModelSpec:
+    """The model that `[models.<name>]` describes: a preset with overrides.
+
+    The `kept` presets take the place of today's.
+    """
     overrides = dict(section)
     if "preset" not in overrides and name not in PRESETS:
         raise ValueError(f"needs a preset to start from; {suggest(name, PRESETS)}")
     preset = str(overrides.pop("preset", name))
     if preset not in PRESETS:
         raise ValueError(f"unknown preset {preset!r}; {suggest(preset, PRESETS)}")
-    base = PRESETS[preset]
+    base = (kept or {}).get(preset) or PRESETS[preset]
     options = base.model_dump()
     if overrides.get("mean", "arma") not in ("ar", "arma") and "ar_order" in options:
         options["ar_order"] = "aic"  # the preset's has nothing left to choose

@@ -2,14 +2,15 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
-from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
+from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings, check_calendar
+from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
 from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
 
@@ -138,6 +139,13 @@ class Settings(Section):
     instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
+    holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
+    _model_sections: Mapping[str, Mapping[str, Any]] = PrivateAttr(default_factory=dict)
+
+    @field_validator("holidays")
+    @classmethod
+    def _are_of_calendars(cls, given: dict[str, Any]) -> dict[str, tuple[dt.date, ...]]:
+        return {check_calendar(name): tuple(sorted(set(days))) for name, days in given.items()}
 
     @model_validator(mode="after")
     def _portfolios_can_be_computed(self) -> Self:
@@ -178,6 +186,14 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _holidays_have_an_effect(self) -> Self:
+        used = {each.calendar for each in self.instruments.values() if each.calendar}
+        for calendar in self.holidays.keys() - used:
+            hint = f"; {suggest(calendar, used)}" if used else ""
+            raise ValueError(f"holidays.{calendar}: no instrument has this calendar{hint}")
+        return self
+
+    @model_validator(mode="after")
     def _rates_are_prices_of_a_currency(self) -> Self:
         for symbol, each in self.instruments.items():
             if each.fx and ((rate := self.instrument(each.fx)).fx or not rate.is_positive):
@@ -187,7 +203,20 @@ class Settings(Section):
                 )
         return self
 
-    def model(self, name: str) -> ModelSpec:
+    def written_as(self, model_sections: Mapping[str, Mapping[str, Any]]) -> Self:
+        """Remember the sections from which `models` came, to tell overrides from presets."""
+        self._model_sections = model_sections
+        return self
+
+    def preset_of(self, model: str) -> str:
+        return str(self._model_sections.get(model, {}).get("preset", model))
+
+    def model(self, name: str, kept: Mapping[str, ModelSpec] | None = None) -> ModelSpec:
+        """With its overrides laid over one of the `kept` presets, if they fit it."""
+        preset = self.preset_of(name)
+        if kept and kept.get(preset, PRESETS[preset]) != PRESETS[preset]:
+            with suppress(ValueError):
+                return from_preset(name, self._model_sections.get(name, {}), kept)
         return self.models.get(name) or PRESETS[name]
 
     def instrument(self, symbol: str) -> InstrumentSettings:
@@ -206,9 +235,17 @@ class Settings(Section):
         factors = {symbol for spec in models for symbol in spec.factor_symbols}
         return sorted(factors.union(self._held(portfolio)))
 
-    def plain_prices(self) -> frozenset[str]:
-        """The symbols that some portfolio needs, and whose quotes must be above zero."""
+    def calendars(self) -> dict[str, str]:
+        """Of the symbols that have one."""
+        return {symbol: each.calendar for symbol, each in self.instruments.items() if each.calendar}
+
+    def plain_prices(self, in_positions: Collection[str] = ()) -> frozenset[str]:
+        """The symbols that some portfolio needs, and whose quotes must be above zero.
+
+        `in_positions` are those that dated positions hold.
+        """
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
+        needed.update(in_positions, filter(None, (self.instrument(s).fx for s in in_positions)))
         return frozenset(symbol for symbol in needed if self.instrument(symbol).is_positive)
 
 

@@ -16,7 +16,7 @@ from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.standing import Standing
 from streamrisk.errors import InputError, suggest
 from streamrisk.market.events import Event
-from streamrisk.market.prices import PriceTable
+from streamrisk.market.prices import Close, PriceTable
 
 
 @dataclass(frozen=True)
@@ -73,16 +73,29 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
             raise InputError(f"{place} needs {symbol!r}, whose prices are all missing")
     engine = Engine(portfolio)
     table = prices_ahead(engine, prices)
-    if not (dates := [close.date for close in days_ahead(engine, table)]):
+    if not (closes := list(days_ahead(engine, table, prices))):
+        portfolio.instruments(table.symbols).check(table)
         raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
-    return dates
+    _refuse_prices_below_zero(portfolio, prices, closes)
+    return [close.date for close in closes]
+
+
+def _refuse_prices_below_zero(
+    portfolio: Portfolio, prices: PriceTable, closes: Sequence[Close]
+) -> None:
+    """Up to the last date on which the portfolio holds or watches each instrument."""
+    last_needed = {close.awaited: close.date for close in closes}
+    for symbols, last in last_needed.items():
+        needed = tuple(dict.fromkeys(symbols))
+        portfolio.instruments(needed).check(prices.until(needed, last, len(prices)))
 
 
 def _check(portfolio: Portfolio, prices: PriceTable) -> int:
     """Refuse a portfolio that these prices cannot give a forecast, or else count its days."""
     dates = days_of(portfolio, prices)
     name, spec = min(portfolio.recipe.models, key=lambda model: model[1].min_history)
-    if portfolio.positions[0].since == dt.date.min and len(dates) <= spec.min_history:
+    has_no_dated_position = portfolio.positions[-1].since == dt.date.min
+    if has_no_dated_position and len(dates) <= spec.min_history:
         raise InputError(
             f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
             f"all its instruments have a price, but forecasts begin after {spec.min_history}; "

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamrisk.arrays import State
 from streamrisk.backtesting.attribution import Attribution, attribution
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.engine.records import Day, Flag
 from streamrisk.errors import some_of
 from streamrisk.market.events import PnlKind
+from streamrisk.saved_state import SavedDeskPnl
 
 
 class DeskPnl:
@@ -21,18 +21,27 @@ class DeskPnl:
         """The engine's P&L and the desk's hypothetical one, on the latest days that have both."""
         self._last_actual: dt.date | None = None
 
-    def take(self, previous: dt.date, day: Day) -> Mapping[PnlKind, float]:
+    def _between(self, previous: dt.date, date: dt.date) -> list[dt.date]:
+        return self._dates[bisect_right(self._dates, previous) : bisect_left(self._dates, date)]
+
+    def traded_without_close(self, previous: dt.date, date: dt.date) -> set[dt.date]:
+        """The weekdays between two closes on which the desk made or lost money."""
+        between = self._between(previous, date)
+        return {day for day in between if day.weekday() < 5 and any(self._reported[day].values())}
+
+    def take(self, previous: dt.date, day: Day, is_tested: bool) -> Mapping[PnlKind, float]:
         """What was reported for a day, whose own P&L is known."""
-        dates, reported = self._dates, self._reported.get(day.date, {})
-        if stray := dates[bisect_right(dates, previous) : bisect_left(dates, day.date)]:
+        reported = self._reported.get(day.date, {})
+        if stray := self._between(previous, day.date):
             detail = f"P&L came for {some_of(map(str, stray))}, when there was no price to close on"
             day.flags.append(Flag(day.date, "unmatched_pnl", detail))
         if self._last_actual and self._last_actual < previous:
             detail = f"none came for {previous}, which FRTB counts as an exception"
             day.flags.append(Flag(day.date, "missing_actual_pnl", detail))
-        if "actual" in reported:
+        is_up_to_date = self._last_actual == previous
+        if "actual" in reported or (is_up_to_date and not is_tested):
             self._last_actual = day.date
-        if "hypothetical" in reported:
+        if "hypothetical" in reported and is_tested:
             pair = np.array([day.pnl, reported["hypothetical"]])
             self._pairs = np.vstack([self._pairs[1 - REGULATORY_DAYS :], pair])
         return reported
@@ -40,8 +49,8 @@ class DeskPnl:
     def attribution(self) -> Attribution | None:
         return attribution(*self._pairs.T) if len(self._pairs) else None
 
-    def dump(self) -> State:
+    def dump(self) -> SavedDeskPnl:
         return {"pairs": self._pairs, "last_actual": self._last_actual}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedDeskPnl) -> None:
         self._pairs, self._last_actual = state["pairs"], state["last_actual"]

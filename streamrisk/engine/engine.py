@@ -1,47 +1,63 @@
 """The daily step. The daemon, the backtest and the Python API all go through here."""
 
 import datetime as dt
-from collections import Counter
-from dataclasses import astuple, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Booleans, Floats
 from streamrisk.config.models import ModelSpec
+from streamrisk.engine import price_flags
 from streamrisk.engine.desk_pnl import DeskPnl
 from streamrisk.engine.estimator import Estimator
 from streamrisk.engine.explain import explain
 from streamrisk.engine.factors import Factors
+from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.records import FLAG_KINDS, Day, Flag
-from streamrisk.engine.standing import ModelStanding, Standing
+from streamrisk.engine.records import Day, Flag, ForecastRecord
+from streamrisk.engine.second_opinion import SecondOpinion, objection, second_opinion
+from streamrisk.engine.standing import ModelStanding, Standing, alerting_level
+from streamrisk.engine.tape import dump_memory, load_memory
 from streamrisk.engine.threads import one_thread
-from streamrisk.engine.track import Track
-from streamrisk.market.moves import LEAD_IN
+from streamrisk.engine.track import SeveralDays, Track
+from streamrisk.engine.turning import Anchor
+from streamrisk.engine.untested import untested_days
+from streamrisk.market.moves import LEAD_IN, Moves
 from streamrisk.market.positions import Position
 from streamrisk.market.prices import Close, PriceSource
+from streamrisk.market.quotes import Kind, Suspect
+from streamrisk.models import calibration
 from streamrisk.models.forecast import Forecast
 from streamrisk.models.protocol import ModelError, SharedFits
+from streamrisk.saved_state import SavedEngine
 
 _ALL_DAYS = 1_000_000
 
 
 class Engine:
+    """One portfolio, moved on a close at a time.
+
+    Call `step` with each close in date order, and `standing` for where that has left it.
+    `dump` and `load` carry it over a restart.
+    """
+
     def __init__(self, portfolio: Portfolio) -> None:
         self.portfolio = portfolio
         self.as_of: dt.date | None = None
         """The latest close."""
-        self.count = 0
-        """Returns so far. Refits fall on this count, so a replay repeats them."""
+        self.day_number = 0
+        """Of that close, counting the first as 0."""
         self.holdings: Holdings | None = None
         self.factors = Factors(portfolio.instruments(portfolio.recipe.factors))
-        self._desk = DeskPnl(portfolio.desk_pnl)
+        self._desk, self._anchor = DeskPnl(portfolio.desk_pnl), Anchor()
         self._pnl: float | None = None
-        self._flags: list[Flag] = []
-        self._flag_totals: Counter[str] = Counter(dict.fromkeys(FLAG_KINDS, 0))
+        self._flags = FlagLog()
 
+        # Every model forecasts the levels that calibration steers, listed or not.
+        self._levels = calibration.with_steered(portfolio.recipe.levels)
         self._shared: SharedFits = {}
         sharing: dict[ModelSpec, list[str]] = {}
         self._tracks = {}
@@ -56,59 +72,101 @@ class Engine:
         assert self.holdings is not None
         return self.holdings
 
+    @property
+    def is_forecasting(self) -> bool:
+        """Whether the model that alerts has the history that it needs."""
+        return not self._estimators[0].returns_needed
+
+    def open_forecasts(self) -> list[ForecastRecord]:
+        return [record for track in self._tracks.values() for record in track.open_records()]
+
     def step(self, close: Close, source: PriceSource) -> Day:
         """Close a day: score yesterday's forecast, update the state, refit if due, forecast.
 
         Nothing later than the close is used.
         """
-        day = Day(close.date)
-        watched = self._watch(close, day)
-        if self.as_of is not None:
-            move, flags = self.held.tape.step(close.date, close.of(self.held.symbols))
-            day.flags += flags + self.held.tape.missed(self.as_of, close.date)
-            self.count += 1
-            self._score(move.realised[0], self.as_of, day)
-            self._update(move.observed[0, self.held.modelled], watched)
+        day, is_news = Day(close.date), True
+        if self.as_of is None:
+            self._watch_factors(close, day)
+        else:
+            self.day_number += 1
+            move = self._read_prices(close, day)
+            self._score(move, self.as_of, day)
+            if is_news := not move.repeated[0]:
+                self._update(move, self._watch_factors(close, day), source)
         self._trade(day, source)
-        self.forecast(day, source)
-
-        day.flags = list({(f.kind, f.model, f.symbol): f for f in reversed(day.flags)}.values())
-        day.flags.sort(key=lambda flag: (flag.kind, flag.model, flag.symbol))
-        self.as_of, self._pnl, self._flags = close.date, day.pnl, day.flags
-        self._flag_totals.update(flag.kind for flag in day.flags)
+        self.forecast(day, source, on_schedule=is_news)
+        self.as_of, self._pnl = close.date, day.pnl
+        day.flags = self._flags.close(day.flags)
         return day
 
-    def _watch(self, close: Close, day: Day) -> Floats:
-        if not self.factors.symbols:
+    def _read_prices(self, close: Close, day: Day) -> Moves:
+        tape = self.held.tape
+        before, prices = tape.memory, close.of(tape.symbols)
+        move = tape.step(close.date, prices)
+        belied = (move.kinds[0] == Kind.UNCHANGED.value) & tape.recent.implied[-1]
+        day.flags += price_flags.of_a_day(tape.instruments, before, prices, move, belied)
+        return move
+
+    def _watch_factors(self, close: Close, day: Day) -> Floats:
+        factors = self.factors
+        if not factors.symbols:
             return np.empty(0)
-        move, flags = self.factors.step(close.date, close.of(self.factors.symbols))
-        day.flags += flags
-        return np.asarray(move.observed[0])
+        before, prices = factors.memory, close.of(factors.symbols)
+        move = factors.step(close.date, prices)
+        day.flags += price_flags.of_a_day(factors.instruments, before, prices, move)
+        undone = {factors.symbols[i] for i in np.flatnonzero(_undone(move))}
+        for estimator in self._estimators:
+            estimator.has_seen_bad_prices |= bool(undone & {*estimator.spec.factor_symbols})
+        return np.asarray(move.daily[0])
 
-    def _score(self, returns: Floats, previous: dt.date, day: Day) -> None:
-        realised = self.held.realised(returns)
+    def _score(self, move: Moves, previous: dt.date, day: Day) -> None:
+        realised = self.held.realised(move.realised[0])
         day.pnl = realised.pnl
-        reported = self._desk.take(previous, day)
-        for estimator in self._estimators:
-            if self.count > estimator.spec.min_history:
-                for name in estimator.names:
-                    self._tracks[name].score(realised, reported, day)
+        untested = untested_days(self.held, previous, day.date, move)
+        day.flags += untested.flags
+        reported = self._desk.take(previous, day, is_tested=not untested.today)
+        without_pnl = untested.without_pnl | self._desk.traded_without_close(previous, day.date)
+        if untested.today and any(reported.values()):
+            without_pnl.add(day.date)
 
-    def _update(self, returns: Floats, watched: Floats) -> None:
+        # A bad tick can make a book look turned, until the next price shows that it was not.
+        kept = 1.0 if _undone(move).any() else self._anchor.follow()
         for estimator in self._estimators:
+            for track in (self._tracks[name] for name in estimator.names):
+                track.fade(kept)
+                if estimator.returns_needed:
+                    continue
+                track.count_days_without_pnl(0 if realised.was_flat else len(without_pnl))
+                if untested.today:
+                    track.leave_untested(realised.pnl, reported, day)
+                else:
+                    track.score(realised, reported, day)
+
+    def _update(self, move: Moves, watched: Floats, source: PriceSource) -> None:
+        tape, undone = self.held.tape, _undone(move)
+        for estimator in self._estimators:
+            estimator.has_seen_bad_prices |= bool(undone[~estimator.young].any())
+            returns = tape.latest_returns[0, ~estimator.young]
             estimator.update(self.factors.beside(returns, watched, estimator.spec.factor_symbols))
+        if undone.any():
+            tape.wind_to(source, move.dates[0].item())
 
     def _trade(self, day: Day, source: PriceSource) -> None:
         """Take up the position in force at this close. An empty one keeps the instruments."""
         before = self.holdings
-        if position := self.portfolio.new_position(before.position if before else None, day.date):
-            columns = self.portfolio.columns(position.symbols) or self.held.symbols
-            self.hold(
-                replace(position, shares_of=position.shares_of or day.date), columns, day, source
-            )
-            lacks_history = any(self.count < each.spec.min_history for each in self._estimators)
-            if lacks_history and self.holdings is not before and position.since > dt.date.min:
-                self.count = max(self.count, len(source.until(columns, day.date, _ALL_DAYS)) - 1)
+        position = self.portfolio.new_position(before.position if before else None, day.date)
+        if position is None:
+            return
+        columns = self.portfolio.columns(position.symbols) or self.held.symbols
+        self.hold(replace(position, shares_of=position.shares_of or day.date), columns, day, source)
+
+        # Instruments that a dated position brings in bring their history with them.
+        waiting = [each for each in self._estimators if each.returns_needed]
+        if waiting and self.holdings is not before and position.since > dt.date.min:
+            history = self.held.tape.past(source, day.date, _ALL_DAYS)
+            for estimator in waiting:
+                estimator.count = max(estimator.count, int((~history.repeated).sum()) - 1)
 
     def hold(
         self, position: Position, columns: tuple[str, ...], day: Day, source: PriceSource
@@ -117,30 +175,35 @@ class Engine:
         if before and before.symbols == columns:
             before.hold(position)
             return
+        self.holdings = Holdings(self.portfolio, position, columns)
+        tape = self.holdings.tape
+        past = tape.wind_to(source, day.date)
+        unseen = set(columns).difference(before.symbols if before else ())
         opens_history = before is None and position.since == dt.date.min
-        seasoned = columns if opens_history else before.seasoned if before else ()
-        self.holdings = Holdings(self.portfolio, position, columns, set(seasoned))
-        unseen = (
-            set() if opens_history else set(columns).difference(before.symbols if before else ())
-        )
-        window = self.portfolio.recipe.models[0][1].window
-        days = _ALL_DAYS if window == "expanding" else window
-        day.flags += self.holdings.tape.wind_to(source, day.date, days if unseen else 0, unseen)
+        if unseen and not opens_history:
+            past = tape.past(source, day.date, self._longest_window())
+        # The models of a book that is in the settings see no move before its first close.
+        seen_from = day.date if opens_history else dt.date.min
+        day.flags += price_flags.of_history(tape.instruments, day.date, past, unseen, seen_from)
+
+    def _longest_window(self) -> int:
+        windows = (each.spec.window for each in self._estimators)
+        return max(_ALL_DAYS if window == "expanding" else window for window in windows)
 
     def forecast(self, day: Day, source: PriceSource, on_schedule: bool = True) -> None:
         """Value the holdings, refit if due or if the instruments have changed, and publish."""
-        held, recipe = self.held, self.portfolio.recipe
-        day.flags += held.mark_to_market(day.date)
+        held = self.held
+        self._mark_to_market(day.date)
         day.value = held.value
-        history, exposures = cache(partial(self.history, source, day.date)), self._exposures()
-        for estimator in self._estimators:
-            estimator.look_at(held)
-            if self.count < estimator.spec.min_history:
-                continue
-            if estimator.is_due(self.count + recipe.phase if on_schedule else None, exposures):
-                estimator.refit(self.count, history, exposures, day)
+        ready = [each for each in self._estimators if not each.returns_needed]
+        day.flags += held.flags(day.date, max((e.spec.min_history for e in ready), default=None))
+        day.flags += price_flags.of_habits(held.tape.instruments, held.tape.memory, day.date)
+        history = cache(partial(self.history, source, day.date))
+        for estimator in ready:
+            if estimator.is_due(held, self.portfolio.recipe.phase if on_schedule else None):
+                estimator.refit(held, history, day)
             try:
-                made = held.with_young(estimator.forecast(exposures, recipe.levels), recipe.levels)
+                made = estimator.forecast(held, held.at_risk, self._levels)
             except ModelError as error:
                 flag = partial(Flag, day.date, "missing_forecast", str(error))
                 day.flags += map(flag, estimator.names)
@@ -148,99 +211,162 @@ class Engine:
                 self._publish(estimator, made, day)
         self._shared.clear()
 
-    def _exposures(self) -> Floats:
-        return self.held.exposures[self.held.modelled]
+    def _mark_to_market(self, date: dt.date) -> None:
+        held = self.held
+        held.mark_to_market(date)
+        self._anchor.compare(held.tape.dates, held.past_pnl(held.exposures))
+        for estimator in self._estimators:
+            estimator.look_at(held)
 
     def _publish(self, estimator: Estimator, forecast: Forecast, day: Day) -> None:
-        recipe = self.portfolio.recipe
+        recipe, fit_as_of = self.portfolio.recipe, estimator.fit_as_of or day.date
         for name in estimator.names:
-            published = self._tracks[name].publish(forecast, estimator.fit_as_of or day.date, day)
+            published = self._tracks[name].publish(forecast, self._anchor.kept, fit_as_of, day)
             if published.correlation is not None:
                 day.dependence[name] = [published.correlation, *(published.tails or ())]
             if name == recipe.models[0][0]:
                 explain(day, name, published, self.held.symbols, recipe.levels)
+                var = published.var[recipe.levels.index(alerting_level(recipe.levels))]
+                day.flags += self._doubts(name, float(var), estimator, day.date)
+
+    def _doubts(
+        self, model: str, var: float, estimator: Estimator, date: dt.date
+    ) -> Iterator[Flag]:
+        """About the VaR that alerts."""
+        held, opinion = self.held, self._second_opinion()
+        if opinion and (flag := objection(opinion, var, bool(estimator.young.any()), model, date)):
+            yield flag
+        exposures = np.where(estimator.young, 0, held.exposures)
+        yield from price_flags.of_pegs(
+            held.tape.instruments, held.tape.memory, exposures, var, date
+        )
+
+    def _second_opinion(self) -> SecondOpinion | None:
+        held, level = self.held, alerting_level(self.portfolio.recipe.levels)
+        return second_opinion(held.tape.filled, held.tape.observed, held.at_risk, held.rates, level)
 
     def history(
         self, source: PriceSource, date: dt.date, days: int, factors: tuple[str, ...]
-    ) -> Floats:
-        """The returns of the last `days` up to a close: of what is modelled, then of factors."""
-        dates, past = self.held.tape.past(source, date, days)
-        returns = np.ascontiguousarray(past.observed[-days:, self.held.modelled])
+    ) -> tuple[Floats, Floats]:
+        """The returns of the last `days` up to a close: of what is held, and of some factors."""
+        dates, returns = self.held.tape.window(source, date, days)
         if not factors:
-            return returns
-        watched = self.factors.on(source, dates[-days - LEAD_IN :])[-days:]
-        return self.factors.beside(returns, watched, factors)
+            return returns, np.empty((len(dates), 0))
+        lead_in = self.held.tape.past(source, date, days).last(days + LEAD_IN).dates
+        watched = self.factors.on(source, lead_in).last(days).daily
+        return returns, self.factors.beside(returns[:, :0], watched, factors)
 
-    def _horizon(self, estimator: Estimator, as_of: dt.date, flags: list[Flag]) -> Forecast | None:
-        """Paths cost too much to simulate at every past close, so only the standing has them."""
-        levels, days = self.portfolio.recipe.levels, self.portfolio.recipe.horizon
-        if days == 1:
+    def _several_days(self, estimator: Estimator, flags: list[Flag]) -> SeveralDays | None:
+        """Paths cost too much to simulate at every past close, so only the standing has them.
+
+        Over several days every market opens, whichever of them do on the next.
+        """
+        held, levels, days = self.held, self.portfolio.recipe.levels, self.portfolio.recipe.horizon
+        if days == 1 or estimator.returns_needed:
             return None
+        is_a_full_day = np.array_equal(held.at_risk, held.exposures)
         try:
             with one_thread():
-                forecast = estimator.forecast(self._exposures(), levels, days)
+                paths = estimator.forecast(held, held.exposures, levels, days)
+                day = (
+                    None
+                    if is_a_full_day
+                    else estimator.forecast(held, held.exposures, self._levels)
+                )
         except ModelError as error:
-            if estimator.fit_as_of:
+            if estimator.fit_as_of and self.as_of:
                 flags += [
-                    Flag(as_of, "missing_horizon", str(error), name) for name in estimator.names
+                    Flag(self.as_of, "missing_horizon", str(error), n) for n in estimator.names
                 ]
             return None
-        return self.held.with_young(forecast, levels, days)
+        return SeveralDays(days, paths, day, self._anchor.kept)
 
     def standing(self) -> Standing | None:
         if self.as_of is None:
             return None
-        flags = self._flags + [flag for each in self._estimators for flag in each.flags()]
-        horizons = {each: self._horizon(each, self.as_of, flags) for each in self._estimators}
+        instruments = self.held.tape.instruments
+        flags = self._flags.today + [flag for each in self._estimators for flag in each.flags()]
+        flags += price_flags.of_calendars(instruments, self.as_of)
+        horizons = {each: self._several_days(each, flags) for each in self._estimators}
         estimator_of = {name: each for each in self._estimators for name in each.names}
         models = [
             ModelStanding(
                 model=name,
-                returns_needed=max(0, estimator_of[name].spec.min_history - self.count),
+                returns_needed=estimator_of[name].returns_needed,
                 fit_as_of=estimator_of[name].fit_as_of,
                 refit_failing=estimator_of[name].failing,
                 refit_failures=estimator_of[name].failures,
-                levels=track.standing(
-                    self.as_of, self.portfolio.recipe.horizon, horizons[estimator_of[name]]
-                ),
+                levels=track.standing(self.as_of, horizons[estimator_of[name]]),
             )
             for name, track in self._tracks.items()
         ]
+        with one_thread():
+            opinion = self._second_opinion() if self.is_forecasting else None
         return Standing(
             as_of=self.as_of,
             value=self.held.value,
             pnl=self._pnl,
             models=models,
             flags=list(dict.fromkeys(flags)),
-            flag_totals=dict(self._flag_totals),
-            calendars=list(dict.fromkeys(self.held.tape.instruments.calendars)),
+            flag_totals=dict(self._flags.totals),
+            calendars=list(dict.fromkeys(instruments.calendars)),
             attribution=self._desk.attribution(),
+            forecast_for=self.held.next_day,
+            second_opinion=opinion,
+            earlier_flags=self._flags.earlier(),
         )
 
-    def dump(self) -> State:
+    def dump(self) -> SavedEngine:
         """A snapshot, from the first close on. Later steps leave it as it is."""
+        assert self.as_of is not None
         return {
             "as_of": self.as_of,
-            "count": self.count,
+            "day_number": self.day_number,
             "pnl": self._pnl,
-            "flags": [astuple(flag) for flag in self._flags],
-            "flag_totals": dict(self._flag_totals),
+            "flags": dump_flags(self._flags.today),
+            "latest_flags": dump_flags(self._flags.latest.values()),
+            "flag_totals": dict(self._flags.totals),
             "holdings": self.held.dump(),
-            "factors": self.factors.dump(),
+            "factors": dump_memory(self.factors.memory),
+            "anchor": self._anchor.dump(),
             "desk_pnl": self._desk.dump(),
-            "tracks": [[name, track.dump()] for name, track in self._tracks.items()],
+            "tracks": [track.dump() for track in self._tracks.values()],
             "estimators": [estimator.dump() for estimator in self._estimators],
         }
 
-    def load(self, state: State) -> None:
-        self.as_of, self.count, self._pnl = state["as_of"], state["count"], state["pnl"]
-        self._flags = [Flag(*flag) for flag in state["flags"]]
-        self._flag_totals.update(state["flag_totals"])
-        self.holdings = Holdings.load(self.portfolio, state["holdings"], state["as_of"])
-        self.factors.load(state["factors"])
+    def load(self, state: SavedEngine, source: PriceSource) -> None:
+        """`source` is read only for what an earlier release did not save."""
+        self.as_of, self.day_number, self._pnl = state["as_of"], state["day_number"], state["pnl"]
+        self._flags.today = load_flags(state["flags"])
+        self._flags.latest = {flag.kind: flag for flag in load_flags(state["latest_flags"])}
+        self._flags.totals.update(state["flag_totals"])
         self._desk.load(state["desk_pnl"])
-        for name, saved in state["tracks"]:
-            self._tracks[name].load(saved)
+        self.holdings = Holdings.load(self.portfolio, state["holdings"])
+        if state["anchor"]:
+            self._anchor.load(state["anchor"])
+        with one_thread():
+            if state["holdings"]["tape"] and state["factors"]:
+                self.factors.memory = load_memory(state["factors"])
+            else:
+                self._read_prices_again(source, self.as_of)
+            self._mark_to_market(self.as_of)
+        for track in state["tracks"]:
+            self._tracks[track["model"]].load(track)
         for estimator, saved in zip(self._estimators, state["estimators"], strict=True):
-            estimator.look_at(self.holdings)
             estimator.load(saved)
+
+    def _read_prices_again(self, source: PriceSource, date: dt.date) -> None:
+        """Models that were fed anything but plain daily moves are refitted at the next close."""
+        tape = self.held.tape
+        past = tape.wind_to(source, date)
+        if self.factors.symbols:
+            self.factors.memory = self.factors.on(source, past.dates).memory
+        for estimator in self._estimators:
+            window = estimator.spec.window
+            days = _ALL_DAYS if window == "expanding" else window
+            estimator.has_seen_bad_prices = not tape.is_plain(source, date, days)
+
+
+def _undone(move: Moves) -> Booleans:
+    """The instruments whose price, on the one day of `move`, takes back a jump."""
+    return np.asarray(move.suspects[0] == Suspect.UNDONE.value)

@@ -3,22 +3,29 @@
 import datetime as dt
 import time
 from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import TypeAlias
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, State
+from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.config.models import ModelSpec, PortfolioGarchSpec
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Day, FitRecord, Flag
+from streamrisk.engine.turning import likeness
 from streamrisk.models.catalogue import build
 from streamrisk.models.covariance.closed_form import linear_forecast
 from streamrisk.models.forecast import Forecast
 from streamrisk.models.horizon import horizon_forecast
 from streamrisk.models.protocol import Caveat, ModelError, RiskModel, SharedFits
+from streamrisk.saved_state import SavedEstimator
 
 _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
 _ALIKE = 0.8
-"""The cosine below which a position is no longer the one whose own return was modelled."""
+"""The likeness below which a position is no longer the one whose own return was modelled."""
+
+History: TypeAlias = Callable[[int, tuple[str, ...]], tuple[Floats, Floats]]
+"""From a number of days and some factors to the latest returns of the holdings, and of those."""
 
 
 class Estimator:
@@ -26,7 +33,13 @@ class Estimator:
 
     def __init__(self, spec: ModelSpec, names: Sequence[str], shared: SharedFits) -> None:
         self.spec, self.names, self._shared = spec, names, shared
+        self.count = 0
+        """The returns that it has to go on. Refits fall on this count, so a replay repeats them."""
         self.failures = 0
+        self.has_seen_bad_prices = False
+        """Whether its state has taken in a return that a fit would now leave out."""
+        self.young: Booleans = np.empty(0, bool)
+        """The instruments that have too short a history for this model."""
         self._attempted = dt.date.min
         self._symbols: tuple[str, ...] = ()
         self._fitted_to = np.empty(0)
@@ -35,36 +48,47 @@ class Estimator:
         self.fit_as_of: dt.date | None = None
         self._caveats: Sequence[Caveat] = ()
 
-    def look_at(self, holdings: Holdings) -> None:
+    @property
+    def returns_needed(self) -> int:
+        return max(0, self.spec.min_history - self.count)
+
+    def look_at(self, held: Holdings) -> None:
         """Other instruments need a new model."""
-        if (symbols := holdings.seasoned) != self._symbols:
-            self._symbols, self._rates = symbols, holdings.modelled_rates
+        self.young = held.young(self.spec.min_history)
+        symbols = tuple(compress(held.symbols, (~self.young).tolist()))
+        if symbols != self._symbols:
+            self._symbols, self._rates = symbols, held.rates_among(self.young)
             self._model, self.fit_as_of, self._caveats = None, None, ()
 
     def update(self, returns: Floats) -> None:
+        self.count += 1
         if self._model is not None:
             self._model.update(returns)
 
-    def is_due(self, count: int | None, exposures: Floats) -> bool:
-        """After `count` returns. Without a count, only if there is no model of this book."""
-        if self._model and isinstance(self.spec, PortfolioGarchSpec):
-            lengths = np.linalg.norm(exposures) * np.linalg.norm(self._fitted_to)
-            if exposures @ self._fitted_to < _ALIKE * lengths:
-                return True
-        if count is None or self._model is None or self.spec.refit_every is None:
-            return self._model is None and bool(self._symbols)
-        return (count - self.spec.min_history) % self.spec.refit_every == 0
+    def is_due(self, held: Holdings, phase: int | None) -> bool:
+        """`phase` shifts the schedule. Without one, only if there is no model of this book."""
+        if self._model is None:
+            return bool(self._symbols)
+        if isinstance(self.spec, PortfolioGarchSpec) and self._has_turned(held):
+            return True
+        if phase is None:
+            return False
+        every, since_first = self.spec.refit_every, self.count + phase - self.spec.min_history
+        return self.has_seen_bad_prices or (every is not None and since_first % every == 0)
 
-    def refit(
-        self,
-        count: int,
-        history: Callable[[int, tuple[str, ...]], Floats],
-        exposures: Floats,
-        day: Day,
-    ) -> None:
-        """`count` is the number of returns so far, and `history` gives the latest of them."""
-        days = count if self.spec.window == "expanding" else min(self.spec.window, count)
-        returns = history(days, self.spec.factor_symbols)
+    def _has_turned(self, held: Holdings) -> bool:
+        fitted_to = np.zeros(len(self.young))
+        fitted_to[~self.young] = self._fitted_to
+        now = np.where(self.young, 0, held.exposures)
+        was_flat = now.any() and not fitted_to.any()
+        return was_flat or likeness(held.past_pnl(now), held.past_pnl(fitted_to)) < _ALIKE
+
+    def refit(self, held: Holdings, history: History, day: Day) -> None:
+        days = self.count if self.spec.window == "expanding" else min(self.spec.window, self.count)
+        of_holdings, of_factors = history(days, self.spec.factor_symbols)
+        returns = np.hstack([of_holdings[:, ~self.young], of_factors])
+        returns, exposures = np.ascontiguousarray(returns), held.exposures[~self.young]
+        self.has_seen_bad_prices = False
         started, self._attempted = time.perf_counter(), day.date
         try:
             model = self._model or build(self.spec, self._symbols, self._shared, self._rates)
@@ -82,7 +106,14 @@ class Estimator:
             for name in self.names
         ]
 
-    def forecast(self, exposures: Floats, levels: Sequence[float], days: int = 1) -> Forecast:
+    def forecast(
+        self, held: Holdings, exposures: Floats, levels: Sequence[float], days: int = 1
+    ) -> Forecast:
+        """Of exposures to all that is held, with an add-on for what is too young to model."""
+        modelled = self._of_modelled(exposures[~self.young], levels, days)
+        return held.with_young(modelled, self.young, exposures, levels, days)
+
+    def _of_modelled(self, exposures: Floats, levels: Sequence[float], days: int) -> Forecast:
         if not self._symbols:
             return linear_forecast(exposures, exposures, np.empty((0, 0)), levels)
         if self._model is None:
@@ -112,20 +143,29 @@ class Estimator:
             for caveat in self._caveats
         ]
 
-    def dump(self) -> State:
+    def dump(self) -> SavedEstimator:
         return {
+            "count": self.count,
+            "symbols": list(self._symbols),
             "fit_as_of": self.fit_as_of,
             "attempted": self._attempted,
             "fitted_to": self._fitted_to,
             "failures": self.failures,
-            "caveats": [[caveat.kind, caveat.detail, caveat.symbol] for caveat in self._caveats],
-            "model": self._model and self._model.dump(),
+            "caveats": [(caveat.kind, caveat.detail, caveat.symbol) for caveat in self._caveats],
+            "model": None if self._model is None else self._model.dump(),
         }
 
-    def load(self, state: State) -> None:
-        self.fit_as_of, self._attempted = state["fit_as_of"], state["attempted"]
+    def load(self, state: SavedEstimator) -> None:
+        """Call `look_at` first. A model that was saved for other instruments is not taken up."""
+        self.count, self._attempted = state["count"], state["attempted"]
         self.failures, self._fitted_to = state["failures"], state["fitted_to"]
-        self._caveats = [Caveat(*caveat) for caveat in state["caveats"]]
-        if self.fit_as_of:
+        if tuple(state["symbols"]) != self._symbols:
+            return
+        self._caveats = [
+            Caveat(kind=kind, detail=detail, symbol=symbol)
+            for kind, detail, symbol in state["caveats"]
+        ]
+        if state["model"] is not None:
+            self.fit_as_of = state["fit_as_of"]
             self._model = build(self.spec, self._symbols, self._shared, self._rates)
             self._model.load(state["model"])

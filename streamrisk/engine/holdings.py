@@ -1,44 +1,48 @@
 """What a portfolio holds at a close, what that is worth, and which of it a model can take."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, State
+from streamrisk.arrays import Booleans, Floats, Integers
+from streamrisk.config.models import MIN_RETURNS
 from streamrisk.engine.explain import Realised
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Flag
 from streamrisk.engine.tape import Tape
 from streamrisk.market.instruments import Valuation
+from streamrisk.market.moves import next_session
 from streamrisk.market.positions import Position, revalue
 from streamrisk.market.prices import as_dates
-from streamrisk.market.suspects import MEMORY
+from streamrisk.market.quotes import LOST_AFTER, THIN_SHARE
 from streamrisk.models.add_on import with_add_on
 from streamrisk.models.forecast import Forecast
+from streamrisk.saved_state import SavedHoldings
 
+DAYS_TO_BE_MODELLED = 100
 _CAUTION = 1.5
 
 
 class Holdings:
     """Its columns are the instruments held, and their exchange rates.
 
-    One that joins with too short a history is young: it stays out of the models, and its risk is
-    added to theirs.
+    One with too short a history is young: it stays out of a model, and its risk is added to that
+    model's. Call `mark_to_market` at each close, after the tape has reached it.
     """
 
-    def __init__(
-        self,
-        portfolio: Portfolio,
-        position: Position,
-        symbols: tuple[str, ...],
-        seasoned: Collection[str],
-    ) -> None:
+    def __init__(self, portfolio: Portfolio, position: Position, symbols: tuple[str, ...]) -> None:
         self.symbols, self.tape = symbols, Tape(portfolio.instruments(symbols))
-        self._young = np.array([symbol not in seasoned for symbol in symbols])
-        self._of_age = min(MEMORY, portfolio.recipe.models[0][1].min_history)
-        self.exposures, self.amounts = np.zeros((2, len(symbols)))
+        rates = self.tape.instruments.rates
+        self.rates = rates if (rates >= 0).any() else None
+        """As `revalue` takes them."""
+        self.exposures, self.amounts, self.at_risk = np.zeros((3, len(symbols)))
+        """`at_risk` is the exposures as far as they can move on the next day."""
+        self.next_day = dt.date.min
+        self.opens: Booleans = np.ones(len(symbols), bool)
+        """Whose markets are open on that day."""
+        self._valued = self.opens
         self.hold(position)
 
     def hold(self, position: Position) -> None:
@@ -49,47 +53,57 @@ class Holdings:
         """What the weights apply to, or else the gross worth of the quantities."""
         return self.position.value or float(np.abs(self.amounts).sum())
 
-    @property
-    def modelled(self) -> Integers:
-        return np.flatnonzero(~self._young)
-
-    @property
-    def seasoned(self) -> tuple[str, ...]:
-        return tuple(self.symbols[i] for i in self.modelled.tolist())
-
-    @property
-    def modelled_rates(self) -> Integers | None:
-        """As `revalue` takes them, among the modelled columns."""
-        places = np.append(np.where(self._young, -1, np.cumsum(~self._young) - 1), -1)
-        rates = places[self.tape.instruments.rates[self.modelled]]
-        return rates if (rates >= 0).any() else None
-
     def realised(self, returns: Floats) -> Realised:
-        instruments = self.tape.instruments
-        profits = revalue(self.exposures, returns, instruments.rates)
-        return Realised(
-            self.symbols, returns, profits, instruments.is_difference, not self.exposures.any()
-        )
+        profits = revalue(self.exposures, returns, self.rates)
+        in_differences = self.tape.instruments.is_difference
+        return Realised(self.symbols, returns, profits, in_differences, not self.exposures.any())
+
+    def past_pnl(self, exposures: Floats) -> Floats:
+        """Roughly what some exposures would have made on each of the tape's recent days."""
+        return np.asarray(self.tape.filled @ exposures)
 
     def worth(self, position: Position) -> Valuation:
         """Of any position in these instruments, at the latest prices."""
         sizes = self._sizes if position is self.position else self._sizes_of(position)
         instruments = self.tape.instruments
         value = instruments.of_quantities if position.value is None else instruments.of_amounts
-        return value(sizes, self.tape.marks.prices)
+        return value(sizes, self.tape.prices)
 
-    def mark_to_market(self, date: dt.date) -> list[Flag]:
-        """Work out the exposures that tomorrow's forecast and P&L are for."""
+    def mark_to_market(self, date: dt.date) -> None:
+        """Work out the exposures that the next day's forecast and P&L are for."""
+        instruments, memory = self.tape.instruments, self.tape.memory
         amounts, exposures = self.worth(self.position)
-        valued, days = np.isfinite(exposures), self.tape.watch.days
-        self._young = self._young & (days < self._of_age)
-        self.amounts = np.where(valued, amounts, 0)
-        self.exposures = self.tape.instruments.with_currencies(np.where(valued, exposures, 0))
+        self._valued = np.isfinite(exposures)
+        self.amounts = np.where(self._valued, amounts, 0)
+        self.exposures = instruments.with_currencies(np.where(self._valued, exposures, 0))
+
+        # The next move of a thinly traded price also covers the sessions that it has sat out.
+        self.next_day, self.opens = next_session(instruments, memory, date)
+        sat_out = np.minimum(memory["absences"] + memory["repeats"], LOST_AFTER)
+        sessions = self.opens * (1 + sat_out * (memory["late_share"] > THIN_SHARE))
+        self.at_risk = self.exposures * np.sqrt(sessions)
+
+    def young(self, min_history: int) -> Booleans:
+        """Those with too short a history for a model that begins after `min_history` returns."""
+        memory, needed = self.tape.memory, min(DAYS_TO_BE_MODELLED, min_history)
+        has_too_few_prices = memory["quotes"] < min(MIN_RETURNS, needed // 2)
+        return np.asarray((memory["age"] < needed) | has_too_few_prices)
+
+    def rates_among(self, young: Booleans) -> Integers | None:
+        """As `revalue` takes them, among the columns that are not young."""
+        places = np.append(np.where(young, -1, np.cumsum(~young) - 1), -1)
+        rates = places[self.tape.instruments.rates[~young]]
+        return rates if (rates >= 0).any() else None
+
+    def flags(self, date: dt.date, min_history: int | None) -> list[Flag]:
+        """`min_history` is the longest among the models that forecast, if any does."""
+        young = self.young(min_history or 0)
         flags = []
-        for i in np.flatnonzero(self._young | ~valued).tolist():
-            if valued[i] and np.isfinite(self._volatilities()[i]):
+        for i in np.flatnonzero(young | ~self._valued).tolist():
+            if self._valued[i] and np.isfinite(self._volatilities()[i]):
                 detail = (
-                    f"it has {days[i]:.0f} returns, and models need {self._of_age}; "
+                    f"it has {self.tape.memory['quotes'][i]} returns, and models need "
+                    f"{min(DAYS_TO_BE_MODELLED, min_history or 0)} days of them; "
                     "a conservative figure for it is added, with no diversification"
                 )
                 flags.append(Flag(date, "short_history", detail, symbol=self.symbols[i]))
@@ -98,16 +112,23 @@ class Holdings:
                 flags.append(Flag(date, "unvalued_position", detail, symbol=self.symbols[i]))
         return flags
 
-    def with_young(self, forecast: Forecast, levels: Sequence[float], days: int = 1) -> Forecast:
+    def with_young(
+        self,
+        forecast: Forecast,
+        young: Booleans,
+        exposures: Floats,
+        levels: Sequence[float],
+        days: int,
+    ) -> Forecast:
         """From a forecast for the modelled instruments to one for all."""
-        if not self._young.any():
+        if not young.any():
             return forecast
-        volatilities = np.nan_to_num(self._volatilities()[self._young])
-        deviations = np.abs(self.exposures[self._young]) * volatilities * days**0.5
+        volatilities = np.nan_to_num(self._volatilities()[young])
+        deviations = np.abs(exposures[young]) * volatilities * days**0.5
         forecast = with_add_on(forecast, deviations, levels)
         if days > 1:
             return forecast
-        order = np.argsort(np.argsort(self._young, kind="stable"))
+        order = np.argsort(np.argsort(young, kind="stable"))
         return replace(
             forecast,
             var_parts=forecast.var_parts[:, order],
@@ -117,12 +138,12 @@ class Holdings:
 
     def _volatilities(self) -> Floats:
         """Assumed of a young instrument: more than it has shown, and a big move at least."""
-        watch, floor = self.tape.watch, self.tape.instruments.big_moves(self.tape.marks.prices)
-        shown = np.sqrt(watch.squares / np.maximum(watch.days, 1))
+        memory, floor = self.tape.memory, self.tape.instruments.big_moves(self.tape.prices)
+        shown = np.sqrt(memory["squares"] / np.maximum(memory["returns"], 1))
         return np.asarray(np.maximum(_CAUTION * shown, floor))
 
     def _sizes_of(self, position: Position) -> Floats:
-        """Amounts of money, or quantities of the shares before any split, as the marks are."""
+        """Amounts of money, or quantities of the shares before any split, as the prices are."""
         sizes: Floats = np.array([position.sizes.get(s, 0.0) for s in self.symbols], np.float64)
         if position.value is not None:
             return position.value * sizes
@@ -131,25 +152,29 @@ class Holdings:
             / self.tape.instruments.shares(as_dates([position.shares_of or position.since]))[0]
         )
 
-    def dump(self) -> State:
+    def dump(self) -> SavedHoldings:
         position = self.position
         return {
-            "position": [
-                position.value,
-                list(position.sizes.items()),
-                position.since,
-                position.shares_of,
-            ],
-            "symbols": self.symbols,
-            "seasoned": self.seasoned,
+            "position": {
+                "value": position.value,
+                "sizes": list(position.sizes.items()),
+                "since": position.since,
+                "shares_of": position.shares_of,
+            },
+            "symbols": list(self.symbols),
             "tape": self.tape.dump(),
         }
 
     @classmethod
-    def load(cls, portfolio: Portfolio, state: State, as_of: dt.date) -> "Holdings":
-        value, sizes, *dates = state["position"]
-        position = Position(value, dict(sizes), *dates)
-        holdings = cls(portfolio, position, tuple(state["symbols"]), set(state["seasoned"]))
-        holdings.tape.load(state["tape"])
-        holdings.mark_to_market(as_of)
+    def load(cls, portfolio: Portfolio, state: SavedHoldings) -> "Holdings":
+        saved = state["position"]
+        position = Position(
+            value=saved["value"],
+            sizes=dict(saved["sizes"]),
+            since=saved["since"],
+            shares_of=saved["shares_of"],
+        )
+        holdings = cls(portfolio, position, tuple(state["symbols"]))
+        if state["tape"]:
+            holdings.tape.load(state["tape"])
         return holdings

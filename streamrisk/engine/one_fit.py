@@ -1,9 +1,13 @@
 """One fit of each portfolio's models to all its days, for `streamrisk fit`."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
 from streamrisk.diagnostics.study import study
@@ -34,9 +38,18 @@ def fit_each(
             )
         engine.hold(position, portfolio.columns(position.symbols), Day(dates[-1]), prices)
         engine.held.mark_to_market(dates[-1])
-        history = partial(engine.history, prices, dates[-1], len(dates) - 1)
+        history = partial(_returns, engine, prices, dates)
         with one_thread():
             found = study(
                 engine.held.symbols, engine.held.exposures, portfolio.recipe.models, history
             )
         yield portfolio.name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
+
+
+def _returns(
+    engine: Engine, prices: PriceTable, dates: Sequence[dt.date], factors: tuple[str, ...]
+) -> Floats:
+    """Of the holdings and then of some factors, on all days but the first."""
+    past = engine.held.tape.past(prices, dates[-1], len(dates))
+    days = int((past.dates[~past.repeated] > np.datetime64(dates[0])).sum())
+    return np.hstack(engine.history(prices, dates[-1], days, factors))

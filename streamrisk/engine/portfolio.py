@@ -8,8 +8,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
-from streamrisk.config.models import ModelSpec
+from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.config.settings import Settings
+from streamrisk.market.calendars import Holidays
 from streamrisk.market.events import Event, PnlKind
 from streamrisk.market.instruments import Instruments, Splits
 from streamrisk.market.positions import Position
@@ -27,6 +28,9 @@ class Recipe:
     horizon: int
     phase: int
     """Added to the count of days on which refits fall."""
+    holidays: Holidays
+    presets: Mapping[str, ModelSpec]
+    """What each preset that its models start from meant when it first used it."""
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -44,15 +48,20 @@ class Portfolio:
     splits: Splits = field(default_factory=dict)
 
     @classmethod
-    def from_settings(cls, settings: Settings, name: str) -> "Portfolio":
-        section = settings.portfolios[name]
+    def from_settings(
+        cls, settings: Settings, name: str, kept: Mapping[str, ModelSpec] | None = None
+    ) -> "Portfolio":
+        """The `kept` presets take the place of today's."""
+        section, meanings = settings.portfolios[name], {**PRESETS, **(kept or {})}
         position = Position(None if section.quantities else section.value, section.sizes)
         recipe = Recipe(
-            tuple((model, settings.model(model)) for model in section.models),
+            tuple((model, settings.model(model, kept)) for model in section.models),
             section.levels,
             {symbol: settings.instrument(symbol) for symbol in settings.symbols(name)},
             section.horizon,
             zlib.crc32(name.encode()) if section.stagger_refits else 0,
+            settings.holidays,
+            {preset: meanings[preset] for preset in map(settings.preset_of, section.models)},
         )
         return cls(name, recipe, (position,) if section.sizes else ())
 
@@ -89,7 +98,7 @@ class Portfolio:
         return tuple(sorted({*symbols, *rates}))
 
     def instruments(self, symbols: tuple[str, ...]) -> Instruments:
-        return Instruments(symbols, self.recipe.instruments, self.splits)
+        return Instruments(symbols, self.recipe.instruments, self.splits, self.recipe.holidays)
 
     def new_position(self, held: Position | None, close: dt.date) -> Position | None:
         """The one in force at a close, if it is later than the one that is held."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, get_args
 
 from streamrisk.market.events import PnlKind
-from streamrisk.market.suspects import Suspicion
 
+Suspicion: TypeAlias = Literal["price_jump", "suspected_split", "suspected_bad_tick"]
 FlagKind: TypeAlias = Literal[
     "carried_price",
     "frozen_price",
@@ -22,6 +22,16 @@ FlagKind: TypeAlias = Literal[
     "factor_dropped",
     "missing_forecast",
     "missing_horizon",
+    "repeated_day",
+    "not_daily",
+    "thin_trading",
+    "stray_date",
+    "shifted_dates",
+    "readjusted_prices",
+    "suspected_delisting",
+    "pegged",
+    "calendar_ending",
+    "implausible_var",
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 
@@ -29,7 +39,8 @@ FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 class ForecastRecord(NamedTuple):
     """`date`, `pnl`, `exception` and `pit` are None until the forecast is scored.
 
-    The day of a flat book is not tested, and has no `pit`.
+    The day of a flat book is not tested, and has no `pit`. A day that is no test of the
+    forecast, such as a repeated one, has no `exception` either.
     """
 
     model: str
@@ -144,10 +155,13 @@ class Ledger:
     """The records of consecutive days."""
 
     days: list[Day] = field(default_factory=list)
+    opening: list[ForecastRecord] = field(default_factory=list)
+    """The forecasts that were open before the first of them."""
 
     def forecasts(self) -> list[ForecastRecord]:
         """Each forecast once, scored if it has been."""
-        latest = {(f.model, f.as_of, f.level): f for day in self.days for f in day.forecasts}
+        made = [*self.opening, *(forecast for day in self.days for forecast in day.forecasts)]
+        latest = {(f.model, f.as_of, f.level): f for f in made}
         return [latest[key] for key in sorted(latest)]
 
     def exceptions(self) -> list[ExceptionRecord]:

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from streamrisk.arrays import Booleans
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.records import Day
+from streamrisk.engine.tape import Tape
 from streamrisk.engine.threads import one_thread
+from streamrisk.market.moves import real_prices
 from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
 
 
@@ -22,35 +25,42 @@ def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
     return source.after(sorted(needed), engine.as_of)
 
 
-def days_ahead(engine: Engine, table: PriceTable) -> Iterator[Close]:
+def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterator[Close]:
     """The portfolio's days among the prices ahead.
 
     They are the dates on which one of its instruments has a price, counting those of a position
     that starts that day. With a position in the settings, they begin once all of it has had one.
-    A day is refused if a price that it needs should be above zero and is not.
+    A repeat on a day when the market is closed is no price.
     """
     portfolio, holdings, factors = engine.portfolio, engine.holdings, engine.factors.symbols
     position, held = (holdings.position, holdings.symbols) if holdings else (None, ())
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}
-    quoted, start = np.isfinite(table.prices), 0
+    quoted, start = _real_quotes(engine, table, source), 0
     if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
         had = quoted[:, [columns[symbol] for symbol in portfolio.columns(opening.symbols)]]
         start = int(had.argmax(axis=0).max()) if had.any(axis=0).all() else len(table)
-    not_positive = (table.prices <= 0) & portfolio.instruments(table.symbols).is_positive
-    suspect = not_positive.any(axis=1)
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)
         coming = portfolio.columns(new.symbols) if new else ()
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
-            close = Close(date, table.prices[row], columns, (*held, *coming, *factors))
-            if suspect[row]:
-                prices = PriceTable(
-                    table.dates[[row]], close.awaited, close.of(close.awaited)[None]
-                )
-                portfolio.instruments(close.awaited).check(prices)
-            yield close
+            yield Close(date, table.prices[row], columns, (*held, *coming, *factors))
             position, held = new or position, coming or held
+
+
+def _real_quotes(engine: Engine, table: PriceTable, source: PriceSource) -> Booleans:
+    """Where the prices ahead are more than padding. Shape (days, symbols)."""
+    instruments = engine.portfolio.instruments(table.symbols)
+    before = np.full(len(table.symbols), np.nan)
+    on_a_closed_day = instruments.closed(table.dates, at_weekends=True) & np.isfinite(table.prices)
+    if engine.holdings and engine.as_of:
+        known = dict(zip(engine.held.symbols, engine.held.tape.prices.tolist(), strict=True))
+        for i in np.flatnonzero(on_a_closed_day.any(axis=0)).tolist():
+            if (symbol := table.symbols[i]) not in known:
+                joining = Tape(engine.portfolio.instruments((symbol,)))
+                known[symbol] = joining.past(source, engine.as_of, 1).memory["price"][0]
+            before[i] = known[symbol]
+    return np.isfinite(real_prices(instruments, before, table.dates, table.prices))
 
 
 def is_complete(engine: Engine, close: Close) -> bool:
@@ -67,7 +77,7 @@ def replay(
 ) -> Iterator[Day]:
     """Close days in order, up to `last`. One that lacks a price closes only up to `cutoff`."""
     table = prices_ahead(engine, source)
-    for close in days_ahead(engine, table):
+    for close in days_ahead(engine, table, source):
         if close.date > last or (close.date > cutoff and not is_complete(engine, close)):
             return
         with one_thread():

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
-from streamrisk.backtesting.score import Score, score
+from streamrisk.arrays import Floats
+from streamrisk.backtesting.saved_tally import dump_tally, load_tally
+from streamrisk.backtesting.score import DeskCounts, Score, score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.market.events import PnlKind
+from streamrisk.saved_state import SavedScorecard
 
 WINDOW = REGULATORY_DAYS
 _PNL, _PIT, _ACTUAL, _HYPOTHETICAL, _VAR = range(5)  # a day's columns: each VaR, then each ES
@@ -34,7 +36,7 @@ class Scorecard:
         self._folded_actual = list(self._folded)
         self._scored = 0
         self._before_actual = 0  # the days scored before the first actual P&L
-        self._unscored: list[int] = []  # for each recent day without a VaR, the days scored by then
+        self._unscored: list[int] = []  # for each recent untested day, the days scored by then
 
     def add(
         self, pnl: float, pit: float, reported: Mapping[PnlKind, float], var: Floats, es: Floats
@@ -49,15 +51,21 @@ class Scorecard:
                 for folded, series in ((self._folded, _series), (self._folded_actual, _actual))
             )
 
-    def add_day_without_var(self) -> None:
-        self._unscored = [*self._unscored[1 - WINDOW :], self._scored]
+    def add_untested_days(self, days: int) -> None:
+        """They had no VaR, or no P&L. The tests leave them out, and FRTB counts them."""
+        if days:
+            self._unscored = [*self._unscored, *[self._scored] * min(days, WINDOW)][-WINDOW:]
 
     def scores(self, k: int) -> dict[str, Score]:
         """Of the k-th level."""
-        without_var = sum(scored > self._scored - WINDOW for scored in self._unscored)
-        counted = self._frtb_exceptions(k)
+        untested = sum(scored > self._scored - WINDOW for scored in self._unscored)
+        desk = self._desk_counts(k)
         tallies = self._tallies(k, self._folded[k], _series)
-        return {name: score(tally, without_var, counted) for name, tally in tallies.items()}
+        has_only_recent_days = self._scored <= WINDOW
+        return {
+            name: score(tally, untested, desk if name != "all" or has_only_recent_days else None)
+            for name, tally in tallies.items()
+        }
 
     def actual_scores(self, k: int) -> dict[str, Score] | None:
         tallies = self._tallies(k, self._folded_actual[k], _actual)
@@ -74,30 +82,33 @@ class Scorecard:
             "all": folded.extend(series(k, unfolded)),
         }
 
-    def _frtb_exceptions(self, k: int) -> int:
-        """The larger of the hypothetical and the actual count.
+    def _desk_counts(self, k: int) -> DeskCounts:
+        """Once the desk sends its actual P&L, a day without one is missing.
 
-        Once the desk sends its actual P&L a day without one counts too, except the latest day,
-        whose figure may be on its way.
+        The latest day is not, since its figure may be on its way.
         """
         actual, hypothetical, var = self._recent[:, [_ACTUAL, _HYPOTHETICAL, _VAR + k]].T
-        missing = np.isnan(actual[max(len(actual) - self._scored + self._before_actual, 0) : -1])
-        return int(max((-hypothetical > var).sum(), (-actual > var).sum() + missing.sum()))
+        first_due = max(len(actual) - self._scored + self._before_actual, 0)
+        return DeskCounts(
+            hypothetical=int((-hypothetical > var).sum()),
+            actual=int((-actual > var).sum()),
+            missing_actual=int(np.isnan(actual[first_due:-1]).sum()),
+        )
 
-    def dump(self) -> State:
+    def dump(self) -> SavedScorecard:
         return {
             "recent": self._recent,
-            "folded": [tally.dump() for tally in self._folded],
-            "folded_actual": [tally.dump() for tally in self._folded_actual],
+            "folded": [dump_tally(tally) for tally in self._folded],
+            "folded_actual": [dump_tally(tally) for tally in self._folded_actual],
             "scored": self._scored,
             "before_actual": self._before_actual,
             "unscored": self._unscored,
         }
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedScorecard) -> None:
         self._recent, self._scored = state["recent"], state["scored"]
-        self._folded = [Tally.load(tally) for tally in state["folded"]]
-        self._folded_actual = [Tally.load(tally) for tally in state["folded_actual"]]
+        self._folded = [load_tally(tally) for tally in state["folded"]]
+        self._folded_actual = [load_tally(tally) for tally in state["folded_actual"]]
         self._unscored, self._before_actual = state["unscored"], state["before_actual"]
 
 

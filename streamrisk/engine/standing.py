@@ -1,13 +1,21 @@
 """Where a portfolio stands after its latest close: what `status` and the metrics show."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamrisk.backtesting.attribution import Attribution
 from streamrisk.backtesting.score import Score
+from streamrisk.backtesting.traffic_light import Zone
 from streamrisk.engine.records import Flag
+from streamrisk.engine.second_opinion import SecondOpinion
 
 REGULATORY_LEVEL = 0.99
+
+
+def alerting_level(levels: Sequence[float]) -> float:
+    """99% if it is among the levels, or else the highest."""
+    return REGULATORY_LEVEL if REGULATORY_LEVEL in levels else max(levels)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,15 @@ class Horizon:
     es_error: float
     scaled_var: float
     scaled_es: float
+
+
+@dataclass(frozen=True)
+class Uncalibrated:
+    """How the model beneath a calibrated one has done, over the last 250 scored days."""
+
+    observations: int
+    exceptions: int
+    zone: Zone | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,8 @@ class LevelStanding:
     """The last "250" scored days, and "all"."""
     actual: dict[str, Score] | None
     """The same for the desk's actual P&L, if it has sent any."""
+    uncalibrated: Uncalibrated | None
+    """None unless the model is calibrated."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +74,9 @@ class ModelStanding:
 
     @property
     def headline(self) -> LevelStanding:
-        """The level that alerts: 99% if there is one, or else the highest."""
-        return next((at for at in self.levels if at.level == REGULATORY_LEVEL), self.levels[-1])
+        """The level that alerts."""
+        level = alerting_level([at.level for at in self.levels])
+        return next(at for at in self.levels if at.level == level)
 
 
 @dataclass(frozen=True)
@@ -72,3 +92,13 @@ class Standing:
     calendars: list[str | None]
     """Of what is held. None stands for the instruments that have none."""
     attribution: Attribution | None
+    forecast_for: dt.date | None
+    """The next day on which the book can move. None if an earlier release made the close."""
+    second_opinion: SecondOpinion | None
+    earlier_flags: list[Flag]
+    """The latest flag of each kind that the latest day does not have."""
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether the latest close only repeated the prices of the one before."""
+        return any(flag.kind == "repeated_day" for flag in self.flags)

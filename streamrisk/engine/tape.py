@@ -1,101 +1,128 @@
-"""Follows some instruments' prices from close to close, and says what is wrong with them."""
+"""Follows some instruments' prices from close to close."""
 
 import datetime as dt
-from collections.abc import Container, Iterator
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Dates, Floats, State
-from streamrisk.engine.records import Flag
-from streamrisk.errors import some_of
+from streamrisk.arrays import Dates, Floats
+from streamrisk.market.gaps import Paired, pair
 from streamrisk.market.instruments import Instruments
-from streamrisk.market.moves import LEAD_IN, Marks, Moves, moves
-from streamrisk.market.prices import PriceSource, as_dates
-from streamrisk.market.suspects import MEMORY, Watch, past_jumps, split_ratio
+from streamrisk.market.moves import LEAD_IN, Moves, moves, real_prices
+from streamrisk.market.prices import PriceSource, PriceTable, as_dates
+from streamrisk.market.quotes import Kind, Memory, no_memory
+from streamrisk.saved_state import SavedMemory, SavedTape
+
+RECENT_DAYS = 250
 
 
 class Tape:
+    """A book's instruments as of one close: what is remembered of each, and a year of returns.
+
+    Call `wind_to` to stand at a close, and then `step` with each later one.
+    """
+
     def __init__(self, instruments: Instruments) -> None:
         self.instruments, self.symbols = instruments, instruments.symbols
-        self.marks = Marks.unpriced(len(self.symbols))
-        self.watch = Watch.of(np.empty((0, len(self.symbols))))
+        self.memory = no_memory(len(self.symbols))
+        self.dates: Dates = as_dates([])
+        self.recent = Paired.empty(len(self.symbols))
+        """The returns that models have seen on those dates, in single precision."""
+        self.latest_returns = self.recent.returns
+        """The last of them in full precision, after a step. Shape (1, instruments)."""
+        self.observed, self.filled = self.recent.ordinary, self.recent.returns
+        """Where there is a recent return, and those returns with zero elsewhere."""
 
-    def past(self, source: PriceSource, date: dt.date, days: int) -> tuple[Dates, Moves]:
-        """Up to a close: each instrument's last `days` moves, after those that lead in to them."""
-        table = source.until(self.symbols, date, days + LEAD_IN).latest(days + LEAD_IN)
-        self.instruments.check(table)
-        return table.dates, self.moves_of(table.dates, table.prices)
+    @property
+    def prices(self) -> Floats:
+        """The latest, of the shares before any split."""
+        return cast(Floats, self.memory["price"])
 
-    def moves_of(self, dates: Dates, prices: Floats) -> Moves:
-        return moves(self.instruments, Marks.unpriced(len(self.symbols)), dates, prices)
+    def past(self, source: PriceSource, date: dt.date, days: int) -> Moves:
+        """Up to a close: the moves of at least the last `days`, and of some that lead in to them.
 
-    def wind_to(
-        self, source: PriceSource, date: dt.date, window: int, unseen: Container[str]
-    ) -> list[Flag]:
-        """Stand at a close that it has not followed the way to.
-
-        Models will be fitted to a `window` of moves, which for the `unseen` nobody has checked.
+        Padding and repeated days are not counted, so more is read until there is enough.
         """
-        # Twice MEMORY, because a vendor may repeat a price over every holiday and weekend.
-        dates, past = self.past(source, date, max(window, 2 * MEMORY))
-        self.marks, self.watch = past.marks, Watch.of(past.quoted)
-        today = as_dates([date])
-        is_quoted = len(dates) and dates[-1] == today[0]
-        carried = past.carried[-1] if is_quoted else ~self.instruments.closed(today)[0]
-        flags = list(self._gaps(date, carried))
-        big_moves = self.instruments.big_moves(self.marks.prices)
-        jumps = past_jumps(past.quoted, big_moves, self.instruments.is_difference)
-        for i in np.flatnonzero(jumps.any(axis=0)).tolist():
-            if self.symbols[i] in unseen:
-                days = some_of(map(str, dates[jumps[:, i]][::-1]))
-                detail = f"before it joined it jumped on {days}, which the models take as real"
-                flags.append(Flag(date, "price_jump", detail, symbol=self.symbols[i]))
-        return flags
+        wanted = count = days + LEAD_IN
+        while True:
+            quoted = source.until(self.symbols, date, count).latest(count)
+            table = self._without_padding(quoted)
+            found = moves(self.instruments, no_memory(len(self.symbols)), table.dates, table.prices)
+            has_more = np.isfinite(quoted.prices).sum(axis=0) >= count
+            is_short = np.isfinite(table.prices[~found.repeated]).sum(axis=0) < wanted
+            if not (has_more & is_short).any():
+                return found
+            count += count // 2
 
-    def step(self, date: dt.date, prices: Floats) -> tuple[Moves, list[Flag]]:
-        instruments, before = self.instruments, self.marks.prices
-        move = moves(instruments, self.marks, as_dates([date]), prices[None])
-        self.marks, returns = move.marks, move.quoted[0]
-        self.watch, jumped, undone = self.watch.after(
-            returns, instruments.big_moves(before), instruments.is_difference
-        )
-        flags = list(self._gaps(date, move.carried[0]))
-        for i in np.flatnonzero(move.frozen[0] | jumped | undone).tolist():
-            was, symbol = self._as_quoted(before, date)[i], self.symbols[i]
-            change = f"from {was:g} to {prices[i]:g}"
-            if undone[i]:
-                detail = f"it came straight back, {change}; if {was:g} was wrong, correct it"
-                flags.append(Flag(date, "suspected_bad_tick", detail, symbol=symbol))
-            elif not jumped[i]:
-                detail = f"the price has stood at {was:g} for days; models skip it until it moves"
-                flags.append(Flag(date, "frozen_price", detail, symbol=symbol))
-            elif instruments.is_price[i] and (ratio := split_ratio(returns[i])):
-                detail = f"it went {change}; if it split, send a split with ratio {ratio:.6g}"
-                flags.append(Flag(date, "suspected_split", detail, symbol=symbol))
-            else:
-                detail = f"it went {change}, which counts as a real move unless it is corrected"
-                flags.append(Flag(date, "price_jump", detail, symbol=symbol))
-        return move, flags
+    def _without_padding(self, table: PriceTable) -> PriceTable:
+        unpriced = np.full(len(self.symbols), np.nan)
+        prices = real_prices(self.instruments, unpriced, table.dates, table.prices)
+        is_a_day = np.isfinite(prices).any(axis=1)
+        return PriceTable(table.dates[is_a_day], table.symbols, prices[is_a_day])
 
-    def missed(self, previous: dt.date, date: dt.date) -> list[Flag]:
-        """A day without any price is no day of the portfolio's, and only a calendar can tell."""
-        if not (days := self.instruments.sessions_between(previous, date)):
-            return []
-        listed = some_of(map(str, days))
-        detail = f"a market was open on {listed}, but no price came; this day's P&L spans the gap"
-        return [Flag(date, "missing_day", detail)]
+    def window(self, source: PriceSource, date: dt.date, days: int) -> tuple[Dates, Floats]:
+        """The last `days` up to a close, and the returns that a fit is to see on them."""
+        past = self.past(source, date, days).last(days)
+        return past.dates, pair(Paired.empty(len(self.symbols)), past).returns
 
-    def _gaps(self, date: dt.date, carried: Booleans) -> Iterator[Flag]:
-        for i in np.flatnonzero(carried).tolist():
-            price = self._as_quoted(self.marks.prices, date)[i]
-            detail = "no price came" + (f"; {price:g} is carried forward" if price == price else "")
-            yield Flag(date, "carried_price", detail, symbol=self.symbols[i])
+    def is_plain(self, source: PriceSource, date: dt.date, days: int) -> bool:
+        """Whether the last `days` up to a close hold nothing but ordinary one-day returns."""
+        past = self.past(source, date, days).last(days)
+        quoted = source.until(self.symbols, date, days).dates[-days:]
+        is_plain = past.ordinary | (past.kinds == Kind.FIRST.value)
+        return bool(is_plain.all()) and np.array_equal(past.dates, quoted)
 
-    def _as_quoted(self, marks: Floats, date: dt.date) -> Floats:
-        return np.asarray(marks / self.instruments.shares(as_dates([date]))[0])
+    def wind_to(self, source: PriceSource, date: dt.date) -> Moves:
+        """Stand at a close by reading the prices before it. Returns what was read."""
+        past = self.past(source, date, RECENT_DAYS)
+        year = past.last(RECENT_DAYS)
+        self.memory, self.dates = past.memory, year.dates
+        self._keep(pair(Paired.empty(len(self.symbols)), year), RECENT_DAYS)
+        return past
 
-    def dump(self) -> State:
-        return {"marks": vars(self.marks), "watch": self.watch._asdict()}
+    def step(self, date: dt.date, prices: Floats) -> Moves:
+        """Take in one day. Unless it is a repeated one, it becomes the last of `recent`."""
+        move = moves(self.instruments, self.memory, as_dates([date]), prices[None])
+        self.memory = move.memory
+        if not move.repeated[0]:
+            self.dates = np.append(self.dates[1 - RECENT_DAYS :], move.dates)
+            self._keep(pair(self.recent, move), 1)
+        return move
 
-    def load(self, state: State) -> None:
-        self.marks, self.watch = Marks(**state["marks"]), Watch(**state["watch"])
+    def _keep(self, paired: Paired, new_days: int) -> None:
+        """Returns are rounded as they will be saved, so that a restart changes nothing."""
+        self.recent = paired.last(RECENT_DAYS)
+        self.latest_returns = self.recent.returns[-1:].copy()
+        new = self.recent.returns[-new_days:]
+        new[:] = new.astype(np.float32)
+        self.observed = np.isfinite(self.recent.returns)
+        self.filled = np.where(self.observed, self.recent.returns, 0.0)
+
+    def dump(self) -> SavedTape:
+        return {
+            "memory": dump_memory(self.memory),
+            "days": self.dates.astype(np.intp),
+            "returns": self.recent.returns.astype(np.float32),
+            "ordinary": self.recent.ordinary,
+            "implied": self.recent.implied,
+        }
+
+    def load(self, state: SavedTape) -> None:
+        self.memory, self.dates = load_memory(state["memory"]), state["days"].astype("M8[D]")
+        self._keep(Paired(state["returns"].astype(float), state["ordinary"], state["implied"]), 1)
+
+
+_SAVED_FIELDS: Sequence[str] = tuple(SavedMemory.__annotations__)
+
+
+def dump_memory(memory: Memory) -> SavedMemory:
+    """The form decides which fields are saved. One that it names must stay in the memory."""
+    return cast(SavedMemory, {name: memory[name] for name in _SAVED_FIELDS})
+
+
+def load_memory(saved: SavedMemory) -> Memory:
+    memory = no_memory(len(saved["price"]))
+    for name, column in saved.items():
+        memory[name] = column
+    return memory

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
+from streamrisk.backtesting import traffic_light
 from streamrisk.engine.explain import Realised
 from streamrisk.engine.records import Day, DeskPnlRecord, ExceptionRecord, ForecastRecord
-from streamrisk.engine.scorecard import Scorecard
-from streamrisk.engine.standing import Horizon, LevelStanding
+from streamrisk.engine.scorecard import WINDOW, Scorecard
+from streamrisk.engine.standing import Horizon, LevelStanding, Uncalibrated
 from streamrisk.market.events import PnlKind
 from streamrisk.models import calibration
 from streamrisk.models.forecast import Forecast
+from streamrisk.saved_state import SavedOpenForecast, SavedTrack
 
 
 class _Open(NamedTuple):
@@ -23,38 +25,62 @@ class _Open(NamedTuple):
     forecast: Forecast
 
 
+class SeveralDays(NamedTuple):
+    """An estimator's forecasts beyond tomorrow, before calibration."""
+
+    days: int
+    paths: Forecast
+    full_day: Forecast | None
+    """Of one day on which every market opens, unless tomorrow is one."""
+    kept: float
+    """The share of its calibration that applies to the position."""
+
+
 class Track:
+    """Each day, call `score` or `leave_untested`, and then `publish` with tomorrow's forecast."""
+
     def __init__(self, name: str, levels: Sequence[float], calibrated: bool) -> None:
         self.name, self._levels, self._calibrated = name, levels, calibrated
+        self._all_levels = calibration.with_steered(levels)
+        self._listed = [self._all_levels.index(level) for level in levels]
         self._open: _Open | None = None
-        self._theta = np.zeros(len(levels))
+        self._records: list[ForecastRecord] = []
+        self._theta = np.zeros(len(calibration.STEERED))
+        self._uncalibrated_hits = np.empty((0, len(levels)), bool)
         self._scorecard = Scorecard(levels)
         self._last_exceptions: list[dt.date | None] = [None] * len(levels)
+
+    def fade(self, kept: float) -> None:
+        """Keep only a share of what calibration has learnt."""
+        self._theta = kept * self._theta
+
+    def count_days_without_pnl(self, days: int) -> None:
+        self._scorecard.add_untested_days(days)
+
+    def leave_untested(self, pnl: float, reported: Mapping[PnlKind, float], day: Day) -> None:
+        """Close the open forecast on a day that says nothing of it."""
+        for record in self.open_records():
+            day.forecasts.append(record._replace(date=day.date, pnl=pnl))
+            day.desk_pnl += _against(record, reported, day.date)
+        self._open = None
 
     def score(self, realised: Realised, reported: Mapping[PnlKind, float], day: Day) -> None:
         """Hold the open forecast against the day's P&L, and any that the desk has reported."""
         if self._open is None:
-            self._scorecard.add_day_without_var()
+            self._scorecard.add_untested_days(1)
             return
         pnl, forecast = realised.pnl, self._open.forecast
         if realised.was_flat and not any(reported.values()):  # which says nothing of the model
-            closed = (
-                r._replace(date=day.date, pnl=0.0, exception=0) for r in self._records(self._open)
-            )
+            closed = (r._replace(date=day.date, pnl=0.0, exception=0) for r in self.open_records())
             day.forecasts += closed
             self._open = None
             return
         hits, pit = -pnl > forecast.var, forecast.pit(pnl)
-        for record, hit in zip(self._records(self._open), hits.tolist(), strict=True):
+        for record, hit in zip(self.open_records(), hits.tolist(), strict=True):
             day.forecasts.append(
                 record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
             )
-            day.desk_pnl += [
-                DeskPnlRecord(
-                    self.name, day.date, record.level, kind, x, record.var, int(-x > record.var)
-                )
-                for kind, x in reported.items()
-            ]
+            day.desk_pnl += _against(record, reported, day.date)
             if hit:
                 figures = -pnl, record.var, record.es, -pnl / record.var if record.var > 0 else None
                 causes = realised.causes(forecast)
@@ -66,23 +92,39 @@ class Track:
             day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
         ]
         if self._calibrated:
-            self._theta = calibration.learn(self._theta, hits, self._levels)
+            steered_hits = -pnl > calibration.steered_var(forecast)
+            self._theta = calibration.learn(self._theta, steered_hits, calibration.STEERED)
+            unaided = -pnl > forecast.var / self._open.factors
+            self._uncalibrated_hits = np.vstack([self._uncalibrated_hits[1 - WINDOW :], unaided])
         self._open = None
 
-    def publish(self, forecast: Forecast, fit_as_of: dt.date, day: Day) -> Forecast:
-        """Open a forecast, calibrated if this model is, and return it."""
-        factors = np.ones(len(self._levels))
-        if self._calibrated:
-            factors = calibration.factors(self._theta, forecast.var)
-            forecast = calibration.calibrate(forecast, factors, self._levels)
-        self._open = _Open(day.date, fit_as_of, factors, forecast)
-        day.forecasts += self._records(self._open)
-        return forecast
+    def publish(self, forecast: Forecast, kept: float, fit_as_of: dt.date, day: Day) -> Forecast:
+        """Open a forecast, calibrated if this model is, and return it at the listed levels.
 
-    def _records(self, made: _Open) -> list[ForecastRecord]:
+        `forecast` also has the steered levels. A share `kept` of the calibration applies.
+        """
+        factors, published = self._finish(forecast, kept)
+        self._begin(_Open(day.date, fit_as_of, factors, published))
+        day.forecasts += self._records
+        return published
+
+    def _finish(self, forecast: Forecast, kept: float) -> tuple[Floats, Forecast]:
+        factors = np.ones(len(self._all_levels))
+        if self._calibrated:
+            factors = calibration.all_factors(kept * self._theta, forecast.var, self._all_levels)
+            forecast = calibration.calibrate(forecast, factors, self._all_levels)
+        if len(self._listed) == len(self._all_levels):
+            return factors, forecast
+        return factors[self._listed], forecast.at(self._listed)
+
+    def open_records(self) -> list[ForecastRecord]:
+        return [] if self._open is None else self._records
+
+    def _begin(self, made: _Open) -> None:
         f = made.forecast
-        figures = np.column_stack([f.var, f.es, f.var_error, f.es_error, made.factors]).tolist()
-        return [
+        figures = np.array([f.var, f.es, f.var_error, f.es_error, made.factors]).T.tolist()
+        self._open = made
+        self._records = [
             ForecastRecord(
                 model=self.name,
                 as_of=made.as_of,
@@ -103,9 +145,9 @@ class Track:
             )
         ]
 
-    def standing(self, as_of: dt.date, days: int, paths: Forecast | None) -> list[LevelStanding]:
-        """`paths` is the uncalibrated forecast over `days`."""
-        records = self._records(self._open) if self._open else [None] * len(self._levels)
+    def standing(self, as_of: dt.date, beyond: SeveralDays | None) -> list[LevelStanding]:
+        records: Sequence[ForecastRecord | None] = self.open_records() or [None] * len(self._levels)
+        horizons = self._horizons(beyond)
         return [
             LevelStanding(
                 level=level,
@@ -114,38 +156,72 @@ class Track:
                 var_error=record.var_error if record else None,
                 es_error=record.es_error if record else None,
                 calibration_factor=record.calibration_factor if record else None,
-                horizon=_horizon(record, days, paths, k) if record and paths else None,
+                horizon=horizons[k] if horizons else None,
                 exception=self._last_exceptions[k] == as_of,
                 last_exception=self._last_exceptions[k],
                 windows=self._scorecard.scores(k),
                 actual=self._scorecard.actual_scores(k),
+                uncalibrated=self._uncalibrated(k) if self._calibrated else None,
             )
             for k, (level, record) in enumerate(zip(self._levels, records, strict=True))
         ]
 
-    def dump(self) -> State:
-        made = self._open
+    def _horizons(self, beyond: SeveralDays | None) -> list[Horizon]:
+        """Calibration stretches each level's paths by its one-day factor."""
+        if beyond is None or self._open is None:
+            return []
+        factors, day = self._open.factors, self._open.forecast
+        if beyond.full_day:
+            factors, day = self._finish(beyond.full_day, beyond.kept)
+        paths, root = beyond.paths, beyond.days**0.5
+        simulated = factors * np.array([paths.var, paths.es, paths.var_error, paths.es_error])
+        figures = np.vstack([simulated, root * day.var, root * day.es])
+        return [Horizon(beyond.days, *row) for row in figures.T.tolist()]
+
+    def _uncalibrated(self, k: int) -> Uncalibrated:
+        days, exceptions = len(self._uncalibrated_hits), int(self._uncalibrated_hits[:, k].sum())
+        return Uncalibrated(days, exceptions, traffic_light.zone(days, exceptions, self._levels[k]))
+
+    def dump(self) -> SavedTrack:
         return {
-            "open": made and made._asdict() | {"forecast": vars(made.forecast)},
+            "model": self.name,
+            "open": None if self._open is None else _dump_open(self._open),
             "theta": self._theta,
+            "uncalibrated_exceptions": self._uncalibrated_hits,
             "scorecard": self._scorecard.dump(),
             "last_exceptions": self._last_exceptions,
         }
 
-    def load(self, state: State) -> None:
-        made = state["open"]
-        self._open = made and _Open(**made | {"forecast": Forecast(**made["forecast"])})
-        self._theta = state["theta"]
+    def load(self, state: SavedTrack) -> None:
+        if state["open"]:
+            self._begin(_load_open(state["open"]))
+        self._theta, self._uncalibrated_hits = state["theta"], state["uncalibrated_exceptions"]
         self._scorecard.load(state["scorecard"])
         self._last_exceptions = state["last_exceptions"]
 
 
-def _horizon(tomorrow: ForecastRecord, days: int, paths: Forecast, k: int) -> Horizon:
-    """Calibration stretches the k-th level's figures by its one-day factor."""
-    simulated = (paths.var, paths.es, paths.var_error, paths.es_error)
-    var, es, var_error, es_error = (
-        tomorrow.calibration_factor * float(each[k]) for each in simulated
-    )
-    return Horizon(
-        days, var, es, var_error, es_error, days**0.5 * tomorrow.var, days**0.5 * tomorrow.es
+def _against(
+    record: ForecastRecord, reported: Mapping[PnlKind, float], date: dt.date
+) -> list[DeskPnlRecord]:
+    return [
+        DeskPnlRecord(record.model, date, record.level, kind, x, record.var, int(-x > record.var))
+        for kind, x in reported.items()
+    ]
+
+
+def _dump_open(made: _Open) -> SavedOpenForecast:
+    return {
+        "as_of": made.as_of,
+        "fit_as_of": made.fit_as_of,
+        "factors": made.factors,
+        "forecast": made.forecast.dump(),
+    }
+
+
+def _load_open(saved: SavedOpenForecast) -> _Open:
+    return _Open(
+        as_of=saved["as_of"],
+        fit_as_of=saved["fit_as_of"],
+        factors=saved["factors"],
+        forecast=Forecast.load(saved["forecast"]),
     )

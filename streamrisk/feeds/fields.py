@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, Literal, TypeAlias, get_args
 
 from streamrisk.config.section import check_name
+from streamrisk.market.calendars import date_of_stamp, trading_date
 from streamrisk.market.prices import EARLIEST_DATE
 
 Reason: TypeAlias = Literal[
@@ -50,17 +51,19 @@ def read_number(given: Any, what: str, whose: str) -> float:
     return number
 
 
-def read_date(given: Any, zone: dt.tzinfo) -> dt.date:
-    """A timestamp counts for the date that it shows.
+def read_date(given: Any, zone: dt.tzinfo, calendar: str | None = None) -> dt.date:
+    """A timestamp counts for the date that it shows, unless a `calendar` knows better.
 
-    Unix time shows none: midnight UTC stands for its date, and any other moment is read in `zone`.
+    Unix time shows none: midnight UTC stands for its date, and any other moment is read in the
+    calendar's time zone, or else in `zone`.
     """
     day = None
     if isinstance(given, str) and len(given) <= _LONGEST_STAMP:
-        day = _from_text(given)
+        day = _from_text(given, calendar)
     elif type(given) in (int, float) and _EPOCH_SECONDS[0] <= given < 1000 * _EPOCH_SECONDS[1]:
         seconds = given if given < _EPOCH_SECONDS[1] else given / 1000
-        day = dt.datetime.fromtimestamp(seconds, zone if seconds % 86400 else dt.UTC).date()
+        moment = dt.datetime.fromtimestamp(seconds, zone if seconds % 86400 else dt.UTC)
+        day = (calendar and seconds % 86400 and trading_date(moment, calendar)) or moment.date()
     if day is None:
         detail = f'"date" should be like "2018-12-31", or a timestamp, not {reprlib.repr(given)}'
         raise Refusal("malformed", detail)
@@ -68,9 +71,10 @@ def read_date(given: Any, zone: dt.tzinfo) -> dt.date:
 
 
 @lru_cache(maxsize=32768)
-def _from_text(text: str) -> dt.date | None:
+def _from_text(text: str, calendar: str | None) -> dt.date | None:
     try:
-        day = dt.datetime.fromisoformat(text).date()
-    except ValueError:
+        moment = dt.datetime.fromisoformat(text)
+        is_usable = moment.date() >= EARLIEST_DATE and _STAMP.fullmatch(text)
+        return date_of_stamp(moment, calendar) if is_usable else None
+    except (ValueError, OverflowError):
         return None
-    return day if day >= EARLIEST_DATE and _STAMP.fullmatch(text) else None

@@ -5,6 +5,7 @@
 {"type": "positions", "portfolio": "macro", "date": "2018-12-31", "quantities": {"SPX": -40}}
 {"type": "pnl", "portfolio": "macro", "date": "2018-12-31", "actual": -950, "hypothetical": -900}
 {"type": "split", "symbol": "AAPL", "date": "2020-08-31", "ratio": 4}
+{"type": "withdraw", "symbol": "SPX", "date": "2018-12-29"}
 """
 
 import datetime as dt
@@ -13,6 +14,7 @@ import re
 import reprlib
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -44,6 +46,8 @@ class Audience(NamedTuple):
     """The symbols whose quotes must be above zero."""
     values: Values
     zone: dt.tzinfo = dt.UTC
+    calendars: Mapping[str, str] = MappingProxyType({})
+    """Of the symbols that have one."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Audience":
@@ -51,7 +55,14 @@ class Audience(NamedTuple):
             name: each.value if each.weights or each.value != 1 else None
             for name, each in settings.portfolios.items()
         }
-        return cls(settings.plain_prices(), values, ZoneInfo(settings.close.timezone))
+        return cls(
+            settings.plain_prices(), values, ZoneInfo(settings.close.timezone), settings.calendars()
+        )
+
+    def date_of(self, message: dict[str, Any], symbol: str, usual: dt.date) -> dt.date:
+        """`usual` is the message's date for a symbol without a calendar."""
+        calendar = self.calendars.get(symbol)
+        return read_date(message["date"], self.zone, calendar) if calendar else usual
 
 
 class Decoded(NamedTuple):
@@ -59,6 +70,7 @@ class Decoded(NamedTuple):
     events: Sequence[Event] = ()
     refusal: Refusal | None = None
     """What is wrong with the message, or with the rest of it."""
+    withdrawal: tuple[str, dt.date] | None = None
 
 
 def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
@@ -89,13 +101,18 @@ def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
     try:
         message = _parse(payload)
         kind = message.get("type")
-        if kind not in (None, "price", "prices", "positions", "pnl", "split"):
+        if kind not in (None, "price", "prices", "positions", "pnl", "split", "withdraw"):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), audience.zone)
         if day > latest and kind != "split":  # splits are announced
             raise Refusal("future_dated", f"{day} has not begun in any market")
         if kind in (None, "price", "prices"):
             return _quotes(message, day, audience)
+        if kind in ("split", "withdraw"):
+            symbol = read_name(message.get("symbol"), "symbol")
+            day = audience.date_of(message, symbol, day)
+            if kind == "withdraw":
+                return Decoded(withdrawal=(symbol, day))
         return Decoded(events=read_events(message, day, audience.values))
     except Refusal as refusal:
         return Decoded(refusal=refusal)
@@ -116,7 +133,7 @@ def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decode
             price = read_number(given, "price", read_name(symbol, "symbol"))
             if price <= 0 and symbol in audience.plain_prices:
                 raise Refusal("not_positive", not_positive(symbol, day, price))
-            quotes.append((symbol, day, price))
+            quotes.append((symbol, audience.date_of(message, symbol, day), price))
         except Refusal as refusal:
             refusals.append(refusal)
     if not refusals:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Integers
+from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.errors import InputError, some_of
@@ -21,11 +21,13 @@ class Outcomes:
     series: Series
     days_without_var: int
     """After the first day that has one. They cannot be tested, and FRTB counts them against it."""
+    days_without_pnl: int
+    """The same, of the days that have a VaR. The last day is left out: its P&L may be to come."""
     skipped: int
-    """Rows without a P&L, or before the first VaR."""
+    """The other rows that are not tested, such as those before the first VaR."""
     recent: Series
-    """What was scored of the last 250 days that have a P&L."""
-    recent_without_var: int
+    """What was scored of the last 250 days."""
+    recent_untested: int
 
 
 def read_outcomes(table: Table, level: float) -> Outcomes:
@@ -36,16 +38,17 @@ def read_outcomes(table: Table, level: float) -> Outcomes:
     chosen = _at_level(table, level)
     dates = table.dates("date", optional=True)
     columns = {name: table.fractions(name) for name in _FIGURES if table.find(name)}
-    with_pnl = chosen & ~np.isnan(columns["pnl"])
+    with_pnl, with_var = (chosen & ~np.isnan(columns[name]) for name in ("pnl", "var"))
     table.refuse(with_pnl & np.isnat(dates), "is not a date like 2018-12-31", "date")
-    rows = np.flatnonzero(with_pnl)[np.argsort(dates[with_pnl], kind="stable")]
+    is_a_day = (with_pnl | with_var) & ~np.isnat(dates) & ~_declared_untested(table, columns)
+    rows = np.flatnonzero(is_a_day)[np.argsort(dates[is_a_day], kind="stable")]
     for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
         first, second = rows[twice : twice + 2]
         raise InputError(
             f"{table.place(second)}: {dates[first]} is also at {table.place(first)}; "
             "the file should hold one series: one portfolio and model, a row for each day"
         )
-    scored = with_pnl & ~np.isnan(columns["var"])
+    scored = is_a_day & with_pnl & with_var
     if not scored.any():
         raise InputError(f"{table.source}: no row has both a pnl and a var")
     columns = {name: each for name, each in columns.items() if not np.isnan(each[scored]).all()}
@@ -54,11 +57,26 @@ def read_outcomes(table: Table, level: float) -> Outcomes:
     tested = rows[scored[rows]]
     series = Series(**{name: each[tested] for name, each in columns.items()})
     _check(series, table, tested)
-    days = rows[dates[rows] >= dates[tested[0]]]
+    days = rows[dates[rows] >= dates[rows[with_var[rows]][0]]]
+    days = days if with_pnl[days[-1]] else days[:-1]
     window = days[-REGULATORY_DAYS:]
     recent = series[len(tested) - int(scored[window].sum()) :]
-    untested = len(days) - len(tested), int(chosen.sum()) - len(days)
-    return Outcomes(dates[tested].tolist(), series, *untested, recent, len(window) - len(recent))
+    return Outcomes(
+        dates[tested].tolist(),
+        series,
+        days_without_var=int((~with_var[days]).sum()),
+        days_without_pnl=int((~with_pnl[days]).sum()),
+        skipped=int(chosen.sum()) - len(days),
+        recent=recent,
+        recent_untested=len(window) - len(recent),
+    )
+
+
+def _declared_untested(table: Table, columns: dict[str, Floats]) -> Booleans:
+    """In our own forecasts.csv, a flat or repeated day has a P&L and no PIT."""
+    if not ("pit" in columns and table.find("fit_as_of")):
+        return np.zeros(len(table), bool)
+    return np.asarray(np.isnan(columns["pit"]) & np.isfinite(columns["pnl"] + columns["var"]))
 
 
 def _at_level(table: Table, level: float) -> Booleans:

@@ -1,33 +1,89 @@
-"""On which dates a market is open."""
+"""On which dates a market is open, and in which time zone it lies."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from types import MappingProxyType
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from streamrisk.arrays import Booleans, Dates
 
+Holidays: TypeAlias = Mapping[str, Sequence[dt.date]]
+"""For each calendar, the further dates on which the settings say that its market is closed."""
+
+NO_HOLIDAYS: Holidays = MappingProxyType({})
+
 _FIRST, _LAST = dt.date(1970, 1, 1), dt.date(2069, 12, 31)
 
 
-def is_open(calendar: str | None, dates: Dates) -> Booleans:
-    """Weekdays, without a calendar or beyond the years that it knows."""
+def is_open(calendar: str | None, dates: Dates, holidays: Holidays = NO_HOLIDAYS) -> Booleans:
+    """Weekdays are open without a calendar, and beyond the years that it knows."""
     weekdays = np.is_busday(dates)
     if calendar is None:
         return weekdays
     first, sessions = _sessions(calendar)
     places = (dates - first).astype(np.intp)
     known = (places >= 0) & (places < len(sessions))
-    return np.where(known, sessions[np.where(known, places, 0)], weekdays)
+    found = np.where(known, sessions[np.where(known, places, 0)], weekdays)
+    if listed := holidays.get(calendar):
+        found &= ~np.isin(dates, np.array(listed, "datetime64[D]"))
+    return found
 
 
-def last_session(calendars: Iterable[str | None], day: dt.date) -> dt.date:
+def last_session(
+    calendars: Iterable[str | None], day: dt.date, holidays: Holidays = NO_HOLIDAYS
+) -> dt.date:
     """The latest date, up to `day`, on which one of these markets was open."""
     dates = np.datetime64(day) - np.arange(366)
-    somewhere = np.any([is_open(calendar, dates) for calendar in calendars], axis=0)
+    somewhere = np.any([is_open(calendar, dates, holidays) for calendar in calendars], axis=0)
     latest: dt.date = dates[np.argmax(somewhere)].item()
     return latest
+
+
+def last_known_day(calendar: str, holidays: Holidays) -> dt.date:
+    """The calendar's own last date, carried on through each year that has listed holidays."""
+    first, sessions = _sessions(calendar)
+    last = dt.date.fromisoformat(str(first + len(sessions) - 1))
+    listed_years = {day.year for day in holidays.get(calendar, ())}
+    while (year := (last + dt.timedelta(days=1)).year) in listed_years:
+        last = dt.date(year, 12, 31)
+    return last
+
+
+def trading_date(moment: dt.datetime, calendar: str) -> dt.date | None:
+    """The market's own date at a moment that has a time zone, if the moment is one of its day's.
+
+    Those are its midnight, and any time from its opening on. The hours before the opening are
+    where a sender further west stamps the evening before, so they settle nothing.
+    """
+    exchange = _exchange(calendar)
+    local = moment.astimezone(exchange.tz)
+    opening = exchange.open_times[-1][1]
+    return local.date() if local.time() == dt.time() or local.time() >= opening else None
+
+
+def date_of_stamp(moment: dt.datetime, calendar: str | None) -> dt.date:
+    """The date of a price whose timestamp is written out, with or without a time zone.
+
+    It is the date shown, unless the stamp is a market's own time written in another zone.
+    """
+    is_only_a_date = moment.time() == dt.time() or moment.time() >= dt.time(23, 59)
+    if calendar is None or moment.tzinfo is None or is_only_a_date:
+        return moment.date()
+    is_local_midnight = moment.astimezone(_exchange(calendar).tz).time() == dt.time()
+    is_in_utc = not moment.utcoffset()
+    if is_local_midnight or is_in_utc:
+        return trading_date(moment, calendar) or moment.date()
+    return moment.date()
+
+
+@cache
+def _exchange(name: str) -> Any:
+    from exchange_calendars import get_calendar
+
+    return get_calendar(name)
 
 
 @cache
@@ -35,8 +91,7 @@ def _sessions(name: str) -> tuple[np.datetime64, Booleans]:
     """The first date that a calendar knows, and whether each date from then on is a session."""
     from exchange_calendars import get_calendar
 
-    usual = get_calendar(name)
-    earliest, latest = usual.bound_min(), usual.bound_max()
+    earliest, latest = _exchange(name).bound_min(), _exchange(name).bound_max()
     first = np.datetime64(max(_FIRST, earliest.date()) if earliest else _FIRST)
     last = np.datetime64(min(_LAST, latest.date()) if latest else _LAST)
     sessions = get_calendar(name, str(first), str(last)).sessions.to_numpy("datetime64[D]")

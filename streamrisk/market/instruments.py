@@ -17,7 +17,7 @@ import numpy as np
 from streamrisk.arrays import Booleans, Dates, Floats, Integers
 from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
 from streamrisk.errors import InputError
-from streamrisk.market.calendars import is_open
+from streamrisk.market.calendars import NO_HOLIDAYS, Holidays, is_open, last_known_day
 from streamrisk.market.prices import PriceTable
 
 BASE = 2.0**24
@@ -47,6 +47,7 @@ class Instruments:
         symbols: Sequence[str],
         kinds: Mapping[str, InstrumentSettings],
         splits: Splits | None = None,
+        holidays: Holidays = NO_HOLIDAYS,
     ) -> None:
         """`kinds` need not list plain prices."""
         self.symbols = tuple(symbols)
@@ -56,13 +57,17 @@ class Instruments:
             for kind in ("price", "inverse", "yield", "spread", "difference")
         )
         self._slopes = np.array([_slope(each) for each in described])
+        self._are_all_prices = bool(self.is_price.all())
         self.is_positive = self.is_price | self._is_inverse
         self.calendars = [each.calendar for each in described]
-        self._by_calendar = {
-            name: np.array(self.calendars) == name for name in self.calendars if name
-        }
+        self._holidays, self._markets = holidays, sorted(set(filter(None, self.calendars)))
+        self.calendar_of: Integers = np.array(
+            [self._markets.index(name) if name else -1 for name in self.calendars], np.intp
+        )
+        """Each instrument's column in `open_markets`, or −1 if it has no calendar."""
         column = {symbol: index for index, symbol in enumerate(symbols)}
         self.rates: Integers = np.array([column.get(e.fx or "", -1) for e in described], np.intp)
+        self._is_funded_abroad = (self.rates >= 0) & ~self._is_spread & ~self.is_difference
         self._splits = [
             (index, np.datetime64(day), ratio)
             for symbol, index in column.items()
@@ -77,38 +82,53 @@ class Instruments:
             shares[dates >= first, column] *= ratio
         return shares
 
-    def closed(self, dates: Dates) -> Booleans:
-        """Shape (days, instruments). An instrument without a calendar is always expected."""
-        closed = np.zeros((len(dates), len(self.symbols)), bool)
-        for calendar, columns in self._by_calendar.items():
-            closed[:, columns] = ~is_open(calendar, dates)[:, None]
-        return closed
+    def open_markets(self, dates: Dates) -> Booleans:
+        """Whether each of the instruments' calendars has a session. Shape (days, calendars)."""
+        found = np.empty((len(dates), len(self._markets)), bool)
+        for column, calendar in enumerate(self._markets):
+            found[:, column] = is_open(calendar, dates, self._holidays)
+        return found
+
+    def closed(self, dates: Dates, at_weekends: bool = False) -> Booleans:
+        """Shape (days, instruments). One without a calendar is closed `at_weekends`, or never."""
+        otherwise = np.is_busday(dates)[:, None] | (not at_weekends)
+        return ~np.concatenate([self.open_markets(dates), otherwise], axis=1)[:, self.calendar_of]
 
     def sessions_between(self, first: dt.date, last: dt.date) -> list[dt.date]:
         """The dates strictly between two on which a calendar had a market open."""
-        if not self._by_calendar:
+        if not self._markets:
             return []
         dates = np.arange(np.datetime64(first) + 1, np.datetime64(last))
-        return list(dates[np.any([is_open(c, dates) for c in self._by_calendar], axis=0)].tolist())
+        return list(dates[self.open_markets(dates).any(axis=1)].tolist())
+
+    def last_known_days(self) -> dict[str, dt.date]:
+        return {calendar: last_known_day(calendar, self._holidays) for calendar in self._markets}
 
     def log_returns(self, previous: Floats, current: Floats) -> Floats:
         with np.errstate(all="ignore"):
             returns = np.log(current / previous)
-            if not self.is_price.all():
+            if not self._are_all_prices:
                 linear = self._slopes * (current - previous)
                 returns = np.select(
                     [self.is_price, self._is_inverse, self._is_yield],
                     [returns, -returns, linear],
                     np.log1p(np.maximum(linear, -0.999)),
                 )
-        return np.clip(returns, -_OVERFLOW, _OVERFLOW)
+        return np.asarray(returns.clip(-_OVERFLOW, _OVERFLOW))
 
     def big_moves(self, prices: Floats) -> Floats:
         """The size of the return on a large day."""
+        if self._are_all_prices:
+            return np.full(prices.shape, BIG_MOVE)
         shifts = np.where(self._is_yield, BIG_YIELD_MOVE, BIG_MOVE * np.abs(prices))
         return np.where(self.is_positive, BIG_MOVE, np.abs(self._slopes) * shifts)
 
+    def big_move_in_words(self, column: int) -> str:
+        return f"{BIG_YIELD_MOVE:g} points" if self._is_yield[column] else f"{BIG_MOVE:.0%}"
+
     def of_amounts(self, amounts: Floats, prices: Floats) -> Valuation:
+        if self._are_all_prices:
+            return Valuation(amounts, amounts)
         with np.errstate(all="ignore"):
             leverage = np.where(self.is_difference, BASE / np.abs(prices), 1)
             return Valuation(amounts, np.where(amounts == 0, 0, amounts * leverage))
@@ -126,7 +146,8 @@ class Instruments:
 
     def with_currencies(self, exposures: Floats) -> Floats:
         """What was paid for abroad is also a holding of that currency. A swap or future is not."""
-        funded = (self.rates >= 0) & ~self._is_spread & ~self.is_difference
+        if not (funded := self._is_funded_abroad).any():
+            return exposures
         return exposures + np.bincount(self.rates[funded], exposures[funded], len(exposures))
 
     def check(self, table: PriceTable) -> None:

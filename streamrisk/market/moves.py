@@ -1,71 +1,134 @@
-"""From prices with gaps to the returns that value a portfolio and the returns that models see."""
+"""From prices as they came to the returns that value a book and the returns that models see."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrisk.arrays import Booleans, Dates, Floats
+from streamrisk.market import quotes
 from streamrisk.market.instruments import Instruments
+from streamrisk.market.quotes import Kind, Memory, Sessions, Suspect
 
-FROZEN_AFTER = 3
-"""A price that repeats this many times in a row is taken as frozen, not as a calm market."""
+LEAD_IN = 40
+"""How many earlier prices show what is usual for an instrument, before a window begins."""
 
-LEAD_IN = FROZEN_AFTER + 1
-"""How many earlier prices of an instrument decide its next move."""
-
-
-@dataclass(frozen=True, eq=False)
-class Marks:
-    """Where each instrument stands. Both arrays have shape (instruments,)."""
-
-    prices: Floats
-    """The latest price, of the shares before any split; NaN before the first."""
-    repeats: Floats
-    """How often it has repeated, counted up to FROZEN_AFTER."""
-
-    @classmethod
-    def unpriced(cls, instruments: int) -> "Marks":
-        return cls(np.full(instruments, np.nan), np.zeros(instruments))
+_LONGEST_HOLIDAY = 21
 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Log returns. All arrays have shape (days, instruments)."""
+    """Log returns, and what kind of quote gave each. Arrays have shape (days, instruments)."""
 
+    dates: Dates
     realised: Floats
     """For valuation: zero while a price is carried, and the whole move when it returns."""
-    quoted: Floats
-    """NaN without a price, and where a closed market's last price is only repeated."""
-    observed: Floats
-    """For models: also NaN while a price is frozen."""
-    carried: Booleans
-    """Without a price, though its market was not closed."""
-    frozen: Booleans
-    marks: Marks
+    whole: Floats
+    """For models: the same, with NaN wherever the quote was not news."""
+    sessions: Floats
+    """How many sessions each of those covers."""
+    kinds: NDArray[np.int8]
+    """Values of `Kind`."""
+    suspects: NDArray[np.int8]
+    """Values of `Suspect`."""
+    repeated: Booleans
+    """Shape (days,): every price is a repeat, where that cannot be chance."""
+    memory: Memory
     """After the last day."""
 
+    @cached_property
+    def daily(self) -> Floats:
+        """A move over several sessions is scaled to one, by the square root of time."""
+        return np.asarray(self.whole / np.sqrt(self.sessions))
 
-def moves(instruments: Instruments, marks: Marks, dates: Dates, prices: Floats) -> Moves:
-    """The moves of `prices`, shape (days, instruments), onward from `marks`."""
-    quoted, closed = np.isfinite(prices), instruments.closed(dates)
-    stacked = np.vstack([marks.prices, prices * instruments.shares(dates)])
+    @property
+    def ordinary(self) -> Booleans:
+        """The one-day returns, which can be paired with one another as they are."""
+        one_day = (self.kinds == Kind.MOVE.value) | (self.kinds == Kind.UNCHANGED.value)
+        return np.asarray(one_day & (self.suspects == Suspect.NONE.value))
+
+    def last(self, count: int) -> "Moves":
+        """The last `count` days that were not repeated."""
+        rows = np.flatnonzero(~self.repeated)
+        rows = rows[max(len(rows) - count, 0) :]
+        by_day = ("dates", "realised", "whole", "sessions", "kinds", "suspects", "repeated")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_day})
+
+
+def real_prices(instruments: Instruments, before: Floats, dates: Dates, prices: Floats) -> Floats:
+    """`prices`, with NaN for those that are none.
+
+    Those are a repeat on a day when the market is closed, which without a calendar is a weekend,
+    and a price of zero or less where returns are ratios. `before` holds the latest earlier
+    prices, of the shares before any split.
+    """
+    prices = np.where((prices <= 0) & instruments.is_positive, np.nan, prices)
+    closed = instruments.closed(dates, at_weekends=True)
+    if not closed.any():
+        return prices
+    carried = _carried(before, prices * instruments.shares(dates))
+    return np.where(closed & (carried[1:] == carried[:-1]), np.nan, prices)
+
+
+def moves(
+    instruments: Instruments, memory: Memory, dates: Dates, prices: Floats, is_book: bool = True
+) -> Moves:
+    """The moves of `prices`, shape (days, instruments), onward from `memory`.
+
+    Unless the instruments are a whole book, no day is taken as repeated.
+    """
+    prices = real_prices(instruments, memory["price"], dates, prices)
+    shares = instruments.shares(dates)
+    carried = _carried(memory["price"], prices * shares)
+    previous, current = carried[:-1], carried[1:]
+    returns = instruments.log_returns(previous, current)
+
+    days, memory = dates.astype(np.intp), memory.copy()
+    seen_on = memory["seen_on"][np.isfinite(memory["price"])]
+    span = (min(days[0], seen_on.min(initial=days[0])), days[-1]) if len(days) else (0, 0)
+    steps = (current - previous) / shares
+    reading = quotes.read_quotes(
+        quotes.Quotes(days, prices, steps, returns, instruments.big_moves(previous)),
+        _sessions(instruments, *span),
+        instruments.is_difference,
+        memory,
+        is_book,
+    )
+    memory["price"] = carried[-1]
+    return Moves(
+        dates,
+        realised=np.where(np.isnan(returns), 0.0, returns),
+        whole=reading.returns,
+        sessions=reading.sessions,
+        kinds=reading.kinds,
+        suspects=reading.suspects,
+        repeated=reading.repeated,
+        memory=memory,
+    )
+
+
+def next_session(
+    instruments: Instruments, memory: Memory, today: dt.date
+) -> tuple[dt.date, Booleans]:
+    """The next date on which a book can move, and which of its markets open then."""
+    number = int(np.datetime64(today).astype(np.intp))
+    ahead = _sessions(instruments, number, number + _LONGEST_HOLIDAY)
+    day, opens = quotes.next_session(number, ahead, memory)
+    return today + dt.timedelta(day - number), opens
+
+
+def _sessions(instruments: Instruments, first: int, last: int) -> Sessions:
+    dates = np.arange(first, last + 1).astype("datetime64[D]")
+    return Sessions(int(first), instruments.open_markets(dates), instruments.calendar_of)
+
+
+def _carried(before: Floats, prices: Floats) -> Floats:
+    """`before`, and then each day's latest price. Shape (1 + days, instruments)."""
+    if len(prices) == 1:
+        return np.array([before, np.where(np.isnan(prices[0]), before, prices[0])])
+    stacked = np.vstack([before, prices])
     rows = np.arange(len(stacked))[:, None]
     latest = np.maximum.accumulate(np.where(np.isfinite(stacked), rows, 0), axis=0)
-    filled = np.take_along_axis(stacked, latest, axis=0)
-    previous, current = filled[:-1], filled[1:]
-
-    repeated = quoted & (current == previous)
-    so_far = marks.repeats + np.cumsum(repeated, axis=0)
-    repeats = so_far - np.maximum.accumulate(np.where(quoted & ~repeated, so_far, 0), axis=0)
-    frozen = repeated & (repeats >= FROZEN_AFTER) & ~closed
-
-    returns = instruments.log_returns(previous, current)
-    traded = np.where(quoted & ~(repeated & closed), returns, np.nan)
-    return Moves(
-        realised=np.where(np.isnan(returns), 0.0, returns),
-        quoted=traded,
-        observed=np.where(frozen, np.nan, traded),
-        carried=~quoted & ~closed,
-        frozen=frozen,
-        marks=Marks(filled[-1], np.minimum(repeats[-1], FROZEN_AFTER)) if len(dates) else marks,
-    )
+    return np.take_along_axis(stacked, latest, axis=0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, Singles, State
+from streamrisk.arrays import Floats, Integers, Singles
 from streamrisk.config.models import CopulaSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models import sobol, tables
@@ -15,6 +15,7 @@ from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.moments import average_correlation
 from streamrisk.models.protocol import Fit, SharedFits, two_stage
+from streamrisk.saved_state import SavedCopulaModel
 
 MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
@@ -101,10 +102,10 @@ class CopulaModel:
             total -= revalue(exposures, returns, self._rates).sum(axis=1)
         return total
 
-    def dump(self) -> State:
+    def dump(self) -> SavedCopulaModel:
         return {"margins": self.margins.dump(), "copula": self.copula.dump()}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedCopulaModel) -> None:
         self.margins.load(state["margins"])
         self.copula.load(state["copula"])
         self._tabulate()

@@ -10,18 +10,19 @@ Another model forecasts the components. ε is independent of them, with its empi
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, ModelSpec
 from streamrisk.models import sobol
 from streamrisk.models.forecast import Forecast, sample_forecast
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.moments import fill_in
 from streamrisk.models.protocol import Caveat, Fit, ModelError, RiskModel
+from streamrisk.saved_state import SavedDirectModel, SavedFactorMapping
 
 SIGNIFICANCE = 0.05
 _LATELY = 20
@@ -128,11 +129,34 @@ class FactorMapping:
             mapped - exposures[0] * mapping.rest(random.random((days, count))).sum(axis=0)
         )
 
-    def dump(self) -> State:
-        return {"mapping": self._parts[0]._asdict(), "inner": self._parts[1].dump()}
+    def dump(self) -> SavedFactorMapping:
+        mapping, inner = self._parts
+        return {
+            "mapping": {
+                "groups": mapping.groups,
+                "loadings": mapping.loadings,
+                "betas": mapping.betas,
+                "constant": mapping.constant,
+                "explained": mapping.explained,
+                "residuals": mapping.residuals,
+                "probabilities": mapping.probabilities,
+                "moments": mapping.moments,
+            },
+            "inner": cast(SavedDirectModel, inner.dump()),
+        }
 
-    def load(self, state: State) -> None:
-        mapping = Regression(**state["mapping"])
+    def load(self, state: SavedFactorMapping) -> None:
+        saved = state["mapping"]
+        mapping = Regression(
+            groups=saved["groups"],
+            loadings=saved["loadings"],
+            betas=saved["betas"],
+            constant=saved["constant"],
+            explained=saved["explained"],
+            residuals=saved["residuals"],
+            probabilities=saved["probabilities"],
+            moments=saved["moments"],
+        )
         self._fitted = mapping, self._build(mapping.groups)
         self._fitted[1].load(state["inner"])
 

@@ -11,19 +11,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from streamrisk.arrays import Floats, Integers, Singles
+from streamrisk.saved_state import SavedForecast
 
 _KNOT_SCORES = np.linspace(-4.8, 4.8, 97)
 _PILOT = 4096
-_IN_MONEY = (
-    "var",
-    "es",
-    "var_error",
-    "es_error",
-    "knot_losses",
-    "deviation",
-    "var_parts",
-    "es_parts",
-)
+_BY_LEVEL = ("var", "es", "var_error", "es_error", "var_parts", "es_parts")
+_IN_MONEY = (*_BY_LEVEL, "knot_losses", "deviation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +48,10 @@ class Forecast:
         """The forecast for a position `factor` times the size."""
         return replace(self, **{name: factor * getattr(self, name) for name in _IN_MONEY})
 
+    def at(self, rows: Sequence[int]) -> "Forecast":
+        """The same distribution, with the figures of only some of its levels."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_LEVEL})
+
     def pit(self, pnl: float) -> float:
         """The forecast probability of a P&L at or below `pnl`.
 
@@ -65,7 +62,41 @@ class Forecast:
         around = slice(max(above - 1, 0), above + 1)
         return float(ndtr(-np.interp(-pnl, self.knot_losses[around], self.knot_scores[around])))
 
+    def dump(self) -> SavedForecast:
+        return {
+            "var": self.var,
+            "es": self.es,
+            "var_error": self.var_error,
+            "es_error": self.es_error,
+            "knot_losses": self.knot_losses,
+            "knot_scores": self.knot_scores,
+            "deviation": self.deviation,
+            "var_parts": self.var_parts,
+            "es_parts": self.es_parts,
+            "volatilities": self.volatilities,
+            "correlation": self.correlation,
+            "tails": self.tails,
+        }
 
+    @classmethod
+    def load(cls, saved: SavedForecast) -> "Forecast":
+        return cls(
+            var=saved["var"],
+            es=saved["es"],
+            var_error=saved["var_error"],
+            es_error=saved["es_error"],
+            knot_losses=saved["knot_losses"],
+            knot_scores=saved["knot_scores"],
+            deviation=saved["deviation"],
+            var_parts=saved["var_parts"],
+            es_parts=saved["es_parts"],
+            volatilities=saved["volatilities"],
+            correlation=saved["correlation"],
+            tails=saved["tails"],
+        )
+
+
+@lru_cache(maxsize=4096)
 def quantile_rank(size: int, level: float) -> int:
     """VaR is the ⌈size × level⌉-th smallest loss, with the level read as an exact decimal."""
     return math.ceil(size * Fraction(str(level)))

@@ -4,54 +4,66 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, State
+from streamrisk.arrays import Floats, Integers
 from streamrisk.config.models import HistoricalSpec
 from streamrisk.market.positions import revalue
 from streamrisk.models.covariance.closed_form import with_moments
 from streamrisk.models.forecast import Forecast, sample_forecast
-from streamrisk.models.moments import fill_in, repair, second_moments
+from streamrisk.models.moments import fill_in, informative_days, repair, second_moments
 from streamrisk.models.protocol import Caveat, Fit
+from streamrisk.saved_state import SavedHistorical
 
 
 class Historical:
-    """A return that was not observed is replaced by its regression on that day's other returns."""
+    """A return that was not observed is replaced by its regression on that day's other returns.
+
+    Days on which most of the position had no return are passed over.
+    """
 
     def __init__(
         self, spec: HistoricalSpec, symbols: Sequence[str], rates: Integers | None = None
     ) -> None:
         self._window, self._rates = spec.window, rates
         self._returns = np.empty((0, len(symbols)))
+        self._observed = np.empty((0, len(symbols)), bool)
 
     def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        self._returns, caveats = filled_in(
-            returns[np.isfinite(returns).any(axis=1)][-self._window :]
-        )
+        days = returns[np.isfinite(returns).any(axis=1)][-self._window :]
+        self._returns, caveats = filled_in(days)
+        self._observed = np.isfinite(days) if len(days) else np.ones_like(self._returns, bool)
         return Fit(caveats=caveats)
 
     def update(self, returns: Floats) -> None:
-        if np.isnan(returns).all():
+        if not (observed := np.isfinite(returns)).any():
             return
-        if np.isnan(returns).any():
+        if not observed.all():
             returns = fill_in(returns, self._returns.T @ self._returns)[0]
         self._returns = np.vstack([self._returns, returns])[-self._window :]
+        self._observed = np.vstack([self._observed, observed])[-self._window :]
+
+    def _scenarios(self, exposures: Floats) -> Floats:
+        if self._observed.all():
+            return self._returns
+        return self._returns[informative_days(self._returns, self._observed, exposures)]
 
     def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        losses = -revalue(exposures, self._returns, self._rates)
+        returns = self._scenarios(exposures)
+        losses = -revalue(exposures, returns, self._rates)
         forecast = sample_forecast(losses.sum(axis=1)[None], levels, lambda days: losses[days].T)
-        return with_moments(forecast, self._returns.T @ self._returns / len(losses))
+        return with_moments(forecast, returns.T @ returns / len(returns))
 
     def simulate(
         self, exposures: Floats, days: int, count: int, random: np.random.Generator
     ) -> Floats:
         """Days are drawn from the window independently."""
-        losses = -revalue(exposures, self._returns, self._rates).sum(axis=1)
+        losses = -revalue(exposures, self._scenarios(exposures), self._rates).sum(axis=1)
         return np.asarray(random.choice(losses, (days, count)).sum(axis=0))
 
-    def dump(self) -> State:
-        return {"returns": self._returns}
+    def dump(self) -> SavedHistorical:
+        return {"returns": self._returns, "observed": self._observed}
 
-    def load(self, state: State) -> None:
-        self._returns = state["returns"]
+    def load(self, state: SavedHistorical) -> None:
+        self._returns, self._observed = state["returns"], state["observed"]
 
 
 def filled_in(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:

@@ -68,16 +68,30 @@ def repair(moments: Floats) -> tuple[Floats, bool]:
 
 def fill_in(x: Floats, moments: Floats) -> tuple[Floats, Floats]:
     """The mean and covariance of x, shape (series,), given the part of it that was observed."""
-    gone = np.isnan(x)
-    seen = ~gone & (np.diag(moments) > 0)
-    among_seen = moments[np.ix_(seen, seen)]
-    across = moments[np.ix_(seen, gone)]
-    slopes = np.linalg.solve(among_seen + 1e-10 * np.diag(np.diag(among_seen)), across)
-    mean, covariance = x.copy(), np.zeros_like(moments)
+    is_gone = np.isnan(x)
+    gone, seen = np.flatnonzero(is_gone), np.flatnonzero(~is_gone & (moments.diagonal() > 0))
+    of_seen = moments.take(seen, axis=0)
+    among_seen, across = of_seen.take(seen, axis=1), of_seen.take(gone, axis=1)
+    among_seen.flat[:: len(seen) + 1] *= 1 + 1e-10  # some of them may be twins
+    slopes = np.linalg.solve(among_seen, across)
+    mean, covariance = x.copy(), np.zeros(moments.shape)
     mean[gone] = x[seen] @ slopes
-    unexplained = moments[np.ix_(gone, gone)] - across.T @ slopes
-    covariance[np.ix_(gone, gone)] = (unexplained + unexplained.T) / 2
+    unexplained = moments[gone[:, None], gone] - across.T @ slopes
+    covariance[gone[:, None], gone] = (unexplained + unexplained.T) / 2
     return mean, covariance
+
+
+def informative_days(returns: Floats, observed: Booleans, exposures: Floats) -> Booleans:
+    """The days on which at least half of a position's risk had a return of its own.
+
+    A weekend on which only a small holding moved says nothing of the book on a weekday.
+    `returns` has no gaps, and both have shape (days, instruments).
+    """
+    seen = observed.astype(float)
+    variances = np.einsum("ti,ti->i", seen * returns, returns) / np.maximum(seen.sum(axis=0), 1)
+    risks = np.abs(exposures) * np.sqrt(variances)
+    days = seen @ risks >= risks.sum() / 2
+    return np.asarray(days if days.sum() >= min(MIN_RETURNS, len(days)) else observed.any(axis=1))
 
 
 def smooth(

@@ -6,8 +6,9 @@ from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.models.forecast import Forecast
+from streamrisk.saved_state import SavedModel
 
 
 class ModelError(Exception):
@@ -67,7 +68,8 @@ class RiskModel(Protocol):
     ) -> Floats:
         """The total loss over `days` on each of `count` paths, rebalancing daily."""
 
-    def dump(self) -> State:
+    def dump(self) -> SavedModel:
         """Everything that `load` needs to carry on with identical results."""
 
-    def load(self, state: State) -> None: ...
+    def load(self, state: Any) -> None:
+        """Take up what this model's own `dump` gave."""

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from streamrisk.backtesting.score import Score
-from streamrisk.engine.records import FlagKind
+from streamrisk.engine.records import FlagKind, Suspicion
 from streamrisk.engine.standing import ModelStanding, Standing
 from streamrisk.errors import some_of
-from streamrisk.market.suspects import Suspicion
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
@@ -36,6 +35,13 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
         findings += _desk_pnl(entry.standing)
         findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
+        findings += _earlier_flags(entry.standing)
+    for moved in overview.moved_presets.get(entry.portfolio, ()):
+        text = (
+            f"The preset {moved.preset} has moved on ({moved.changes}). The model {moved.model} "
+            "keeps its options until `streamrisk rebuild` adopts the new ones."
+        )
+        findings.append(Finding("info", text))
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 
 
@@ -91,9 +97,10 @@ def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
     for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
+            whose = "" if score.deciding_exceptions == score.exceptions else " of the desk's P&L"
             text = (
                 f"{score.zone.capitalize()} zone at {words.level(at.level)}: "
-                f"{words.count(score.exceptions, 'exception')} in the last "
+                f"{words.count(score.deciding_exceptions, 'exception')}{whose} in the last "
                 f"{score.observations} days, against {words.expected(score.expected)} expected."
             )
             grave = score.zone == "red" and at is model.headline
@@ -128,6 +135,12 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
             f"Calibration multiplies VaR at {level} by {factor:.2f}: the model beneath it is off."
         )
         yield Finding("warning", text)
+    if (unaided := at.uncalibrated) and unaided.zone == "red":
+        text = (
+            f"Before calibration the model is in the red zone at {level}, with "
+            f"{words.count(unaided.exceptions, 'exception')} in {unaided.observations} days."
+        )
+        yield Finding("warning", text)
     for each in model.levels:
         if (score := each.windows["250"]).frtb_desk_breached:
             limit = f"{score.frtb_desk_limit} exceptions at {words.level(each.level)}"
@@ -146,7 +159,6 @@ def _desk_pnl(standing: Standing) -> Iterator[Finding]:
 
 
 def _other_models(standing: Standing) -> Iterator[Finding]:
-    """Calibration can keep the first model green while the one beneath it fails."""
     for model in standing.models[1:]:
         if (zone := model.headline.windows["250"].zone) in ("yellow", "red"):
             level = words.level(model.headline.level)
@@ -176,7 +188,21 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "factor_dropped": "Factor left out",
     "missing_forecast": "No forecast",
     "missing_horizon": "No forecast over several days",
+    "repeated_day": "Repeated day",
+    "not_daily": "Prices are not daily",
+    "thin_trading": "Thinly traded",
+    "stray_date": "Stray date",
+    "shifted_dates": "Dates look shifted",
+    "readjusted_prices": "Readjusted prices",
+    "suspected_delisting": "Suspected delisting",
+    "pegged": "Pegged",
+    "calendar_ending": "Calendar ending",
+    "implausible_var": "Implausible VaR",
 }
+_CRITICAL_FLAGS = ("missing_forecast", "unvalued_position", "repeated_day")
+_LASTING_FLAGS = ("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day")
+"""Kinds that go on affecting the figures after their day."""
+_LASTING_DAYS = 365
 
 
 def _flags(standing: Standing) -> Iterator[Finding]:
@@ -189,10 +215,21 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
         text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         yield Finding(
-            "critical" if kind in ("missing_forecast", "unvalued_position") else "warning",
+            "critical" if kind in _CRITICAL_FLAGS else "warning",
             f"{text} ({'; '.join(list(causes)[:3])}{more}).",
         )
+
+
+def _earlier_flags(standing: Standing) -> Iterator[Finding]:
+    for flag in standing.earlier_flags:
+        if flag.kind in _LASTING_FLAGS:
+            total = standing.flag_totals[flag.kind]
+            when = f"on {flag.date}" if total == 1 else f"{total:,} times, last on {flag.date}"
+            cause = ": ".join(filter(None, (flag.symbol, flag.detail)))
+            is_recent = (standing.as_of - flag.date).days <= _LASTING_DAYS
+            text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({cause})."
+            yield Finding("warning" if is_recent and flag.kind == "stray_date" else "info", text)
     suspects = sum(standing.flag_totals[kind] for kind in get_args(Suspicion))
-    if earlier := suspects - sum(len(by_kind[kind]) for kind in get_args(Suspicion)):
-        text = "may be splits or bad ticks, and count as real; the flags name them"
+    if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in standing.flags):
+        text = "may be splits or bad ticks, and count in the P&L; the flags name them"
         yield Finding("info", f"Earlier moves ({earlier:,}) {text}.")

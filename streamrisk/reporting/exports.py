@@ -3,10 +3,10 @@
 import csv
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, TextIO
 
-from sqlalchemy import Table
+from sqlalchemy import Connection, Table
 
 from streamrisk.engine.backtest import Outcome
 from streamrisk.engine.records import (
@@ -17,6 +17,7 @@ from streamrisk.engine.records import (
     ForecastRecord,
     Ledger,
 )
+from streamrisk.release import VERSION
 from streamrisk.store import current, tables
 from streamrisk.store.database import Database
 
@@ -36,20 +37,46 @@ class Export:
     spread: Callable[[Row], Iterable[Row]] = lambda record: (record,)
     """From a record to its rows."""
     spread_fields: tuple[str, ...] = ()
+    is_versioned: bool = False
+    """Whether its rows end with the version that made them."""
 
     @property
     def header(self) -> tuple[str, ...]:
-        return ("portfolio", *(self.spread_fields or self.fields))
+        return self.header_for(revisions=False)
+
+    def header_for(self, revisions: bool) -> tuple[str, ...]:
+        of_revisions = current.REVISION_COLUMNS if revisions else ()
+        fields = self.spread_fields or self.fields
+        return ("portfolio", *fields, *of_revisions, *self._last_fields(revisions))
+
+    def _last_fields(self, revisions: bool) -> tuple[str, ...]:
+        if not self.is_versioned:
+            return ()
+        return ("version", "material") if revisions else ("version",)
 
     def rows(self, portfolio: str, records: Iterable[Row]) -> Iterator[Row]:
         return ((portfolio, *row) for record in records for row in self.spread(record))
 
     def of_backtest(self, outcome: Outcome) -> Iterator[Row]:
-        return self.rows(outcome.portfolio.name, self.records(outcome.ledger))
+        rows = self.rows(outcome.portfolio.name, self.records(outcome.ledger))
+        return ((*row, VERSION) for row in rows) if self.is_versioned else rows
+
+    def of_store(self, connection: Connection, portfolio: str, revisions: bool) -> Iterator[Row]:
+        last = self._last_fields(revisions)
+        records = current.read_published(
+            connection, self.table, portfolio, self.fields, revisions, last
+        )
+        if self.table is tables.flag_rows:  # the store finds some flags itself, in no revision
+            no_revision = (None,) * len(current.REVISION_COLUMNS) if revisions else ()
+            found = current.read_readjustments_of(connection, portfolio)
+            records += [(*astuple(flag), *no_revision) for flag in found]
+        return self.rows(portfolio, records)
 
 
 EXPORTS = {
-    "forecasts": Export(tables.forecast_rows, ForecastRecord._fields, Ledger.forecasts),
+    "forecasts": Export(
+        tables.forecast_rows, ForecastRecord._fields, Ledger.forecasts, is_versioned=True
+    ),
     "exceptions": Export(tables.exception_rows, ExceptionRecord._fields, Ledger.exceptions),
     "contributions": Export(
         tables.contribution_rows,
@@ -77,13 +104,9 @@ def export(
             return
         kind = EXPORTS[what]
         rows = (
-            row
-            for name in sorted(portfolios)
-            for row in kind.rows(
-                name, current.read_published(connection, kind.table, name, kind.fields, revisions)
-            )
+            row for name in sorted(portfolios) for row in kind.of_store(connection, name, revisions)
         )
-        write_csv(out, [*kind.header, *(current.REVISION_COLUMNS if revisions else ())], rows)
+        write_csv(out, kind.header_for(revisions), rows)
 
 
 def write_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Row]) -> None:

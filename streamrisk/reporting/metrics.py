@@ -34,6 +34,9 @@ GAUGES = {
     "refit_failures": "Refits that have failed over the model's whole history.",
     "alerting": "1 for the model and level that alerts are raised on.",
     "var": "Tomorrow's value at risk: a positive loss in the portfolio's currency.",
+    "second_opinion_var": "The VaR that alerts, by a plain EWMA or by historical simulation.",
+    "implausible_var": "1 if the VaR that alerts is far from both of those.",
+    "uncalibrated_zone": "The zone of a calibrated model before calibration, over 250 days.",
     "es": "Tomorrow's expected shortfall: a positive loss in the portfolio's currency.",
     "var_standard_error": "The simulation's standard error of the VaR.",
     "horizon_var": "VaR over several days, by simulated paths or by the square root of time.",
@@ -142,6 +145,10 @@ def _of_portfolio(standing: Standing, labels: Labels, in_full: bool) -> Iterator
     yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
     yield "portfolio_value", labels, standing.value
     yield "pnl", labels, standing.pnl
+    yield "implausible_var", labels, any(flag.kind == "implausible_var" for flag in standing.flags)
+    if opinion := standing.second_opinion:
+        yield "second_opinion_var", {**labels, "method": "ewma"}, opinion.ewma
+        yield "second_opinion_var", {**labels, "method": "historical"}, opinion.historical
     if found := standing.attribution:
         yield "attribution_spearman", labels, found.spearman
         yield "attribution_kolmogorov_smirnov", labels, found.kolmogorov_smirnov
@@ -166,6 +173,8 @@ def _of_level(at: LevelStanding, labels: Labels, with_tests: bool) -> Iterator[S
     yield "es", labels, at.es
     yield "var_standard_error", labels, at.var_error
     yield "calibration_factor", labels, at.calibration_factor
+    if at.uncalibrated:
+        yield "uncalibrated_zone", labels, _number(at.uncalibrated.zone)
     if over := at.horizon:
         for method, var, es in (
             ("paths", over.var, over.es),

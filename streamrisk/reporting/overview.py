@@ -4,18 +4,27 @@ import datetime as dt
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.standing import Standing
-from streamrisk.market.calendars import last_session
+from streamrisk.errors import differences
+from streamrisk.market.calendars import Holidays, last_session
 from streamrisk.market.cutoff import last_cutoff
 from streamrisk.store import current
-from streamrisk.store.claims import STANDING
 from streamrisk.store.current import Entry
 from streamrisk.store.feed import FeedRecord, read_feed_record
+from streamrisk.store.forms.status import status_as_json_values
+
+
+class MovedPreset(NamedTuple):
+    """A model that keeps what its preset once meant."""
+
+    model: str
+    preset: str
+    changes: str
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,9 @@ class Overview:
     feed: FeedRecord = field(default_factory=FeedRecord)
     limits: dict[str, float] = field(default_factory=dict)
     """Of VaR, for the portfolios that have one."""
+    holidays: Holidays = field(default_factory=dict)
+    moved_presets: dict[str, list[MovedPreset]] = field(default_factory=dict)
+    """By portfolio."""
 
     @classmethod
     def of_store(
@@ -37,11 +49,14 @@ class Overview:
         known: dict[str, Entry] | None = None,
     ) -> "Overview":
         """Of the named portfolios, or of all."""
+        entries = current.read_entries(connection, names or settings.portfolios, known)
         return cls(
-            current.read_entries(connection, names or settings.portfolios, known),
+            entries,
             last_cutoff(settings.close, now),
             read_feed_record(connection),
             settings.var_limits(),
+            settings.holidays,
+            {e.portfolio: _moved_presets(settings, e) for e in entries if e.outdated_presets},
         )
 
     @property
@@ -54,7 +69,7 @@ class Overview:
         """The latest session that is past its cut-off, if the portfolio has not closed it."""
         if self.cutoff is None or standing.as_of >= self.cutoff:
             return None
-        due = last_session(standing.calendars, self.cutoff)
+        due = last_session(standing.calendars, self.cutoff, self.holidays)
         return due if due > standing.as_of else None
 
     def is_stale(self, entry: Entry) -> bool:
@@ -62,7 +77,7 @@ class Overview:
         standing = entry.standing
         if standing is None or standing.models[0].headline.var is None:
             return True
-        return self.overdue(standing) is not None
+        return standing.is_repeated or self.overdue(standing) is not None
 
     def as_dict(self) -> dict[str, Any]:
         """JSON values only."""
@@ -80,7 +95,21 @@ class Overview:
             "waiting_for": list(entry.unpriced),
             "var_limit": self.limits.get(entry.portfolio),
             "position_pending": entry.traded,
+            "moved_presets": [
+                {"model": each.model, "preset": each.preset, "changes": each.changes}
+                for each in self.moved_presets.get(entry.portfolio, ())
+            ],
         }
         if entry.standing is None:
             return described | {"as_of": None, "models": []}
-        return described | dict(STANDING.dump_python(entry.standing, mode="json"))
+        return described | status_as_json_values(entry.standing)
+
+
+def _moved_presets(settings: Settings, entry: Entry) -> list[MovedPreset]:
+    moved = []
+    for model in settings.portfolios[entry.portfolio].models:
+        kept, todays = settings.model(model, entry.outdated_presets), settings.model(model)
+        if kept != todays:
+            changes = differences(dict(kept), dict(todays))
+            moved.append(MovedPreset(model, settings.preset_of(model), changes))
+    return moved

@@ -40,6 +40,8 @@ def show(overview: Overview) -> None:
                 f"P&L {words.money(standing.pnl)}",
                 "not bold",
             )
+            if standing.forecast_for:
+                title.append(f"; forecast for {standing.forecast_for}", "not bold")
         console.print(title)
         if standing:
             console.print(_table(standing))
@@ -48,6 +50,10 @@ def show(overview: Overview) -> None:
                 figures = map(words.money, (over.var, over.es, over.scaled_var, over.scaled_es))
                 text = "VaR {} and ES {} by paths, {} and {} by scaling.".format(*figures)
                 console.print(f"Over {over.days} days at {words.level(at.level)}: {text}")
+            if opinion := standing.second_opinion:
+                console.print(
+                    f"Second opinion at {words.level(at.level)}: {words.opinion(opinion)}"
+                )
             if at.actual:
                 text = words.standing_of(at.actual["250"])
                 console.print(
@@ -71,11 +77,14 @@ def show_evaluation(outcomes: Outcomes, level: float, score: Score, recent: Scor
     for title, each in list(windows.items())[: 1 + (recent.observations < score.observations)]:
         zone = (f"{each.zone.capitalize()} zone", each.zone) if each.zone else "No zone yet"
         console.print(Text.assemble(f"{title}. ", zone, ": ", words.standing_of(each)))
-    if outcomes.days_without_var:
-        missing = words.count(outcomes.days_without_var, "day")
-        console.print(f"{missing} without a VaR: left out of the tests, and exceptions to FRTB.")
+    for what, count in (("VaR", outcomes.days_without_var), ("P&L", outcomes.days_without_pnl)):
+        if count:
+            missing = f"{words.count(count, 'day')} without a {what}"
+            console.print(f"{missing}: left out of the tests, and exceptions to FRTB.")
     if outcomes.skipped:
-        console.print(f"{words.count(outcomes.skipped, 'row')} skipped: no P&L, or no VaR yet.")
+        console.print(
+            f"{words.count(outcomes.skipped, 'row')} skipped: nothing to test, or no VaR yet."
+        )
     table = table_of(1, "test", "statistic", "p", "exact p")
     table.add_column("verdict", overflow="fold")
     for name, about in catalogue.TESTS.items():
@@ -114,7 +123,7 @@ def _table(standing: Standing) -> Table:
                 words.money(at.var),
                 words.money(at.es),
                 Text(recent.zone or words.NONE, recent.zone or ""),
-                str(recent.exceptions),
+                str(recent.deciding_exceptions),
                 words.share(ever.exceptions, ever.observations),
                 *(
                     words.deciding_p(ever.tests[name])

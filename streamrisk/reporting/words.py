@@ -2,20 +2,18 @@
 
 import math
 
+from streamrisk import amounts
 from streamrisk.backtesting.attribution import Attribution
 from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import Cause
+from streamrisk.engine.second_opinion import SecondOpinion
 
 NONE = "–"
 
 
 def money(amount: float | None) -> str:
-    """Whole units for large amounts, and four significant digits for small ones."""
-    if amount is None:
-        return NONE
-    decimals = max(0, 3 - math.floor(math.log10(abs(amount)))) if amount else 0
-    return f"{amount + 0.0:,.{min(decimals, 8)}f}"
+    return NONE if amount is None else amounts.written(amount)
 
 
 def level(value: float) -> str:
@@ -61,6 +59,8 @@ def figures(result: Result) -> str:
 def standing_of(score: Score) -> str:
     """The count behind a zone, and what regulation makes of it."""
     text = f"{count(score.exceptions, 'exception')}, {expected(score.expected)} expected."
+    if score.deciding_exceptions != score.exceptions:
+        text += f" The desk's own P&L has {score.deciding_exceptions}, which decide the zone."
     if score.coverage == "too_few":
         text += " Too few: VaR is too conservative."
     if score.frtb_exceptions not in (None, score.exceptions):
@@ -79,6 +79,13 @@ def attribution(found: Attribution) -> str:
         f"Against the desk's hypothetical P&L on {count(found.observations, 'day')}, Spearman's "
         f"correlation is {statistic(found.spearman)} and the Kolmogorov-Smirnov distance "
         f"{found.kolmogorov_smirnov:.3f}."
+    )
+
+
+def opinion(found: SecondOpinion) -> str:
+    return (
+        f"a plain EWMA gives a VaR of {money(found.ewma)}, "
+        f"and historical simulation {money(found.historical)}."
     )
 
 

@@ -8,7 +8,6 @@ from collections.abc import Container
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from streamrisk.arrays import State
 from streamrisk.config.secrets import redact
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Kinds
@@ -17,6 +16,7 @@ from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, is_complete, prices_ahead, replay
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.market.prices import PriceTable
+from streamrisk.saved_state import SavedEngine
 from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, Work
@@ -27,11 +27,12 @@ log = logging.getLogger(__name__)
 
 _SAVE_EVERY_SECONDS = 2.0
 _CAUSES = {
-    "price": "prices",
-    "split": "splits",
-    "positions": "positions",
-    "actual": "actual P&L",
-    "hypothetical": "hypothetical P&L",
+    "price": "late or changed prices",
+    "withdrawal": "withdrawn prices",
+    "split": "late or changed splits",
+    "positions": "late or changed positions",
+    "actual": "late or changed actual P&L",
+    "hypothetical": "late or changed hypothetical P&L",
 }
 
 
@@ -93,16 +94,16 @@ class Closer:
                 has_events = any(change.kind != "price" for change in changes)
                 token, engine = self._engines.pop(name, ("", None))  # until its work is saved
                 if engine is None or token != row.token or reason or has_events:
-                    engine = claim.engine(snapshot.batch, self._kinds, restate_from)
+                    engine = claim.engine(snapshot, self._kinds, restate_from)
                 ahead = prices_ahead(engine, snapshot)
-                if not (cycle.settled or _is_one_complete_day(engine, ahead)):
+                if not (cycle.settled or _is_one_complete_day(engine, ahead, snapshot)):
                     self._engines[name] = row.token, engine
                     return False
 
                 work, exhausted = self._compute(claim, engine, cycle, reason, len(ahead))
                 if work is None:
                     return False
-                pending = any(days_ahead(engine, prices_ahead(engine, snapshot)))
+                pending = any(days_ahead(engine, prices_ahead(engine, snapshot), snapshot))
                 if work.ledger.days or reason or has_events or _is_about_to_go_live(claim, engine):
                     work = replace(work, standing=engine.standing())
                     token, revised = claim.save(work, snapshot.batch, pending, exhausted)
@@ -123,17 +124,17 @@ class Closer:
         A restatement is saved whole or not at all, so that readers never see half of one.
         """
         after, closed = engine.as_of or dt.date.min, claim.row.as_of or dt.date.min
-        total = engine.count + ahead - (engine.as_of is None)
-        ledger, exhausted = Ledger(), True
-        snapshots: dict[int, State] = {}
+        total = engine.day_number + ahead - (engine.as_of is None)
+        ledger, exhausted = Ledger(opening=engine.open_forecasts()), True
+        snapshots: dict[int, SavedEngine] = {}
         began = lap = time.monotonic()
         last = dt.date.max if cycle.new_days else closed
         for day in replay(engine, cycle.snapshot, max(cycle.cutoff, closed), last):
             ledger.days.append(day)
-            snapshots = {n: s for n, s in snapshots.items() if states.is_kept(n, engine.count)}
-            snapshots[engine.count] = engine.dump()
+            snapshots = {n: s for n, s in snapshots.items() if states.is_kept(n, engine.day_number)}
+            snapshots[engine.day_number] = engine.dump()
             self._observe(Timing(time.monotonic() - lap, day.refit_seconds))
-            self._progress(claim.row.name, engine.count, total)
+            self._progress(claim.row.name, engine.day_number, total)
             lap = time.monotonic()
             if day.date < closed:
                 if self._stop.is_set():
@@ -155,26 +156,26 @@ class Closer:
 
 def _is_about_to_go_live(claim: Claim, engine: Engine) -> bool:
     """The first replay was last saved on its final day, before that was known to be the end."""
-    _, first = engine.portfolio.recipe.models[0]
-    return not claim.row.live and engine.count >= first.min_history
+    return not claim.row.live and engine.is_forecasting
 
 
-def _is_one_complete_day(engine: Engine, ahead: PriceTable) -> bool:
+def _is_one_complete_day(engine: Engine, ahead: PriceTable, snapshot: Snapshot) -> bool:
     """Or no day at all."""
-    days = list(islice(days_ahead(engine, ahead), 2))
+    days = list(islice(days_ahead(engine, ahead, snapshot), 2))
     return len(days) < 2 and all(is_complete(engine, close) for close in days)
 
 
 def _restatement(claim: Claim, changes: list[Change]) -> tuple[dt.date, str | None]:
     """The first closed day that is out of date, and why."""
     row = claim.row
-    if row.recompute:
-        return dt.date.min, row.recompute
     late = [change for change in changes if change.date <= (row.as_of or dt.date.min)]
+    if row.recompute:
+        dates = [row.recompute_from or dt.date.min, *(change.date for change in late)]
+        return min(dates), row.recompute
     if not late:
         return dt.date.max, None
     causes = [
-        f"late or changed {title}: "
+        f"{title}: "
         + some_of(f"{change.subject} from {change.date}" for change in late if change.kind == kind)
         for kind, title in _CAUSES.items()
         if any(change.kind == kind for change in late)

@@ -7,16 +7,19 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Delivery, Feed, Survey
 from streamrisk.feeds.messages import Audience, decode
 from streamrisk.market.cutoff import latest_date_on_earth
 from streamrisk.store import feed as stored_feed
 from streamrisk.store.batches import latest_batch, lock_ingest
 from streamrisk.store.database import Database
-from streamrisk.store.events import StampedEvent, store_events
+from streamrisk.store.events import StampedEvent, store_events, symbols_in_positions
 from streamrisk.store.feed import Reject
 from streamrisk.store.quotes import StampedQuote, store_quotes
+from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
 
 log = logging.getLogger(__name__)
 
@@ -39,16 +42,50 @@ class _Misaligned(Exception):
     """The topic or the store has changed under the reader, which has to start again."""
 
 
+class _Records(NamedTuple):
+    """What one delivery holds."""
+
+    quotes: list[StampedQuote]
+    withdrawals: list[StampedWithdrawal]
+    events: list[StampedEvent]
+    rejects: list[Reject]
+
+
+class _PlainPrices:
+    """The symbols whose quotes must be above zero, while one delivery is decoded.
+
+    Only a quote that is not has to ask, so the store is seldom read. `events` are those of the
+    delivery so far.
+    """
+
+    def __init__(self, database: Database, settings: Settings, events: list[StampedEvent]) -> None:
+        self._database, self._settings, self._events = database, settings, events
+        self._symbols: set[str] | None = None
+        self._events_seen = 0
+
+    def __contains__(self, symbol: object) -> bool:
+        if not self._settings.instrument(str(symbol)).is_positive:
+            return False
+        if self._symbols is None:
+            with self._database.read() as connection:
+                self._symbols = {*self._settings.plain_prices(symbols_in_positions(connection))}
+        for event, *_ in self._events[self._events_seen :]:
+            if event.kind == "positions":
+                self._symbols.update(event.symbols)
+        self._events_seen = len(self._events)
+        return symbol in self._symbols
+
+
 class Ingest:
     def __init__(
         self,
         database: Database,
         open_feed: Callable[[], Feed],
-        audience: Audience,
+        settings: Settings,
         clock: Callable[[], dt.datetime],
     ) -> None:
         self._database, self._open_feed = database, open_feed
-        self._audience, self._clock = audience, clock
+        self._settings, self._audience, self._clock = settings, Audience.of(settings), clock
         self.horizon: Horizon | None = None
         """None until the first backlog is in."""
         self.lag: dict[int, int] = {}
@@ -110,37 +147,30 @@ class Ingest:
                 writing.result()
             writing = None
             if self.is_reading and len(delivery.messages) >= BACKLOG:
-                writing = writer.submit(self._store, feed.topic, topic_id, delivery, *decoded)
+                writing = writer.submit(self._store, feed.topic, topic_id, delivery, decoded)
             elif any(after != stored[part] for part, (_, after) in delivery.spans.items()):
-                self._store(feed.topic, topic_id, delivery, *decoded)
+                self._store(feed.topic, topic_id, delivery, decoded)
             self.is_reading = True
 
-    def _decode(
-        self, delivery: Delivery
-    ) -> tuple[list[StampedQuote], list[StampedEvent], list[Reject]]:
-        latest = latest_date_on_earth(self._clock())
-        quotes, events, rejects = [], [], []
+    def _decode(self, delivery: Delivery) -> _Records:
+        latest, found = latest_date_on_earth(self._clock()), _Records([], [], [], [])
+        plain_prices = _PlainPrices(self._database, self._settings, found.events)
+        audience = self._audience._replace(plain_prices=plain_prices)
         for partition, offset, sent, value in delivery.messages:
-            priced, dated, refusal = decode(value or b"", latest, self._audience)
+            priced, dated, refusal, withdrawal = decode(value or b"", latest, audience)
             for quote in priced:
-                quotes.append(StampedQuote(*quote, sent, offset, partition))
+                found.quotes.append(StampedQuote(*quote, sent, offset, partition))
             for event in dated:
-                events.append(StampedEvent(event, sent, offset, partition))
+                found.events.append(StampedEvent(event, sent, offset, partition))
+            if withdrawal:
+                found.withdrawals.append(StampedWithdrawal(*withdrawal, sent, offset, partition))
             if refusal:
-                rejects.append(
+                found.rejects.append(
                     Reject(partition, offset, refusal.reason, refusal.detail, value or b"")
                 )
-        return quotes, events, rejects
+        return found
 
-    def _store(
-        self,
-        topic: str,
-        topic_id: str,
-        delivery: Delivery,
-        quotes: list[StampedQuote],
-        events: list[StampedEvent],
-        rejects: list[Reject],
-    ) -> None:
+    def _store(self, topic: str, topic_id: str, delivery: Delivery, found: _Records) -> None:
         """With the offsets, in one transaction."""
         with self._database.write() as connection:
             lock_ingest(connection)
@@ -148,10 +178,11 @@ class Ingest:
             if any(stored.get(part, -1) < before for part, (before, _) in delivery.spans.items()):
                 raise _Misaligned("the store has gone back to earlier offsets")
             # After a rebalance, another replica may have stored some of these already.
-            rejects = [reject for reject in rejects if reject.offset >= stored[reject.partition]]
+            rejects = [each for each in found.rejects if each.offset >= stored[each.partition]]
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
-            outdated = store_quotes(connection, quotes).outdated
-            outdated += store_events(connection, events).outdated
+            outdated = store_withdrawals(connection, found.withdrawals).outdated
+            outdated += store_quotes(connection, found.quotes).outdated
+            outdated += store_events(connection, found.events).outdated
             stored_feed.store_rejects(connection, topic, rejects)
             stored_feed.advance_offsets(connection, topic, reached)
         if outdated:

@@ -11,7 +11,6 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
-from streamrisk.feeds.messages import Audience
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.overview import Overview
 from streamrisk.service.closer import Closer, Cycle
@@ -89,7 +88,7 @@ class Monitor:
 
         if not (self._feed or kafka):
             return None
-        return Ingest(self.database, open_feed, Audience.of(self.settings), self.clock)
+        return Ingest(self.database, open_feed, self.settings, self.clock)
 
     def stored_horizon(self) -> Horizon:
         """Without a feed, what is in the store is all there is."""

@@ -6,23 +6,22 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, select, update
 
-from streamrisk.arrays import State
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Kinds, Recipe
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.standing import Standing
 from streamrisk.market.cutoff import utc_now
+from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
 from streamrisk.store.database import Database
 from streamrisk.store.engines import load_engine
+from streamrisk.store.forms.status import write_status
 from streamrisk.store.revisions import Published
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
-STANDING = TypeAdapter(Standing)
 _P = portfolio_rows.c
 
 
@@ -59,7 +58,7 @@ class Work:
     recipe: Recipe
     """It gains the instruments that dated positions bring in."""
     ledger: Ledger
-    snapshots: Mapping[int, State]
+    snapshots: Mapping[int, SavedEngine]
     reason: str | None
     """Why closed days were computed again, if they were."""
     standing: Standing | None = None
@@ -72,18 +71,18 @@ class Claim:
         self._database, self._locked = database, locked
         self.row = row
 
-    def engine(self, batch: int, kinds: Kinds, before: dt.date) -> Engine:
+    def engine(self, snapshot: Snapshot, kinds: Kinds, before: dt.date) -> Engine:
         with self._reading() as connection:
-            return load_engine(connection, self.row, batch, kinds, before)
+            return load_engine(connection, self.row, snapshot, kinds, before)
 
     def save(self, work: Work, batch: int, pending: bool, caught_up: bool) -> tuple[str, bool]:
         """`caught_up` says that no backlog is left.
 
-        Returns the portfolio's new token, and whether a published figure was superseded.
+        Returns the portfolio's new token, and whether a published figure changed materially.
         """
         name, columns, standing = self.row.name, registry.recipe_columns(work.recipe), work.standing
         with self._writing() as connection:
-            published = Published(self.row.revision, set())
+            published = Published(self.row.revision, set(), is_material=False)
             if work.ledger.days or work.reason:
                 published = revisions.publish(
                     connection,
@@ -103,11 +102,12 @@ class Claim:
                 seen_batch=batch,
                 pending=pending,
                 as_of=standing and standing.as_of,
-                standing=standing and STANDING.dump_json(standing).decode(),
+                standing=standing and write_status(standing),
                 recompute=None,
+                recompute_from=None,
                 problem=None,
             )
-        return columns["token"], published.revision != self.row.revision
+        return columns["token"], published.is_material
 
     def _news(self, work: Work, published: Published, caught_up: bool) -> dict[str, Any]:
         """An exception is news once the portfolio is live, or on the day that it becomes so."""

@@ -1,16 +1,19 @@
 """Reads what has been published."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sqlalchemy import Connection, Table, and_, exists, null, select, union_all
 
+from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.standing import Standing
 from streamrisk.store import tables
-from streamrisk.store.claims import STANDING
+from streamrisk.store.forms.options import read_outdated_presets
+from streamrisk.store.forms.status import read_status
+from streamrisk.store.readjustments import read_readjustments
 
 REVISION_COLUMNS = ("revision", "superseded_in", "superseded_because")
 _REMOVED = (
@@ -40,6 +43,10 @@ class Entry:
     """When the model and level that alert last had an exception that was news."""
     empty: bool = False
     """Whether it has never had a position."""
+    outdated_presets: Mapping[str, ModelSpec] = field(default_factory=dict)
+    """What it keeps of the presets that have changed since it first used them."""
+    readjustments: tuple[Flag, ...] = ()
+    """Those of its instruments that still stand. They are among the standing's flags too."""
 
 
 def read_entries(
@@ -63,16 +70,17 @@ def read_entries(
         later.label("traded"),
     )
     rows = {row.name: row for row in connection.execute(query)}
-    entries = []
+    readjusted, entries = read_readjustments(connection), []
     for name in sorted(names):
         if (row := rows.get(name)) is None:
             entries.append(Entry(name, None))
             continue
         if (last := known.get(name)) and last.token == row.token:
-            standing = last.standing
+            standing, presets = last.standing, last.outdated_presets
         else:
-            saved = connection.scalar(select(p.standing).where(p.name == name))
-            standing = STANDING.validate_json(saved) if saved else None
+            saved = connection.execute(select(p.standing, p.recipe).where(p.name == name)).one()
+            standing = read_status(saved.standing) if saved.standing else None
+            presets = read_outdated_presets(saved.recipe)
         problem = row.problem if row.active else _REMOVED
         unpriced = () if standing else without_prices(connection, row.symbols)
         known[name] = entry = Entry(
@@ -85,9 +93,18 @@ def read_entries(
             row.live,
             row.exception_noticed_at,
             not row.symbols,
+            presets,
         )
-        entries.append(entry)
+        entries.append(_with_flags(entry, [f for f in readjusted if f.symbol in row.symbols]))
     return entries
+
+
+def _with_flags(entry: Entry, readjusted: list[Flag]) -> Entry:
+    if not (readjusted and (standing := entry.standing)):
+        return entry
+    totals = standing.flag_totals | {"readjusted_prices": len(readjusted)}
+    standing = replace(standing, flags=standing.flags + readjusted, flag_totals=totals)
+    return replace(entry, standing=standing, readjustments=tuple(readjusted))
 
 
 def without_prices(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:
@@ -105,10 +122,12 @@ def read_published(
     portfolio: str,
     columns: Sequence[str],
     revisions: bool = False,
+    last: Sequence[str] = (),
 ) -> list[Any]:
     """A portfolio's rows by date, within each model if that is the first column.
 
-    `revisions` adds REVISION_COLUMNS."""
+    `revisions` adds REVISION_COLUMNS. The columns named in `last` follow those.
+    """
     c, made = table.c, tables.revision_rows
     query = select(*(c[name] for name in columns)).where(c.portfolio == portfolio)
     if revisions:
@@ -117,6 +136,7 @@ def read_published(
         query = query.select_from(table.outerjoin(made, superseding))
     else:
         query = query.where(c.superseded_in.is_(None))
+    query = query.add_columns(*(c[name] for name in last))
     rows = connection.execute(query.order_by(*table.primary_key)).all()
     # Names are sorted here, because a database's order for text depends on its locale.
     return sorted(rows, key=lambda row: row[0]) if columns[0] == "model" else list(rows)
@@ -125,7 +145,14 @@ def read_published(
 def read_flags(connection: Connection, portfolio: str) -> list[Flag]:
     """In date order."""
     rows = read_published(connection, tables.flag_rows, portfolio, tuple(Flag.__annotations__))
-    return [Flag(*row) for row in rows]
+    flags = [Flag(*row) for row in rows] + read_readjustments_of(connection, portfolio)
+    return sorted(flags, key=lambda flag: flag.date)
+
+
+def read_readjustments_of(connection: Connection, portfolio: str) -> list[Flag]:
+    p = tables.portfolio_rows.c
+    symbols = connection.scalar(select(p.symbols).where(p.name == portfolio)) or ()
+    return [flag for flag in read_readjustments(connection) if flag.symbol in symbols]
 
 
 def read_contributions(
@@ -139,10 +166,23 @@ def read_contributions(
 
 
 def read_revisions(connection: Connection, portfolio: str) -> list[tuple[int, dt.datetime, str]]:
+    """Those that did more than round figures differently."""
     c = tables.revision_rows.c
-    query = select(c.revision, c.made_at, c.reason).where(c.portfolio == portfolio)
+    query = select(c.revision, c.made_at, c.reason).where(c.portfolio == portfolio, c.material)
     rows = connection.execute(query.order_by(c.revision))
     return [(number, made, reason) for number, made, reason in rows]
+
+
+def read_price(connection: Connection, symbol: str, date: dt.date) -> tuple[float, int] | None:
+    """With the time at which it was sent, in milliseconds."""
+    q = tables.quotes.c
+    query = select(q.price, q.sent_ms).where(q.symbol == symbol, q.date == date)
+    row = connection.execute(query).first()
+    return None if row is None else (row.price, row.sent_ms)
+
+
+def read_symbols(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(tables.quotes.c.symbol).distinct()))
 
 
 def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, ...]]:

@@ -7,24 +7,32 @@ from sqlalchemy import Connection, Row, select
 
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Kinds
+from streamrisk.errors import StreamriskError
 from streamrisk.store import events, registry, states
+from streamrisk.store.database import Database
+from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
 
 def load_engine(
-    connection: Connection, row: Row[Any], batch: int, kinds: Kinds, before: dt.date = dt.date.max
+    connection: Connection, row: Row[Any], snapshot: Snapshot, kinds: Kinds, before: dt.date
 ) -> Engine:
-    """At its last saved close before a date, knowing the events up to a batch."""
-    state = states.load_state(connection, row.name, before)
-    ahead = events.read_events(
-        connection, batch, row.name, state["as_of"] if state else dt.date.min
-    )
-    engine = Engine(registry.read_portfolio(connection, row).with_events(ahead, kinds))
+    """At its last saved close before a date, knowing the events of a snapshot."""
+    portfolio = registry.read_portfolio(connection, row)
+    state = states.load_state(connection, row.name, before, portfolio.recipe)
+    after = state["as_of"] if state else dt.date.min
+    ahead = events.read_events(connection, snapshot.batch, row.name, after)
+    engine = Engine(portfolio.with_events(ahead, kinds))
     if state:
-        engine.load(state)
+        engine.load(state, snapshot)
     return engine
 
 
-def latest_engine(connection: Connection, name: str, kinds: Kinds) -> Engine:
+def latest_engine(database: Database, connection: Connection, name: str, kinds: Kinds) -> Engine:
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
-    return load_engine(connection, row, row.seen_batch, kinds)
+    # A state that is about to be replaced may be of other options than the portfolio now has.
+    if row.recompute:
+        raise StreamriskError(
+            f"{name!r} is to be computed again, since {row.recompute}; run it first"
+        )
+    return load_engine(connection, row, Snapshot(database, row.seen_batch), kinds, dt.date.max)

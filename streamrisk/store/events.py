@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select
 from streamrisk.market.events import PNL_KINDS, Event
 from streamrisk.store.batches import next_batch
 from streamrisk.store.quotes import Stored
-from streamrisk.store.tables import event_rows, store_info
+from streamrisk.store.tables import event_rows, portfolio_rows, store_info
 
 _E = event_rows.c
 _STAMP = ("sent_ms", "kafka_offset", "kafka_partition")
@@ -73,3 +73,15 @@ def read_events(connection: Connection, batch: int, portfolio: str, after: dt.da
     own = _E.kind.in_(["positions", *PNL_KINDS]), _E.subject == portfolio, _E.date > after
     rows = connection.execute(every.where(*own).union_all(every.where(_E.kind == "split")))
     return [Event(kind, subject, date, json.loads(body)) for kind, subject, date, body in rows]
+
+
+def symbols_in_positions(connection: Connection) -> set[str]:
+    """All that a portfolio has held, or has been sent a position in."""
+    p = portfolio_rows.c
+    symbols = {s for known in connection.scalars(select(p.symbols).where(p.active)) for s in known}
+    unseen = select(_E.subject, _E.date, _E.body).where(
+        _E.kind == "positions", _E.subject == p.name, _E.batch > p.seen_batch, p.active
+    )
+    for subject, date, body in connection.execute(unseen):
+        symbols.update(Event("positions", subject, date, json.loads(body)).symbols)
+    return symbols

@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, DateTime, bindparam, text, update
+from sqlalchemy import Connection, DateTime, bindparam, func, select, text, update
 
 from streamrisk.market.cutoff import utc_now
+from streamrisk.store import readjustments
 from streamrisk.store.batches import next_batch
-from streamrisk.store.tables import store_info
+from streamrisk.store.tables import replaced_quotes, store_info, withdrawals
 
 
 class StampedQuote(NamedTuple):
@@ -24,7 +25,7 @@ class Stored(NamedTuple):
     new: int = 0
     corrected: int = 0
     outdated: int = 0
-    """Differing from a stored price that was sent later, which stays."""
+    """Differing from a stored price that was sent later, which stays, or withdrawn later."""
 
 
 _STAGE = """
@@ -34,6 +35,12 @@ CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
 )"""
 _NEWER = """({0}.sent_ms, {0}.kafka_offset, {0}.kafka_partition)
     >= (quotes.sent_ms, quotes.kafka_offset, quotes.kafka_partition)"""
+_DROP_WITHDRAWN = """
+DELETE FROM incoming WHERE EXISTS (
+    SELECT 1 FROM withdrawals w WHERE w.symbol = incoming.symbol AND w.date = incoming.date
+    AND (w.sent_ms, w.kafka_offset, w.kafka_partition)
+        >= (incoming.sent_ms, incoming.kafka_offset, incoming.kafka_partition)
+)"""
 _COMPARE = f"""
 SELECT count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incoming")} THEN 1 END),
        count(CASE WHEN quotes.price <> incoming.price THEN 1 END)
@@ -69,16 +76,29 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
         return Stored()
     batch = next_batch(connection)
     _stage(connection, newest.values())
+    withdrawn = 0
+    if connection.scalar(select(withdrawals.c.symbol).limit(1)):
+        withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount
     new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
-    if new < len(newest):
+    if new < len(newest) - withdrawn:
         corrected, differing = connection.execute(text(_COMPARE)).one()
         if corrected:
             now = bindparam("now", utc_now(), DateTime(timezone=True))
             connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
         connection.execute(text(_MERGE), {"batch": batch})
+        changed = _replaced_in(connection, batch) if corrected else {}
+        readjustments.review(connection, {symbol for symbol, _ in newest}, changed)
     if new or corrected:
         connection.execute(update(store_info).values(batch=batch))
-    return Stored(new, corrected, differing - corrected)
+    return Stored(new, corrected, differing - corrected + withdrawn)
+
+
+def _replaced_in(connection: Connection, batch: int) -> dict[str, tuple[dt.date, dt.date]]:
+    """For each symbol, the first and the last date on which a batch replaced its price."""
+    old = replaced_quotes.c
+    query = select(old.symbol, func.min(old.date), func.max(old.date)).group_by(old.symbol)
+    rows = connection.execute(query.where(old.replaced_in == batch))
+    return {symbol: (first, last) for symbol, first, last in rows}
 
 
 def _stage(connection: Connection, arrived: Iterable[StampedQuote]) -> None:

@@ -6,18 +6,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, insert, select, update
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, Recipe
-from streamrisk.errors import InputError
+from streamrisk.errors import InputError, differences
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position
 from streamrisk.store.batches import lock_ingest
+from streamrisk.store.forms.options import dump_options, read_options
 from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
 
-_RECIPE = TypeAdapter(Recipe)
+_LONGEST_HOLIDAY = dt.timedelta(days=21)
 
 
 def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
@@ -26,7 +26,7 @@ def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
         .where(position_rows.c.portfolio == row.name, position_rows.c.superseded_at.is_(None))
         .order_by(position_rows.c.since)
     )
-    recipe = _RECIPE.validate_python(row.recipe)
+    recipe = read_options(row.recipe)
     return Portfolio(row.name, recipe, tuple(Position(*position) for position in positions))
 
 
@@ -42,7 +42,8 @@ def register(
 ) -> list[str]:
     """Returns the portfolios that have just left the settings.
 
-    Those named in `rebuild` accept any edit, and are marked to be computed again: with
+    A portfolio keeps what each preset meant when it first used it. Those named in `rebuild` take
+    today's presets, accept any edit, and are marked to be computed again: with
     `reset_positions`, as if they had always held what the settings say.
     """
     lock_ingest(connection)  # replicas that start together take turns
@@ -51,19 +52,23 @@ def register(
         if row.active != (name in settings.portfolios):
             _update(connection, name, {"active": not row.active})
     for name in settings.portfolios:
-        wanted = Portfolio.from_settings(settings, name)
         if name not in rows:
-            _create(connection, wanted)
+            _create(connection, Portfolio.from_settings(settings, name))
             continue
         stored = read_portfolio(connection, rows[name])
+        kept = {} if name in rebuild else stored.recipe.presets
+        wanted = Portfolio.from_settings(settings, name, kept)
         # Instruments that were held once are still part of the history.
         kinds = {symbol: settings.instrument(symbol) for symbol in stored.recipe.instruments}
         recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
         wanted = replace(wanted, recipe=recipe)
         # Settings that no longer name a position leave the one that has history in force.
         traded = _has_traded(stored, wanted) and (wanted.positions or not rows[name].live)
-        if name in rebuild or recipe != stored.recipe or traded:
+        is_edited = replace(recipe, presets=stored.recipe.presets) != stored.recipe
+        if name in rebuild or is_edited or traded:
             _edit(connection, stored, wanted, name in rebuild)
+        elif recipe != stored.recipe:
+            _update(connection, name, recipe_columns(recipe))
         if name in rebuild and reset_positions:
             _hold_from(connection, wanted, dt.date.min)
     return [name for name, row in rows.items() if row.active and name not in settings.portfolios]
@@ -92,7 +97,7 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             .distinct()
         )
     )
-    recompute = row.recompute
+    recompute, recompute_from = None, None
     if rebuild:
         recompute = "rebuilt from the stored prices"
     elif not with_history:
@@ -105,10 +110,26 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             recompute = "the list of models changed in the settings"
         elif (old.horizon, old.phase) != (new.horizon, new.phase):
             recompute = "the horizon or the days of the refits changed in the settings"
+        elif changed := _changed_holidays(old, new):
+            # The forecast before a holiday knows of it, and so does the latest close's status.
+            recompute = "the holidays changed in the settings"
+            recompute_from = min(min(changed) - _LONGEST_HOLIDAY, row.as_of)
+    if row.recompute and (recompute is None or recompute_from):  # an earlier edit is still waiting
+        recompute = row.recompute
+        recompute_from = row.recompute_from and min(row.recompute_from, recompute_from or row.as_of)
     if _has_traded(stored, wanted):
         since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
         _hold_from(connection, wanted, since)
-    _update(connection, name, _columns(new) | {"recompute": recompute})
+    _update(
+        connection, name, _columns(new) | {"recompute": recompute, "recompute_from": recompute_from}
+    )
+
+
+def _changed_holidays(old: Recipe, new: Recipe) -> set[dt.date]:
+    changed: set[dt.date] = set()
+    for calendar in filter(None, (each.calendar for each in new.instruments.values())):
+        changed |= {*old.holidays.get(calendar, ())} ^ {*new.holidays.get(calendar, ())}
+    return changed
 
 
 def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history: set[str]) -> None:
@@ -117,27 +138,21 @@ def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history:
         if model in with_history and was.get(model, spec) != spec:
             raise InputError(
                 f"model {model!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({_differences(dict(was[model]), dict(spec))}); give the changed model "
+                f"changed ({differences(dict(was[model]), dict(spec))}); give the changed model "
                 "a new name, or run `streamrisk rebuild` to compute its history again"
             )
     for symbol, kind in old.instruments.items():
         if new.instruments[symbol] != kind:
             raise InputError(
                 f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({_differences(dict(kind), dict(new.instruments[symbol]))}); "
+                f"changed ({differences(dict(kind), dict(new.instruments[symbol]))}); "
                 "put them back, or run `streamrisk rebuild` to compute that history again"
             )
 
 
-def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{key} from {old[key]} to {new[key]}" for key in old if key in new and old[key] != new[key]
-    )
-
-
 def recipe_columns(recipe: Recipe) -> dict[str, Any]:
     return {
-        "recipe": _RECIPE.dump_python(recipe, mode="json"),
+        "recipe": dump_options(recipe),
         "symbols": sorted(recipe.instruments),
         "token": new_token(),
     }

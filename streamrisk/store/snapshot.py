@@ -43,18 +43,22 @@ class Snapshot:
         self._depth = 0
 
     def changes(self, batch: int, portfolio: str, symbols: Iterable[str]) -> list[Change]:
-        """What is new or changed after `batch` and concerns a portfolio, the earliest first."""
+        """What has changed since `batch` and concerns a portfolio, the earliest first."""
         if batch not in self._changes:
-            q, e = self._quotes.c, event_rows.c
+            q, e, old = self._quotes.c, event_rows.c, replaced_quotes.c
             prices = select(literal("price"), q.symbol, func.min(q.date)).where(q.batch > batch)
             events = select(e.kind, e.subject, func.min(e.date))
             events = events.where(e.batch > batch, as_of_batch(self.batch))
+            withdrawn = select(literal("withdrawal"), old.symbol, func.min(old.date)).where(
+                old.withdrawn, old.replaced_in > batch, old.replaced_in <= self.batch
+            )
             rows = self._fetch(prices.group_by(q.symbol))
+            rows += self._fetch(withdrawn.group_by(old.symbol))
             rows += self._fetch(events.group_by(e.kind, e.subject))
             self._changes[batch] = {(kind, subject): date for kind, subject, date in rows}
         found = self._changes[batch]
         keys = [
-            *product(("price", "split"), symbols),
+            *product(("price", "withdrawal", "split"), symbols),
             *product(("positions", *PNL_KINDS), [portfolio]),
         ]
         return sorted(Change(found[key], *key) for key in keys if key in found)

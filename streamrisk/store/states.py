@@ -1,20 +1,14 @@
 """Saved engine states: the latest, and earlier ones to restate from."""
 
-import base64
 import datetime as dt
-import json
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection, delete, insert, select
 
-from streamrisk.arrays import State
-from streamrisk.errors import StreamriskError
+from streamrisk.engine.portfolio import Recipe
+from streamrisk.saved_state import FORMAT, SavedEngine
+from streamrisk.store.forms.state import encode, read_state
 from streamrisk.store.tables import states
-
-FORMAT = 1
-_DTYPES = ("<f8", "|b1")
 
 
 def is_kept(day_number: int, latest: int) -> bool:
@@ -26,7 +20,9 @@ def is_kept(day_number: int, latest: int) -> bool:
     return latest - day_number < 4 * (day_number & -day_number or 1)
 
 
-def load_state(connection: Connection, portfolio: str, before: dt.date) -> State | None:
+def load_state(
+    connection: Connection, portfolio: str, before: dt.date, recipe: Recipe
+) -> SavedEngine | None:
     """The latest state saved for a close earlier than `before`."""
     row = connection.execute(
         select(states.c.format, states.c.state)
@@ -34,20 +30,11 @@ def load_state(connection: Connection, portfolio: str, before: dt.date) -> State
         .order_by(states.c.as_of.desc())
         .limit(1)
     ).first()
-    if row is None:
-        return None
-    if row.format > FORMAT:
-        raise StreamriskError(
-            f"its state was saved in format {row.format} by a later streamrisk; install that one"
-        )
-    try:
-        return decode(row.state)
-    except ValueError:
-        raise StreamriskError("its saved state is damaged; run `streamrisk rebuild`") from None
+    return None if row is None else read_state(row.state, row.format, recipe)
 
 
 def save_states(
-    connection: Connection, portfolio: str, after: dt.date, snapshots: Mapping[int, State]
+    connection: Connection, portfolio: str, after: dt.date, snapshots: Mapping[int, SavedEngine]
 ) -> None:
     """Put `snapshots`, by day number, in the place of all states later than `after`."""
     mine = states.c.portfolio == portfolio
@@ -60,32 +47,3 @@ def save_states(
     for number, state in snapshots.items():
         row = {"as_of": state["as_of"], "day_number": number, "state": encode(state)}
         connection.execute(insert(states), row | {"portfolio": portfolio, "format": FORMAT})
-
-
-def encode(state: State) -> bytes:
-    """JSON, with each array's bytes in base 64 so that every bit comes back."""
-    return json.dumps(state, default=_to_json, separators=(",", ":")).encode()
-
-
-def decode(saved: bytes) -> State:
-    state: State = json.loads(saved, object_hook=_from_json)
-    return state
-
-
-def _to_json(value: Any) -> Any:
-    if isinstance(value, dt.date):
-        return {"$date": value.isoformat()}
-    if isinstance(value, np.ndarray) and value.dtype.str in _DTYPES:
-        return {
-            "$array": [value.dtype.str, value.shape, base64.b64encode(value.tobytes()).decode()]
-        }
-    raise TypeError(f"cannot save a {type(value).__name__}")
-
-
-def _from_json(value: dict[str, Any]) -> Any:
-    if "$date" in value:
-        return dt.date.fromisoformat(value["$date"])
-    if "$array" in value:
-        dtype, shape, data = value["$array"]
-        return np.frombuffer(base64.b64decode(data), dtype).reshape(shape).copy()
-    return value

@@ -85,7 +85,30 @@ replaced_quotes = Table(
     _required("price", Double),
     _required("replaced_in", BigInteger),
     _required("replaced_at", _Time),
+    _required("withdrawn", Boolean),  # rather than replaced by another price
     Index("replaced_quotes_by_batch", "replaced_in"),
+)
+
+withdrawals = Table(
+    "withdrawals",
+    metadata,
+    _key("symbol", Text),
+    _key("date", Date),
+    _required("sent_ms", BigInteger),  # of the latest one, as for a quote
+    _required("kafka_offset", BigInteger),
+    _required("kafka_partition", Integer),
+)
+
+readjustment_rows = Table(
+    "readjustment_rows",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("symbol", Text),
+    _required("date", Date),  # of the first price that was rescaled
+    _required("detail", Text),
+    _required("found_at", _Time),
+    Column("resolved_at", _Time),
+    Index("readjustment_rows_by_resolved_at", "resolved_at"),
 )
 
 event_rows = Table(
@@ -157,7 +180,8 @@ portfolio_rows = Table(
     _required("live", Boolean),  # whether its history has been replayed, so that the rest is news
     Column("exception_noticed_at", _Time),
     Column("as_of", Date),
-    Column("recompute", Text),  # why all its history must be computed again
+    Column("recompute", Text),  # why its history must be computed again
+    Column("recompute_from", Date),  # unless that is all of it
     Column("problem", Text),  # why it cannot go on
     Column("standing", Text),
 )
@@ -183,6 +207,7 @@ revision_rows = Table(
     _key("revision", Integer),
     _required("made_at", _Time),
     _required("reason", Text),
+    _required("material", Boolean),  # whether it did more than round figures differently
 )
 
 states = Table(
@@ -223,6 +248,8 @@ forecast_rows = _published(
     Column("pnl", Double),
     Column("exception", Integer),
     Column("pit", Double),
+    _required("version", Text),  # of the streamrisk that made it
+    Column("material", Integer),  # once superseded: 1, or 0 if by rounding alone
 )
 
 exception_rows = _published(

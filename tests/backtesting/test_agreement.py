@@ -17,11 +17,12 @@ from scipy import stats
 from benchmarks.size_and_power import correct, too_low, too_slow, too_thin
 from streamrisk.backtesting import clustering, e_process
 from streamrisk.backtesting.catalogue import TESTS
+from streamrisk.backtesting.saved_tally import dump_tally, load_tally
 from streamrisk.backtesting.score import score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
 from streamrisk.reporting.verdicts import verdict
-from streamrisk.store.states import decode, encode
+from streamrisk.store.forms.state import decode, encode
 
 LEVEL, P = 0.975, 0.025
 
@@ -156,7 +157,7 @@ def test_neither_parts_nor_saving_nor_the_unit_matters(cuts, unit):
     scaled = Series(whole.pnl * unit, whole.var * unit, whole.es * unit, whole.pit)
     tally = Tally(0.95)
     for start, stop in itertools.pairwise([0, *sorted(cuts), 300]):
-        tally = Tally.load(decode(encode(tally.extend(scaled[start:stop]).dump())))
+        tally = load_tally(decode(encode(dump_tally(tally.extend(scaled[start:stop])))))
     found, expected = score(tally).tests, run(whole, 0.95)
     for name in TESTS:
         assert found[name].statistic == pytest.approx(expected[name].statistic, rel=1e-7), name

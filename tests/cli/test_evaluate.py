@@ -50,6 +50,26 @@ def test_rows_that_cannot_be_tested_are_counted(evaluate):
     assert "5 days without a VaR" in evaluate(frame).out
 
 
+def test_frtb_counts_each_day_without_a_pnl_but_the_last(evaluate):
+    frame = series(400, 2)
+    frame.loc[[*range(200, 350, 10), 399], "pnl"] = np.nan
+    found = json.loads(evaluate(frame, "--json").out)
+    assert (found["observations"], found["days_without_pnl"], found["skipped_rows"]) == (384, 15, 1)
+    recent = found["last_250"]
+    assert (recent["exceptions"], recent["frtb_exceptions"]) == (1, 16)
+    assert (recent["frtb_desk_breached"], recent["frtb_multiplier"]) == (True, 2)
+    assert "15 days without a P&L" in evaluate(frame).out
+
+
+def test_our_own_forecasts_are_read_with_a_day_that_was_not_scored(desk, prices):
+    desk.portfolio["models"] = ["historical"]
+    prices = prices.dropna().copy()
+    prices.iloc[150] = prices.iloc[149]
+    desk.backtest(prices)
+    found = json.loads(streamrisk("evaluate", desk.folder / "out/forecasts.csv", "--json").out)
+    assert (found["observations"], found["days_without_pnl"]) == (len(prices) - 62, 0)
+
+
 def test_a_bad_last_year_shows_beside_a_good_total(evaluate):
     frame = series(1000, 0)
     frame.loc[800::15, "pnl"] = -11

@@ -93,7 +93,7 @@ def test_portmanteau_tests_skip_gaps_and_see_one_series_lead_another():
 def test_awkward_series_are_reported_not_crashed_on(desk, prices):
     prices = prices.assign(NASDAQ=prices.SPX, WTI=5.0)
     desk.portfolio["models"] = ["default", "diagonal-bekk", "gumbel"]
-    assert "WTI: only 2 usable returns" in desk.do("fit", desk.file(prices)).out
+    assert "WTI: only 0 usable returns" in desk.do("fit", desk.file(prices)).out
     found = json.loads(desk.do("fit", desk.file(prices), "--json").out)["portfolios"]["macro"]
     assert "leaves out SPX, WTI" in found["notes"][0]
     assert found["copulas"] == []

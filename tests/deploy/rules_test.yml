@@ -584,3 +584,125 @@ tests:
       - expr: count(ALERTS{alertname="ForecastStale"} unless on () ALERTS{alertname="BrokerUnreachable"}) or vector(0)
         eval_time: 70m
         exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RedBeforeCalibration fires for the model that alerts
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x30 }
+      - { series: 'streamrisk_uncalibrated_zone{portfolio="a",model="default",level="0.99"}', values: 2x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedBeforeCalibration", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: RedBeforeCalibration fires not for yellow
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x30 }
+      - { series: 'streamrisk_uncalibrated_zone{portfolio="a",model="default",level="0.99"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedBeforeCalibration", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ImplausibleVar fires for a doubted forecast
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_implausible_var{portfolio="a"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ImplausibleVar", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ImplausibleVar fires not for a plausible one
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_implausible_var{portfolio="a"}', values: 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ImplausibleVar", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: PeggedInstrument fires for its flag
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="pegged"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PeggedInstrument", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PeggedInstrument fires not for another flag
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="thin_trading"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PeggedInstrument", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: PricesReadjusted fires once it has lasted
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="readjusted_prices"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PricesReadjusted", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PricesReadjusted fires not while a history may be arriving
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="readjusted_prices"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PricesReadjusted", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: CalendarEnding fires for its flag
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="calendar_ending"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="CalendarEnding", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: CalendarEnding fires not without it
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="calendar_ending"}', values: 0x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="CalendarEnding", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: PricesMissing fires for a repeated day
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="repeated_day"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PricesMissing", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: PriceSuspect fires for a stray date
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x30 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="stray_date"}', values: 1x30 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="PriceSuspect", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]

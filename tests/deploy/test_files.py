@@ -141,7 +141,6 @@ def test_systemd_accepts_the_units_and_streamrisk_their_commands(tmp_path, desk)
     assert CloseSettings().timezone in (tmp_path / "streamrisk-close.timer").read_text()
 
 
-@pytest.mark.long
 def test_the_image_leaves_no_kernel_to_compile(tmp_path, desk, prices):
     cache = tmp_path / "kernels"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}

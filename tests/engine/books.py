@@ -1,5 +1,6 @@
 """Backtests of one portfolio with dated events."""
 
+import numpy as np
 import pandas as pd
 
 from streamrisk.config.loading import parse_settings
@@ -10,10 +11,13 @@ from tests.desk import QUICK, to_table
 MODELS = ["uncalibrated", "historical", "ewma"]
 
 
-def run(frame, events=(), instruments=None, models=MODELS, options=QUICK, **portfolio):
+def run(
+    frame, events=(), instruments=None, models=MODELS, options=QUICK, sections=None, **portfolio
+):
+    """Each model has the same `options`, unless `sections` gives each its own."""
     document = {
         "portfolios": {"book": {"models": models, "levels": [0.975, 0.99]} | portfolio},
-        "models": dict.fromkeys(models, options),
+        "models": sections or dict.fromkeys(models, options),
         "instruments": instruments or {},
     }
     (outcome,) = backtest(parse_settings(document, "test"), to_table(frame), events=events)
@@ -37,3 +41,21 @@ def var(outcome, model="uncalibrated", figure="var"):
 def flags(outcome, *kinds):
     found = (flag for flag in outcome.ledger.flags() if flag.kind in kinds or not kinds)
     return [(pd.Timestamp(flag.date), flag.kind, flag.symbol) for flag in found]
+
+
+def kinds(outcome):
+    """Of all its flags."""
+    return {flag.kind for flag in outcome.ledger.flags()}
+
+
+def scored(outcome, model, level=0.99):
+    """The forecasts that were tested, by the day that tested them."""
+    rows = pd.DataFrame(outcome.ledger.forecasts()).dropna(subset="pit")
+    rows = rows[(rows.model == model) & (rows.level == level)]
+    return rows.set_index(pd.to_datetime(rows.date))
+
+
+def walk(dates, volatility, seed=0):
+    """A price whose log returns are normal."""
+    steps = np.random.default_rng(seed).normal(0, volatility, len(dates))
+    return pd.Series(100 * np.exp(steps.cumsum()), dates)

@@ -18,7 +18,8 @@ from streamrisk.market.positions import Position
 from streamrisk.models import optimise
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.margins import margins
-from streamrisk.store import states
+from streamrisk.saved_state import FORMAT
+from streamrisk.store.forms.state import encode, read_state
 from tests.desk import QUICK, WEIGHTS, quick_settings, to_frame, to_table
 
 PRESETS = ["default", "uncalibrated", "dcc-copula-t", "dcc-copula-gaussian", "historical", "ewma"]
@@ -187,8 +188,8 @@ def test_saving_and_restoring_every_day_changes_nothing(prices):
     expected = Ledger(list(replay(straight, table)))
     while day := next(replay(hopping, table), None):
         days.append(day)
-        saved, hopping = states.encode(hopping.dump()), Engine(book)
-        hopping.load(states.decode(saved))
+        saved, hopping = encode(hopping.dump()), Engine(book)
+        hopping.load(read_state(saved, FORMAT, book.recipe), table)
     assert Ledger(days).forecasts() == expected.forecasts()
     assert list(Ledger(days).fits()) == list(expected.fits())
     assert hopping.standing() == straight.standing()
@@ -201,7 +202,7 @@ def test_between_refits_a_day_reads_no_history(prices):
         after = table.after
 
         def until(self, symbols, day, count):
-            asked.append(engine.count)
+            asked.append(engine.day_number)
             return table.until(symbols, day, count)
 
     list(replay(engine, Watched()))

@@ -15,7 +15,7 @@ AUDIENCE = messages.Audience({"SPX"}, {"macro": 1e6, "units": None}, ZoneInfo("A
 
 
 def decode(payload):
-    quotes, events, refusal = messages.decode(payload, DAY, AUDIENCE)
+    quotes, events, refusal, _ = messages.decode(payload, DAY, AUDIENCE)
     return [*quotes, *events], refusal
 
 

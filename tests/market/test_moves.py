@@ -7,55 +7,101 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from streamrisk.config.instruments import InstrumentSettings
+from streamrisk.market.gaps import Paired, pair
 from streamrisk.market.instruments import Instruments
-from streamrisk.market.moves import Marks, moves
+from streamrisk.market.moves import moves
+from streamrisk.market.quotes import Kind, Suspect, no_memory
 
 NAN = math.nan
 DATES = np.datetime64("2018-12-20") + np.arange(12)
+WEEKDAYS = np.busday_offset("2018-01-01", np.arange(400))
 
 
-def of_one(series, **kind):
-    instruments = Instruments(["A"], {"A": InstrumentSettings(**kind)})
-    return moves(
-        instruments, Marks.unpriced(1), DATES[: len(series)], np.array(series, float)[:, None]
-    )
+def of(prices, dates=WEEKDAYS, **kind):
+    prices = np.array(prices, float).reshape(len(prices), -1)
+    symbols = "ABCDEFGH"[: prices.shape[1]]
+    instruments = Instruments(symbols, dict.fromkeys(symbols, InstrumentSettings(**kind)))
+    return moves(instruments, no_memory(len(symbols)), dates[: len(prices)], prices)
 
 
-def test_a_missing_price_is_carried_for_valuation_and_hidden_from_models():
-    found = of_one([100, NAN, 110])
+def walk(days, count=1, seed=0):
+    return 100 * np.exp(np.random.default_rng(seed).normal(0, 0.01, (days, count)).cumsum(axis=0))
+
+
+def test_a_missing_price_is_carried_for_valuation_and_its_catch_up_is_scaled_for_models():
+    found = of([100, NAN, 110])
     np.testing.assert_allclose(found.realised[:, 0], [0, 0, math.log(1.1)])
-    np.testing.assert_allclose(found.observed[:, 0], [NAN, NAN, math.log(1.1)])
-    assert found.carried[:, 0].tolist() == [False, True, False]
+    np.testing.assert_allclose(found.daily[:, 0], [NAN, NAN, math.log(1.1) / math.sqrt(2)])
+    assert found.kinds[:, 0].tolist() == [Kind.FIRST, Kind.MISSING, Kind.CATCH_UP]
 
 
-def test_a_price_is_frozen_from_its_third_repeat():
-    found = of_one([1, 1, NAN, 1, 1, 1, 2, 2])
-    assert np.flatnonzero(found.frozen).tolist() == [4, 5]
-    np.testing.assert_allclose(found.observed[:, 0], [NAN, 0, NAN, 0, NAN, NAN, math.log(2), 0])
+def test_a_run_of_three_repeats_is_left_out_whole_and_a_shorter_one_is_not():
+    found = of([1, 1.01, 1.01, 1.02, 1.02, 1.02, 1.02, 1.03])
+    expected = [NAN, math.log(1.01), 0, math.log(1.02 / 1.01), NAN, NAN, NAN]
+    np.testing.assert_allclose(found.daily[:, 0], [*expected, math.log(1.03 / 1.02) / 2])
 
 
 def test_a_yield_moves_by_its_maturity_through_zero():
-    found = of_one([0.05, 0, -0.10], kind="yield", maturity=10)
+    found = of([0.05, 0, -0.10], kind="yield", maturity=10)
     assert found.realised[1:, 0] == pytest.approx([0.005, 0.01])
 
 
 def test_a_closed_market_is_neither_a_gap_nor_a_calm_day():
     """Thursday to the Wednesday after Christmas, whose price the vendor filled in."""
-    found = of_one([100, 101, NAN, NAN, 102, 102, NAN], calendar="xnys")
-    assert found.carried[:, 0].tolist() == [False] * 6 + [True]
-    assert np.flatnonzero(np.isfinite(found.observed)).tolist() == [1, 4]
+    found = of([100, 101, NAN, NAN, 102, 102, NAN], DATES, calendar="xnys")
+    assert (found.kinds[:, 0] == Kind.MISSING).tolist() == [False] * 6 + [True]
+    assert np.flatnonzero(np.isfinite(found.daily)).tolist() == [1, 4]
+    assert found.daily[4, 0] == pytest.approx(math.log(102 / 101))
 
 
 def test_absurd_prices_stay_finite():
-    assert np.isfinite(np.expm1(of_one([1e-300, 1e300, 1e-300]).realised)).all()
+    assert np.isfinite(np.expm1(of([1e-300, 1e300, 1e-300]).realised)).all()
 
 
-@given(arrays(float, (12, 2), elements=st.sampled_from([1.0, 1.0, 2.0, NAN])), st.integers(1, 11))
-def test_moves_are_the_same_in_two_parts_as_in_one(prices, split):
+def test_a_tick_that_is_undone_leaves_the_move_over_both_days():
+    clean = walk(60)
+    dirty = clean.copy()
+    dirty[50] *= 10
+    found = of(dirty)
+    assert found.suspects[50:52, 0].tolist() == [Suspect.JUMP, Suspect.UNDONE]
+    np.testing.assert_allclose(found.whole[50:52, 0], [NAN, math.log(clean[51, 0] / clean[49, 0])])
+    assert of(dirty[:51]).whole[50, 0] > 2  # until it is undone, it may be real
+
+
+def test_an_instrument_that_always_swings_wildly_keeps_its_swings():
+    assert np.isfinite(of([2.0, 1.0] * 40).whole[10:]).all()
+
+
+def test_a_day_of_repeats_is_chance_for_one_coarse_price_and_not_for_several():
+    prices = np.round(walk(100, 3) / 10, 2)
+    prices[-1] = prices[-2]
+    assert not of(prices[:, 0]).repeated[-1]
+    assert of(prices).repeated.tolist() == [False] * 99 + [True]
+
+
+def test_a_gap_in_a_close_follower_is_filled_by_what_it_follows_and_still_adds_up():
+    leader = walk(200)
+    prices = np.hstack([leader, leader * walk(200, seed=1) ** 0.03, walk(200, seed=2)])
+    true = np.diff(np.log(prices), axis=0, prepend=np.nan)
+    prices[150:153, 1:] = NAN
+    paired = pair(Paired.empty(3), of(prices)).returns
+    np.testing.assert_allclose(paired[150:154, 1], true[150:154, 1], atol=1.5e-3)
+    assert paired[150:154, 1].sum() == pytest.approx(true[150:154, 1].sum())
+    np.testing.assert_allclose(paired[150:154, 2], [NAN, NAN, NAN, true[150:154, 2].sum() / 2])
+
+
+@given(
+    arrays(float, (12, 2), elements=st.sampled_from([1.0, 1.0, 1.01, 2.0, NAN])), st.integers(1, 11)
+)
+def test_no_answer_looks_ahead_and_two_parts_end_as_one(prices, split):
     instruments = Instruments(["A", "B"], {}, {"B": [(DATES[5].item(), 2)]})
-    whole = moves(instruments, Marks.unpriced(2), DATES, prices)
-    first = moves(instruments, Marks.unpriced(2), DATES[:split], prices[:split])
-    second = moves(instruments, first.marks, DATES[split:], prices[split:])
-    for name in ("realised", "observed", "carried", "frozen"):
-        parts = np.vstack([getattr(first, name), getattr(second, name)])
+    whole = moves(instruments, no_memory(2), DATES, prices)
+    first = moves(instruments, no_memory(2), DATES[:split], prices[:split])
+    second = moves(instruments, first.memory, DATES[split:], prices[split:])
+    assert second.memory.tobytes() == whole.memory.tobytes()
+    for name in ("realised", "suspects", "sessions", "repeated"):
+        parts = np.concatenate([getattr(first, name), getattr(second, name)])
         np.testing.assert_array_equal(parts, getattr(whole, name))
+    # Hindsight may take a return away from a window, and never adds or changes one.
+    kept = np.isfinite(whole.whole)
+    np.testing.assert_array_equal(np.vstack([first.whole, second.whole])[kept], whole.whole[kept])

@@ -19,7 +19,7 @@ from streamrisk.models.copulas import dcc, parametric, patton
 from streamrisk.models.covariance import diagonal, portfolio_garch
 from streamrisk.models.horizon import horizon_forecast
 from streamrisk.models.margins import margins
-from streamrisk.store.states import decode, encode
+from streamrisk.store.forms.state import decode, encode
 from tests.models.samples import LEVELS, market, names
 
 

@@ -39,6 +39,7 @@ def test_sql_metrics_and_status_give_the_same_figures(any_desk, prices):
                 at["windows"]["all"],
             )
             assert find_metric(metrics, "var", **labels) == at["var"] == var
+            assert find_metric(metrics, "es", **labels) == at["es"]
             assert find_metric(metrics, "exception", **labels) == 1
             labels["window"] = "all"
             assert find_metric(metrics, "window_observations", **labels) == days == 139
@@ -60,6 +61,10 @@ def test_sql_metrics_and_status_give_the_same_figures(any_desk, prices):
     assert over["scaled_var"] == pytest.approx(10**0.5 * status["models"][0]["levels"][2]["var"])
     assert {symbol for symbol, _ in parts} == set(prices)
     assert sum(es for _, es in parts) == pytest.approx(status["models"][0]["levels"][2]["es"])
+    for method, opinion in status["second_opinion"].items():
+        assert find_metric(metrics, "second_opinion_var", method=method) == opinion > 0
+    assert find_metric(metrics, "implausible_var") == 0
+    assert find_metric(metrics, "uncalibrated_zone", level="0.99") == 0
     assert find_metric(metrics, "flags", kind="carried_price") == 1
     ((carried,),) = any_desk.sql("SELECT count(*) FROM flags WHERE kind = 'carried_price'")
     recorded = find_metric(metrics, "flags_recorded", kind="carried_price")

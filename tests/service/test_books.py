@@ -1,6 +1,5 @@
 """Positions, P&L, splits and calendars, through the store."""
 
-import datetime as dt
 import json
 import random
 
@@ -8,24 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamrisk.feeds.feed import MemoryFeed
-from streamrisk.service.monitor import Monitor
-from streamrisk.store.database import Database
-from tests.desk import to_messages
+from tests.desk import catch_up, to_messages
 
 
 def write(desk, name, rows):
     pd.DataFrame(rows).to_csv(path := desk.folder / f"{name}.csv", index=False)
     return [f"--{name}", path]
-
-
-def catch_up(desk, messages, now=None):
-    clock = {"clock": lambda: dt.datetime.fromisoformat(now)} if now else {}
-    with Database(desk.settings.store.url) as database:
-        monitor = Monitor(desk.settings, database, feed=MemoryFeed(messages), **clock)
-        monitor.prepare()
-        monitor.catch_up()
-        return monitor.overview()
 
 
 def test_a_book_sent_in_any_order_and_corrected_equals_its_backtest(any_desk, prices):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from streamrisk.models.copula_model import CopulaModel
+from streamrisk.saved_state import FORMAT
 from streamrisk.service.monitor import Monitor
 from streamrisk.store import states
 from streamrisk.store.database import Database, StoreError
@@ -112,17 +113,18 @@ def test_a_day_is_saved_whole_or_not_at_all(desk, prices, monkeypatch):
 
 
 def test_a_broken_portfolio_does_not_stop_the_others(desk, prices):
-    oil = prices[["WTI"]].rename(columns={"WTI": "CL"})
-    oil.iloc[100] = -37
-    desk.do("load", desk.file(prices.join(oil)))
-    desk.document["portfolios"]["crude"] = {"weights": {"CL": 1}, "models": ["historical"]}
+    desk.document["portfolios"]["crude"] = {"weights": {"WTI": 1}, "models": ["historical"]}
+    desk.load_and_run(prices.iloc[:150])
+    desk.sql("UPDATE states SET format = 99 WHERE portfolio = 'crude'")
+    desk.do("load", desk.file(prices))
     ran = desk.try_to("run", "--once")
     assert ran.status == 1
-    assert "CL is -37" in desk.status("crude")["problem"]
+    assert "format 99 by a later streamrisk" in desk.status("crude")["problem"]
     assert desk.status()["as_of"] == "2002-01-15"
 
-    desk.load_and_run(oil.abs())
-    desk.assert_store_equals_backtest(prices.join(oil.abs()))
+    desk.sql("UPDATE states SET format = :format", format=FORMAT)
+    desk.do("run", "--once")
+    desk.assert_store_equals_backtest(prices)
 
 
 def test_a_portfolio_says_which_price_it_waits_for(desk, prices):

@@ -8,7 +8,6 @@ import pytest
 LIGHT = {"scenarios": 1024, "refit_every": 500}
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "defects"),
     [

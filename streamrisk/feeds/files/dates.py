@@ -1,4 +1,7 @@
-"""Dates as they are written. A timestamp counts for the date that it shows."""
+"""Dates as they are written. A timestamp counts for the date that it shows.
+
+Where a calendar gives the market's time zone, that can say otherwise.
+"""
 
 import datetime as dt
 import re
@@ -8,6 +11,7 @@ from itertools import pairwise
 from statistics import median
 
 from streamrisk.feeds.files.hints import Order
+from streamrisk.market.calendars import date_of_stamp, trading_date
 from streamrisk.market.prices import EARLIEST_DATE
 
 DATE_NAMES = (
@@ -75,6 +79,21 @@ def read_date(cell: str, order: Order) -> dt.date | None:
         days, seconds = divmod(int(unix[1]), 86_400)
         return None if seconds else _UNIX_ZERO + dt.timedelta(days)
     return _written(cell, order)
+
+
+def in_market(cell: str, day: dt.date | None, calendar: str) -> dt.date | None:
+    """The date of a cell that was read as `day`, for an instrument with a calendar."""
+    if unix := _UNIX.fullmatch(cell):
+        return day or trading_date(dt.datetime.fromtimestamp(int(unix[1]), dt.UTC), calendar)
+    try:
+        moment = dt.datetime.fromisoformat(re.sub(r" ?(UTC|GMT)$", "Z", cell))
+        return day and date_of_stamp(moment, calendar)
+    except (ValueError, OverflowError):
+        return day
+
+
+def is_unix_time(cell: str) -> bool:
+    return bool(_UNIX.fullmatch(cell))
 
 
 def readings(cells: Sequence[str], order: Order | None) -> dict[Order, list[dt.date | None]]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,9 @@ def read_prices(
 def _read(path: Path, hints: Hints) -> tuple[list[_Series], str]:
     table = read_table(path, hints)
     layout = find_layout(table)
-    dates = table.dates(table.names.index("date"))
+    dates_in = cache(lambda calendar: table.dates(table.names.index("date"), calendar=calendar))
+    if not hints.calendars:
+        dates_in(None)  # of a bad date and a bad price, the date is reported
     series, unpriced = [], []
     for symbol, rows, prices in _by_symbol(table, layout):
         if (quoted := ~np.isnan(prices)).any():
@@ -62,7 +65,10 @@ def _read(path: Path, hints: Hints) -> tuple[list[_Series], str]:
         )
     if hints.symbol is not None or not series[0][0]:
         series[0] = (_given_symbol(path, table), *series[0][1:])
-    found = [_Series(symbol, dates[rows], prices, rows, table) for symbol, rows, prices in series]
+    found = [
+        _Series(symbol, dates_in(hints.calendar_of(symbol))[rows], prices, rows, table)
+        for symbol, rows, prices in series
+    ]
     days = np.unique(np.concatenate([each.dates for each in found]))
     symbols = found[0].symbol if len(found) == 1 else f"{len(found):,} symbols"
     span = f"{len(days):,} days, {days[0]} to {days[-1]}" if len(days) > 1 else days[0]

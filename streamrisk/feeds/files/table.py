@@ -79,14 +79,23 @@ class Table:
         texts = {cell: plain_text(cell) for cell in set(cells)}
         return [texts[cell] for cell in cells]
 
-    def dates(self, column: Column, *, optional: bool = False) -> Dates:
-        """A missing date is an error or, if `optional`, NaT."""
+    def dates(
+        self, column: Column, *, optional: bool = False, calendar: str | None = None
+    ) -> Dates:
+        """A missing date is an error or, if `optional`, NaT. `calendar` is the prices' market."""
         cells = self._take(column)
         written = [cell for cell in dict.fromkeys(cells) if not numbers.is_missing(cell)]
         (order, days), *others = dates.readings(written, self.hints.date_order).items()
-        known = {cell: day for cell, day in zip(written, days, strict=True) if day}
+        read = dict(zip(written, days, strict=True))
+        if calendar:
+            shown, read = read, {c: dates.in_market(c, day, calendar) for c, day in read.items()}
+            if read != shown:
+                self._notes[f"timestamps in the time zone of {calendar}"] = None
+        known = {cell: day for cell, day in read.items() if day}
         example = next((cell for cell in known if dates.needs_order(cell)), None)
         problem = "is not a date like 2018-12-31"
+        if not calendar and any(map(dates.is_unix_time, read.keys() - known.keys())):
+            problem += "; for Unix times, give each instrument a calendar, which has its time zone"
         if example:
             problem = f"is not a date with the {dates.ORDERS[order]}, like {example!r}"
             self._notes[f"dates like {example} with the {dates.ORDERS[order]}"] = None

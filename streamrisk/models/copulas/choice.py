@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import COPULAS, CopulaSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES as ELLIPTICAL
@@ -14,6 +14,7 @@ from streamrisk.models.copulas.parametric import Parametric
 from streamrisk.models.copulas.patton import Patton
 from streamrisk.models.copulas.protocol import Copula, Scenarios
 from streamrisk.models.protocol import Fit
+from streamrisk.saved_state import SavedChoice
 
 
 def build_copula(spec: CopulaSpec, symbols: Sequence[str]) -> Copula:
@@ -88,10 +89,11 @@ class LowestAic:
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
         return self._chosen.paths(days, count, random)
 
-    def dump(self) -> State:
-        return {"name": self._name, "all": {n: each.dump() for n, each in self._candidates.items()}}
+    def dump(self) -> SavedChoice:
+        candidates: dict[str, Any] = {name: each.dump() for name, each in self._candidates.items()}
+        return {"name": self._name, "all": candidates}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedChoice) -> None:
         self._name = state["name"]
         for name, saved in state["all"].items():
             self._candidates[name].load(saved)

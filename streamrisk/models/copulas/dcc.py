@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from streamrisk.arrays import Floats, Integers, Singles, State
+from streamrisk.arrays import Floats, Integers, Singles
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models import sobol
 from streamrisk.models.copulas import dcc_likelihood, targets
@@ -25,6 +25,7 @@ from streamrisk.models.moments import (
 from streamrisk.models.optimise import maximise, with_numerical_scores
 from streamrisk.models.protocol import Caveat, Fit, ModelError
 from streamrisk.models.sandwich import standard_errors
+from streamrisk.saved_state import SavedDcc
 
 
 class Dcc:
@@ -210,9 +211,15 @@ class Dcc:
             yield (x := x if radii is None else x * radii[:, None])
             matrices.push(x)
 
-    def dump(self) -> State:
-        return {"parameters": self._parameters, "estimated": self._estimated, **self._now._asdict()}
+    def dump(self) -> SavedDcc:
+        return {
+            "parameters": self._parameters,
+            "estimated": self._estimated,
+            "target": self._now.target,
+            "q": self._now.q,
+            "memory": self._now.memory,
+        }
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedDcc) -> None:
         self._parameters, self._estimated = state["parameters"], state["estimated"]
-        self._now = Moments(*(state[name] for name in Moments._fields))
+        self._now = Moments(target=state["target"], q=state["q"], memory=state["memory"])

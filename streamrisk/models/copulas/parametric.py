@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from streamrisk.arrays import Floats, Singles, State
+from streamrisk.arrays import Floats, Singles
 from streamrisk.config.models import MIN_RETURNS, CopulaSpec
 from streamrisk.models import sobol
 from streamrisk.models.copulas.families import EXTRA_DRAWS, FAMILIES
@@ -16,6 +16,7 @@ from streamrisk.models.moments import second_moments
 from streamrisk.models.optimise import Region, maximise, with_numerical_scores
 from streamrisk.models.protocol import Fit, ModelError
 from streamrisk.models.sandwich import standard_errors
+from streamrisk.saved_state import SavedParametric
 
 _EDGE = 1e-9
 _TIE = 1e-3  # a family that treats both tails alike is the same with either flipped
@@ -129,10 +130,10 @@ class Parametric:
         u = self._oriented(self._family.draw(uniforms, theta).T).T
         return ndtri(np.clip(u, _EDGE, 1 - _EDGE))
 
-    def dump(self) -> State:
+    def dump(self) -> SavedParametric:
         return {"theta": self._theta, "flipped": self._flipped, "estimated": self._estimated}
 
-    def load(self, state: State) -> None:
+    def load(self, state: Any) -> None:
         self._theta, self._flipped = state["theta"], state["flipped"]
         self._estimated = state["estimated"]
 

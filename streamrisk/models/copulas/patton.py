@@ -22,12 +22,13 @@ from typing import Protocol, cast
 import numpy as np
 from scipy.special import logit, ndtr
 
-from streamrisk.arrays import Floats, State, kernel
+from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.parametric import Parametric
 from streamrisk.models.optimise import Region, maximise, with_numerical_scores
 from streamrisk.models.protocol import Fit
 from streamrisk.models.sandwich import standard_errors
+from streamrisk.saved_state import SavedPatton
 
 SPAN = 10
 MAX_PERSISTENCE = 0.99
@@ -133,15 +134,15 @@ class Patton(Parametric):
             mean = np.asarray(sum(latest) / len(latest))
             theta = _following(self._coefficients, self._frames(), theta, mean)
 
-    def dump(self) -> State:
-        mine = {
+    def dump(self) -> SavedPatton:
+        return {
+            **super().dump(),
             "coefficients": self._coefficients,
             "tomorrow": self._tomorrow,
             "latest": self._latest,
         }
-        return super().dump() | mine
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedPatton) -> None:
         super().load(state)
         self._coefficients, self._tomorrow = state["coefficients"], state["tomorrow"]
         self._latest = state["latest"]

@@ -1,12 +1,13 @@
 """What a copula model asks of its copula."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, Singles, State
+from streamrisk.arrays import Floats, Integers, Singles
 from streamrisk.models.protocol import Caveat, Fit, ModelError
+from streamrisk.saved_state import SavedCopula
 
 Scenarios: TypeAlias = Callable[[slice | Integers], Singles]
 """Gives the scores of some scenarios, shape (instruments, those). Taken a block at a time, they
@@ -53,9 +54,10 @@ class Copula(Protocol):
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
         """Scores of shape (count, instruments) for each of the next days, along `count` paths."""
 
-    def dump(self) -> State: ...
+    def dump(self) -> SavedCopula: ...
 
-    def load(self, state: State) -> None: ...
+    def load(self, state: Any) -> None:
+        """Take up what this copula's own `dump` gave."""
 
 
 def kept_instead(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import CopulaSpec, CorrelationSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES, Residuals
@@ -13,6 +13,7 @@ from streamrisk.models.covariance.closed_form import linear_forecast
 from streamrisk.models.forecast import Forecast
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.protocol import Fit, SharedFits, two_stage
+from streamrisk.saved_state import SavedConditionalCorrelation
 
 MAX_RESIDUAL = 20.0
 """What one day can count for in the correlation, in standard deviations."""
@@ -55,9 +56,9 @@ class ConditionalCorrelation:
             recent, total = self.margins.advanced(recent, returns), total - returns @ exposures
         return total
 
-    def dump(self) -> State:
+    def dump(self) -> SavedConditionalCorrelation:
         return {"margins": self.margins.dump(), "dependence": self.dependence.dump()}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedConditionalCorrelation) -> None:
         self.margins.load(state["margins"])
         self.dependence.load(state["dependence"])

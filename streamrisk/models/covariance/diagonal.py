@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, DiagonalSpec
 from streamrisk.models.covariance.closed_form import linear_forecast
 from streamrisk.models.filters import recurse
@@ -25,6 +25,7 @@ from streamrisk.models.optimise import Likelihood, Region, Scores, maximise
 from streamrisk.models.paths import FullPaths, outer
 from streamrisk.models.protocol import Caveat, Fit, ModelError
 from streamrisk.models.sandwich import standard_errors
+from streamrisk.saved_state import SavedDiagonal
 
 _START, _STEP = (0.04, 0.94), 1e-7
 _ONE_SERIES = Region.of([(1e-4, 0.6), (0.05, 0.999)], [[-1, -1]], [-0.9995])
@@ -116,7 +117,7 @@ class Diagonal:
             total -= (e + self._means) @ exposures
         return total
 
-    def dump(self) -> State:
+    def dump(self) -> SavedDiagonal:
         return {
             "parameters": self._parameters,
             "means": self._means,
@@ -124,7 +125,7 @@ class Diagonal:
             "matrices": self._matrices,
         }
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedDiagonal) -> None:
         self._parameters, self._means = state["parameters"], state["means"]
         self._covariance, self._matrices = state["covariance"], state["matrices"]
 

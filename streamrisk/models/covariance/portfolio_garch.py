@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import MarginSpec, PortfolioGarchSpec
 from streamrisk.models.covariance.closed_form import linear_forecast, quantiles_of
 from streamrisk.models.forecast import Forecast
@@ -17,8 +17,9 @@ from streamrisk.models.historical import filled_in
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import Margin, estimate
 from streamrisk.models.margins.margins import TAIL
-from streamrisk.models.moments import mean_and_covariance, smooth
+from streamrisk.models.moments import informative_days, mean_and_covariance, smooth
 from streamrisk.models.protocol import Fit
+from streamrisk.saved_state import SavedEmpirical, SavedPortfolioGarch
 
 
 class PortfolioGarch:
@@ -47,6 +48,9 @@ class PortfolioGarch:
         )
         weights = weights / np.abs(weights).sum()
         simple, caveats = filled_in(np.expm1(returns))
+        observed = np.isfinite(returns[np.isfinite(returns).any(axis=1)])
+        if not observed.all():
+            simple = simple[informative_days(simple, observed, weights)]
         margin, likelihood, errors = estimate(self._spec, simple @ weights, self._margin)
         self._margin, self._weights = margin, weights
         if self._spec.residuals == "pareto":
@@ -88,19 +92,25 @@ class PortfolioGarch:
             variance = omega + np.maximum(alpha + gamma * (z < 0), 0) * shock**2 + beta * variance
         return np.asarray(total - days * exposures @ self._means)
 
-    def dump(self) -> State:
+    def dump(self) -> SavedPortfolioGarch:
         assert self._margin is not None
+        empirical: SavedEmpirical | None = None
+        if isinstance(own := self._innovations, Empirical):
+            empirical = {"residuals": own.residuals, "probabilities": own.probabilities}
         return {
-            "margin": [self._margin.mean, self._margin.variance, self._margin.shape],
-            "empirical": None if isinstance(self._innovations, str) else vars(self._innovations),
+            "margin": (self._margin.mean, self._margin.variance, self._margin.shape),
+            "empirical": empirical,
             "weights": self._weights,
             "means": self._means,
             "intercept": self._intercept,
             "covariance": self._covariance,
         }
 
-    def load(self, state: State) -> None:
-        self._margin, self._means = Margin(self._spec, *state["margin"]), state["means"]
-        self._innovations = Empirical(**state["empirical"]) if state["empirical"] else "skew-t"
+    def load(self, state: SavedPortfolioGarch) -> None:
+        mean, variance, shape = state["margin"]
+        self._margin = Margin(self._spec, mean=mean, variance=variance, shape=shape)
+        self._means, self._innovations = state["means"], "skew-t"
+        if own := state["empirical"]:
+            self._innovations = Empirical(own["residuals"], own["probabilities"])
         self._intercept, self._covariance = state["intercept"], state["covariance"]
         self._weights = state["weights"]

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
+from streamrisk.arrays import Floats
 from streamrisk.config.models import EwmaSpec, VarianceCovarianceSpec
 from streamrisk.models.covariance.closed_form import linear_forecast
 from streamrisk.models.forecast import Forecast
 from streamrisk.models.historical import moments_despite_gaps
 from streamrisk.models.moments import smooth
 from streamrisk.models.protocol import Fit
+from streamrisk.saved_state import SavedEwma, SavedVarianceCovariance
 
 
 class VarianceCovariance:
@@ -46,10 +47,10 @@ class VarianceCovariance:
         deviation = np.sqrt(days * max(float(exposures @ covariance @ exposures), 0))
         return np.asarray(deviation * random.standard_normal(count) - days * exposures @ means)
 
-    def dump(self) -> State:
+    def dump(self) -> SavedVarianceCovariance:
         return {"sums": self._sums}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedVarianceCovariance) -> None:
         self._sums = state["sums"]
 
 
@@ -91,8 +92,8 @@ class Ewma:
             total, variance = total + loss, self._decay * variance + (1 - self._decay) * loss**2
         return total
 
-    def dump(self) -> State:
+    def dump(self) -> SavedEwma:
         return {"covariance": self._covariance}
 
-    def load(self, state: State) -> None:
+    def load(self, state: SavedEwma) -> None:
         self._covariance = state["covariance"]

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Floats, State
-from streamrisk.config.models import MarginSpec
+from streamrisk.arrays import Floats
+from streamrisk.config.models import MIN_RETURNS, MarginSpec
 from streamrisk.models.filters import lagged, recurse
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import Estimate, Margin, estimate, process_of
 from streamrisk.models.margins.innovations import INNOVATIONS
 from streamrisk.models.protocol import Caveat, Fit, ModelError, SharedFits
+from streamrisk.saved_state import SavedMargins
 
 TAIL = 1e-6
 """Probabilities are kept this far from 0 and 1, so that no score or scenario is infinite."""
@@ -90,7 +91,8 @@ class Margins:
     def refitted(self, returns: Floats) -> tuple["Margins", Floats, Fit]:
         """New margins from a window, shape (days, instruments), and its standardised residuals.
 
-        An instrument whose fit fails keeps the parameters and the state that it had.
+        An instrument whose fit fails keeps the parameters that it had. Its variance is filtered
+        afresh all the same, since the window may lack a bad tick that the old one took in.
         """
         new = copy(self)
         new.load(self.dump(), np.copy)
@@ -110,7 +112,7 @@ class Margins:
                 z[seen, i] = _standardise(residuals, variances[:-1])
                 if margin and likelihood is not None:
                     new._adopt(i, margin, z[seen, i])
-                if margin is None or likelihood is not None:
+                if margin is None or len(series) >= MIN_RETURNS:
                     for rows, past in zip(new.recent, (series, residuals, variances), strict=True):
                         rows[i] = lagged(past[-20:], rows.shape[1])[:, -1]
             described = margin.describe() if margin else {"decay": _DECAY}
@@ -153,24 +155,33 @@ class Margins:
         if self._spec.residuals != "parametric":
             self._empirical[i] = Empirical.of(z, pareto_tails=self._spec.residuals == "pareto")
 
-    def dump(self) -> State:
+    def dump(self) -> SavedMargins:
         return {
             "coefficients": self._coefficients,
             "parameters": self._parameters,
             "shapes": self._shapes,
-            "empirical": [[i, e.residuals, e.probabilities] for i, e in self._empirical.items()],
+            "empirical": [(i, e.residuals, e.probabilities) for i, e in self._empirical.items()],
             "estimated": self._estimated,
-            **self.recent._asdict(),
+            "returns": self.recent.returns,
+            "residuals": self.recent.residuals,
+            "variances": self.recent.variances,
         }
 
-    def load(self, state: State, take: Callable[[Any], Any] = np.asarray) -> None:
+    def load(self, state: SavedMargins, take: Callable[[Any], Any] = np.asarray) -> None:
         self._coefficients, self._parameters = (
             take(state["coefficients"]),
             take(state["parameters"]),
         )
         self._shapes, self._estimated = take(state["shapes"]), take(state["estimated"])
-        self._empirical = {i: Empirical(*arrays) for i, *arrays in state["empirical"]}
-        self.recent = Recent(*(take(state[name]) for name in Recent._fields))
+        self._empirical = {
+            column: Empirical(residuals=residuals, probabilities=probabilities)
+            for column, residuals, probabilities in state["empirical"]
+        }
+        self.recent = Recent(
+            returns=take(state["returns"]),
+            residuals=take(state["residuals"]),
+            variances=take(state["variances"]),
+        )
 
 
 def _pushed(lags: Floats, latest: Floats) -> Floats:

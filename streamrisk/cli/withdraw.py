@@ -1,0 +1,40 @@
+import datetime as dt
+import time
+from typing import Annotated
+
+import typer
+
+from streamrisk.cli.options import SETTINGS_FILE, Config
+from streamrisk.errors import InputError, suggest
+
+
+def withdraw(
+    symbol: Annotated[str, typer.Argument(metavar="SYMBOL")],
+    date: Annotated[str, typer.Argument(metavar="DATE", help="Such as 2018-12-29.")],
+    config: Config = SETTINGS_FILE,
+) -> None:
+    """Take a stored price back.
+
+    Portfolios that used it are restated by the daemon, or by the next run.
+    """
+    from streamrisk.cli import inputs
+    from streamrisk.store import current, readjustments
+    from streamrisk.store.batches import lock_ingest
+    from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
+
+    try:
+        day = dt.date.fromisoformat(date)
+    except ValueError:
+        raise InputError(f"{date!r} is not a date like 2018-12-29") from None
+    with inputs.store(inputs.settings(config)) as database, database.write() as connection:
+        lock_ingest(connection)
+        if (stored := current.read_price(connection, symbol, day)) is None:
+            symbols = current.read_symbols(connection)
+            hint = f"; {suggest(symbol, symbols)}" if symbols and symbol not in symbols else ""
+            raise InputError(f"the store has no price of {symbol!r} on {day}{hint}")
+        # It must win, even over a price from a producer whose clock runs ahead.
+        price, sent_ms = stored
+        now = max(time.time_ns() // 1_000_000, sent_ms + 1)
+        store_withdrawals(connection, [StampedWithdrawal(symbol, day, now)])
+        readjustments.review(connection, {symbol}, {})
+    print(f"Withdrew the price of {symbol} on {day}, which was {price:.15g}.")

@@ -1,0 +1,118 @@
+"""The form in which a portfolio's options are stored.
+
+A model's options are kept under their names in the settings, which never change. An option that
+is added later needs a step here, unless its default does what the model did before.
+"""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
+from streamrisk.config.instruments import InstrumentSettings
+from streamrisk.config.models import PRESETS, ModelSpec
+from streamrisk.engine.portfolio import Recipe
+from streamrisk.store.forms.upgrade import Document, upgraded
+
+FORMAT = 2
+
+
+class StoredModel(TypedDict):
+    name: str
+    options: dict[str, Any]
+
+
+class StoredInstrument(TypedDict):
+    kind: Any
+    maturity: float | None
+    duration: float | None
+    fx: str | None
+    calendar: str | None
+
+
+class StoredOptions(TypedDict):
+    format: int
+    models: list[StoredModel]
+    presets: dict[str, dict[str, Any]]
+    levels: list[float]
+    instruments: dict[str, StoredInstrument]
+    holidays: dict[str, list[dt.date]]
+    horizon: int
+    phase: int
+
+
+_FORM = TypeAdapter(StoredOptions)
+_SPEC: TypeAdapter[ModelSpec] = TypeAdapter(ModelSpec)
+
+
+def dump_options(recipe: Recipe) -> Document:
+    """As JSON values."""
+    stored: StoredOptions = {
+        "format": FORMAT,
+        "models": [{"name": name, "options": _dump_spec(spec)} for name, spec in recipe.models],
+        "presets": {name: _dump_spec(spec) for name, spec in recipe.presets.items()},
+        "levels": list(recipe.levels),
+        "instruments": {
+            symbol: {
+                "kind": each.kind,
+                "maturity": each.maturity,
+                "duration": each.duration,
+                "fx": each.fx,
+                "calendar": each.calendar,
+            }
+            for symbol, each in recipe.instruments.items()
+        },
+        "holidays": {calendar: list(days) for calendar, days in recipe.holidays.items()},
+        "horizon": recipe.horizon,
+        "phase": recipe.phase,
+    }
+    return dict(_FORM.dump_python(stored, mode="json"))
+
+
+def read_options(saved: Document) -> Recipe:
+    stored = _FORM.validate_python(_upgraded(saved))
+    return Recipe(
+        models=tuple((m["name"], _SPEC.validate_python(m["options"])) for m in stored["models"]),
+        presets={name: _SPEC.validate_python(each) for name, each in stored["presets"].items()},
+        levels=tuple(stored["levels"]),
+        instruments={
+            symbol: InstrumentSettings(**each) for symbol, each in stored["instruments"].items()
+        },
+        holidays={calendar: tuple(days) for calendar, days in stored["holidays"].items()},
+        horizon=stored["horizon"],
+        phase=stored["phase"],
+    )
+
+
+def read_outdated_presets(saved: Document) -> Mapping[str, ModelSpec]:
+    """Those that meant something else, when the portfolio first used them, than they do now."""
+    kept = {name: _SPEC.validate_python(each) for name, each in _upgraded(saved)["presets"].items()}
+    return {name: spec for name, spec in kept.items() if spec != PRESETS[name]}
+
+
+def _dump_spec(spec: ModelSpec) -> dict[str, Any]:
+    return spec.model_dump(mode="json")
+
+
+def _upgraded(saved: Document) -> Document:
+    return upgraded("list of options", saved, saved.get("format", 1), {1: _from_format_1})
+
+
+def _from_format_1(old: Document) -> Document:
+    """It did not say which presets were used, so all that it had are kept."""
+    return old | {
+        "format": 2,
+        "models": [{"name": name, "options": options} for name, options in old["models"]],
+        "presets": _presets_of_format_1(),
+        "holidays": {},
+    }
+
+
+@cache
+def _presets_of_format_1() -> Document:
+    return dict(json.loads(files(__package__).joinpath("presets_of_format_1.json").read_bytes()))

@@ -1,0 +1,377 @@
+"""The form in which a portfolio's status is stored. `status --json` prints the same keys.
+
+To add a key, raise FORMAT and add a step that gives it to what was stored before. A new backtest
+needs neither: until the next close it is shown as not run.
+"""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
+from typing_extensions import TypedDict
+
+from streamrisk.backtesting.attribution import Attribution
+from streamrisk.backtesting.catalogue import TESTS
+from streamrisk.backtesting.result import Result, undefined
+from streamrisk.backtesting.score import Score
+from streamrisk.backtesting.traffic_light import Zone
+from streamrisk.engine.flag_log import dump_flags, load_flags
+from streamrisk.engine.records import FLAG_KINDS
+from streamrisk.engine.second_opinion import SecondOpinion
+from streamrisk.engine.standing import Horizon, LevelStanding, ModelStanding, Standing, Uncalibrated
+from streamrisk.saved_state import SavedFlag
+from streamrisk.store.forms.upgrade import Document, upgraded
+
+FORMAT = 2
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+class SavedResult(TypedDict):
+    statistic: float | None
+    p_value: float | None
+    exact_p_value: float | None
+    verdict: Literal["pass", "reject", "undefined"]
+    undefined: str | None
+    details: dict[str, Any]
+
+
+class SavedScore(TypedDict):
+    observations: int
+    exceptions: int
+    expected: float
+    zone: Zone | None
+    cumulative_probability: float
+    coverage: Literal["too_few", "as_expected", "too_many"] | None
+    basel_plus_factor: float | None
+    frtb_exceptions: int | None
+    frtb_multiplier: float | None
+    frtb_desk_limit: int | None
+    frtb_desk_breached: bool | None
+    tests: dict[str, SavedResult]
+    deciding_exceptions: int
+
+
+class SavedHorizon(TypedDict):
+    days: int
+    var: float
+    es: float
+    var_error: float
+    es_error: float
+    scaled_var: float
+    scaled_es: float
+
+
+class SavedUncalibrated(TypedDict):
+    observations: int
+    exceptions: int
+    zone: Zone | None
+
+
+class SavedLevel(TypedDict):
+    level: float
+    var: float | None
+    es: float | None
+    var_error: float | None
+    es_error: float | None
+    calibration_factor: float | None
+    horizon: SavedHorizon | None
+    exception: bool
+    last_exception: dt.date | None
+    windows: dict[str, SavedScore]
+    actual: dict[str, SavedScore] | None
+    uncalibrated: SavedUncalibrated | None
+
+
+class SavedModelStatus(TypedDict):
+    model: str
+    returns_needed: int
+    fit_as_of: dt.date | None
+    refit_failing: bool
+    refit_failures: int
+    levels: list[SavedLevel]
+
+
+class SavedAttribution(TypedDict):
+    observations: int
+    spearman: float | None
+    kolmogorov_smirnov: float
+    zone: Zone | None
+
+
+class SavedSecondOpinion(TypedDict):
+    ewma: float
+    historical: float
+
+
+class SavedStatus(TypedDict):
+    as_of: dt.date
+    value: float
+    pnl: float | None
+    models: list[SavedModelStatus]
+    flags: list[SavedFlag]
+    flag_totals: dict[str, int]
+    calendars: list[str | None]
+    attribution: SavedAttribution | None
+    forecast_for: dt.date | None
+    second_opinion: SavedSecondOpinion | None
+    earlier_flags: list[SavedFlag]
+
+
+_FORM, _SCORE_FORM = TypeAdapter(SavedStatus), TypeAdapter(SavedScore)
+_NOT_RUN = undefined("this test came with a later release than the latest close")
+
+
+def status_as_json_values(standing: Standing) -> Document:
+    return dict(_FORM.dump_python(_dump_standing(standing), mode="json"))
+
+
+def score_as_json_values(score: Score) -> Document:
+    return dict(_SCORE_FORM.dump_python(_dump_score(score), mode="json"))
+
+
+def write_status(standing: Standing) -> str:
+    return to_json({"format": FORMAT, **_dump_standing(standing)}, inf_nan_mode="null").decode()
+
+
+def read_status(text: str) -> Standing:
+    saved = from_json(text)
+    saved = upgraded("status", saved, saved.pop("format", 1), {1: _from_format_1})
+    return _load_standing(_FORM.validate_python(saved))
+
+
+def _from_format_1(old: Document) -> Document:
+    for model in old["models"]:
+        for at in model["levels"]:
+            at["uncalibrated"] = None
+            for score in (*at["windows"].values(), *(at["actual"] or {}).values()):
+                score["deciding_exceptions"] = score["exceptions"]
+    return old | {"forecast_for": None, "second_opinion": None, "earlier_flags": []}
+
+
+def _if_any(convert: Callable[[A], B], value: A | None) -> B | None:
+    return None if value is None else convert(value)
+
+
+def _dump_windows(windows: dict[str, Score]) -> dict[str, SavedScore]:
+    return {name: _dump_score(score) for name, score in windows.items()}
+
+
+def _load_windows(saved: dict[str, SavedScore]) -> dict[str, Score]:
+    return {name: _load_score(score) for name, score in saved.items()}
+
+
+def _dump_standing(standing: Standing) -> SavedStatus:
+    return {
+        "as_of": standing.as_of,
+        "value": standing.value,
+        "pnl": standing.pnl,
+        "models": [_dump_model(each) for each in standing.models],
+        "flags": dump_flags(standing.flags),
+        "flag_totals": standing.flag_totals,
+        "calendars": standing.calendars,
+        "attribution": _if_any(_dump_attribution, standing.attribution),
+        "forecast_for": standing.forecast_for,
+        "second_opinion": _if_any(_dump_opinion, standing.second_opinion),
+        "earlier_flags": dump_flags(standing.earlier_flags),
+    }
+
+
+def _load_standing(saved: SavedStatus) -> Standing:
+    return Standing(
+        as_of=saved["as_of"],
+        value=saved["value"],
+        pnl=saved["pnl"],
+        models=[_load_model(each) for each in saved["models"]],
+        flags=load_flags(saved["flags"]),
+        flag_totals=dict.fromkeys(FLAG_KINDS, 0) | saved["flag_totals"],
+        calendars=saved["calendars"],
+        attribution=_if_any(_load_attribution, saved["attribution"]),
+        forecast_for=saved["forecast_for"],
+        second_opinion=_if_any(_load_opinion, saved["second_opinion"]),
+        earlier_flags=load_flags(saved["earlier_flags"]),
+    )
+
+
+def _dump_opinion(opinion: SecondOpinion) -> SavedSecondOpinion:
+    return {"ewma": opinion.ewma, "historical": opinion.historical}
+
+
+def _load_opinion(saved: SavedSecondOpinion) -> SecondOpinion:
+    return SecondOpinion(ewma=saved["ewma"], historical=saved["historical"])
+
+
+def _dump_attribution(attribution: Attribution) -> SavedAttribution:
+    return {
+        "observations": attribution.observations,
+        "spearman": attribution.spearman,
+        "kolmogorov_smirnov": attribution.kolmogorov_smirnov,
+        "zone": attribution.zone,
+    }
+
+
+def _load_attribution(saved: SavedAttribution) -> Attribution:
+    return Attribution(
+        observations=saved["observations"],
+        spearman=saved["spearman"],
+        kolmogorov_smirnov=saved["kolmogorov_smirnov"],
+        zone=saved["zone"],
+    )
+
+
+def _dump_model(model: ModelStanding) -> SavedModelStatus:
+    return {
+        "model": model.model,
+        "returns_needed": model.returns_needed,
+        "fit_as_of": model.fit_as_of,
+        "refit_failing": model.refit_failing,
+        "refit_failures": model.refit_failures,
+        "levels": [_dump_level(each) for each in model.levels],
+    }
+
+
+def _load_model(saved: SavedModelStatus) -> ModelStanding:
+    return ModelStanding(
+        model=saved["model"],
+        returns_needed=saved["returns_needed"],
+        fit_as_of=saved["fit_as_of"],
+        refit_failing=saved["refit_failing"],
+        refit_failures=saved["refit_failures"],
+        levels=[_load_level(each) for each in saved["levels"]],
+    )
+
+
+def _dump_level(at: LevelStanding) -> SavedLevel:
+    return {
+        "level": at.level,
+        "var": at.var,
+        "es": at.es,
+        "var_error": at.var_error,
+        "es_error": at.es_error,
+        "calibration_factor": at.calibration_factor,
+        "horizon": _if_any(_dump_horizon, at.horizon),
+        "exception": at.exception,
+        "last_exception": at.last_exception,
+        "windows": _dump_windows(at.windows),
+        "actual": _if_any(_dump_windows, at.actual),
+        "uncalibrated": _if_any(_dump_uncalibrated, at.uncalibrated),
+    }
+
+
+def _load_level(saved: SavedLevel) -> LevelStanding:
+    return LevelStanding(
+        level=saved["level"],
+        var=saved["var"],
+        es=saved["es"],
+        var_error=saved["var_error"],
+        es_error=saved["es_error"],
+        calibration_factor=saved["calibration_factor"],
+        horizon=_if_any(_load_horizon, saved["horizon"]),
+        exception=saved["exception"],
+        last_exception=saved["last_exception"],
+        windows=_load_windows(saved["windows"]),
+        actual=_if_any(_load_windows, saved["actual"]),
+        uncalibrated=_if_any(_load_uncalibrated, saved["uncalibrated"]),
+    )
+
+
+def _dump_uncalibrated(uncalibrated: Uncalibrated) -> SavedUncalibrated:
+    return {
+        "observations": uncalibrated.observations,
+        "exceptions": uncalibrated.exceptions,
+        "zone": uncalibrated.zone,
+    }
+
+
+def _load_uncalibrated(saved: SavedUncalibrated) -> Uncalibrated:
+    return Uncalibrated(
+        observations=saved["observations"], exceptions=saved["exceptions"], zone=saved["zone"]
+    )
+
+
+def _dump_horizon(horizon: Horizon) -> SavedHorizon:
+    return {
+        "days": horizon.days,
+        "var": horizon.var,
+        "es": horizon.es,
+        "var_error": horizon.var_error,
+        "es_error": horizon.es_error,
+        "scaled_var": horizon.scaled_var,
+        "scaled_es": horizon.scaled_es,
+    }
+
+
+def _load_horizon(saved: SavedHorizon) -> Horizon:
+    return Horizon(
+        days=saved["days"],
+        var=saved["var"],
+        es=saved["es"],
+        var_error=saved["var_error"],
+        es_error=saved["es_error"],
+        scaled_var=saved["scaled_var"],
+        scaled_es=saved["scaled_es"],
+    )
+
+
+def _dump_score(score: Score) -> SavedScore:
+    return {
+        "observations": score.observations,
+        "exceptions": score.exceptions,
+        "expected": score.expected,
+        "zone": score.zone,
+        "cumulative_probability": score.cumulative_probability,
+        "coverage": score.coverage,
+        "basel_plus_factor": score.basel_plus_factor,
+        "frtb_exceptions": score.frtb_exceptions,
+        "frtb_multiplier": score.frtb_multiplier,
+        "frtb_desk_limit": score.frtb_desk_limit,
+        "frtb_desk_breached": score.frtb_desk_breached,
+        "tests": {name: _dump_result(each) for name, each in score.tests.items()},
+        "deciding_exceptions": score.deciding_exceptions,
+    }
+
+
+def _load_score(saved: SavedScore) -> Score:
+    return Score(
+        observations=saved["observations"],
+        exceptions=saved["exceptions"],
+        expected=saved["expected"],
+        zone=saved["zone"],
+        cumulative_probability=saved["cumulative_probability"],
+        coverage=saved["coverage"],
+        basel_plus_factor=saved["basel_plus_factor"],
+        frtb_exceptions=saved["frtb_exceptions"],
+        frtb_multiplier=saved["frtb_multiplier"],
+        frtb_desk_limit=saved["frtb_desk_limit"],
+        frtb_desk_breached=saved["frtb_desk_breached"],
+        tests={
+            name: _load_result(saved["tests"][name]) if name in saved["tests"] else _NOT_RUN
+            for name in TESTS
+        },
+        deciding_exceptions=saved["deciding_exceptions"],
+    )
+
+
+def _dump_result(result: Result) -> SavedResult:
+    return {
+        "statistic": result.statistic,
+        "p_value": result.p_value,
+        "exact_p_value": result.exact_p_value,
+        "verdict": result.verdict,
+        "undefined": result.undefined,
+        "details": result.details,
+    }
+
+
+def _load_result(saved: SavedResult) -> Result:
+    return Result(
+        statistic=saved["statistic"],
+        p_value=saved["p_value"],
+        exact_p_value=saved["exact_p_value"],
+        verdict=saved["verdict"],
+        undefined=saved["undefined"],
+        details=saved["details"],
+    )

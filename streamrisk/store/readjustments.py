@@ -1,0 +1,74 @@
+"""Keeps a record of the places where stored prices were rescaled and earlier ones were not.
+
+That follows from how the prices arrived, and not from what they are. So the store finds it, and
+no backtest can.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+from sqlalchemy import Connection, insert, select, update
+
+from streamrisk.engine.records import Flag
+from streamrisk.market import readjustment
+from streamrisk.market.cutoff import utc_now
+from streamrisk.market.readjustment import StoredPrice
+from streamrisk.store.tables import quotes, readjustment_rows, replaced_quotes
+
+_R = readjustment_rows.c
+_NEAR = dt.timedelta(days=14)
+
+
+def read_readjustments(connection: Connection) -> list[Flag]:
+    """Those that still stand, of all symbols."""
+    query = select(_R.date, _R.detail, _R.symbol).where(_R.resolved_at.is_(None))
+    return [
+        Flag(date, "readjusted_prices", detail, symbol=symbol)
+        for date, detail, symbol in connection.execute(query.order_by(_R.date, _R.id))
+    ]
+
+
+def review(
+    connection: Connection, sent: Collection[str], changed: Mapping[str, tuple[dt.date, dt.date]]
+) -> None:
+    """Record new readjustments, and resolve old ones, after prices of some symbols were `sent`.
+
+    `changed` has the first and last date on which a symbol's stored price was replaced.
+    """
+    standing = {(f.symbol, f.date) for f in read_readjustments(connection) if f.symbol in sent}
+    spans = [*changed.items(), *((symbol, (date, date)) for symbol, date in standing)]
+    found = {}
+    for symbol, (first, last) in spans:
+        for date, ratio in readjustment.steps(_around(connection, symbol, first, last)):
+            found[symbol, date] = readjustment.advice(symbol, date, ratio)
+
+    for symbol, date in standing - found.keys():
+        still_open = (_R.symbol == symbol) & (_R.date == date) & _R.resolved_at.is_(None)
+        connection.execute(update(readjustment_rows).where(still_open), {"resolved_at": utc_now()})
+    for symbol, date in sorted(found.keys() - standing):
+        row = {"symbol": symbol, "date": date, "detail": found[symbol, date]}
+        connection.execute(insert(readjustment_rows), row | {"found_at": utc_now()})
+
+
+def _around(
+    connection: Connection, symbol: str, first: dt.date, last: dt.date
+) -> list[StoredPrice]:
+    q, old, span = quotes.c, replaced_quotes.c, (first - _NEAR, last + _NEAR)
+    earlier = defaultdict(list)
+    query = select(old.date, old.price).where(old.symbol == symbol, old.date.between(*span))
+    for date, price in connection.execute(query.order_by(old.batch)):
+        earlier[date].append(price)
+    current = select(q.date, q.price, q.batch, q.sent_ms).where(q.symbol == symbol)
+    return [
+        StoredPrice(
+            date,
+            price,
+            replaced=earlier[date][-1] if earlier[date] and price not in earlier[date] else None,
+            changed_at=batch / 1e6,  # a batch's number is the time in microseconds
+            sent_at=sent_ms / 1e3,
+        )
+        for date, price, batch, sent_ms in connection.execute(
+            current.where(q.date.between(*span)).order_by(q.date)
+        )
+    ]
