@@ -36,17 +36,26 @@ def books(folder: Path | None) -> Iterator[tuple[str, dict, dict, PriceTable]]:
                 yield path.stem, weights, settings.instruments, table
 
 
-def forecasts(weights: dict, instruments: dict, prices: PriceTable) -> Scored:
-    """With the settings as they come. Calibration has had the days before the first to learn on."""
+def forecasts(weights: dict, instruments: dict, prices: PriceTable) -> tuple[Scored, float]:
+    """With the settings as they come. Calibration has had the days before the first to learn on.
+
+    Also gives the share of the default's forecasts that the second opinion doubted.
+    """
     portfolio = {"weights": weights, "models": MODELS, "horizon": 1}
     document = {"portfolios": {"book": portfolio}, "instruments": instruments}
     (outcome,) = backtest(parse_settings(document, "the benchmark"), prices)
-    days = len(outcome.ledger.days) - 1 - FIRST_DAY
-    return {key: each.series[-days:] for key, each in History.of_backtest(outcome).scored.items()}
+    first_day = np.datetime64(outcome.ledger.days[FIRST_DAY].date)
+    scored = History.of_backtest(outcome).scored
+    doubted = outcome.standing.flag_totals["implausible_var"] / len(scored["default", 0.99].dates)
+    return {
+        key: each.series[int((each.dates <= first_day).sum()) :] for key, each in scored.items()
+    }, doubted
 
 
 def show(folder: Path | None) -> None:
-    found = {name: forecasts(*book) for name, *book in books(folder)}
+    found, doubted = {}, {}
+    for name, *book in books(folder):
+        found[name], doubted[name] = forecasts(*book)
     scores = {
         (name, *key): score(Tally.of(series, key[1]))
         for name, scored in found.items()
@@ -101,4 +110,8 @@ def show(folder: Path | None) -> None:
             ]
             for name, scored in found.items()
         ),
+    )
+    print_table(
+        ["Book", "Days with `implausible_var`"],
+        ([name, f"{share:.2%}"] for name, share in doubted.items()),
     )

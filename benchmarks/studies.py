@@ -18,6 +18,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.backtest import Outcome, backtest, days_of
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import InputError
+from streamrisk.feeds.files import NO_HINTS
 from streamrisk.market.prices import PriceTable
 from streamrisk.reporting import words
 from streamrisk.reporting.history import History
@@ -98,8 +99,7 @@ def main() -> None:
 
 
 def run(study: Study, options: argparse.Namespace) -> None:
-    prices = inputs.prices(options.prices)
-    given = inputs.offline_settings(options.config, prices, None)
+    prices, given = inputs.offline(options.prices, options.config, None, NO_HINTS)
     weights = next(iter(given.portfolios.values())).sizes
     if options.hold:
         weights = defaults.equal_weights(options.hold.split(","))["weights"]
