@@ -230,6 +230,7 @@ class SavedOpenForecast(TypedDict):
     fit_as_of: dt.date
     factors: Floats
     forecast: SavedForecast
+    pending_pnl: float
 
 
 class SavedTrack(TypedDict):
@@ -249,6 +250,7 @@ class SavedEstimator(TypedDict):
     attempted: dt.date
     fitted_to: Floats
     failures: int
+    has_seen_bad_prices: bool
     caveats: list[tuple[Any, str, str]]
     """Each one's kind, detail and symbol."""
     model: SavedModel | None
@@ -267,9 +269,15 @@ class SavedMemory(TypedDict):
     absences: Integers
     repeats: Integers
     long_gaps: Integers
+    skips: Integers
+    not_daily: Integers
     shift: Integers
-    since_jump: Integers
+    moves_away: Integers
+    away: Floats
+    typical_before: Floats
+    squares_before: Floats
     jump: Floats
+    spacing: Floats
     typical: Floats
     squares: Floats
     tick: Floats
@@ -321,6 +329,7 @@ class SavedEngine(TypedDict):
     factors: SavedMemory | None
     """None if they have to be read again from the prices."""
     anchor: SavedAnchor | None
+    last_padded_day: dt.date | None
     desk_pnl: SavedDeskPnl
     tracks: list[SavedTrack]
     estimators: list[SavedEstimator]

@@ -35,6 +35,7 @@ from streamrisk.models.protocol import ModelError, SharedFits
 from streamrisk.saved_state import SavedEngine
 
 _ALL_DAYS = 1_000_000
+_PADDING_THAT_MATTERS = 5  # days in a year
 
 
 class Engine:
@@ -55,6 +56,8 @@ class Engine:
         self._desk, self._anchor = DeskPnl(portfolio.desk_pnl), Anchor()
         self._pnl: float | None = None
         self._flags = FlagLog()
+        self._last_padded_day: dt.date | None = None
+        """The latest day of mere repeats that an earlier release scored."""
 
         # Every model forecasts the levels that calibration steers, listed or not.
         self._levels = calibration.with_steered(portfolio.recipe.levels)
@@ -97,6 +100,7 @@ class Engine:
         self._trade(day, source)
         self.forecast(day, source, on_schedule=is_news)
         self.as_of, self._pnl = close.date, day.pnl
+        day.flags += price_flags.of_padding(self._last_padded_day, day.date)
         day.flags = self._flags.close(day.flags)
         return day
 
@@ -220,8 +224,9 @@ class Engine:
 
     def _publish(self, estimator: Estimator, forecast: Forecast, day: Day) -> None:
         recipe, fit_as_of = self.portfolio.recipe, estimator.fit_as_of or day.date
+        kept, pending = self._anchor.kept, self.held.pending
         for name in estimator.names:
-            published = self._tracks[name].publish(forecast, self._anchor.kept, fit_as_of, day)
+            published = self._tracks[name].publish(forecast, kept, pending, fit_as_of, day)
             if published.correlation is not None:
                 day.dependence[name] = [published.correlation, *(published.tails or ())]
             if name == recipe.models[0][0]:
@@ -243,7 +248,9 @@ class Engine:
 
     def _second_opinion(self) -> SecondOpinion | None:
         held, level = self.held, alerting_level(self.portfolio.recipe.levels)
-        return second_opinion(held.tape.filled, held.tape.observed, held.at_risk, held.rates, level)
+        tape, pending_loss = held.tape, max(-float(held.pending.sum()), 0.0)
+        opinion = second_opinion(tape.filled, tape.observed, held.at_risk, held.rates, level)
+        return opinion and opinion.with_loss(pending_loss)
 
     def history(
         self, source: PriceSource, date: dt.date, days: int, factors: tuple[str, ...]
@@ -279,7 +286,8 @@ class Engine:
                     Flag(self.as_of, "missing_horizon", str(error), n) for n in estimator.names
                 ]
             return None
-        return SeveralDays(days, paths, day, self._anchor.kept)
+        pending = held.catch_up(np.ones_like(held.opens))
+        return SeveralDays(days, paths, day, self._anchor.kept, float(pending.sum()))
 
     def standing(self) -> Standing | None:
         if self.as_of is None:
@@ -329,6 +337,7 @@ class Engine:
             "holdings": self.held.dump(),
             "factors": dump_memory(self.factors.memory),
             "anchor": self._anchor.dump(),
+            "last_padded_day": self._last_padded_day,
             "desk_pnl": self._desk.dump(),
             "tracks": [track.dump() for track in self._tracks.values()],
             "estimators": [estimator.dump() for estimator in self._estimators],
@@ -341,6 +350,7 @@ class Engine:
         self._flags.latest = {flag.kind: flag for flag in load_flags(state["latest_flags"])}
         self._flags.totals.update(state["flag_totals"])
         self._desk.load(state["desk_pnl"])
+        self._last_padded_day = state["last_padded_day"]
         self.holdings = Holdings.load(self.portfolio, state["holdings"])
         if state["anchor"]:
             self._anchor.load(state["anchor"])
@@ -359,6 +369,8 @@ class Engine:
         """Models that were fed anything but plain daily moves are refitted at the next close."""
         tape = self.held.tape
         past = tape.wind_to(source, date)
+        if len(padded := tape.padded_days(source, date)) >= _PADDING_THAT_MATTERS:
+            self._last_padded_day = padded[-1].item()
         if self.factors.symbols:
             self.factors.memory = self.factors.on(source, past.dates).memory
         for estimator in self._estimators:

@@ -151,6 +151,7 @@ class Estimator:
             "attempted": self._attempted,
             "fitted_to": self._fitted_to,
             "failures": self.failures,
+            "has_seen_bad_prices": self.has_seen_bad_prices,
             "caveats": [(caveat.kind, caveat.detail, caveat.symbol) for caveat in self._caveats],
             "model": None if self._model is None else self._model.dump(),
         }
@@ -159,6 +160,7 @@ class Estimator:
         """Call `look_at` first. A model that was saved for other instruments is not taken up."""
         self.count, self._attempted = state["count"], state["attempted"]
         self.failures, self._fitted_to = state["failures"], state["fitted_to"]
+        self.has_seen_bad_prices |= state["has_seen_bad_prices"]
         if tuple(state["symbols"]) != self._symbols:
             return
         self._caveats = [

@@ -39,6 +39,8 @@ class Holdings:
         """As `revalue` takes them."""
         self.exposures, self.amounts, self.at_risk = np.zeros((3, len(symbols)))
         """`at_risk` is the exposures as far as they can move on the next day."""
+        self.pending = np.zeros(len(symbols))
+        """The P&L that each is expected to catch up on when its market reopens, on the next day."""
         self.next_day = dt.date.min
         self.opens: Booleans = np.ones(len(symbols), bool)
         """Whose markets are open on that day."""
@@ -81,7 +83,14 @@ class Holdings:
         self.next_day, self.opens = next_session(instruments, memory, date)
         sat_out = np.minimum(memory["absences"] + memory["repeats"], LOST_AFTER)
         sessions = self.opens * (1 + sat_out * (memory["late_share"] > THIN_SHARE))
+        sessions = sessions * np.where(memory["not_daily"], memory["spacing"], 1)
         self.at_risk = self.exposures * np.sqrt(sessions)
+        self.pending = self.catch_up(self.opens)
+
+    def catch_up(self, reopening: Booleans) -> Floats:
+        """The P&L that some instruments' closed markets have yet to show."""
+        returns = self.tape.pending_returns() * reopening
+        return revalue(self.exposures, returns, self.rates) if returns.any() else returns
 
     def young(self, min_history: int) -> Booleans:
         """Those with too short a history for a model that begins after `min_history` returns."""

@@ -18,7 +18,7 @@ from streamrisk.market.quotes import Kind, Memory, Suspect
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _NEAR_A_SPLIT = 0.04
 _PEGGED = 1 / 50  # of a big move: 0.1% a day for a price, and 0.3 basis points for a yield
-_CALENDAR_NOTICE = 60  # days
+_CALENDAR_NOTICE, _YEAR = 60, 365  # days
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -62,7 +62,7 @@ def of_a_day(
         elif suspects[i] == Suspect.UNDONE:
             kind = "suspected_bad_tick"
             detail = (
-                f"it came straight back, from {was:g} to {prices[i]:g}, so models leave the jump "
+                f"it came back, from {was:g} to {prices[i]:g}, so models leave the jump "
                 f"out, though the P&L stands; if {was:g} was wrong, correct it"
             )
         else:
@@ -108,9 +108,9 @@ def of_habits(instruments: Instruments, memory: Memory, date: dt.date) -> Iterat
     """What goes on being wrong from day to day. It is flagged at every close while it lasts."""
     idle = memory["absences"] + memory["repeats"]
     lost = (idle >= quotes.LOST_AFTER) & (memory["returns"] > 0) & (memory["typical"] > 0)
-    weekly = memory["long_gaps"] >= quotes.WEEKLY_AFTER
+    not_daily = memory["not_daily"] > 0
     thin = memory["late_share"] > quotes.THIN_SHARE
-    for i in np.flatnonzero(lost | weekly | thin | (memory["shift"] != 0)).tolist():
+    for i in np.flatnonzero(lost | not_daily | thin | (memory["shift"] != 0)).tolist():
         found: dict[FlagKind, str] = {}
         if lost[i]:
             found["suspected_delisting"] = (
@@ -118,9 +118,9 @@ def of_habits(instruments: Instruments, memory: Memory, date: dt.date) -> Iterat
                 "is still valued at that price and counted in VaR; if it is delisted or has "
                 "expired, send a position without it, and otherwise mend its feed"
             )
-        elif weekly[i]:
+        elif not_daily[i]:
             found["not_daily"] = (
-                "its prices come a week or more apart, so the P&L and VaR of a day cover all the "
+                "its prices come several days apart, so the P&L and VaR of a day cover all the "
                 "time from one price to the next; send daily prices"
             )
         elif thin[i]:
@@ -155,6 +155,16 @@ def of_pegs(
             f"a move of {instruments.big_move_in_words(i)} would lose {written(losses[i])}"
         )
         yield Flag(date, "pegged", detail, symbol=instruments.symbols[i])
+
+
+def of_padding(last_padded_day: dt.date | None, date: dt.date) -> Iterator[Flag]:
+    """It is flagged until the padded days have left the last year's tests."""
+    if last_padded_day and (date - last_padded_day).days <= _YEAR:
+        detail = (
+            f"up to {last_padded_day} an earlier release scored days that only repeat prices, "
+            "and they still flatter calibration and the tests; run `streamrisk rebuild`"
+        )
+        yield Flag(date, "padded_history", detail)
 
 
 def of_calendars(instruments: Instruments, date: dt.date) -> list[Flag]:

@@ -32,6 +32,7 @@ FlagKind: TypeAlias = Literal[
     "pegged",
     "calendar_ending",
     "implausible_var",
+    "padded_history",
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 

@@ -29,6 +29,9 @@ class SecondOpinion:
     """Normal, with the variance of RiskMetrics (1996)."""
     historical: float
 
+    def with_loss(self, loss: float) -> "SecondOpinion":
+        return SecondOpinion(self.ewma + loss, self.historical + loss)
+
 
 def second_opinion(
     returns: Floats, observed: Booleans, exposures: Floats, rates: Integers | None, level: float

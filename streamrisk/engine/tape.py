@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from streamrisk.arrays import Dates, Floats
-from streamrisk.market.gaps import Paired, pair
+from streamrisk.market.gaps import LONGEST_GAP, Paired, pair
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.moves import LEAD_IN, Moves, moves, real_prices
 from streamrisk.market.prices import PriceSource, PriceTable, as_dates
@@ -72,6 +72,22 @@ class Tape:
         quoted = source.until(self.symbols, date, days).dates[-days:]
         is_plain = past.ordinary | (past.kinds == Kind.FIRST.value)
         return bool(is_plain.all()) and np.array_equal(past.dates, quoted)
+
+    def padded_days(self, source: PriceSource, date: dt.date) -> Dates:
+        """Among the last year's dates with a price up to a close, those that only repeat one."""
+        past = self.past(source, date, RECENT_DAYS)
+        quoted = source.until(self.symbols, date, RECENT_DAYS).dates[-RECENT_DAYS:]
+        return np.setdiff1d(quoted, past.dates[~past.repeated])
+
+    def pending_returns(self) -> Floats:
+        """What each instrument is implied to have moved by since its market closed."""
+        pending = np.zeros(len(self.symbols))
+        if self.recent.implied[-1:].any():
+            latest = self.recent.last(LONGEST_GAP)
+            since_last_price = np.logical_and.accumulate(latest.implied[::-1], axis=0)[::-1]
+            closed = self.instruments.closed(self.dates[-LONGEST_GAP:], at_weekends=True)
+            pending += np.where(since_last_price & closed, latest.returns, 0.0).sum(axis=0)
+        return pending
 
     def wind_to(self, source: PriceSource, date: dt.date) -> Moves:
         """Stand at a close by reading the prices before it. Returns what was read."""

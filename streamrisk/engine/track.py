@@ -23,6 +23,18 @@ class _Open(NamedTuple):
     fit_as_of: dt.date
     factors: Floats
     forecast: Forecast
+    """Of the P&L beyond `pending_pnl`."""
+    pending_pnl: float
+    """What markets that reopen are expected to catch up on."""
+
+    @property
+    def var(self) -> Floats:
+        """As published. A pending loss is added, and a pending gain is not counted on."""
+        return self.forecast.var + max(-self.pending_pnl, 0.0)
+
+    @property
+    def es(self) -> Floats:
+        return self.forecast.es + max(-self.pending_pnl, 0.0)
 
 
 class SeveralDays(NamedTuple):
@@ -34,6 +46,8 @@ class SeveralDays(NamedTuple):
     """Of one day on which every market opens, unless tomorrow is one."""
     kept: float
     """The share of its calibration that applies to the position."""
+    pending_pnl: float
+    """What all closed markets are expected to catch up on."""
 
 
 class Track:
@@ -75,7 +89,8 @@ class Track:
             day.forecasts += closed
             self._open = None
             return
-        hits, pit = -pnl > forecast.var, forecast.pit(pnl)
+        unexpected = pnl - self._open.pending_pnl
+        hits, pit = -pnl > self._open.var, forecast.pit(unexpected)
         for record, hit in zip(self.open_records(), hits.tolist(), strict=True):
             day.forecasts.append(
                 record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
@@ -87,26 +102,30 @@ class Track:
                 day.exceptions.append(
                     ExceptionRecord(self.name, day.date, record.level, *figures, causes)
                 )
-        self._scorecard.add(pnl, pit, reported, forecast.var, forecast.es)
+        self._scorecard.add(pnl, pit, reported, self._open.var, self._open.es)
         self._last_exceptions = [
             day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
         ]
         if self._calibrated:
-            steered_hits = -pnl > calibration.steered_var(forecast)
+            steered_hits = -unexpected > calibration.steered_var(forecast)
             self._theta = calibration.learn(self._theta, steered_hits, calibration.STEERED)
-            unaided = -pnl > forecast.var / self._open.factors
+            unaided = -unexpected > forecast.var / self._open.factors
             self._uncalibrated_hits = np.vstack([self._uncalibrated_hits[1 - WINDOW :], unaided])
         self._open = None
 
-    def publish(self, forecast: Forecast, kept: float, fit_as_of: dt.date, day: Day) -> Forecast:
+    def publish(
+        self, forecast: Forecast, kept: float, pending: Floats, fit_as_of: dt.date, day: Day
+    ) -> Forecast:
         """Open a forecast, calibrated if this model is, and return it at the listed levels.
 
         `forecast` also has the steered levels. A share `kept` of the calibration applies.
+        `pending` is each instrument's expected catch-up, in money.
         """
         factors, published = self._finish(forecast, kept)
-        self._begin(_Open(day.date, fit_as_of, factors, published))
+        pending_pnl = float(pending.sum())
+        self._begin(_Open(day.date, fit_as_of, factors, published, pending_pnl))
         day.forecasts += self._records
-        return published
+        return published.with_loss(-pending) if pending_pnl < 0 else published
 
     def _finish(self, forecast: Forecast, kept: float) -> tuple[Floats, Forecast]:
         factors = np.ones(len(self._all_levels))
@@ -122,7 +141,7 @@ class Track:
 
     def _begin(self, made: _Open) -> None:
         f = made.forecast
-        figures = np.array([f.var, f.es, f.var_error, f.es_error, made.factors]).T.tolist()
+        figures = np.array([made.var, made.es, f.var_error, f.es_error, made.factors]).T.tolist()
         self._open = made
         self._records = [
             ForecastRecord(
@@ -174,8 +193,10 @@ class Track:
         if beyond.full_day:
             factors, day = self._finish(beyond.full_day, beyond.kept)
         paths, root = beyond.paths, beyond.days**0.5
-        simulated = factors * np.array([paths.var, paths.es, paths.var_error, paths.es_error])
-        figures = np.vstack([simulated, root * day.var, root * day.es])
+        loss = max(-beyond.pending_pnl, 0.0)
+        simulated = factors * np.array([paths.var, paths.es]) + loss
+        errors = factors * np.array([paths.var_error, paths.es_error])
+        figures = np.vstack([simulated, errors, root * day.var + loss, root * day.es + loss])
         return [Horizon(beyond.days, *row) for row in figures.T.tolist()]
 
     def _uncalibrated(self, k: int) -> Uncalibrated:
@@ -215,6 +236,7 @@ def _dump_open(made: _Open) -> SavedOpenForecast:
         "fit_as_of": made.fit_as_of,
         "factors": made.factors,
         "forecast": made.forecast.dump(),
+        "pending_pnl": made.pending_pnl,
     }
 
 
@@ -224,4 +246,5 @@ def _load_open(saved: SavedOpenForecast) -> _Open:
         fit_as_of=saved["fit_as_of"],
         factors=saved["factors"],
         forecast=Forecast.load(saved["forecast"]),
+        pending_pnl=saved["pending_pnl"],
     )

@@ -8,11 +8,10 @@ import numpy as np
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Flag
 from streamrisk.errors import some_of
+from streamrisk.market.calendars import OUTAGE_WEEKDAYS
 from streamrisk.market.moves import Moves
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotes import WEEK, WEEKLY_AFTER, Kind
-
-_NO_HOLIDAY = 10  # weekdays in a row for which hardly any market closes
 
 
 class Untested(NamedTuple):
@@ -33,7 +32,8 @@ def untested_days(held: Holdings, previous: dt.date, date: dt.date, move: Moves)
         weekdays = between[np.is_busday(between)].tolist()
         is_usual = (move.memory["long_gaps"] >= WEEKLY_AFTER).all()
         missed = weekdays if len(weekdays) >= WEEK and not is_usual else []
-        without_pnl, cause = set(missed if len(missed) >= _NO_HOLIDAY else ()), "prices were due"
+        without_pnl = set(missed) if len(missed) >= OUTAGE_WEEKDAYS else set()
+        cause = "prices were due"
 
     is_repeated = bool(move.repeated[0])
     if is_repeated and instruments.open_markets(as_dates([date])).any():

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats, Integers
+from streamrisk.arrays import Booleans, Dates, Floats, Integers
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
+from streamrisk.market.calendars import OUTAGE_WEEKDAYS
 
 _REQUIRED, _FIGURES = ("date", "pnl", "var"), ("pnl", "var", "es", "pit")
 _LARGEST = 1e50
@@ -40,7 +41,9 @@ def read_outcomes(table: Table, level: float) -> Outcomes:
     columns = {name: table.fractions(name) for name in _FIGURES if table.find(name)}
     with_pnl, with_var = (chosen & ~np.isnan(columns[name]) for name in ("pnl", "var"))
     table.refuse(with_pnl & np.isnat(dates), "is not a date like 2018-12-31", "date")
-    is_a_day = (with_pnl | with_var) & ~np.isnat(dates) & ~_declared_untested(table, columns)
+    has_a_figure = (with_pnl | with_var) & ~np.isnat(dates)
+    is_a_day = has_a_figure & ~_declared_untested(table, columns)
+    is_a_day |= chosen & _in_an_outage(dates, has_a_figure)
     rows = np.flatnonzero(is_a_day)[np.argsort(dates[is_a_day], kind="stable")]
     for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
         first, second = rows[twice : twice + 2]
@@ -65,11 +68,20 @@ def read_outcomes(table: Table, level: float) -> Outcomes:
         dates[tested].tolist(),
         series,
         days_without_var=int((~with_var[days]).sum()),
-        days_without_pnl=int((~with_pnl[days]).sum()),
+        days_without_pnl=int((with_var & ~with_pnl)[days].sum()),
         skipped=int(chosen.sum()) - len(days),
         recent=recent,
         recent_untested=len(window) - len(recent),
     )
+
+
+def _in_an_outage(dates: Dates, has_a_figure: Booleans) -> Booleans:
+    """The weekdays that lie between two figures which are too far apart for a holiday."""
+    known = np.unique(dates[has_a_figure])
+    found = np.zeros(len(dates), bool)
+    for k in np.flatnonzero(np.busday_count(known[:-1] + 1, known[1:]) >= OUTAGE_WEEKDAYS):
+        found |= (known[k] < dates) & (dates < known[k + 1])
+    return found & np.is_busday(dates)
 
 
 def _declared_untested(table: Table, columns: dict[str, Floats]) -> Booleans:

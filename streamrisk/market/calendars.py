@@ -15,6 +15,9 @@ Holidays: TypeAlias = Mapping[str, Sequence[dt.date]]
 
 NO_HOLIDAYS: Holidays = MappingProxyType({})
 
+OUTAGE_WEEKDAYS = 10
+"""Hardly any market closes for this many weekdays in a row."""
+
 _FIRST, _LAST = dt.date(1970, 1, 1), dt.date(2069, 12, 31)
 
 

@@ -73,7 +73,7 @@ def _bridge(
     returns = paired.returns[:, column]
     ordinary, implied = paired.ordinary[:, column], paired.implied[:, column]
     kinds = moves.kinds[:, column]
-    in_a_gap = np.isnan(returns[start:]) & (kinds != Kind.WRONG_SCALE.value)
+    in_a_gap = np.isnan(returns[start:])
     candidates = in_a_gap | (kinds == Kind.UNCHANGED.value) | (kinds == Kind.CATCH_UP.value)
     guesses, shares, errors = imply(start + np.flatnonzero(candidates))
     if not (implied.any() or (shares >= EXPLAINED).any()):
@@ -87,7 +87,6 @@ def _bridge(
     gap_days = rows - last_return - 1
 
     to_fill = is_lacking & (shares >= EXPLAINED) & (gap_days < LONGEST_GAP) & (last_return >= 0)
-    to_fill[start:] &= kinds != Kind.WRONG_SCALE.value
     returns[to_fill], implied[to_fill], ordinary[to_fill] = guesses[to_fill], True, False
 
     for t in start + np.flatnonzero(~is_lacking[start:] & (gap_days[start:] > 0)):

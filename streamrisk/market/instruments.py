@@ -104,17 +104,20 @@ class Instruments:
     def last_known_days(self) -> dict[str, dt.date]:
         return {calendar: last_known_day(calendar, self._holidays) for calendar in self._markets}
 
-    def log_returns(self, previous: Floats, current: Floats) -> Floats:
+    def additive_returns(self, previous: Floats, current: Floats) -> Floats:
+        """Those that add up over days: log returns, but simple ones of spreads and differences."""
         with np.errstate(all="ignore"):
             returns = np.log(current / previous)
             if not self._are_all_prices:
                 linear = self._slopes * (current - previous)
-                returns = np.select(
-                    [self.is_price, self._is_inverse, self._is_yield],
-                    [returns, -returns, linear],
-                    np.log1p(np.maximum(linear, -0.999)),
-                )
+                returns = np.select([self.is_price, self._is_inverse], [returns, -returns], linear)
         return np.asarray(returns.clip(-_OVERFLOW, _OVERFLOW))
+
+    def as_log_returns(self, additive: Floats) -> Floats:
+        if self._are_all_prices:
+            return additive
+        is_simple = self._is_spread | self.is_difference
+        return np.where(is_simple, np.log1p(np.maximum(additive, -0.999)), additive)
 
     def big_moves(self, prices: Floats) -> Floats:
         """The size of the return on a large day."""

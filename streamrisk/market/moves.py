@@ -83,7 +83,7 @@ def moves(
     shares = instruments.shares(dates)
     carried = _carried(memory["price"], prices * shares)
     previous, current = carried[:-1], carried[1:]
-    returns = instruments.log_returns(previous, current)
+    returns = instruments.additive_returns(previous, current)
 
     days, memory = dates.astype(np.intp), memory.copy()
     seen_on = memory["seen_on"][np.isfinite(memory["price"])]
@@ -99,8 +99,8 @@ def moves(
     memory["price"] = carried[-1]
     return Moves(
         dates,
-        realised=np.where(np.isnan(returns), 0.0, returns),
-        whole=reading.returns,
+        realised=instruments.as_log_returns(np.where(np.isnan(returns), 0.0, returns)),
+        whole=instruments.as_log_returns(reading.returns),
         sessions=reading.sessions,
         kinds=reading.kinds,
         suspects=reading.suspects,

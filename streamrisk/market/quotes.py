@@ -32,9 +32,7 @@ class Kind(IntEnum):
     CATCH_UP = 6
     """The first move after days without one. It covers them all."""
     BAD_TICK = 7
-    """A jump that the next price undid. That price is a catch-up over both days."""
-    WRONG_SCALE = 8
-    """Either end of a few days that were quoted in another unit. It is no return."""
+    """A jump, or a price in the days after one, that a later price undid. That is a catch-up."""
 
 
 class Suspect(IntEnum):
@@ -68,7 +66,8 @@ LOST_AFTER = 25
 _JUMP_TIMES_TYPICAL = 12  # about ten standard deviations
 _JUMP_FLOOR, _JUMP_CEILING = 3.0, 7.0  # in an instrument's big moves: 15% and 35% for a price
 _SMALL_TICK_TIMES_TYPICAL, _SMALL_TICK_FLOOR = 15, 0.5  # below a jump, for one that is undone
-_WRONG_SCALE_DAYS = 10
+_LONGEST_EXCURSION = 10  # moves after a huge jump, within which it can still be undone
+_SKIPS_KEPT, _SKIPS_NOT_DAILY = 12, 7
 _LONE_PRICE_DAYS = 120
 _HABIT_DAYS, _HABIT_KNOWN_AFTER = 28, 15
 _COARSE = 0.1  # a chance of repeating, from rounding alone, at which repeats say nothing
@@ -88,9 +87,18 @@ MEMORY = np.dtype(
         ("absences", "i8"),  # sessions since then without a price
         ("repeats", "i8"),  # how often in a row the price has repeated
         ("long_gaps", "i8"),  # how many of the latest prices each came a week or more late
+        ("skips", "i8"),  # bit k is set if the book passed over a session, k of its days ago
+        ("not_daily", "i8"),  # 1 while prices come less often than every session
         ("shift", "i8"),  # −1 or 1 if its dates look a day early or late
-        ("since_jump", "i8"),  # the moves since `jump`
-        ("jump", "f8"),  # a recent return that a later one may undo, or zero
+        ("moves_away", "i8"),  # the moves of an excursion, which a huge jump begins; or zero
+        ("away", "f8"),  # the sum of their returns
+        ("typical_before", "f8"),  # `typical` before the excursion
+        ("squares_before", "f8"),  # `squares` before the excursion
+        ("jump", "f8"),  # the latest move, if it is one that the next may undo; or zero
+        (
+            "spacing",
+            "f8",
+        ),  # a moving average of the sessions between the book's days
         ("typical", "f8"),  # a moving average of the size of a day's return
         ("squares", "f8"),  # the sum of squared returns
         ("tick", "f8"),  # the return for one unit of the price's last decimal
@@ -128,7 +136,7 @@ class Quotes(NamedTuple):
     steps: Floats
     """The change since the latest earlier price, in the shares now quoted."""
     returns: Floats
-    """The log return since that price."""
+    """The return since that price, in a form that adds up over days."""
     big_moves: Floats
     """The size of the return on a large day."""
 
@@ -139,7 +147,7 @@ class Reading(NamedTuple):
     kinds: NDArray[np.int8]
     suspects: NDArray[np.int8]
     returns: Floats
-    """The whole log return where there is one, and otherwise NaN."""
+    """The whole return where there is one, and otherwise NaN."""
     sessions: Floats
     """The number of sessions that each return covers."""
     repeated: Booleans
@@ -193,7 +201,7 @@ def _read(
     sessions: Floats,
     repeated: Booleans,
 ) -> None:
-    jump_rows = np.full(len(memory), -1)
+    jump_rows, excursion_rows = np.zeros(len(memory), np.intp), np.zeros(len(memory), np.intp)
     for t, day in enumerate(days):
         repeated[t] = is_book and _chance_of_repeats(prices[t], steps[t], memory) < NOT_CHANCE
         is_alone = np.isfinite(prices[t]).sum() == 1
@@ -204,14 +212,16 @@ def _read(
                 kinds[t, i] = Kind.MISSING if is_due else Kind.CLOSED
                 if np.isfinite(prices[t, i]):
                     kinds[t, i] = Kind.FIRST
-                    past.price, past.moved_before = prices[t, i], 1
+                    past.price, past.moved_before, past.spacing = prices[t, i], 1, 1.0
                     past.seen_on = past.quoted_on = past.moved_on = day
                 continue
 
             was_late = past.absences > 0 or (past.repeats > 0 and _rounding(past) < _COARSE)
-            if past.long_gaps < WEEKLY_AFTER:
-                past.absences += _sessions_between(past.seen_on, day, calendar, first_day, is_open)
-            past.seen_on = day
+            skipped = _sessions_between(past.seen_on, day, calendar, first_day, is_open)
+            _count_day(past, day, skipped, np.isfinite(prices[t, i]))
+            # Without a calendar, fewer weekdays than make a week may be holidays.
+            if calendar >= 0 or skipped >= WEEK or past.not_daily:
+                past.absences += skipped
             past.age += not repeated[t]
             if np.isnan(prices[t, i]):
                 kinds[t, i] = Kind.MISSING if is_due else Kind.CLOSED
@@ -239,18 +249,24 @@ def _read(
                 suspects[t, i] = Suspect.CLOSED_DAY
 
             jump_limit = _jump_limit(past, big_moves[t, i], unbounded[i])
-            if _undoes_the_jump(past, change, big_moves[t, i]):
-                suspects[t, i], sessions[t, i] = Suspect.UNDONE, span + 1
-                change += past.jump
-                _leave_out_the_jump(past, jump_rows[i], kinds[: t + 1, i], returns[: t + 1, i])
+            is_large = abs(change) > _tick_limit(past, big_moves[t, i], unbounded[i])
+            is_huge = is_large and abs(change) > _JUMP_CEILING * big_moves[t, i]
+            ends_excursion = is_huge and _ends_the_excursion(past, change)
+            if ends_excursion or _undoes_the_jump(past, change):
+                first_row = excursion_rows[i] if ends_excursion else jump_rows[i]
+                _leave_out_bad_ticks(kinds[first_row:t, i], returns[first_row:t, i])
+                change, moves_back = _take_back(past, change, ends_excursion)
+                kinds[t, i], suspects[t, i] = Kind.CATCH_UP, Suspect.UNDONE
+                returns[t, i], sessions[t, i] = change, span + moves_back
             else:
-                past.since_jump += 1
-                if abs(change) > _tick_limit(past, big_moves[t, i], unbounded[i]):
-                    past.jump, past.since_jump, jump_rows[i] = change, 0, t
+                _follow_jumps(past, change, is_large, is_huge)
+                jump_rows[i] = t
+                if past.moves_away == 1:
+                    excursion_rows[i] = t
                 if abs(change) > jump_limit and suspects[t, i] == Suspect.NONE:
                     suspects[t, i] = Suspect.JUMP
 
-            _count_return(past, change / np.sqrt(span), jump_limit)
+            _count_return(past, change / np.sqrt(sessions[t, i]), jump_limit)
             tick = _last_decimal(prices[t, i]) * abs(whole_returns[t, i] / steps[t, i])
             _count_move(past, day, tick, was_late)
             is_session = calendar >= 0 and is_open[day - first_day, calendar]
@@ -342,26 +358,52 @@ def _tick_limit(past: Any, big_move: float, unbounded: bool) -> float:
 
 
 @kernel
-def _undoes_the_jump(past: Any, change: float, big_move: float) -> bool:
-    """The next move has to take back three quarters. A later one has to be all but exact."""
-    size, left = abs(past.jump), abs(past.jump + change)
-    if past.since_jump == 0:
-        return bool(left < size / 4)
-    is_recent = past.since_jump <= _WRONG_SCALE_DAYS
-    return bool(is_recent and size > _JUMP_CEILING * big_move and left < size / 10)
+def _follow_jumps(past: Any, change: float, is_large: bool, is_huge: bool) -> None:
+    """Remember a move that has undone nothing. A huge one begins an excursion."""
+    past.jump = change if is_large else 0.0
+    if 0 < past.moves_away <= _LONGEST_EXCURSION:
+        past.moves_away, past.away = past.moves_away + 1, past.away + change
+    elif is_huge:
+        past.moves_away, past.away = 1, change
+        past.typical_before, past.squares_before = past.typical, past.squares
+    else:
+        past.moves_away, past.away = 0, 0.0
 
 
 @kernel
-def _leave_out_the_jump(past: Any, row: int, kinds: Any, returns: Floats) -> None:
-    """The last of these days has undone the jump, which is on `row` unless that is −1."""
-    is_tick = past.since_jump == 0
-    kinds[-1] = Kind.CATCH_UP if is_tick else Kind.WRONG_SCALE
-    returns[-1] = returns[-1] + past.jump if is_tick else np.nan
-    if row >= 0:
-        kinds[row], returns[row] = Kind.BAD_TICK if is_tick else Kind.WRONG_SCALE, np.nan
-        if is_tick:
-            _leave_out_the_run(kinds[row:-1], returns[row:-1])
-    past.squares, past.jump = max(past.squares - past.jump**2, 0.0), 0.0
+def _undoes_the_jump(past: Any, change: float) -> bool:
+    return bool(abs(past.jump + change) < abs(past.jump) / 4)
+
+
+@kernel
+def _ends_the_excursion(past: Any, change: float) -> bool:
+    """It has to come back to where the excursion began, and not just undo the latest jump."""
+    left = abs(past.away + change)
+    return bool(left < abs(past.away) / 5 and left < abs(past.jump + change) / 2)
+
+
+@kernel
+def _take_back(past: Any, change: float, ends_excursion: bool) -> tuple[float, int]:
+    """The return since the last good price, and how many moves lie between the two."""
+    jump, past.jump = past.jump, 0.0
+    if ends_excursion:
+        whole, moves = past.away + change, past.moves_away
+        past.typical, past.squares = past.typical_before, past.squares_before
+        past.moves_away, past.away = 0, 0.0
+        return whole, moves
+    past.squares = max(past.squares - jump**2, 0.0)
+    if past.moves_away and abs(past.away + change) > _JUMP_TIMES_TYPICAL * past.typical_before:
+        past.moves_away, past.away = past.moves_away + 1, past.away + change
+    else:
+        past.moves_away, past.away = 0, 0.0
+    return jump + change, 1
+
+
+@kernel
+def _leave_out_bad_ticks(kinds: Any, returns: Floats) -> None:
+    for t in range(len(kinds)):
+        if np.isfinite(returns[t]):
+            kinds[t], returns[t] = Kind.BAD_TICK, np.nan
 
 
 # Dates
@@ -399,13 +441,13 @@ def _is_due(past: Any, day: int, calendar: int, first_day: int, is_open: Boolean
 def _sessions_between(
     earlier: int, later: int, calendar: int, first_day: int, is_open: Booleans
 ) -> int:
-    """Without a calendar, fewer weekdays than make a week may be holidays."""
+    """Without a calendar, every weekday counts."""
     if calendar >= 0:
         return int(is_open[earlier + 1 - first_day : later - first_day, calendar].sum())
     weekdays = 0
     for day in range(earlier + 1, later):
         weekdays += _weekday(day) < _SATURDAY
-    return weekdays if weekdays >= WEEK else 0
+    return weekdays
 
 
 @kernel
@@ -454,9 +496,24 @@ def _next_session(
 
 
 @kernel
+def _count_day(past: Any, day: int, skipped: int, has_a_price: bool) -> None:
+    """The book has come to a new day, after passing over `skipped` sessions."""
+    past.seen_on = day
+    past.spacing += 0.3 * (1 + min(skipped, LOST_AFTER) - past.spacing)
+    past.skips = ((past.skips << 1) | (skipped > 0)) & ((1 << _SKIPS_KEPT) - 1)
+    if has_a_price:
+        past.long_gaps = past.long_gaps + 1 if day - past.quoted_on >= WEEK else 0
+    skips = 0
+    for back in range(_SKIPS_KEPT):
+        skips += (past.skips >> back) & 1
+    has_skipped_lately = (past.skips & 0b111) > 0
+    is_sparse = skips >= _SKIPS_NOT_DAILY and has_skipped_lately
+    past.not_daily = is_sparse or past.long_gaps >= WEEKLY_AFTER
+
+
+@kernel
 def _count_quote(past: Any, day: int, is_repeat: bool, tells_of_chance: bool) -> None:
     past.quotes += 1
-    past.long_gaps = past.long_gaps + 1 if day - past.quoted_on >= WEEK else 0
     past.quoted_on = day
     if tells_of_chance:
         past.repeat_share += max(1 / past.quotes, 1 / 250) * (is_repeat - past.repeat_share)

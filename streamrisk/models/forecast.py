@@ -48,6 +48,18 @@ class Forecast:
         """The forecast for a position `factor` times the size."""
         return replace(self, **{name: factor * getattr(self, name) for name in _IN_MONEY})
 
+    def with_loss(self, parts: Floats) -> "Forecast":
+        """The forecast with a certain loss on top, which is given for each instrument."""
+        loss = parts.sum()
+        return replace(
+            self,
+            var=self.var + loss,
+            es=self.es + loss,
+            knot_losses=self.knot_losses + loss,
+            var_parts=self.var_parts + parts,
+            es_parts=self.es_parts + parts,
+        )
+
     def at(self, rows: Sequence[int]) -> "Forecast":
         """The same distribution, with the figures of only some of its levels."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _BY_LEVEL})

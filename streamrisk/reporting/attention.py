@@ -198,6 +198,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "pegged": "Pegged",
     "calendar_ending": "Calendar ending",
     "implausible_var": "Implausible VaR",
+    "padded_history": "Padded history",
 }
 _CRITICAL_FLAGS = ("missing_forecast", "unvalued_position", "repeated_day")
 _LASTING_FLAGS = ("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day")

@@ -13,7 +13,7 @@ from sqlalchemy import Connection, insert, select, update
 from streamrisk.engine.records import Flag
 from streamrisk.market import readjustment
 from streamrisk.market.cutoff import utc_now
-from streamrisk.market.readjustment import StoredPrice
+from streamrisk.market.readjustment import StoredPrice, Version
 from streamrisk.store.tables import quotes, readjustment_rows, replaced_quotes
 
 _R = readjustment_rows.c
@@ -40,7 +40,8 @@ def review(
     spans = [*changed.items(), *((symbol, (date, date)) for symbol, date in standing)]
     found = {}
     for symbol, (first, last) in spans:
-        for date, ratio in readjustment.steps(_around(connection, symbol, first, last)):
+        known = {date for of, date in standing if of == symbol}
+        for date, ratio in readjustment.steps(_around(connection, symbol, first, last), known):
             found[symbol, date] = readjustment.advice(symbol, date, ratio)
 
     for symbol, date in standing - found.keys():
@@ -55,20 +56,12 @@ def _around(
     connection: Connection, symbol: str, first: dt.date, last: dt.date
 ) -> list[StoredPrice]:
     q, old, span = quotes.c, replaced_quotes.c, (first - _NEAR, last + _NEAR)
-    earlier = defaultdict(list)
-    query = select(old.date, old.price).where(old.symbol == symbol, old.date.between(*span))
-    for date, price in connection.execute(query.order_by(old.batch)):
-        earlier[date].append(price)
+    versions = defaultdict(list)
+    replaced = select(old.date, old.price, old.batch).where(old.symbol == symbol)
     current = select(q.date, q.price, q.batch, q.sent_ms).where(q.symbol == symbol)
-    return [
-        StoredPrice(
-            date,
-            price,
-            replaced=earlier[date][-1] if earlier[date] and price not in earlier[date] else None,
-            changed_at=batch / 1e6,  # a batch's number is the time in microseconds
-            sent_at=sent_ms / 1e3,
-        )
-        for date, price, batch, sent_ms in connection.execute(
-            current.where(q.date.between(*span)).order_by(q.date)
-        )
-    ]
+    earlier = connection.execute(replaced.where(old.date.between(*span)).order_by(old.batch)).all()
+    present = connection.execute(current.where(q.date.between(*span)).order_by(q.date)).all()
+    for date, price, batch, *_ in (*earlier, *present):
+        # A batch's number is the time in microseconds.
+        versions[date].append(Version(batch / 1e6, price))
+    return [StoredPrice(row.date, versions[row.date], row.sent_ms / 1e3) for row in present]

@@ -61,6 +61,14 @@ def test_frtb_counts_each_day_without_a_pnl_but_the_last(evaluate):
     assert "15 days without a P&L" in evaluate(frame).out
 
 
+def test_weeks_with_neither_figure_count_for_frtb_and_a_holiday_does_not(evaluate):
+    frame = series(400, 0).astype({"var": float})
+    frame.loc[[200, 201, 202, *range(300, 315)], ["pnl", "var"]] = np.nan
+    found = json.loads(evaluate(frame, "--json").out)
+    assert (found["days_without_var"], found["skipped_rows"]) == (15, 3)
+    assert found["last_250"]["frtb_exceptions"] == 15
+
+
 def test_our_own_forecasts_are_read_with_a_day_that_was_not_scored(desk, prices):
     desk.portfolio["models"] = ["historical"]
     prices = prices.dropna().copy()

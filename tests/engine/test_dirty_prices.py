@@ -143,6 +143,60 @@ def test_weekly_and_monthly_prices_are_named(stocks, step):
     assert [flag.kind for flag in outcome.standing.flags] == ["not_daily"]
 
 
+@pytest.mark.parametrize("weekdays", [(1, 4), (0, 2, 4), (2,)])
+def test_prices_on_some_weekdays_are_named_and_have_the_var_of_their_spacing(weekdays):
+    dates = pd.bdate_range("2015-01-05", periods=2000)
+    prices = walk(dates, 0.01)[dates.day_of_week.isin(weekdays)]
+    outcome = run(prices.to_frame("A"), weights={"A": 1}, options=YEAR, models=["ewma"])
+    assert [flag.kind for flag in outcome.standing.flags] == ["not_daily"]
+    truth = Z * 0.01 * (5 / len(weekdays)) ** 0.5
+    assert var(outcome, "ewma").median() == pytest.approx(truth, rel=0.12)
+
+
+def test_a_weekly_history_that_turns_daily_gives_the_var_of_a_day():
+    dates = pd.bdate_range("2015-01-05", periods=1520)
+    prices = walk(dates, 0.01)
+    prices = pd.concat([prices[:1500:5], prices[1500:]]).to_frame("A")
+    models = ["uncalibrated", "historical", "variance-covariance"]
+    outcome = run(prices, weights={"A": 1}, options=YEAR, models=models)
+    assert outcome.standing.flags == []
+    for model in models:
+        assert var(outcome, model).iloc[-1] == pytest.approx(Z * 0.01, rel=0.2)
+
+
+def fund_of_a_coin(days):
+    """The fund follows the coin to within 0.2%, and has no price at weekends."""
+    every_day = pd.date_range(WEEKDAYS[0], periods=days)
+    coin = walk(every_day, 0.03, seed=1)
+    fund = coin * walk(every_day[every_day.day_of_week < 5], 0.002) / 100
+    return pd.DataFrame({"COIN": coin, "FUND": fund})
+
+
+@pytest.mark.parametrize("weights", [{"FUND": 1, "COIN": -1}, {"FUND": 0.98, "COIN": 0.02}])
+def test_a_market_that_reopens_has_the_loss_that_it_must_catch_up_on(weights):
+    frame = fund_of_a_coin(840)
+    weekend = (frame.COIN / frame.COIN.shift(2) - 1)[frame.index.day_of_week == 6]
+    frame = frame[: weekend.index[weekend < -0.03][-1]]
+    described = {"COIN": {"calendar": "24/7"}, "FUND": {"calendar": "24/5"}}
+    outcome = run(frame, (), described, weights=weights, options=YEAR)
+    one_day = np.hypot(0.03 * sum(weights.values()), 0.002)
+    truth = Z * one_day + np.maximum(-weights["FUND"] * weekend, 0)
+    for model in ("uncalibrated", "historical", "ewma"):
+        ratios = (var(outcome, model) / truth).dropna()
+        assert ratios.min() > 0.5, model
+        assert ratios.median() == pytest.approx(1, abs=0.1), model
+        mondays = scored(outcome, model).loc[lambda days: days.index.day_of_week == 0]
+        assert mondays.exception.mean() < 0.06
+        assert mondays.pit.between(0.05, 0.95).mean() > 0.7
+    assert kinds(outcome) == set()
+
+    # It is Sunday, after a fall. What is pending is in the contributions and in ten days' risk too.
+    at, (*_, parts) = outcome.standing.models[0].headline, outcome.ledger.days[-1].contributions
+    assert sum(part for part, _ in parts.parts.values()) == pytest.approx(at.var)
+    pending = -weights["FUND"] * weekend[frame.index[-1]]
+    assert (at.horizon.scaled_var - pending) / (at.var - pending) == pytest.approx(10**0.5, rel=0.1)
+
+
 @pytest.mark.parametrize("weights", [{"SPX": 1}, {"SPX": 1, "NASDAQ": 1}])
 @pytest.mark.parametrize("date", ["1970-01-01", "2003-06-07"])
 def test_a_stray_date_is_named_with_the_way_to_take_it_back(stocks, weights, date):

@@ -105,3 +105,38 @@ def test_no_answer_looks_ahead_and_two_parts_end_as_one(prices, split):
     # Hindsight may take a return away from a window, and never adds or changes one.
     kept = np.isfinite(whole.whole)
     np.testing.assert_array_equal(np.vstack([first.whole, second.whole])[kept], whole.whole[kept])
+
+
+@pytest.mark.parametrize("factors", [(10, 0.1), (10, 100), (100, 100, 100), (0.01,) * 8])
+@pytest.mark.parametrize(
+    ("kind", "scale"),
+    [
+        ({}, 1),
+        ({"kind": "difference"}, 1),
+        ({"kind": "yield", "maturity": 10}, 0.025),
+        ({"kind": "spread", "duration": 5}, 2),
+    ],
+)
+def test_several_wrong_prices_in_a_row_leave_the_move_over_them_all(kind, scale, factors):
+    clean = scale * walk(70)
+    dirty, back = clean.copy(), 50 + len(factors)
+    dirty[50:back, 0] *= factors
+    expected, found = of(clean, **kind), of(dirty, **kind)
+    assert found.suspects[back, 0] == Suspect.UNDONE
+    assert np.isnan(found.whole[50:back]).all()
+    over_all = expected.whole[50 : back + 1].sum() / math.sqrt(len(factors) + 1)
+    assert found.daily[back, 0] == pytest.approx(over_all, rel=0.01)
+    assert found.memory["typical"] == pytest.approx(expected.memory["typical"], rel=0.2)
+
+
+def test_a_tick_soon_after_a_real_collapse_takes_only_itself_away():
+    prices = walk(70)
+    prices[50:] /= 2
+    prices[53] *= 100
+    assert np.flatnonzero(np.isnan(of(prices).whole)).tolist() == [0, 53]
+
+
+def test_a_spike_that_fades_over_days_is_real():
+    prices = walk(70)
+    prices[50:57, 0] *= 1 + 0.55 ** np.arange(7)
+    assert np.isfinite(of(prices).whole[1:]).all()

@@ -191,3 +191,34 @@ def test_new_days_close_and_a_correction_restates_from_a_released_state(any_desk
     figures = ["portfolio", "model", "as_of", "level", "var", "es"]
     assert len(withdrawn[figures].merge(current[figures])) == len(withdrawn)
     assert_report_draws(desk, later.index[-1])
+
+
+def test_a_refit_that_an_upgrade_calls_for_outlasts_a_repeated_day_and_a_restart(desk):
+    release = stores.restore(desk)
+    desk.do("db", "upgrade")
+    stored = desk.sql(f"SELECT symbol, price FROM quotes WHERE date = '{last_close(release):%F}'")
+    days = release.later_prices.iloc[:2]
+    desk.load_and_run(pd.DataFrame(dict(stored) | {"WTI": None}, days.index[:1]))
+    assert "repeated_day" in {flag["kind"] for flag in desk.status()["flags"]}
+    desk.load_and_run(days.iloc[1:])
+    assert desk.status()["models"][0]["fit_as_of"] == f"{days.index[1]:%F}"
+
+
+def test_padding_that_a_release_had_scored_is_named_until_a_rebuild(desk):
+    def kinds():
+        return {flag["kind"] for flag in desk.status("stocks")["flags"]}
+
+    release = stores.restore(desk)
+    desk.document["portfolios"] = {"stocks": desk.document["portfolios"]["stocks"]}
+    # The Saturdays join their Fridays' batch, so the store takes them as closed already.
+    desk.sql(
+        "INSERT INTO quotes (symbol, date, price, sent_ms, kafka_offset, kafka_partition, batch) "
+        "SELECT symbol, date(date, '+1 day'), price, sent_ms, kafka_offset, kafka_partition, batch "
+        "FROM quotes WHERE strftime('%w', date) = '5' AND date < '2007-12-01'"
+    )
+    desk.do("db", "upgrade")
+    for day in range(2):
+        assert "run `streamrisk rebuild`" in desk.load_and_run(release.later_prices[: day + 1]).out
+        assert kinds() == {"padded_history"}
+    desk.do("rebuild")
+    assert kinds() == set()

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrisk.market.readjustment import StoredPrice, steps
+from streamrisk.market.readjustment import StoredPrice, Version, steps
 from tests.desk import catch_up, to_messages
 
 
@@ -57,6 +57,31 @@ def test_a_run_that_was_meant_can_be_put_back_or_confirmed(desk, stocks, remedy)
     assert readjustments(desk) == []
 
 
+def test_a_step_stands_while_its_run_is_rounded_corrected_and_rescaled_again(desk, stocks):
+    def steps_after(prices):
+        desk.load_and_run(prices)
+        return [flag["date"] for flag in readjustments(desk)]
+
+    first, second = (str(stocks.index[back].date()) for back in (-8, -4))
+    run = after_a_dividend(stocks)[first:]
+    assert steps_after(stocks) == []
+    assert steps_after(run) == [first]
+    assert steps_after(run.round(1)) == [first]
+    assert steps_after(run.iloc[:1] * 1.01) == [first]
+    assert steps_after(after_a_dividend(run.round(1)[second:])) == [first, second]
+    assert steps_after(after_a_dividend(after_a_dividend(stocks))) == []
+
+
+def test_a_whole_history_that_comes_a_message_at_a_time_leaves_no_step(desk, stocks):
+    stocks = stocks.iloc[:12]
+    messages = to_messages(stocks)
+    catch_up(desk, messages)
+    for message in to_messages(after_a_dividend(stocks)[["SPX"]]):
+        messages.append(message)
+        catch_up(desk, messages)
+    assert desk.sql("SELECT date FROM readjustment_rows") == []
+
+
 def test_ordinary_corrections_are_no_readjustment(desk, stocks):
     wrong = stocks.copy()
     wrong.iloc[-5:, 0] *= 100
@@ -87,9 +112,9 @@ def test_a_history_that_is_only_rounded_anew_shows_no_restatement(desk, stocks):
 def test_any_rescaled_overlap_of_three_days_is_found_at_its_first(first, ratio, seed):
     old = (100 * np.exp(np.random.default_rng(seed).normal(0, 0.01, 30).cumsum())).round(2)
     stored = [
-        StoredPrice(day, price, None, 0, 0)
+        StoredPrice(day, [Version(0, price)], 0)
         if day < first
-        else StoredPrice(day, round(price * ratio, 2), price, 86400, 86400)
+        else StoredPrice(day, [Version(0, price), Version(86400, round(price * ratio, 2))], 86400)
         for day, price in enumerate(old)
     ]
     assert list(steps(stored)) == [(first, pytest.approx(ratio, abs=1e-3))]

@@ -112,7 +112,7 @@ class Margins:
                 z[seen, i] = _standardise(residuals, variances[:-1])
                 if margin and likelihood is not None:
                     new._adopt(i, margin, z[seen, i])
-                if margin is None or len(series) >= MIN_RETURNS:
+                if margin is None or (len(series) >= MIN_RETURNS and series.any()):
                     for rows, past in zip(new.recent, (series, residuals, variances), strict=True):
                         rows[i] = lagged(past[-20:], rows.shape[1])[:, -1]
             described = margin.describe() if margin else {"decay": _DECAY}

@@ -92,12 +92,14 @@ def _from_format_1(recipe: Recipe, old: Document) -> Document:
         },
         "factors": None,
         "anchor": None,
+        "last_padded_day": None,
         "desk_pnl": old["desk_pnl"],
         "tracks": [_track_from_1(name, dict(old["tracks"]), recipe) for name, _ in old["tracks"]],
         "estimators": [
             estimator
             | {
                 "count": old["count"],
+                "has_seen_bad_prices": False,
                 "symbols": old["holdings"]["seasoned"],
                 "model": estimator["model"] and _model_from_1(estimator["model"]),
             }
@@ -116,6 +118,7 @@ def _track_from_1(name: str, tracks: Document, recipe: Recipe) -> Document:
             unaided = -days[:, :1] > days[:, 4 : 4 + count]
     return cast(Document, tracks[name]) | {
         "model": name,
+        "open": tracks[name]["open"] and tracks[name]["open"] | {"pending_pnl": 0.0},
         "theta": np.interp(STEERED, recipe.levels, tracks[name]["theta"]),
         "uncalibrated_exceptions": unaided,
     }
