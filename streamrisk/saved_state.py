@@ -196,6 +196,7 @@ class SavedScorecard(TypedDict):
     scored: int
     before_actual: int
     unscored: list[int]
+    untested_desk: Floats
 
 
 # The engine

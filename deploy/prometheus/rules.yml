@@ -213,7 +213,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            Only the latest prices of an instrument in {{ $labels.portfolio }} were rescaled.
+            Only some prices of an instrument in {{ $labels.portfolio }} were rescaled.
           runbook: docs/alerts.md#pricesreadjusted
 
       - alert: CalendarEnding

@@ -36,6 +36,9 @@ class DeskCounts(NamedTuple):
     """Our own P&L stands in where the desk sent none."""
     actual: int
     missing_actual: int
+    untested_hypothetical: int = 0
+    """This and the next are on days that the tally leaves out, and that FRTB counts anyway."""
+    untested_actual: int = 0
 
 
 def score(tally: Tally, untested_days: int = 0, desk: DeskCounts | None = None) -> Score:
@@ -47,7 +50,8 @@ def score(tally: Tally, untested_days: int = 0, desk: DeskCounts | None = None) 
     days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
     expected = round(days * (1 - level), 9)
     desk = desk or DeskCounts(exceptions, 0, 0)
-    deciding = max(exceptions, desk.hypothetical, desk.actual)
+    hypothetical = desk.hypothetical + desk.untested_hypothetical
+    deciding = max(exceptions, hypothetical, desk.actual + desk.untested_actual)
     tests = {
         name: test.run(tally) if days else undefined("no day has been scored")
         for name, test in TESTS.items()

@@ -11,6 +11,8 @@ from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.engine.records import Day, Flag
 from streamrisk.errors import some_of
 from streamrisk.market.events import PnlKind
+from streamrisk.market.instruments import Instruments
+from streamrisk.market.prices import as_dates
 from streamrisk.saved_state import SavedDeskPnl
 
 
@@ -24,10 +26,24 @@ class DeskPnl:
     def _between(self, previous: dt.date, date: dt.date) -> list[dt.date]:
         return self._dates[bisect_right(self._dates, previous) : bisect_left(self._dates, date)]
 
-    def traded_without_close(self, previous: dt.date, date: dt.date) -> set[dt.date]:
-        """The weekdays between two closes on which the desk made or lost money."""
-        between = self._between(previous, date)
-        return {day for day in between if day.weekday() < 5 and any(self._reported[day].values())}
+    def on_untested_days(
+        self, previous: dt.date, date: dt.date, is_tested: bool, instruments: Instruments
+    ) -> dict[dt.date, Mapping[PnlKind, float]]:
+        """What the desk made or lost since a close, on days that give us no P&L to test.
+
+        Those are the days in between, and `date` itself unless it `is_tested`. A figure is taken
+        as padding if all markets were closed, or if it repeats the one before.
+        """
+        last = bisect_left(self._dates, date) if is_tested else bisect_right(self._dates, date)
+        found = {}
+        for k in range(bisect_right(self._dates, previous), last):
+            day = self._dates[k]
+            reported = self._reported[day]
+            is_a_repeat = k > 0 and reported == self._reported[self._dates[k - 1]]
+            is_closed = instruments.closed(as_dates([day]), at_weekends=True).all()
+            if any(reported.values()) and not is_a_repeat and not is_closed:
+                found[day] = reported
+        return found
 
     def take(self, previous: dt.date, day: Day, is_tested: bool) -> Mapping[PnlKind, float]:
         """What was reported for a day, whose own P&L is known."""

@@ -130,9 +130,9 @@ class Engine:
         untested = untested_days(self.held, previous, day.date, move)
         day.flags += untested.flags
         reported = self._desk.take(previous, day, is_tested=not untested.today)
-        without_pnl = untested.without_pnl | self._desk.traded_without_close(previous, day.date)
-        if untested.today and any(reported.values()):
-            without_pnl.add(day.date)
+        instruments = self.held.tape.instruments
+        traded = self._desk.on_untested_days(previous, day.date, not untested.today, instruments)
+        without_pnl = untested.without_pnl | traded.keys()
 
         # A bad tick can make a book look turned, until the next price shows that it was not.
         kept = 1.0 if _undone(move).any() else self._anchor.follow()
@@ -142,6 +142,7 @@ class Engine:
                 if estimator.returns_needed:
                     continue
                 track.count_days_without_pnl(0 if realised.was_flat else len(without_pnl))
+                track.count_desk_losses(traded.values())
                 if untested.today:
                     track.leave_untested(realised.pnl, reported, day)
                 else:

@@ -37,6 +37,8 @@ class Scorecard:
         self._scored = 0
         self._before_actual = 0  # the days scored before the first actual P&L
         self._unscored: list[int] = []  # for each recent untested day, the days scored by then
+        self._untested_desk = np.empty((0, 3 + len(levels)))
+        """For such a day with the desk's P&L: the days scored by then, both kinds, and each VaR."""
 
     def add(
         self, pnl: float, pit: float, reported: Mapping[PnlKind, float], var: Floats, es: Floats
@@ -55,6 +57,11 @@ class Scorecard:
         """They had no VaR, or no P&L. The tests leave them out, and FRTB counts them."""
         if days:
             self._unscored = [*self._unscored, *[self._scored] * min(days, WINDOW)][-WINDOW:]
+
+    def add_untested_desk_pnl(self, reported: Mapping[PnlKind, float], var: Floats) -> None:
+        desk = reported.get("actual", np.nan), reported.get("hypothetical", np.nan)
+        earlier = self._untested_desk[1 - WINDOW :]
+        self._untested_desk = np.vstack([earlier, [self._scored, *desk, *var]])
 
     def scores(self, k: int) -> dict[str, Score]:
         """Of the k-th level."""
@@ -89,10 +96,14 @@ class Scorecard:
         """
         actual, hypothetical, var = self._recent[:, [_ACTUAL, _HYPOTHETICAL, _VAR + k]].T
         first_due = max(len(actual) - self._scored + self._before_actual, 0)
+        untested = self._untested_desk[self._untested_desk[:, 0] > self._scored - WINDOW]
+        untested_actual, untested_hypothetical, untested_var = untested[:, [1, 2, 3 + k]].T
         return DeskCounts(
             hypothetical=int((-hypothetical > var).sum()),
             actual=int((-actual > var).sum()),
             missing_actual=int(np.isnan(actual[first_due:-1]).sum()),
+            untested_hypothetical=int((-untested_hypothetical > untested_var).sum()),
+            untested_actual=int((-untested_actual > untested_var).sum()),
         )
 
     def dump(self) -> SavedScorecard:
@@ -103,6 +114,7 @@ class Scorecard:
             "scored": self._scored,
             "before_actual": self._before_actual,
             "unscored": self._unscored,
+            "untested_desk": self._untested_desk,
         }
 
     def load(self, state: SavedScorecard) -> None:
@@ -110,6 +122,7 @@ class Scorecard:
         self._folded = [load_tally(tally) for tally in state["folded"]]
         self._folded_actual = [load_tally(tally) for tally in state["folded_actual"]]
         self._unscored, self._before_actual = state["unscored"], state["before_actual"]
+        self._untested_desk = state["untested_desk"]
 
 
 def _series(k: int, days: Floats) -> Series:

@@ -1,7 +1,7 @@
 """One named model's track record: its open forecast, its calibration and its score."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +70,12 @@ class Track:
 
     def count_days_without_pnl(self, days: int) -> None:
         self._scorecard.add_untested_days(days)
+
+    def count_desk_losses(self, untested_days: Iterable[Mapping[PnlKind, float]]) -> None:
+        """The desk's P&L can exceed the open VaR on a day when we have none of our own."""
+        if self._open:
+            for reported in untested_days:
+                self._scorecard.add_untested_desk_pnl(reported, self._open.var)
 
     def leave_untested(self, pnl: float, reported: Mapping[PnlKind, float], day: Day) -> None:
         """Close the open forecast on a day that says nothing of it."""

@@ -67,7 +67,7 @@ _JUMP_TIMES_TYPICAL = 12  # about ten standard deviations
 _JUMP_FLOOR, _JUMP_CEILING = 3.0, 7.0  # in an instrument's big moves: 15% and 35% for a price
 _SMALL_TICK_TIMES_TYPICAL, _SMALL_TICK_FLOOR = 15, 0.5  # below a jump, for one that is undone
 _LONGEST_EXCURSION = 10  # moves after a huge jump, within which it can still be undone
-_SKIPS_KEPT, _SKIPS_NOT_DAILY = 12, 7
+_SKIPS_KEPT, _SKIPS_NOT_DAILY, _SKIPS_OF_A_SHORT_WEEK = 12, 7, 3
 _LONE_PRICE_DAYS = 120
 _HABIT_DAYS, _HABIT_KNOWN_AFTER = 28, 15
 _COARSE = 0.1  # a chance of repeating, from rounding alone, at which repeats say nothing
@@ -503,12 +503,22 @@ def _count_day(past: Any, day: int, skipped: int, has_a_price: bool) -> None:
     past.skips = ((past.skips << 1) | (skipped > 0)) & ((1 << _SKIPS_KEPT) - 1)
     if has_a_price:
         past.long_gaps = past.long_gaps + 1 if day - past.quoted_on >= WEEK else 0
+    past.not_daily = past.long_gaps >= WEEKLY_AFTER or _is_sparse(past)
+
+
+@kernel
+def _is_sparse(past: Any) -> bool:
+    """Whether most of the book's days follow a skipped session, or its week is always short."""
     skips = 0
     for back in range(_SKIPS_KEPT):
         skips += (past.skips >> back) & 1
-    has_skipped_lately = (past.skips & 0b111) > 0
-    is_sparse = skips >= _SKIPS_NOT_DAILY and has_skipped_lately
-    past.not_daily = is_sparse or past.long_gaps >= WEEKLY_AFTER
+    has_skipped_lately = (past.skips & 0b1111) > 0
+    if skips < _SKIPS_OF_A_SHORT_WEEK or not has_skipped_lately:
+        return False
+    days_of_the_week = 0
+    for weekday in range(7):
+        days_of_the_week += _moves_on(past, weekday) > 0
+    return skips >= _SKIPS_NOT_DAILY or days_of_the_week < WEEK
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""Finds where adjusted closes were rescaled from some date on, and not before it.
+"""Finds where some of a symbol's adjusted closes were rescaled, and their neighbours were not.
 
-After a dividend or a split, a vendor rescales all its earlier adjusted closes. If only the last
-few are sent again, the stored history has a step in it that no market made.
+After a dividend or a split, a vendor rescales all its earlier adjusted closes. If only some
+are sent again, the stored history has a step in it that no market made.
 """
 
 import datetime as dt
@@ -38,36 +38,74 @@ class StoredPrice(NamedTuple):
         return self.versions[max(earlier - 1, 0) :]
 
 
-def steps(
-    prices: Sequence[StoredPrice], known: Container[dt.date] = ()
-) -> Iterator[tuple[dt.date, float]]:
-    """The first date and the ratio of each run that was rescaled alone.
+class Step(NamedTuple):
+    date: dt.date
+    """Of the false move."""
+    ratio: float
+    begins_the_run: bool
+    """Whether the rescaled prices are those from that date on, or those before it."""
 
-    `prices` are consecutive ones of one symbol. A run's changes count from when the price before
-    it was last sent, so sending that price again confirms the step. A step that is `known`
-    stands for as long as its run has changed, even if the run no longer has one ratio.
+    def advice(self, symbol: str) -> str:
+        run = f"from {self.date} on" if self.begins_the_run else f"before {self.date}"
+        others = "earlier" if self.begins_the_run else "later"
+        move = self.ratio if self.begins_the_run else 1 / self.ratio
+        return (
+            f"its stored prices {run} were multiplied by {self.ratio:.4g} and the {others} ones "
+            f"were not, which puts a false move of {move - 1:+.1%} on that day; send the whole "
+            f"adjusted history of {symbol} again, with any days that had been padded"
+        )
+
+
+def steps(stored: Sequence[StoredPrice], known: Container[dt.date] = ()) -> Iterator[Step]:
+    """Both ends of each run that was rescaled alone, among consecutive prices of one symbol.
+
+    A step that is `known` stands for as long as its run has changed, even if the run no longer
+    has one ratio.
     """
-    for k in range(1, len(prices) - 1):
-        before, run = prices[k - 1], prices[k : k + 3]
-        confirmed_at = max(before.latest.stored_at, before.sent_at)
-        changes = [_change(each.since(confirmed_at)) for each in run]
-        change, first = median(changes), run[0]
-        if abs(change) <= _SMALLEST:
-            continue
-        if first.date in known or (
-            _is_one_ratio(changes)
-            and not _came_with(before, first, confirmed_at)
-            and not _mends_a_jump(before.latest.price, first.latest.price, change)
-        ):
-            yield first.date, math.exp(change)
+    places = [k for k in range(len(stored)) if not _fills_a_hole(stored, k)]
+    prices = [stored[k] for k in places]
+    for k in range(1, len(prices)):
+        earlier, later = prices[max(k - 3, 0) : k][::-1], prices[k : k + 3]
+        date = stored[places[k - 1] + 1].date
+        if ratio := _ratio_of_run(earlier[0], later, date in known):
+            yield Step(date, ratio, begins_the_run=True)
+        elif not _was_sent_with(later[0], earlier[0]):
+            date = later[0].date
+            if ratio := _ratio_of_run(later[0], earlier, date in known):
+                yield Step(date, ratio, begins_the_run=False)
 
 
-def advice(symbol: str, date: dt.date, ratio: float) -> str:
-    return (
-        f"its stored prices from {date} on were all multiplied by {ratio:.4g} and the earlier ones "
-        f"were not, which puts a false move of {ratio - 1:+.1%} on that day; send the whole "
-        f"adjusted history of {symbol} again"
+def _ratio_of_run(outside: StoredPrice, run: Sequence[StoredPrice], is_known: bool) -> float | None:
+    """By which a run was rescaled without the price `outside` it, which is next to its first.
+
+    Changes count from when that price was last sent, so sending it again confirms the step.
+    """
+    confirmed_at = max(outside.latest.stored_at, outside.sent_at)
+    changes = [_change(each.since(confirmed_at)) for each in run]
+    change = median(changes)
+    if len(run) < 2 or abs(change) <= _SMALLEST:
+        return None
+    if _came_with(outside, run[0].since(confirmed_at), change):
+        return None
+    mends_a_jump = _mends_a_jump(outside.latest.price, run[0].latest.price, change)
+    is_a_step = is_known or (_is_one_ratio(changes) and not mends_a_jump)
+    return math.exp(change) if is_a_step else None
+
+
+def _fills_a_hole(prices: Sequence[StoredPrice], k: int) -> bool:
+    """A price that first came when the older ones after it were replaced shows no change."""
+    (first, *replacements), later = prices[k].versions, prices[k + 1 : k + 6]
+    return not replacements and any(
+        each.versions[0].stored_at < first.stored_at
+        and any(abs(v.stored_at - first.stored_at) < _TOGETHER for v in each.versions[1:])
+        for each in later
     )
+
+
+def _was_sent_with(later: StoredPrice, earlier: StoredPrice) -> bool:
+    """A whole history rescales the prices before the dividend, and repeats those after it."""
+    is_sent_again = later.sent_at > later.latest.stored_at
+    return later.sent_at >= earlier.sent_at - (_TOGETHER if is_sent_again else 0)
 
 
 def _change(versions: Sequence[Version]) -> float:
@@ -84,19 +122,24 @@ def _is_one_ratio(changes: Sequence[float]) -> bool:
     return abs(first) > _SMALLEST and (is_run_of_three or apart[0] < 0.02 * abs(first))
 
 
-def _came_with(before: StoredPrice, first: StoredPrice, confirmed_at: float) -> bool:
-    """Whether the price before the run was rescaled too, a little earlier in the same delivery."""
-    versions = first.since(confirmed_at)
-    is_rescaled = _change(before.versions[-2:]) / _change(versions) > 0.8
-    is_next = versions[0].stored_at < before.latest.stored_at
-    is_together = versions[1].stored_at - before.latest.stored_at < _TOGETHER
-    return is_rescaled and is_next and is_together
+def _came_with(outside: StoredPrice, first: Sequence[Version], change: float) -> bool:
+    """Whether the price outside the run was rescaled first, and the run has only followed it.
 
-
-def _mends_a_jump(before: float, first: float, change: float) -> bool:
-    """A run that had been sent in another unit is put right by one ratio too."""
-    if min(before, first) <= 0:
+    `first` are the versions of the run's first price since then. Within one delivery the price
+    outside may have been rescaled by more, for an earlier dividend.
+    """
+    if len(first) < 2:
         return False
-    move = math.log(first / before)
+    share = _change(outside.versions[-2:]) / change
+    is_next = first[0].stored_at < outside.latest.stored_at
+    is_together = first[1].stored_at - outside.latest.stored_at < _TOGETHER
+    return is_next and share > 0.8 and (is_together or share < 1.25)
+
+
+def _mends_a_jump(outside: float, first: float, change: float) -> bool:
+    """A run that had been sent in another unit is put right by one ratio too."""
+    if min(outside, first) <= 0:
+        return False
+    move = math.log(first / outside)
     old_move = move - change
     return abs(old_move) > _LARGE_JUMP and abs(move) < abs(old_move) / 4

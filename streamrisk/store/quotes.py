@@ -9,7 +9,8 @@ from sqlalchemy import Connection, DateTime, bindparam, func, select, text, upda
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store import readjustments
 from streamrisk.store.batches import next_batch
-from streamrisk.store.tables import replaced_quotes, store_info, withdrawals
+from streamrisk.store.readjustments import Span
+from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
 
 
 class StampedQuote(NamedTuple):
@@ -76,29 +77,38 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
         return Stored()
     batch = next_batch(connection)
     _stage(connection, newest.values())
-    withdrawn = 0
-    if connection.scalar(select(withdrawals.c.symbol).limit(1)):
-        withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount
+    has_withdrawals = connection.scalar(select(withdrawals.c.symbol).limit(1)) is not None
+    withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount if has_withdrawals else 0
     new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
-    if new < len(newest) - withdrawn:
+    has_repeats = new < len(newest) - withdrawn
+    if has_repeats:
         corrected, differing = connection.execute(text(_COMPARE)).one()
         if corrected:
             now = bindparam("now", utc_now(), DateTime(timezone=True))
             connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
         connection.execute(text(_MERGE), {"batch": batch})
-        changed = _replaced_in(connection, batch) if corrected else {}
+    changed = _replaced_in(connection, batch) if corrected else []
+    changed += _brought_back_in(connection, batch) if has_withdrawals and new else []
+    if has_repeats or changed:
         readjustments.review(connection, {symbol for symbol, _ in newest}, changed)
     if new or corrected:
         connection.execute(update(store_info).values(batch=batch))
     return Stored(new, corrected, differing - corrected + withdrawn)
 
 
-def _replaced_in(connection: Connection, batch: int) -> dict[str, tuple[dt.date, dt.date]]:
-    """For each symbol, the first and the last date on which a batch replaced its price."""
+def _replaced_in(connection: Connection, batch: int) -> list[Span]:
+    """The dates on which a batch replaced each symbol's price."""
     old = replaced_quotes.c
     query = select(old.symbol, func.min(old.date), func.max(old.date)).group_by(old.symbol)
-    rows = connection.execute(query.where(old.replaced_in == batch))
-    return {symbol: (first, last) for symbol, first, last in rows}
+    return [Span(*row) for row in connection.execute(query.where(old.replaced_in == batch))]
+
+
+def _brought_back_in(connection: Connection, batch: int) -> list[Span]:
+    """The dates on which a batch gave each symbol a price after one had been withdrawn."""
+    w, q = withdrawals.c, quotes.c
+    query = select(w.symbol, func.min(w.date), func.max(w.date)).group_by(w.symbol)
+    query = query.where(w.symbol == q.symbol, w.date == q.date, q.batch == batch)
+    return [Span(*row) for row in connection.execute(query)]
 
 
 def _stage(connection: Connection, arrived: Iterable[StampedQuote]) -> None:

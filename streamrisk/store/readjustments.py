@@ -1,4 +1,4 @@
-"""Keeps a record of the places where stored prices were rescaled and earlier ones were not.
+"""Keeps a record of the places where stored prices were rescaled and their neighbours were not.
 
 That follows from how the prices arrived, and not from what they are. So the store finds it, and
 no backtest can.
@@ -6,7 +6,8 @@ no backtest can.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from sqlalchemy import Connection, insert, select, update
 
@@ -20,6 +21,12 @@ _R = readjustment_rows.c
 _NEAR = dt.timedelta(days=14)
 
 
+class Span(NamedTuple):
+    symbol: str
+    first: dt.date
+    last: dt.date
+
+
 def read_readjustments(connection: Connection) -> list[Flag]:
     """Those that still stand, of all symbols."""
     query = select(_R.date, _R.detail, _R.symbol).where(_R.resolved_at.is_(None))
@@ -29,20 +36,18 @@ def read_readjustments(connection: Connection) -> list[Flag]:
     ]
 
 
-def review(
-    connection: Connection, sent: Collection[str], changed: Mapping[str, tuple[dt.date, dt.date]]
-) -> None:
+def review(connection: Connection, sent: Collection[str], changed: Iterable[Span]) -> None:
     """Record new readjustments, and resolve old ones, after prices of some symbols were `sent`.
 
-    `changed` has the first and last date on which a symbol's stored price was replaced.
+    Stored prices have `changed` within these spans.
     """
     standing = {(f.symbol, f.date) for f in read_readjustments(connection) if f.symbol in sent}
-    spans = [*changed.items(), *((symbol, (date, date)) for symbol, date in standing)]
+    spans = [*changed, *(Span(symbol, date, date) for symbol, date in standing)]
     found = {}
-    for symbol, (first, last) in spans:
+    for symbol, first, last in spans:
         known = {date for of, date in standing if of == symbol}
-        for date, ratio in readjustment.steps(_around(connection, symbol, first, last), known):
-            found[symbol, date] = readjustment.advice(symbol, date, ratio)
+        for step in readjustment.steps(_around(connection, symbol, first, last), known):
+            found[symbol, step.date] = step.advice(symbol)
 
     for symbol, date in standing - found.keys():
         still_open = (_R.symbol == symbol) & (_R.date == date) & _R.resolved_at.is_(None)

@@ -104,7 +104,7 @@ readjustment_rows = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     _required("symbol", Text),
-    _required("date", Date),  # of the first price that was rescaled
+    _required("date", Date),  # of the false move
     _required("detail", Text),
     _required("found_at", _Time),
     Column("resolved_at", _Time),

@@ -143,7 +143,7 @@ def test_weekly_and_monthly_prices_are_named(stocks, step):
     assert [flag.kind for flag in outcome.standing.flags] == ["not_daily"]
 
 
-@pytest.mark.parametrize("weekdays", [(1, 4), (0, 2, 4), (2,)])
+@pytest.mark.parametrize("weekdays", [(1, 4), (0, 2, 4), (2,), (0, 1), (0, 1, 2), (0, 1, 2, 3)])
 def test_prices_on_some_weekdays_are_named_and_have_the_var_of_their_spacing(weekdays):
     dates = pd.bdate_range("2015-01-05", periods=2000)
     prices = walk(dates, 0.01)[dates.day_of_week.isin(weekdays)]

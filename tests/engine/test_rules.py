@@ -135,6 +135,34 @@ def test_frtb_counts_each_trading_day_without_a_pnl(real_prices, lost):
 
 
 @pytest.mark.parametrize("kind", ["actual", "hypothetical"])
+@pytest.mark.parametrize("damage", ["repeated", "missing"])
+def test_a_desks_loss_counts_for_the_zone_on_a_day_without_prices(clean, kind, damage):
+    frame = clean["2003":"2004"].copy()
+    desk, days = pd.Series(0.0, frame.index[1:]), frame.index[-125:-5:10]
+    desk[days], frame.loc[days] = -1, np.nan
+    frame = frame.ffill() if damage == "repeated" else frame.dropna()
+    events = [Event(kind, "book", day.date(), pnl) for day, pnl in desk.items()]
+    outcome = run(frame, events, weights={"SPX": 1, "NASDAQ": 1}, models=["historical"])
+    score = outcome.standing.models[0].headline.windows["250"]
+    assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (12, "red", 1)
+    # Our own P&L stands in for a hypothetical one that the desk does not send.
+    assert score.frtb_exceptions == 12 + (score.exceptions if kind == "actual" else 0)
+
+
+@pytest.mark.parametrize("calendar", [None, "XNYS"])
+def test_a_desks_pnl_that_is_padded_over_holidays_changes_no_count(clean, calendar):
+    def score(desk):
+        events = [Event("actual", "book", day.date(), pnl) for day, pnl in desk.items()]
+        described = {"SPX": {"calendar": calendar}}
+        outcome = run(frame, events, described, weights={"SPX": 1}, models=["historical"])
+        return outcome.standing.models[0].headline.windows["250"]
+
+    frame = clean["2003":"2004"]
+    desk = frame.SPX.pct_change().dropna()
+    assert score(desk.asfreq("D").ffill()) == score(desk)
+
+
+@pytest.mark.parametrize("kind", ["actual", "hypothetical"])
 @pytest.mark.parametrize(
     ("count", "zone", "plus"), [(13, "red", 1), (10, "red", 1), (6, "yellow", 0.5)]
 )

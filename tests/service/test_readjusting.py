@@ -1,6 +1,7 @@
 """Adjusted closes that a dividend has rescaled."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -79,7 +80,39 @@ def test_a_whole_history_that_comes_a_message_at_a_time_leaves_no_step(desk, sto
     for message in to_messages(after_a_dividend(stocks)[["SPX"]]):
         messages.append(message)
         catch_up(desk, messages)
-    assert desk.sql("SELECT date FROM readjustment_rows") == []
+    assert readjustments(desk) == []
+
+
+@pytest.mark.parametrize("hole", [-7, -6, -5])
+def test_an_overlap_that_fills_a_hole_is_named_at_its_first_day(desk, stocks, hole):
+    desk.load_and_run(stocks.assign(SPX=stocks.SPX.drop(stocks.index[hole])))
+    desk.load_and_run(after_a_dividend(stocks).iloc[-7:])
+    assert [flag["date"] for flag in readjustments(desk)] == [str(stocks.index[-7].date())]
+
+
+def test_an_overlap_that_replaces_withdrawn_prices_is_named(any_desk, prices):
+    desk, prices = any_desk, prices.dropna()
+    desk.load_and_run(prices)
+    for day in prices.index[-3:]:
+        desk.do("withdraw", "SPX", f"{day:%F}")
+    desk.load_and_run(after_a_dividend(prices)[["SPX"]].iloc[-3:])
+    assert [flag["date"] for flag in readjustments(desk)] == [str(prices.index[-3].date())]
+
+
+def test_a_delivery_that_stops_short_is_named_until_the_rest_comes(desk, stocks):
+    desk.load_and_run(stocks)
+    desk.load_and_run(after_a_dividend(stocks).iloc[:-20])
+    (flag,) = readjustments(desk)
+    assert flag["date"] == str(stocks.index[-20].date())
+    assert "a false move of +3.1%" in flag["detail"]
+    desk.load_and_run(after_a_dividend(stocks).iloc[-20:])
+    assert readjustments(desk) == []
+
+
+def test_a_whole_history_may_leave_the_days_since_the_dividend_as_they_were(desk, stocks):
+    desk.load_and_run(stocks)
+    desk.load_and_run(pd.concat([after_a_dividend(stocks).iloc[:-20], stocks.iloc[-20:]]))
+    assert readjustments(desk) == []
 
 
 def test_ordinary_corrections_are_no_readjustment(desk, stocks):
@@ -117,4 +150,4 @@ def test_any_rescaled_overlap_of_three_days_is_found_at_its_first(first, ratio, 
         else StoredPrice(day, [Version(0, price), Version(86400, round(price * ratio, 2))], 86400)
         for day, price in enumerate(old)
     ]
-    assert list(steps(stored)) == [(first, pytest.approx(ratio, abs=1e-3))]
+    assert list(steps(stored)) == [(first, pytest.approx(ratio, abs=1e-3), True)]

@@ -119,6 +119,7 @@ def _track_from_1(name: str, tracks: Document, recipe: Recipe) -> Document:
     return cast(Document, tracks[name]) | {
         "model": name,
         "open": tracks[name]["open"] and tracks[name]["open"] | {"pending_pnl": 0.0},
+        "scorecard": tracks[name]["scorecard"] | {"untested_desk": np.empty((0, 3 + count))},
         "theta": np.interp(STEERED, recipe.levels, tracks[name]["theta"]),
         "uncalibrated_exceptions": unaided,
     }
