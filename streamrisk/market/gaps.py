@@ -61,8 +61,10 @@ def pair(earlier: Paired, moves: Moves) -> Paired:
         sample = _Sample(paired, columns)
         # An instrument with no close partner is not worth a regression.
         closest = sample.closeness.max(axis=1)
+        shares_needed = np.where(has_gaps, EXPLAINED, _TWIN)
         for k in np.flatnonzero(closest >= np.where(has_gaps, _CLOSE, _VERY_CLOSE)).tolist():
-            _bridge(int(columns[k]), paired, moves, start, partial(sample.imply, k))
+            imply = partial(sample.imply, k, shares_needed[k])
+            _bridge(int(columns[k]), paired, moves, start, imply)
     return paired
 
 
@@ -121,9 +123,12 @@ class _Sample:
         self.closeness = np.divide(products, scales, out=np.full_like(scales, -1), where=usable)
         """Squared correlations, shape (columns, instruments); −1 where there is none to use."""
 
-    def imply(self, k: int, rows: Integers) -> Floats:
+    def imply(self, k: int, share_needed: float, rows: Integers) -> Floats:
         """For the k-th column: what its partners imply on some rows, the share of its variance
-        that they explain, and their standard error. Shape (3, days), with zero on other rows."""
+        that they explain, and their standard error. Shape (3, days), with zero on other rows.
+
+        It is all zero if even all the partners together explain less than `share_needed`.
+        """
         found = np.zeros((3, len(self._known)))
         closeness = self.closeness[k]
         ranked = np.argsort(-closeness, kind="stable")[: (closeness >= 0).sum()]
@@ -133,6 +138,10 @@ class _Sample:
         among, across, total = x.T @ x, x.T @ y, y @ y
         has_moved = among.diagonal() > 0
         among += 1e-8 * np.diag(among.diagonal())  # partners may be twins of one another
+        moving = np.flatnonzero(has_moved)
+        explained = np.linalg.solve(among[moving][:, moving], across[moving]) @ across[moving]
+        if explained < share_needed * total:
+            return found
 
         # Each set of partners that is present on a day has a regression of its own.
         present = self._ordinary[rows][:, partners] & has_moved

@@ -144,11 +144,12 @@ def sample_forecast(
     var = tail[plan.var]
     excess = np.maximum(tail - var[:, None], 0)
     es = var + excess.sum(axis=1) / flat.size / tails
+    replicate_of = worst // losses.shape[1]
 
     def error_of_mean(values: Floats) -> Floats:
         if replicates == 1:
             return np.zeros(len(levels))
-        sums = [np.bincount(worst // losses.shape[1], row, replicates) for row in values]
+        sums = [np.bincount(replicate_of, row, replicates) for row in values]
         return np.asarray(np.std(sums, axis=1, ddof=1) * math.sqrt(replicates) / flat.size)
 
     # An error in the tail's probability moves VaR by the slope of the quantile function.
@@ -159,7 +160,7 @@ def sample_forecast(
     var_error, es_error = slope * error_of_mean(np.sign(excess)), error_of_mean(excess) / tails
     # Scenarios are asked for in their own order, in which memory is quickest to read.
     split = by_instrument(large).take(ranking, axis=1) if by_instrument else tail[None]
-    parts = _euler(split, plan, flat.size * tails, is_simulated=replicates > 1)
+    parts = _euler_weights(flat.size, tuple(levels), is_simulated=replicates > 1) @ split.T
     return Forecast(
         var,
         es,
@@ -173,14 +174,15 @@ def sample_forecast(
     )
 
 
-def _euler(
-    split: Floats | Singles, plan: "_Plan", tail_sizes: Floats, is_simulated: bool
-) -> Floats:
+@lru_cache(maxsize=64)
+def _euler_weights(size: int, levels: tuple[float, ...], is_simulated: bool) -> Floats:
     """An instrument's part of VaR is its expected loss given that the total is the VaR, and its
     part of ES the same given that the total is in the tail (Tasche, 2008).
 
     One simulated scenario says little of the first, so its neighbours in rank are averaged in.
+    These are the weights of the sorted tail for the two, shape (2, levels, tail).
     """
+    plan, tail_sizes = _plan(size, levels), size * (1 - np.asarray(levels))
     ranks, at = np.arange(plan.tail), plan.var[:, None]
     near = (
         (plan.below[:, None] <= ranks) & (ranks <= plan.above[:, None])
@@ -189,7 +191,7 @@ def _euler(
     )
     in_tail = np.clip(tail_sizes[:, None] - (plan.tail - 1 - ranks), 0, 1)
     weights = np.array([near, in_tail])
-    return np.asarray(weights / weights.sum(axis=2, keepdims=True) @ split.T)
+    return np.asarray(weights / weights.sum(axis=2, keepdims=True))
 
 
 def _large(losses: Floats, pilot: Floats, count: int) -> Integers:
