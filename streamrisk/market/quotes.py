@@ -3,6 +3,8 @@
 An instrument's quotes are read in date order, and a day's answer depends on no later price.
 Two answers do change with hindsight: repeats turn out to begin a stale run, and a jump turns out
 to be a bad tick. Both are put right among the days that are read together, as a fit's window is.
+
+The compiled functions stay in one file, since Numba's cache does not notice a change in another.
 """
 
 from enum import IntEnum
