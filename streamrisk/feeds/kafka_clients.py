@@ -106,9 +106,11 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
         yield
     except (KafkaError, OSError, ValueError, TypeError) as error:
         cause = str(error) if isinstance(error, KafkaError) else f"{type(error).__name__}: {error}"
-        raise FeedError(
-            f"Kafka at {settings.bootstrap_servers}: {cause}{complaints.latest}"
-        ) from error
+        cause += complaints.latest
+        # The library drops a broker's last answer if it reads the hang-up along with it.
+        if complaints.saw_hang_up and "sasl_mechanism" in settings.client:
+            cause += "; the broker hung up, as it does on a wrong username or password"
+        raise FeedError(f"Kafka at {settings.bootstrap_servers}: {cause}") from error
     finally:
         logger.removeHandler(complaints)
 
@@ -116,9 +118,10 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
 class _Complaints(logging.Handler):
     """A refused password or certificate surfaces as a time-out; only the log has the cause."""
 
-    latest = ""
+    latest, saw_hang_up = "", False
 
     def emit(self, record: logging.LogRecord) -> None:
         cause = record.getMessage().partition(" failed: ")[2].partition(" (backoff")[0]
+        self.saw_hang_up |= "socket disconnected" in cause
         if cause and not (self.latest and "Timeout" in cause):
             self.latest = f" ({cause})"

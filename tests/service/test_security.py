@@ -1,6 +1,8 @@
 """TLS and SASL, against a broker that demands them."""
 
+import socketserver
 import subprocess
+import threading
 
 from tests.servers.fixtures import skipping_if_unavailable, tool
 from tests.servers.kafka import Broker
@@ -53,8 +55,25 @@ def test_sasl_over_tls(desk, prices, tmp_path, monkeypatch):
         client["ssl_cafile"] = "ours.pem"
         monkeypatch.setenv("STREAMRISK_KAFKA__CLIENT__SASL_PLAIN_PASSWORD", WRONG)
         daemon = desk.daemon()
-        daemon.until(lambda: "Invalid username or password" in daemon.get("/readyz")[1])
+        daemon.until(lambda: "username or password" in daemon.get("/readyz")[1])
         pages = [daemon.get(path)[1] for path in ("/", "/readyz", "/metrics")]
         assert not any(WRONG in text for text in (daemon.log, *pages))
     finally:
         broker.process.kill()
+
+
+def test_a_broker_that_only_hangs_up_is_suspected_of_refusing_the_password(desk):
+    class HangsUp(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(4096)
+
+    client = {"security_protocol": "SASL_PLAINTEXT", "sasl_mechanism": "PLAIN"}
+    client |= {"sasl_plain_username": "risk", "sasl_plain_password": WRONG}
+    with socketserver.TCPServer(("127.0.0.1", 0), HangsUp) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"127.0.0.1:{server.server_address[1]}"
+        desk.document["kafka"] = {"bootstrap_servers": address, "client": client}
+        ran = desk.try_to("run", "--once")
+        server.shutdown()
+    assert "the broker hung up, as it does on a wrong username or password" in ran.err
+    assert WRONG not in ran.err
