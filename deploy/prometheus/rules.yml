@@ -4,11 +4,20 @@
 groups:
   - name: streamrisk-risk
     rules:
+      # Replicas are scraped in turn, so one may still show a day from the middle of the replay.
+      # A portfolio is live once every replica that can read the store says so.
+      - record: streamrisk:live
+        expr: |
+          max by (portfolio) (streamrisk_portfolio_live) == 1
+          unless on (portfolio) (
+            streamrisk_portfolio_live == 0 and on (instance) streamrisk_store_up == 1
+          )
+
       # The model and level that alert, of each portfolio whose first replay is over.
       - record: streamrisk:alerting
         expr: |
           max by (portfolio, model, level) (streamrisk_alerting) == 1
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
 
       # The time of the news is in the store, so no day that closes between scrapes is missed.
       # That time is a label of the alert, so that a second exception is a second page.
@@ -144,7 +153,7 @@ groups:
       - alert: ImplausibleVar
         expr: |
           max by (portfolio) (streamrisk_implausible_var) == 1
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
@@ -155,7 +164,7 @@ groups:
       - alert: PeggedInstrument
         expr: |
           max by (portfolio) (streamrisk_flags{kind="pegged"}) > 0
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
@@ -181,7 +190,7 @@ groups:
           max by (portfolio) (
             streamrisk_flags{kind=~"carried_price|frozen_price|missing_day|factor_dropped|unvalued_position|repeated_day|not_daily|suspected_delisting"}
           ) > 0
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         for: 15m
         keep_firing_for: 10m
         labels: { severity: warning }
@@ -195,7 +204,7 @@ groups:
           max by (portfolio) (
             streamrisk_flags{kind=~"price_jump|suspected_split|suspected_bad_tick|stray_date|shifted_dates"}
           ) > 0
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
@@ -207,7 +216,7 @@ groups:
       - alert: PricesReadjusted
         expr: |
           max by (portfolio) (streamrisk_flags{kind="readjusted_prices"}) > 0
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         for: 15m
         keep_firing_for: 10m
         labels: { severity: warning }
@@ -219,7 +228,7 @@ groups:
       - alert: CalendarEnding
         expr: |
           max by (portfolio) (streamrisk_flags{kind="calendar_ending"}) > 0
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
@@ -243,7 +252,7 @@ groups:
       - alert: RefitsFailing
         expr: |
           max by (portfolio) (streamrisk_refit_failing) == 1
-          and on (portfolio) streamrisk_portfolio_live == 1
+          and on (portfolio) streamrisk:live
         keep_firing_for: 10m
         labels: { severity: warning }
         annotations:

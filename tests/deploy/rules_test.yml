@@ -706,3 +706,15 @@ tests:
       - expr: count(ALERTS{alertname="PriceSuspect", alertstate="firing"}) or vector(0)
         eval_time: 5m
         exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: a replica that was last scraped during the replay raises nothing, unless it has lost the store
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a",instance="x"}', values: 1x9 }
+      - { series: 'streamrisk_portfolio_live{portfolio="a",instance="y"}', values: 0x9 }
+      - { series: 'streamrisk_store_up{instance="y"}', values: 1x4 0x4 }
+    promql_expr_test:
+      - { expr: "streamrisk:live", eval_time: 3m, exp_samples: [] }
+      - expr: streamrisk:live
+        eval_time: 8m
+        exp_samples: [{ labels: 'streamrisk:live{portfolio="a"}', value: 1 }]
