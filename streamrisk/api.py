@@ -1,17 +1,26 @@
 """The Python API."""
 
 import datetime as dt
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
 from streamrisk.config import defaults
+from streamrisk.config.files import ReturnKind
 from streamrisk.config.loading import parse_settings
-from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS
+from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS, Settings
 from streamrisk.engine import backtest as offline
-from streamrisk.feeds.frames import from_frame
+from streamrisk.engine.portfolio import held_in_quantities
+from streamrisk.errors import InputError, suggest
+from streamrisk.feeds.frames import from_frame, only_closes
+from streamrisk.market.prices import PriceTable
+from streamrisk.meaning.books import Misreading
+from streamrisk.meaning.returns import as_growth, as_prices, check_holdings
+from streamrisk.reporting import doubts
 from streamrisk.reporting.exports import EXPORTS
 from streamrisk.reporting.files import summary
 from streamrisk.reporting.history import History
@@ -37,6 +46,7 @@ def backtest(
     levels: Sequence[float] = DEFAULT_LEVELS,
     instruments: Mapping[str, Mapping[str, Any]] | None = None,
     holidays: Mapping[str, Sequence[dt.date | str]] | None = None,
+    returns: ReturnKind | None = None,
 ) -> Backtest:
     """Forecast and score every day of a portfolio's history, exactly as the daemon would.
 
@@ -49,11 +59,20 @@ def backtest(
         levels: Confidence levels, such as 0.99.
         instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
         holidays: A mapping from calendars to further dates on which they are closed.
+        returns: Says that the cells are returns: "simple", "percent", "log" or "gross".
+
+    Warns:
+        UserWarning: The input may not mean what it was taken to. The summary says so too.
 
     Raises:
         InputError: The prices or the arguments are wrong.
     """
-    table = from_frame(prices)
+    if returns not in (None, *get_args(ReturnKind)):
+        raise InputError(f"returns: {suggest(str(returns), get_args(ReturnKind))}")
+    sizes = weights if weights is not None else quantities
+    held = [str(symbol) for symbol in dict(sizes)] if isinstance(sizes, Mapping | pd.Series) else []
+    frame = prices if returns else only_closes(prices, held)
+    table = from_frame(frame)
     portfolio = defaults.equal_weights(table.symbols) | {
         "value": value,
         "models": list(models) if isinstance(models, Mapping) else models,
@@ -71,12 +90,38 @@ def backtest(
     }
     settings = parse_settings(document, "backtest()")
     if calendars := settings.calendars():
-        table = from_frame(prices, calendars)
-    (outcome,) = offline.backtest(settings, table)
+        table = from_frame(frame, calendars)
+    try:
+        table, in_doubt = _from_returns(table, returns, settings) if returns else (table, [])
+        (outcome,) = offline.backtest(settings, table)
+    except InputError as error:
+        raise InputError(_with_arguments(str(error))) from None
     export = EXPORTS["forecasts"]
     forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
     dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
     forecasts = forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
-    overview = Overview([Entry(defaults.NAME, outcome.standing)])
+    entries = [Entry(defaults.NAME, outcome.standing)]
+    found = doubts.of_backtest(settings, entries, table.symbols)
+    found = found.with_warnings(map(_with_arguments, in_doubt))
+    overview = Overview(entries, doubts=found)
     described = summary(overview, {defaults.NAME: History.of_backtest(outcome)})
+    misread = [flag for flag in outcome.standing.flags if flag.kind in get_args(Misreading)]
+    for text in [*(doubt.text for doubt in found.found), *(flag.in_words() for flag in misread)]:
+        warnings.warn(_with_arguments(text), stacklevel=2)
     return Backtest(forecasts, described["portfolios"][defaults.NAME])
+
+
+def _from_returns(
+    table: PriceTable, kind: ReturnKind, settings: Settings
+) -> tuple[PriceTable, list[str]]:
+    check_holdings(held_in_quantities(settings, []), settings.instruments, table.symbols)
+    growth, in_doubt = as_growth(table, kind)
+    return as_prices(growth, PriceTable.from_quotes([]), settings.calendars()), in_doubt
+
+
+def _with_arguments(advice: str) -> str:
+    """The checks are shared with the command line, and speak of its flags."""
+    advice = re.sub(r"--returns (simple|percent|log|gross)", r'returns="\1"', advice)
+    return re.sub(r",? (?:as|or leave its column out) with --column \S+HEADER", "", advice).replace(
+        "--returns", "returns="
+    )

@@ -21,6 +21,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"choose from {some_of(sorted(by_lower.values()), 25)}"
 
 
+def sentence(text: str) -> str:
+    """Closed with a full stop, unless it is a question, so that another can follow."""
+    return text if text.endswith("?") else f"{text}."
+
+
 def some_of(names: Iterable[str], most: int = 5) -> str:
     """A list for a message, cut short when it is long."""
     listed = list(names)

@@ -172,6 +172,30 @@ groups:
             {{ $labels.portfolio }} holds something pegged, whose risk its VaR cannot see.
           runbook: docs/alerts.md#peggedinstrument
 
+      - alert: InputMisread
+        expr: |
+          max by (portfolio) (
+            streamrisk_flags{kind=~"high_leverage|var_above_worth|not_prices|wrong_unit|mixed_units"}
+          ) > 0
+          and on (portfolio) streamrisk:live
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The positions, quotes or P&L of {{ $labels.portfolio }} may be in the wrong unit.
+          runbook: docs/alerts.md#inputmisread
+
+      # A section may be written a little before its first price arrives.
+      - alert: SettingsInDoubt
+        expr: max(streamrisk_input_warnings) > 0
+        for: 1h
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            An instrument's section has no effect, or a currency is not converted.
+          runbook: docs/alerts.md#settingsindoubt
+
   - name: streamrisk-service
     rules:
       # Nothing falls due while the markets are closed: see streamrisk_forecast_stale.

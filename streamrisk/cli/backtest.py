@@ -15,7 +15,7 @@ from streamrisk.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 
 @reads_files(prices=True)
@@ -28,24 +28,32 @@ def backtest(
     pnl: Pnl = None,
     splits: Splits = None,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
     """Forecast and score every day of price files, offline.
 
     Writes forecasts.csv, summary.json and report.html, with the other exports as CSV too.
     """
-    from streamrisk.cli import inputs
+    from streamrisk.cli import inputs, offline
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.engine import backtest as offline
-    from streamrisk.reporting import terminal
+    from streamrisk.cli.reading import Paths
+    from streamrisk.engine.backtest import backtest as run_backtest
+    from streamrisk.reporting import doubts, terminal
     from streamrisk.reporting.files import write_backtest
+    from streamrisk.reporting.overview import Overview
+    from streamrisk.store.current import Entry
 
-    table, settings = inputs.offline(prices, config, model, hints)
-    events = inputs.EventFiles(positions, pnl, splits).read(settings, hints)
-    inputs.warn_of_unpriced({s for event in events for s in event.symbols} - {*table.symbols})
+    found, settings = offline.read(Paths(prices, positions, pnl, splits), config, model, flags)
+
+    def overview_of(entries: list[Entry]) -> Overview:
+        priced = found.prices.symbols
+        in_doubt = doubts.of_backtest(settings, entries, priced, found.events, found.currencies)
+        in_doubt = in_doubt.with_warnings(found.warnings)
+        return Overview(entries, limits=settings.var_limits(), doubts=in_doubt)
+
     with progress_bar() as progress:
-        outcomes = offline.backtest(settings, table, progress, events)
+        outcomes = run_backtest(settings, found.prices, progress, found.events)
         inputs.make_folder(out)
-        overview = write_backtest(outcomes, settings.var_limits(), out, progress)
+        overview = write_backtest(outcomes, overview_of, out, progress)
     terminal.show(overview)
     print(f"Wrote {out / 'report.html'}, with the figures beside it.", file=sys.stderr)

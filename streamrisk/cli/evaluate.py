@@ -9,20 +9,31 @@ from streamrisk.cli.options import Json, reads_files
 from streamrisk.errors import InputError
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 
 @reads_files(prices=False)
 def evaluate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Columns date,pnl,var[,es][,pit].")],
-    level: Annotated[float, typer.Option(help="The VaR's confidence level.")] = 0.99,
+    level: Annotated[
+        float | None,
+        typer.Option(help="The VaR's confidence level: 0.99, or the only one that a header names."),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which model, if the file has several.")
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", metavar="FILE", help="Settings with a [files.evaluate] section."),
+    ] = None,
     as_json: Json = False,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
     """Backtest anyone's series of VaR forecasts, over the whole file."""
     from streamrisk.backtesting.score import score
     from streamrisk.backtesting.tally import Tally
+    from streamrisk.cli import inputs
     from streamrisk.config.settings import check_level
     from streamrisk.feeds.files import read_table
     from streamrisk.feeds.outcomes import read_outcomes
@@ -30,26 +41,29 @@ def evaluate(
     from streamrisk.store.forms.status import score_as_json_values
 
     try:
-        check_level(level)
+        level = None if level is None else check_level(level)
     except ValueError as error:
         raise InputError(f"--level: {error}") from None
-    table = read_table(file, hints)
-    outcomes = read_outcomes(table, level)
+    hints = flags.for_files({"evaluate": 1}, inputs.kept_flags(config))
+    table = read_table(file, hints["evaluate"])
+    outcomes = read_outcomes(table, level, model)
     print(table.understood(words.count(len(table), "row")), file=sys.stderr)
-    found = score(
-        Tally.of(outcomes.series, level), outcomes.days_without_var + outcomes.days_without_pnl
-    )
-    recent = score(Tally.of(outcomes.recent, level), outcomes.recent_untested)
+    untested = outcomes.days_without_var + outcomes.days_without_pnl
+    found = score(Tally.of(outcomes.series, outcomes.level), untested)
+    recent = score(Tally.of(outcomes.recent, outcomes.level), outcomes.recent_untested)
     if not as_json:
-        terminal.show_evaluation(outcomes, level, found, recent)
+        terminal.show_evaluation(outcomes, found, recent)
         return
     about = {
-        "level": level,
+        "level": outcomes.level,
         "first_date": str(outcomes.dates[0]),
         "last_date": str(outcomes.dates[-1]),
         "days_without_var": outcomes.days_without_var,
         "days_without_pnl": outcomes.days_without_pnl,
         "skipped_rows": outcomes.skipped,
+        "model": outcomes.model,
+        "other_models": outcomes.other_models,
+        "warnings": outcomes.warnings,
     }
     scores = score_as_json_values(found) | {"last_250": score_as_json_values(recent)}
     print(json.dumps(about | scores, indent=2, allow_nan=False))

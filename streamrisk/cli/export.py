@@ -11,15 +11,14 @@ class Records(StrEnum):
     FORECASTS = "forecasts"
     EXCEPTIONS = "exceptions"
     CONTRIBUTIONS = "contributions"
+    HOLDINGS = "holdings"
     DESK_PNL = "desk-pnl"
     FLAGS = "flags"
     PRICES = "prices"
 
 
 def export(
-    what: Annotated[
-        Records, typer.Argument(metavar="forecasts|exceptions|contributions|desk-pnl|flags|prices")
-    ],
+    what: Annotated[Records, typer.Argument(metavar="|".join(Records))],
     config: Config = SETTINGS_FILE,
     revisions: Annotated[bool, typer.Option("--revisions", help="Add superseded rows.")] = False,
 ) -> None:

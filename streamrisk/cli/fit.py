@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 from streamrisk.cli.options import Json, Models, OptionalConfig, Prices, Splits, reads_files
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 
 @reads_files(prices=True)
@@ -15,22 +15,27 @@ def fit(
     as_json: Json = False,
     splits: Splits = None,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
     """Fit models once to price files, with diagnostics.
 
     Prints statistics of the returns, parameters with robust standard errors, measures of
     dependence and a ranking of copulas.
     """
-    from streamrisk.cli import inputs
+    from streamrisk.cli import offline
     from streamrisk.cli.progress import progress_bar
+    from streamrisk.cli.reading import Paths
     from streamrisk.engine.one_fit import fit_each
-    from streamrisk.reporting import fit_tables
+    from streamrisk.reporting import doubts, fit_tables
 
-    table, settings = inputs.offline(prices, config, model, hints)
-    events = inputs.EventFiles(None, None, splits).read(settings, hints)
+    read, settings = offline.read(Paths(prices, splits=splits), config, model, flags)
     with progress_bar() as progress:
-        found = dict(fit_each(settings, table, progress, events))
+        found = dict(fit_each(settings, read.prices, progress, read.events))
+    of_sections = [
+        doubt.text for doubt in doubts.of_backtest(settings, [], read.prices.symbols).found
+    ]
+    for study in found.values():
+        study["warnings"] += read.warnings + of_sections
     if as_json:
         print(json.dumps({"portfolios": found}, indent=2, allow_nan=False))
     else:

@@ -1,15 +1,13 @@
-import json
 from pathlib import Path
-from string import Template
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config, reads_files
+from streamrisk.cli.options import SETTINGS_FILE, Config, Positions, reads_files
 from streamrisk.errors import InputError
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 _EXAMPLE_SYMBOLS = ("SPX", "NASDAQ", "WTI")
 
@@ -21,26 +19,30 @@ def init(
         typer.Argument(metavar="[PRICES]...", help="Price files whose symbols make the portfolio."),
     ] = None,
     config: Config = SETTINGS_FILE,
+    positions: Positions = None,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
-    """Write a commented settings file."""
-    from streamrisk.cli import inputs
-    from streamrisk.config import defaults
+    """Write a commented settings file, for the book in --positions or else for equal weights."""
+    import datetime as dt
 
-    symbols = inputs.prices(prices, hints).symbols if prices else _EXAMPLE_SYMBOLS
-    portfolio = defaults.equal_weights(symbols)
-    weights = "\n".join(
-        f"{json.dumps(symbol, ensure_ascii=False)} = {weight!r}"
-        for symbol, weight in portfolio["weights"].items()
-    )
-    template = Template(Path(__file__).with_name("settings.toml.in").read_text("utf-8"))
-    text = template.substitute(
-        name=defaults.NAME,
-        value=f"{portfolio['value']:_}",
-        weights=weights,
-        store=json.dumps(f"sqlite:///{config.stem}.db", ensure_ascii=False),
-    )
+    from streamrisk.cli import offline, settings_text
+    from streamrisk.cli.reading import Paths, Reader
+    from streamrisk.feeds.known import Known
+    from streamrisk.meaning.series import looks_like_returns
+    from streamrisk.reporting import terminal
+
+    reader = Reader(Paths(prices or (), positions), flags, None)
+    table = offline.read_prices(reader, None)
+    if prices and all(map(looks_like_returns, table.prices.T)):
+        reader.refuse_returns(table.symbols)
+    known = Known(None, [(table.symbols, table)], is_complete=bool(prices))
+    if holdings := reader.holdings(known):
+        reader.take(holdings, [], dt.date.max)
+    found = reader.finish(known)
+    books = holdings.books if holdings else []
+    text = settings_text.write(books, table.symbols or _EXAMPLE_SYMBOLS, reader.hints, config)
+    found.warnings += settings_text.check(text, found.currencies)
     try:
         with config.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -48,4 +50,10 @@ def init(
         raise InputError(f"{config}: already exists; name another file with --config") from None
     except OSError as error:
         raise InputError(f"{config}: {error.strerror}") from None
-    print(f"Wrote {config}. Set its value and weights, then `streamrisk load` and `run`.")
+    if not books:
+        print(f"Wrote {config}. Set its value and weights, then `streamrisk load` and `run`.")
+    elif len({book.date for book in books}) > 1:
+        print(f"Wrote {config}. Now `streamrisk load` the prices and --positions, and `run`.")
+    else:
+        print(f"Wrote {config}. Check its positions, then `streamrisk load` and `run`.")
+    terminal.show_warnings(found.warnings)

@@ -1,28 +1,16 @@
-"""Opens what commands work on: settings, price files, folders and the store."""
+"""Opens what commands work on: settings, folders and the store."""
 
-import datetime as dt
 import sys
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from streamrisk.cli.options import SETTINGS_FILE
-from streamrisk.config import defaults
-from streamrisk.config.loading import choose_models, load_settings, parse_settings
+from streamrisk.config.files import FilesSettings
+from streamrisk.config.loading import load_kept_flags, load_settings
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.errors import InputError, some_of, suggest
-from streamrisk.feeds.event_files import read_event_table
-from streamrisk.feeds.files import NO_HINTS, Hints, read_prices, read_table
-from streamrisk.feeds.messages import Audience
-from streamrisk.market.cutoff import latest_date_on_earth, utc_now
-from streamrisk.market.events import Event
-from streamrisk.market.instruments import Instruments
-from streamrisk.market.prices import PriceTable
-from streamrisk.reporting import words
+from streamrisk.errors import InputError, suggest
 from streamrisk.store.database import Database
 from streamrisk.store.schema import ensure_schema
 
@@ -33,91 +21,16 @@ def settings(path: Path) -> Settings:
     return loaded
 
 
-def offline(
-    paths: Sequence[Path], config: Path | None, models: Sequence[str] | None, hints: Hints
-) -> tuple[PriceTable, Settings]:
-    """With the settings file, or else with equal weights. `models` replaces its lists."""
-    if config is None and not SETTINGS_FILE.exists():
-        table = prices(paths, hints)
-        portfolios = {defaults.NAME: defaults.equal_weights(table.symbols)}
-        loaded = parse_settings({"portfolios": portfolios}, "the prices")
-    else:
-        loaded = settings(config or SETTINGS_FILE)
-        table = prices(paths, replace(hints, calendars=loaded.calendars()))
-    loaded = choose_models(loaded, models) if models else loaded
-    return _respell(table, loaded), loaded
+def kept_flags(path: Path | None) -> FilesSettings:
+    """For a command that needs no other settings. The usual file counts only if it keeps any."""
+    keeps_some = SETTINGS_FILE.is_file() and b"evaluate" in SETTINGS_FILE.read_bytes().replace(
+        b"\0", b""
+    )
+    return load_kept_flags(path or SETTINGS_FILE) if path or keeps_some else FilesSettings()
 
 
 def say(line: str) -> None:
     print(line, file=sys.stderr)
-
-
-def prices(paths: Sequence[Path], hints: Hints = NO_HINTS) -> PriceTable:
-    """Says on standard error what it understood."""
-    return read_prices(paths, hints, say)
-
-
-def _respell(table: PriceTable, settings: Settings) -> PriceTable:
-    """Symbols that differ from those of the settings only in letter case take their spelling."""
-    held = {symbol for name in settings.portfolios for symbol in settings.symbols(name)}
-    held.update(settings.instruments)
-    ours = Counter(symbol.casefold() for symbol in table.symbols)
-    theirs = Counter(symbol.casefold() for symbol in held)
-    spelling = {key: name for name in held if ours[key := name.casefold()] == theirs[key] == 1}
-    symbols = tuple(spelling.get(symbol.casefold(), symbol) for symbol in table.symbols)
-    if changed := [f"{a} for {b}" for a, b in zip(table.symbols, symbols, strict=True) if a != b]:
-        say(f"Took {some_of(changed)}, as the settings spell it.")
-    return replace(table, symbols=symbols)
-
-
-class EventFiles(NamedTuple):
-    positions: Path | None
-    pnl: Path | None
-    splits: Path | None
-
-    def read(self, settings: Settings, hints: Hints, latest: dt.date = dt.date.max) -> list[Event]:
-        """Only a split may be dated after `latest`."""
-        events, values = [], Audience.of(settings).values
-        for kind, path in zip(("positions", "P&L", "splits"), self, strict=True):
-            if path is not None:
-                found = read_event_table(kind, table := read_table(path, hints), values)
-                days = sorted({event.date for event in found})
-                if days[-1] > latest and kind != "splits":
-                    raise InputError(f"{table.source}: {days[-1]} is in the future")
-                span = f"{words.count(len(days), 'day')}, {days[0]} to {days[-1]}"
-                say(table.understood(f"{kind} on {span}"))
-                events += found
-        return events
-
-
-def warn_of_unpriced(symbols: Collection[str]) -> None:
-    if symbols:
-        say(f"warning: there is no price of {some_of(sorted(symbols))}; check spelling and case.")
-
-
-def live(
-    paths: Sequence[Path] | None, files: EventFiles, settings: Settings, hints: Hints
-) -> tuple[PriceTable, list[Event]]:
-    """What is bound for the store, refused whole if the daemon would reject any of it."""
-    if not (paths or any(files)):
-        raise InputError("name price files, or a file of --positions, --pnl or --splits")
-    table, latest = PriceTable.from_quotes([]), latest_date_on_earth(utc_now())
-    if paths:
-        table = _respell(prices(paths, replace(hints, calendars=settings.calendars())), settings)
-        if table.dates[-1].item() > latest:
-            raise InputError(f"{', '.join(map(str, paths))}: {table.dates[-1]} is in the future")
-    events = files.read(settings, hints, latest)
-    held = {symbol for event in events if event.kind == "positions" for symbol in event.symbols}
-    check_above_zero(paths, table, settings.plain_prices(held))
-    return table, events
-
-
-def check_above_zero(paths: Sequence[Path] | None, table: PriceTable, symbols: Set[str]) -> None:
-    plain = sorted(symbols & {*table.symbols})
-    try:
-        Instruments(plain, {}).check(table.after(plain, None))
-    except InputError as error:
-        raise InputError(f"{', '.join(map(str, paths or ()))}: {error}") from None
 
 
 @contextmanager

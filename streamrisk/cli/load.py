@@ -14,7 +14,7 @@ from streamrisk.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 
 @reads_files(prices=True)
@@ -28,29 +28,36 @@ def load(
     pnl: Pnl = None,
     splits: Splits = None,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
     """Put files straight into the store, all or nothing."""
-    from streamrisk.cli import inputs
-    from streamrisk.reporting import words
+    from streamrisk.cli import inputs, live
+    from streamrisk.cli.reading import Paths, Reader, of_unpriced
+    from streamrisk.reporting import terminal, words
     from streamrisk.store.current import without_prices
     from streamrisk.store.events import StampedEvent, store_events, symbols_in_positions
     from streamrisk.store.quotes import StampedQuote, store_quotes
     from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
-    table, events = inputs.live(prices, inputs.EventFiles(positions, pnl, splits), settings, hints)
-    # The newest stamp wins, and a negative one is older than any that came before it.
-    now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
-    with inputs.store(settings) as database, database.write() as connection:
-        if (table.prices <= 0).any():
-            held = settings.plain_prices(symbols_in_positions(connection))
-            inputs.check_above_zero(prices, table, held)
-        stored = store_quotes(connection, (StampedQuote(*quote, now) for quote in table.quotes()))
-        dated = store_events(connection, (StampedEvent(event, now) for event in events))
-        named = {symbol for event in events for symbol in event.symbols}
-        inputs.warn_of_unpriced(without_prices(connection, sorted(named)))
-        readjusted = [f for f in read_readjustments(connection) if f.symbol in table.symbols]
+    reader = Reader(Paths(prices or (), positions, pnl, splits), flags, settings)
+    with inputs.store(settings) as database:
+        read = live.read(reader, settings, database, is_behind=False)
+        table, events = read.prices, read.events
+        # The newest stamp wins, and a negative one is older than any that came before it.
+        now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
+        with database.write() as connection:
+            in_positions = symbols_in_positions(connection)
+            reader.check_above_zero(settings.plain_prices(in_positions))
+            quotes = (StampedQuote(*quote, now) for quote in table.quotes())
+            stored = store_quotes(connection, quotes)
+            dated = store_events(connection, (StampedEvent(event, now) for event in events))
+            store_events(connection, (StampedEvent(each, now) for each in read.currency_events()))
+            named = {symbol for event in events for symbol in event.symbols}
+            series = sorted(symbol for symbol in named if not settings.instrument(symbol).is_cash)
+            read.warnings += of_unpriced(without_prices(connection, series))
+            read.warnings += live.of_unheld(table, settings, in_positions | named)
+            readjusted = [f for f in read_readjustments(connection) if f.symbol in table.symbols]
     for noun, size, found in (("price", table.size, stored), ("other record", len(events), dated)):
         if size:
             print(
@@ -60,5 +67,5 @@ def load(
         if found.outdated:
             why = "are kept" if only_missing else "have later timestamps, and are kept"
             print(f"{found.outdated:,} differ from stored {noun}s, which {why}.")
-    for flag in readjusted:
-        print(f"warning: {flag.kind}: {flag.symbol}: {flag.detail}.")
+    read.warnings += [f"{flag.kind}: {flag.symbol}: {flag.detail}." for flag in readjusted]
+    terminal.show_warnings(read.warnings)

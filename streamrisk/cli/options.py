@@ -22,7 +22,7 @@ OptionalPrices = Annotated[
 ]
 Positions = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="date,[portfolio,]symbol, and quantity or weight."),
+    typer.Option(metavar="FILE", help="Holdings: a symbol, and a quantity, an amount or a weight."),
 ]
 Pnl = Annotated[
     Path | None, typer.Option(metavar="FILE", help="date,[portfolio,] and actual or hypothetical.")
@@ -39,7 +39,7 @@ OptionalConfig = Annotated[
         "--config",
         metavar="FILE",
         envvar="STREAMRISK_CONFIG",
-        help=f"The settings. Without it or {SETTINGS_FILE}: one equally weighted portfolio.",
+        help=f"The settings. Without it or {SETTINGS_FILE}: the --positions, or equal weights.",
     ),
 ]
 Models = Annotated[
@@ -47,7 +47,7 @@ Models = Annotated[
     typer.Option("--model", metavar="NAME", help="Use this model instead. May be repeated."),
 ]
 
-_HINTS = {
+_FILE_FLAGS = {
     "date_order": Annotated[
         Literal["dmy", "mdy", "ymd"] | None,
         typer.Option(help="How to read 03/04/20, where the file does not settle it."),
@@ -61,32 +61,55 @@ _HINTS = {
         typer.Option(metavar="NAME", help="Of text that is not Unicode, such as cp1250."),
     ],
     "sheet": Annotated[
-        str | None, typer.Option(metavar="NAME", help="In a workbook with several tables.")
+        list[str] | None, typer.Option(metavar="NAME", help="In a workbook with several tables.")
     ],
     "symbol": Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose prices a file of one symbol holds.")
+        str | None,
+        typer.Option(metavar="NAME", help="Whose prices or splits a file of one symbol holds."),
+    ],
+    "column": Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=HEADER",
+            help="Say what a column is, by its header or its number from 1. May be repeated.",
+        ),
+    ],
+    "where": Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADER=VALUE",
+            help="Keep only such rows, or with != drop them. May be repeated.",
+        ),
+    ],
+    "returns": Annotated[
+        Literal["simple", "percent", "log", "gross"] | None,
+        typer.Option(help="The cells are returns of this kind."),
+    ],
+    "negative_var": Annotated[
+        bool | None, typer.Option("--negative-var", help="VaR is written as a negative P&L.")
     ],
 }
 
 
 def reads_files(*, prices: bool) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command the reader's flags, which reach it together as its argument `hints`."""
-    flags = {name: option for name, option in _HINTS.items() if prices or name != "symbol"}
+    """Gives a command the reader's flags, which reach it together as its argument `flags`."""
+    left_out = "negative_var" if prices else "symbol"
+    options = {name: option for name, option in _FILE_FLAGS.items() if name != left_out}
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
-        def with_hints(**given: Any) -> None:
-            from streamrisk.feeds.files import Hints
+        def with_flags(**given: Any) -> None:
+            from streamrisk.cli.file_flags import FileFlags
 
-            hints = Hints(**{name: given.pop(name) for name in flags})
-            command(**given, hints=hints)
+            typed = {name: value for name in options if (value := given.pop(name)) is not None}
+            command(**given, flags=FileFlags(**typed))
 
         parameters = dict(inspect.signature(command).parameters)
-        hints = parameters.pop("hints")
-        for name, option in flags.items():
-            parameters[name] = hints.replace(name=name, annotation=option, default=None)
-        vars(with_hints)["__signature__"] = inspect.Signature(list(parameters.values()))
-        with_hints.__annotations__ = {name: each.annotation for name, each in parameters.items()}
-        return with_hints
+        flags = parameters.pop("flags")
+        for name, option in options.items():
+            parameters[name] = flags.replace(name=name, annotation=option, default=None)
+        vars(with_flags)["__signature__"] = inspect.Signature(list(parameters.values()))
+        with_flags.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+        return with_flags
 
     return decorate

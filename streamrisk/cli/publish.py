@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from streamrisk.cli.options import (
@@ -12,7 +13,7 @@ from streamrisk.cli.options import (
 from streamrisk.errors import InputError
 
 if TYPE_CHECKING:
-    from streamrisk.feeds.files import Hints
+    from streamrisk.cli.file_flags import FileFlags
 
 
 @reads_files(prices=True)
@@ -23,25 +24,30 @@ def publish(
     pnl: Pnl = None,
     splits: Splits = None,
     *,
-    hints: "Hints",
+    flags: "FileFlags",
 ) -> None:
     """Send files to the Kafka topic, creating it if need be."""
-    from streamrisk.cli import inputs
+    from streamrisk.cli import inputs, live
     from streamrisk.cli.progress import progress_bar
+    from streamrisk.cli.reading import Paths, Reader
     from streamrisk.feeds import kafka_out, messages
-    from streamrisk.reporting import words
+    from streamrisk.reporting import terminal, words
 
     settings = inputs.settings(config)
     if settings.kafka is None:
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    table, events = inputs.live(prices, inputs.EventFiles(positions, pnl, splits), settings, hints)
+    reader = Reader(Paths(prices or (), positions, pnl, splits), flags, settings)
+    with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
+        read = live.read(reader, settings, database, is_behind=True)
+    table, events = read.prices, read.events
     # Events go first, so that a day does not close without them.
-    pairs = [*messages.encode_events(events), *messages.encode(table)]
+    pairs = [*messages.encode_events(read.currency_events() + events), *messages.encode(table)]
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
         kafka_out.publish(settings.kafka, pairs, progress)
     topic = f"{'the new topic' if created else 'topic'} {settings.kafka.topic}"
     more = f" and {words.count(len(events), 'other record')}" if events else ""
     print(f"Sent {words.count(table.size, 'price')}{more} to {topic}.")
+    terminal.show_warnings(read.warnings)

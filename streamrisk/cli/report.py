@@ -5,6 +5,12 @@ from typing import Annotated
 import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config, Portfolios
+from streamrisk.errors import InputError
+
+_OTHER_FORMATS = (
+    *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".md", ".png", ".jpg", ".jpeg"),
+    *(".svg", ".csv", ".tsv", ".xls", ".xlsx", ".ods", ".json", ".parquet", ".zip", ".gz"),
+)
 
 
 def report(
@@ -22,6 +28,11 @@ def report(
     from streamrisk.reporting.history import History
     from streamrisk.reporting.overview import Overview
 
+    if out.suffix.lower() in _OTHER_FORMATS and not out.is_dir():
+        raise InputError(
+            f"--out {out}: the report is HTML, so name it {out.with_suffix('.html')}; for a PDF, "
+            "open that in a browser and print it, and for the figures, use `streamrisk export`"
+        )
     settings, now = inputs.settings(config), utc_now()
     names = inputs.portfolios(settings, portfolio)
     with inputs.store(settings) as database, database.read() as connection, progress_bar() as bar:

@@ -1,5 +1,7 @@
 """The section that says what a symbol's quotes are."""
 
+import re
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -21,11 +23,13 @@ def check_calendar(name: str) -> str:
 
 
 class InstrumentSettings(Section):
-    kind: Literal["price", "inverse", "yield", "spread", "difference"] = "price"
+    kind: Literal["price", "inverse", "yield", "spread", "difference", "cash"] = "price"
     maturity: _Years | None = None
     duration: _Years | None = None
     fx: Name | None = None
     calendar: str | None = None
+    multiplier: Annotated[Number, Field(ge=1e-12, le=1e12)] = 1.0
+    """The money for one unit of the quote: a contract's size, or 0.01 for pence."""
 
     @model_validator(mode="after")
     def _has_what_its_kind_needs(self) -> Self:
@@ -34,6 +38,8 @@ class InstrumentSettings(Section):
                 raise ValueError(f"a {kind} needs its {key} in years, such as {key} = {example}")
             if self.kind != kind and getattr(self, key) is not None:
                 raise ValueError(f'{key} has no effect unless kind = "{kind}"')
+        if self.is_cash and self.calendar:
+            raise ValueError("cash has no market, so calendar has no effect")
         return self
 
     @field_validator("calendar")
@@ -46,5 +52,22 @@ class InstrumentSettings(Section):
         """Whether its returns are ratios, so that a quote must be above zero."""
         return self.kind in ("price", "inverse")
 
+    @property
+    def is_cash(self) -> bool:
+        """Cash has no quotes. Its only risk is that of its exchange rate, if it has one."""
+        return self.kind == "cash"
+
 
 PLAIN_PRICE = InstrumentSettings()
+CASH = InstrumentSettings(kind="cash")
+_CASH_SYMBOL = re.compile(r"\(cash( \w+)?\)")
+
+
+def cash_symbol(currency: str = "") -> str:
+    """A symbol that is cash without a section that says so: `(cash)`, or `(cash EUR)`."""
+    return f"(cash {currency})" if currency else "(cash)"
+
+
+def describe(symbol: str, sections: Mapping[str, InstrumentSettings]) -> InstrumentSettings:
+    """A symbol's own section, or else what it is without one."""
+    return sections.get(symbol) or (CASH if _CASH_SYMBOL.fullmatch(symbol) else PLAIN_PRICE)

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from streamrisk.config.files import FilesSettings
 from streamrisk.config.models import PRESETS, from_preset
 from streamrisk.config.section import bare
 from streamrisk.config.settings import Settings, StoreSettings
@@ -38,6 +39,14 @@ log = logging.getLogger(__name__)
 
 def load_settings(path: Path) -> Settings:
     return parse_settings(_read_document(path), source=str(path))
+
+
+def load_kept_flags(path: Path) -> FilesSettings:
+    """The section `files` alone, whatever else the settings have or lack."""
+    try:
+        return FilesSettings.model_validate(_read_document(path).get("files", {}))
+    except ValidationError as error:
+        raise InputError(_explain(error, str(path), "files")) from None
 
 
 def _read_document(path: Path) -> dict[str, Any]:
@@ -119,7 +128,7 @@ def overlay_environment(document: dict[str, Any]) -> None:
                 table = table.setdefault(key, {})
                 if not isinstance(table, dict):
                     raise InputError(f"{variable}: {key} is a value, not a section")
-            is_symbol = key in ("weights", "quantities", "instruments")
+            is_symbol = key in ("weights", "quantities", "instruments", "where")
             key = next(
                 (known for known in table if bare(known) == bare(word)),
                 word if is_symbol else word.lower(),

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings, check_calendar
+from streamrisk.config.files import FilesSettings
+from streamrisk.config.instruments import InstrumentSettings, check_calendar, describe
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
 from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
@@ -140,6 +141,7 @@ class Settings(Section):
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
+    files: FilesSettings = FilesSettings()
     _model_sections: Mapping[str, Mapping[str, Any]] = PrivateAttr(default_factory=dict)
 
     @field_validator("holidays")
@@ -153,6 +155,8 @@ class Settings(Section):
             raise ValueError("there is no portfolio; add a [portfolios.NAME] section with weights")
         known = {**PRESETS, **self.models}
         for name, portfolio in self.portfolios.items():
+            if portfolio.sizes and not self._held(name):
+                raise ValueError(f"portfolios.{name}: holds only cash, which has no market risk")
             for model in portfolio.models:
                 if model not in known:
                     raise ValueError(
@@ -201,6 +205,11 @@ class Settings(Section):
                     f"instruments.{symbol}.fx: {each.fx!r} is not an exchange rate, which has "
                     'kind = "price" or "inverse" and no fx of its own'
                 )
+            if each.fx and rate.multiplier != 1:
+                raise ValueError(
+                    f"instruments.{each.fx}.multiplier: it is the exchange rate of {symbol!r}, "
+                    "which must be quoted for one unit of currency"
+                )
         return self
 
     def written_as(self, model_sections: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -220,20 +229,27 @@ class Settings(Section):
         return self.models.get(name) or PRESETS[name]
 
     def instrument(self, symbol: str) -> InstrumentSettings:
-        return self.instruments.get(symbol, PLAIN_PRICE)
+        return describe(symbol, self.instruments)
 
     def var_limits(self) -> dict[str, float]:
         return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
     def _held(self, portfolio: str) -> list[str]:
         held = {symbol for symbol, size in self.portfolios[portfolio].sizes.items() if size}
-        return sorted(held.union(filter(None, (self.instrument(symbol).fx for symbol in held))))
+        rates = filter(None, (self.instrument(symbol).fx for symbol in held))
+        return sorted(
+            {symbol for symbol in held if not self.instrument(symbol).is_cash}.union(rates)
+        )
 
     def symbols(self, portfolio: str) -> list[str]:
-        """What it holds, their exchange rates, and the factors of its models."""
+        """The series that it needs: of what it holds, their exchange rates, and its factors."""
         models = map(self.model, self.portfolios[portfolio].models)
         factors = {symbol for spec in models for symbol in spec.factor_symbols}
         return sorted(factors.union(self._held(portfolio)))
+
+    def named_symbols(self) -> frozenset[str]:
+        """All that a portfolio needs or that have a section."""
+        return frozenset(self.instruments).union(*map(self.symbols, self.portfolios))
 
     def calendars(self) -> dict[str, str]:
         """Of the symbols that have one."""

@@ -13,6 +13,7 @@ _MARKS = {  # UTF-32's first, since it begins like UTF-16's
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
+_DOUBLE_BYTE = ("cp932", "cp949", "cp950")
 _STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
@@ -60,4 +61,16 @@ def _utf8_or_legacy(data: bytes) -> tuple[str, str]:
         words = re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[: 2**14])
         best = from_bytes(b" ".join(words[:500]), cp_isolation=_CODE_PAGES).best()
         name = best.encoding if best and words else name
+        if (best is None or name in _DOUBLE_BYTE) and _is_simplified_chinese(words):
+            name = "gb18030"
     return data.decode(name, "replace"), f"{name} {GUESSED}"
+
+
+def _is_simplified_chinese(words: list[bytes]) -> bool:
+    """Common Chinese characters fill the rows B0 to D7, and Korean syllables only B0 to C8."""
+    high = b"".join(re.findall(rb"[\x80-\xff].", b" ".join(words), re.DOTALL))
+    pairs = list(zip(high[::2], high[1::2], strict=True))
+    rows = [row for row, cell in pairs if row >= 0xB0 and cell >= 0xA1]
+    letters = sum(row not in (0xA1, 0xA3) for row, _ in pairs)  # those two hold punctuation
+    is_common = sum(row <= 0xD7 for row in rows) >= 0.85 * letters > 0
+    return is_common and sum(0xC8 < row <= 0xD7 for row in rows) >= 0.1 * letters

@@ -16,7 +16,8 @@ from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.standing import Standing
 from streamrisk.errors import InputError, suggest
 from streamrisk.market.events import Event
-from streamrisk.market.prices import Close, PriceTable
+from streamrisk.market.prices import PriceTable
+from streamrisk.meaning.prices import check_above_zero
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,12 @@ def _run(portfolio: Portfolio, length: int, prices: PriceTable, progress: Progre
 def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     """The portfolio's days. It is refused if it has none, or the prices lack what it needs."""
     place = f"portfolio {portfolio.name!r}"
-    if not any(position.symbols for position in portfolio.positions):
-        raise InputError(f"{place} holds nothing; it needs weights, quantities or positions")
-    for symbol in portfolio.recipe.instruments:
+    if not any(portfolio.columns(position.symbols) for position in portfolio.positions):
+        raise InputError(
+            f"{place} holds nothing that has a price; give it weights or quantities in the "
+            "settings, or add --positions FILE"
+        )
+    for symbol in portfolio.recipe.series:
         if symbol not in prices.symbols:
             hint = suggest(symbol, prices.symbols)
             raise InputError(f"{place} needs {symbol!r}, which is not among the prices; {hint}")
@@ -74,20 +78,18 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     engine = Engine(portfolio)
     table = prices_ahead(engine, prices)
     if not (closes := list(days_ahead(engine, table, prices))):
-        portfolio.instruments(table.symbols).check(table)
+        _refuse_prices_below_zero(portfolio, table)
         raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
-    _refuse_prices_below_zero(portfolio, prices, closes)
+    last_needed = {close.awaited: close.date for close in closes}
+    for symbols, last in last_needed.items():
+        needed = prices.until(tuple(dict.fromkeys(symbols)), last, len(prices))
+        _refuse_prices_below_zero(portfolio, needed)
     return [close.date for close in closes]
 
 
-def _refuse_prices_below_zero(
-    portfolio: Portfolio, prices: PriceTable, closes: Sequence[Close]
-) -> None:
-    """Up to the last date on which the portfolio holds or watches each instrument."""
-    last_needed = {close.awaited: close.date for close in closes}
-    for symbols, last in last_needed.items():
-        needed = tuple(dict.fromkeys(symbols))
-        portfolio.instruments(needed).check(prices.until(needed, last, len(prices)))
+def _refuse_prices_below_zero(portfolio: Portfolio, table: PriceTable) -> None:
+    kinds = portfolio.recipe.instruments
+    check_above_zero(table, [symbol for symbol in table.symbols if kinds[symbol].is_positive])
 
 
 def _check(portfolio: Portfolio, prices: PriceTable) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.config.models import ModelSpec
-from streamrisk.engine import price_flags
+from streamrisk.engine import misreadings, price_flags
 from streamrisk.engine.desk_pnl import DeskPnl
 from streamrisk.engine.estimator import Estimator
 from streamrisk.engine.explain import explain
@@ -100,6 +100,7 @@ class Engine:
         self._trade(day, source)
         self.forecast(day, source, on_schedule=is_news)
         self.as_of, self._pnl = close.date, day.pnl
+        day.holdings = self.held.lines(day.date)
         day.flags += price_flags.of_padding(self._last_padded_day, day.date)
         day.flags = self._flags.close(day.flags)
         return day
@@ -163,6 +164,9 @@ class Engine:
         position = self.portfolio.new_position(before.position if before else None, day.date)
         if position is None:
             return
+        if before and position.shares_of is None:  # only those in the settings have no date
+            detail = f"the settings changed it: {position.changes_from(before.position)}"
+            day.flags.append(Flag(day.date, "position_edited", detail))
         columns = self.portfolio.columns(position.symbols) or self.held.symbols
         self.hold(replace(position, shares_of=position.shares_of or day.date), columns, day, source)
 
@@ -178,7 +182,7 @@ class Engine:
     ) -> None:
         before = self.holdings
         if before and before.symbols == columns:
-            before.hold(position)
+            before.hold(position, self.portfolio.recipe.instruments)
             return
         self.holdings = Holdings(self.portfolio, position, columns)
         tape = self.holdings.tape
@@ -311,6 +315,11 @@ class Engine:
         ]
         with one_thread():
             opinion = self._second_opinion() if self.is_forecasting else None
+        alerting = self._tracks[models[0].model]
+        flags += misreadings.of_book(
+            self.held, self.portfolio.recipe, self.as_of, models[0].headline.var
+        )
+        flags += misreadings.of_desk_pnl(alerting.recent_desk_pnl(), self.as_of)
         return Standing(
             as_of=self.as_of,
             value=self.held.value,
@@ -323,6 +332,7 @@ class Engine:
             forecast_for=self.held.next_day,
             second_opinion=opinion,
             earlier_flags=self._flags.earlier(),
+            holdings=self.held.lines(self.as_of),
         )
 
     def dump(self) -> SavedEngine:

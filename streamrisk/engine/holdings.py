@@ -1,6 +1,7 @@
 """What a portfolio holds at a close, what that is worth, and which of it a model can take."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,13 +9,13 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.config.models import MIN_RETURNS
+from streamrisk.engine.cash import Cash
 from streamrisk.engine.explain import Realised
-from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.portfolio import Kinds, Portfolio
 from streamrisk.engine.records import Flag
 from streamrisk.engine.tape import Tape
-from streamrisk.market.instruments import Valuation
 from streamrisk.market.moves import next_session
-from streamrisk.market.positions import Position, revalue
+from streamrisk.market.positions import Holding, Position, revalue
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotes import LOST_AFTER, THIN_SHARE
 from streamrisk.models.add_on import with_add_on
@@ -45,15 +46,45 @@ class Holdings:
         self.opens: Booleans = np.ones(len(symbols), bool)
         """Whose markets are open on that day."""
         self._valued = self.opens
-        self.hold(position)
+        self._cash_amounts = np.empty(0)
+        self.hold(position, portfolio.recipe.instruments)
 
-    def hold(self, position: Position) -> None:
+    def hold(self, position: Position, kinds: Kinds) -> None:
         self.position, self._sizes = position, self._sizes_of(position)
+        self.cash = Cash(position, kinds, self.symbols)
 
     @property
     def value(self) -> float:
         """What the weights apply to, or else the gross worth of the quantities."""
-        return self.position.value or float(np.abs(self.amounts).sum())
+        return self.position.value or self.gross_worth
+
+    @property
+    def gross_worth(self) -> float:
+        return float(np.abs(self.amounts).sum() + np.nansum(np.abs(self._cash_amounts)))
+
+    def lines(self, date: dt.date) -> list[Holding]:
+        """The book at the close that it was last marked at, by symbol."""
+        instruments, prices = self.tape.instruments, self.tape.prices
+        shares = instruments.shares(as_dates([date]))[0]
+        amounts = np.where(self._valued, self.amounts, np.nan)
+        with np.errstate(all="ignore"):
+            if self.position.value is None:
+                quantities = self._sizes * shares
+            else:
+                quantities = amounts / instruments.of_one_each(prices).amounts * shares
+            figures = np.array([quantities, prices / shares, amounts, amounts / self.value])
+        rows = zip(self.symbols, figures.T.tolist(), strict=True)
+        held = [(symbol, row) for symbol, row in rows if symbol in self.position.symbols]
+        if self.cash.symbols:
+            held = sorted(held + self._cash_rows())
+        return [Holding(s, *[x if math.isfinite(x) else None for x in row]) for s, row in held]
+
+    def _cash_rows(self) -> list[tuple[str, list[float]]]:
+        amounts = self._cash_amounts
+        one_each = self.cash.of_one_each(self.tape.instruments.unit_worth(self.tape.prices))
+        with np.errstate(all="ignore"):
+            figures = [amounts / one_each, np.ones(len(amounts)), amounts, amounts / self.value]
+        return list(zip(self.cash.symbols, np.array(figures).T.tolist(), strict=True))
 
     def realised(self, returns: Floats) -> Realised:
         profits = revalue(self.exposures, returns, self.rates)
@@ -64,20 +95,19 @@ class Holdings:
         """Roughly what some exposures would have made on each of the tape's recent days."""
         return np.asarray(self.tape.filled @ exposures)
 
-    def worth(self, position: Position) -> Valuation:
-        """Of any position in these instruments, at the latest prices."""
-        sizes = self._sizes if position is self.position else self._sizes_of(position)
-        instruments = self.tape.instruments
-        value = instruments.of_quantities if position.value is None else instruments.of_amounts
-        return value(sizes, self.tape.prices)
-
     def mark_to_market(self, date: dt.date) -> None:
         """Work out the exposures that the next day's forecast and P&L are for."""
         instruments, memory = self.tape.instruments, self.tape.memory
-        amounts, exposures = self.worth(self.position)
+        worth = instruments.of_quantities if self.position.value is None else instruments.of_amounts
+        amounts, exposures = worth(self._sizes, self.tape.prices)
         self._valued = np.isfinite(exposures)
         self.amounts = np.where(self._valued, amounts, 0)
         self.exposures = instruments.with_currencies(np.where(self._valued, exposures, 0))
+        self._cash_amounts = np.empty(0)
+        if self.cash.symbols:
+            unit_worth = instruments.unit_worth(self.tape.prices)
+            self._cash_amounts = self.cash.amounts(unit_worth)
+            self.exposures = self.exposures + self.cash.exposures(unit_worth)
 
         # The next move of a thinly traded price also covers the sessions that it has sat out.
         self.next_day, self.opens = next_session(instruments, memory, date)

@@ -11,6 +11,7 @@ from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
 from streamrisk.diagnostics.study import study
+from streamrisk.engine import misreadings
 from streamrisk.engine.backtest import days_of, portfolios_of
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.progress import Progress, no_progress
@@ -43,6 +44,8 @@ def fit_each(
             found = study(
                 engine.held.symbols, engine.held.exposures, portfolio.recipe.models, history
             )
+        flags = misreadings.of_book(engine.held, portfolio.recipe, dates[-1])
+        found["warnings"] = [flag.in_words() for flag in flags]
         yield portfolio.name, {"first_date": str(dates[0]), "last_date": str(dates[-1])} | found
 
 

@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
+from streamrisk.config.instruments import InstrumentSettings, describe
 from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.config.settings import Settings
 from streamrisk.market.calendars import Holidays
-from streamrisk.market.events import Event, PnlKind
+from streamrisk.market.events import ALWAYS, Event, PnlKind
 from streamrisk.market.instruments import Instruments, Splits
 from streamrisk.market.positions import Position
 
@@ -31,6 +31,11 @@ class Recipe:
     holidays: Holidays
     presets: Mapping[str, ModelSpec]
     """What each preset that its models start from meant when it first used it."""
+
+    @property
+    def series(self) -> list[str]:
+        """The symbols that need prices, which is all but cash."""
+        return sorted(symbol for symbol, each in self.instruments.items() if not each.is_cash)
 
     @property
     def factors(self) -> tuple[str, ...]:
@@ -57,7 +62,10 @@ class Portfolio:
         recipe = Recipe(
             tuple((model, settings.model(model, kept)) for model in section.models),
             section.levels,
-            {symbol: settings.instrument(symbol) for symbol in settings.symbols(name)},
+            {
+                symbol: settings.instrument(symbol)
+                for symbol in (*settings.symbols(name), *position.symbols)
+            },
             section.horizon,
             zlib.crc32(name.encode()) if section.stagger_refits else 0,
             settings.holidays,
@@ -70,14 +78,15 @@ class Portfolio:
         positions = {position.since: position for position in self.positions}
         desk_pnl: dict[dt.date, dict[PnlKind, float]] = defaultdict(dict)
         splits = defaultdict(list)
-        for kind, subject, date, body in sorted(events, key=lambda event: event.date):
+        for event in sorted(events, key=lambda event: event.date):
+            kind, subject, date, body = event
             if kind == "split":
                 splits[subject].append((date, body))
-            elif subject != self.name:
+            elif kind == "currency" or subject != self.name:
                 continue
             elif kind == "positions":
-                sizes = body["weights" if "value" in body else "quantities"]
-                positions[date] = Position(body.get("value"), sizes, date, date)
+                position = position_of(event, kinds)
+                positions[position.since] = position
             else:
                 desk_pnl[date][kind] = body
         in_order = tuple(positions[date] for date in sorted(positions))
@@ -88,14 +97,15 @@ class Portfolio:
         """With these symbols, and their exchange rates, in its recipe."""
         known = dict(self.recipe.instruments)
         for symbol in symbols:
-            if rate := known.setdefault(symbol, kinds.get(symbol, PLAIN_PRICE)).fx:
-                known.setdefault(rate, kinds.get(rate, PLAIN_PRICE))
+            if rate := known.setdefault(symbol, describe(symbol, kinds)).fx:
+                known.setdefault(rate, describe(rate, kinds))
         return replace(self, recipe=replace(self.recipe, instruments=known))
 
     def columns(self, symbols: Collection[str]) -> tuple[str, ...]:
-        """With their exchange rates, and sorted so that no result depends on their order."""
-        rates = filter(None, (self.recipe.instruments[symbol].fx for symbol in symbols))
-        return tuple(sorted({*symbols, *rates}))
+        """With their exchange rates, and without cash. No result depends on their order."""
+        kinds = self.recipe.instruments
+        rates = filter(None, (kinds[symbol].fx for symbol in symbols))
+        return tuple(sorted({*(s for s in symbols if not kinds[s].is_cash), *rates}))
 
     def instruments(self, symbols: tuple[str, ...]) -> Instruments:
         return Instruments(symbols, self.recipe.instruments, self.splits, self.recipe.holidays)
@@ -106,3 +116,24 @@ class Portfolio:
         if count and (held is None or self.positions[count - 1].since > held.since):
             return self.positions[count - 1]
         return None
+
+
+def position_of(event: Event, kinds: Kinds) -> Position:
+    """A multiplier that comes with a position counts only where the settings give none."""
+    body, since = event.body, dt.date.min if event.date == ALWAYS else event.date
+    if "value" in body:
+        return Position(body["value"], body["weights"], since, event.date)
+    quantities = dict(body["quantities"])
+    for symbol, multiplier in body.get("multipliers", {}).items():
+        if describe(symbol, kinds).multiplier == 1:
+            quantities[symbol] *= multiplier
+    shares_of = dt.date.fromisoformat(body["shares_of"]) if "shares_of" in body else event.date
+    return Position(None, quantities, since, shares_of)
+
+
+def held_in_quantities(settings: Settings, events: Iterable[Event]) -> set[str]:
+    """The symbols whose worth follows from a price's level, with their exchange rates."""
+    books = [each.quantities or {} for each in settings.portfolios.values()]
+    books += [event.body.get("quantities", {}) for event in events if event.kind == "positions"]
+    held = {symbol for book in books for symbol, size in book.items() if size}
+    return held.union(filter(None, (settings.instrument(symbol).fx for symbol in held)))

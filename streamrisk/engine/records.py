@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, get_args
 
 from streamrisk.market.events import PnlKind
+from streamrisk.market.positions import Holding
+from streamrisk.meaning.books import Misreading
 
 Suspicion: TypeAlias = Literal["price_jump", "suspected_split", "suspected_bad_tick"]
 FlagKind: TypeAlias = Literal[
@@ -33,6 +35,8 @@ FlagKind: TypeAlias = Literal[
     "calendar_ending",
     "implausible_var",
     "padded_history",
+    "position_edited",
+    Misreading,
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
 
@@ -65,6 +69,12 @@ class ContributionRecord(NamedTuple):
     level: float
     parts: dict[str, list[float]]
     """For each symbol, its part of the VaR and its part of the ES."""
+
+
+class HoldingsRecord(NamedTuple):
+    date: dt.date
+    lines: dict[str, list[float | None]]
+    """For each symbol: its quantity, price, amount and weight."""
 
 
 class Cause(TypedDict):
@@ -130,6 +140,9 @@ class Flag:
     model: str = ""
     symbol: str = ""
 
+    def in_words(self) -> str:
+        return f"{self.symbol}: {self.detail}" if self.symbol else self.detail
+
 
 @dataclass
 class Day:
@@ -141,6 +154,7 @@ class Day:
     """The first model's standard deviation of tomorrow's P&L."""
     dependence: dict[str, list[float]] = field(default_factory=dict)
     """Each model's average correlation for tomorrow, then any lower and upper tail dependence."""
+    holdings: list[Holding] = field(default_factory=list)
     contributions: list[ContributionRecord] = field(default_factory=list)
     forecasts: list[ForecastRecord] = field(default_factory=list)
     """Yesterday's, now scored, and today's."""
@@ -174,6 +188,12 @@ class Ledger:
 
     def contributions(self) -> Iterator[ContributionRecord]:
         return (record for day in self.days for record in day.contributions)
+
+    def holdings(self) -> Iterator[HoldingsRecord]:
+        return (
+            HoldingsRecord(day.date, {symbol: figures for symbol, *figures in day.holdings})
+            for day in self.days
+        )
 
     def closes(self) -> Iterator[DayRecord]:
         return (

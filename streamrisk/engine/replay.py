@@ -38,7 +38,7 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     quoted, start = _real_quotes(engine, table, source), 0
     if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
         had = quoted[:, [columns[symbol] for symbol in portfolio.columns(opening.symbols)]]
-        start = int(had.argmax(axis=0).max()) if had.any(axis=0).all() else len(table)
+        start = int(had.argmax(axis=0).max(initial=0)) if had.any(axis=0).all() else len(table)
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)

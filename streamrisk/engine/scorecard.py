@@ -80,6 +80,15 @@ class Scorecard:
             return None
         return {name: replace(score(tally), **_NOT_REGULATED) for name, tally in tallies.items()}
 
+    def desk_pnl(self) -> dict[PnlKind, tuple[Floats, Floats]]:
+        """For each kind: the desk's recent P&L, NaN where it sent none, and the engine's own."""
+        own, actual, hypothetical = self._recent[:, [_PNL, _ACTUAL, _HYPOTHETICAL]].T
+        was_sent = hypothetical != own
+        return {
+            "actual": (actual, own),
+            "hypothetical": (np.where(was_sent, hypothetical, np.nan), own),
+        }
+
     def _tallies(
         self, k: int, folded: Tally, series: Callable[[int, Floats], Series]
     ) -> dict[str, Tally]:

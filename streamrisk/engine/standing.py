@@ -9,6 +9,7 @@ from streamrisk.backtesting.score import Score
 from streamrisk.backtesting.traffic_light import Zone
 from streamrisk.engine.records import Flag
 from streamrisk.engine.second_opinion import SecondOpinion
+from streamrisk.market.positions import Holding
 
 REGULATORY_LEVEL = 0.99
 
@@ -97,6 +98,8 @@ class Standing:
     second_opinion: SecondOpinion | None
     earlier_flags: list[Flag]
     """The latest flag of each kind that the latest day does not have."""
+    holdings: list[Holding] | None
+    """By symbol. None if an earlier release made the close."""
 
     @property
     def is_repeated(self) -> bool:

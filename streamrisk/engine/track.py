@@ -209,6 +209,9 @@ class Track:
         days, exceptions = len(self._uncalibrated_hits), int(self._uncalibrated_hits[:, k].sum())
         return Uncalibrated(days, exceptions, traffic_light.zone(days, exceptions, self._levels[k]))
 
+    def recent_desk_pnl(self) -> dict[PnlKind, tuple[Floats, Floats]]:
+        return self._scorecard.desk_pnl()
+
     def dump(self) -> SavedTrack:
         return {
             "model": self.name,

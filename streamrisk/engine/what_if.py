@@ -12,7 +12,7 @@ from streamrisk.engine.portfolio import Kinds
 from streamrisk.engine.records import Day
 from streamrisk.engine.threads import one_thread
 from streamrisk.errors import InputError
-from streamrisk.market.positions import Position
+from streamrisk.market.positions import Holding, Position
 from streamrisk.market.prices import PriceSource
 
 
@@ -40,23 +40,32 @@ def what_if(engine: Engine, trade: Trade, kinds: Kinds, source: PriceSource) -> 
         engine.forecast(before, source, on_schedule=False)
         columns = portfolio.columns({*engine.held.symbols, *trade.symbols})
         engine.hold(engine.held.position, columns, after, source)
-        engine.held.hold(_traded(engine.held, trade, as_of))
+        kinds = portfolio.recipe.instruments
+        engine.held.hold(_traded(engine.held, trade, kinds, as_of), kinds)
         engine.forecast(after, source, on_schedule=False)
     return before, after
 
 
-def _traded(held: Holdings, trade: Trade, as_of: dt.date) -> Position:
+def _traded(held: Holdings, trade: Trade, kinds: Kinds, as_of: dt.date) -> Position:
     """In the terms of the position itself: amounts for weights, and otherwise quantities."""
-    unit = held.worth(Position(None, dict.fromkeys(held.symbols, 1.0), as_of))
-    amounts, quantities = (
-        np.array([sizes.get(symbol, 0.0) for symbol in held.symbols])
-        for sizes in (trade.amounts, trade.quantities)
+    symbols = sorted({*held.position.symbols, *trade.symbols})
+    position = held.position
+
+    def lines_of(position: Position) -> list[Holding]:
+        held.hold(position, kinds)
+        held.mark_to_market(as_of)
+        return held.lines(as_of)
+
+    one_each = Position(None, dict.fromkeys(symbols, 1.0), as_of)
+    unit = {line.symbol: line.amount for line in lines_of(one_each)}
+    now = {
+        line.symbol: line.amount if position.value else line.quantity for line in lines_of(position)
+    }
+    worth, before, amounts, quantities = (
+        np.array([sizes.get(symbol, 0.0) for symbol in symbols], float)
+        for sizes in (unit, now, trade.amounts, trade.quantities)
     )
-    now, value = held.worth(held.position), held.position.value and 1.0
     with np.errstate(all="ignore"):
-        if value:
-            parts = [now.amounts, amounts, quantities * unit.amounts]
-        else:
-            parts = [now.exposures / unit.exposures, amounts / unit.amounts, quantities]
-    sizes = np.nansum(parts, axis=0).tolist()
-    return Position(value, dict(zip(held.symbols, sizes, strict=True)), as_of)
+        added = [amounts, quantities * worth] if position.value else [amounts / worth, quantities]
+    sizes = np.nansum([before, *added], axis=0).tolist()
+    return Position(position.value and 1.0, dict(zip(symbols, sizes, strict=True)), as_of)

@@ -1,98 +1,95 @@
-"""Files of positions, of a desk's P&L and of splits. Each row is checked as a message would be."""
+"""What files of positions, P&L and splits have in common. Each row is checked as a message is."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from streamrisk.errors import InputError
+from streamrisk.config import defaults
+from streamrisk.errors import InputError, sentence, some_of, suggest
 from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.containers import stem_of
 from streamrisk.feeds.messages import Values, read_events
-from streamrisk.market.events import PNL_KINDS, Event
+from streamrisk.market.events import Event
+from streamrisk.meaning.names import nearest, spellings
 
-Rows = Iterator[tuple[int, dt.date, dict[str, Any]]]
-"""Each message, with its date and the row that it begins on."""
+_GROUPS = (
+    *("portfolio", "book", "desk", "account", "fund"),
+    *("portfolio_name", "account_name", "account_number", "account_id", "clientaccountid"),
+)
 
 
-def read_event_table(kind: str, table: Table, values: Values) -> list[Event]:
+class Message(NamedTuple):
+    row: int
+    """Of the table, on which it begins."""
+    date: dt.date
+    fields: dict[str, Any]
+
+
+def events_of(table: Table, messages: Iterable[Message], values: Values, what: str) -> list[Event]:
     found: dict[tuple[Any, ...], tuple[Event, int]] = {}
-    for row, day, message in _READERS[kind](table, values):
+    for row, day, fields in messages:
         try:
-            events = read_events(message, day, values)
+            events = read_events(fields, day, values)
         except Refusal as refusal:
             raise InputError(f"{table.place(row)}: {refusal.detail}") from None
         for event in events:
             earlier, where = found.setdefault(event[:3], (event, row))
             if earlier != event:
                 raise InputError(
-                    f"{table.place(row)}: disagrees with {table.place(where)}; keep one"
+                    f"{table.place(row)}: disagrees with {table.place(where)}; keep one, or "
+                    "choose rows with --where HEADER=VALUE"
                 )
     if not found:
-        raise InputError(f"{table.source}: holds no {kind}")
+        raise InputError(f"{table.source}: holds no {what}")
     return [event for event, _ in found.values()]
 
 
-def _positions(table: Table, values: Values) -> Rows:
-    columns = {
-        "quantities": ("quantity", "quantities", "qty", "shares"),
-        "weights": ("weight", "weights"),
-    }
-    given = {key: name for key, names in columns.items() if (name := table.find(*names))}
-    if len(given) != 1:
-        raise InputError(f"{table.place()}: needs a column quantity, or else a column weight")
-    ((key, column),) = given.items()
-    sizes = table.fractions(column)
-    table.refuse(np.isnan(sizes), "is missing; write 0, or leave the row out", column)
-    has_value = key == "weights" and table.find("value")
-    totals = table.numbers("value") if has_value else np.full(len(table), np.nan)
-    books: dict[tuple[dt.date, str], tuple[int, dict[str, Any]]] = {}
-    rows = zip(_dates(table), _portfolios(table, values), _symbols(table), strict=True)
-    for row, (day, name, symbol) in enumerate(rows):
-        _, book = books.setdefault((day, name), (row, {"portfolio": name, key: {}}))
-        if symbol in book[key]:
-            raise InputError(f"{table.place(row)}: {symbol} is listed twice on {day}; add them up")
-        book[key][symbol] = sizes[row].item()
-        if not np.isnan(total := totals[row].item()) and book.setdefault("value", total) != total:
-            raise InputError(f"{table.place(row)}: value is the whole portfolio's, one for a date")
-    return ((row, day, {"type": "positions"} | book) for (day, _), (row, book) in books.items())
+def group_columns(table: Table) -> list[int]:
+    """Those that may name each row's portfolio, the likeliest first."""
+    return [table.names.index(name) for name in _GROUPS if name in table.names]
 
 
-def _pnl(table: Table, values: Values) -> Rows:
-    columns = {kind: table.find(kind, f"{kind}_pnl") for kind in PNL_KINDS}
-    figures = {kind: table.numbers(name).tolist() for kind, name in columns.items() if name}
-    if not figures:
-        table.require(*PNL_KINDS, advice="the columns should be date, and actual or hypothetical")
-    for row, (day, name) in enumerate(zip(_dates(table), _portfolios(table, values), strict=True)):
-        if sent := {kind: x[row] for kind, x in figures.items() if not np.isnan(x[row])}:
-            yield row, day, {"type": "pnl", "portfolio": name} | sent
+def portfolios_in(table: Table, values: Values) -> list[str]:
+    """Each row's portfolio.
+
+    Accounts or desks that are no portfolios of the settings are parts of the only one there is.
+    """
+    stated = table.column("portfolio", "portfolio")
+    if not values:
+        return (
+            [defaults.NAME] * len(table) if stated is None else table.names_in(stated, "portfolio")
+        )
+    for column in group_columns(table) if stated is None else [stated]:
+        cells = {*table.columns[column]}
+        is_meant = any(nearest(cell, values, 0.8) for cell in list(cells)[:1000] if cell)
+        if is_meant or column == stated:
+            return _portfolios_of_the_settings(table, column, values)
+    if len(values) == 1:
+        return list(values) * len(table)
+    stem = stem_of(Path(table.source))
+    if (name := spellings([stem], values).get(stem, stem)) in values:
+        table.note(f"for the portfolio {name}")
+        return [name] * len(table)
+    raise table.lacks(
+        "portfolio",
+        f"the settings have several ({some_of(values)}), so call the file after one, or give each "
+        "row's in a column",
+    )
 
 
-def _splits(table: Table, values: Values) -> Rows:
-    rows = zip(_dates(table), _symbols(table), table.numbers("ratio").tolist(), strict=True)
-    for row, (day, symbol, ratio) in enumerate(rows):
-        yield row, day, {"type": "split", "symbol": symbol, "ratio": ratio}
-
-
-def _dates(table: Table) -> list[dt.date]:
-    return list(table.dates("date").tolist())
-
-
-def _symbols(table: Table) -> list[str]:
-    return table.texts(table.find("symbol", "ticker") or "symbol")
-
-
-def _portfolios(table: Table, values: Values) -> list[str]:
-    if column := table.find("portfolio", "book", "desk", "account", "fund"):
-        return table.texts(column)
-    if len(values) > 1:
-        table.require("portfolio", advice="the settings have several, so each row must name one")
-    return list(values) * len(table)
-
-
-_READERS: Mapping[str, Callable[[Table, Values], Rows]] = {
-    "positions": _positions,
-    "P&L": _pnl,
-    "splits": _splits,
-}
+def _portfolios_of_the_settings(table: Table, column: int, values: Values) -> list[str]:
+    names = table.names_in(column, "portfolio")
+    better = spellings(set(names), values)
+    for row, name in enumerate(names):
+        if better.get(name, name) not in values:
+            if len(set(names)) > 1:
+                way_out = f"To leave its rows out, add {table.where(column, name, keeps=False)}"
+            else:
+                way_out = f"To leave the column out, add {table.flag('ignore', column)}"
+            raise InputError(
+                f"{table.place(row)}: the settings have no portfolio {name!r}; "
+                f"{sentence(suggest(name, values))} {way_out}"
+            )
+    return [better.get(name, name) for name in names]

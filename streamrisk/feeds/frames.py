@@ -1,15 +1,18 @@
 """Reads prices from pandas."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from streamrisk.config.section import check_name
-from streamrisk.errors import InputError
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files.layouts import CLOSES, FIELDS
+from streamrisk.feeds.files.names import normalise
 from streamrisk.market.calendars import date_of_stamp
 from streamrisk.market.prices import EARLIEST_DATE, PriceTable
+from streamrisk.meaning.bars import find_bar
 
 
 def from_frame(frame: pd.DataFrame, calendars: Mapping[str, str] | None = None) -> PriceTable:
@@ -75,3 +78,57 @@ def _dates(stamps: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
     if dates.has_duplicates:
         raise InputError(f"prices: {dates[dates.duplicated()][0].date()} has more than one row")
     return dates
+
+
+def only_closes(frame: pd.DataFrame, held: Collection[str]) -> pd.DataFrame:
+    """Without the opens, highs, lows and volumes that a vendor's frame has beside its closes.
+
+    If one symbol is `held` that is no column, it is the name of the frame's one instrument.
+    """
+    if not isinstance(frame, pd.DataFrame) or frame.columns.has_duplicates:
+        return frame
+    if isinstance(frame.columns, pd.MultiIndex):
+        return _closes_of_each(frame)
+    dates = [column for column in frame.columns if str(column).lower() == "date"]
+    figures = [c for c, dtype in frame.dtypes.items() if dtype.kind in "iuf" and c not in dates]
+    named = [column for column in figures if str(column) in held]
+    found = None if len(named) == len(held) == 1 else _bar(frame, figures, dates)
+    if found is None or (named and len({*named} & {*found.columns}) < 2):
+        return frame
+    if named or found.close is None or len(held) > 1:
+        raise InputError(
+            f"prices: the columns {some_of(map(str, found.columns), 10)} are one instrument's "
+            "high, low and prices between them; pass a column of closes for each instrument"
+        )
+    closes = frame.loc[:, [*dates, found.close]]
+    return closes.rename(columns={found.close: next(iter(held), found.close)})
+
+
+class _Bar(NamedTuple):
+    columns: list[Hashable]
+    close: Hashable | None
+    """None if it cannot be told, or if the frame has other instruments too."""
+
+
+def _bar(frame: pd.DataFrame, figures: list[Hashable], dates: list[Any]) -> _Bar | None:
+    """By the columns' names, or else by their values."""
+    names = {normalise(str(column)): column for column in figures}
+    close = next((names[name] for name in CLOSES if name in names), None)
+    if close is not None and len(names) > 1 and names.keys() <= {*FIELDS, "capital_gains"}:
+        return _Bar(figures, close)
+    in_order = frame.sort_values(dates[0]) if dates else frame.sort_index()
+    bar = find_bar([in_order[column].to_numpy(float, na_value=np.nan) for column in figures])
+    if bar is None:
+        return None
+    close = close if bar.close is None else figures[bar.close]
+    columns = [figures[index] for index in sorted({bar.high, bar.low, *bar.inner})]
+    return _Bar(columns, None if bar.strangers else close)
+
+
+def _closes_of_each(frame: pd.DataFrame) -> pd.DataFrame:
+    """From a level of fields and a level of symbols, either way up, as yfinance gives them."""
+    for level in range(frame.columns.nlevels if frame.columns.nlevels == 2 else 0):
+        fields = {normalise(str(name)): name for name in frame.columns.get_level_values(level)}
+        if close := next((fields[name] for name in CLOSES if name in fields), None):
+            return pd.DataFrame(frame.xs(close, axis=1, level=level))
+    return frame

@@ -6,6 +6,7 @@
 {"type": "pnl", "portfolio": "macro", "date": "2018-12-31", "actual": -950, "hypothetical": -900}
 {"type": "split", "symbol": "AAPL", "date": "2020-08-31", "ratio": 4}
 {"type": "withdraw", "symbol": "SPX", "date": "2018-12-29"}
+{"type": "instrument", "symbol": "BP.L", "currency": "GBX"}
 """
 
 import datetime as dt
@@ -23,9 +24,10 @@ from pydantic_core import from_json
 from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
-from streamrisk.market.events import PNL_KINDS, Event
+from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
 from streamrisk.market.instruments import not_positive
 from streamrisk.market.prices import PriceTable, Quote
+from streamrisk.meaning.currencies import currency_code
 
 MAX_MESSAGE_BYTES = 512 * 1024
 MAX_SYMBOLS = 10_000
@@ -87,6 +89,10 @@ def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
 
 def encode_events(events: Iterable[Event]) -> Iterator[tuple[bytes, bytes]]:
     for kind, subject, day, body in events:
+        if kind == "currency":
+            message = {"type": "instrument", "symbol": subject, "currency": body}
+            yield subject.encode(), json.dumps(message).encode()
+            continue
         if kind == "split":
             message = {"type": kind, "symbol": subject, "ratio": body}
         elif kind == "positions":
@@ -101,6 +107,10 @@ def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
     try:
         message = _parse(payload)
         kind = message.get("type")
+        if kind == "instrument":
+            symbol = read_name(message.get("symbol"), "symbol")
+            code = currency_code(read_name(message.get("currency"), "currency"))
+            return Decoded(events=[Event("currency", symbol, ALWAYS, code)] if code else [])
         if kind not in (None, "price", "prices", "positions", "pnl", "split", "withdraw"):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), audience.zone)
@@ -173,14 +183,28 @@ def _holdings(message: dict[str, Any], name: str, usual_value: float | None) -> 
         raise Refusal("oversized", f"{len(given)} {key}; the limit is {MAX_SYMBOLS}")
     sizes = {s: _amount(size, "size", read_name(s, "symbol")) for s, size in given.items()}
     if key == "quantities":
-        return {key: sizes}
+        return {key: sizes} | _terms_of_quantities(message, sizes)
     if usual_value is None and "value" not in message:
-        raise Refusal("malformed", f"weights need a value, and the settings give {name} none")
+        detail = f"weights need a value; give one beside them, or under [portfolios.{name}]"
+        raise Refusal("malformed", detail)
     if (value := _amount(message.get("value", usual_value), "value", name)) <= 0:
         raise Refusal(
             "not_positive", f"the value of {name} is {value:g}; make the weights negative"
         )
     return {key: sizes, "value": value}
+
+
+def _terms_of_quantities(message: dict[str, Any], quantities: Container[str]) -> dict[str, Any]:
+    terms: dict[str, Any] = {}
+    if (given := message.get("multipliers")) is not None:
+        if not isinstance(given, dict) or not all(symbol in quantities for symbol in given):
+            raise Refusal("malformed", '"multipliers" should be an object of symbols that are held')
+        terms["multipliers"] = {s: _amount(figure, "multiplier", s) for s, figure in given.items()}
+        if min(terms["multipliers"].values(), default=1) <= 0:
+            raise Refusal("not_positive", "a multiplier is above zero; make the quantity negative")
+    if (given := message.get("shares_of")) is not None:
+        terms["shares_of"] = str(read_date(given, dt.UTC))
+    return terms
 
 
 def _amount(given: Any, what: str, whose: str) -> float:

@@ -1,23 +1,32 @@
-"""Reads anyone's forecasts and outcomes: the columns date, pnl and var, and perhaps es and pit."""
+"""Reads anyone's forecasts and outcomes: each day's P&L and VaR, and perhaps its ES and PIT."""
 
 import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from streamrisk.arrays import Booleans, Dates, Floats, Integers
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
-from streamrisk.errors import InputError, some_of
+from streamrisk.errors import InputError
 from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.names import scale_of
+from streamrisk.feeds.forecast_columns import Selection, select
 from streamrisk.market.calendars import OUTAGE_WEEKDAYS
+from streamrisk.meaning import units
+from streamrisk.meaning.returns import growth_of
 
-_REQUIRED, _FIGURES = ("date", "pnl", "var"), ("pnl", "var", "es", "pit")
 _LARGEST = 1e50
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
+    level: float
+    model: str | None
+    """None unless the file names it."""
+    other_models: list[str]
+    warnings: list[str]
     dates: list[dt.date]
     series: Series
     days_without_var: int
@@ -31,32 +40,34 @@ class Outcomes:
     recent_untested: int
 
 
-def read_outcomes(table: Table, level: float) -> Outcomes:
-    """A `level` column, as in forecasts.csv, selects the rows of that level."""
-    table.require(
-        *_REQUIRED, advice="the columns should be date, pnl and var, and optionally es and pit"
-    )
-    chosen = _at_level(table, level)
+def read_outcomes(table: Table, level: float | None = None, model: str | None = None) -> Outcomes:
+    selection = select(table, level, model)
+    table = selection.table
     dates = table.dates("date", optional=True)
-    columns = {name: table.fractions(name) for name in _FIGURES if table.find(name)}
-    with_pnl, with_var = (chosen & ~np.isnan(columns[name]) for name in ("pnl", "var"))
+    columns = _figures(selection)
+    with_pnl, with_var = (~np.isnan(columns[name]) for name in ("pnl", "var"))
     table.refuse(with_pnl & np.isnat(dates), "is not a date like 2018-12-31", "date")
     has_a_figure = (with_pnl | with_var) & ~np.isnat(dates)
     is_a_day = has_a_figure & ~_declared_untested(table, columns)
-    is_a_day |= chosen & _in_an_outage(dates, has_a_figure)
+    is_a_day |= _in_an_outage(dates, has_a_figure)
     rows = np.flatnonzero(is_a_day)[np.argsort(dates[is_a_day], kind="stable")]
     for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
         first, second = rows[twice : twice + 2]
         raise InputError(
             f"{table.place(second)}: {dates[first]} is also at {table.place(first)}; "
-            "the file should hold one series: one portfolio and model, a row for each day"
+            f"the file should hold one series, with a row for each day"
+            f"{_way_out(table, first, second)}"
         )
     scored = is_a_day & with_pnl & with_var
     if not scored.any():
         raise InputError(f"{table.source}: no row has both a pnl and a var")
     columns = {name: each for name, each in columns.items() if not np.isnan(each[scored]).all()}
     for name, each in columns.items():
-        table.refuse(scored & np.isnan(each), "is not a number, as on the other days", name)
+        if name in ("es", "pit"):
+            column = selection.columns[name]
+            way_out = f"fill it in, or add {table.flag('ignore', column)}"
+            problem = f"is not a number, as on the other days; {way_out}"
+            table.refuse(scored & np.isnan(each), problem, column)
     tested = rows[scored[rows]]
     series = Series(**{name: each[tested] for name, each in columns.items()})
     _check(series, table, tested)
@@ -65,14 +76,69 @@ def read_outcomes(table: Table, level: float) -> Outcomes:
     window = days[-REGULATORY_DAYS:]
     recent = series[len(tested) - int(scored[window].sum()) :]
     return Outcomes(
+        selection.level,
+        selection.model,
+        selection.other_models,
+        _of_units(series, selection.level) + selection.warnings,
         dates[tested].tolist(),
         series,
         days_without_var=int((~with_var[days]).sum()),
         days_without_pnl=int((with_var & ~with_pnl)[days].sum()),
-        skipped=int(chosen.sum()) - len(days),
+        skipped=len(table) - len(days),
         recent=recent,
         recent_untested=len(window) - len(recent),
     )
+
+
+def _figures(selection: Selection) -> dict[str, Floats]:
+    """The P&L as a profit, and VaR and ES as positive losses, however the file signs them."""
+    table, returns = selection.table, selection.table.hints.returns
+    figures = {}
+    for role, column in selection.columns.items():
+        is_percent = returns == "percent" and role != "pit"
+        read = table.numbers(column) / 100 if is_percent else table.fractions(column)
+        figures[role] = read * scale_of(table.header[column])
+        if returns == "gross" and role != "pit":
+            figures[role] -= 1
+        if table.names[column] != role:
+            table.note(f"{table.title(column)} as {role}")
+    if "loss" in figures:
+        figures["pnl"] = -figures.pop("loss")
+    for role in figures.keys() & {"var", "es"}:
+        known = figures[role][np.isfinite(figures[role])]
+        is_negative = len(known) > 0 and np.median(known) < 0
+        if role == "var" and table.hints.negative_var and len(known) and not is_negative:
+            raise InputError(
+                f"{table.source}: its VaR is mostly positive; leave --negative-var out"
+            )
+        if is_negative:
+            figures[role] = -figures[role]
+            table.note("VaR as a negative P&L")
+    if returns == "log":
+        figures["pnl"] = growth_of(figures["pnl"], "log") - 1
+        for role in figures.keys() & {"var", "es"}:
+            figures[role] = 1 - growth_of(-figures[role], "log")
+    return figures
+
+
+def _way_out(table: Table, first: int, second: int) -> str:
+    """The flag that keeps one of two series, if a column of text tells them apart."""
+    for index in table.unchosen():
+        cells = table.columns[index]
+        if cells[first] != cells[second] and not table.holds_numbers(index):
+            return f"; choose one with {table.where(index, table.texts(index)[first])}"
+    return ""
+
+
+def _of_units(series: Series, level: float) -> list[str]:
+    """Under a normal distribution, the median size of a P&L is the upper quartile."""
+    expected = np.abs(series.pnl) * ndtri(level) / ndtri(0.75)
+    if not (ratio := units.mismatch(series.var, expected)):
+        return []
+    return [
+        f"VaR is about {units.times(ratio)} what a P&L of this size calls for, so the two seem to "
+        "be in different units, and no verdict holds. Give both in money, or both as returns."
+    ]
 
 
 def _in_an_outage(dates: Dates, has_a_figure: Booleans) -> Booleans:
@@ -91,28 +157,11 @@ def _declared_untested(table: Table, columns: dict[str, Floats]) -> Booleans:
     return np.asarray(np.isnan(columns["pit"]) & np.isfinite(columns["pnl"] + columns["var"]))
 
 
-def _at_level(table: Table, level: float) -> Booleans:
-    if not (table.find("level") and len(table)):
-        return np.ones(len(table), bool)
-    levels = table.fractions("level")
-    table.refuse(np.isnan(levels), "is not a level like 0.99", "level")
-    if not (chosen := np.isclose(levels, level, rtol=1e-12, atol=0)).any():
-        found = some_of(map(str, np.unique(levels)))
-        raise InputError(
-            f"{table.source}: has no row at level {level}, only at {found}; use --level"
-        )
-    return chosen
-
-
 def _check(series: Series, table: Table, rows: Integers) -> None:
-    if np.median(series.var) < 0:
-        raise InputError(
-            f"{table.source}: var is mostly negative; give VaR and ES as positive losses"
-        )
     money = np.abs([each for each in (series.pnl, series.var, series.es) if each is not None])
     wrong = {f"an amount is over {_LARGEST:g}": money.max(axis=0) > _LARGEST}
     if series.es is not None:
-        wrong["es is below var; ES is a positive loss, and at least the VaR"] = (
+        wrong["es is below var; ES is at least the VaR of its level, and in the same unit"] = (
             series.es < series.var
         )
     if series.pit is not None:

@@ -6,6 +6,8 @@ inverse      ln(Pₜ₋₁ / Pₜ)                         1 / P
 yield        −maturity × ΔP / 100                  exp(−maturity × P / 100)
 spread       ln(1 − duration × ΔP / 10,000)        1, of notional
 difference   ln(1 + ΔP / BASE)                     |P|, with an exposure of BASE
+
+A quantity is of `multiplier` such units. Cash has no quotes, and so no column here.
 """
 
 import datetime as dt
@@ -16,9 +18,7 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Dates, Floats, Integers
 from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
-from streamrisk.errors import InputError
 from streamrisk.market.calendars import NO_HOLIDAYS, Holidays, is_open, last_known_day
-from streamrisk.market.prices import PriceTable
 
 BASE = 2.0**24
 """So far above any daily change that r is proportional to it, and models see the difference."""
@@ -57,6 +57,7 @@ class Instruments:
             for kind in ("price", "inverse", "yield", "spread", "difference")
         )
         self._slopes = np.array([_slope(each) for each in described])
+        self._multipliers = np.array([each.multiplier for each in described])
         self._are_all_prices = bool(self.is_price.all())
         self.is_positive = self.is_price | self._is_inverse
         self.calendars = [each.calendar for each in described]
@@ -136,15 +137,27 @@ class Instruments:
             leverage = np.where(self.is_difference, BASE / np.abs(prices), 1)
             return Valuation(amounts, np.where(amounts == 0, 0, amounts * leverage))
 
-    def of_quantities(self, quantities: Floats, prices: Floats) -> Valuation:
+    def unit_worth(self, prices: Floats) -> Floats:
+        """In each instrument's own currency, before its multiplier."""
+        if self._are_all_prices:
+            return prices
         with np.errstate(all="ignore"):
-            worth = np.select(
+            return np.select(
                 [self._is_inverse, self._is_yield, self._is_spread],
                 [1 / prices, np.exp(self._slopes * prices), 1.0],
                 np.abs(prices),
             )
-            units = quantities * np.where(self.rates >= 0, worth[self.rates], 1)
-            both = units * worth, units * np.where(self.is_difference, BASE, worth)
+
+    def of_one_each(self, prices: Floats) -> Valuation:
+        """Of a quantity of one."""
+        worth = self.unit_worth(prices)
+        with np.errstate(all="ignore"):
+            units = self._multipliers * np.where(self.rates >= 0, worth[self.rates], 1)
+            return Valuation(units * worth, units * np.where(self.is_difference, BASE, worth))
+
+    def of_quantities(self, quantities: Floats, prices: Floats) -> Valuation:
+        with np.errstate(all="ignore"):
+            both = [quantities * each for each in self.of_one_each(prices)]
         return Valuation(*(np.where(quantities == 0, 0, each) for each in both))
 
     def with_currencies(self, exposures: Floats) -> Floats:
@@ -152,15 +165,6 @@ class Instruments:
         if not (funded := self._is_funded_abroad).any():
             return exposures
         return exposures + np.bincount(self.rates[funded], exposures[funded], len(exposures))
-
-    def check(self, table: PriceTable) -> None:
-        """Refuse a table, with these symbols as its columns, in which a price is not positive."""
-        for row, column in np.argwhere((table.prices <= 0) & self.is_positive)[:1]:
-            raise InputError(
-                not_positive(
-                    self.symbols[column], table.dates[row].item(), table.prices[row, column]
-                )
-            )
 
 
 def _slope(instrument: InstrumentSettings) -> float:
@@ -176,5 +180,5 @@ def not_positive(symbol: str, day: dt.date, price: float) -> str:
     return (
         f"{symbol} is {price:g} on {day}, but a price must be above zero; correct it, or under "
         f'[instruments."{symbol}"] set kind = "difference" for a price that can be negative, or '
-        'kind = "yield" and its maturity'
+        'kind = "yield" and its maturity for a yield'
     )

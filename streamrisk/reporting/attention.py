@@ -28,6 +28,7 @@ class Finding(NamedTuple):
 
 def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_progress(overview, entry))
+    findings += [Finding("warning", text) for text in overview.warnings_of(entry.portfolio)]
     if entry.standing:
         findings += _score(entry.standing, entry.standing.models[0])
         findings += _limit(entry.standing.models[0], overview.limits.get(entry.portfolio))
@@ -56,7 +57,9 @@ def ranked(overview: Overview) -> list[Entry]:
 
 
 def of_feed(overview: Overview) -> list[Finding]:
-    findings = [
+    """Also what is in doubt in the settings and files, and concerns no one portfolio."""
+    findings = [Finding("warning", text) for text in overview.warnings_of(None)]
+    findings += [
         Finding("warning", f"Gap in the feed, found {found:%Y-%m-%d %H:%M} UTC: {detail}.")
         for found, detail in overview.feed.latest_gaps
     ]
@@ -199,9 +202,18 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "calendar_ending": "Calendar ending",
     "implausible_var": "Implausible VaR",
     "padded_history": "Padded history",
+    "position_edited": "Position edited",
+    "high_leverage": "High leverage",
+    "var_above_worth": "VaR above the book's gross worth",
+    "not_prices": "Quotes may not be prices",
+    "wrong_unit": "Quotes may be in the wrong unit",
+    "mixed_units": "P&L may be in another unit",
 }
 _CRITICAL_FLAGS = ("missing_forecast", "unvalued_position", "repeated_day")
-_LASTING_FLAGS = ("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day")
+_LASTING_FLAGS = (
+    *("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day"),
+    "position_edited",
+)
 """Kinds that go on affecting the figures after their day."""
 _LASTING_DAYS = 365
 
@@ -212,7 +224,7 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         by_kind[flag.kind].append(flag)
     for kind, flags in by_kind.items():
         models = some_of(dict.fromkeys(flag.model for flag in flags if flag.model))
-        causes = dict.fromkeys(": ".join(filter(None, (f.symbol, f.detail))) for f in flags)
+        causes = dict.fromkeys(flag.in_words() for flag in flags)
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
         text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         yield Finding(
@@ -226,9 +238,8 @@ def _earlier_flags(standing: Standing) -> Iterator[Finding]:
         if flag.kind in _LASTING_FLAGS:
             total = standing.flag_totals[flag.kind]
             when = f"on {flag.date}" if total == 1 else f"{total:,} times, last on {flag.date}"
-            cause = ": ".join(filter(None, (flag.symbol, flag.detail)))
             is_recent = (standing.as_of - flag.date).days <= _LASTING_DAYS
-            text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({cause})."
+            text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({flag.in_words()})."
             yield Finding("warning" if is_recent and flag.kind == "stray_date" else "info", text)
     suspects = sum(standing.flag_totals[kind] for kind in get_args(Suspicion))
     if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in standing.flags):

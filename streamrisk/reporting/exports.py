@@ -15,8 +15,10 @@ from streamrisk.engine.records import (
     ExceptionRecord,
     Flag,
     ForecastRecord,
+    HoldingsRecord,
     Ledger,
 )
+from streamrisk.market.positions import Holding
 from streamrisk.release import VERSION
 from streamrisk.store import current, tables
 from streamrisk.store.database import Database
@@ -27,6 +29,11 @@ Row = Sequence[Any]
 def _by_symbol(record: Row) -> Iterator[Row]:
     model, as_of, level, parts, *revision = record
     return ((model, as_of, level, symbol, *pair, *revision) for symbol, pair in parts.items())
+
+
+def _by_line(record: Row) -> Iterator[Row]:
+    date, lines, *revision = record
+    return ((date, symbol, *figures, *revision) for symbol, figures in lines.items())
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,13 @@ EXPORTS = {
         Ledger.contributions,
         _by_symbol,
         ("model", "as_of", "level", "symbol", "var", "es"),
+    ),
+    "holdings": Export(
+        tables.holding_rows,
+        HoldingsRecord._fields,
+        Ledger.holdings,
+        _by_line,
+        ("date", *Holding._fields),
     ),
     "desk-pnl": Export(tables.desk_pnl_rows, DeskPnlRecord._fields, Ledger.desk_pnl),
     "flags": Export(

@@ -1,7 +1,7 @@
 """What a backtest leaves in its folder."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -17,7 +17,10 @@ from streamrisk.store.current import Entry
 
 
 def write_backtest(
-    outcomes: Iterable[Outcome], limits: dict[str, float], folder: Path, progress: Progress
+    outcomes: Iterable[Outcome],
+    overview_of: Callable[[list[Entry]], Overview],
+    folder: Path,
+    progress: Progress,
 ) -> Overview:
     """Files replace those of an earlier run only once all of them are complete."""
     entries: list[Entry] = []
@@ -37,7 +40,7 @@ def write_backtest(
                     exports.write_csv(files[what], header, kind.of_backtest(outcome))
                 entries.append(Entry(outcome.portfolio.name, outcome.standing))
                 histories[outcome.portfolio.name] = History.of_backtest(outcome)
-        overview = Overview(entries, limits=limits)
+        overview = overview_of(entries)
         html = page.report(overview, histories.__getitem__, progress=progress)
         (partial / "report.html").write_text(html, "utf-8")
         with (partial / "summary.json").open("w", encoding="utf-8") as file:

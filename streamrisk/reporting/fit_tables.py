@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 
 from streamrisk.reporting import words
-from streamrisk.reporting.terminal import standard_output, table_of
+from streamrisk.reporting.terminal import show_warnings, standard_output, table_of
 
 Found = Mapping[str, Any]
 
@@ -25,6 +25,7 @@ def show(studies: Mapping[str, Found]) -> None:
     console = standard_output()
     for name, found in studies.items():
         console.print(f"{name}  {found['first_date']} to {found['last_date']}", style="bold")
+        show_warnings(found["warnings"])
         _returns(console, found)
         for model, fit in found["models"].items():
             _model(console, model, fit)

@@ -23,6 +23,7 @@ GAUGES = {
     "portfolio_live": "1 once the first replay of the portfolio's history is over.",
     "exception_noticed_timestamp_seconds": "When the VaR that alerts last had a new exception.",
     "var_limit": "The limit on the VaR that alerts.",
+    "input_warnings": "Sections that have no effect, and currencies that nothing converts.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
     "forecast_as_of_timestamp_seconds": "The date of the latest close, as midnight UTC.",
@@ -102,6 +103,7 @@ class StoreCollector(Collector):
         }
         samples: list[Sample] = [
             ("store_up", {}, reachable),
+            ("input_warnings", {}, len(overview.doubts.found) if overview else None),
             *(_samples(overview, self._in_full) if overview else ()),
         ]
         for name, labels, value in samples:

@@ -2,8 +2,10 @@
 
 import datetime as dt
 import hashlib
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
@@ -13,6 +15,8 @@ from streamrisk.engine.standing import Standing
 from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays, last_session
 from streamrisk.market.cutoff import last_cutoff
+from streamrisk.market.positions import gross_worth, net_worth
+from streamrisk.reporting.doubts import Doubts, of_store
 from streamrisk.store import current
 from streamrisk.store.current import Entry
 from streamrisk.store.feed import FeedRecord, read_feed_record
@@ -38,6 +42,7 @@ class Overview:
     holidays: Holidays = field(default_factory=dict)
     moved_presets: dict[str, list[MovedPreset]] = field(default_factory=dict)
     """By portfolio."""
+    doubts: Doubts = field(default_factory=Doubts)
 
     @classmethod
     def of_store(
@@ -57,7 +62,19 @@ class Overview:
             settings.var_limits(),
             settings.holidays,
             {e.portfolio: _moved_presets(settings, e) for e in entries if e.outdated_presets},
+            of_store(connection, settings, entries),
         )
+
+    def warnings_of(self, portfolio: str | None) -> list[str]:
+        """Of one portfolio alone, or with None, of all alike."""
+        return self._warnings.get(portfolio, [])
+
+    @cached_property
+    def _warnings(self) -> dict[str | None, list[str]]:
+        found = defaultdict(list)
+        for doubt in self.doubts.found:
+            found[doubt.portfolio].append(doubt.text)
+        return dict(found)
 
     @property
     def version(self) -> str:
@@ -99,9 +116,14 @@ class Overview:
                 {"model": each.model, "preset": each.preset, "changes": each.changes}
                 for each in self.moved_presets.get(entry.portfolio, ())
             ],
+            "currency": self.doubts.currencies.get(entry.portfolio),
+            "warnings": self.warnings_of(entry.portfolio) + self.warnings_of(None),
         }
         if entry.standing is None:
             return described | {"as_of": None, "models": []}
+        book = entry.standing.holdings
+        described["gross_worth"] = None if book is None else gross_worth(book)
+        described["net_worth"] = None if book is None else net_worth(book)
         return described | status_as_json_values(entry.standing)
 
 

@@ -15,6 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError
+from streamrisk.market.positions import largest_first
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.charts import chart_data
 from streamrisk.reporting.history import History
@@ -87,6 +88,8 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         most_days=most_days,
         most_rows=500 if among <= FULL_LEAGUES else 20,
         leagues={level: history.league(level) for level in league_levels(entry, among)},
+        holdings=largest_first(standing.holdings or ()) if standing else [],
+        currency=overview.doubts.currencies.get(entry.portfolio),
         flag_groups=_flag_groups(history),
     )
 

@@ -10,11 +10,15 @@ from rich.text import Text
 from streamrisk.backtesting import catalogue
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.standing import Standing
+from streamrisk.errors import some_of
 from streamrisk.feeds.outcomes import Outcomes
+from streamrisk.market.positions import Holding, largest_first
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.overview import Overview
 from streamrisk.reporting.verdicts import verdict
 
+_LARGEST = 10
+"""How many positions are shown."""
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
     "Zone and exceptions are over the last 250 days. Rate, and the exact p-values of the Kupiec,\n"
@@ -61,6 +65,10 @@ def show(overview: Overview) -> None:
                 )
             if standing.attribution:
                 console.print(words.attribution(standing.attribution))
+            if standing.holdings is not None:
+                _show_holdings(
+                    console, standing.holdings, overview.doubts.currencies.get(entry.portfolio)
+                )
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))
@@ -68,11 +76,17 @@ def show(overview: Overview) -> None:
         console.print(_LEGEND, style="dim")
 
 
-def show_evaluation(outcomes: Outcomes, level: float, score: Score, recent: Score) -> None:
+def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
     """`recent` is the score of the last 250 days."""
     console = standard_output()
     days = f"{words.count(score.observations, 'day')}, {outcomes.dates[0]} to {outcomes.dates[-1]}"
-    console.print(f"{days}, at {words.level(level)}", style="bold")
+    of_model = f", of the model {outcomes.model}" if outcomes.model else ""
+    console.print(f"{days}, at {words.level(outcomes.level)}{of_model}", style="bold")
+    if outcomes.other_models:
+        console.print(
+            f"The file also has {some_of(outcomes.other_models, 20)}; choose with --model."
+        )
+    show_warnings(outcomes.warnings)
     windows = {"All days": score, "The last 250": recent}
     for title, each in list(windows.items())[: 1 + (recent.observations < score.observations)]:
         zone = (f"{each.zone.capitalize()} zone", each.zone) if each.zone else "No zone yet"
@@ -99,6 +113,19 @@ def show_evaluation(outcomes: Outcomes, level: float, score: Score, recent: Scor
         )
     console.print()
     console.print(table)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    _show_findings(standard_output(), (attention.Finding("warning", text) for text in warnings))
+
+
+def _show_holdings(console: Console, book: list[Holding], currency: str | None) -> None:
+    console.print(f"\n{words.book(book, _LARGEST, currency)}")
+    table = table_of(1, "symbol", "quantity", "price", "amount", "weight")
+    for line in largest_first(book)[:_LARGEST]:
+        table.add_row(line.symbol, *words.holding(line))
+    if book:
+        console.print(table)
 
 
 def table_of(text_columns: int, *headers: str) -> Table:

@@ -1,6 +1,7 @@
 """Figures as people read them."""
 
 import math
+from collections.abc import Sequence
 
 from streamrisk import amounts
 from streamrisk.backtesting.attribution import Attribution
@@ -8,6 +9,7 @@ from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import Cause
 from streamrisk.engine.second_opinion import SecondOpinion
+from streamrisk.market.positions import Holding, gross_worth, net_worth
 
 NONE = "–"
 
@@ -79,6 +81,27 @@ def attribution(found: Attribution) -> str:
         f"Against the desk's hypothetical P&L on {count(found.observations, 'day')}, Spearman's "
         f"correlation is {statistic(found.spearman)} and the Kolmogorov-Smirnov distance "
         f"{found.kolmogorov_smirnov:.3f}."
+    )
+
+
+def book(lines: Sequence[Holding], shown: int, currency: str | None) -> str:
+    """What introduces a table of at most so many of them."""
+    if not lines:
+        return "Nothing is held."
+    worth = f"worth {money(gross_worth(lines))} gross and {money(net_worth(lines))} net"
+    worth += f", in {currency}" if currency else ""
+    largest = f" The largest {shown}:" if len(lines) > shown else ""
+    return f"{count(len(lines), 'position')}, {worth}.{largest}"
+
+
+def holding(line: Holding) -> tuple[str, str, str, str]:
+    """Its quantity, price, amount and weight."""
+    is_whole = line.quantity is not None and abs(line.quantity - round(line.quantity)) < 1e-6
+    return (
+        f"{line.quantity:,.0f}" if is_whole else money(line.quantity),
+        NONE if line.price is None else f"{line.price:,.7g}",
+        money(line.amount),
+        NONE if line.weight is None else f"{line.weight:,.1%}",
     )
 
 

@@ -63,9 +63,12 @@ class Monitor:
     def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
         ensure_schema(self.database)
         with self.database.write() as connection:
-            removed = register(connection, self.settings, rebuild, reset_positions)
+            removed, trades = register(connection, self.settings, rebuild, reset_positions)
         if removed:
             log.warning("no longer in the settings, so no longer monitored: %s", some_of(removed))
+        for name, changes in trades.items():
+            text = "%s: the settings change its position: %s"
+            log.warning(text, name, changes, extra={"portfolio": name})
 
     def overview(self, names: Collection[str] = ()) -> Overview:
         with self.database.read() as connection:

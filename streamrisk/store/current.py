@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Table, and_, exists, null, select, union_all
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.standing import Standing
+from streamrisk.market.events import ALWAYS
 from streamrisk.store import tables
 from streamrisk.store.forms.options import read_outdated_presets
 from streamrisk.store.forms.status import read_status
@@ -105,6 +106,16 @@ def _with_flags(entry: Entry, readjusted: list[Flag]) -> Entry:
     totals = standing.flag_totals | {"readjusted_prices": len(readjusted)}
     standing = replace(standing, flags=standing.flags + readjusted, flag_totals=totals)
     return replace(entry, standing=standing, readjustments=tuple(readjusted))
+
+
+def has_a_past(connection: Connection, portfolio: str) -> bool:
+    """Whether it has closed a day, or has been sent a position with a date of its own."""
+    p, sent = tables.portfolio_rows.c, tables.event_rows.c
+    has_closed = exists().where(p.name == portfolio, p.as_of.is_not(None))
+    was_sent = exists().where(
+        sent.kind == "positions", sent.subject == portfolio, sent.date > ALWAYS
+    )
+    return bool(connection.scalar(select(has_closed | was_sent)))
 
 
 def without_prices(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Stores positions, a desk's P&L and splits. As with prices, the newest message wins."""
+"""Stores positions, a desk's P&L, splits and currencies. The newest message wins."""
 
 import datetime as dt
 import json
@@ -85,3 +85,17 @@ def symbols_in_positions(connection: Connection) -> set[str]:
     for subject, date, body in connection.execute(unseen):
         symbols.update(Event("positions", subject, date, json.loads(body)).symbols)
     return symbols
+
+
+def read_currencies(connection: Connection) -> dict[str, str]:
+    """Of each symbol that a file or a message has given one."""
+    query = select(_E.subject, _E.body).where(_E.kind == "currency", _E.replaced_in.is_(None))
+    return {symbol: json.loads(body) for symbol, body in connection.execute(query)}
+
+
+def latest_book(connection: Connection, portfolio: str, date: dt.date) -> Event | None:
+    """The dated position that is in force on a date."""
+    query = select(_E.date, _E.body).where(_E.kind == "positions", _E.subject == portfolio)
+    query = query.where(_E.date <= date, _E.replaced_in.is_(None)).order_by(_E.date.desc())
+    row = connection.execute(query.limit(1)).first()
+    return None if row is None else Event("positions", portfolio, row.date, json.loads(row.body))

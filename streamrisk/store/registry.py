@@ -4,7 +4,7 @@ import datetime as dt
 import uuid
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, insert, select, update
 
@@ -13,7 +13,9 @@ from streamrisk.engine.portfolio import Portfolio, Recipe
 from streamrisk.errors import InputError, differences
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position
+from streamrisk.meaning.names import check_new_symbols
 from streamrisk.store.batches import lock_ingest
+from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.forms.options import dump_options, read_options
 from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
 
@@ -34,13 +36,20 @@ def new_token() -> str:
     return uuid.uuid4().hex
 
 
+class Registered(NamedTuple):
+    removed: list[str]
+    """The portfolios that have just left the settings."""
+    trades: dict[str, str]
+    """For each portfolio with history whose position was edited, what changed."""
+
+
 def register(
     connection: Connection,
     settings: Settings,
     rebuild: Collection[str] = (),
     reset_positions: bool = False,
-) -> list[str]:
-    """Returns the portfolios that have just left the settings.
+) -> Registered:
+    """Create, edit and retire portfolios, as the settings say.
 
     A portfolio keeps what each preset meant when it first used it. Those named in `rebuild` take
     today's presets, accept any edit, and are marked to be computed again: with
@@ -51,6 +60,7 @@ def register(
     for name, row in rows.items():
         if row.active != (name in settings.portfolios):
             _update(connection, name, {"active": not row.active})
+    trades = {}
     for name in settings.portfolios:
         if name not in rows:
             _create(connection, Portfolio.from_settings(settings, name))
@@ -64,6 +74,10 @@ def register(
         wanted = replace(wanted, recipe=recipe)
         # Settings that no longer name a position leave the one that has history in force.
         traded = _has_traded(stored, wanted) and (wanted.positions or not rows[name].live)
+        if traded and rows[name].live:
+            _refuse_mistyped_symbols(connection, settings, stored, wanted)
+            before = stored.positions[-1] if stored.positions else None
+            trades[name] = wanted.positions[0].changes_from(before) if before else "a new book"
         is_edited = replace(recipe, presets=stored.recipe.presets) != stored.recipe
         if name in rebuild or is_edited or traded:
             _edit(connection, stored, wanted, name in rebuild)
@@ -71,7 +85,18 @@ def register(
             _update(connection, name, recipe_columns(recipe))
         if name in rebuild and reset_positions:
             _hold_from(connection, wanted, dt.date.min)
-    return [name for name, row in rows.items() if row.active and name not in settings.portfolios]
+    removed = [name for name, row in rows.items() if row.active and name not in settings.portfolios]
+    return Registered(removed, trades)
+
+
+def _refuse_mistyped_symbols(
+    connection: Connection, settings: Settings, stored: Portfolio, wanted: Portfolio
+) -> None:
+    """A trade in a symbol that does not exist would put a book that never was into history."""
+    new = set(wanted.recipe.series) - stored.recipe.instruments.keys() - settings.instruments.keys()
+    if unpriced := without_prices(connection, sorted(new)):
+        may_arrive = settings.kafka is not None
+        check_new_symbols(wanted.name, unpriced, read_symbols(connection), may_arrive)
 
 
 def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
@@ -153,7 +178,7 @@ def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history:
 def recipe_columns(recipe: Recipe) -> dict[str, Any]:
     return {
         "recipe": dump_options(recipe),
-        "symbols": sorted(recipe.instruments),
+        "symbols": recipe.series,
         "token": new_token(),
     }
 

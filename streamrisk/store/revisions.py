@@ -58,6 +58,7 @@ def publish(
                 (tables.contribution_rows, "as_of", ledger.contributions()),
                 (tables.desk_pnl_rows, "date", ledger.desk_pnl()),
                 (tables.fit_rows, "as_of", ledger.fits()),
+                (tables.holding_rows, "date", ledger.holdings()),
                 (tables.day_rows, "date", ledger.closes()),
             )
         ),

@@ -229,6 +229,8 @@ day_rows = _published(
     _required("dependence", _Json),
 )
 
+holding_rows = _published("holding_rows", [_key("date", Date)], _required("lines", _Json))
+
 contribution_rows = _published(
     "contribution_rows",
     [_key("as_of", Date), _key("model", Text), _key("level", Double)],

@@ -99,8 +99,7 @@ def test_it_agrees_with_the_backtest_of_the_same_series(desk, prices):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda frame: frame.rename(columns={"pnl": "profit"}), "line 1: there is no column pnl"),
-        (lambda frame: frame.assign(var=-10), "give VaR and ES as positive losses"),
+        (lambda frame: frame.rename(columns={"pnl": "x"}), "line 1: there is no column pnl"),
         (lambda frame: frame.assign(var=1e200), "line 2: an amount is over"),
         (lambda frame: frame.assign(es=9), "line 2: es is below var"),
         (lambda frame: frame.assign(es=[None] + [11] * 19), "line 2, es: '' is not a number"),

@@ -647,6 +647,46 @@ tests:
         eval_time: 5m
         exp_samples: [{ labels: "{}", value: 0 }]
 
+  - name: InputMisread fires for a yield in the wrong unit
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="wrong_unit"}', values: 1x90 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="InputMisread", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: InputMisread fires not for an edit of the position
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_flags{portfolio="a",kind="position_edited"}', values: 1x90 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="InputMisread", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: SettingsInDoubt fires after an hour
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_input_warnings', values: 1x90 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="SettingsInDoubt", alertstate="firing"}) or vector(0)
+        eval_time: 65m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: SettingsInDoubt fires not while a first price may be arriving
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_input_warnings', values: 1x90 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="SettingsInDoubt", alertstate="firing"}) or vector(0)
+        eval_time: 30m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
   - name: PricesReadjusted fires once it has lasted
     interval: 1m
     input_series:

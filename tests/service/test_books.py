@@ -90,7 +90,6 @@ def test_a_split_withdraws_its_exception_and_late_pnl_revises_nothing(desk, pric
     ("rows", "message"),
     [
         ([{"portfolio": "marco", "symbol": "A", "quantity": 1}], "line 2: the settings have no"),
-        ([{"symbol": "A", "quantity": 1}, {"symbol": "A", "quantity": 2}], "line 3: A"),
         ([{"symbol": "A", "quantity": 1}, {"symbol": "B", "quantity": None}], "line 3"),
         ([{"symbol": "A", "size": 1}], "quantity"),
     ],
@@ -156,8 +155,8 @@ def test_quantities_edited_for_a_monday_split_count_the_new_shares(desk, prices)
     prices.loc["2001-10-15":, "SPX"] /= 4
     desk.load_and_run(prices[:"2001-10-12"])
     desk.portfolio["quantities"] = {"SPX": 400}
-    splits = [{"date": "2001-10-15", "symbol": symbol, "ratio": 4} for symbol in ("SPX", "wti")]
-    assert "no price of wti" in desk.do("load", *write(desk, "splits", splits)).err
+    splits = [{"date": "2001-10-15", "symbol": symbol, "ratio": 4} for symbol in ("spx", "OIL")]
+    assert "no price of OIL;" in desk.do("load", *write(desk, "splits", splits)).out
     desk.load_and_run(prices)
     assert desk.status()["value"] == pytest.approx(400 * prices.SPX.iloc[-1])
 

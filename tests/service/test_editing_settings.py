@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+from tests.desk import WEIGHTS
+
 
 @pytest.fixture
 def desk(any_desk, prices):
@@ -35,13 +37,35 @@ def test_new_weights_are_announced_and_can_replace_history(desk, prices):
     desk.assert_store_equals_backtest(prices.iloc[:150])
 
 
-def test_a_mistyped_symbol_is_flagged_and_can_be_put_right(desk, prices):
+def test_a_mistyped_symbol_is_refused_and_books_no_trade(desk, prices):
     desk.portfolio["weights"] = {"NASDQ": 1}
+    ran = desk.try_to("run", "--once")
+    assert ran.status == 2
+    assert "no price of 'NASDQ'; did you mean 'NASDAQ'?" in ran.err
+    desk.portfolio["weights"] = dict(WEIGHTS)
+    desk.load_and_run(prices)
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_a_declared_symbol_without_prices_is_flagged_and_can_be_put_right(desk, prices):
+    desk.portfolio["weights"], desk.document["instruments"] = {"NASDQ": 1}, {"NASDQ": {}}
     assert "NASDQ: it has 0 returns" in desk.load_and_run(prices.iloc[:155]).out
     desk.portfolio["weights"] = {"NASDAQ": 1}
     desk.load_and_run(prices)
     assert desk.status()["flags"] == []
     assert desk.status()["pnl"] == pytest.approx(1e6 * prices.NASDAQ.pct_change().iloc[-1])
+
+
+def test_an_edit_is_logged_and_shown_though_the_same_run_closes_later_days(desk, prices):
+    desk.portfolio["weights"] = {"SPX": 0.7, "NASDAQ": 0.3}
+    ran = desk.load_and_run(prices)
+    trade = "SPX from 0.5 to 0.7, WTI from 0.2 to 0"
+    assert f"macro: the settings change its position: {trade}" in ran.err
+    assert (
+        f"position edited on {prices.index[150]:%F} (the settings changed it: {trade})" in ran.out
+    )
+    assert len(desk.sql("SELECT date FROM flags WHERE kind = 'position_edited'")) == 1
+    assert "change its position" not in desk.do("run", "--once").err
 
 
 def test_a_new_position_takes_over_from_one_whose_prices_have_stopped(desk, prices):

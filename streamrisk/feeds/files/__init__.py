@@ -1,12 +1,23 @@
 """Reads tables as people and vendors save them.
 
-`containers` turns bytes into a grid of cells, `finding` finds the table in the grid, and the
-`Table` reads its columns as dates, numbers or text. `layouts` knows where prices are in one.
+`containers` turns bytes into a grid of cells. `finding` finds a dated table in the grid, and
+`lists` one that needs no dates. `choosing` applies --column and --where, and the `Table` then
+reads its columns as dates, numbers or text. `layouts` knows where prices are in one.
 """
 
 from streamrisk.feeds.files.finding import read_table
-from streamrisk.feeds.files.hints import NO_HINTS, Hints
-from streamrisk.feeds.files.prices import read_prices
+from streamrisk.feeds.files.hints import NO_HINTS, ColumnChoice, Hints, RowChoice
+from streamrisk.feeds.files.prices import PriceFiles, read_price_files, read_prices
 from streamrisk.feeds.files.table import Table
 
-__all__ = ["NO_HINTS", "Hints", "Table", "read_prices", "read_table"]
+__all__ = [
+    "NO_HINTS",
+    "ColumnChoice",
+    "Hints",
+    "PriceFiles",
+    "RowChoice",
+    "Table",
+    "read_price_files",
+    "read_prices",
+    "read_table",
+]

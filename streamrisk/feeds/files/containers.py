@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import sys
 import zipfile
 import zlib
@@ -19,6 +20,12 @@ from streamrisk.feeds.files.workbooks import read_workbook
 STANDARD_INPUT = Path("-")
 _GZIP, _ZIP, _XLS, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|zip))+$", re.IGNORECASE)
+
+
+def stem_of(path: Path) -> str:
+    """The file's name without the extensions of formats: BRK.B for BRK.B.csv.gz."""
+    return _EXTENSIONS.sub("", path.name).strip()
 
 
 def read_grids(path: Path, hints: Hints) -> list[Grid]:

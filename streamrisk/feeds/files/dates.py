@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
-from streamrisk.feeds.files.hints import Order
+from streamrisk.config.files import Order
 from streamrisk.market.calendars import date_of_stamp, trading_date
 from streamrisk.market.prices import EARLIEST_DATE
 
@@ -35,6 +35,11 @@ _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
 _UNIX = re.compile(r"(\d{9,10})(?:000)?")
 _WORDS = re.compile(r"\d+|[^\W\d_]+")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|\bde\b")
+_WITHIN_TEXT = re.compile(
+    r"(?<![\w/.-])(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6}"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[ -]?[^\W\d_]{3,9}[.,]?[ -]?(?:\d{4}|\d\d)"
+    r"|[^\W\d_]{3,9}\.?[ -]\d\d?(?:st|nd|rd|th)?,?[ -]\d{4})(?![\d:/])"
+)
 _MONTH_NAMES = (
     "january januar janvier enero gennaio",
     "february februar février febrero febbraio",
@@ -145,3 +150,8 @@ def _date(year: str, month: int, day: str) -> dt.date | None:
     except ValueError:
         return None
     return found if found >= EARLIEST_DATE else None
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates that a sentence mentions, as it writes them."""
+    return [found for found in _WITHIN_TEXT.findall(text[:300]) if is_date(found)]

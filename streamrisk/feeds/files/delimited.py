@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from contextlib import suppress
 from itertools import islice
+from typing import NamedTuple
 
 from streamrisk.config.text import decode
 from streamrisk.errors import InputError
@@ -17,6 +18,14 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _SAMPLE_LINES = 200
+
+
+class _Merit(NamedTuple):
+    """How well a separator makes a table of some lines, the weightiest evidence first."""
+
+    dated_rows: int
+    names_dates: bool
+    even_rows: int
 
 
 def read_delimited(data: bytes, source: str, encoding: str | None) -> Grid:
@@ -44,23 +53,31 @@ def read_delimited(data: bytes, source: str, encoding: str | None) -> Grid:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that sets dates apart, since the commonest mark may be a decimal comma."""
+    """The one that sets dates apart, since the commonest mark may be a decimal comma.
 
-    def merit(separator: str) -> tuple[int, bool, int]:
+    Without dates, it is the one that gives the most rows the same number of cells.
+    """
+
+    def merit(separator: str) -> _Merit:
         rows: list[list[str]] = []
         with suppress(csv.Error):
             rows += csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = [row for row in rows if len(row) > 1]
-        return (
-            sum(any(is_date(cell.strip()) for cell in row) for row in rows),
-            any(normalise(cell) in DATE_NAMES for row in rows[:1] for cell in row),
-            max(Counter(map(len, rows)).values(), default=0),
+        rows = [[cell.strip() for cell in row] for row in rows if len(row) > 1]
+        dated = [row for row in rows if any(map(is_date, row))]
+        return _Merit(
+            dated_rows=len(dated),
+            names_dates=any(normalise(cell) in DATE_NAMES for row in rows[:1] for cell in row),
+            even_rows=max(Counter(map(len, rows)).values(), default=0),
         )
 
     merits = {separator: merit(separator) for separator in ",;\t|"}
     best = max(merits, key=merits.__getitem__)
-    # Spaces come last, because they also part a date from its time.
-    return " " if not any(merits[best][:2]) and merit(" ")[0] else best
+    if merits[best].dated_rows or merits[best].names_dates:
+        return best
+    # Spaces come last, because they also part a date from its time, and the words of a title.
+    spaces, rival = merit(" "), merits[best].even_rows
+    is_spaced = spaces.dated_rows >= max(rival, 1) or (rival == 0 and spaces.even_rows > 1)
+    return " " if is_spaced else best
 
 
 def _swallowed_rows(cells: list[str], separator: str) -> bool:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from itertools import pairwise, product
 from pathlib import Path
 
 from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files.choosing import choose, columns_called, number_of
 from streamrisk.feeds.files.containers import read_grids
 from streamrisk.feeds.files.dates import DATE_NAMES, is_date
 from streamrisk.feeds.files.grid import Grid, check_size
@@ -15,8 +16,9 @@ from streamrisk.feeds.files.names import normalise
 from streamrisk.feeds.files.numbers import is_number
 from streamrisk.feeds.files.table import Table
 
-_TOP = 200
+TOP = 200
 """The header is within this many rows."""
+NO_HEADER = -1
 _MAYBE_DATES = ("", "day", "time", "period", "as_of", "data", "tag", "jour")
 _ROW_NUMBERS = ("index", "level_0", "row", "no", "nr", "id", "obs")
 _UNNAMED = re.compile(r"Unnamed: \d+\w*|__index_level_\d+__|\.\.\.\d+|#")
@@ -30,50 +32,108 @@ _NOTE = re.compile(
 
 def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
     """`-` is standard input."""
-    grids = read_grids(path, hints)
-    dated = [grid for grid in grids if _has_dated_rows(grid)] if len(grids) > 1 else grids
-    if len(dated) != 1:
-        sheets = some_of(repr(grid.sheet) for grid in dated or grids)
+    return table_in(dated_sheet(path, hints), hints)
+
+
+def dated_sheet(path: Path, hints: Hints) -> Grid:
+    """In a workbook, a sheet with several dates goes before one with fewer."""
+    return only_sheet(read_grids(path, hints), _count_dates)
+
+
+def only_sheet(grids: list[Grid], merit: Callable[[Grid], int]) -> Grid:
+    """The one sheet of the highest merit, which is zero for a sheet without a table."""
+    if len(grids) == 1:
+        return grids[0]
+    merits = [merit(grid) for grid in grids]
+    best = [grid for grid, each in zip(grids, merits, strict=True) if each == max(merits)]
+    if len(best) != 1:
+        sheets = some_of(repr(grid.sheet) for grid in best)
         raise InputError(f"{grids[0].source}: has the sheets {sheets}; choose one with --sheet")
-    if others := [str(grid.sheet) for grid in grids if grid is not dated[0]]:
-        dated[0].notes.append(f"no table in {some_of(others)}")
-    return _table(dated[0], hints)
+    best[0].notes.append(f"not read: {some_of(str(g.sheet) for g in grids if g is not best[0])}")
+    return best[0]
 
 
-def _has_dated_rows(grid: Grid) -> bool:
-    top = grid.rows[:_TOP]
-    return bool(_named_header(top)) or any(
-        any(map(is_date, row)) and any(map(is_number, row)) for row in top
-    )
+def _count_dates(grid: Grid) -> int:
+    """0 without a dated table, 1 for a list of one date's holdings, and otherwise 2."""
+    top = grid.rows[:TOP]
+    dated = [row for row in top if any(map(is_date, row)) and any(map(is_number, row))]
+    if not (dated or _named_header(top)):
+        return 0
+    is_holdings = any({"quantity", "qty", "weight"} & {*map(normalise, row)} for row in top[:20])
+    return 1 if is_holdings else 2
 
 
-def _table(grid: Grid, hints: Hints) -> Table:
+def table_in(grid: Grid, hints: Hints) -> Table:
     rows = grid.rows
-    top, date = _named_header(rows[:_TOP]) or _unnamed_header(grid)
-    for index, row in enumerate(rows[:top]):
+    top, date = find_header(grid, hints)
+    for index, row in enumerate(rows[: max(top, 0)]):
         if is_date(_cell(row, date)) and any(map(is_number, row)):
-            raise InputError(f"{grid.place(grid.lines[index])}: has figures above the header")
+            raise InputError(
+                f"{grid.place(grid.lines[index])}: has figures above the header; remove them, or "
+                "move the header up"
+            )
     below = range(top + 1, len(rows))
     first = next((index for index in below if _is_data(rows[index], date)), len(rows))
     last = next((index for index in reversed(below) if _is_data(rows[index], date)), top)
     # Files joined end to end repeat their header.
-    body = [index for index in range(first, last + 1) if rows[index] != rows[top]]
-    width = max(len(rows[top]), 0 if date is None else date + 1)
+    body = [
+        index for index in range(first, last + 1) if top == NO_HEADER or rows[index] != rows[top]
+    ]
+    return assemble(grid, hints, top, date, body)
+
+
+def find_header(grid: Grid, hints: Hints) -> tuple[int, int | None]:
+    """The row of the header, and the column of the dates."""
+    rows = grid.rows[:TOP]
+    chosen = [choice.header for choice in hints.columns if choice.role == "date"]
+    for name, (index, row) in product(chosen, enumerate(rows)):
+        is_a_header = sum(map(bool, row)) > 1 and number_of(name) is None
+        if is_a_header and (found := columns_called(row, name)):
+            return index, found[0]
+    numbered = (number_of(name) for name in chosen)
+    date = next((n for n in numbered if n is not None and n < max(map(len, rows))), None)
+    if named := _named_header(rows):
+        return named[0], named[1] if date is None else date
+    return _unnamed_header(grid, date)
+
+
+def assemble(grid: Grid, hints: Hints, top: int, date: int | None, body: list[int]) -> Table:
+    """The table whose header is the row `top`, and whose data are the rows of `body`."""
+    rows, first = grid.rows, body[0] if body else len(grid.rows)
+    written = [""] * len(rows[min(first, len(rows) - 1)]) if top == NO_HEADER else rows[top]
+    width = max(len(written), 0 if date is None else date + 1)
     heading = [_fit(row, width) for row in rows[max(top - 2, 0) : min(first, top + 3)]]
-    header = ["" if _UNNAMED.fullmatch(name) else name for name in _fit(rows[top], width)]
+    header = ["" if _UNNAMED.fullmatch(name) else name for name in _fit(written, width)]
     names = ["date" if index == date else normalise(name) for index, name in enumerate(header)]
-    columns, lines = _columns(grid, body, top, width), [grid.lines[index] for index in body]
+    columns = _columns(grid, body, _extent(rows[first] if top == NO_HEADER else written), width)
     if skipped := [row for row in sorted({*range(len(rows))} - {top, *body}) if grid.lines[row]]:
         grid.notes.append(f"not data: {_spans(grid, skipped)}")
-    if names[0] != "date" and _counts_rows(header[0], heading, columns[0]):
+    is_chosen = any(number_of(choice.header) == 0 for choice in hints.columns)
+    may_count = top != NO_HEADER and names[0] != "date" and not is_chosen
+    if may_count and _counts_rows(header[0], heading, columns[0]):
         header[0], names[0], columns[0] = "", "", [""] * len(body)
         grid.notes.append("row numbers in column 1")
-    table = Table(grid, hints, header, names, grid.lines[top], heading, columns, lines)
-    for index in range(max(map(_extent, heading)), width):
-        if index != date and table.holds_numbers(index):
-            at = next(at for at, cell in enumerate(columns[index]) if cell)
-            raise InputError(f"{table.place(at, index)}: has a figure, but no name in the header")
+    header_line = grid.lines[first if top == NO_HEADER else top]
+    lines = [grid.lines[index] for index in body]
+    table = choose(Table(grid, hints, header, names, header_line, heading, columns, lines))
+    if "date" in table.chosen:
+        table.names[:] = [
+            "" if name == "date" and i != date else name for i, name in enumerate(names)
+        ]
+    if top != NO_HEADER:
+        _refuse_unnamed_figures(table, max(map(_extent, heading)), date)
     return table
+
+
+def _refuse_unnamed_figures(table: Table, named: int, date: int | None) -> None:
+    """They are the sign of a separator within a number, which has shifted the row."""
+    for index in table.unchosen():
+        if index >= named and index != date and table.holds_numbers(index):
+            at = next(at for at, cell in enumerate(table.columns[index]) if cell)
+            raise InputError(
+                f"{table.place(at, index)}: has a figure, but no name in the header; name the "
+                "column, or put a number that holds the separator in quotes"
+            )
 
 
 def _named_header(rows: list[list[str]]) -> tuple[int, int] | None:
@@ -87,16 +147,27 @@ def _named_header(rows: list[list[str]]) -> tuple[int, int] | None:
     return min(found)[1:] if found else None
 
 
-def _unnamed_header(grid: Grid) -> tuple[int, int | None]:
+def _unnamed_header(grid: Grid, date: int | None) -> tuple[int, int | None]:
     """The column that holds the most dates, and the row above them that has the most names."""
-    rows = grid.rows[:_TOP]
-    dated = [(i, c) for i, row in enumerate(rows) for c, cell in enumerate(row) if is_date(cell)]
+    rows = grid.rows[:TOP]
+    if date is None:
+        dated = [
+            (i, c) for i, row in enumerate(rows) for c, text in enumerate(row) if is_date(text)
+        ]
+    else:
+        cells = (_cell(row, date) for row in rows)
+        dated = [(i, date) for i, text in enumerate(cells) if is_date(text) or text.isdecimal()]
     dated = [(i, c) for i, c in dated if sum(map(bool, rows[i])) > 1]
     if not dated:
         top = max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])) > 1)
         names = [normalise(name) for name in rows[top]]
         likely = (names.index(name) for name in (*DATE_NAMES, *_MAYBE_DATES[1:]) if name in names)
-        return top, next(likely, None)
+        return top, next(likely, None) if date is None else date
+    return _header_above(rows, dated)
+
+
+def _header_above(rows: list[list[str]], dated: list[tuple[int, int]]) -> tuple[int, int]:
+    """`dated` has the row and the column of each date."""
     date = Counter(column for _, column in dated).most_common(1)[0][0]
     first = next(index for index, column in dated if column == date)
 
@@ -107,10 +178,7 @@ def _unnamed_header(grid: Grid) -> tuple[int, int | None]:
 
     above = [i for i in range(first) if not (_cell(rows[i], date) and _is_data(rows[i], date))]
     if not above or not merit(top := max(above, key=merit))[0]:
-        raise InputError(
-            f"{grid.place(grid.lines[first])}: the header should be above the first date, and "
-            "name each column, such as `date,SPX,WTI`; each row should be one date's"
-        )
+        return NO_HEADER, date
     return top, date
 
 
@@ -119,18 +187,24 @@ def _is_data(row: list[str], date: int | None) -> bool:
     label = _cell(row, date)
     if is_date(label) or _LIKE_A_DATE.fullmatch(label):
         return True
-    return not _NOTE.match(label or next(filter(None, row))) and any(map(is_number, row))
+    return not is_note(label or next(filter(None, row))) and any(map(is_number, row))
 
 
-def _columns(grid: Grid, body: list[int], top: int, width: int) -> list[Sequence[str]]:
+def is_note(label: str) -> bool:
+    return bool(_NOTE.match(label))
+
+
+def _columns(grid: Grid, body: list[int], named: int, width: int) -> list[Sequence[str]]:
+    """Each row must reach the last of the `named` columns, and not go beyond the `width`."""
     check_size(grid.source, cells=len(body) * width)
-    rows, named = [grid.rows[index] for index in body], _extent(grid.rows[top])
+    rows = [grid.rows[index] for index in body]
     for position, row in enumerate(rows):
         if len(row) != width:
             if len(row) < named or any(row[width:]):
                 raise InputError(
                     f"{grid.place(grid.lines[body[position]])}: has {len(row)} cells, "
-                    f"but the header has {named}"
+                    f"but the header has {named}; complete the row, or put a cell that holds the "
+                    "separator in quotes"
                 )
             rows[position] = _fit(row, width)
     return [[row[index] for row in rows] for index in range(width)]

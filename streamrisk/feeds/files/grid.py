@@ -26,6 +26,8 @@ class Grid:
     rows: list[list[str]] = field(default_factory=list)
     """Trimmed, of any length, and none of them empty."""
     lines: list[int] = field(default_factory=list)
+    first_column: int = 0
+    """How many columns lie to its left, if it is one of several blocks side by side."""
 
     def add(self, line: int, cells: list[str]) -> None:
         if any(cells):

@@ -1,16 +1,20 @@
 """Where the prices are in a table, and whose they are."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from streamrisk.errors import InputError
-from streamrisk.feeds.files.dates import DATE_NAMES, is_date
-from streamrisk.feeds.files.names import normalise, plain_text
-from streamrisk.feeds.files.table import Table
+import numpy as np
 
-_CLOSES = (
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files.dates import DATE_NAMES, is_date
+from streamrisk.feeds.files.names import normalise, plain_text, words_of
+from streamrisk.feeds.files.table import Table
+from streamrisk.meaning.bars import Bar, find_bar
+
+CLOSES = (
     *("adj_close", "adjclose", "adjusted_close", "close_adj", "adj_price", "adjusted"),
     *("close", "close_last", "close_price", "closing_price", "settle", "px_last", "last_price"),
     *(
@@ -25,15 +29,17 @@ _CLOSES = (
         "收盘",
     ),
 )
-_PRICES = (*_CLOSES, "price", "last", "value", "obs_value", "kurs", "nav", "rate", "yield")
+_PRICES = (*CLOSES, "price", "last", "value", "obs_value", "kurs", "nav", "rate", "yield", "prc")
 """The best first. Those that are no closes might also be symbols in a wide table."""
+_RETURNS = ("return", "returns", "ret", "daily_return", "log_return", "simple_return")
 _ASIDES = ("volume", "vol", "px_volume", "change", "dividends", "stock_splits")
-_FIELDS = (*_PRICES, *_ASIDES, "open", "high", "low")
+FIELDS = (*_PRICES, *_ASIDES, "open", "high", "low")
 _SYMBOLS = ("symbol", "ticker", "symbols", "tickers")
 _MAYBE_SYMBOLS = (
     *("instrument", "security", "ric", "isin", "code", "asset", "stock", "series", "variable"),
     *("name", "id"),
 )
+_WORDS_FOR_A_SYMBOL = {"symbol", "ticker", "code", "isin", "cusip", "sedol", "ric", "permno"}
 _FIELD = r"(?P<field>adj[ ._]*close|adjusted(?:[ ._]close)?|close|open|high|low|volume)"
 _JOINED = [
     re.compile(pattern, re.IGNORECASE)
@@ -54,40 +60,146 @@ class Layout:
 
 
 def find_layout(table: Table) -> Layout:
-    table.require("date", advice="a price file has `date`, and a column for each symbol")
-    others = [index for index, name in enumerate(table.names) if name != "date"]
+    if "date" not in table.names:
+        raise table.lacks("date", "a price file has `date`, and a column for each symbol")
+    others = [index for index in table.unchosen() if table.names[index] != "date"]
     numeric = [index for index in others if table.holds_numbers(index)]
-    own = {index: ("", table.names[index]) for index in numeric}
-    if (symbols := _symbol_column(table, numeric)) is not None:
-        own.pop(symbols, None)
-        if len(own) == 1 and not table.find(*_FIELDS):
-            return Layout("long", {"": next(iter(own))}, symbols)
-        if not table.find(*_PRICES):
-            table.require("price", advice="a long table has date, symbol, and price or close")
-        return _closes(table, "long", own, symbols)
+    symbols = _symbol_column(table, numeric)
+    numeric = [index for index in numeric if index != symbols]
+    if chosen := table.chosen.get("price") or _returns_column(table):
+        return _as_chosen(table, chosen, symbols)
+    if symbols is not None:
+        return _long(table, numeric, symbols)
     _check_dates_agree(table, numeric)
+    return _by_name(table, numeric) or _by_values(table, numeric) or _wide(table, numeric)
+
+
+def _returns_column(table: Table) -> list[int]:
+    found = table.column("", *_RETURNS) if table.hints.returns else None
+    return [] if found is None else [found]
+
+
+def _as_chosen(table: Table, chosen: list[int], symbols: int | None) -> Layout:
+    """One column is one symbol's, or each row's. Several are each a symbol's."""
+    how = f"by {some_of(dict.fromkeys(map(table.title, chosen)))}"
+    if symbols is not None:
+        table.column("price")  # refuses more than one
+        return Layout(f"long, {how}", {"": chosen[0]}, symbols)
+    if len(chosen) == 1 and not _has_a_row_of_symbols(table, chosen):
+        return Layout(f"one symbol, {how}", {"": chosen[0]})
+    for row in (table.header, *table.heading):
+        names = [plain_text(_merged(row)[index]) for index in chosen]
+        if all(names) and len(set(names)) == len(names) and normalise(names[0]) not in FIELDS:
+            return Layout(f"wide, {how}", dict(zip(names, chosen, strict=True)))
+    raise InputError(
+        f"{table.place()}: --column gives {len(chosen)} columns of prices, and no row above them "
+        "has a symbol for each; choose one column by its number"
+    )
+
+
+def _has_a_row_of_symbols(table: Table, chosen: list[int]) -> bool:
+    return any(normalise(row[0]) in _SYMBOLS and row[chosen[0]] for row in table.heading)
+
+
+def _merged(row: list[str]) -> list[str]:
+    """A merged cell holds its text in the first of its columns."""
+    text = ""
+    return [text := cell or text for cell in row]
+
+
+def _long(table: Table, numeric: list[int], symbols: int) -> Layout:
+    if len(numeric) == 1 and not table.find(*FIELDS):
+        return Layout("long", {"": numeric[0]}, symbols)
+    if table.find(*_PRICES):
+        return _closes(table, "long", {i: ("", table.names[i]) for i in numeric}, symbols)
+    cells = table.columns[symbols]
+    commonest = Counter(cells).most_common(1)
+    rows = [row for row, cell in enumerate(cells) if cell == commonest[0][0]]
+    if layout := _by_values(table.only(rows), numeric):
+        return Layout(layout.name.replace("one symbol", "long"), layout.columns, symbols)
+    raise table.lacks(
+        "price", "a long table has date, symbol, and price or close", _likely(table, numeric)
+    )
+
+
+def _likely(table: Table, numeric: list[int]) -> list[int]:
+    """The columns that might be a price, the likeliest first."""
+    return sorted(numeric, key=lambda index: not _is_like_a_close(table.names[index]))
+
+
+def _is_like_a_close(name: str) -> bool:
+    return name.startswith((*CLOSES, "price", "px"))
+
+
+def _by_name(table: Table, numeric: list[int]) -> Layout | None:
+    """The layouts whose headers name fields, such as Close."""
+    others = [
+        i
+        for i, name in enumerate(table.names)
+        if name != "date" and i not in table.chosen.get("ignore", ())
+    ]
     if fields := _two_rows(table, others):
         for index, (symbol, field) in fields.items():  # messages need both rows to name a price
             table.header[index] = f"{symbol} {field}" if field in _PRICES else field
         return _closes(table, "two header rows", fields)
     names = {table.names[index] for index in numeric}
     alone = len(names.difference(_ASIDES)) == 1
-    if table.find(*_CLOSES) or (names & {*_PRICES} and (alone or names >= {"high", "low"})):
-        return _closes(table, "one symbol", own)
-    if names >= {"open", "high", "low"}:
-        table.require("close", advice="the price is taken from the close")
+    if table.find(*CLOSES) or (names & {*_PRICES} and (alone or names >= {"high", "low"})):
+        return _closes(table, "one symbol", {i: ("", table.names[i]) for i in numeric})
     if fields := _joined(table, numeric):
         return _closes(table, "symbol and field in each header", fields)
-    return _wide(table, numeric)
+    if names >= {"open", "high", "low"}:
+        others = [i for i in numeric if table.names[i] not in FIELDS]
+        raise table.lacks("price", "there is no column close, which is the price", others)
+    return None
+
+
+def _by_values(table: Table, numeric: list[int]) -> Layout | None:
+    """One instrument's open, high, low and close, whatever they are called."""
+    if len(numeric) < 3 or table.hints.returns:
+        return None
+    order = np.argsort(table.dates("date"), kind="stable")
+    bar = find_bar([table.peek(index)[order] for index in numeric])
+    if bar is None:
+        return None
+    named = [i for i in bar.inner if table.names[numeric[i]].startswith(CLOSES)]
+    close = named[0] if bar.close is None and len(named) == 1 else bar.close
+    if close is None or bar.strangers:
+        raise _ask_for_the_close(table, numeric, bar._replace(close=close))
+    return Layout(f"one symbol, by {table.title(numeric[close])}", {"": numeric[close]})
+
+
+def _ask_for_the_close(table: Table, numeric: list[int], bar: Bar) -> InputError:
+    """In the usual order the close comes last, so that is the first to be offered."""
+    closes = sorted(bar.inner, reverse=True) if bar.close is None else [bar.close]
+    flags = " or ".join(table.flag("price", numeric[index]) for index in closes[:3])
+    high, low = table.title(numeric[bar.high]), table.title(numeric[bar.low])
+    others = ", and one more --column price for each other instrument" if bar.strangers else ""
+    return InputError(
+        f"{table.place()}: {high} and {low} are one instrument's high and low; name its close with "
+        f"{flags}{others}. The columns are {table.listed()}"
+    )
 
 
 def _wide(table: Table, numeric: list[int]) -> Layout:
+    if not table.has_header:
+        advice = "the header should be above the first date, such as `date,SPX,WTI`"
+        raise InputError(
+            f"{table.place()}: {advice}; without one, choose from {table.listed()} with "
+            f"{table.flag('price', numeric[-1]) if len(numeric) == 1 else '--column price=NUMBER'}"
+        )
     columns: dict[str, int] = {}
     for index in numeric:
         if not (symbol := plain_text(table.header[index])):
-            raise InputError(f"{table.place(None, index)}: has figures, but no symbol")
+            raise InputError(
+                f"{table.place(None, index)}: has figures, but no symbol; name it, or leave it "
+                f"out with {table.flag('ignore', index)}"
+            )
         if columns.setdefault(symbol, index) != index:
-            raise InputError(f"{table.place()}: two columns are called {symbol!r}")
+            raise InputError(
+                f"{table.place()}: two columns are called {symbol!r}; leave one out with "
+                f"{table.flag('ignore', index)}"
+            )
     return Layout("wide", columns)
 
 
@@ -98,7 +210,10 @@ def _closes(table: Table, name: str, fields: Fields, symbols: int | None = None)
         if field in _PRICES and table.holds_numbers(index):
             rival = fields[best.setdefault(symbol, index)][1]
             if rival == field and best[symbol] != index:
-                raise InputError(f"{table.place()}: two columns are called {symbol} {field}")
+                raise InputError(
+                    f"{table.place()}: two columns are called {symbol} {field}; leave one out "
+                    f"with {table.flag('ignore', index)}"
+                )
             if _PRICES.index(field) < _PRICES.index(rival):
                 best[symbol] = index
     used = ", ".join(dict.fromkeys(fields[index][1].replace("_", " ") for index in best.values()))
@@ -107,6 +222,8 @@ def _closes(table: Table, name: str, fields: Fields, symbols: int | None = None)
 
 def _symbol_column(table: Table, numeric: list[int]) -> int | None:
     """A column of numbers called STOCK is a price, unless they are whole and dates repeat."""
+    if "symbol" in table.chosen:
+        return table.column("symbol")
     if name := table.find(*_SYMBOLS):
         return table.names.index(name)
     dates = table.columns[table.names.index("date")]
@@ -116,7 +233,25 @@ def _symbol_column(table: Table, numeric: list[int]) -> int | None:
         codes = index not in numeric or all(cell.isdecimal() for cell in cells)
         if any(cells) and codes and (repeated or (index not in numeric and table.find(*_PRICES))):
             return index
+    for index in table.unchosen():
+        is_named_so = words_of(table.header[index]) & _WORDS_FOR_A_SYMBOL
+        if (
+            is_named_so
+            and table.names[index] != "date"
+            and _tells_series_apart(table, index, index in numeric, repeated)
+        ):
+            return index
     return None
+
+
+def _tells_series_apart(table: Table, index: int, is_numeric: bool, dates_repeat: bool) -> bool:
+    """Whether each of a column's codes has its own dates, as a flag on a price does not."""
+    cells, dates = table.columns[index], table.columns[table.names.index("date")]
+    if not all(cells) or len(set(cells)) < 2 or (is_numeric and not dates_repeat):
+        return False
+    if dates_repeat:
+        return len({*zip(cells, dates, strict=True)}) > len(set(dates))
+    return bool(words_of(table.header[index]) & {"symbol", "ticker"})
 
 
 def _two_rows(table: Table, others: list[int]) -> Fields:
@@ -125,9 +260,7 @@ def _two_rows(table: Table, others: list[int]) -> Fields:
     others = [index for index in others if any(table.columns[index]) or table.header[index]]
     bare = any(normalise("".join(row)) in DATE_NAMES for row in table.heading)
     for upper, lower in pairwise(table.heading):
-        # A merged cell holds its text in the first of its columns.
-        text = ""
-        above = [text := upper[index] or text for index in others]
+        above = _merged([upper[index] for index in others])
         under = [lower[index] for index in others]
         for fields, symbols, row in ((above, under, lower), (under, above, upper)):
             labelled = normalise(row[date] or row[0]) in _SYMBOLS
@@ -147,7 +280,7 @@ def _two_rows(table: Table, others: list[int]) -> Fields:
 def _all_fields(names: Iterable[str]) -> bool:
     """LOW and OPEN are also tickers."""
     normalised = {normalise(name) for name in names}
-    return normalised <= {*_FIELDS} and not normalised.isdisjoint(_PRICES)
+    return normalised <= {*FIELDS} and not normalised.isdisjoint(_PRICES)
 
 
 def _joined(table: Table, numeric: list[int]) -> Fields:
@@ -156,7 +289,7 @@ def _joined(table: Table, numeric: list[int]) -> Fields:
         matches = {index: pattern.fullmatch(plain_text(table.header[index])) for index in numeric}
         fields = {i: (m["symbol"], normalise(m["field"])) for i, m in matches.items() if m}
         symbols = {symbol for symbol, _ in fields.values()}
-        closed = {symbol for symbol, field in fields.values() if field in _CLOSES}
+        closed = {symbol for symbol, field in fields.values() if field in CLOSES}
         if len(fields) > len(symbols) and closed == symbols:
             return fields
     return {}
@@ -172,5 +305,6 @@ def _check_dates_agree(table: Table, numeric: list[int]) -> None:
                 if cell and cell != table.columns[first][row]:
                     raise InputError(
                         f"{table.place(row, index)}: is a second column of dates, and differs "
-                        "from the first; give each series its own file"
+                        "from the first; if it dates a series, give it the same header as the "
+                        f"first, and otherwise add {table.flag('ignore', index)}"
                     )

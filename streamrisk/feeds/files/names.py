@@ -1,12 +1,24 @@
 """The names of columns, and the text of cells."""
 
 import re
+import shlex
 
 from streamrisk.feeds.files.numbers import CURRENCY
+
+CURRENCY_NAMES = ("currency", "ccy", "curr", "crncy", "currency_code", "währung", "devise")
+PNL_WORDS = frozenset({"pnl", "pl", "pandl", "profit"})
 
 _UNIT = re.compile(rf"[(\[](in )?({CURRENCY}|%)[)\]]$")
 _AND_LOSS = re.compile(r"(?<![a-z])p ?[&/] ?l(?![a-z])")
 _GUARD = re.compile(r"^'(?=[=+\-@])|^=\"(.*)\"$")
+_SPECIAL_IN_A_SHELL = r"[^\w@%+=:,./-]"
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_CURRENCY_CODE = re.compile(CURRENCY, re.IGNORECASE)
+_SCALES = {
+    **dict.fromkeys(("000", "000s", "k", "thousand", "thousands", "tsd"), 1e3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "million", "millions"), 1e6),
+    **dict.fromkeys(("bn", "billion", "billions"), 1e9),
+}
 
 
 def normalise(name: str) -> str:
@@ -17,3 +29,34 @@ def normalise(name: str) -> str:
 def plain_text(cell: str) -> str:
     """Without the '=1+1 or ="007" by which exports keep a spreadsheet from evaluating it."""
     return re.sub("[\n\xa0]", " ", _GUARD.sub(r"\1", cell))
+
+
+def words_of(header: str) -> frozenset[str]:
+    """Those of `Mkt Val (USD m)` are mkt and val, and a % is the word percent."""
+    return frozenset(
+        word for word in _all_words(header) if word not in _SCALES and not is_currency(word)
+    )
+
+
+def scale_of(header: str) -> float:
+    """A million for `Mkt Val (USD m)`."""
+    return next((_SCALES[word] for word in _all_words(header) if word in _SCALES), 1.0)
+
+
+def names_a_currency(header: str) -> bool:
+    return any(map(is_currency, [*_all_words(header), *re.findall(r"[^\w\s]", header)]))
+
+
+def is_currency(word: str) -> bool:
+    return bool(_CURRENCY_CODE.fullmatch(word))
+
+
+def _all_words(header: str) -> list[str]:
+    spelt_out = _HUMP.sub(" ", header.replace("PnL", " pnl ")).replace("%", " percent ").lower()
+    words = re.findall(r"[^\W_]+", _AND_LOSS.sub("pnl", spelt_out))
+    return ["percent" if word in ("pct", "percentage") else word for word in words]
+
+
+def flag(name: str, value: str) -> str:
+    """As it is typed in a shell."""
+    return f"{name} {shlex.quote(value) if re.search(_SPECIAL_IN_A_SHELL, value) else value}"

@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from streamrisk.arrays import Floats
+from streamrisk.config.files import Mark
 from streamrisk.feeds.files.grid import NumberCell
-from streamrisk.feeds.files.hints import Mark
 
 CURRENCY = (
     r"(?:US|[ACRS]|AU|CA|HK|NZ)?\$|[€£¥₹₩₽₺₪฿円元]|zł|kr\.?|Kč|Fr\.|USD|EUR|GB[PpX]|JPY|CHF|CAD|AUD"
@@ -33,6 +33,8 @@ _PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
 _SHAPES = str.maketrans("23456789", "11111111")
 """Cells that differ only in these digits give the same evidence, so each shape is read once."""
 _EITHER = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
+_ENDS_IN_ZERO = re.compile(r".*0\D*")
+_SMALL_WHOLE = re.compile(r"[^\d.,]*[1-9]\d{0,2}[^\d.,]*")
 
 
 def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -101,3 +103,16 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str | None) -> Mar
     if lead < 0:
         return "comma"
     return "point" if lead or (separator == "," and not commas) else None
+
+
+def mark_by_grouping(cells: Sequence[str]) -> Mark | None:
+    """In a column of 500 and 1,200 the comma parts thousands.
+
+    A format with three decimals would have written 500,000, and one without would have left
+    the zeros off 1,2.
+    """
+    written = {cell for cell in cells if not isinstance(cell, NumberCell)}
+    padded = [cell for cell in written if _ENDS_IN_ZERO.fullmatch(cell) and is_ambiguous(cell)]
+    if not padded or not any(_SMALL_WHOLE.fullmatch(cell) for cell in written):
+        return None
+    return "point" if "," in padded[0] else "comma"

@@ -1,6 +1,8 @@
 """Parquet. pandas stores an index as one more column, so dates are found there too."""
 
+import json
 import re
+from typing import Any
 
 from streamrisk.errors import InputError
 from streamrisk.feeds.files.grid import Grid, NumberCell, check_size
@@ -20,7 +22,10 @@ def read_parquet(data: bytes, source: str) -> Grid:
         size = sum(about.row_group(each).total_byte_size for each in range(about.num_row_groups))
         check_size(source, size=size, cells=about.num_rows * about.num_columns)
         table = file.read(use_threads=False)
-        for column in table.columns:
+        for about_column, column in zip(table.schema, table.columns, strict=True):
+            if frequency := _frequency_of_periods(about_column):
+                columns.append(_period_dates(column, frequency))
+                continue
             if pa.types.is_nested(column.type):
                 columns.append(["(nested)"] * len(column))
                 continue
@@ -40,3 +45,24 @@ def read_parquet(data: bytes, source: str) -> Grid:
     for number, cells in enumerate(zip(*columns, strict=True), 1):
         grid.add(number, list(cells))
     return grid
+
+
+def _frequency_of_periods(field: Any) -> str | None:
+    """Of a pandas PeriodIndex. pyarrow knows that type only once pandas has told it."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    about = field.metadata or {}
+    if about.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(about[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _period_dates(column: Any, frequency: str) -> list[str]:
+    """The first day of each period. They are stored as a count of periods from 1970."""
+    import pandas as pd
+
+    counts = [n for chunk in column.chunks for n in getattr(chunk, "storage", chunk).to_pylist()]
+    return [
+        "" if count is None else f"{pd.Period(ordinal=count, freq=frequency).start_time:%Y-%m-%d}"
+        for count in counts
+    ]

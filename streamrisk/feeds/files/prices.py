@@ -1,25 +1,26 @@
 """Price files, joined into one table."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.arrays import Dates, Floats, Integers
 from streamrisk.config.section import check_name
-from streamrisk.errors import InputError
-from streamrisk.feeds.files.containers import STANDARD_INPUT
-from streamrisk.feeds.files.finding import read_table
-from streamrisk.feeds.files.grid import check_size
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files.blocks import Block, blocks_in
+from streamrisk.feeds.files.containers import STANDARD_INPUT, stem_of
+from streamrisk.feeds.files.finding import dated_sheet, table_in
+from streamrisk.feeds.files.grid import Grid, check_size
 from streamrisk.feeds.files.hints import NO_HINTS, Hints
 from streamrisk.feeds.files.layouts import Layout, find_layout
+from streamrisk.feeds.files.names import CURRENCY_NAMES, normalise
 from streamrisk.feeds.files.table import Table
 from streamrisk.market.prices import PriceTable
-
-_EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|zip))+$", re.IGNORECASE)
+from streamrisk.meaning.currencies import currency_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,65 +32,160 @@ class _Series:
     prices: Floats
     rows: Integers
     table: Table
+    currency: str
+
+
+class _Cells(NamedTuple):
+    symbol: str
+    """Empty if the table does not give it."""
+    rows: Integers
+    prices: Floats
+
+
+@dataclass(frozen=True)
+class PriceFiles:
+    table: PriceTable
+    """With --returns, its cells are returns of that kind."""
+    currencies: dict[str, str]
+    """Of the symbols whose rows give one."""
 
 
 def read_prices(
     paths: Sequence[Path], hints: Hints = NO_HINTS, say: Callable[[str], None] = lambda line: None
 ) -> PriceTable:
+    return read_price_files(paths, hints, say).table
+
+
+def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], None]) -> PriceFiles:
     """Rows may come in any order and repeat, but must not disagree. `say` gets a line a file."""
     found: list[_Series] = []
     for path in paths:
-        series, understood = _read(path, hints)
+        grid = dated_sheet(path, hints)
+        blocks = blocks_in(grid)
+        series, understood = (
+            _read_blocks(grid, blocks, hints) if blocks else _read(path, grid, hints)
+        )
         found += series
         say(understood)
-    return _join(found)
+    return PriceFiles(_join(found), {each.symbol: each.currency for each in found if each.currency})
 
 
-def _read(path: Path, hints: Hints) -> tuple[list[_Series], str]:
-    table = read_table(path, hints)
+def _read(path: Path, grid: Grid, hints: Hints) -> tuple[list[_Series], str]:
+    table = table_in(grid, hints)
     layout = find_layout(table)
-    dates_in = cache(lambda calendar: table.dates(table.names.index("date"), calendar=calendar))
-    if not hints.calendars:
-        dates_in(None)  # of a bad date and a bad price, the date is reported
-    series, unpriced = [], []
-    for symbol, rows, prices in _by_symbol(table, layout):
-        if (quoted := ~np.isnan(prices)).any():
-            series.append((symbol, rows[quoted], prices[quoted]))
-        elif symbol:
-            unpriced.append(symbol)
-    if not series:
-        raise InputError(f"{table.source}: holds no prices")
-    if hints.symbol is not None and len(series) > 1:
+    priced, unpriced = _by_symbol(table, layout)
+    if not priced:
+        raise InputError(f"{table.source}: holds no prices, only {table.listed()}")
+    if hints.symbol is not None and hints.symbol_is_required and len(priced) > 1:
         raise InputError(
             f"{table.source}: holds several symbols, and --symbol is for a file of one"
         )
-    if hints.symbol is not None or not series[0][0]:
-        series[0] = (_given_symbol(path, table), *series[0][1:])
-    found = [
-        _Series(symbol, dates_in(hints.calendar_of(symbol))[rows], prices, rows, table)
-        for symbol, rows, prices in series
-    ]
+    if (hints.symbol is not None and len(priced) == 1) or not priced[0].symbol:
+        priced[0] = priced[0]._replace(symbol=_given_symbol(path, table))
+    found = _dated(table, priced)
+    return found, table.understood(f"{_extent(found)}; {layout.name}", unpriced)
+
+
+def _read_blocks(grid: Grid, blocks: list[Block], hints: Hints) -> tuple[list[_Series], str]:
+    """A flag that numbers a column counts from the start of each block."""
+    found, unpriced = [], []
+    notes: dict[str, None] = {}
+    headers_repeat = len({block.grid.rows[0][1] for block in blocks}) < len(blocks)
+    for block in blocks:
+        table = table_in(block.grid, hints)
+        layout = find_layout(table)
+        priced, _ = _by_symbol(table, layout)
+        if len(priced) > 1 and headers_repeat:
+            raise table.lacks("price", likely=list(layout.columns.values()))
+        if priced and (headers_repeat or not priced[0].symbol):
+            place = table.place()
+            if not block.title:
+                raise InputError(
+                    f"{place}: the block that begins in column {block.grid.first_column + 1} "
+                    "does not say whose prices it holds; write the symbol above it"
+                )
+            priced[0] = priced[0]._replace(symbol=_checked(block.title, place))
+        unpriced += [] if priced else [block.title or table.title(1)]
+        found += _dated(table, priced)
+        notes[layout.name.partition(", ")[2]] = None
+    if not found:
+        raise InputError(f"{grid.source}: holds no prices")
+    parts = [_extent(found), f"{len(blocks)} blocks side by side", *notes, *grid.notes]
+    parts += [f"left out as empty {some_of(unpriced, 20)}"] if unpriced else []
+    return found, f"Read {grid.source}: {'; '.join(filter(None, parts))}."
+
+
+def _extent(found: list[_Series]) -> str:
     days = np.unique(np.concatenate([each.dates for each in found]))
     symbols = found[0].symbol if len(found) == 1 else f"{len(found):,} symbols"
     span = f"{len(days):,} days, {days[0]} to {days[-1]}" if len(days) > 1 else days[0]
-    what = f"{symbols} on {span}; {layout.name}"
-    return found, table.understood(what, unpriced)
+    return f"{symbols} on {span}"
 
 
-def _by_symbol(table: Table, layout: Layout) -> list[tuple[str, Integers, Floats]]:
+def _by_symbol(table: Table, layout: Layout) -> tuple[list[_Cells], list[str]]:
+    """The symbols that have prices, and the names of those that have none."""
+    if not table.hints.calendars:
+        table.dates("date")  # of a bad date and a bad price, the date is reported
     if layout.symbols is None or not layout.columns:
-        return [
-            (symbol and _checked(symbol, table.place()), np.arange(len(table)), table.numbers(at))
+        every_row = np.arange(len(table))
+        found = [
+            _Cells(symbol and _checked(symbol, table.place()), every_row, _figures(table, at))
             for symbol, at in layout.columns.items()
         ]
-    prices = table.numbers(layout.columns[""])
-    rows: dict[str, list[int]] = {}
-    for row, symbol in enumerate(table.texts(layout.symbols)):
-        rows.setdefault(symbol, []).append(row)
-    return [
-        (_checked(symbol, table.place(its[0])), np.array(its), prices[its])
-        for symbol, its in rows.items()
-    ]
+    else:
+        prices = _figures(table, layout.columns[""])
+        rows: dict[str, list[int]] = {}
+        for row, symbol in enumerate(table.names_in(layout.symbols, "symbol")):
+            rows.setdefault(symbol, []).append(row)
+        found = [
+            _Cells(_checked(symbol, table.place(its[0])), np.array(its), prices[its])
+            for symbol, its in rows.items()
+        ]
+    quoted = [(each, ~np.isnan(each.prices)) for each in found]
+    return (
+        [_Cells(each.symbol, each.rows[at], each.prices[at]) for each, at in quoted if at.any()],
+        [each.symbol for each, at in quoted if each.symbol and not at.any()],
+    )
+
+
+def _figures(table: Table, column: int) -> Floats:
+    """A return that is written as 1.2% is that, whatever --returns says of the others."""
+    if table.hints.returns:
+        return (
+            table.numbers(column) if table.hints.returns == "percent" else table.fractions(column)
+        )
+    prices = table.numbers(column)
+    if normalise(table.header[column]) == "prc" and (prices <= 0).any():
+        table.note("a negative PRC is the middle of bid and ask, and 0 is no price")
+        return np.where(prices == 0, np.nan, np.abs(prices))
+    return prices
+
+
+def _dated(table: Table, priced: list[_Cells]) -> list[_Series]:
+    dates_in = cache(lambda calendar: table.dates(table.names.index("date"), calendar=calendar))
+    column = table.column("currency", *CURRENCY_NAMES)
+    has_codes = column is not None and not table.holds_numbers(column)
+    codes = table.texts(column) if column is not None and has_codes else None
+    found = []
+    for symbol, rows, prices in priced:
+        dates = dates_in(table.hints.calendar_of(symbol))[rows]
+        currency = _currency(table, symbol, rows, codes) if codes else ""
+        found.append(_Series(symbol, dates, prices, rows, table, currency))
+    return found
+
+
+def _currency(table: Table, symbol: str, rows: Integers, codes: list[str]) -> str:
+    """A change from pence to pounds, or to the euro, would count as a move."""
+    first_rows = {currency_code(codes[row]): row for row in rows[::-1].tolist() if codes[row]}
+    if len(first_rows) > 1:
+        (one, _), (other, row), *_ = sorted(first_rows.items(), key=lambda pair: pair[1])
+        column = table.column("currency", *CURRENCY_NAMES) or 0
+        raise InputError(
+            f"{table.place(row, column)}: {symbol} is in {other} here, and in {one} above; keep "
+            f"one with {table.where(column, codes[row])}, or if the column is not its prices' "
+            f"currency, add {table.flag('ignore', column)}"
+        )
+    return next(iter(first_rows), "")
 
 
 def _given_symbol(path: Path, table: Table) -> str:
@@ -98,7 +194,7 @@ def _given_symbol(path: Path, table: Table) -> str:
     # A pipe has no name, and the sheets of a workbook would all get the same one.
     if path == STANDARD_INPUT or not path.is_file() or (table.hints.sheet and table.grid.sheet):
         raise InputError(f"{table.source}: does not say whose prices these are; add --symbol NAME")
-    return _checked(_EXTENSIONS.sub("", path.name).strip(), table.source)
+    return _checked(stem_of(path), table.source)
 
 
 def _checked(symbol: str, place: str) -> str:
@@ -123,11 +219,30 @@ def _join(found: list[_Series]) -> PriceTable:
 
 
 def _disagreement(found: list[_Series], symbol: str, day: np.datetime64) -> InputError:
-    (first, price), *others = (
-        (series.table.place(series.rows[index]), float(series.prices[index]))
+    (table, row, price), *others = (
+        (series.table, int(series.rows[index]), float(series.prices[index]))
         for series in found
         if series.symbol == symbol
         for index in np.flatnonzero(series.dates == day)
     )
-    place, other = next(each for each in others if each[1] != price)
-    return InputError(f"{place}: {symbol} is {other} on {day}, but {first} has {price}; keep one")
+    other_table, other_row, other = next(each for each in others if each[2] != price)
+    way_out = _tell_apart(table, row, other_row) if other_table is table else ""
+    return InputError(
+        f"{other_table.place(other_row)}: {symbol} is {other} on {day}, but {table.place(row)} "
+        f"has {price}; {way_out or 'keep one'}"
+    )
+
+
+def _tell_apart(table: Table, row: int, other: int) -> str:
+    """The flags for two rows that differ in a column of text or of codes."""
+    differing = [i for i in table.unchosen() if table.columns[i][row] != table.columns[i][other]]
+    labels = [i for i in differing if not table.holds_numbers(i)] or [
+        i for i in differing if len(set(table.columns[i])) <= len(table) / 5
+    ]
+    if not labels:
+        return ""
+    dates = table.columns[table.names.index("date")]
+    symbols = [i for i in labels if len({*zip(table.columns[i], dates, strict=True)}) == len(table)]
+    ways = [f"keep one kind with {table.where(labels[0], table.texts(labels[0])[row])}"]
+    ways += [f"keep both with {table.flag('symbol', index)}" for index in symbols[:1]]
+    return f"the rows differ in {some_of(map(table.title, labels))}, so {', or '.join(ways)}"

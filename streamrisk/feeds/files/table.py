@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from streamrisk.arrays import Booleans, Dates, Floats
+from streamrisk.config.files import Mark
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import dates, numbers
 from streamrisk.feeds.files.grid import Grid
-from streamrisk.feeds.files.hints import Hints, Mark
-from streamrisk.feeds.files.names import plain_text
+from streamrisk.feeds.files.hints import Hints
+from streamrisk.feeds.files.names import flag, plain_text
 from streamrisk.market.prices import as_dates
 
 Column: TypeAlias = str | int
@@ -37,8 +38,11 @@ class Table:
     """The header and the rows around it, as wide as the table."""
     columns: list[Sequence[str]]
     lines: list[int]
+    chosen: dict[str, list[int]] = field(default_factory=dict)
+    """The columns that --column has given each role."""
+    notes: dict[str, None] = field(default_factory=dict)
+    """How it was read, in order and without repeats."""
     _read: set[int] = field(default_factory=set)
-    _notes: dict[str, None] = field(default_factory=dict)
     _parsed: dict[int, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -52,13 +56,71 @@ class Table:
         """The first of these synonyms that is a column."""
         return next((name for name in names if name in self.names), None)
 
-    def require(self, *names: str, advice: str = "") -> None:
-        if lacking := [name for name in names if name not in self.names]:
-            found = some_of((name[:40] for name in self.header if name), 8)
-            raise InputError(
-                f"{self.place()}: there is no column {' or '.join(lacking)}, only {found}; "
-                f"{advice or 'the columns should be ' + ', '.join(names)}"
-            )
+    @property
+    def has_header(self) -> bool:
+        return any(self.header)
+
+    def column(self, role: str, *names: str) -> int | None:
+        """The one that --column gives this role, or else the first of these synonyms."""
+        if chosen := self.chosen.get(role):
+            if len(chosen) > 1:
+                raise InputError(f"{self.place()}: --column gives the {role} twice; keep one")
+            return chosen[0]
+        name = self.find(*names)
+        return None if name is None else self._index(name)
+
+    def unchosen(self) -> list[int]:
+        """The columns that hold something, and that no flag has given a role."""
+        taken = {index for indices in self.chosen.values() for index in indices}
+        return [i for i, cells in enumerate(self.columns) if i not in taken and any(cells)]
+
+    def lacks(self, role: str, advice: str = "", likely: Sequence[int] = ()) -> InputError:
+        """The refusal for want of a column. It shows the columns, and the flags to try."""
+        flags = " or ".join(self.flag(role, index) for index in likely[:3])
+        flags = flags or f"--column {role}={'HEADER' if self.has_header else 'NUMBER'}"
+        parts = [
+            f"there is no column {role}, only {self.listed()}",
+            f"name it with {flags}",
+            advice,
+        ]
+        return InputError(f"{self.place()}: {'; '.join(filter(None, parts))}")
+
+    def listed(self) -> str:
+        """The columns, by their headers or else by their numbers and first cells."""
+        shown = [
+            self.title(i) + ("" if self.header[i] or not cells else f" ({cells[0][:20]})")
+            for i, cells in enumerate(self.columns)
+            if self.header[i] or any(cells)
+        ]
+        return some_of(shown, 20)
+
+    def label(self, index: int) -> str:
+        """What a flag calls a column: its header if that is its alone, or else its number."""
+        header = self.header[index]
+        is_usable = header and self.header.count(header) == 1 and not {"=", "\n"} & {*header}
+        return header if is_usable else str(self.grid.first_column + index + 1)
+
+    def flag(self, role: str, index: int) -> str:
+        return flag("--column", f"{role}={self.label(index)}")
+
+    def where(self, index: int, value: str, keeps: bool = True) -> str:
+        return flag("--where", f"{self.label(index)}{'=' if keeps else '!='}{value}")
+
+    def was_read(self, index: int) -> bool:
+        return index in self._read
+
+    def note(self, text: str, of_columns: Sequence[int] = ()) -> None:
+        """Add to what `understood` says. The columns that it is of are not called left out."""
+        self.notes[text] = None
+        self._read.update(of_columns)
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        """A table of these rows."""
+        columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows], _parsed={})
+
+    def cells(self, row: int) -> list[str]:
+        return [cells[row] for cells in self.columns]
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
         """Without a row, the header's."""
@@ -66,7 +128,7 @@ class Table:
         return place if column is None else f"{place}, {self.title(self._index(column))}"
 
     def title(self, index: int) -> str:
-        return plain_text(self.header[index])[:40] or f"column {index + 1}"
+        return plain_text(self.header[index])[:40] or f"column {self.grid.first_column + index + 1}"
 
     def refuse(self, rows: Booleans, problem: str, column: Column | None = None) -> None:
         """Raise at the first of these rows, if there is one. With a column, quote its cell."""
@@ -79,6 +141,13 @@ class Table:
         texts = {cell: plain_text(cell) for cell in set(cells)}
         return [texts[cell] for cell in cells]
 
+    def names_in(self, column: Column, what: str) -> list[str]:
+        """Like `texts`, but an empty cell is refused."""
+        texts = self.texts(column)
+        for row in (row for row, text in enumerate(texts) if not text):
+            raise InputError(f"{self.place(row, column)}: the cell is empty; fill in the {what}")
+        return texts
+
     def dates(
         self, column: Column, *, optional: bool = False, calendar: str | None = None
     ) -> Dates:
@@ -90,7 +159,7 @@ class Table:
         if calendar:
             shown, read = read, {c: dates.in_market(c, day, calendar) for c, day in read.items()}
             if read != shown:
-                self._notes[f"timestamps in the time zone of {calendar}"] = None
+                self.notes[f"timestamps in the time zone of {calendar}"] = None
         known = {cell: day for cell, day in read.items() if day}
         example = next((cell for cell in known if dates.needs_order(cell)), None)
         problem = "is not a date like 2018-12-31"
@@ -98,9 +167,9 @@ class Table:
             problem += "; for Unix times, give each instrument a calendar, which has its time zone"
         if example:
             problem = f"is not a date with the {dates.ORDERS[order]}, like {example!r}"
-            self._notes[f"dates like {example} with the {dates.ORDERS[order]}"] = None
+            self.notes[f"dates like {example} with the {dates.ORDERS[order]}"] = None
         if any(map(dates.is_serial, written)):
-            self._notes["dates as spreadsheet serial numbers"] = None
+            self.notes["dates as spreadsheet serial numbers"] = None
         position = {cell: index for index, cell in enumerate(known)}
         rows = np.array([position.get(cell, -1) for cell in cells], int)
         bad = rows < 0
@@ -117,13 +186,18 @@ class Table:
             )
         return np.append(as_dates(list(known.values())), np.datetime64("NaT", "D")).take(rows)
 
-    def numbers(self, column: Column) -> Floats:
-        """NaN where missing. 4.5% is 4.5, as a yield is quoted."""
+    def numbers(self, column: Column, *, any_size: bool = False) -> Floats:
+        """NaN where missing. 4.5% is 4.5, as a yield is quoted.
+
+        Quantities are of `any_size`, so that 1,500 beside 2.5 is no sign of a slip.
+        """
         cells, mark = self._take(column), self._mark
         values = self._values(self._index(column))
+        is_settled = any_size and (mark is not None or self.grid.separator == ",")
         example = "2506,85, with the decimal comma of this file" if mark == "comma" else "2506.85"
         text = "".join(cells)
-        if not self.hints.decimal and (mark is None or ("," if mark == "point" else ".") in text):
+        has_other_mark = mark is None or ("," if mark == "point" else ".") in text
+        if has_other_mark and not (self.hints.decimal or is_settled):
             self.refuse(
                 self._doubtful(cells, values),
                 "may have a decimal mark or a thousands mark, and the file does not settle which; "
@@ -132,15 +206,22 @@ class Table:
             )
         self.refuse(np.isinf(values), f"is not a number like {example}", column)
         if mark == "comma":
-            self._notes["decimal comma"] = None
+            self.notes["decimal comma"] = None
         if "%" in text:
-            self._notes["figures in percent"] = None
+            self.notes["figures in percent"] = None
         return values
 
-    def fractions(self, column: Column) -> Floats:
+    def fractions(self, column: Column, *, any_size: bool = False) -> Floats:
         """Like `numbers`, but 4.5% is 0.045."""
-        percent = np.array(["%" in cell for cell in self._take(column)], bool)
-        return self.numbers(column) / np.where(percent, 100, 1)
+        return self.numbers(column, any_size=any_size) / np.where(self.in_percent(column), 100, 1)
+
+    def in_percent(self, column: Column) -> Booleans:
+        return np.array(["%" in cell for cell in self.columns[self._index(column)]], bool)
+
+    def peek(self, index: int) -> Floats:
+        """A column as evidence of what it is: NaN wherever a cell is no number."""
+        values = self._values(index)
+        return np.where(np.isfinite(values), values, np.nan)
 
     def holds_numbers(self, column: Column) -> bool:
         """Even one, or a try at one: a column with a bad cell must not pass for text."""
@@ -158,7 +239,7 @@ class Table:
         for index, cells in enumerate(self.columns):
             if index not in self._read and (self.header[index] or any(cells)):
                 (blank if all(map(numbers.is_missing, cells)) else unread).append(self.title(index))
-        parts = [what, *self.grid.notes, *self._notes]
+        parts = [what, *self.grid.notes, *self.notes]
         for label, names in (("left out", unread), ("left out as empty", blank)):
             if names:
                 parts.append(f"{label} {some_of(dict.fromkeys(names), 20)}")
@@ -167,9 +248,13 @@ class Table:
     def _index(self, column: Column) -> int:
         if isinstance(column, int):
             return column
-        self.require(column)
+        if column not in self.names:
+            raise self.lacks(column)
         if self.names.count(column) > 1:
-            raise InputError(f"{self.place()}: two columns are called {column}")
+            raise InputError(
+                f"{self.place()}: two columns are called {column}; leave one out with "
+                f"--column ignore={self.names.index(column) + 1}"
+            )
         return self.names.index(column)
 
     def _take(self, column: Column) -> Sequence[str]:
@@ -178,8 +263,11 @@ class Table:
 
     @cached_property
     def _mark(self) -> Mark | None:
-        columns = (c for c, name in zip(self.columns, self.names, strict=True) if name != "date")
-        return self.hints.decimal or numbers.decimal_mark(columns, self.grid.separator)
+        columns = [c for c, name in zip(self.columns, self.names, strict=True) if name != "date"]
+        if mark := self.hints.decimal or numbers.decimal_mark(columns, self.grid.separator):
+            return mark
+        marks = {mark for cells in columns if (mark := numbers.mark_by_grouping(cells))}
+        return marks.pop() if len(marks) == 1 else None
 
     def _values(self, index: int) -> Floats:
         if index not in self._parsed:

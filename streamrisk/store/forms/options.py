@@ -6,7 +6,7 @@ is added later needs a step here, unless its default does what the model did bef
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -19,7 +19,7 @@ from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.engine.portfolio import Recipe
 from streamrisk.store.forms.upgrade import Document, upgraded
 
-FORMAT = 2
+FORMAT = 3
 
 
 class StoredModel(TypedDict):
@@ -33,6 +33,7 @@ class StoredInstrument(TypedDict):
     duration: float | None
     fx: str | None
     calendar: str | None
+    multiplier: float
 
 
 class StoredOptions(TypedDict):
@@ -64,6 +65,7 @@ def dump_options(recipe: Recipe) -> Document:
                 "duration": each.duration,
                 "fx": each.fx,
                 "calendar": each.calendar,
+                "multiplier": each.multiplier,
             }
             for symbol, each in recipe.instruments.items()
         },
@@ -100,7 +102,13 @@ def _dump_spec(spec: ModelSpec) -> dict[str, Any]:
 
 
 def _upgraded(saved: Document) -> Document:
-    return upgraded("list of options", saved, saved.get("format", 1), {1: _from_format_1})
+    steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
+    return upgraded("list of options", saved, saved.get("format", 1), steps)
+
+
+def _from_format_2(old: Document) -> Document:
+    instruments = {name: each | {"multiplier": 1.0} for name, each in old["instruments"].items()}
+    return old | {"format": 3, "instruments": instruments}
 
 
 def _from_format_1(old: Document) -> Document:

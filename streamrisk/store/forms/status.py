@@ -21,10 +21,11 @@ from streamrisk.engine.flag_log import dump_flags, load_flags
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.second_opinion import SecondOpinion
 from streamrisk.engine.standing import Horizon, LevelStanding, ModelStanding, Standing, Uncalibrated
+from streamrisk.market.positions import Holding
 from streamrisk.saved_state import SavedFlag
 from streamrisk.store.forms.upgrade import Document, upgraded
 
-FORMAT = 2
+FORMAT = 3
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -107,6 +108,14 @@ class SavedSecondOpinion(TypedDict):
     historical: float
 
 
+class SavedHolding(TypedDict):
+    symbol: str
+    quantity: float | None
+    price: float | None
+    amount: float | None
+    weight: float | None
+
+
 class SavedStatus(TypedDict):
     as_of: dt.date
     value: float
@@ -119,6 +128,7 @@ class SavedStatus(TypedDict):
     forecast_for: dt.date | None
     second_opinion: SavedSecondOpinion | None
     earlier_flags: list[SavedFlag]
+    holdings: list[SavedHolding] | None
 
 
 _FORM, _SCORE_FORM = TypeAdapter(SavedStatus), TypeAdapter(SavedScore)
@@ -139,7 +149,8 @@ def write_status(standing: Standing) -> str:
 
 def read_status(text: str) -> Standing:
     saved = from_json(text)
-    saved = upgraded("status", saved, saved.pop("format", 1), {1: _from_format_1})
+    steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
+    saved = upgraded("status", saved, saved.pop("format", 1), steps)
     return _load_standing(_FORM.validate_python(saved))
 
 
@@ -150,6 +161,10 @@ def _from_format_1(old: Document) -> Document:
             for score in (*at["windows"].values(), *(at["actual"] or {}).values()):
                 score["deciding_exceptions"] = score["exceptions"]
     return old | {"forecast_for": None, "second_opinion": None, "earlier_flags": []}
+
+
+def _from_format_2(old: Document) -> Document:
+    return old | {"holdings": None}
 
 
 def _if_any(convert: Callable[[A], B], value: A | None) -> B | None:
@@ -177,6 +192,7 @@ def _dump_standing(standing: Standing) -> SavedStatus:
         "forecast_for": standing.forecast_for,
         "second_opinion": _if_any(_dump_opinion, standing.second_opinion),
         "earlier_flags": dump_flags(standing.earlier_flags),
+        "holdings": _if_any(_dump_holdings, standing.holdings),
     }
 
 
@@ -193,7 +209,27 @@ def _load_standing(saved: SavedStatus) -> Standing:
         forecast_for=saved["forecast_for"],
         second_opinion=_if_any(_load_opinion, saved["second_opinion"]),
         earlier_flags=load_flags(saved["earlier_flags"]),
+        holdings=_if_any(_load_holdings, saved["holdings"]),
     )
+
+
+def _dump_holdings(book: list[Holding]) -> list[SavedHolding]:
+    return [
+        {
+            "symbol": line.symbol,
+            "quantity": line.quantity,
+            "price": line.price,
+            "amount": line.amount,
+            "weight": line.weight,
+        }
+        for line in book
+    ]
+
+
+def _load_holdings(saved: list[SavedHolding]) -> list[Holding]:
+    return [
+        Holding(s["symbol"], s["quantity"], s["price"], s["amount"], s["weight"]) for s in saved
+    ]
 
 
 def _dump_opinion(opinion: SecondOpinion) -> SavedSecondOpinion:

@@ -1,0 +1,113 @@
+"""Files that are bound for the store, refused whole if the daemon would reject any part."""
+
+import datetime as dt
+from collections.abc import Collection
+
+import numpy as np
+
+from streamrisk.cli.reading import Inputs, Reader
+from streamrisk.config.settings import Settings
+from streamrisk.engine.portfolio import held_in_quantities
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.holdings import dating
+from streamrisk.feeds.known import Known
+from streamrisk.market.cutoff import latest_date_on_earth, utc_now
+from streamrisk.market.prices import PriceSource, PriceTable
+from streamrisk.meaning import returns, series
+from streamrisk.reporting import doubts
+from streamrisk.store import current
+from streamrisk.store.batches import latest_batch
+from streamrisk.store.database import Database
+from streamrisk.store.snapshot import Snapshot
+
+
+def read(reader: Reader, settings: Settings, database: Database | None, is_behind: bool) -> Inputs:
+    """The store `is_behind` if messages may be on their way to it. Only returns need one."""
+    if not any(reader.paths):
+        raise InputError("name price files, or a file of --positions, --pnl or --splits")
+    now, table = utc_now(), reader.prices()
+    latest = latest_date_on_earth(now)
+    if len(table) and table.dates[-1].item() > latest:
+        raise reader.in_the_prices(InputError(f"{table.dates[-1]} is in the future"))
+    needs_stored = reader.reads_returns or reader.paths.positions or reader.paths.splits
+    stored = _stored_prices(database) if database and needs_stored else ((), table)
+    if reader.reads_returns:
+        try:
+            table = _carried_on(table, *stored, settings, is_behind)
+        except InputError as error:
+            raise reader.in_the_prices(error) from None
+    reader.found.prices = table
+    known = Known(settings, [(table.symbols, table), stored])
+
+    def has_a_past(portfolio: str) -> bool:
+        if database is None or is_behind:
+            return True
+        with database.read() as connection:
+            return current.has_a_past(connection, portfolio)
+
+    if holdings := reader.holdings(known):
+        reader.take(holdings, dating.for_the_store(holdings, known, now, has_a_past), latest)
+    found = reader.finish(known, latest)
+    if reader.reads_returns:
+        without_a_level = {*table.symbols} - {*stored[0]}
+        returns.check_holdings(
+            held_in_quantities(settings, found.events), settings.instruments, without_a_level
+        )
+    books = [event for event in found.events if event.kind == "positions"]
+    reader.check_above_zero(settings.plain_prices({s for event in books for s in event.symbols}))
+    found.warnings += doubts.of_what_is_sent(settings, books, found.currencies)
+    return found
+
+
+def of_unheld(table: PriceTable, settings: Settings, in_positions: Collection[str]) -> list[str]:
+    """A warning, if something is held and no price in the files is of any of it."""
+    needed = settings.named_symbols().union(in_positions)
+    if not (needed and table.symbols and needed.isdisjoint(table.symbols)):
+        return []
+    return [
+        f"No portfolio holds any of {some_of(table.symbols)}. If these are not the symbols, name "
+        "the columns with --column, or the file's one symbol with --symbol."
+    ]
+
+
+def _stored_prices(database: Database) -> tuple[Collection[str], PriceSource]:
+    with database.read() as connection:
+        return set(current.read_symbols(connection)), Snapshot(database, latest_batch(connection))
+
+
+def _carried_on(
+    growth: PriceTable,
+    symbols: Collection[str],
+    source: PriceSource,
+    settings: Settings,
+    is_behind: bool,
+) -> PriceTable:
+    """Returns carry on from the stored prices."""
+    stored = sorted({*growth.symbols}.intersection(symbols))
+    known = PriceTable.from_quotes([])
+    if stored:
+        eve: dt.date = (growth.dates[0] - 1).item()
+        around = source.until(stored, eve, 1).latest(1), source.after(stored, eve)
+        known = PriceTable.from_quotes(
+            (quote for part in around for quote in part.quotes()), stored
+        )
+    if is_behind:
+        _refuse_a_gap(growth, known)
+    return returns.as_prices(growth, known, settings.calendars())
+
+
+def _refuse_a_gap(growth: PriceTable, known: PriceTable) -> None:
+    """A day that is still on the topic would be left out of every later price."""
+    for symbol, factors in zip(growth.symbols, growth.prices.T, strict=True):
+        dates = growth.dates[np.isfinite(factors)]
+        stored = known.after([symbol], None).dates if symbol in known.symbols else dates[:0]
+        if not len(stored) and len(dates) < series.LEAST_DAYS:
+            raise InputError(
+                f"the store has no price of {symbol} for its returns to carry on from; send its "
+                "whole history, or wait until the daemon has read that"
+            )
+        if len(stored) and np.busday_count(stored[-1] + 1, dates[0]) > 0:
+            raise InputError(
+                f"the store's last price of {symbol} is of {stored[-1]}, and its returns begin on "
+                f"{dates[0]}; include all its returns from {stored[-1]} on"
+            )

@@ -1,0 +1,161 @@
+"""Reads the files that a command names, and says on standard error what it understood."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from streamrisk.cli.file_flags import FileFlags, check_all_applied
+from streamrisk.cli.inputs import say
+from streamrisk.config.files import FileKind, FilesSettings
+from streamrisk.config.settings import Settings
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files import Table, read_price_files, read_table
+from streamrisk.feeds.holdings import HoldingsFile, read_holdings
+from streamrisk.feeds.known import Known
+from streamrisk.feeds.pnl_files import read_pnl
+from streamrisk.feeds.split_files import read_splits
+from streamrisk.market.events import ALWAYS, Event
+from streamrisk.market.prices import PriceTable
+from streamrisk.meaning.names import spellings
+from streamrisk.meaning.prices import check_above_zero
+from streamrisk.meaning.returns import as_growth
+from streamrisk.meaning.series import looks_like_returns
+from streamrisk.reporting import words
+
+
+class Paths(NamedTuple):
+    prices: Sequence[Path] = ()
+    positions: Path | None = None
+    pnl: Path | None = None
+    splits: Path | None = None
+
+
+@dataclass
+class Inputs:
+    """What the files came to."""
+
+    prices: PriceTable = field(default_factory=lambda: PriceTable.from_quotes([]))
+    events: list[Event] = field(default_factory=list)
+    currencies: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def currency_events(self) -> list[Event]:
+        return [Event("currency", symbol, ALWAYS, code) for symbol, code in self.currencies.items()]
+
+
+class Reader:
+    """Call `prices`, `holdings` and then `finish`, since each is read against those before it."""
+
+    def __init__(self, paths: Paths, flags: FileFlags, settings: Settings | None) -> None:
+        self.paths, self._settings = paths, settings
+        files: dict[FileKind, int] = {
+            "prices": len(paths.prices),
+            "positions": paths.positions is not None,
+            "pnl": paths.pnl is not None,
+            "splits": paths.splits is not None,
+        }
+        kept = settings.files if settings else FilesSettings()
+        self.hints = flags.for_files(files, kept, settings.calendars() if settings else {})
+        self.found = Inputs()
+
+    @property
+    def reads_returns(self) -> bool:
+        return "prices" in self.hints and self.hints["prices"].returns is not None
+
+    def prices(self) -> PriceTable:
+        """If it `reads_returns`, each cell is a price over the one before."""
+        if not self.paths.prices:
+            return self.found.prices
+        hints = self.hints["prices"]
+        files = read_price_files(self.paths.prices, hints, say)
+        table, named = files.table, self._settings.named_symbols() if self._settings else ()
+        better = _spellings(table.symbols, named)
+        table = replace(
+            table, symbols=tuple(better.get(symbol, symbol) for symbol in table.symbols)
+        )
+        self.found.currencies |= {better.get(s, s): code for s, code in files.currencies.items()}
+        if hints.returns:
+            try:
+                table, warnings = as_growth(table, hints.returns)
+            except InputError as error:
+                raise self.in_the_prices(error) from None
+            self.found.warnings += warnings
+        return table
+
+    def in_the_prices(self, error: InputError) -> InputError:
+        return InputError(f"{some_of(map(str, self.paths.prices))}: {error}")
+
+    def check_above_zero(self, symbols: Iterable[str]) -> None:
+        try:
+            check_above_zero(self.found.prices, symbols)
+        except InputError as error:
+            raise self.in_the_prices(error) from None
+
+    def refuse_returns(self, symbols: Collection[str]) -> None:
+        """Of these symbols, which are taken for plain prices."""
+        table = self.found.prices
+        columns = zip(table.symbols, table.prices.T, strict=True)
+        self.check_above_zero(
+            [s for s, cells in columns if s in symbols and looks_like_returns(cells)]
+        )
+
+    def holdings(self, known: Known) -> HoldingsFile | None:
+        if self.paths.positions is None:
+            return None
+        file = read_holdings(self.paths.positions, self.hints["positions"], known)
+        # A statement may show in pounds what is quoted in pence, so the prices have the last word.
+        self.found.currencies = file.currencies | self.found.currencies
+        self.found.warnings += file.warnings
+        return file
+
+    def take(self, file: HoldingsFile, events: Sequence[Event], latest: dt.date) -> None:
+        """Keep the events that some holdings came to. None may be dated after `latest`."""
+        days = sorted({book.date for book in file.books if book.date})
+        if days and days[-1] > latest:
+            raise InputError(f"{file.table.source}: {days[-1]} is in the future")
+        symbols = words.count(len({s for book in file.books for s in book.sizes}), "symbol")
+        when = f" on {_span(days)}" if days else ""
+        say(file.table.understood(f"positions in {symbols}{when}"))
+        self.found.events += events
+
+    def finish(self, known: Known, latest: dt.date = dt.date.max) -> Inputs:
+        """Reads the P&L and the splits. Only a split may be dated after `latest`."""
+        if self.paths.pnl:
+            table = read_table(self.paths.pnl, self.hints["pnl"])
+            events, warnings = read_pnl(table, known.values)
+            self.found.warnings += warnings
+            self._take_dated("P&L", table, events, latest)
+        if self.paths.splits:
+            table = read_table(self.paths.splits, self.hints["splits"])
+            self._take_dated("splits", table, read_splits(table, known), dt.date.max)
+        check_all_applied(self.hints)
+        return self.found
+
+    def _take_dated(self, what: str, table: Table, events: list[Event], latest: dt.date) -> None:
+        days = sorted({event.date for event in events})
+        if days[-1] > latest:
+            raise InputError(f"{table.source}: {days[-1]} is in the future")
+        say(table.understood(f"{what} on {_span(days)}"))
+        self.found.events += events
+
+
+def _span(days: Sequence[dt.date]) -> str:
+    return str(days[0]) if len(days) == 1 else f"{len(days):,} days, {days[0]} to {days[-1]}"
+
+
+def _spellings(symbols: Sequence[str], named: Collection[str]) -> Mapping[str, str]:
+    """Symbols that differ from those of the settings only in letter case take their spelling."""
+    counts = Counter(symbol.casefold() for symbol in symbols)
+    better = spellings([symbol for symbol in symbols if counts[symbol.casefold()] == 1], named)
+    if better:
+        say(f"Took {some_of(f'{a} for {b}' for a, b in better.items())}, as the settings spell it.")
+    return better
+
+
+def of_unpriced(symbols: Collection[str]) -> list[str]:
+    return (
+        [f"There is no price of {some_of(sorted(symbols))}; check the spelling."] if symbols else []
+    )

@@ -1,0 +1,76 @@
+"""The section that keeps the reader's flags, for each kind of file that a job reads."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from streamrisk.config.section import Section
+from streamrisk.errors import suggest
+
+FileKind: TypeAlias = Literal["prices", "positions", "pnl", "splits", "evaluate"]
+FILE_KINDS: tuple[FileKind, ...] = get_args(FileKind)
+
+Order: TypeAlias = Literal["dmy", "mdy", "ymd"]
+Mark: TypeAlias = Literal["point", "comma"]
+ReturnKind: TypeAlias = Literal["simple", "percent", "log", "gross"]
+
+ROLES: dict[FileKind, tuple[str, ...]] = {
+    "prices": ("date", "symbol", "price", "currency", "ignore"),
+    "positions": (
+        *("date", "portfolio", "symbol", "quantity", "amount", "weight", "value"),
+        *("side", "multiplier", "price", "currency", "ignore"),
+    ),
+    "pnl": ("date", "portfolio", "actual", "hypothetical", "ignore"),
+    "splits": ("date", "symbol", "ratio", "ignore"),
+    "evaluate": ("date", "pnl", "loss", "var", "es", "pit", "level", "model", "ignore"),
+}
+"""What a column can be said to hold, in each kind of file."""
+
+
+def _as_texts(given: Any) -> Any:
+    """One value or a list of them, each as it would be typed after a flag."""
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [each if isinstance(each, dict | list) else str(each) for each in listed]
+
+
+_Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class FileSettings(Section):
+    """Each key does what the flag of the same name does."""
+
+    column: dict[str, _Texts] = Field(default_factory=dict)
+    where: dict[str, _Texts] = Field(default_factory=dict)
+    date_order: Order | None = None
+    decimal: Mark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class PriceFileSettings(FileSettings):
+    returns: ReturnKind | None = None
+
+
+class ForecastFileSettings(PriceFileSettings):
+    negative_var: bool = False
+
+
+class FilesSettings(Section):
+    prices: PriceFileSettings = PriceFileSettings()
+    positions: FileSettings = FileSettings()
+    pnl: FileSettings = FileSettings()
+    splits: FileSettings = FileSettings()
+    evaluate: ForecastFileSettings = ForecastFileSettings()
+
+    @model_validator(mode="after")
+    def _roles_are_known(self) -> Self:
+        for kind in FILE_KINDS:
+            for role in self.of(kind).column.keys() - ROLES[kind]:
+                raise ValueError(
+                    f"{kind}.column: unknown role {role!r}; {suggest(role, ROLES[kind])}"
+                )
+        return self
+
+    def of(self, kind: FileKind) -> FileSettings:
+        section: FileSettings = getattr(self, kind)
+        return section

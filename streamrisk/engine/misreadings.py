@@ -1,0 +1,38 @@
+"""Asks of the latest close whether its figures can mean what they were taken to mean."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import numpy as np
+
+from streamrisk.arrays import Floats
+from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.portfolio import Recipe
+from streamrisk.engine.records import Flag
+from streamrisk.market.events import PnlKind
+from streamrisk.meaning import books, units
+
+
+def of_book(held: Holdings, recipe: Recipe, date: dt.date, var: float | None = None) -> list[Flag]:
+    """`var` is the one that alerts, if there is one."""
+    tape, position = held.tape, held.position
+    found = [
+        books.of_leverage(position, recipe.instruments),
+        books.of_var(var, held.gross_worth),
+    ]
+    for column, symbol in enumerate(held.symbols):
+        returns = tape.recent.returns[:, column]
+        quote, described = float(tape.prices[column]), recipe.instruments[symbol]
+        found.append(books.of_quotes(symbol, described, quote, returns[np.isfinite(returns)]))
+    return [Flag(date, each.kind, each.detail, symbol=each.symbol) for each in found if each]
+
+
+def of_desk_pnl(recent: Mapping[PnlKind, tuple[Floats, Floats]], date: dt.date) -> list[Flag]:
+    """Each kind has the desk's P&L and the engine's own, on the same days."""
+    details = [
+        f"the desk's {kind} P&L is typically {units.times(ratio)} the book's own, so its tests "
+        "mean nothing; send it in whole units of the portfolio's currency, or correct the holdings"
+        for kind, (reported, own) in recent.items()
+        if (ratio := units.mismatch(reported, own))
+    ]
+    return [Flag(date, "mixed_units", detail) for detail in details]

@@ -1,0 +1,94 @@
+"""Series pasted side by side, each with its own dates, as Bloomberg's add-in writes them."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from streamrisk.feeds.files.dates import DATE_NAMES, is_date, is_serial
+from streamrisk.feeds.files.grid import Grid
+from streamrisk.feeds.files.names import normalise, plain_text
+from streamrisk.feeds.files.numbers import is_missing, is_number
+
+_SAMPLE = 40
+"""Blocks are told from this many rows."""
+_LABELS = ("security", "ticker", "symbol", "ric")
+_COPY = re.compile(r"_\d+$")
+"""pandas tells a second `Date` from the first as `Date.1`."""
+_COPIED_FIELD = re.compile(r"(?<=[a-zA-Z_]{5})\.\d+$")
+
+
+class Block(NamedTuple):
+    grid: Grid
+    title: str
+    """What is written above it, which is its symbol unless its header gives that."""
+
+
+def blocks_in(grid: Grid) -> list[Block]:
+    """Empty, unless the grid has several columns of dates that each have figures beside them."""
+    top = grid.rows[:_SAMPLE]
+    header = max(top, key=lambda row: sum(map(_names_dates, row)))
+    dated = [_dated_columns(row, header) for row in top]
+    first = next((index for index, columns in enumerate(dated) if len(columns) > 1), 0)
+    while first and dated[first - 1]:
+        first -= 1  # the other series begin further down
+    named = {column for column, cell in enumerate(header[:-1]) if _names_dates(cell)}
+    starts = sorted(named.union(*dated[first:]))
+    if not first or len(starts) < 2 or not _are_alike(top[first - 1], starts):
+        return []
+    edges = pairwise([*starts, max(map(len, grid.rows))])
+    blocks = [_block(grid, start, stop, first) for start, stop in edges]
+    dates_differ = any(len({*filter(None, _at(row, starts))}) > 1 for row in grid.rows[first:])
+    return blocks if dates_differ or all(block.title for block in blocks) else []
+
+
+def _dated_columns(row: list[str], header: list[str]) -> list[int]:
+    """Those in which a row has a date, with a figure or a gap next to it."""
+    if not any(map(is_number, row)):  # a title, such as `Start Date, 2023-01-02`
+        return []
+    return [
+        column
+        for column, (cell, beside) in enumerate(pairwise(row))
+        if (is_date(cell) or (is_serial(cell) and _names_dates(_at(header, [column])[0])))
+        and (is_missing(beside) or is_number(beside))
+    ]
+
+
+def _are_alike(header: list[str], starts: list[int]) -> bool:
+    """Whether these columns each date a series, as a trade date and a settlement date do not."""
+    if any(header[: starts[0]]):
+        return False
+    dates = [_COPY.sub("", normalise(cell)) for cell in _at(header, starts)]
+    series = [normalise(cell) for cell in _at(header, [start + 1 for start in starts])]
+    share_words = all({*a.split("_")} & {*b.split("_")} for a, b in zip(dates, series, strict=True))
+    return len(set(dates)) == 1 or not any(series) or share_words
+
+
+def _block(grid: Grid, start: int, stop: int, first: int) -> Block:
+    """`first` is the first row of figures."""
+    above = [_at(row, list(range(start, stop))) for row in grid.rows[:first]]
+    has_header = any(above[-1][1:])
+    header = above[-1] if has_header else ["date", "price", *[""] * (stop - start - 2)]
+    block = replace(grid, rows=[], lines=[], notes=[], first_column=start)
+    block.add(grid.lines[first - 1], ["date", *(_COPIED_FIELD.sub("", c) for c in header[1:])])
+    for line, row in zip(grid.lines[first:], grid.rows[first:], strict=True):
+        cells = _at(row, list(range(start, stop)))
+        if not all(map(is_missing, cells)):
+            block.add(line, cells)
+    return Block(block, _title(above[:-1] if has_header else above))
+
+
+def _title(rows: list[list[str]]) -> str:
+    """The cell beside a label such as `Security`, or else the nearest cell that stands alone."""
+    filled = [[plain_text(cell) for cell in row if cell] for row in reversed(rows)]
+    labelled = (row[1] for row in filled if len(row) == 2 and normalise(row[0]) in _LABELS)
+    alone = (row[0] for row in filled if len(row) == 1 and not is_date(row[0]))
+    return next(labelled, None) or next(alone, "")
+
+
+def _names_dates(cell: str) -> bool:
+    return _COPY.sub("", normalise(cell)) in DATE_NAMES
+
+
+def _at(row: list[str], columns: list[int]) -> list[str]:
+    return [row[column] if column < len(row) else "" for column in columns]

@@ -1,0 +1,75 @@
+"""Finds a table that needs no dates, such as a list of holdings, by the names in its header."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from streamrisk.feeds.files.choosing import columns_called, number_of
+from streamrisk.feeds.files.containers import read_grids
+from streamrisk.feeds.files.dates import is_date
+from streamrisk.feeds.files.finding import NO_HEADER, TOP, assemble, is_note, only_sheet
+from streamrisk.feeds.files.grid import Grid
+from streamrisk.feeds.files.hints import Hints
+from streamrisk.feeds.files.numbers import is_number
+from streamrisk.feeds.files.table import Table
+
+RolesIn = Callable[[Sequence[str]], set[str]]
+"""From a row to the roles that its cells would name, if it were the header."""
+
+
+def read_list(path: Path, hints: Hints, roles_in: RolesIn) -> Table:
+    """Its rows are all those below the header, with any headings, totals and footers."""
+
+    def merit(grid: Grid) -> int:
+        return min(max(_roles(row, hints, roles_in) for row in grid.rows[:TOP]), 2)
+
+    grid = only_sheet(read_grids(path, hints), merit)
+    top = _header(grid.rows[:TOP], hints, roles_in)
+    first = top + 1 if top != NO_HEADER else _first_figures(grid.rows[:TOP]) or 0
+    header = None if top == NO_HEADER else grid.rows[top]
+    width = len(header or grid.rows[first])
+    body = [index for index in range(first, len(grid.rows)) if grid.rows[index] != header]
+    for row in (grid.rows[index] for index in body):
+        # A heading or a footer need not be as long as the rest.
+        if len(row) != width and (not any(map(is_number, row)) or is_note(next(filter(None, row)))):
+            row[:] = [*row, *[""] * width][:width]
+    return assemble(grid, hints, top, None, body)
+
+
+def titles_of(table: Table) -> list[str]:
+    """The lines above the header."""
+    above = zip(table.grid.lines[:TOP], table.grid.rows, strict=False)
+    glue = ", " if table.grid.separator == "," else " "
+    return [glue.join(filter(None, row)) for line, row in above if line < table.header_line]
+
+
+def _roles(row: Sequence[str], hints: Hints, roles_in: RolesIn) -> int:
+    if any(is_date(cell) for cell in row):
+        return 0
+    named = (choice for choice in hints.columns if number_of(choice.header) is None)
+    return len(roles_in(row) | {each.role for each in named if columns_called(row, each.header)})
+
+
+def _header(rows: list[list[str]], hints: Hints, roles_in: RolesIn) -> int:
+    """The row that names the most roles, or else the row above the first figures."""
+    counts = [_roles(row, hints, roles_in) for row in rows]
+    if max(counts) >= 2:
+        return counts.index(max(counts))
+    first = _first_figures(rows)
+    if first is None:
+        return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])) > 1)
+    if first + 1 < len(rows) and _is_a_header_of_codes(rows[first], rows[first + 1]):
+        return first
+    has_header = first > 0 and sum(map(bool, rows[first - 1])) > 1
+    return first - 1 if has_header else NO_HEADER
+
+
+def _first_figures(rows: list[list[str]]) -> int | None:
+    """The first row with a number in it that is as full as such rows mostly are, unlike a title."""
+    filled = {i: sum(map(bool, row)) for i, row in enumerate(rows) if any(map(is_number, row))}
+    usual = sorted(filled.values())[len(filled) // 2] if filled else 0
+    return next((index for index, count in filled.items() if count > max(usual / 2, 1)), None)
+
+
+def _is_a_header_of_codes(row: list[str], below: list[str]) -> bool:
+    """Such as `Date,7203,6758`, whose symbols are numbers."""
+    return any(map(is_date, below)) and not any(map(is_date, row))

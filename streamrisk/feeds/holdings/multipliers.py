@@ -1,0 +1,209 @@
+"""What one unit of a quote is worth, by a column that says so or by the file's own arithmetic."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamrisk.amounts import written
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.names import scale_of, words_of
+from streamrisk.feeds.holdings.headers import Columns
+from streamrisk.feeds.known import Known
+from streamrisk.meaning.units import times
+
+_USUAL = np.array([0.001, 0.01, 0.1, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
+_ROUNDING = 0.002
+_AGREES = 1.5
+"""Prices of nearby dates, or adjusted for dividends, are within this factor of one another."""
+_MAY_SCALE = (
+    *({"factor"}, {"multiplier"}, {"scale"}, {"scaling"}, {"delta"}, {"leverage"}, {"divisor"}),
+    *({"lot", "size"}, {"contract", "size"}, {"short", "quantity"}, {"short", "qty"}),
+)
+_EXCHANGE_RATES = ({"fx"}, {"exchange", "rate"}, {"devisenkurs"}, {"wechselkurs"})
+
+
+class Lines(NamedTuple):
+    """Each has an entry for each row."""
+
+    symbols: Sequence[str]
+    dates: Sequence[dt.date | None]
+    quantities: Floats
+
+
+class Valued(NamedTuple):
+    quantities: Floats
+    """Negative too where only the amount had shown that a line is short."""
+    multipliers: Floats
+    warnings: list[str]
+
+
+class _Evidence(NamedTuple):
+    """For each row, and NaN where there is none."""
+
+    amounts: Floats
+    their_prices: Floats
+    our_prices: Floats
+    in_settings: Floats
+    """The multiplier that the settings give."""
+
+
+def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> Valued:
+    """Checks the quantities against any prices and amounts beside them, and against our prices."""
+    quantities, multipliers = lines.quantities, _stated(table, columns, lines.symbols, known)
+    if columns.price is None and columns.amount is None:
+        return Valued(quantities, multipliers, [])
+    amounts = prices = np.full(len(table), np.nan)
+    if columns.price is not None:
+        prices = table.peek(columns.price)
+    if columns.amount is not None:
+        amounts = table.peek(columns.amount) * scale_of(table.header[columns.amount])
+    checks = [column for column in (columns.price, columns.amount) if column is not None]
+    table.note(f"checked against {' and '.join(table.title(column) for column in checks)}", checks)
+    in_settings = np.array([known.instrument(symbol).multiplier for symbol in lines.symbols])
+    evidence = _Evidence(amounts, prices, _our_prices(lines, known), in_settings)
+    with np.errstate(all="ignore"):
+        if (is_short := _short_by_amount(quantities, multipliers, evidence)).any():
+            quantities = np.where(is_short, -quantities, quantities)
+            table.note("short where the amount is negative")
+        if found := _implied(lines.symbols, quantities, multipliers, evidence):
+            pairs = zip(lines.symbols, multipliers.tolist(), strict=True)
+            multipliers = np.array([found.get(symbol, stated) for symbol, stated in pairs])
+            listed = some_of(f"{multiplier:g} for {symbol}" for symbol, multiplier in found.items())
+            table.note(f"multipliers that the amounts imply: {listed}")
+        valued = Valued(quantities, multipliers, [])
+        valued.warnings.extend(_of_another_worth(table, columns, lines.symbols, valued, evidence))
+    return valued
+
+
+def _short_by_amount(quantities: Floats, multipliers: Floats, evidence: _Evidence) -> Booleans:
+    """A future's amount may be its gain or loss, so a negative one must be of the right size."""
+    amounts, theirs, ours, in_settings = evidence
+    per_unit = -amounts / (quantities * np.where(np.isfinite(theirs), theirs, ours))
+    is_the_right_size = _agree(per_unit, np.where(in_settings == 1, multipliers, in_settings))
+    is_the_right_size |= np.isfinite(_usual(per_unit))
+    return np.asarray((quantities > 0) & (amounts < 0) & is_the_right_size)
+
+
+def _implied(
+    symbols: Sequence[str], quantities: Floats, multipliers: Floats, evidence: _Evidence
+) -> dict[str, float]:
+    """The 100 of an option, or the 0.01 of a bond or of pence, may show only in the amount.
+
+    It is ours to apply only if our prices are quoted as the file's are.
+    """
+    amounts, theirs, ours, in_settings = evidence
+    usual = _usual(np.abs(amounts / (quantities * theirs)))
+    is_implied = np.isfinite(usual) & (usual != 1) & _agree(theirs, ours)
+    is_implied &= (multipliers == 1) & (in_settings == 1)
+    return {symbols[row]: float(usual[row]) for row in np.flatnonzero(is_implied).tolist()}
+
+
+def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Floats:
+    """One that the settings give too is not applied twice."""
+    multipliers = np.ones(len(table))
+    for column in columns.multipliers:
+        figures = np.nan_to_num(table.fractions(column, any_size=True), nan=1)
+        problem = f"is no multiplier; correct it, or add {table.flag('ignore', column)}"
+        table.refuse(figures <= 0, problem, column)
+        multipliers *= np.where(figures == multipliers, 1, figures)
+    for row in np.flatnonzero(multipliers != 1).tolist():
+        in_settings = known.instrument(symbols[row]).multiplier
+        if in_settings != 1 and not np.isclose(in_settings, multipliers[row], rtol=1e-9, atol=0):
+            raise InputError(
+                f"{table.place(row)}: the multiplier of {symbols[row]} is {multipliers[row]:g}, "
+                f"and in the settings {in_settings:g}; correct one, or to go by the settings, add "
+                f"{table.flag('ignore', columns.multipliers[0])}"
+            )
+    return multipliers
+
+
+def _our_prices(lines: Lines, known: Known) -> Floats:
+    """On the last date of each symbol that is a plain price, and NaN on the other rows."""
+    dates = [date or dt.date.max for date in lines.dates]
+    last: dict[str, dt.date] = {}
+    for symbol, date in zip(lines.symbols, dates, strict=True):
+        last[symbol] = max(date, last.get(symbol, date))
+    by_date = defaultdict(list)
+    for symbol, date in last.items():
+        if (described := known.instrument(symbol)).kind == "price" and not described.fx:
+            by_date[date].append(symbol)
+    prices = {
+        (symbol, date): quotes[-1]
+        for date, symbols in by_date.items()
+        for symbol, (_, quotes) in known.latest(symbols, date, 1).items()
+    }
+    return np.array([prices.get(key, np.nan) for key in zip(lines.symbols, dates, strict=True)])
+
+
+def _agree(one: Floats, other: Floats) -> Booleans:
+    return np.asarray(np.abs(np.log(one / other)) < np.log(_AGREES))
+
+
+def _usual(ratios: Floats) -> Floats:
+    """The usual multiplier that each ratio is, or NaN."""
+    apart = np.abs(np.log(ratios)[:, None] - np.log(_USUAL))
+    nearest = np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
+    return np.where(apart[np.arange(len(ratios)), nearest] <= _ROUNDING, _USUAL[nearest], np.nan)
+
+
+def _of_another_worth(
+    table: Table, columns: Columns, symbols: Sequence[str], valued: Valued, evidence: _Evidence
+) -> list[str]:
+    """A warning, if what we would hold is far from what the file says that it is worth."""
+    amounts, theirs, ours, in_settings = evidence
+    units = valued.quantities * np.where(in_settings == 1, valued.multipliers, in_settings)
+    worth = units * ours
+    said = np.where(
+        np.isfinite(amounts), amounts, np.where(in_settings == 1, units * theirs, np.nan)
+    )
+    is_apart = ~_agree(np.abs(worth), np.abs(said)) | ((worth > 0) & (said < 0))
+    if not (rows := np.flatnonzero(is_apart & (np.abs(worth * said) > 0)).tolist()):
+        return []
+    row, symbols = rows[0], list(dict.fromkeys(symbols[each] for each in rows))
+    by_amount = ""
+    if columns.amount is not None:
+        by_amount = f", or hold the file's amounts with {table.flag('amount', columns.amount)}"
+    return [
+        f"{table.place(row)}: by the file {symbols[0]} is worth {written(said[row])}, but at our "
+        f"price it is held as {written(worth[row])}, {times(abs(worth[row] / said[row]))} that"
+        f"{f', and {some_of(symbols[1:])} also differ' if symbols[1:] else ''}. Check its sign "
+        f"and its prices, give it a multiplier or fx in the settings{by_amount}."
+    ]
+
+
+def check_other_columns(
+    table: Table, columns: Columns, symbols: Sequence[str], known: Known
+) -> list[str]:
+    """Refuse a column that could scale the quantities. Returns a warning of exchange rates."""
+    warnings = []
+    used = {*columns.sizes, *columns.multipliers}
+    for index in (index for index in table.unchosen() if index not in used):
+        words, figures = words_of(table.header[index]), table.peek(index)
+        matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
+        if len(words) <= 3 and any(words >= phrase for phrase in _MAY_SCALE):
+            problem = (
+                f"could change the size of the position; apply it with "
+                f"{table.flag('multiplier', index)}, or add {table.flag('ignore', index)}"
+            )
+            table.refuse(matters, problem, index)
+        is_a_rate = any(words >= phrase for phrase in _EXCHANGE_RATES) and not words & {
+            "pnl",
+            "gain",
+        }
+        if is_a_rate and columns.currency is None:
+            foreign = [symbols[row] for row in np.flatnonzero(matters).tolist()]
+            foreign = [
+                symbol for symbol in dict.fromkeys(foreign) if not known.instrument(symbol).fx
+            ]
+            if foreign:
+                warnings.append(
+                    f"{table.source}: {table.title(index)} gives {some_of(foreign)} an exchange "
+                    "rate, but nothing converts its currency. Under [instruments.SYMBOL], set fx "
+                    "to the series of that rate."
+                )
+    return warnings

@@ -1,0 +1,107 @@
+"""Holdings with a column for each symbol, and a row for each date."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamrisk.arrays import Floats
+from streamrisk.errors import InputError
+from streamrisk.feeds.event_files import group_columns
+from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.choosing import EVERY_OTHER
+from streamrisk.feeds.files.finding import is_note
+from streamrisk.feeds.files.grid import NumberCell
+from streamrisk.feeds.files.names import flag, plain_text
+from streamrisk.feeds.holdings.headers import roles_in
+from streamrisk.feeds.holdings.sizes import add_up_to
+from streamrisk.feeds.known import Known
+
+
+def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
+    """Empty unless the table is of this layout."""
+    others = [i for i in table.unchosen() if i != date and i not in group_columns(table)]
+    figures = [i for i in others if table.header[i] and table.holds_numbers(i)]
+    figures = [i for i in figures if known.has(table.header[i]) or not is_note(table.header[i])]
+    if _stated_measure(table):
+        return figures
+    headers = [plain_text(table.header[index]) for index in others]
+    unknown = [header for header in headers if not known.has(header)]
+    if table.chosen.keys() - {"date", "portfolio", "ignore"} or roles_in(unknown):
+        return []
+    has_known_symbols = len(unknown) < len(headers)
+    return figures if has_known_symbols or (date is not None and figures == others) else []
+
+
+def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known) -> Table:
+    """The same holdings with a row for each symbol. An empty cell is a symbol that is not held."""
+    has_figures = np.asarray(np.isfinite([table.peek(index) for index in columns]).any(axis=0))
+    is_a_book = [
+        bool(has_figures[row]) and (date is None or not is_note(table.columns[date][row]))
+        for row in range(len(table))
+    ]
+    table = table.only(np.flatnonzero(is_a_book).tolist())
+    figures = np.nan_to_num([table.numbers(index, any_size=True) for index in columns]).T
+    symbols = known.spelt([plain_text(table.header[index]) for index in columns])
+    in_percent = any(table.in_percent(index).any() for index in columns)
+    measure = _stated_measure(table) or ("weight" if in_percent else _measure(table, figures))
+    if not _stated_measure(table):
+        _refuse_prices(table, symbols, figures, known)
+    table.note(f"a column for each symbol's {measure}")
+
+    carried = [
+        *([] if date is None else [date]),
+        *table.chosen.get("portfolio", group_columns(table)),
+    ]
+    cells: list[Sequence[str]] = [
+        [cell for cell in table.texts(index) for _ in columns] for index in carried
+    ]
+    sizes = [NumberCell(f"{figure!r}{'%' * in_percent}") for figure in figures.ravel().tolist()]
+    names = [table.names[index] or "portfolio" for index in carried]
+    return Table(
+        table.grid,
+        replace(table.hints, columns=(), where=()),
+        header=[*(table.header[index] for index in carried), "symbol", measure],
+        names=[*names, "symbol", measure],
+        header_line=table.header_line,
+        heading=[],
+        columns=[*cells, symbols * len(table), sizes],
+        lines=[line for line in table.lines for _ in columns],
+        notes=table.notes,
+    )
+
+
+def _stated_measure(table: Table) -> str | None:
+    for choice in table.hints.columns:
+        if choice.header == EVERY_OTHER and choice.role in ("quantity", "amount", "weight"):
+            table.hints.applied.add(choice.origin)
+            return choice.role
+    return None
+
+
+def _measure(table: Table, figures: Floats) -> str:
+    books = np.arange(figures.size).reshape(figures.shape)
+    are_whole = bool((figures % 1 == 0).all())
+    if add_up_to(1, figures.ravel(), list(books)) and not are_whole:
+        return "weight"
+    if add_up_to(100, figures.ravel(), list(books)) or (
+        np.abs(figures).max() <= 2 and not are_whole
+    ):
+        flags = " or ".join(
+            flag("--column", f"{role}={EVERY_OTHER}") for role in ("weight", "quantity")
+        )
+        raise InputError(f"{table.place()}: the figures may be weights or quantities; add {flags}")
+    return "quantity"
+
+
+def _refuse_prices(table: Table, symbols: list[str], figures: Floats, known: Known) -> None:
+    """A file of prices has this layout too."""
+    prices = known.latest(symbols, dt.date.max, len(table) + 250)
+    are_prices = [
+        np.isin(column[column != 0], prices[symbol][1]).all() and (column % 1).any()
+        for symbol, column in zip(symbols, figures.T, strict=True)
+        if symbol in prices
+    ]
+    if are_prices and all(are_prices):
+        raise InputError(f"{table.source}: holds prices, and --positions takes what is held")

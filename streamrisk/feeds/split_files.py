@@ -1,0 +1,71 @@
+"""Files of splits."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from streamrisk.errors import InputError
+from streamrisk.feeds.event_files import Message, events_of
+from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.containers import stem_of
+from streamrisk.feeds.files.numbers import is_missing
+from streamrisk.feeds.known import Known
+from streamrisk.market.events import Event
+
+_RATIOS = ("ratio", "split_ratio", "stock_splits", "stock_split", "split", "splits")
+_NEW_FOR_OLD = re.compile(r"(\d+(?:[.,]\d+)?)(?: ?[:/] ?|[ -]for[ -])(\d+(?:[.,]\d+)?)", re.I)
+
+
+def read_splits(table: Table, known: Known) -> list[Event]:
+    column = table.column("ratio", *_RATIOS)
+    if column is None:
+        figures = [
+            i for i in table.unchosen() if table.names[i] != "date" and table.holds_numbers(i)
+        ]
+        raise table.lacks("ratio", "it is the new shares for each old one", figures)
+    for row, cell in enumerate(table.columns[column]):
+        if is_missing(cell):
+            raise InputError(
+                f"{table.place(row, column)}: the cell is empty; fill in the new shares for each "
+                "old one, such as 4 or 4:1"
+            )
+    days, ratios, symbols = (
+        table.dates("date").tolist(),
+        _ratios(table, column),
+        _symbols(table, known),
+    )
+    # A price history has this column too, with 0 on the days without a split.
+    is_a_history = table.names[column] == "stock_splits"
+    messages = [
+        Message(row, day, {"type": "split", "symbol": symbol, "ratio": ratio})
+        for row, (day, symbol, ratio) in enumerate(zip(days, symbols, ratios, strict=True))
+        if ratio or not is_a_history
+    ]
+    return events_of(table, messages, {}, "splits")
+
+
+def _ratios(table: Table, column: int) -> list[float]:
+    """4:1, 4/1 and 4-for-1 are all 4."""
+    pairs = [_NEW_FOR_OLD.fullmatch(cell) for cell in table.texts(column)]
+    plain = [row for row, pair in enumerate(pairs) if not pair]
+    ratios = np.empty(len(table))
+    ratios[plain] = table.only(plain).numbers(column) if plain else []
+    for row, pair in enumerate(pairs):
+        if pair:
+            new, old = (float(part.replace(",", ".")) for part in pair.groups())
+            ratios[row] = new / old if old else 0
+    return list(ratios.tolist())
+
+
+def _symbols(table: Table, known: Known) -> list[str]:
+    """A file of one symbol's splits may have its name instead, as in AAPL_splits.csv."""
+    if (column := table.column("symbol", "symbol", "ticker")) is not None:
+        return known.spelt(table.names_in(column, "symbol"))
+    stem = stem_of(Path(table.source))
+    names = [stem, re.sub(r"(?i)[ ._-]*splits?[ ._-]*", "", stem)]
+    symbol = table.hints.symbol or next(filter(known.has, names), None)
+    if symbol is None:
+        raise table.lacks("symbol", "if the splits are all one symbol's, add --symbol NAME")
+    table.note(f"all of {symbol}")
+    return known.spelt([symbol]) * len(table)

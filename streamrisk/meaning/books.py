@@ -1,0 +1,111 @@
+"""Signs that a book, or the quotes that value it, were misread."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from streamrisk.amounts import written
+from streamrisk.arrays import Floats
+from streamrisk.config.instruments import InstrumentSettings
+from streamrisk.market.positions import Position
+from streamrisk.meaning import series
+
+Misreading: TypeAlias = Literal[
+    "high_leverage", "var_above_worth", "not_prices", "wrong_unit", "mixed_units"
+]
+
+_HIGH_LEVERAGE = 10
+_RATES_ARE_CALMER = 5
+"""A book of yields and spreads may be levered this much more than one of prices."""
+
+_FRACTION, _FRACTION_MOVE = 0.25, 0.002
+"""As a fraction, a yield is below 25% and moves by under 20 basis points a day.
+
+In percent it may be as low, as in Japan, but then it moves by more than a fifth of a basis point.
+"""
+_HIGHEST_YIELD, _LOWEST_SPREAD = 100, 4
+
+
+class Sign(NamedTuple):
+    kind: Misreading
+    detail: str
+    symbol: str = ""
+
+
+def of_leverage(position: Position, kinds: Mapping[str, InstrumentSettings]) -> Sign | None:
+    """Without a value, weights are amounts of money, and may be of any size."""
+    if position.value in (None, 1):
+        return None
+    sizes = {symbol: abs(position.sizes[symbol]) for symbol in position.symbols}
+    gross = sum(sorted(sizes.values()))
+    in_rates = sum(size for s, size in sizes.items() if kinds[s].kind in ("yield", "spread"))
+    if gross - in_rates + in_rates / _RATES_ARE_CALMER <= _HIGH_LEVERAGE:
+        return None
+    return Sign(
+        "high_leverage",
+        f"the weights add up to {gross:,.6g} times the value; if they are percent, write 0.6 for "
+        "60%, and if they are amounts of money, leave the value out",
+    )
+
+
+def of_var(var: float | None, gross_worth: float) -> Sign | None:
+    if var is None or var <= gross_worth:
+        return None
+    return Sign(
+        "var_above_worth",
+        f"VaR is {written(var)}, and all that is held is worth {written(gross_worth)}; check that "
+        "the quotes are prices, and each instrument's kind",
+    )
+
+
+def of_quotes(
+    symbol: str, described: InstrumentSettings, quote: float, returns: Floats
+) -> Sign | None:
+    """`quote` is the latest, and `returns` are the recent ones as the models see them."""
+    if len(returns) < series.LEAST_DAYS or not returns.any():
+        return None
+    if described.maturity:
+        daily_move = float(returns.std()) * 100 / described.maturity
+        detail = _yield_in_another_unit(quote, daily_move)
+        return Sign("wrong_unit", detail, symbol) if detail else None
+    if described.duration:
+        detail = (
+            f"a spread of {quote:g} basis points is too low to be one; "
+            "send 125 for a spread of 1.25%"
+        )
+        return Sign("wrong_unit", detail, symbol) if abs(quote) < _LOWEST_SPREAD else None
+    detail = _not_a_price(described, quote, returns)
+    return Sign("not_prices", detail, symbol) if detail else None
+
+
+def _yield_in_another_unit(quote: float, daily_move: float) -> str:
+    if abs(quote) < _FRACTION and daily_move < _FRACTION_MOVE:
+        return (
+            f"a yield of {quote:g} that hardly moves looks like a fraction, which makes its risk "
+            f"100 times too small; yields are in percent, so send {100 * quote:g}"
+        )
+    if abs(quote) > _HIGHEST_YIELD:
+        return f"{quote:g} looks like basis points or a price; a yield of 4.5% is sent as 4.5"
+    return ""
+
+
+def _not_a_price(described: InstrumentSettings, quote: float, returns: Floats) -> str:
+    is_memoryless = series.is_memoryless(np.cumsum(returns))
+    if not described.is_positive:
+        return (
+            "each quote is unrelated to the one before, as returns are; if they are returns, "
+            "remove its kind and read the file with --returns"
+        ) * is_memoryless
+    if is_memoryless and series.could_be_gross_returns(quote, returns):
+        return (
+            "its quotes scatter around 1 with no memory of the day before, as gross returns do; "
+            "if they are, read the file with --returns gross"
+        )
+    if series.is_too_wild_for_a_price(returns):
+        return (
+            f"it typically changes by {np.expm1(np.median(np.abs(returns))):.0%} a day, as a "
+            "volume does; if it is no price, do not hold it, or leave its column out with "
+            "--column ignore=HEADER"
+        )
+    return ""

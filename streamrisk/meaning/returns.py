@@ -1,0 +1,140 @@
+"""Turns returns into prices that have those returns."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from streamrisk.arrays import Dates, Floats
+from streamrisk.config.files import ReturnKind
+from streamrisk.config.instruments import InstrumentSettings, describe
+from streamrisk.errors import InputError, some_of
+from streamrisk.market.calendars import is_open
+from streamrisk.market.prices import PriceTable
+from streamrisk.meaning import series
+
+FIRST_PRICE = 100.0
+_WILDEST = 0.25
+_CALMEST = 0.0003
+"""Only cash and pegs typically move by less in a day."""
+
+
+def growth_of(cells: Floats, kind: ReturnKind) -> Floats:
+    """Each price over the one before."""
+    if kind == "log":
+        return np.asarray(np.exp(np.minimum(cells, 700)))
+    return cells if kind == "gross" else 1 + cells / (100 if kind == "percent" else 1)
+
+
+def as_growth(table: PriceTable, kind: ReturnKind) -> tuple[PriceTable, list[str]]:
+    """Refuses cells that cannot be returns of this kind, and warns of those that may not be."""
+    growth, typical = growth_of(table.prices, kind), []
+    for symbol, cells, factors in zip(table.symbols, table.prices.T, growth.T, strict=True):
+        known = factors[np.isfinite(factors)]
+        typical.append(float(np.median(np.abs(known - 1))) if len(known) else 0.0)
+        is_too_large = typical[-1] > _WILDEST and (len(known) > 2 or typical[-1] > 0.9)
+        if (factors <= 0).any() or is_too_large or _only_rises(known, typical[-1]):
+            row = int(np.argmax(factors <= 0 if (factors <= 0).any() else np.isfinite(factors)))
+            raise InputError(
+                f"{symbol} is {cells[row]:g} on {table.dates[row]}, which as a {kind} return is "
+                f"{factors[row] - 1:+.1%}; {_what_else(cells)}"
+            )
+    usual, warnings = float(np.median(typical)), []
+    seen = f"The returns are typically {100 * usual:.2g}% a day"
+    if len(table) >= series.LEAST_DAYS:
+        if kind != "percent" and usual > series.LARGEST_TYPICAL_RETURN:
+            warnings.append(f"{seen}. If they are in percent, use --returns percent.")
+        elif kind == "percent" and max(typical) < _CALMEST:
+            warnings.append(f"{seen}. If 0.01 stands for 1%, use --returns simple.")
+    return PriceTable(table.dates, table.symbols, growth), warnings
+
+
+def check_holdings(
+    in_quantities: Collection[str],
+    kinds: Mapping[str, InstrumentSettings],
+    returns: Collection[str],
+) -> None:
+    """Prices that were made from `returns` have no level, which only weights can do without."""
+    for symbol in sorted(returns):
+        if (kind := describe(symbol, kinds).kind) not in ("price", "inverse", "cash"):
+            raise InputError(f'{symbol} is read from returns, so it cannot have kind = "{kind}"')
+    if counted := sorted({*in_quantities} & {*returns}):
+        raise InputError(
+            f"returns do not say what a quantity of {some_of(counted)} is worth; give its prices, "
+            "or hold weights or amounts, as with --column amount=HEADER"
+        )
+
+
+def _only_rises(growth: Floats, typical: float) -> bool:
+    """Interest on cash never falls either, but it is far smaller."""
+    return len(growth) >= series.LEAST_DAYS and bool(growth.min() > 1) and typical > 0.002
+
+
+def _what_else(cells: Floats) -> str:
+    known = cells[np.isfinite(cells)]
+    if known.min() < 0:
+        if np.median(np.abs(known)) > series.LARGEST_TYPICAL_RETURN:
+            return "if the returns are in percent, use --returns percent"
+        return "correct it if it stands for a missing return, or else use --returns simple"
+    if series.is_memoryless(known) and abs(np.median(known) - 1) < 0.1:
+        return "if they are 1 plus the return, use --returns gross"
+    return "if the cells are prices, leave --returns out"
+
+
+def as_prices(growth: PriceTable, known: PriceTable, calendars: Mapping[str, str]) -> PriceTable:
+    """Each symbol's `growth` carries on from the prices of it that are `known` already.
+
+    A symbol without any begins at 100, on the session before its first return.
+    """
+    columns = []
+    for index, symbol in enumerate(growth.symbols):
+        quoted = np.isfinite(growth.prices[:, index])
+        earlier = known.after([symbol], None) if symbol in known.symbols else None
+        dates, factors = growth.dates[quoted], growth.prices[quoted, index]
+        if earlier is not None and len(earlier) and len(dates):
+            columns.append(_carried_on(symbol, dates, factors, earlier))
+        else:
+            columns.append(_begun(dates, factors, calendars.get(symbol)))
+    all_dates = np.unique(np.concatenate([dates for dates, _ in columns]))
+    prices = np.full((len(all_dates), len(columns)), np.nan)
+    for index, (dates, levels) in enumerate(columns):
+        prices[np.searchsorted(all_dates, dates), index] = levels
+    return PriceTable(all_dates, growth.symbols, prices)
+
+
+def _begun(dates: Dates, factors: Floats, calendar: str | None) -> tuple[Dates, Floats]:
+    if not len(dates):
+        return dates, factors
+    before = dates[0] - np.arange(1, 30)
+    trades_every_day = calendar is None and not np.is_busday(dates).all()
+    start = before[0 if trades_every_day else np.argmax(is_open(calendar, before))]
+    return np.append(start, dates), np.cumprod(np.append(FIRST_PRICE, factors))
+
+
+def _carried_on(
+    symbol: str, dates: Dates, factors: Floats, known: PriceTable
+) -> tuple[Dates, Floats]:
+    """Known days that the returns do not cover keep their own returns.
+
+    So the prices after a return that has changed are all rescaled.
+    """
+    old_dates, old = known.dates, known.prices[:, 0]
+    before = int(np.searchsorted(old_dates, dates[0]))
+    if not before and old_dates[0] not in dates:
+        raise InputError(
+            f"the stored prices of {symbol} begin on {old_dates[0]}, so its returns must "
+            "include that date to be joined to them"
+        )
+    kept = np.flatnonzero(~np.isin(old_dates, dates) & (old_dates > dates[0])).astype(np.intp)
+    every = np.append(dates, old_dates[kept])
+    order = np.argsort(every)
+    every, factors = every[order], np.append(factors, old[kept] / old[kept - 1])[order]
+    if before:
+        levels = np.cumprod(np.append(old[before - 1], factors), dtype=np.float64)[1:]
+    else:
+        every, levels = _begun(every, factors, None)
+        levels *= old[0] / levels[np.searchsorted(every, old_dates[0])]
+
+    # A price that only rounds differently stays as it is, so that nothing is restated for it.
+    places = np.minimum(np.searchsorted(old_dates, every), len(old) - 1)
+    is_the_same = (old_dates[places] == every) & np.isclose(levels, old[places], rtol=1e-12, atol=0)
+    return every, np.where(is_the_same, old[places], levels)

@@ -1,0 +1,133 @@
+"""Warnings that come from setting the settings beside what is held and priced.
+
+They are worked out whenever results are shown, so one goes as soon as its cause is put right.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from streamrisk.config.settings import Settings
+from streamrisk.market.events import Event
+from streamrisk.meaning import currencies as money
+from streamrisk.meaning import names
+from streamrisk.store import current, events
+from streamrisk.store.current import Entry
+
+BookOn = Callable[[str, dt.date], Event | None]
+"""From a portfolio and a date to the dated position that is in force."""
+
+
+class Doubt(NamedTuple):
+    text: str
+    portfolio: str | None = None
+    """None if it concerns them all."""
+
+
+class Doubts(NamedTuple):
+    found: Sequence[Doubt] = ()
+    currencies: Mapping[str, str | None] = MappingProxyType({})
+    """That of each portfolio's figures, where the files have said."""
+
+    def with_warnings(self, warnings: Iterable[str]) -> "Doubts":
+        """Those that came of reading files."""
+        return self._replace(found=[*self.found, *map(Doubt, warnings)])
+
+
+def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry]) -> Doubts:
+    def book_on(portfolio: str, date: dt.date) -> Event | None:
+        return events.latest_book(connection, portfolio, date)
+
+    unpriced = current.without_prices(connection, sorted(settings.instruments))
+    return _doubts(settings, entries, unpriced, events.read_currencies(connection), book_on)
+
+
+def of_backtest(
+    settings: Settings,
+    entries: Sequence[Entry],
+    priced: Collection[str],
+    sent: Sequence[Event] = (),
+    currencies: Mapping[str, str] | None = None,
+) -> Doubts:
+    def book_on(portfolio: str, date: dt.date) -> Event | None:
+        books = (e for e in sent if e[:2] == ("positions", portfolio) and e.date <= date)
+        return max(books, key=lambda event: event.date, default=None)
+
+    unpriced = sorted(settings.instruments.keys() - {*priced})
+    return _doubts(settings, entries, unpriced, currencies or {}, book_on)
+
+
+def _doubts(
+    settings: Settings,
+    entries: Sequence[Entry],
+    unpriced: Collection[str],
+    currencies: Mapping[str, str],
+    book_on: BookOn,
+) -> Doubts:
+    found = _of_sections(settings, entries, unpriced)
+    if not currencies:
+        return Doubts(found)
+    found += _of_currencies(settings, entries, currencies, book_on)
+    kinds = settings.instruments
+    return Doubts(
+        found, {e.portfolio: money.only_currency(_held(e), currencies, kinds) for e in entries}
+    )
+
+
+def of_what_is_sent(
+    settings: Settings, books: Sequence[Event], currencies: Mapping[str, str]
+) -> list[str]:
+    """Of the currencies in some files, before any day has closed on them."""
+    latest = {event.subject: event for event in sorted(books, key=lambda event: event.date)}
+    warnings: list[str] = []
+    for name, section in settings.portfolios.items() if currencies else ():
+        book = latest.get(name)
+        held = book.symbols if book else list(section.sizes)
+        counted = _counted_in_quotes(settings, name, held, book)
+        warnings += money.unconverted(held, currencies, settings.instruments, counted)
+    return list(dict.fromkeys(warnings))
+
+
+def _held(entry: Entry) -> list[str]:
+    return [line.symbol for line in (entry.standing and entry.standing.holdings) or ()]
+
+
+def _of_sections(
+    settings: Settings, entries: Sequence[Entry], unpriced: Collection[str]
+) -> list[Doubt]:
+    """A section that misses its symbol leaves a yield or a future valued as a plain price."""
+    idle = [symbol for symbol in unpriced if not settings.instrument(symbol).is_cash]
+    if not idle:
+        return []
+    held = {symbol for entry in entries for symbol in _held(entry)}
+    held.update(*map(settings.symbols, settings.portfolios))
+    undescribed = held - settings.instruments.keys()
+    return [Doubt(names.of_idle_section(s, undescribed)) for s in idle if s not in held]
+
+
+def _of_currencies(
+    settings: Settings, entries: Sequence[Entry], currencies: Mapping[str, str], book_on: BookOn
+) -> Iterator[Doubt]:
+    for entry in entries:
+        held, counted = _held(entry), []
+        if entry.standing and any(money.is_subunit(currencies.get(s, "")) for s in held):
+            book = book_on(entry.portfolio, entry.standing.as_of)
+            counted = _counted_in_quotes(settings, entry.portfolio, held, book)
+        for text in money.unconverted(held, currencies, settings.instruments, counted):
+            yield Doubt(text, entry.portfolio)
+
+
+def _counted_in_quotes(
+    settings: Settings, portfolio: str, held: Sequence[str], book: Event | None
+) -> list[str]:
+    """Those that are worth their quantity times their quote, with no multiplier."""
+    quantities = book.body.get("quantities") if book else settings.portfolios[portfolio].quantities
+    scaled = book.body.get("multipliers", {}) if book else {}
+    return [
+        symbol
+        for symbol in (held if quantities else ())
+        if symbol not in scaled and settings.instrument(symbol).multiplier == 1
+    ]
