@@ -168,7 +168,7 @@ class Desk:
         for name, offline in summary.items():
             del offline["league"]
             assert self.status(name) | {"stale": None} == offline | {"stale": None}
-        for what in ("exceptions", "contributions", "desk-pnl", "flags"):
+        for what in ("exceptions", "contributions", "holdings", "desk-pnl", "flags"):
             assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
     def until_store_equals_backtest(self, frame, daemon):

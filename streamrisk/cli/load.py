@@ -12,6 +12,7 @@ from streamrisk.cli.options import (
     Splits,
     reads_files,
 )
+from streamrisk.errors import InputError
 
 if TYPE_CHECKING:
     from streamrisk.cli.file_flags import FileFlags
@@ -51,6 +52,11 @@ def load(
             reader.check_above_zero(settings.plain_prices(in_positions))
             quotes = (StampedQuote(*quote, now) for quote in table.quotes())
             stored = store_quotes(connection, quotes)
+            if stored.outdated and reader.reads_returns:
+                raise InputError(
+                    "these returns rescale stored prices, which would be kept as they are; "
+                    "leave --only-missing out"
+                )
             dated = store_events(connection, (StampedEvent(event, now) for event in events))
             store_events(connection, (StampedEvent(each, now) for each in read.currency_events()))
             named = {symbol for event in events for symbol in event.symbols}

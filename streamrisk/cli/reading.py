@@ -77,6 +77,7 @@ class Reader:
             table, symbols=tuple(better.get(symbol, symbol) for symbol in table.symbols)
         )
         self.found.currencies |= {better.get(s, s): code for s, code in files.currencies.items()}
+        self.found.warnings += files.warnings
         if hints.returns:
             try:
                 table, warnings = as_growth(table, hints.returns)

@@ -73,6 +73,8 @@ def _kept_flags(kind: FileKind, hints: Hints) -> str:
     for column in hints.columns:
         if column.origin in hints.applied:
             columns[column.role].append(column.header)
+    for role, header in hints.learnt.items():
+        columns[role].append(header)
     for row in hints.where:
         if row.origin in hints.applied:
             conditions[row.header + "!" * (not row.keeps)].append(row.value)

@@ -117,10 +117,11 @@ def _bar(frame: pd.DataFrame, figures: list[Hashable], dates: list[Any]) -> _Bar
     if close is not None and len(names) > 1 and names.keys() <= {*FIELDS, "capital_gains"}:
         return _Bar(figures, close)
     in_order = frame.sort_values(dates[0]) if dates else frame.sort_index()
-    bar = find_bar([in_order[column].to_numpy(float, na_value=np.nan) for column in figures])
-    if bar is None:
+    values = [in_order[column].to_numpy(float, na_value=np.nan) for column in figures]
+    if len(values) < 3 or (bar := find_bar(values)) is None:
         return None
-    close = close if bar.close is None else figures[bar.close]
+    if len(bar.closes) == 1 and (close is None or bar.closes[0] not in bar.inner):
+        close = figures[bar.closes[0]]
     columns = [figures[index] for index in sorted({bar.high, bar.low, *bar.inner})]
     return _Bar(columns, None if bar.strangers else close)
 

@@ -18,6 +18,7 @@ from streamrisk.meaning import units
 from streamrisk.meaning.returns import growth_of
 
 _LARGEST = 1e50
+_LEAST_DAYS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,8 @@ def _figures(selection: Selection) -> dict[str, Floats]:
         if table.names[column] != role:
             table.note(f"{table.title(column)} as {role}")
     if "loss" in figures:
-        figures["pnl"] = -figures.pop("loss")
+        losses = figures.pop("loss")
+        figures["pnl"] = losses if _is_signed_as_pnl(table, losses, figures["var"]) else -losses
     for role in figures.keys() & {"var", "es"}:
         known = figures[role][np.isfinite(figures[role])]
         is_negative = len(known) > 0 and np.median(known) < 0
@@ -121,6 +123,14 @@ def _figures(selection: Selection) -> dict[str, Floats]:
     return figures
 
 
+def _is_signed_as_pnl(table: Table, losses: Floats, var: Floats) -> bool:
+    """Whether a column called Loss writes a loss as negative, as it does if the VaR is."""
+    is_so = not (losses > 0).any() or (var < 0).sum() > (var > 0).sum()
+    if is_so := bool(is_so) and "loss" not in table.chosen:
+        table.note("a loss is negative")
+    return is_so
+
+
 def _way_out(table: Table, first: int, second: int) -> str:
     """The flag that keeps one of two series, if a column of text tells them apart."""
     for index in table.unchosen():
@@ -131,7 +141,13 @@ def _way_out(table: Table, first: int, second: int) -> str:
 
 
 def _of_units(series: Series, level: float) -> list[str]:
-    """Under a normal distribution, the median size of a P&L is the upper quartile."""
+    """Warnings, if the P&L cannot be what the VaR is of."""
+    if len(series) >= _LEAST_DAYS and series.pnl.min() >= 0:
+        return [
+            "No day has a loss, so nothing can be an exception. Give one column of P&L in which a "
+            "loss is negative, or name a column of losses with --column loss=HEADER."
+        ]
+    # Under a normal distribution, the median size of a P&L is its upper quartile.
     expected = np.abs(series.pnl) * ndtri(level) / ndtri(0.75)
     if not (ratio := units.mismatch(series.var, expected)):
         return []

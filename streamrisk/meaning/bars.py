@@ -1,8 +1,9 @@
 """Finds columns that are one instrument's open, high, low and close, from their values alone.
 
-The high is never below the others, nor the low above them. The same holds along a yield curve,
-so two more things must: the range is about as wide as a day's move, and the close lands anywhere
-within it from one day to the next.
+The high is never below the others, nor the low above them. For weeks on end the same holds along
+a yield curve, or of funds that track one index, so more is asked. Either a volume stands beside
+them, or there are enough days to show that the range is a day's wandering: it is about as wide
+as a day's move, its width keeps changing, and the close lands anywhere within it.
 """
 
 import math
@@ -15,15 +16,17 @@ import numpy as np
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.meaning import series
 
-_LEAST_DAYS, _MOST_DAYS = 8, 500
+_LEAST_DAYS, _DAYS_WITHOUT_A_VOLUME, _MOST_DAYS = 8, 40, 500
 _NEIGHBOURS = 6
-"""A bar's columns lie within this many of one another."""
+"""A bar's columns lie within this many of one another, in the table or in order of size."""
 _MOSTLY = 0.97
 """Vendors' bars have a few faulty days."""
-_WIDEST_RANGE = 8
-"""In typical daily moves. That of a random walk is about 2."""
-_RESTLESS = 0.12
-"""The mean daily change of a price's place in the range. A curve's is about 0.03."""
+_NARROWEST, _WIDEST = 0.5, 8
+"""The range, in typical daily moves. That of a random walk is about 2."""
+_RESTLESS = 0.2
+"""The mean daily change of a price's place in the range. A close's is about 0.35."""
+_CALMEST_VOLUME = 0.05
+"""Even a whole market's volume typically changes by more than this in a day."""
 
 
 class Bar(NamedTuple):
@@ -31,10 +34,10 @@ class Bar(NamedTuple):
 
     high: int
     low: int
+    closes: list[int]
+    """The close, adjusted if a column is. If the values do not tell, each that it may be."""
     inner: list[int]
     """Those within the range: the open, the close, and perhaps an average."""
-    close: int | None
-    """The adjusted one, if there is one. None if the values do not tell it from the open."""
     strangers: list[int]
     """Other columns that move like prices, and not like this instrument's."""
 
@@ -42,77 +45,130 @@ class Bar(NamedTuple):
 def find_bar(columns: Sequence[Floats]) -> Bar | None:
     """The first bar among these columns, whose rows are in date order."""
     recent = [column[-_MOST_DAYS:] for column in columns]
+    has_a_volume = any(map(_is_a_volume, recent))
+    if not has_a_volume and len(recent[0]) < _DAYS_WITHOUT_A_VOLUME:
+        return None
+    near = _neighbours(recent)
     found = [
         (len(inner), -min(high, low), high, low, inner)
-        for high, low in _ranges(recent)
-        if (inner := _within(recent, high, low))
+        for high, low in _ranges(recent, near)
+        if (inner := _within(recent, high, low, near[high], has_a_volume))
     ]
     if not found:
         return None
     *_, high, low, inner = max(found)
-    others = [index for index in range(len(columns)) if index not in (high, low, *inner)]
+    own = (high, low, *inner)
+    others = [index for index in range(len(columns)) if index not in own]
     strangers = [
         other
         for other in others
-        if series.looks_like_a_price(recent[other])
-        and not any(_follows(recent[other], recent[index]) for index in inner)
+        if _moves_like_a_price(recent[other])
+        and not any(_follows(recent[other], recent[index]) for index in own)
     ]
-    return Bar(high, low, inner, _close(recent, inner, others), strangers)
+    closes = _closes(recent, inner, others)
+    if len(closes) == 1:
+        adjusted = (i for i in (*others, *inner) if adjusts(columns[i], columns[closes[0]]))
+        closes = [next(adjusted, closes[0])]
+    return Bar(high, low, closes, inner, strangers)
 
 
-def _ranges(columns: Sequence[Floats]) -> Iterator[tuple[int, int]]:
-    """Pairs of neighbours that could be a high and a low."""
-    moves = [_typical(np.abs(np.diff(column))) for column in columns]
+def adjusts(adjusted: Floats, close: Floats) -> bool:
+    """Whether a column is another with its dividends and splits taken out.
+
+    It has the same returns on most days, and the same price on the first or the last. A market
+    value or a price-earnings ratio has only the first of those.
+    """
+    both = (adjusted > 0) & (close > 0)
+    adjusted, close = np.log(adjusted[both]), np.log(close[both])
+    if not _have_the_same_returns(np.exp(adjusted), np.exp(close)):
+        return False
+    gap = adjusted - close
+    if min(abs(gap[0]), abs(gap[-1])) > 1e-3 or np.ptp(gap) < 1e-3:
+        return False
+    if (splits := np.abs(np.diff(gap)) > 0.15).any():
+        return bool(np.abs(np.diff(adjusted))[splits].sum() < np.abs(np.diff(close))[splits].sum())
+    return bool(gap[-1] > gap[0])  # dividends add to the return
+
+
+def _neighbours(columns: Sequence[Floats]) -> list[list[int]]:
+    """For each column, the others that may be of its bar."""
+    near: list[set[int]] = [set() for _ in columns]
+    by_size = np.argsort([_typical(column) for column in columns]).tolist()
+    for order in (list(range(len(columns))), by_size):
+        for place, index in enumerate(order):
+            near[index].update(order[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS + 1])
+    return [sorted(others - {index}) for index, others in enumerate(near)]
+
+
+def _ranges(columns: Sequence[Floats], near: list[list[int]]) -> Iterator[tuple[int, int]]:
+    """Pairs of columns that could be a high and a low."""
     levels = [_typical(column) for column in columns]
-    for high, move in enumerate(moves):
-        for low in _near(high, len(columns)):
-            if abs(levels[high] - levels[low]) <= 2 * _WIDEST_RANGE * move:
-                width = columns[high] - columns[low]
-                if (
-                    _share(width, width >= 0) >= _MOSTLY
-                    and 0 < _typical(width) <= _WIDEST_RANGE * move
-                ):
+    for high, column in enumerate(columns):
+        move = _typical_change(column)
+        for low in near[high]:
+            if 0 < levels[high] - levels[low] <= 2 * _WIDEST * move:
+                width = column - columns[low]
+                is_ordered = _share(width, width >= 0) >= _MOSTLY
+                if is_ordered and _NARROWEST * move <= _typical(width) <= _WIDEST * move:
                     yield high, low
 
 
-def _within(columns: Sequence[Floats], high: int, low: int) -> list[int]:
+def _within(
+    columns: Sequence[Floats], high: int, low: int, near: list[int], has_a_volume: bool
+) -> list[int]:
     """The columns that stay between two, if they move about in that range as a bar's do."""
     width = columns[high] - columns[low]
     with np.errstate(all="ignore"):
-        places = {
-            index: (columns[index] - columns[low]) / np.where(width > 0, width, np.nan)
-            for index in _near(high, len(columns))
-            if index != low
-        }
-    places = {i: x for i, x in places.items() if _share(x, (x >= 0) & (x <= 1)) >= _MOSTLY}
-    is_restless = any(_mean(np.abs(np.diff(place))) > _RESTLESS for place in places.values())
-    # A high and a low that were made from the close, by a fixed markup, are no other prices.
-    is_a_markup = _is_rescaled(columns[high], columns[low])
-    return list(places) if is_restless or is_a_markup else []
+        places = {i: (columns[i] - columns[low]) / np.where(width > 0, width, np.nan) for i in near}
+    places = {
+        index: place
+        for index, place in places.items()
+        if index != low and _share(place, (place >= 0) & (place <= 1)) >= _MOSTLY
+    }
+    changes = (np.abs(np.diff(place[np.isfinite(place)])) for place in places.values())
+    is_restless = any(change.mean() > _RESTLESS for change in changes)
+    if has_a_volume:
+        # A high and a low may also have been made from the close, by a fixed markup.
+        is_a_bar = is_restless or _have_the_same_returns(columns[high], columns[low])
+    else:
+        has_enough_days = np.isfinite(width).sum() >= _DAYS_WITHOUT_A_VOLUME
+        is_a_bar = (
+            is_restless and has_enough_days and _typical_change(width) > 0.15 * _typical(width)
+        )
+    return list(places) if is_a_bar else []
 
 
-def _close(columns: Sequence[Floats], inner: list[int], others: list[int]) -> int | None:
-    """A column that adjusts one of the inner ones, or repeats it a day later, marks the close."""
-    for index in inner:
-        for other in others:
-            if _is_rescaled(columns[other], columns[index]):
-                return other
+def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> list[int]:
+    """The inner columns that may be the close. In the usual order it is last, so that leads."""
     distinct = [
         index
         for index in inner
-        if not any(_is_rescaled(columns[index], columns[i]) for i in inner if i < index)
+        if not any(_have_the_same_returns(columns[index], columns[i]) for i in inner if i < index)
     ]
-    for index in distinct:
-        later = (columns[other][1:] - columns[index][:-1] for other in (*others, *inner))
-        if any(_share(gap, gap == 0) >= 0.8 for gap in later):
-            return index
-    if len(distinct) == 1:
-        return distinct[0]
-    if len(distinct) == 2:
-        for close, opening in permutations(distinct):
-            if _opens_from(columns[opening], columns[close]):
-                return close
-    return None
+
+    def is_repeated_a_day_later(index: int) -> bool:
+        gaps = (columns[other][1:] - columns[index][:-1] for other in (*others, *inner))
+        return any(_share(gap, gap == 0) >= 0.8 for gap in gaps)
+
+    def is_rescaled(index: int) -> bool:
+        """As an adjusted close, or a market value, rescales the close."""
+        rest = (columns[other] for other in (*others, *inner) if other != index)
+        return any(_have_the_same_returns(column, columns[index]) for column in rest)
+
+    def is_opened_from(index: int) -> bool:
+        pairs = permutations(distinct) if len(distinct) == 2 else ()
+        return any(_opens_from(columns[b], columns[a]) for a, b in pairs if a == index)
+
+    for marks_the_close in (is_repeated_a_day_later, is_opened_from, is_rescaled):
+        if len(distinct) > 1 and len(marked := list(filter(marks_the_close, distinct))) == 1:
+            return marked
+    # An open that was made from the close by a markup has its returns, and not its prices.
+    differing = [
+        i
+        for i in inner
+        if not any(np.array_equal(columns[i], columns[j], True) for j in inner if j < i)
+    ]
+    return sorted(differing, reverse=True)
 
 
 def _opens_from(opening: Floats, close: Floats) -> bool:
@@ -123,28 +179,39 @@ def _opens_from(opening: Floats, close: Floats) -> bool:
     return standard_errors > 3.5
 
 
-def _is_rescaled(one: Floats, other: Floats) -> bool:
-    """Whether the two have the same return on most days, as a close and an adjusted one have."""
+def _have_the_same_returns(one: Floats, other: Floats) -> bool:
+    """On most days."""
     with np.errstate(all="ignore"):
         apart = np.abs(np.diff(np.log(one / other)))
-        move = _typical(np.abs(np.diff(np.log(other))))
+        move = _typical_change(np.log(other))
     return _share(apart, apart <= 0.05 * move) >= 0.8
 
 
 def _follows(one: Floats, other: Floats) -> bool:
     """On the same day, or a day later."""
-    return _is_rescaled(one, other) or _is_rescaled(one[1:], other[:-1])
+    return _have_the_same_returns(one, other) or _have_the_same_returns(one[1:], other[:-1])
 
 
-def _near(index: int, count: int) -> list[int]:
-    span = range(max(index - _NEIGHBOURS, 0), min(index + _NEIGHBOURS + 1, count))
-    return [other for other in span if other != index]
+def _is_a_volume(values: Floats) -> bool:
+    """In a crash a price may swing as much, but it is seldom in whole numbers too."""
+    values = values[values > 0]
+    if len(values) < _LEAST_DAYS or _typical(values) < 100:
+        return False
+    is_counted = bool((values % 1 == 0).all()) or _typical_change(np.log(values)) > 0.15
+    return is_counted and _typical_change(np.log(values)) > _CALMEST_VOLUME
+
+
+def _moves_like_a_price(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    if len(values) < _LEAST_DAYS or values.min() <= 0 or series.is_memoryless(values):
+        return False
+    return 0 < _typical_change(np.log(values)) < _CALMEST_VOLUME
 
 
 def _share(values: Floats, holds: Booleans) -> float:
     """Of the days that have a value. Zero if there are too few to tell."""
     days = int(np.isfinite(values).sum())
-    return int(holds.sum()) / days if days >= _LEAST_DAYS else 0.0
+    return int(holds.sum()) / days if days >= _LEAST_DAYS - 1 else 0.0
 
 
 def _typical(values: Floats) -> float:
@@ -152,6 +219,5 @@ def _typical(values: Floats) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-def _mean(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else np.nan
+def _typical_change(values: Floats) -> float:
+    return _typical(np.abs(np.diff(values)))

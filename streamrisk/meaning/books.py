@@ -24,7 +24,7 @@ _FRACTION, _FRACTION_MOVE = 0.25, 0.002
 
 In percent it may be as low, as in Japan, but then it moves by more than a fifth of a basis point.
 """
-_HIGHEST_YIELD, _LOWEST_SPREAD = 100, 4
+_HIGHEST_YIELD, _WILDEST_YIELD, _LOWEST_SPREAD = 100, 0.5, 4
 
 
 class Sign(NamedTuple):
@@ -85,8 +85,11 @@ def _yield_in_another_unit(quote: float, daily_move: float) -> str:
             f"a yield of {quote:g} that hardly moves looks like a fraction, which makes its risk "
             f"100 times too small; yields are in percent, so send {100 * quote:g}"
         )
-    if abs(quote) > _HIGHEST_YIELD:
-        return f"{quote:g} looks like basis points or a price; a yield of 4.5% is sent as 4.5"
+    if abs(quote) > _HIGHEST_YIELD or daily_move > _WILDEST_YIELD:
+        return (
+            f"a yield of {quote:g} that moves by {daily_move:.2g} a day looks like basis points, "
+            "or a price; one of 4.5% is sent as 4.5"
+        )
     return ""
 
 
@@ -101,6 +104,11 @@ def _not_a_price(described: InstrumentSettings, quote: float, returns: Floats) -
         return (
             "its quotes scatter around 1 with no memory of the day before, as gross returns do; "
             "if they are, read the file with --returns gross"
+        )
+    if is_memoryless and series.could_be_gross_returns(quote / 100, returns):
+        return (
+            "its quotes scatter around 100 with no memory of the day before; if they are 100 plus "
+            "a return, subtract 100 and read the file with --returns percent"
         )
     if series.is_too_wild_for_a_price(returns):
         return (

@@ -1,5 +1,6 @@
 """Whether all of a book is in one currency, once the settings have converted what they can."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
@@ -13,6 +14,7 @@ _SPELLINGS = {"GBp": "GBX", "p": "GBX", "£": "GBP", "€": "EUR", "US$": "USD",
 
 def currency_code(text: str) -> str:
     """In capitals. GBp, which is pence, is told from GBP as GBX. Empty for a gap."""
+    text = unicodedata.normalize("NFKC", text).rstrip(".")
     is_a_gap = not text.isprintable() or text.upper() in ("-", "--", "N/A", "NA", "NAN", "#N/A")
     return "" if is_a_gap else _SPELLINGS.get(text) or text.upper()[:20].strip()
 

@@ -13,6 +13,8 @@ from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import series
 
 FIRST_PRICE = 100.0
+_NEARLY_NOTHING = 0.0101
+"""Vendors write -99 or -99.99 percent for a return that is missing."""
 _WILDEST = 0.25
 _CALMEST = 0.0003
 """Only cash and pegs typically move by less in a day."""
@@ -32,8 +34,14 @@ def as_growth(table: PriceTable, kind: ReturnKind) -> tuple[PriceTable, list[str
         known = factors[np.isfinite(factors)]
         typical.append(float(np.median(np.abs(known - 1))) if len(known) else 0.0)
         is_too_large = typical[-1] > _WILDEST and (len(known) > 2 or typical[-1] > 0.9)
-        if (factors <= 0).any() or is_too_large or _only_rises(known, typical[-1]):
-            row = int(np.argmax(factors <= 0 if (factors <= 0).any() else np.isfinite(factors)))
+        if (factors <= _NEARLY_NOTHING).any() or is_too_large or _only_rises(known, typical[-1]):
+            row = int(
+                np.argmax(
+                    factors <= _NEARLY_NOTHING
+                    if (factors <= _NEARLY_NOTHING).any()
+                    else np.isfinite(factors)
+                )
+            )
             raise InputError(
                 f"{symbol} is {cells[row]:g} on {table.dates[row]}, which as a {kind} return is "
                 f"{factors[row] - 1:+.1%}; {_what_else(cells)}"
@@ -71,7 +79,11 @@ def _only_rises(growth: Floats, typical: float) -> bool:
 
 def _what_else(cells: Floats) -> str:
     known = cells[np.isfinite(cells)]
+    if known.min() <= -99 and np.median(np.abs(known)) < 10:
+        return "if it stands for a missing return, empty the cell"
     if known.min() < 0:
+        if np.median(np.abs(known)) > 100 * series.LARGEST_TYPICAL_RETURN:
+            return "if they are basis points, divide them by 100 and use --returns percent"
         if np.median(np.abs(known)) > series.LARGEST_TYPICAL_RETURN:
             return "if the returns are in percent, use --returns percent"
         return "correct it if it stands for a missing return, or else use --returns simple"

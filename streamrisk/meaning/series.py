@@ -25,7 +25,7 @@ def is_memoryless(levels: Floats) -> bool:
 
 
 def could_be_gross_returns(quote: float, log_changes: Floats) -> bool:
-    return abs(quote - 1) < 0.5 and float(log_changes.std()) > _CALMEST_RETURNS
+    return abs(quote - 1) < 0.3 and float(log_changes.std()) > _CALMEST_RETURNS
 
 
 def is_too_wild_for_a_price(log_changes: Floats) -> bool:
@@ -51,10 +51,3 @@ def has_signs_as_marks(values: Floats) -> bool:
         and bool((values < 0).any())
         and float(np.abs(np.diff(np.log(sizes))).max()) < 0.5
     )
-
-
-def looks_like_a_price(values: Floats) -> bool:
-    values = values[np.isfinite(values)]
-    if len(values) < 3 or values.min() <= 0 or values.min() == values.max():
-        return False
-    return not is_too_wild_for_a_price(np.diff(np.log(values))) and not is_memoryless(values)

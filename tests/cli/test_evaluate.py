@@ -88,12 +88,85 @@ def test_a_bad_last_year_shows_beside_a_good_total(evaluate):
 
 
 def test_it_agrees_with_the_backtest_of_the_same_series(desk, prices):
-    desk.portfolio["models"] = ["default"]
     desk.backtest(prices)
     ran = streamrisk("evaluate", desk.folder / "out/forecasts.csv", "--level", 0.95, "--json")
     summary = json.loads((desk.folder / "out/summary.json").read_text())
     expected = summary["portfolios"]["macro"]["models"][0]["levels"][0]["windows"]["all"]
     assert expected.items() <= json.loads(ran.out).items()
+    assert json.loads(ran.out)["other_models"] == ["historical", "uncalibrated"]
+    ran = streamrisk(
+        "evaluate", desk.folder / "out/forecasts.csv", "--model", "historical", "--json"
+    )
+    expected = summary["portfolios"]["macro"]["models"][2]["levels"][2]["windows"]["all"]
+    assert expected.items() <= json.loads(ran.out).items()
+
+
+_PNL = np.random.default_rng(0).normal(size=400)
+_BEYOND = {2.3: int((_PNL < -2.3).sum()), 1.6: int((_PNL < -1.6).sum())}
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags", "level", "var"),
+    [
+        ({"Daily P&L": _PNL, "VaR 99%": 2.3}, "", 0.99, 2.3),
+        ({"Profit/Loss": _PNL, "var": -2.3}, "", 0.99, 2.3),
+        ({"Return": _PNL, "VaR": -2.3, "CVaR": -2.7}, "--negative-var", 0.99, 2.3),
+        ({"Loss": -_PNL, "VaR95": 1.6}, "", 0.95, 1.6),
+        ({"PnL": _PNL, "VaR95": 1.6, "VaR_99": 2.3, "VaR 10d 99%": 7}, "", 0.99, 2.3),
+        ({"PnL": _PNL, "VaR_97_5": 1.6, "VaR99": 2.3, "VaR limit": 9}, "--level 0.975", 0.975, 1.6),
+        ({"realized": _PNL, "alpha(1%)": -2.3, "alpha(5%)": -1.6}, "--level 0.95", 0.95, 1.6),
+        ({"Returns": _PNL, "Normal95": 2.3, "EWMA95": 1.6}, "--model ewma", 0.95, 1.6),
+        ({"pnl": _PNL, "HS VaR": 2.3, "GARCH VaR": 1.6}, "--model garch", 0.99, 1.6),
+        ({"pnl": _PNL, "VaR 99% (lambda 0.94)": 2.3}, "", 0.99, 2.3),
+        ({"pnl": _PNL, "VaR EWMA 0.94": 2.3}, "", 0.99, 2.3),
+        ({"pnl": _PNL, "VaR99 t5": 2.3}, "", 0.99, 2.3),
+        ({"pnl": _PNL, "VaR95 (t-1)": 1.6}, "", 0.95, 1.6),
+        ({"pnl": _PNL, "Equity VaR": 1.6, "Total VaR": 2.3}, "", 0.99, 2.3),
+        ({"pnl": _PNL, "var": 1.6, "alpha": 0.05}, "--level 0.95", 0.95, 1.6),
+        ({"Loss": _PNL, "VaR": -2.3}, "", 0.99, 2.3),
+        ({"Loss": np.minimum(_PNL, 0), "VaR": 2.3}, "", 0.99, 2.3),
+        ({"P&L (000s)": _PNL, "VaR": 2300, "Confidence": 99}, "", 0.99, 2.3),
+        (
+            {"x": _PNL, "y": 9, "z": -1.6},
+            "--column pnl=x --column var=4 --returns percent",
+            0.99,
+            1.6,
+        ),
+    ],
+)
+def test_the_usual_names_signs_levels_and_models(evaluate, columns, flags, level, var):
+    frame = pd.DataFrame({"Date": pd.bdate_range("2015-01-01", periods=400)} | columns)
+    found = json.loads(evaluate(frame, *flags.split(), "--json").out)
+    assert (found["level"], found["exceptions"], found["warnings"]) == (level, _BEYOND[var], [])
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"pnl": 1e6 * _PNL, "var": 2.3}, "different units"),
+        ({"Profit": np.maximum(_PNL, 0), "Loss": -np.minimum(_PNL, 0), "var": 2.3}, "No day has"),
+        ({"pnl": _PNL, "var": 7, "horizon": 10}, "for 10 days"),
+        ({"pnl": _PNL / 100, "var": 2.3}, "different units"),
+        ({"pnl": _PNL, "VaR 99%": 2.3, "ES 97.5%": 2.4}, "ES is not tested"),
+    ],
+)
+def test_warnings_are_in_the_result(evaluate, columns, warning):
+    frame = pd.DataFrame({"date": pd.bdate_range("2015-01-01", periods=400)} | columns)
+    assert warning in evaluate(frame).out
+    assert warning in json.loads(evaluate(frame, "--json").out)["warnings"][0]
+
+
+def test_the_level_in_a_title(tmp_path):
+    (tmp_path / "s.csv").write_text("Backtest of 95% VaR\n" + series(40, 3).to_csv(index=False))
+    assert json.loads(streamrisk("evaluate", tmp_path / "s.csv", "--json").out)["level"] == 0.95
+
+
+def test_flags_can_be_kept_in_settings_that_have_no_portfolio(evaluate, tmp_path):
+    (tmp_path / "kept.toml").write_text('[files.evaluate]\ncolumn.pnl = "x"\nwhere.desk = "B"\n')
+    frame = pd.concat([series(40, 1).assign(desk="A"), series(40, 3).assign(desk="B")])
+    assert "choose one with --where desk=A" in evaluate(frame).err
+    ran = evaluate(frame.rename(columns={"pnl": "x"}), "--config", tmp_path / "kept.toml", "--json")
+    assert json.loads(ran.out)["exceptions"] == 3
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,23 @@ def trace(page, chart, name):
     )
 
 
+def test_the_report_shows_what_is_held(desk, prices, page):
+    desk.document["portfolios"]["macro"] = {"quantities": {"SPX": 10, "WTI": -2000}}
+    desk.backtest(prices)
+    page.goto((desk.folder / "out/report.html").as_uri())
+    spx, wti = 10 * prices.SPX.iloc[-1], 2000 * prices.WTI.iloc[-1]
+    worth = f"2 positions, worth {spx + wti:,.0f} gross and {spx - wti:,.0f} net."
+    expect(page.locator("#holdings")).to_contain_text(worth)
+    cells = [
+        "WTI",
+        "-2,000",
+        f"{prices.WTI.iloc[-1]:g}",
+        f"{-wti:,.0f}",
+        f"{-wti / (spx + wti):.1%}",
+    ]
+    expect(page.locator("#holdings tbody tr").first.locator("th, td")).to_have_text(cells)
+
+
 def test_the_report_opens_on_the_answer_and_agrees_with_the_files(desk, prices, page):
     prices.iloc[-1] *= 0.85
     forecasts = desk.backtest(prices)

@@ -37,7 +37,10 @@ def blocks_in(grid: Grid) -> list[Block]:
     if not first or len(starts) < 2 or not _are_alike(top[first - 1], starts):
         return []
     edges = pairwise([*starts, max(map(len, grid.rows))])
-    blocks = [_block(grid, start, stop, first) for start, stop in edges]
+    has_header = any(_at(top[first - 1], [start + 1 for start in starts]))
+    grids = [_block(grid, start, stop, first, has_header) for start, stop in edges]
+    titles = _titles(top[: first - has_header], starts)
+    blocks = [Block(*pair) for pair in zip(grids, titles, strict=True)]
     dates_differ = any(len({*filter(None, _at(row, starts))}) > 1 for row in grid.rows[first:])
     return blocks if dates_differ or all(block.title for block in blocks) else []
 
@@ -64,26 +67,34 @@ def _are_alike(header: list[str], starts: list[int]) -> bool:
     return len(set(dates)) == 1 or not any(series) or share_words
 
 
-def _block(grid: Grid, start: int, stop: int, first: int) -> Block:
+def _block(grid: Grid, start: int, stop: int, first: int, has_header: bool) -> Grid:
     """`first` is the first row of figures."""
-    above = [_at(row, list(range(start, stop))) for row in grid.rows[:first]]
-    has_header = any(above[-1][1:])
-    header = above[-1] if has_header else ["date", "price", *[""] * (stop - start - 2)]
+    header = _at(grid.rows[first - 1], list(range(start, stop)))
+    if not (has_header and any(header[1:])):
+        header = ["date", "price", *[""] * (stop - start - 2)]
     block = replace(grid, rows=[], lines=[], notes=[], first_column=start)
     block.add(grid.lines[first - 1], ["date", *(_COPIED_FIELD.sub("", c) for c in header[1:])])
     for line, row in zip(grid.lines[first:], grid.rows[first:], strict=True):
         cells = _at(row, list(range(start, stop)))
         if not all(map(is_missing, cells)):
             block.add(line, cells)
-    return Block(block, _title(above[:-1] if has_header else above))
+    return block
 
 
-def _title(rows: list[list[str]]) -> str:
-    """The cell beside a label such as `Security`, or else the nearest cell that stands alone."""
-    filled = [[plain_text(cell) for cell in row if cell] for row in reversed(rows)]
-    labelled = (row[1] for row in filled if len(row) == 2 and normalise(row[0]) in _LABELS)
-    alone = (row[0] for row in filled if len(row) == 1 and not is_date(row[0]))
-    return next(labelled, None) or next(alone, "")
+def _titles(rows: list[list[str]], starts: list[int]) -> list[str]:
+    """From the highest row that has another text above each block, as a row of tickers has."""
+    for row in rows:
+        pairs = [[plain_text(c) for c in _at(row, [start, start + 1]) if c] for start in starts]
+        titles = [_unlabelled(pair) for pair in pairs]
+        is_a_setting = any(is_date(cell) for pair in pairs for cell in pair)
+        if all(titles) and len(set(titles)) == len(titles) and not is_a_setting:
+            return titles
+    return [""] * len(starts)
+
+
+def _unlabelled(cells: list[str]) -> str:
+    """AAPL, of `Security, AAPL` and of `AAPL, USD`."""
+    return next((cell for cell in cells if normalise(cell) not in _LABELS), "")
 
 
 def _names_dates(cell: str) -> bool:

@@ -25,6 +25,13 @@ def columns_called(header: Sequence[str], name: str) -> list[int]:
     return []
 
 
+def means_every_column(table: Table, role: str) -> bool:
+    """Whether `--column ROLE=*` was given."""
+    found = [c for c in table.hints.columns if (c.role, c.header) == (role, EVERY_OTHER)]
+    table.hints.applied.update(choice.origin for choice in found)
+    return bool(found)
+
+
 def number_of(name: str) -> int | None:
     """The position that a column's number stands for."""
     return int(name) - 1 if name.isascii() and name.isdecimal() and int(name) else None

@@ -30,7 +30,7 @@ _TIME = re.compile(
 _NUMERIC = re.compile(
     r"(\d{4}|\d\d?)(?:[-/.年년] ?| )(\d\d?)(?:[-/.月월] ?| )(\d{4}|\d\d?)[.日일]?"
 )
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
 _SERIAL = re.compile(r"([2-6]\d{4})(?:[.,]\d+)?")
 _UNIX = re.compile(r"(\d{9,10})(?:000)?")
 _WORDS = re.compile(r"\d+|[^\W\d_]+")

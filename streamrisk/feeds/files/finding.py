@@ -185,8 +185,10 @@ def _header_above(rows: list[list[str]], dated: list[tuple[int, int]]) -> tuple[
 def _is_data(row: list[str], date: int | None) -> bool:
     """A row with a bad date is still data, so that it is refused and not taken for a footer."""
     label = _cell(row, date)
-    if is_date(label) or _LIKE_A_DATE.fullmatch(label):
+    if is_date(label):
         return True
+    if _LIKE_A_DATE.fullmatch(label):  # a spreadsheet may have summed dates like 20200131 too
+        return normalise(row[0]) not in ("total", "totals", "grand_total")
     return not is_note(label or next(filter(None, row))) and any(map(is_number, row))
 
 

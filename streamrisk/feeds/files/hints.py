@@ -50,6 +50,8 @@ class Hints:
     """False if --symbol may be meant for another file of the same command."""
     applied: set[str] = field(default_factory=set, compare=False)
     """The reader adds the origin of each choice that it has found a column for."""
+    learnt: dict[str, str] = field(default_factory=dict, compare=False)
+    """And the header of each role that it told by values, which one day's file will not show."""
 
     def calendar_of(self, symbol: str) -> str | None:
         """A file may spell a symbol in another letter case."""

@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files.choosing import EVERY_OTHER, means_every_column
 from streamrisk.feeds.files.dates import DATE_NAMES, is_date
-from streamrisk.feeds.files.names import normalise, plain_text, words_of
+from streamrisk.feeds.files.names import flag, is_bloomberg_ticker, normalise, plain_text, words_of
 from streamrisk.feeds.files.table import Table
-from streamrisk.meaning.bars import Bar, find_bar
+from streamrisk.meaning.bars import find_bar
 
 CLOSES = (
     *("adj_close", "adjclose", "adjusted_close", "close_adj", "adj_price", "adjusted"),
@@ -66,7 +67,9 @@ def find_layout(table: Table) -> Layout:
     numeric = [index for index in others if table.holds_numbers(index)]
     symbols = _symbol_column(table, numeric)
     numeric = [index for index in numeric if index != symbols]
-    if chosen := table.chosen.get("price") or _returns_column(table):
+    if means_every_column(table, "price"):
+        return _wide(table, numeric)
+    if chosen := table.chosen.get("price") or _returns_column(table, numeric, symbols):
         return _as_chosen(table, chosen, symbols)
     if symbols is not None:
         return _long(table, numeric, symbols)
@@ -74,8 +77,10 @@ def find_layout(table: Table) -> Layout:
     return _by_name(table, numeric) or _by_values(table, numeric) or _wide(table, numeric)
 
 
-def _returns_column(table: Table) -> list[int]:
-    found = table.column("", *_RETURNS) if table.hints.returns else None
+def _returns_column(table: Table, numeric: list[int], symbols: int | None) -> list[int]:
+    """In a wide table, RET may be a symbol."""
+    is_wide = symbols is None and len(numeric) > 1 and not table.find(*FIELDS)
+    found = table.column("", *_RETURNS) if table.hints.returns and not is_wide else None
     return [] if found is None else [found]
 
 
@@ -142,6 +147,8 @@ def _by_name(table: Table, numeric: list[int]) -> Layout | None:
         for index, (symbol, field) in fields.items():  # messages need both rows to name a price
             table.header[index] = f"{symbol} {field}" if field in _PRICES else field
         return _closes(table, "two header rows", fields)
+    if layout := _under_symbols(table, numeric):
+        return layout
     names = {table.names[index] for index in numeric}
     alone = len(names.difference(_ASIDES)) == 1
     if table.find(*CLOSES) or (names & {*_PRICES} and (alone or names >= {"high", "low"})):
@@ -162,23 +169,34 @@ def _by_values(table: Table, numeric: list[int]) -> Layout | None:
     bar = find_bar([table.peek(index)[order] for index in numeric])
     if bar is None:
         return None
-    named = [i for i in bar.inner if table.names[numeric[i]].startswith(CLOSES)]
-    close = named[0] if bar.close is None and len(named) == 1 else bar.close
-    if close is None or bar.strangers:
-        raise _ask_for_the_close(table, numeric, bar._replace(close=close))
-    return Layout(f"one symbol, by {table.title(numeric[close])}", {"": numeric[close]})
+    closes = [numeric[index] for index in bar.closes]
+    named = [index for index in closes if table.names[index].startswith(CLOSES)]
+    closes = named if len(named) == 1 else closes
+    if len(closes) > 1 or bar.strangers:
+        flags = " or ".join(table.flag("price", index) for index in closes[:3])
+        high, low = table.title(numeric[bar.high]), table.title(numeric[bar.low])
+        more = ", and one more --column price for each other instrument" if bar.strangers else ""
+        raise InputError(
+            f"{table.place()}: {high} and {low} are one instrument's high and low; name its close "
+            f"with {flags}{more}. If each column is a symbol, add "
+            f"{flag('--column', f'price={EVERY_OTHER}')}. The columns are {table.listed()}"
+        )
+    table.hints.learnt["price"] = table.label(closes[0])
+    return Layout(f"one symbol, by {table.title(closes[0])}", {"": closes[0]})
 
 
-def _ask_for_the_close(table: Table, numeric: list[int], bar: Bar) -> InputError:
-    """In the usual order the close comes last, so that is the first to be offered."""
-    closes = sorted(bar.inner, reverse=True) if bar.close is None else [bar.close]
-    flags = " or ".join(table.flag("price", numeric[index]) for index in closes[:3])
-    high, low = table.title(numeric[bar.high]), table.title(numeric[bar.low])
-    others = ", and one more --column price for each other instrument" if bar.strangers else ""
-    return InputError(
-        f"{table.place()}: {high} and {low} are one instrument's high and low; name its close with "
-        f"{flags}{others}. The columns are {table.listed()}"
+def _under_symbols(table: Table, numeric: list[int]) -> Layout | None:
+    """Tickers above fields that are not known, such as Bloomberg's PX_MID."""
+    fields = [table.header[index] for index in numeric]
+    above = (
+        table.heading[: table.heading.index(table.header)] if table.header in table.heading else []
     )
+    for row in above[::-1] if len(numeric) > 1 else ():
+        symbols = [plain_text(row[index]) for index in numeric]
+        are_tickers = len(set(fields)) == 1 or all(map(is_bloomberg_ticker, symbols))
+        if all(symbols) and len(set(symbols)) == len(symbols) and are_tickers:
+            return Layout("two header rows", dict(zip(symbols, numeric, strict=True)))
+    return None
 
 
 def _wide(table: Table, numeric: list[int]) -> Layout:
@@ -305,6 +323,7 @@ def _check_dates_agree(table: Table, numeric: list[int]) -> None:
                 if cell and cell != table.columns[first][row]:
                     raise InputError(
                         f"{table.place(row, index)}: is a second column of dates, and differs "
-                        "from the first; if it dates a series, give it the same header as the "
-                        f"first, and otherwise add {table.flag('ignore', index)}"
+                        "from the first; give it the same header as the first, so that each "
+                        "series keeps its own dates. Only if it dates none of them, add "
+                        f"{table.flag('ignore', index)}"
                     )

@@ -57,6 +57,8 @@ def _header(rows: list[list[str]], hints: Hints, roles_in: RolesIn) -> int:
     first = _first_figures(rows)
     if first is None:
         return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])) > 1)
+    if dated := [i for i in range(first) if counts[i] and roles_in(rows[i]) == {"date"}]:
+        return max(dated, key=lambda index: sum(map(bool, rows[index])))
     if first + 1 < len(rows) and _is_a_header_of_codes(rows[first], rows[first + 1]):
         return first
     has_header = first > 0 and sum(map(bool, rows[first - 1])) > 1

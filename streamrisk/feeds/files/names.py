@@ -12,7 +12,7 @@ _UNIT = re.compile(rf"[(\[](in )?({CURRENCY}|%)[)\]]$")
 _AND_LOSS = re.compile(r"(?<![a-z])p ?[&/] ?l(?![a-z])")
 _GUARD = re.compile(r"^'(?=[=+\-@])|^=\"(.*)\"$")
 _SPECIAL_IN_A_SHELL = r"[^\w@%+=:,./-]"
-_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Of)(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _CURRENCY_CODE = re.compile(CURRENCY, re.IGNORECASE)
 _SCALES = {
     **dict.fromkeys(("000", "000s", "k", "thousand", "thousands", "tsd"), 1e3),
@@ -60,3 +60,7 @@ def _all_words(header: str) -> list[str]:
 def flag(name: str, value: str) -> str:
     """As it is typed in a shell."""
     return f"{name} {shlex.quote(value) if re.search(_SPECIAL_IN_A_SHELL, value) else value}"
+
+
+def is_bloomberg_ticker(text: str) -> bool:
+    return bool(re.fullmatch(r"(?i).+ (Equity|Index|Curncy|Comdty|Govt|Corp|Mtge|Pfd)", text))

@@ -16,11 +16,14 @@ from streamrisk.feeds.files.containers import STANDARD_INPUT, stem_of
 from streamrisk.feeds.files.finding import dated_sheet, table_in
 from streamrisk.feeds.files.grid import Grid, check_size
 from streamrisk.feeds.files.hints import NO_HINTS, Hints
-from streamrisk.feeds.files.layouts import Layout, find_layout
-from streamrisk.feeds.files.names import CURRENCY_NAMES, normalise
+from streamrisk.feeds.files.layouts import CLOSES, Layout, find_layout
+from streamrisk.feeds.files.names import CURRENCY_NAMES, is_bloomberg_ticker, normalise
 from streamrisk.feeds.files.table import Table
 from streamrisk.market.prices import PriceTable
+from streamrisk.meaning.bars import adjusts
 from streamrisk.meaning.currencies import currency_code
+
+_SYMBOLS_CHECKED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class PriceFiles:
     """With --returns, its cells are returns of that kind."""
     currencies: dict[str, str]
     """Of the symbols whose rows give one."""
+    warnings: list[str]
 
 
 def read_prices(
@@ -67,7 +71,24 @@ def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], N
         )
         found += series
         say(understood)
-    return PriceFiles(_join(found), {each.symbol: each.currency for each in found if each.currency})
+    currencies = {each.symbol: each.currency for each in found if each.currency}
+    return PriceFiles(_join(found), currencies, _of_adjusted_closes(found))
+
+
+def _of_adjusted_closes(found: list[_Series]) -> list[str]:
+    """A warning, if a close was known by its name and an adjusted one beside it was not."""
+    for series in found[:_SYMBOLS_CHECKED]:
+        table, order = series.table, np.argsort(series.dates)
+        unread = [index for index in table.unchosen() if not table.was_read(index)]
+        for index in () if "price" in table.chosen or table.hints.returns else unread[:20]:
+            if adjusts(table.peek(index)[series.rows[order]], series.prices[order]):
+                return [
+                    f"{table.source}: {table.title(index)} looks like the adjusted close of "
+                    f"{series.symbol}, and was not read, so dividends and splits count as losses. "
+                    f"Add {table.flag('price', index)}, or name the other close if you load its "
+                    "splits."
+                ]
+    return []
 
 
 def _read(path: Path, grid: Grid, hints: Hints) -> tuple[list[_Series], str]:
@@ -90,14 +111,19 @@ def _read_blocks(grid: Grid, blocks: list[Block], hints: Hints) -> tuple[list[_S
     """A flag that numbers a column counts from the start of each block."""
     found, unpriced = [], []
     notes: dict[str, None] = {}
-    headers_repeat = len({block.grid.rows[0][1] for block in blocks}) < len(blocks)
+    headers = [block.grid.rows[0][1] for block in blocks]
+    headers_are_fields = (
+        len(set(headers)) < len(headers)
+        or any(normalise(header) in CLOSES for header in headers)
+        or all(is_bloomberg_ticker(block.title) for block in blocks)
+    )
     for block in blocks:
         table = table_in(block.grid, hints)
         layout = find_layout(table)
         priced, _ = _by_symbol(table, layout)
-        if len(priced) > 1 and headers_repeat:
+        if len(priced) > 1 and headers_are_fields:
             raise table.lacks("price", likely=list(layout.columns.values()))
-        if priced and (headers_repeat or not priced[0].symbol):
+        if priced and (headers_are_fields or not priced[0].symbol):
             place = table.place()
             if not block.title:
                 raise InputError(
@@ -139,13 +165,27 @@ def _by_symbol(table: Table, layout: Layout) -> tuple[list[_Cells], list[str]]:
             rows.setdefault(symbol, []).append(row)
         found = [
             _Cells(_checked(symbol, table.place(its[0])), np.array(its), prices[its])
-            for symbol, its in rows.items()
+            for symbol, its in _in_one_case(table, rows).items()
         ]
     quoted = [(each, ~np.isnan(each.prices)) for each in found]
     return (
         [_Cells(each.symbol, each.rows[at], each.prices[at]) for each, at in quoted if at.any()],
         [each.symbol for each, at in quoted if each.symbol and not at.any()],
     )
+
+
+def _in_one_case(table: Table, rows: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Spellings that differ in letter case are one symbol, unless they share a date."""
+    dates, merged = table.columns[table.names.index("date")], dict(rows)
+    usual: dict[str, str] = {}
+    for symbol in sorted(rows, key=lambda symbol: -len(rows[symbol])):
+        meant = usual.setdefault(symbol.casefold(), symbol)
+        if meant != symbol and {dates[r] for r in rows[symbol]}.isdisjoint(
+            dates[r] for r in merged[meant]
+        ):
+            merged[meant] = merged[meant] + merged.pop(symbol)
+            table.note(f"{symbol} as {meant}")
+    return merged
 
 
 def _figures(table: Table, column: int) -> Floats:

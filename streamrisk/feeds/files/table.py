@@ -43,7 +43,8 @@ class Table:
     notes: dict[str, None] = field(default_factory=dict)
     """How it was read, in order and without repeats."""
     _read: set[int] = field(default_factory=set)
-    _parsed: dict[int, Floats] = field(default_factory=dict)
+    _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
+    _peeked: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -76,6 +77,10 @@ class Table:
 
     def lacks(self, role: str, advice: str = "", likely: Sequence[int] = ()) -> InputError:
         """The refusal for want of a column. It shows the columns, and the flags to try."""
+        if role == "date":
+            likely = [
+                i for i, cells in enumerate(self.columns) if cells and dates.is_serial(cells[0])
+            ]
         flags = " or ".join(self.flag(role, index) for index in likely[:3])
         flags = flags or f"--column {role}={'HEADER' if self.has_header else 'NUMBER'}"
         parts = [
@@ -117,7 +122,7 @@ class Table:
     def only(self, rows: Sequence[int]) -> "Table":
         """A table of these rows."""
         columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
-        return replace(self, columns=columns, lines=[self.lines[row] for row in rows], _parsed={})
+        return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
     def cells(self, row: int) -> list[str]:
         return [cells[row] for cells in self.columns]
@@ -220,8 +225,10 @@ class Table:
 
     def peek(self, index: int) -> Floats:
         """A column as evidence of what it is: NaN wherever a cell is no number."""
-        values = self._values(index)
-        return np.where(np.isfinite(values), values, np.nan)
+        if index not in self._peeked:
+            values = self._values(index)
+            self._peeked[index] = np.where(np.isfinite(values), values, np.nan)
+        return self._peeked[index]
 
     def holds_numbers(self, column: Column) -> bool:
         """Even one, or a try at one: a column with a bad cell must not pass for text."""

@@ -3,10 +3,11 @@
 import datetime as dt
 import io
 from decimal import Decimal
+from typing import Any
 
 from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.files.grid import Grid, NumberCell, check_size
-from streamrisk.feeds.files.xlsx import survey_sheet
+from streamrisk.feeds.files.xlsx import Survey, survey_sheet
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None) -> list[Grid]:
@@ -34,6 +35,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> list[Grid]:
                 rows += [[] for _ in range(row + 1 - len(rows))]
                 rows[row] += [""] * (column + 1 - len(rows[row]))
                 rows[row][column] = error
+            _fill_merged_labels(rows, survey)
             grid = Grid(source, "row", sheet=name, notes=[f"sheet {name}"])
             for number, cells in enumerate(rows, 1):
                 grid.add(number, list(map(_text, cells)))
@@ -45,6 +47,23 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> list[Grid]:
             f"{source}: cannot be read as a workbook ({error}); save it again, without a password"
         ) from None
     return grids
+
+
+def _fill_merged_labels(rows: list[list[Any]], survey: Survey) -> None:
+    """A date or a name that is merged down a column is that of each row of figures beside it."""
+    for (top, column), bottom in survey.merged:
+        if (
+            top < len(rows)
+            and column < len(rows[top])
+            and not _is_figure(label := rows[top][column])
+        ):
+            for cells in rows[top + 1 : bottom + 1]:
+                if any(map(_is_figure, cells)):
+                    cells[column] = label
+
+
+def _is_figure(cell: object) -> bool:
+    return type(cell) in (int, float, NumberCell)
 
 
 def _text(cell: object) -> str:

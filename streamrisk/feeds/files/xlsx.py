@@ -24,6 +24,8 @@ class Survey:
     errors: dict[Place, str] = field(default_factory=dict)
     in_percent: list[Place] = field(default_factory=list)
     """The cells that show 0.045 as 4.5%, which is how a CSV of the sheet would have them."""
+    merged: list[tuple[Place, int]] = field(default_factory=list)
+    """The top of each cell that is merged down a column, and its last row."""
 
 
 def survey_sheet(data: bytes, name: str) -> Survey:
@@ -56,15 +58,17 @@ class _SheetReader:
         self._is_in_value = name in ("v", "t")
         if name == "c":
             self._cell, self._value, self._has_formula = attributes, "", False
-            if address := attributes.get("r"):
-                letters = address.rstrip("0123456789")
-                self._row, self._column = int(address[len(letters) :]) - 1, _column_of(letters)
-            else:
-                self._column += 1
+            address = attributes.get("r")
+            self._row, self._column = _place(address) if address else (self._row, self._column + 1)
         elif name == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
         elif name == "f":
             self._has_formula = True
+        elif name == "mergeCell":
+            first, _, last = attributes["ref"].partition(":")
+            top, bottom = _place(first), _place(last or first)
+            if top[1] == bottom[1]:
+                self.survey.merged.append((top, bottom[0]))
 
     def text(self, text: str) -> None:
         if self._is_in_value:
@@ -88,6 +92,11 @@ class _SheetReader:
 @cache
 def _local(tag: str) -> str:
     return tag.rpartition(" ")[2]
+
+
+def _place(address: str) -> Place:
+    letters = address.rstrip("0123456789")
+    return int(address[len(letters) :]) - 1, _column_of(letters)
 
 
 @cache

@@ -10,10 +10,12 @@ from streamrisk.arrays import Floats
 from streamrisk.errors import InputError
 from streamrisk.feeds.event_files import group_columns
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.files.choosing import EVERY_OTHER
+from streamrisk.feeds.files.choosing import EVERY_OTHER, means_every_column
+from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.finding import is_note
 from streamrisk.feeds.files.grid import NumberCell
 from streamrisk.feeds.files.names import flag, plain_text
+from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.holdings.headers import roles_in
 from streamrisk.feeds.holdings.sizes import add_up_to
 from streamrisk.feeds.known import Known
@@ -22,8 +24,12 @@ from streamrisk.feeds.known import Known
 def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
     """Empty unless the table is of this layout."""
     others = [i for i in table.unchosen() if i != date and i not in group_columns(table)]
-    figures = [i for i in others if table.header[i] and table.holds_numbers(i)]
-    figures = [i for i in figures if known.has(table.header[i]) or not is_note(table.header[i])]
+    figures = [
+        index
+        for index in others
+        if known.has(header := table.header[index])
+        or (header and table.holds_numbers(index) and not is_note(header))
+    ]
     if _stated_measure(table):
         return figures
     headers = [plain_text(table.header[index]) for index in others]
@@ -37,11 +43,18 @@ def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
 def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known) -> Table:
     """The same holdings with a row for each symbol. An empty cell is a symbol that is not held."""
     has_figures = np.asarray(np.isfinite([table.peek(index) for index in columns]).any(axis=0))
-    is_a_book = [
-        bool(has_figures[row]) and (date is None or not is_note(table.columns[date][row]))
-        for row in range(len(table))
+    labels = [""] * len(table) if date is None else table.columns[date]
+    books = [
+        row
+        for row, label in enumerate(labels)
+        if is_date(label) or (has_figures[row] and not is_note(label))
     ]
-    table = table.only(np.flatnonzero(is_a_book).tolist())
+    if not books:
+        raise InputError(f"{table.source}: holds no positions")
+    table = table.only(books)
+    for index in columns:
+        is_unknown = [is_missing(cell) and cell.strip("-–—") != "" for cell in table.columns[index]]
+        table.refuse(np.array(is_unknown), "is no size; write 0 if none is held", index)
     figures = np.nan_to_num([table.numbers(index, any_size=True) for index in columns]).T
     symbols = known.spelt([plain_text(table.header[index]) for index in columns])
     in_percent = any(table.in_percent(index).any() for index in columns)
@@ -73,11 +86,8 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
 
 
 def _stated_measure(table: Table) -> str | None:
-    for choice in table.hints.columns:
-        if choice.header == EVERY_OTHER and choice.role in ("quantity", "amount", "weight"):
-            table.hints.applied.add(choice.origin)
-            return choice.role
-    return None
+    roles = ("quantity", "amount", "weight")
+    return next((role for role in roles if means_every_column(table, role)), None)
 
 
 def _measure(table: Table, figures: Floats) -> str:
