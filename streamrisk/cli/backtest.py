@@ -43,7 +43,9 @@ def backtest(
     from streamrisk.reporting.overview import Overview
     from streamrisk.store.current import Entry
 
-    found, settings = offline.read(Paths(prices, positions, pnl, splits), config, model, flags)
+    found, settings = offline.read(
+        Paths.of(prices, positions=positions, pnl=pnl, splits=splits), config, model, flags
+    )
 
     def overview_of(entries: list[Entry]) -> Overview:
         priced = found.prices.symbols

@@ -66,6 +66,7 @@ class FileFlags:
                 returns=returns.get(kind),
                 negative_var=self.negative_var or kept.evaluate.negative_var,
                 calendars=calendars or {},
+                prefix=f"{kind}:" if len(files) > 1 else "",
                 symbol_is_required="splits" not in files,
             )
         return found
@@ -173,4 +174,4 @@ def _kept_conditions(
         for value in values:
             choice = _condition(header, value, f"the setting files.{kind}.where.{header}")
             if (choice.header.casefold(), choice.keeps) not in replaced:
-                yield replace(choice, is_required=count == 1)
+                yield replace(choice, is_required=count == 1, is_kept=True)

@@ -28,7 +28,7 @@ def fit(
     from streamrisk.engine.one_fit import fit_each
     from streamrisk.reporting import doubts, fit_tables
 
-    read, settings = offline.read(Paths(prices, splits=splits), config, model, flags)
+    read, settings = offline.read(Paths.of(prices, splits=splits), config, model, flags)
     with progress_bar() as progress:
         found = dict(fit_each(settings, read.prices, progress, read.events))
     of_sections = [

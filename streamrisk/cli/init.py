@@ -32,7 +32,7 @@ def init(
     from streamrisk.meaning.series import looks_like_returns
     from streamrisk.reporting import terminal
 
-    reader = Reader(Paths(prices or (), positions), flags, None)
+    reader = Reader(Paths.of(prices, positions=positions), flags, None)
     table = offline.read_prices(reader, None)
     if prices and all(map(looks_like_returns, table.prices.T)):
         reader.refuse_returns(table.symbols)

@@ -56,6 +56,12 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
     books = [event for event in found.events if event.kind == "positions"]
     reader.check_above_zero(settings.plain_prices({s for event in books for s in event.symbols}))
     found.warnings += doubts.of_what_is_sent(settings, books, found.currencies)
+    if database and not is_behind and reader.paths.splits:
+        new = [name for name in settings.portfolios if not has_a_past(name)]
+        found.warnings += doubts.of_split_quantities(settings, new, found.events)
+    if database and books:
+        with database.read() as connection:
+            found.warnings += doubts.of_lost_multipliers(connection, settings, books)
     return found
 
 

@@ -41,7 +41,7 @@ def load(
     from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
-    reader = Reader(Paths(prices or (), positions, pnl, splits), flags, settings)
+    reader = Reader(Paths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings)
     with inputs.store(settings) as database:
         read = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events

@@ -19,6 +19,7 @@ from streamrisk.feeds.known import Known
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import returns
+from streamrisk.reporting import doubts
 
 
 def read(
@@ -40,9 +41,7 @@ def read(
     known = replace(known, settings=settings)
     reader.refuse_returns(settings.plain_prices())
     if holdings:
-        events, warnings = dating.for_a_backtest(holdings, known, utc_now())
-        reader.take(holdings, events, dt.date.max)
-        reader.found.warnings += warnings
+        reader.take(holdings, dating.for_a_backtest(holdings, known, utc_now()), dt.date.max)
     found = reader.finish(known)
     if reader.reads_returns:
         returns.check_holdings(
@@ -50,6 +49,7 @@ def read(
         )
     split = {event.subject for event in found.events if event.kind == "split"}
     found.warnings += of_unpriced(split - known.priced)
+    found.warnings += doubts.of_split_quantities(settings, settings.portfolios, found.events)
     return found, settings
 
 

@@ -21,13 +21,14 @@ OptionalPrices = Annotated[
     typer.Argument(metavar="[PRICES]...", help="Price files; - is standard input."),
 ]
 Positions = Annotated[
-    Path | None,
+    list[Path] | None,
     typer.Option(metavar="FILE", help="Holdings: a symbol, and a quantity, an amount or a weight."),
 ]
 Pnl = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="date,[portfolio,] and actual or hypothetical.")
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="date,[portfolio,] and actual or hypothetical."),
 ]
-Splits = Annotated[Path | None, typer.Option(metavar="FILE", help="date,symbol,ratio.")]
+Splits = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="date,symbol,ratio.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Portfolios = Annotated[
     list[str] | None,

@@ -38,7 +38,7 @@ def publish(
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    reader = Reader(Paths(prices or (), positions, pnl, splits), flags, settings)
+    reader = Reader(Paths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings)
     with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
         read = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events

@@ -32,6 +32,14 @@ class Paths(NamedTuple):
     pnl: Path | None = None
     splits: Path | None = None
 
+    @classmethod
+    def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "Paths":
+        """From the arguments. A second file of one kind would silently replace the first."""
+        for kind, paths in others.items():
+            if paths and len(paths) > 1:
+                raise InputError(f"--{kind} is given twice; put the rows into one file")
+        return cls(prices or (), **{kind: paths[0] for kind, paths in others.items() if paths})
+
 
 @dataclass
 class Inputs:
@@ -109,7 +117,6 @@ class Reader:
         file = read_holdings(self.paths.positions, self.hints["positions"], known)
         # A statement may show in pounds what is quoted in pence, so the prices have the last word.
         self.found.currencies = file.currencies | self.found.currencies
-        self.found.warnings += file.warnings
         return file
 
     def take(self, file: HoldingsFile, events: Sequence[Event], latest: dt.date) -> None:
@@ -120,15 +127,14 @@ class Reader:
         symbols = words.count(len({s for book in file.books for s in book.sizes}), "symbol")
         when = f" on {_span(days)}" if days else ""
         say(file.table.understood(f"positions in {symbols}{when}"))
+        self.found.warnings += file.table.warnings
         self.found.events += events
 
     def finish(self, known: Known, latest: dt.date = dt.date.max) -> Inputs:
         """Reads the P&L and the splits. Only a split may be dated after `latest`."""
         if self.paths.pnl:
             table = read_table(self.paths.pnl, self.hints["pnl"])
-            events, warnings = read_pnl(table, known.values)
-            self.found.warnings += warnings
-            self._take_dated("P&L", table, events, latest)
+            self._take_dated("P&L", table, read_pnl(table, known.values), latest)
         if self.paths.splits:
             table = read_table(self.paths.splits, self.hints["splits"])
             self._take_dated("splits", table, read_splits(table, known), dt.date.max)
@@ -140,6 +146,7 @@ class Reader:
         if days[-1] > latest:
             raise InputError(f"{table.source}: {days[-1]} is in the future")
         say(table.understood(f"{what} on {_span(days)}"))
+        self.found.warnings += table.warnings
         self.found.events += events
 
 

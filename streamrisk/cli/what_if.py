@@ -33,6 +33,7 @@ def what_if(
     from streamrisk.reporting import comparison
     from streamrisk.reporting.overview import Overview
     from streamrisk.store.batches import latest_batch
+    from streamrisk.store.current import read_symbols
     from streamrisk.store.engines import latest_engine
     from streamrisk.store.snapshot import Snapshot
 
@@ -46,6 +47,7 @@ def what_if(
     with inputs.store(settings) as database:
         with database.read() as connection:
             overview = Overview.of_store(connection, settings, utc_now(), [name])
+            trade = trade.spelt_as([*read_symbols(connection), *settings.instruments])
             standing, batch = overview.entries[0].standing, latest_batch(connection)
             if standing is None or standing.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")

@@ -1,7 +1,8 @@
 """Tomorrow's risk as it would be after a trade."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from streamrisk.engine.threads import one_thread
 from streamrisk.errors import InputError
 from streamrisk.market.positions import Holding, Position
 from streamrisk.market.prices import PriceSource
+from streamrisk.meaning.names import spellings
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,18 @@ class Trade:
     @property
     def symbols(self) -> set[str]:
         return {*self.amounts, *self.quantities}
+
+    def spelt_as(self, known: Collection[str]) -> "Trade":
+        """In the letter case of the known symbols."""
+        better = spellings(self.symbols, known)
+
+        def respelt(sizes: Mapping[str, float]) -> dict[str, float]:
+            found: dict[str, float] = defaultdict(float)
+            for symbol, size in sizes.items():
+                found[better.get(symbol, symbol)] += size
+            return dict(found)
+
+        return Trade(respelt(self.amounts), respelt(self.quantities))
 
 
 def what_if(engine: Engine, trade: Trade, kinds: Kinds, source: PriceSource) -> tuple[Day, Day]:

@@ -16,6 +16,7 @@ from streamrisk.feeds.forecast_columns import Selection, select
 from streamrisk.market.calendars import OUTAGE_WEEKDAYS
 from streamrisk.meaning import units
 from streamrisk.meaning.returns import growth_of
+from streamrisk.meaning.series import is_a_running_total
 
 _LARGEST = 1e50
 _LEAST_DAYS = 20
@@ -80,7 +81,7 @@ def read_outcomes(table: Table, level: float | None = None, model: str | None = 
         selection.level,
         selection.model,
         selection.other_models,
-        _of_units(series, selection.level) + selection.warnings,
+        _of_units(series, selection.level) + selection.warnings + table.warnings,
         dates[tested].tolist(),
         series,
         days_without_var=int((~with_var[days]).sum()),
@@ -147,6 +148,8 @@ def _of_units(series: Series, level: float) -> list[str]:
             "No day has a loss, so nothing can be an exception. Give one column of P&L in which a "
             "loss is negative, or name a column of losses with --column loss=HEADER."
         ]
+    if is_a_running_total(series.pnl):
+        return ["The P&L looks like a running total, so no verdict holds. Give each day's own."]
     # Under a normal distribution, the median size of a P&L is its upper quartile.
     expected = np.abs(series.pnl) * ndtri(level) / ndtri(0.75)
     if not (ratio := units.mismatch(series.var, expected)):

@@ -8,7 +8,7 @@ as a day's move, its width keeps changing, and the close lands anywhere within i
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ _NEIGHBOURS = 6
 """A bar's columns lie within this many of one another, in the table or in order of size."""
 _MOSTLY = 0.97
 """Vendors' bars have a few faulty days."""
-_NARROWEST, _WIDEST = 0.5, 8
+_NARROWEST, _WIDEST = 0.2, 8
 """The range, in typical daily moves. That of a random walk is about 2."""
 _RESTLESS = 0.2
 """The mean daily change of a price's place in the range. A close's is about 0.35."""
@@ -43,20 +43,20 @@ class Bar(NamedTuple):
 
 
 def find_bar(columns: Sequence[Floats]) -> Bar | None:
-    """The first bar among these columns, whose rows are in date order."""
-    recent = [column[-_MOST_DAYS:] for column in columns]
+    """The narrowest bar among these columns, whose rows are in date order."""
+    recent = [np.where(np.isfinite(each), each, np.nan)[-_MOST_DAYS:] for each in columns]
     has_a_volume = any(map(_is_a_volume, recent))
     if not has_a_volume and len(recent[0]) < _DAYS_WITHOUT_A_VOLUME:
         return None
     near = _neighbours(recent)
     found = [
-        (len(inner), -min(high, low), high, low, inner)
+        (_typical(recent[high] - recent[low]) / _typical_change(recent[high]), high, low, inner)
         for high, low in _ranges(recent, near)
         if (inner := _within(recent, high, low, near[high], has_a_volume))
     ]
     if not found:
         return None
-    *_, high, low, inner = max(found)
+    _, high, low, inner = min(found)  # an adjusted low and a raw high enclose a wider range
     own = (high, low, *inner)
     others = [index for index in range(len(columns)) if index not in own]
     strangers = [
@@ -108,7 +108,7 @@ def _ranges(columns: Sequence[Floats], near: list[list[int]]) -> Iterator[tuple[
         for low in near[high]:
             if 0 < levels[high] - levels[low] <= 2 * _WIDEST * move:
                 width = column - columns[low]
-                is_ordered = _share(width, width >= 0) >= _MOSTLY
+                is_ordered = _share(width, width >= 0) >= _MOSTLY and _share(width, width > 0) > 0.8
                 if is_ordered and _NARROWEST * move <= _typical(width) <= _WIDEST * move:
                     yield high, low
 
@@ -127,15 +127,24 @@ def _within(
     }
     changes = (np.abs(np.diff(place[np.isfinite(place)])) for place in places.values())
     is_restless = any(change.mean() > _RESTLESS for change in changes)
+    change_places = any(_keep_crossing(places[a], places[b]) for a, b in combinations(places, 2))
     if has_a_volume:
         # A high and a low may also have been made from the close, by a fixed markup.
-        is_a_bar = is_restless or _have_the_same_returns(columns[high], columns[low])
+        is_a_bar = (
+            is_restless or change_places or _have_the_same_returns(columns[high], columns[low])
+        )
     else:
         has_enough_days = np.isfinite(width).sum() >= _DAYS_WITHOUT_A_VOLUME
-        is_a_bar = (
-            is_restless and has_enough_days and _typical_change(width) > 0.15 * _typical(width)
-        )
+        is_wandering = is_restless and _typical_change(width) > 0.15 * _typical(width)
+        is_a_bar = has_enough_days and (is_wandering or change_places)
     return list(places) if is_a_bar else []
+
+
+def _keep_crossing(one: Floats, other: Floats) -> bool:
+    """As an open and a close do, on half of all days."""
+    sides = np.sign(one - other)
+    crossings = np.diff(sides[np.abs(sides) > 0])
+    return _share(crossings, crossings != 0) > 0.35
 
 
 def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> list[int]:
@@ -194,7 +203,7 @@ def _follows(one: Floats, other: Floats) -> bool:
 
 def _is_a_volume(values: Floats) -> bool:
     """In a crash a price may swing as much, but it is seldom in whole numbers too."""
-    values = values[values > 0]
+    values = values[np.isfinite(values) & (values > 0)]
     if len(values) < _LEAST_DAYS or _typical(values) < 100:
         return False
     is_counted = bool((values % 1 == 0).all()) or _typical_change(np.log(values)) > 0.15

@@ -25,6 +25,8 @@ _FRACTION, _FRACTION_MOVE = 0.25, 0.002
 In percent it may be as low, as in Japan, but then it moves by more than a fifth of a basis point.
 """
 _HIGHEST_YIELD, _WILDEST_YIELD, _LOWEST_SPREAD = 100, 0.5, 4
+_DAYS_TO_BE_SURE = 60
+"""For a month, a real price may well scatter around one level."""
 
 
 class Sign(NamedTuple):
@@ -94,7 +96,7 @@ def _yield_in_another_unit(quote: float, daily_move: float) -> str:
 
 
 def _not_a_price(described: InstrumentSettings, quote: float, returns: Floats) -> str:
-    is_memoryless = series.is_memoryless(np.cumsum(returns))
+    is_memoryless = len(returns) >= _DAYS_TO_BE_SURE and series.is_memoryless(np.cumsum(returns))
     if not described.is_positive:
         return (
             "each quote is unrelated to the one before, as returns are; if they are returns, "

@@ -24,6 +24,11 @@ def is_memoryless(levels: Floats) -> bool:
     return len(levels) >= LEAST_DAYS and bool(np.diff(levels).var() > 1.3 * levels.var())
 
 
+def is_a_running_total(values: Floats) -> bool:
+    """Whether each figure stays near the one before, as a day's P&L does not."""
+    return len(values) >= LEAST_DAYS and bool(np.diff(values).var() < 0.5 * values.var())
+
+
 def could_be_gross_returns(quote: float, log_changes: Floats) -> bool:
     return abs(quote - 1) < 0.3 and float(log_changes.std()) > _CALMEST_RETURNS
 

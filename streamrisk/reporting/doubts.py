@@ -1,9 +1,11 @@
 """Warnings that come from setting the settings beside what is held and priced.
 
-They are worked out whenever results are shown, so one goes as soon as its cause is put right.
+Those of the store are worked out whenever results are shown, so one goes as soon as its cause is
+put right.
 """
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
@@ -89,6 +91,43 @@ def of_what_is_sent(
         counted = _counted_in_quotes(settings, name, held, book)
         warnings += money.unconverted(held, currencies, settings.instruments, counted)
     return list(dict.fromkeys(warnings))
+
+
+def of_split_quantities(
+    settings: Settings, portfolios: Iterable[str], sent: Sequence[Event]
+) -> list[str]:
+    """Quantities in the settings count the shares of the first close, and are often today's."""
+    ratios: dict[str, float] = defaultdict(lambda: 1.0)
+    for event in (event for event in sent if event.kind == "split"):
+        ratios[event.subject] *= event.body
+    replaced = {event.subject for event in sent if event.kind == "positions"}
+    return [
+        f"The {size:,.10g} of {symbol} in the settings of {name} count the shares before its "
+        f"split, and become {size * ratios[symbol]:,.10g}. If they are today's, write "
+        f"{size / ratios[symbol]:,.10g}, or give the holdings to --positions."
+        for name in portfolios
+        if name not in replaced
+        for symbol, size in (settings.portfolios[name].quantities or {}).items()
+        if size and ratios[symbol] != 1
+    ]
+
+
+def of_lost_multipliers(
+    connection: Connection, settings: Settings, books: Sequence[Event]
+) -> list[str]:
+    """Of symbols that had one in the stored book before, and have none now."""
+    warnings = []
+    latest = {book.subject: book for book in sorted(books, key=lambda book: book.date)}
+    for name, book in latest.items():
+        before = events.latest_book(connection, name, book.date)
+        counted = _counted_in_quotes(settings, name, book.symbols, book)
+        for symbol, multiplier in before.body.get("multipliers", {}).items() if before else ():
+            if symbol in counted:
+                warnings.append(
+                    f"{symbol} had a multiplier of {multiplier:g} in the last holdings of {name}, "
+                    f'and has none now. Set it under [instruments."{symbol}"], and rebuild.'
+                )
+    return warnings
 
 
 def _held(entry: Entry) -> list[str]:

@@ -149,7 +149,7 @@ def test_foreign_cash_is_at_risk_and_survives_a_what_if(desk):
     assert var_of(status) == pytest.approx(ewma_var(PRICES, amounts))
     assert status["pnl"] == pytest.approx(PRICES[list(amounts)].diff().iloc[-1] @ [100, 50_000])
     assert status["value"] == pytest.approx(1e6 + sum(amounts.values()))
-    after = json.loads(desk.do("what-if", "--quantity", "XOM=-100", "--json").out)["forecasts"]
+    after = json.loads(desk.do("what-if", "--quantity", "xom=-100", "--json").out)["forecasts"]
     assert after[-1]["var_after"] == pytest.approx(ewma_var(PRICES, amounts | {"XOM": 0}))
 
 
@@ -184,6 +184,8 @@ def test_publish_sends_multipliers_and_currencies(topic):
     [
         ("Actual,Hypo", (), {"actual": 1, "hypothetical": 2}),
         ("Daily P&L (000s),YTD P&L", (), {"actual": 1000}),
+        ("Profit,Loss", (), {"actual": -1}),
+        ("Loss,NAV", (), {"actual": -1}),
         ("Clean PnL,APL", (), {"actual": 2, "hypothetical": 1}),
         ("P&L,NAV", ("--column", "hypothetical=P&L"), {"hypothetical": 1}),
     ],
@@ -208,6 +210,34 @@ def test_the_ratio_of_a_split(cell, ratio):
     Path("streamrisk.toml").write_text("[portfolios.p]\nquantities = { XOM = 8 }")
     Path("s.csv").write_text(f"date,symbol,ratio\n{LAST.name:%F},xom,{cell}\n")
     assert backtest("--splits", "s.csv")[1]["holdings"][0]["quantity"] == 8 * ratio
+
+
+def test_a_running_total_is_not_a_days_pnl():
+    (1000 * (PRICES.XOM - 100)).to_frame("Total P&L").to_csv("pnl.csv")
+    assert "looks like a running total" in backtest("--pnl", "pnl.csv")[0].out
+
+
+def test_a_split_of_quantities_in_the_settings_says_what_it_makes_of_them():
+    do("init", "prices.csv", "--positions", "h.csv")
+    Path("s.csv").write_text(f"date,symbol,ratio\n{LAST.name:%F},XOM,4\n")
+    warning = "and become 4,800. If they are today's, write 300"
+    assert warning in backtest("--splits", "s.csv")[0].out
+    assert warning in do("load", "prices.csv", "--splits", "s.csv").out
+    assert warning not in do("load", "--splits", "s.csv", "--positions", "h.csv").out
+
+
+def test_later_nights_are_read_as_the_first_was():
+    Path("h.csv").write_text("Symbol,Weight,Market Value\nXOM,75%,3000\nBAC,25%,1000\n")
+    do("init", "prices.csv", "--positions", "h.csv")
+    Path("h.csv").write_text("Symbol,Weight,Market Value\nXOM,75%,30000\nBAC,25%,10000\n")
+    assert backtest("--positions", "h.csv")[1]["gross_worth"] == 40_000
+
+
+def test_a_multiplier_that_a_later_file_lacks_is_a_warning(desk):
+    desk.do("load", "prices.csv", "--positions", "h.csv")
+    Path("h.csv").write_text("Symbol,Qty\nFUT,2\n")
+    assert "FUT had a multiplier of 50" in desk.do("load", "--positions", "h.csv").out
+    assert "given twice" in desk.try_to("load", *["--positions", "h.csv"] * 2).err
 
 
 def test_an_empty_ratio_is_named():

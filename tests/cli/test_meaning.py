@@ -130,7 +130,7 @@ BOND = {"Y": {"kind": "yield", "maturity": 10}}
     ("frame", "arguments", "kind"),
     [
         (PRICES, {"weights": {"A": 60, "B": 40}}, "high_leverage"),
-        (100 + 100 * RETURNS, {}, "not_prices"),
+        (100 + 100 * RETURNS[["A"]], {}, "not_prices"),
         (YIELDS / 100, {"instruments": BOND}, "wrong_unit"),
         (YIELDS * 100, {"instruments": BOND}, "wrong_unit"),
         (YIELDS / 4, {"instruments": {"Y": {"kind": "spread", "duration": 4}}}, "wrong_unit"),

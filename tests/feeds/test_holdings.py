@@ -47,7 +47,7 @@ def read(tmp_path, monkeypatch):
 def book(read):
     def book(content, *arguments, **flags):
         file = read(content, *arguments, **flags)
-        assert file.warnings == []
+        assert file.table.warnings == []
         (only,) = file.books
         return only
 
@@ -74,7 +74,14 @@ def book(read):
         "Symbol,Quantity,Market Value\nXOM,1200,120000\nBAC,2000,-60000\n",
         "Symbol,Quantity,Type\nXOM,1200,Cash\nBAC,-2000,Short\n",
         "Symbol,Quantity,Holding Period,Rating\nXOM,1200,Short,Sell\nBAC,-2000,Long,Buy\n",
+        "Symbol,Qty,Short?\nXOM,1200,0\nBAC,2000,1\n",
+        "Symbol,Qty,IsLong\nXOM,1200,TRUE\nBAC,2000,FALSE\n",
+        "Symbol,Qty,Company,Gain Type\nXOM,1200,Best Buy,Short\nBAC,-2000,Bank,Long\n",
+        "Symbol,Qty,Strategy,Action\nXOM,1200,Long,buy\nBAC,-2000,Long,hold\n",
+        "Symbol,Amount,Price,Value\nXOM,1200,100,120000\nBAC,-2000,30,-60000\n",
         # Lots, accounts and totals
+        "Symbol,Account,Qty\nXOM,A,500\nXOM,B,700\nXOM,Total,1200\nBAC,A,-2000\n",
+        "Symbol,Shares\nXOM,1200\nBAC,-2000\n\nTrade Date,Symbol,Shares\n2022-06-01,XOM,9\n",
         "Symbol,Date Acquired,Qty\nXOM,2020-03-02,700\nBAC,2021-01-04,-2000\nXOM,2021-06-01,500\n",
         "Account,Symbol,Qty\nA-1,XOM,700\nA-2,XOM,500\nA-2,BAC,-2000\n",
         "Symbol,Qty\nXOM,1200\nBAC,-2000\nTotal,-800\n",
@@ -128,6 +135,8 @@ def test_the_date_in_a_title(book, title, date):
         ("Weight (%)", ("60", "40")),
         ("Weight (%)", ("0.6", "0.4")),
         ("% of Portfolio", ("60", "40")),
+        ("Weight (bps)", ("6000", "4000")),
+        ("Target Allocation", ("60%", "40%")),
         ("PercentOfNAV", ("60", "40")),
     ],
 )
@@ -145,6 +154,15 @@ def test_weights_of_a_value_of_one_are_amounts_of_money(book):
     "content",
     [
         "Symbol,Market Value\nXOM,3000\nBAC,-1000\n",
+        "Symbol,Position (USD)\nXOM,3000\nBAC,-1000\n",
+        "Symbol,Holding\nXOM,$3000\nBAC,($1000)\n",
+        "XOM,BAC\n$3000,-$1000\n",
+        "Symbol,Long Market Value,Short Market Value\nXOM,3000,\nBAC,,1000\n",
+        "In thousands of USD\nSymbol,Value\nXOM,3\nBAC,-1\n",
+        "Symbol,Value\n,USD 000s\nXOM,3\nBAC,-1\n",
+        "Symbol,Kurswert in TEUR\nXOM,3\nBAC,-1\n",
+        "Symbol,Target Weight,Value\nXOM,50%,3000\nBAC,50%,-1000\n",
+        "Account,Symbol,% of Account,Value\nA,XOM,60%,1800\nA,XOM,40%,1200\nB,BAC,100%,-1000\n",
         "Symbol,Exposure (USD m)\nXOM,0.003\nBAC,-0.001\n",
         "Symbol,Weight,Value\nXOM,0.7,3000\nBAC,-0.2,-1000\n",
         "Symbol,Weight,Value\nXOM,0.75,4000\nBAC,-0.25,4000\n",
@@ -160,6 +178,7 @@ def test_amounts_are_weights_of_their_gross_worth(book, content):
     [
         "Symbol,Quantity,Multiplier\nFUT,10,50\nBOND,50000,0.01\n",
         "Symbol,Quantity,Contract Size,Price Factor\nFUT,10,50,1\nBOND,50000,1,0.01\n",
+        "Symbol,Quantity,Price,Value,Notional\nFUT,10,4000,0,2000000\nBOND,50000,98,49000,50000\n",
         "Symbol,Quantity,Price,Value\nFUT,10,4010,2005000\nBOND,50000,98.1,49050\n",
     ],
 )
@@ -229,7 +248,25 @@ def test_one_workbook_may_have_prices_too(book):
         ("Symbol,Qty\nXOM,5\nTotal Bond Fund,7\n", "'Total Bond Fund' is not among the prices"),
         ("Symbol,Qty\nXOM,5\nCash Converters,7\n", "'Cash Converters' is not among the prices"),
         ("Symbol,Qty,Type\nXMO,5,Cash\n", "'XMO' is not among the prices"),
-        ("Symbol,Foo\nXOM,5\n", "no column quantity, only Symbol, Foo; .* --column quantity=Foo"),
+        ("Symbol,Foo\nXOM,5\n", "or weight, only Symbol, Foo; .* --column quantity=Foo if"),
+        ("Symbol,Invested\nXOM,5\n", "as with --column amount=Invested if it is money"),
+        ("Symbol,Amount,Price\nXOM,5,100\n", "it may count shares or money"),
+        ("Symbol,Qty,Symbol,Qty\nXOM,5,BAC,7\n", "several lists side by side"),
+        ("Symbol,Side,Qty\nXOM,Long,5\nBAC,Short,7\nFUT,,9\n", "line 4, Side: '' is empty"),
+        ("Symbol,Qty,Dr/Cr\nXOM,5,Dr\nBAC,7,Cr\n", "line 3, Dr/Cr: 'Cr' may mean"),
+        ("Symbol,Qty\nSHORT\nBanks\nBAC,7\n", "line 2: is a heading of short positions"),
+        (
+            "Symbol,Qty\nXOM,5\nClosed positions\nBAC,7\n",
+            "line 3: is a heading of what is not held",
+        ),
+        ("Symbol,Qty,Status\nXOM,5,Open\nBAC,7,Closed\n", "--where 'Status!=Closed'"),
+        ("Symbol,Qty,Put/Call\nXOM,5,\nBAC,7,P\n", "line 3, Put/Call: is 'P', so it is an option"),
+        ("Symbol,Notional,Delta\nXOM,5,0.3\n", "'0.3' could change the size"),
+        ("Symbol,Local Value,FX Rate\nXOM,5,1.1\n", "the amount may be in a foreign currency"),
+        (
+            "Account,Symbol,Weight\nA,XOM,1\nB,BAC,1\n",
+            "weights of several accounts cannot be added",
+        ),
         ("Symbol,Units,Lots\nXOM,500,5\n", "--column quantity=Units or --column quantity=Lots"),
         ("Symbol,Side,Qty\nXOM,Long,-5\n", "line 2, Side: 'Long' contradicts"),
         ("Symbol,Side,Qty\nXOM,Payer,5\n", "line 2, Side: 'Payer' is not long or short"),
@@ -277,12 +314,51 @@ def test_prices_are_not_taken_for_holdings(read):
         ("Symbol,Qty,Price\nXOM,10,400\n", "XOM is worth 4,000, but .* held as 1,000"),
         ("Symbol,Qty,FX Rate\nXOM,10,1\n7203,5,0.0075\n", "gives 7203 an exchange rate"),
         ("Symbol,Qty\nXOM,5\nBAC,7\nXOM,5\nBAC,7\n", "in the file twice"),
+        ("Symbol,Qty\nXOM,100\nXOM,60\nXOM,40\nBAC,7\n", "the further lots of XOM"),
+        ("Symbol,Qty,Price,Value\nXOM,1000,100,100\n", "held as 100,000"),
+        ("Symbol,Qty,Tick\nXOM,5,1\nFUT,7,50\n", "Tick was not read, and looks like a multiplier"),
+        ("Symbol,Weight\nXOM,4.5\nBAC,3.2\n", "add up to 7.7 times the value"),
+        ("Symbol,Qty\nXOM,5\n\nTicker,Target price\nBAC,25\n", "line 4: another table begins"),
+        (
+            "Trade Date,Symbol,Qty\n2022-12-01,XOM,9\n2022-12-15,XOM,-2\n",
+            "look like trades or lots",
+        ),
         ("Date,Symbol,Qty\n2022-12-01,XOM,5\n2022-12-15,BAC,7\n", "look like trades or lots"),
     ],
 )
 def test_warnings(read, content, warning):
-    (found,) = read(content).warnings
+    (found,) = read(content).table.warnings
     assert re.search(warning, found)
+
+
+def test_weights_that_are_not_the_amounts_beside_them_are_a_warning(read):
+    content = "Symbol,Weight,Market Value\nXOM,0.75,3000\nBAC,0.25,1000\n"
+    for value, count in ((4000, 0), (40_000, 1)):
+        warnings = read(content, known(portfolios={"book": {"value": value}})).table.warnings
+        assert len(warnings) == count
+    assert "weights come to 40,000, and the file's own amounts to 4,000" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("where", "warning"),
+    [("Account!=Papr", "did you mean 'Paper'"), ("Account=IRA", "line 3: Account is empty")],
+)
+def test_a_condition_that_may_have_missed_its_rows_is_a_warning(read, where, warning):
+    (found,) = read(
+        "Account,Symbol,Qty\nIRA,XOM,5\n,BAC,7\nPaper,FUT,1\n", where=[where]
+    ).table.warnings
+    assert warning in found
+
+
+def test_cash_keeps_the_currency_of_its_label_and_is_not_added_to_its_total(read):
+    file = read("Symbol,Qty\nXOM,5\nJPY Cash,900\nUSD,70\nTotal Cash,970\n")
+    assert file.books[0].sizes == {"XOM": 5, "(cash JPY)": 900, "(cash USD)": 70}
+    assert file.currencies == {"(cash JPY)": "JPY", "(cash USD)": "USD"}
+
+
+def test_a_delta_may_be_negative(book):
+    found = book("Symbol,Qty,Delta\nXOM,100,-0.25\n", column=["multiplier=Delta"])
+    assert (found.sizes, found.multipliers) == ({"XOM": -100}, {"XOM": 0.25})
 
 
 @given(st.data())

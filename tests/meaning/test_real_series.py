@@ -29,7 +29,7 @@ def test_no_stretch_of_the_treasury_curve_is_taken_for_bars(data):
 
 
 @pytest.mark.parametrize("name", ["banks", "us20", "spx-vix", "three-zones"])
-@pytest.mark.parametrize("days", [series.LEAST_DAYS, 250])
+@pytest.mark.parametrize("days", [series.LEAST_DAYS, 60, 250])
 def test_real_prices_are_taken_for_prices(data, name, days):
     table = read_prices([data / f"{name}.csv"])
     for symbol, column in zip(table.symbols, table.prices.T, strict=True):

@@ -6,12 +6,11 @@ reads its columns as dates, numbers or text. `layouts` knows where prices are in
 """
 
 from streamrisk.feeds.files.finding import read_table
-from streamrisk.feeds.files.hints import NO_HINTS, ColumnChoice, Hints, RowChoice
+from streamrisk.feeds.files.hints import ColumnChoice, Hints, RowChoice
 from streamrisk.feeds.files.prices import PriceFiles, read_price_files, read_prices
 from streamrisk.feeds.files.table import Table
 
 __all__ = [
-    "NO_HINTS",
     "ColumnChoice",
     "Hints",
     "PriceFiles",

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from streamrisk.errors import InputError, some_of
+from streamrisk.errors import InputError, sentence, some_of, suggest
 from streamrisk.feeds.files.hints import ColumnChoice, RowChoice
 from streamrisk.feeds.files.names import normalise, plain_text
-from streamrisk.feeds.files.numbers import read_number
+from streamrisk.feeds.files.numbers import is_number, read_number
 from streamrisk.feeds.files.table import Table
 
 EVERY_OTHER = "*"
@@ -77,6 +77,7 @@ def _kept_rows(table: Table) -> Table:
     for choice in table.hints.where:
         for index in _locate(table, choice)[:1]:
             values[index, choice.keeps].append(choice.value)
+            _doubt(table, index, choice)
     if not values:
         return table
     rows = list(range(len(table)))
@@ -92,6 +93,32 @@ def _kept_rows(table: Table) -> Table:
             )
     table.note(f"kept {len(rows):,} of {len(table):,} rows")
     return table.only(rows)
+
+
+def _doubt(table: Table, index: int, choice: RowChoice) -> None:
+    """A mistyped value, or a label that is written once for a group, would lose or keep rows."""
+    cells = list(set(table.texts(index)))
+    is_sure_to_apply = choice.keeps or choice.is_required or table.hints.prefix != "prices:"
+    if is_sure_to_apply and not choice.is_kept and not _matching(cells, choice.value):
+        table.warn(
+            f"no row has the value in {choice.origin}; {sentence(suggest(choice.value, cells))}"
+        )
+    column = table.columns[index]
+    follow_a_match = (row for row in range(1, len(table)) if column[row - 1] == choice.value)
+    if choice.value and (
+        row := next((r for r in follow_a_match if _is_unlabelled(table, r, index)), None)
+    ):
+        table.warn(
+            f"{table.title(index)} is empty, so {choice.origin} did not apply to this row. If it "
+            "belongs with the row above, fill it in.",
+            row,
+        )
+
+
+def _is_unlabelled(table: Table, row: int, index: int) -> bool:
+    cells = table.cells(row)
+    is_a_total = any(normalise(cell).startswith("total") for cell in cells)
+    return not cells[index] and not is_a_total and any(map(is_number, cells))
 
 
 def _matching(cells: Sequence[str], value: str) -> list[str]:

@@ -11,7 +11,7 @@ from streamrisk.feeds.files.choosing import choose, columns_called, number_of
 from streamrisk.feeds.files.containers import read_grids
 from streamrisk.feeds.files.dates import DATE_NAMES, is_date
 from streamrisk.feeds.files.grid import Grid, check_size
-from streamrisk.feeds.files.hints import NO_HINTS, Hints
+from streamrisk.feeds.files.hints import Hints
 from streamrisk.feeds.files.names import normalise
 from streamrisk.feeds.files.numbers import is_number
 from streamrisk.feeds.files.table import Table
@@ -30,8 +30,9 @@ _NOTE = re.compile(
 """Labels of rows that hold numbers, but not a day's."""
 
 
-def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
+def read_table(path: Path, hints: Hints | None = None) -> Table:
     """`-` is standard input."""
+    hints = hints or Hints()
     return table_in(dated_sheet(path, hints), hints)
 
 

@@ -29,6 +29,8 @@ class RowChoice:
     keeps: bool = True
     origin: str = "--where"
     is_required: bool = True
+    is_kept: bool = False
+    """Whether it is from the settings, and so for files that need not all have the value."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,12 @@ class Hints:
     """From the settings, and no flag. They give the time zones of some symbols."""
     symbol_is_required: bool = True
     """False if --symbol may be meant for another file of the same command."""
+    prefix: str = ""
+    """Such as `positions:`, which aims a flag at this file if the command reads other kinds."""
     applied: set[str] = field(default_factory=set, compare=False)
     """The reader adds the origin of each choice that it has found a column for."""
     learnt: dict[str, str] = field(default_factory=dict, compare=False)
-    """And the header of each role that it told by values, which one day's file will not show."""
+    """And the header of each role that a later file would not show, for `init` to keep."""
 
     def calendar_of(self, symbol: str) -> str | None:
         """A file may spell a symbol in another letter case."""
@@ -60,6 +64,3 @@ class Hints:
     @cached_property
     def _calendars_in_any_case(self) -> dict[str, str]:
         return {symbol.lower(): name for symbol, name in self.calendars.items()}
-
-
-NO_HINTS = Hints()

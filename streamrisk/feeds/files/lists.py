@@ -9,11 +9,14 @@ from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.finding import NO_HEADER, TOP, assemble, is_note, only_sheet
 from streamrisk.feeds.files.grid import Grid
 from streamrisk.feeds.files.hints import Hints
+from streamrisk.feeds.files.names import normalise, words_of
 from streamrisk.feeds.files.numbers import is_number
 from streamrisk.feeds.files.table import Table
 
 RolesIn = Callable[[Sequence[str]], set[str]]
 """From a row to the roles that its cells would name, if it were the header."""
+
+_OF_TRADES = {"trade", "transaction", "commission", "comm", "proceeds"}
 
 
 def read_list(path: Path, hints: Hints, roles_in: RolesIn) -> Table:
@@ -27,12 +30,31 @@ def read_list(path: Path, hints: Hints, roles_in: RolesIn) -> Table:
     first = top + 1 if top != NO_HEADER else _first_figures(grid.rows[:TOP]) or 0
     header = None if top == NO_HEADER else grid.rows[top]
     width = len(header or grid.rows[first])
-    body = [index for index in range(first, len(grid.rows)) if grid.rows[index] != header]
+    end = _next_header(grid, first, header, roles_in)
+    body = [index for index in range(first, end) if grid.rows[index] != header]
     for row in (grid.rows[index] for index in body):
         # A heading or a footer need not be as long as the rest.
         if len(row) != width and (not any(map(is_number, row)) or is_note(next(filter(None, row)))):
             row[:] = [*row, *[""] * width][:width]
-    return assemble(grid, hints, top, None, body)
+    table = assemble(grid, hints, top, None, body)
+    if end < len(grid.rows) and _OF_TRADES.isdisjoint(words_of(" ".join(grid.rows[end]))):
+        table.warnings.append(
+            f"{grid.place(grid.lines[end])}: another table begins here, and was not read. If it "
+            "has holdings too, give it the same header as the first."
+        )
+    return table
+
+
+def _next_header(grid: Grid, first: int, header: list[str] | None, roles_in: RolesIn) -> int:
+    """The row at which another table begins, or else the number of rows."""
+    for index in range(first + 1, len(grid.rows)):
+        row = grid.rows[index]
+        is_text = sum(map(bool, row)) > 1 and not any(map(is_number, reversed(row)))
+        if is_text and row != header and not any(map(is_date, row)):
+            roles, names = roles_in(row), set(map(normalise, row))
+            if "symbol" in roles and (len(roles) > 1 or names & {"symbol", "ticker"}):
+                return index
+    return len(grid.rows)
 
 
 def titles_of(table: Table) -> list[str]:
@@ -50,8 +72,15 @@ def _roles(row: Sequence[str], hints: Hints, roles_in: RolesIn) -> int:
 
 
 def _header(rows: list[list[str]], hints: Hints, roles_in: RolesIn) -> int:
-    """The row that names the most roles, or else the row above the first figures."""
+    """The first row that names a symbol and a size.
+
+    Failing that, the row that names the most roles, or else the one above the first figures.
+    """
     counts = [_roles(row, hints, roles_in) for row in rows]
+    for index, row in enumerate(rows):
+        roles = roles_in(row) if counts[index] else set()
+        if "symbol" in roles and roles & {"quantity", "amount", "weight"}:
+            return index
     if max(counts) >= 2:
         return counts.index(max(counts))
     first = _first_figures(rows)

@@ -12,9 +12,11 @@ _UNIT = re.compile(rf"[(\[](in )?({CURRENCY}|%)[)\]]$")
 _AND_LOSS = re.compile(r"(?<![a-z])p ?[&/] ?l(?![a-z])")
 _GUARD = re.compile(r"^'(?=[=+\-@])|^=\"(.*)\"$")
 _SPECIAL_IN_A_SHELL = r"[^\w@%+=:,./-]"
-_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Of)(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Of|Is)(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
 _CURRENCY_CODE = re.compile(CURRENCY, re.IGNORECASE)
+_THOUSANDS_OF = re.compile(r"\b[tk](eur|usd|chf|gbp|sek|nok|dkk)\b")
 _SCALES = {
+    **dict.fromkeys(("bp", "bps"), 1e-4),
     **dict.fromkeys(("000", "000s", "k", "thousand", "thousands", "tsd"), 1e3),
     **dict.fromkeys(("m", "mm", "mn", "mio", "million", "millions"), 1e6),
     **dict.fromkeys(("bn", "billion", "billions"), 1e9),
@@ -53,7 +55,8 @@ def is_currency(word: str) -> bool:
 
 def _all_words(header: str) -> list[str]:
     spelt_out = _HUMP.sub(" ", header.replace("PnL", " pnl ")).replace("%", " percent ").lower()
-    words = re.findall(r"[^\W_]+", _AND_LOSS.sub("pnl", spelt_out))
+    spelt_out = _THOUSANDS_OF.sub(r"thousand \1", _AND_LOSS.sub("pnl", spelt_out))
+    words = re.findall(r"[^\W_]+", spelt_out)
     return ["percent" if word in ("pct", "percentage") else word for word in words]
 
 
@@ -64,3 +67,10 @@ def flag(name: str, value: str) -> str:
 
 def is_bloomberg_ticker(text: str) -> bool:
     return bool(re.fullmatch(r"(?i).+ (Equity|Index|Curncy|Comdty|Govt|Corp|Mtge|Pfd)", text))
+
+
+def currency_in(text: str) -> str:
+    """JPY, of `JPY Cash`."""
+    return next(
+        (word.upper() for word in _all_words(text) if len(word) == 3 and is_currency(word)), ""
+    )

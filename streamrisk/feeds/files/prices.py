@@ -15,7 +15,7 @@ from streamrisk.feeds.files.blocks import Block, blocks_in
 from streamrisk.feeds.files.containers import STANDARD_INPUT, stem_of
 from streamrisk.feeds.files.finding import dated_sheet, table_in
 from streamrisk.feeds.files.grid import Grid, check_size
-from streamrisk.feeds.files.hints import NO_HINTS, Hints
+from streamrisk.feeds.files.hints import Hints
 from streamrisk.feeds.files.layouts import CLOSES, Layout, find_layout
 from streamrisk.feeds.files.names import CURRENCY_NAMES, is_bloomberg_ticker, normalise
 from streamrisk.feeds.files.table import Table
@@ -55,9 +55,11 @@ class PriceFiles:
 
 
 def read_prices(
-    paths: Sequence[Path], hints: Hints = NO_HINTS, say: Callable[[str], None] = lambda line: None
+    paths: Sequence[Path],
+    hints: Hints | None = None,
+    say: Callable[[str], None] = lambda line: None,
 ) -> PriceTable:
-    return read_price_files(paths, hints, say).table
+    return read_price_files(paths, hints or Hints(), say).table
 
 
 def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], None]) -> PriceFiles:
@@ -72,7 +74,8 @@ def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], N
         found += series
         say(understood)
     currencies = {each.symbol: each.currency for each in found if each.currency}
-    return PriceFiles(_join(found), currencies, _of_adjusted_closes(found))
+    warnings = dict.fromkeys(text for each in found for text in each.table.warnings)
+    return PriceFiles(_join(found), currencies, [*warnings, *_of_adjusted_closes(found)])
 
 
 def _of_adjusted_closes(found: list[_Series]) -> list[str]:

@@ -42,6 +42,8 @@ class Table:
     """The columns that --column has given each role."""
     notes: dict[str, None] = field(default_factory=dict)
     """How it was read, in order and without repeats."""
+    warnings: list[str] = field(default_factory=list)
+    """What may have been misread. They belong in the command's result."""
     _read: set[int] = field(default_factory=set)
     _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
     _peeked: dict[int, Floats] = field(default_factory=dict, init=False)
@@ -106,10 +108,15 @@ class Table:
         return header if is_usable else str(self.grid.first_column + index + 1)
 
     def flag(self, role: str, index: int) -> str:
-        return flag("--column", f"{role}={self.label(index)}")
+        is_ambiguous = role in ("ignore", "date", "symbol") or self.label(index).isdecimal()
+        return flag("--column", f"{self.hints.prefix * is_ambiguous}{role}={self.label(index)}")
 
     def where(self, index: int, value: str, keeps: bool = True) -> str:
-        return flag("--where", f"{self.label(index)}{'=' if keeps else '!='}{value}")
+        prefix = self.hints.prefix * self.label(index).isdecimal()
+        return flag("--where", f"{prefix}{self.label(index)}{'=' if keeps else '!='}{value}")
+
+    def warn(self, text: str, row: int | None = None) -> None:
+        self.warnings.append(f"{self.source if row is None else self.place(row)}: {text}")
 
     def was_read(self, index: int) -> bool:
         return index in self._read

@@ -1,8 +1,9 @@
 """Reads holdings as brokers and spreadsheets give them.
 
-`headers` says what each column is, and `lines` which rows are holdings. `signs`, `sizes` and
-`multipliers` work out what each line holds, and `reading` gathers the lines into books. A book
-without a date gets one from `dating`.
+`reading` takes the steps in order. `headers` and `columns` say what each column is, and `lines`
+which rows are holdings. `sizes`, `signs`, `multipliers` and `cash` work out what each line holds.
+`other_columns` and `doubts` look for what would make that wrong. A book without a date gets one
+from `dating`.
 """
 
 from streamrisk.feeds.holdings.books import Book, HoldingsFile

@@ -39,4 +39,3 @@ class HoldingsFile:
     books: list[Book]
     currencies: dict[str, str]
     """Of the symbols whose rows give one."""
-    warnings: list[str]

@@ -15,13 +15,8 @@ _LATE = dt.timedelta(days=7)
 """Prices that are further behind the clock than this are history, and not today's."""
 
 
-def for_a_backtest(
-    file: HoldingsFile, known: Known, now: dt.datetime
-) -> tuple[list[Event], list[str]]:
-    """The events, and warnings.
-
-    A portfolio's only book is held throughout if it has no date, or one after the last price.
-    """
+def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[Event]:
+    """A portfolio's only book is held throughout if it has no date, or one after the last price."""
     assert known.settings
     messages, warnings = [], []
     counts = Counter(book.portfolio for book in file.books)
@@ -46,7 +41,8 @@ def for_a_backtest(
                 f"{file.table.source}: the holdings of {book.date} are valued at the prices of "
                 f"{last_price}, which are the latest. Add later prices."
             )
-    return events_of(file.table, messages, known.values, "positions"), warnings[:1]
+    file.table.warnings += warnings[:1]
+    return events_of(file.table, messages, known.values, "positions")
 
 
 def for_the_store(

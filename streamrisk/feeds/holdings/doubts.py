@@ -5,46 +5,88 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
+from streamrisk.amounts import written
 from streamrisk.arrays import Floats, Integers
-from streamrisk.errors import InputError
+from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.event_files import group_columns
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.holdings.books import Book
-from streamrisk.feeds.holdings.headers import Columns
+from streamrisk.feeds.holdings.columns import Columns
 
-_OF_A_TRADE = ({"commission"}, {"trade", "id"}, {"trade", "price"}, {"transaction"}, {"execution"})
+_OF_A_TRADE = (
+    *({"commission"}, {"transaction"}, {"execution"}, {"trade", "id"}, {"trade", "price"}),
+    *({"trade", "date"}, {"purchase"}, {"price", "date"}, {"kursdatum"}),
+)
 
 
-def of_rows(
+def adds_accounts(table: Table, books: Sequence[Integers]) -> bool:
+    """Whether a book is several accounts' rows together. `books` has each one's."""
+    return any(
+        len({table.columns[column][row] for row in rows.tolist()} - {""}) > 1
+        for column in _accounts(table)
+        for rows in books
+    )
+
+
+def check_rows(
     table: Table, columns: Columns, symbols: Sequence[str], sizes: Floats, books: Sequence[Integers]
-) -> list[str]:
-    """Refuses what cannot be added up, and returns warnings. `books` has each one's rows."""
+) -> None:
+    """Refuses what cannot be added up, and warns of what may be there twice."""
     _refuse_summaries_beside_lots(table)
     if columns.date is not None:
         _refuse_accounts_on_different_dates(table, columns.date, books)
-    return [
-        f"{table.place(int(rows[0]))}: every symbol is listed again with the same size, and the "
-        "two were added up. If the book is in the file twice, remove one."
-        for rows in books
-        if _is_listed_twice(symbols, sizes, rows)
-    ][:1]
+    for rows in books:
+        if twice := _listed_twice(symbols, sizes, rows):
+            table.warn(
+                f"the further lots of {some_of(twice)} come to as much as the first, and all were "
+                "added up. If they are in the file twice, or with their sum, remove one.",
+                int(rows[0]),
+            )
+            return
 
 
-def of_books(table: Table, books: Sequence[Book]) -> list[str]:
-    """A book seldom changes all that it holds from one date to the next. A list of trades does."""
+def check_dates(table: Table, books: Sequence[Book]) -> None:
+    """A book keeps most of its symbols from one date to the next. A list of trades does not."""
     in_order = sorted((b for b in books if b.date), key=lambda book: (book.portfolio, book.date))
-    steps = [(a, b) for a, b in pairwise(in_order) if a.portfolio == b.portfolio]
-    renewed = sum(a.sizes.keys().isdisjoint(b.sizes) for a, b in steps)
+    steps = [(a.sizes, b.sizes) for a, b in pairwise(in_order) if a.portfolio == b.portfolio]
+    if not steps or "date" in table.chosen:
+        return
+    kept = sum(len(earlier.keys() & later) / len(earlier) for earlier, later in steps) / len(steps)
     headers = [words_of(table.header[index]) for index in table.unchosen()]
-    names_trades = any(words >= phrase for words in headers for phrase in _OF_A_TRADE)
-    if 2 * renewed <= len(steps) and not (steps and names_trades):
+    if kept <= 0.5 or any(words >= phrase for words in headers for phrase in _OF_A_TRADE):
+        date = table.names.index("date")
+        table.warn(
+            "the rows look like trades or lots, but each date's were taken as the whole book, in "
+            f"place of the one before. If they are all held now, add {table.flag('ignore', date)}, "
+            f"and otherwise {table.flag('date', date)}."
+        )
+
+
+def check_weights(
+    table: Table, columns: Columns, book: Book, value: float | None, amounts: Floats
+) -> None:
+    """Warn if a book's weights of its value are not the `amounts` beside them."""
+    stated = float(np.nansum(np.abs(amounts)))
+    held = sum(map(abs, book.sizes.values())) * (book.value or value or 0)
+    if not stated or "weight" in table.chosen or math.isclose(held, stated, rel_tol=0.05):
+        return
+    assert columns.weight is not None
+    flags = [table.flag("amount", column) for column in columns.amounts]
+    table.warn(
+        f"the weights come to {written(held)}, and the file's own amounts to {written(stated)}. "
+        f"Choose with {' or '.join(flags)} or {table.flag('weight', columns.weight)}."
+    )
+
+
+def _accounts(table: Table) -> list[int]:
+    """The columns of accounts or desks, unless one has named the portfolios."""
+    columns = group_columns(table)
+    if "portfolio" in table.chosen or any(map(table.was_read, columns)):
         return []
-    return [
-        f"{table.source}: the rows look like trades or lots, but each date's were taken as the "
-        "whole book, in place of the one before. If they are all held now, add "
-        f"{table.flag('ignore', table.names.index('date'))}."
-    ]
+    return [column for column in columns if table.names[column] != "fund"]
 
 
 def _refuse_summaries_beside_lots(table: Table) -> None:
@@ -59,9 +101,7 @@ def _refuse_summaries_beside_lots(table: Table) -> None:
 
 def _refuse_accounts_on_different_dates(table: Table, date: int, books: Sequence[Integers]) -> None:
     """Each date's rows replace all the earlier ones, so the other accounts would vanish."""
-    columns = [column for column in group_columns(table) if table.names[column] != "fund"]
-    are_portfolios = "portfolio" in table.chosen or any(map(table.was_read, group_columns(table)))
-    for column in () if are_portfolios else columns:
+    for column in _accounts(table):
         accounts = [{table.columns[column][row] for row in rows.tolist()} for rows in books]
         for (earlier, later), rows in zip(pairwise(accounts), books[1:], strict=True):
             if earlier.isdisjoint(later):
@@ -74,13 +114,15 @@ def _refuse_accounts_on_different_dates(table: Table, date: int, books: Sequence
                 )
 
 
-def _is_listed_twice(symbols: Sequence[str], sizes: Floats, rows: Integers) -> bool:
-    """Whether each symbol's first lot, or the first half of them, comes to as much as the rest."""
+def _listed_twice(symbols: Sequence[str], sizes: Floats, rows: Integers) -> list[str]:
+    """The symbols whose first lot is the sum of several more, or all if the whole book repeats."""
     lots = defaultdict(list)
     for row in rows.tolist():
         lots[symbols[row]].append(float(sizes[row]))
-    return len(lots) > 1 and all(
-        len(each) > 1
-        and any(math.isclose(2 * sum(each[:cut]), sum(each)) for cut in (1, len(each) // 2))
-        for each in lots.values()
-    )
+
+    def is_halved_at(cut: int, each: list[float]) -> bool:
+        return len(each) > 1 and math.isclose(2 * sum(each[:cut]), sum(each))
+
+    if len(lots) > 1 and all(is_halved_at(len(each) // 2, each) for each in lots.values()):
+        return list(lots)
+    return [symbol for symbol, each in lots.items() if len(each) > 2 and is_halved_at(1, each)]

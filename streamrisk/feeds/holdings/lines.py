@@ -1,48 +1,32 @@
-"""Which rows are holdings, as against headings, totals and footers, and which of those are cash."""
+"""Which rows are holdings, as against headings, totals and footers."""
 
 import math
 import re
-from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Floats
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.finding import is_note
-from streamrisk.feeds.files.names import is_currency, words_of
+from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.files.numbers import is_missing, is_number
-from streamrisk.feeds.holdings.headers import Columns
+from streamrisk.feeds.holdings.cash import is_cash_label
+from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.known import Known
 
 _TOTALS = {
-    "total",
-    "totals",
-    "subtotal",
-    "summe",
-    "gesamt",
-    "gesamtsumme",
-    "totaal",
-    "合计",
-    "合計",
+    *("total", "totals", "subtotal", "summe", "gesamt", "gesamtsumme", "totaal"),
+    *("合计", "合計"),
 }
 _OF_A_TOTAL = {
-    "grand",
-    "sub",
-    "account",
-    "portfolio",
-    "net",
-    "gross",
-    "overall",
-    "positions",
-    "all",
+    *("grand", "sub", "account", "portfolio", "net", "gross", "overall"),
+    *("positions", "all"),
 }
-_CASH = {"cash", "kasse", "liquidität", "liquidités", "efectivo", "现金"}
-_OF_CASH = {
-    *("and", "or", "in", "at", "bank", "equivalents", "equivalent", "equiv", "investments"),
-    *("balance", "money", "market", "sweep", "account", "other", "net", "total", "derivatives"),
-}
+_SHORT, _LONG = {"short", "shorts"}, {"long", "longs"}
+_NOT_HELD = {"closed", "watchlist", "watch", "trades", "transactions", "orders"}
 _LIKE_A_TICKER = re.compile(r"[A-Z0-9][A-Z0-9.:=/^_-]{0,14}")
 
 
@@ -50,24 +34,24 @@ def holdings_only(table: Table, columns: Columns, known: Known) -> Table:
     """A row that lacks its size or its symbol stays, so that it is refused and not lost."""
     sizes = [table.peek(column) for column in columns.sizes]
     has_figures = np.asarray(np.isfinite(sizes).any(axis=0))
-    sums, kept, dropped = _RunningSums(sizes), [], []
-    heading = None
-    for row, symbol in enumerate(table.texts(columns.symbol)):
+    kept: list[int] = []
+    sums, dropped = _RunningSums(sizes), []
+    symbols, headings, has_cash = table.texts(columns.symbol), _Headings(table), False
+    for row, symbol in enumerate(symbols):
         is_known = known.has(symbol) and symbol.casefold() not in _TOTALS
-        if (
-            not has_figures[row]
-            and not is_known
-            and not _lacks_its_size(table, columns, row, known)
-        ):
-            heading = row
+        is_a_line = has_figures[row] or is_known or _lacks_its_size(table, columns, row, known)
+        if not is_a_line:
+            headings.read(row)
             dropped.append(row)
-        elif not is_known and _is_a_total(table, columns, row, sums, known):
+        elif _sums_one_symbol(table, row, kept, symbols, sizes[0]):
+            dropped.append(row)
+        elif not is_known and _is_a_total(table, columns, row, sums, known, has_cash):
             sums.begin_again()
             dropped.append(row)
         else:
-            if heading is not None and sizes[0][row] > 0:
-                _refuse_a_heading_of_shorts(table, heading)
-                heading = None
+            is_cash = not is_known and any(map(is_cash_label, table.cells(row)))
+            headings.check(float(sizes[0][row]), is_cash)
+            has_cash |= is_cash
             sums.add(row, "" if columns.date is None else table.columns[columns.date][row])
             kept.append(row)
     if not kept:
@@ -76,6 +60,47 @@ def holdings_only(table: Table, columns: Columns, known: Known) -> Table:
         lines = some_of(str(table.lines[row]) for row in dropped)
         table.note(f"not holdings: {table.grid.unit}{'s' * (len(dropped) > 1)} {lines}")
     return table.only(kept) if dropped else table
+
+
+class _Headings:
+    """Follows the headings of sections that change what the rows beneath them mean."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._of_shorts: int | None = None
+        self._of_no_holdings: int | None = None
+
+    def read(self, row: int) -> None:
+        words = words_of(" ".join(self._table.cells(row)))
+        if words & _SHORT and not words & {"term", "duration", "dated", *_LONG}:
+            self._of_shorts = row
+        elif words & _LONG and "term" not in words:
+            self._of_shorts = None
+        self._of_no_holdings = row if words & _NOT_HELD and len(words) <= 3 else None
+
+    def check(self, size: float, is_cash: bool) -> None:
+        if self._of_shorts is not None and size > 0 and not is_cash:
+            raise InputError(
+                f"{self._table.place(self._of_shorts)}: is a heading of short positions, but a "
+                "size beneath it is positive; give shorts a minus sign"
+            )
+        if self._of_shorts is not None and size < 0:
+            self._of_shorts = None  # the file signs its shorts
+        if self._of_no_holdings is not None and size:
+            raise InputError(
+                f"{self._table.place(self._of_no_holdings)}: is a heading of what is not held; "
+                "remove it, with the rows beneath it"
+            )
+
+
+def _sums_one_symbol(
+    table: Table, row: int, kept: list[int], symbols: list[str], sizes: Floats
+) -> bool:
+    """Whether a row is labelled as a total, and is that of the symbol's lots just above it."""
+    if not any(cell.casefold() in _TOTALS for cell in table.cells(row)):
+        return False
+    lots = list(takewhile(lambda above: symbols[above] == symbols[row], reversed(kept)))
+    return bool(lots) and math.isclose(sizes[row], sizes[lots].sum(), rel_tol=1e-3)
 
 
 class _RunningSums:
@@ -125,7 +150,11 @@ def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> b
     """Whether a row without a size is a holding all the same."""
     cells = table.cells(row)
     filled, symbol = [cell for cell in cells if not is_missing(cell)], cells[columns.symbol]
-    if is_note(filled[0] if filled else "#") or words_of(symbol) & (_TOTALS | _CASH):
+    if (
+        is_note(filled[0] if filled else "#")
+        or words_of(symbol) & (_TOTALS | _SHORT | _LONG)
+        or is_cash_label(symbol)
+    ):
         return False
     if columns.date is not None:
         return is_date(cells[columns.date]) or any(map(is_number, filled))
@@ -135,76 +164,29 @@ def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> b
     return bool(symbol) and any(map(is_number, filled))
 
 
-def _is_a_total(table: Table, columns: Columns, row: int, sums: _RunningSums, known: Known) -> bool:
-    """Total is also a company, and the first word of several funds."""
+def _is_a_total(
+    table: Table, columns: Columns, row: int, sums: _RunningSums, known: Known, has_cash: bool
+) -> bool:
+    """Total is also a company, and the first word of several funds.
+
+    Total Cash is a total only if the book `has_cash` above it.
+    """
     cells = table.cells(row)
     symbol = cells[columns.symbol]
     if is_missing(symbol) and symbol.upper() != "NA":
         labels = [
             cell for cell in cells if not (is_missing(cell) or is_number(cell) or is_date(cell))
         ]
-        if any(is_cash_label(label) for label in labels):
-            return False
+        if cash := [label for label in labels if is_cash_label(label)]:
+            return has_cash and bool(words_of(cash[0]) & _TOTALS)
         is_labelled = any(words_of(label) & _TOTALS or is_note(label) for label in labels[:1])
         return is_labelled or sums.is_sum(row, least_lines=2)
     words = words_of(symbol)
-    if is_cash_label(symbol) or not (words & _TOTALS or is_note(symbol)):
+    if is_cash_label(symbol):
+        return has_cash and bool(words & _TOTALS)
+    if not (words & _TOTALS or is_note(symbol)):
         return False
     if words <= _TOTALS | _OF_A_TOTAL and not known.has(symbol):
         return True
     is_a_remark = is_note(symbol) and not words & _TOTALS and not _LIKE_A_TICKER.fullmatch(symbol)
     return (is_a_remark and len(words) <= 1) or sums.is_sum(row, least_lines=1 + known.has(symbol))
-
-
-def _refuse_a_heading_of_shorts(table: Table, heading: int) -> None:
-    words = words_of(" ".join(table.cells(heading)))
-    if (
-        words & {"short", "shorts"}
-        and not words & {"term", "long", "duration", "dated"}
-        and len(words) < 5
-    ):
-        raise InputError(
-            f"{table.place(heading)}: is a heading of short positions, but a size beneath it is "
-            "positive; give shorts a minus sign"
-        )
-
-
-def is_cash_label(text: str) -> bool:
-    """Such as `Cash & Cash Investments` or `USD CASH`, and not `Cash Converters`."""
-    words = words_of(text)
-    return (bool(words & _CASH) and words <= _CASH | _OF_CASH) or words == {"money", "market"}
-
-
-def cash_lines(table: Table, columns: Columns, symbols: list[str], known: Known) -> Booleans:
-    """Those that are cash though no section says so. A symbol that has prices never is."""
-    return np.fromiter(_are_cash(table, columns, symbols, known), bool, len(table))
-
-
-def _are_cash(table: Table, columns: Columns, symbols: list[str], known: Known) -> Iterator[bool]:
-    nothing = np.full(len(table), np.nan)
-    quantities, amounts, prices = (
-        nothing if column is None else table.peek(column)
-        for column in (columns.quantity, columns.amount, columns.price)
-    )
-    is_labelled = {
-        symbol: is_cash_label(symbol) for symbol in set(symbols) if not known.has(symbol)
-    }
-    for row, symbol in enumerate(symbols):
-        if symbol not in is_labelled:
-            yield False
-            continue
-        has_a_price = prices[row] not in (0, 1, 100) and not np.isnan(prices[row])
-        if is_labelled[symbol]:
-            yield not (has_a_price and symbol == "CASH")  # which is also a bank's ticker
-        elif is_currency(symbol) and symbol.isupper() and known.is_complete and not has_a_price:
-            yield True
-        else:
-            # A broker may also call the account in which shares are held a cash account.
-            is_only_money = prices[row] in (1, 100) or quantities[row] == amounts[row]
-            is_only_money |= columns.quantity is not None and np.isnan(quantities[row])
-            is_only_money |= is_missing(symbol) or is_currency(symbol)
-            yield bool(is_only_money) and any(map(_mentions_cash, table.cells(row)))
-
-
-def _mentions_cash(cell: str) -> bool:
-    return is_cash_label(cell) or "money market" in cell.lower()

@@ -11,20 +11,16 @@ from streamrisk.amounts import written
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.files.names import scale_of, words_of
-from streamrisk.feeds.holdings.headers import Columns
+from streamrisk.feeds.holdings.columns import Columns
+from streamrisk.feeds.holdings.sizes import amounts_in
 from streamrisk.feeds.known import Known
 from streamrisk.meaning.units import times
 
-_USUAL = np.array([0.001, 0.01, 0.1, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
+USUAL = np.array([0.01, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
+"""Not 0.001, which is far more often a column of values in thousands."""
 _ROUNDING = 0.002
 _AGREES = 1.5
 """Prices of nearby dates, or adjusted for dividends, are within this factor of one another."""
-_MAY_SCALE = (
-    *({"factor"}, {"multiplier"}, {"scale"}, {"scaling"}, {"delta"}, {"leverage"}, {"divisor"}),
-    *({"lot", "size"}, {"contract", "size"}, {"short", "quantity"}, {"short", "qty"}),
-)
-_EXCHANGE_RATES = ({"fx"}, {"exchange", "rate"}, {"devisenkurs"}, {"wechselkurs"})
 
 
 class Lines(NamedTuple):
@@ -39,7 +35,6 @@ class Valued(NamedTuple):
     quantities: Floats
     """Negative too where only the amount had shown that a line is short."""
     multipliers: Floats
-    warnings: list[str]
 
 
 class _Evidence(NamedTuple):
@@ -54,15 +49,13 @@ class _Evidence(NamedTuple):
 
 def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> Valued:
     """Checks the quantities against any prices and amounts beside them, and against our prices."""
-    quantities, multipliers = lines.quantities, _stated(table, columns, lines.symbols, known)
+    stated = _stated(table, columns, lines.symbols, known)
+    quantities, multipliers = lines.quantities * np.sign(stated), np.abs(stated)
     if columns.price is None and columns.amount is None:
-        return Valued(quantities, multipliers, [])
-    amounts = prices = np.full(len(table), np.nan)
-    if columns.price is not None:
-        prices = table.peek(columns.price)
-    if columns.amount is not None:
-        amounts = table.peek(columns.amount) * scale_of(table.header[columns.amount])
-    checks = [column for column in (columns.price, columns.amount) if column is not None]
+        return Valued(quantities, multipliers)
+    amounts = amounts_in(table, columns)
+    prices = np.full(len(table), np.nan) if columns.price is None else table.peek(columns.price)
+    checks = [column for column in (columns.price, *columns.amounts) if column is not None]
     table.note(f"checked against {' and '.join(table.title(column) for column in checks)}", checks)
     in_settings = np.array([known.instrument(symbol).multiplier for symbol in lines.symbols])
     evidence = _Evidence(amounts, prices, _our_prices(lines, known), in_settings)
@@ -75,8 +68,9 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
             multipliers = np.array([found.get(symbol, stated) for symbol, stated in pairs])
             listed = some_of(f"{multiplier:g} for {symbol}" for symbol, multiplier in found.items())
             table.note(f"multipliers that the amounts imply: {listed}")
-        valued = Valued(quantities, multipliers, [])
-        valued.warnings.extend(_of_another_worth(table, columns, lines.symbols, valued, evidence))
+        valued = Valued(quantities, multipliers)
+        is_at_home = np.array([not known.instrument(symbol).fx for symbol in lines.symbols])
+        _compare_worth(table, columns, lines.symbols, valued, evidence, is_at_home)
     return valued
 
 
@@ -104,12 +98,14 @@ def _implied(
 
 
 def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Floats:
-    """One that the settings give too is not applied twice."""
+    """One that --column names may be negative, as a put's delta is."""
     multipliers = np.ones(len(table))
     for column in columns.multipliers:
         figures = np.nan_to_num(table.fractions(column, any_size=True), nan=1)
         problem = f"is no multiplier; correct it, or add {table.flag('ignore', column)}"
-        table.refuse(figures <= 0, problem, column)
+        table.refuse(
+            figures == 0 if "multiplier" in table.chosen else figures <= 0, problem, column
+        )
         multipliers *= np.where(figures == multipliers, 1, figures)
     for row in np.flatnonzero(multipliers != 1).tolist():
         in_settings = known.instrument(symbols[row]).multiplier
@@ -130,7 +126,7 @@ def _our_prices(lines: Lines, known: Known) -> Floats:
         last[symbol] = max(date, last.get(symbol, date))
     by_date = defaultdict(list)
     for symbol, date in last.items():
-        if (described := known.instrument(symbol)).kind == "price" and not described.fx:
+        if known.instrument(symbol).kind == "price":
             by_date[date].append(symbol)
     prices = {
         (symbol, date): quotes[-1]
@@ -146,64 +142,39 @@ def _agree(one: Floats, other: Floats) -> Booleans:
 
 def _usual(ratios: Floats) -> Floats:
     """The usual multiplier that each ratio is, or NaN."""
-    apart = np.abs(np.log(ratios)[:, None] - np.log(_USUAL))
+    apart = np.abs(np.log(ratios)[:, None] - np.log(USUAL))
     nearest = np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
-    return np.where(apart[np.arange(len(ratios)), nearest] <= _ROUNDING, _USUAL[nearest], np.nan)
+    return np.where(apart[np.arange(len(ratios)), nearest] <= _ROUNDING, USUAL[nearest], np.nan)
 
 
-def _of_another_worth(
-    table: Table, columns: Columns, symbols: Sequence[str], valued: Valued, evidence: _Evidence
-) -> list[str]:
-    """A warning, if what we would hold is far from what the file says that it is worth."""
+def _compare_worth(
+    table: Table,
+    columns: Columns,
+    symbols: Sequence[str],
+    valued: Valued,
+    evidence: _Evidence,
+    is_at_home: Booleans,
+) -> None:
+    """Warn if what we would hold is far from what the file says that it is worth.
+
+    The amount of a foreign line may be in either currency, so only its price is compared.
+    """
     amounts, theirs, ours, in_settings = evidence
     units = valued.quantities * np.where(in_settings == 1, valued.multipliers, in_settings)
     worth = units * ours
-    said = np.where(
-        np.isfinite(amounts), amounts, np.where(in_settings == 1, units * theirs, np.nan)
-    )
+    by_price = np.where(in_settings == 1, units * theirs, np.nan)
+    said = np.where(np.isfinite(amounts) & is_at_home, amounts, by_price)
     is_apart = ~_agree(np.abs(worth), np.abs(said)) | ((worth > 0) & (said < 0))
     if not (rows := np.flatnonzero(is_apart & (np.abs(worth * said) > 0)).tolist()):
-        return []
+        return
     row, symbols = rows[0], list(dict.fromkeys(symbols[each] for each in rows))
     by_amount = ""
     if columns.amount is not None:
         by_amount = f", or hold the file's amounts with {table.flag('amount', columns.amount)}"
-    return [
-        f"{table.place(row)}: by the file {symbols[0]} is worth {written(said[row])}, but at our "
-        f"price it is held as {written(worth[row])}, {times(abs(worth[row] / said[row]))} that"
-        f"{f', and {some_of(symbols[1:])} also differ' if symbols[1:] else ''}. Check its sign "
-        f"and its prices, give it a multiplier or fx in the settings{by_amount}."
-    ]
-
-
-def check_other_columns(
-    table: Table, columns: Columns, symbols: Sequence[str], known: Known
-) -> list[str]:
-    """Refuse a column that could scale the quantities. Returns a warning of exchange rates."""
-    warnings = []
-    used = {*columns.sizes, *columns.multipliers}
-    for index in (index for index in table.unchosen() if index not in used):
-        words, figures = words_of(table.header[index]), table.peek(index)
-        matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
-        if len(words) <= 3 and any(words >= phrase for phrase in _MAY_SCALE):
-            problem = (
-                f"could change the size of the position; apply it with "
-                f"{table.flag('multiplier', index)}, or add {table.flag('ignore', index)}"
-            )
-            table.refuse(matters, problem, index)
-        is_a_rate = any(words >= phrase for phrase in _EXCHANGE_RATES) and not words & {
-            "pnl",
-            "gain",
-        }
-        if is_a_rate and columns.currency is None:
-            foreign = [symbols[row] for row in np.flatnonzero(matters).tolist()]
-            foreign = [
-                symbol for symbol in dict.fromkeys(foreign) if not known.instrument(symbol).fx
-            ]
-            if foreign:
-                warnings.append(
-                    f"{table.source}: {table.title(index)} gives {some_of(foreign)} an exchange "
-                    "rate, but nothing converts its currency. Under [instruments.SYMBOL], set fx "
-                    "to the series of that rate."
-                )
-    return warnings
+    others = f", and {some_of(symbols[1:])} also differ" if symbols[1:] else ""
+    table.warn(
+        f"by the file {symbols[0]} is worth {written(said[row])}, but at our price it is held as "
+        f"{written(worth[row])}, {times(abs(worth[row] / said[row]))} that{others}. Check its "
+        f"sign and its prices, give it a multiplier or fx in the settings{by_amount}.",
+        row,
+    )

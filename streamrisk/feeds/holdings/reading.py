@@ -14,10 +14,20 @@ from streamrisk.errors import InputError, sentence, suggest
 from streamrisk.feeds.event_files import portfolios_in
 from streamrisk.feeds.files import Hints, Table
 from streamrisk.feeds.files.lists import read_list
-from streamrisk.feeds.holdings import doubts, headers, lines, multipliers, sizes, wide
+from streamrisk.feeds.files.names import currency_in
+from streamrisk.feeds.holdings import (
+    cash,
+    doubts,
+    headers,
+    lines,
+    multipliers,
+    other_columns,
+    signs,
+    sizes,
+    wide,
+)
 from streamrisk.feeds.holdings.books import Book, HoldingsFile
-from streamrisk.feeds.holdings.headers import Columns
-from streamrisk.feeds.holdings.signs import with_signs
+from streamrisk.feeds.holdings.columns import Columns, find_columns
 from streamrisk.feeds.holdings.titles import date_in_title
 from streamrisk.feeds.known import Known
 from streamrisk.meaning.currencies import currency_code
@@ -33,37 +43,37 @@ def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
     symbols, is_cash = _symbols(table, columns, codes, known)
     groups = _groups(portfolios_in(table, known.values), dates)
 
+    rows_of_books = list(groups.values())
+
     values = {known.values.get(portfolio) for portfolio, _ in groups}
-    read = sizes.read_sizes(table, columns, is_cash, has_a_value=None not in values)
-    figures = read.figures
-    if read.measure == "weight":
-        figures = sizes.as_fractions(table, read, list(groups.values()), is_money=1 in values)
-    figures = with_signs(table, columns, figures, has_several_dates=len(set(dates)) > 1)
-    scales, warnings = np.ones(len(table)), []
-    if read.measure == "quantity":
-        warnings += multipliers.check_other_columns(table, columns, symbols, known)
+    adds_accounts = doubts.adds_accounts(table, rows_of_books)
+    measure = sizes.choose_measure(table, columns, None not in values, adds_accounts)
+    read = sizes.read_sizes(table, columns, measure, is_cash)
+    figures, scales = read.figures, np.ones(len(table))
+    if measure == "weight":
+        figures = sizes.as_fractions(table, read, rows_of_books, is_money=1 in values)
+    figures = signs.with_signs(table, columns, signs.Lines(figures, is_cash, len(set(dates)) > 1))
+    other_columns.check(table, columns, measure, symbols, known)
+    if measure == "quantity":
         held = multipliers.Lines(symbols, dates, figures)
-        figures, scales, of_worth = multipliers.value_lines(table, columns, held, known)
-        warnings += of_worth
+        figures, scales = multipliers.value_lines(table, columns, held, known)
     if known.is_complete:
         _refuse_unpriced(table, columns, symbols, figures, known)
 
-    books = [Book(*key, int(rows[0]), read.measure == "quantity") for key, rows in groups.items()]
-    totals = None
-    if read.measure == "weight" and columns.value is not None:
-        totals = sizes.figures_of(table, columns.value)
-    for book, rows in zip(books, groups.values(), strict=True):
+    books = [Book(*key, int(rows[0]), measure == "quantity") for key, rows in groups.items()]
+    for book, rows in zip(books, rows_of_books, strict=True):
         _add_lots(table, book, rows, symbols, figures, scales)
-        if read.measure == "amount":
-            _as_weights(book)
-        elif totals is not None:
-            book.value = _value(table, book, totals[rows])
     if added := len(table) - sum(len(book.sizes) for book in books):
         table.note(f"{added:,} further lot{'s' * (added > 1)} added to the first")
-    warnings += doubts.of_rows(table, columns, symbols, figures, list(groups.values()))
-    warnings += doubts.of_books(table, books)
+    if measure == "amount":
+        for book in books:
+            _as_weights(book)
+    elif measure == "weight":
+        _give_values(table, columns, books, rows_of_books, known)
+    doubts.check_rows(table, columns, symbols, figures, rows_of_books)
+    doubts.check_dates(table, books)
     currencies = {symbol: code for symbol, code in zip(symbols, codes, strict=True) if code}
-    return HoldingsFile(table, books, currencies, warnings)
+    return HoldingsFile(table, books, currencies)
 
 
 def _find_lines(table: Table, known: Known) -> tuple[Table, Columns]:
@@ -77,8 +87,8 @@ def _find_lines(table: Table, known: Known) -> tuple[Table, Columns]:
         texts = [i for i in table.unchosen() if i != date and not table.holds_numbers(i)]
         advice = "holdings have a symbol, and a quantity, an amount or a weight"
         raise table.lacks("symbol", advice, texts)
-    table = lines.holdings_only(table, headers.find_columns(table, date, symbol), known)
-    return table, headers.find_columns(table, date, symbol)
+    table = lines.holdings_only(table, find_columns(table, date, symbol), known)
+    return table, find_columns(table, date, symbol)
 
 
 def _dates(table: Table, columns: Columns) -> list[dt.date | None]:
@@ -101,14 +111,16 @@ def _currencies(table: Table, columns: Columns) -> list[str]:
 
 
 def _symbols(
-    table: Table, columns: Columns, currencies: Sequence[str], known: Known
+    table: Table, columns: Columns, currencies: list[str], known: Known
 ) -> tuple[list[str], Booleans]:
-    """Each row's symbol, and whether it is cash."""
+    """Each row's symbol, and whether it is cash. Cash whose label has a currency is given that."""
     written = table.texts(columns.symbol)
     symbols = known.spelt(written)
     if symbols != written:
         table.note("symbols in the letter case of the prices and the settings")
-    is_cash = lines.cash_lines(table, columns, symbols, known)
+    is_cash = cash.cash_lines(table, columns, symbols, known)
+    for row in np.flatnonzero(is_cash).tolist():
+        currencies[row] = currencies[row] or currency_in(symbols[row])
     has_several_currencies = len(set(currencies) - {""}) > 1
     for row in np.flatnonzero(is_cash).tolist():
         table.note(f"{symbols[row] or 'a line without a symbol'} as cash")
@@ -160,10 +172,19 @@ def _as_weights(book: Book) -> None:
     book.sizes = {symbol: amount / book.value for symbol, amount in book.sizes.items()}
 
 
-def _value(table: Table, book: Book, totals: Floats) -> float | None:
-    if len(stated := set(totals[np.isfinite(totals)].tolist())) > 1:
-        raise InputError(
-            f"{table.place(book.row)}: the value is the whole portfolio's, one for a date; name "
-            "a column of each line's worth with --column amount=HEADER"
-        )
-    return stated.pop() if stated else None
+def _give_values(
+    table: Table, columns: Columns, books: Sequence[Book], rows: Sequence[Integers], known: Known
+) -> None:
+    """To books of weights, from a column that has one."""
+    if columns.value is not None:
+        totals = sizes.figures_of(table, columns.value)
+        for book, its_rows in zip(books, rows, strict=True):
+            stated = {total for total in totals[its_rows].tolist() if not np.isnan(total)}
+            if len(stated) > 1:
+                raise InputError(
+                    f"{table.place(book.row)}: the value is the whole portfolio's, one for a date; "
+                    f"if it is each line's, add {table.flag('amount', columns.value)}"
+                )
+            book.value = stated.pop() if stated else None
+    amounts = sizes.amounts_in(table, columns)[rows[-1]]
+    doubts.check_weights(table, columns, books[-1], known.values.get(books[-1].portfolio), amounts)

@@ -1,6 +1,7 @@
 """Holdings with a column for each symbol, and a row for each date."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.finding import is_note
 from streamrisk.feeds.files.grid import NumberCell
 from streamrisk.feeds.files.names import flag, plain_text
-from streamrisk.feeds.files.numbers import is_missing
+from streamrisk.feeds.files.numbers import CURRENCY, is_missing
 from streamrisk.feeds.holdings.headers import roles_in
 from streamrisk.feeds.holdings.sizes import add_up_to
 from streamrisk.feeds.known import Known
@@ -58,7 +59,9 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
     figures = np.nan_to_num([table.numbers(index, any_size=True) for index in columns]).T
     symbols = known.spelt([plain_text(table.header[index]) for index in columns])
     in_percent = any(table.in_percent(index).any() for index in columns)
-    measure = _stated_measure(table) or ("weight" if in_percent else _measure(table, figures))
+    in_money = any(re.search(CURRENCY, " ".join(table.columns[i][:200])) for i in columns)
+    marked = "weight" if in_percent else "amount" if in_money else None
+    measure = _stated_measure(table) or marked or _measure(table, figures)
     if not _stated_measure(table):
         _refuse_prices(table, symbols, figures, known)
     table.note(f"a column for each symbol's {measure}")
@@ -82,6 +85,7 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
         columns=[*cells, symbols * len(table), sizes],
         lines=[line for line in table.lines for _ in columns],
         notes=table.notes,
+        warnings=table.warnings,
     )
 
 

@@ -1,0 +1,112 @@
+"""A column that could change a size or a currency is applied or refused, and never left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.names import names_a_currency, words_of
+from streamrisk.feeds.files.numbers import is_missing
+from streamrisk.feeds.holdings.columns import Columns
+from streamrisk.feeds.holdings.multipliers import USUAL
+from streamrisk.feeds.holdings.sizes import Measure
+from streamrisk.feeds.known import Known
+
+_SCALES_ANY_SIZE = ({"delta"}, {"leverage"})
+_SCALES_A_QUANTITY = (
+    *({"factor"}, {"multiplier"}, {"scale"}, {"scaling"}, {"divisor"}, {"pt"}, {"point"}),
+    *({"lot", "size"}, {"contract", "size"}, {"per", "contract"}),
+    *({"short", "quantity"}, {"short", "qty"}),
+)
+_EXCHANGE_RATES = ({"fx"}, {"exchange", "rate"}, {"devisenkurs"}, {"wechselkurs"})
+_HARMLESS = {
+    *("price", "cost", "basis", "percent", "weight", "target", "gain", "pnl", "id", "no", "number"),
+    *("account", "rank", "days", "yield", "coupon", "limit", "stop", "fee", "fees", "commission"),
+}
+
+
+def check(
+    table: Table, columns: Columns, measure: Measure, symbols: Sequence[str], known: Known
+) -> None:
+    used = {columns.date, columns.symbol, columns.price, columns.value, *columns.sizes}
+    if measure != "quantity" and "multiplier" in table.chosen:
+        raise InputError(
+            f"{table.place()}: a multiplier applies to quantities, and these are {measure}s; "
+            "multiply them in the file"
+        )
+    for index in table.unchosen():
+        if index not in used and index not in columns.multipliers:
+            _check_scale(table, index, measure)
+            _check_exchange_rate(table, columns, index, measure, symbols, known)
+            _check_text(table, index, symbols)
+
+
+def _check_scale(table: Table, index: int, measure: Measure) -> None:
+    words, figures = words_of(table.header[index]), table.peek(index)
+    matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
+    phrases = _SCALES_ANY_SIZE + (_SCALES_A_QUANTITY if measure == "quantity" else ())
+    ignore = table.flag("ignore", index)
+    if measure == "quantity":
+        way_out = f"apply it with {table.flag('multiplier', index)}, or add {ignore}"
+    else:
+        way_out = f"apply it in the file, or add {ignore}"
+    if len(words) <= 3 and any(words >= phrase for phrase in phrases):
+        table.refuse(matters, f"could change the size of the position; {way_out}", index)
+    are_round = np.isin(figures[matters], USUAL).all() and matters.any()
+    if measure == "quantity" and are_round and (figures == 1).any() and not words & _HARMLESS:
+        table.warn(f"{table.title(index)} was not read, and looks like a multiplier; {way_out}.")
+
+
+def _check_exchange_rate(
+    table: Table,
+    columns: Columns,
+    index: int,
+    measure: Measure,
+    symbols: Sequence[str],
+    known: Known,
+) -> None:
+    words, figures = words_of(table.header[index]), table.peek(index)
+    if words & {"pnl", "gain"} or not any(words >= phrase for phrase in _EXCHANGE_RATES):
+        return
+    rows = np.flatnonzero((figures > 0) & (figures != 1)).tolist()
+    if rows and measure == "amount" and columns.amount is not None and "amount" not in table.chosen:
+        header = table.header[columns.amount]
+        if not (names_a_currency(header) or "base" in words_of(header)):
+            raise InputError(
+                f"{table.place(rows[0], index)}: has an exchange rate, so the amount may be in a "
+                "foreign currency; convert it to the portfolio's, or if it is in that already, "
+                f"add {table.flag('amount', columns.amount)}"
+            )
+    foreign = dict.fromkeys(symbols[row] for row in rows if not known.instrument(symbols[row]).fx)
+    if foreign and columns.currency is None:
+        table.warn(
+            f"{table.title(index)} gives {some_of(foreign)} an exchange rate, but nothing converts "
+            "its currency. Under [instruments.SYMBOL], set fx to the series of that rate."
+        )
+
+
+def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
+    """Rows that are closed, or that are options under the symbol of their underlying."""
+    cells, words = table.columns[index], words_of(table.header[index])
+    is_of_options = words >= {"put", "call"} or "strike" in words
+    if not (
+        is_of_options or "status" in words or {"put", "call"} & {c.lower() for c in cells[:999]}
+    ):
+        return
+    for row, cell in enumerate(cells):
+        if cell.lower() in ("closed", "sold", "cancelled", "expired"):
+            cause = "so it is not held"
+        elif (is_of_options and not is_missing(cell) and cell != "0") or cell.lower() in (
+            "put",
+            "call",
+        ):
+            if any(letter.isdecimal() for letter in symbols[row]):
+                continue  # the option has a symbol and prices of its own
+            cause = f"so it is an option, which the prices of {symbols[row]} do not value"
+        else:
+            continue
+        raise InputError(
+            f"{table.place(row, index)}: is {cell!r}, {cause}; leave such rows out with "
+            f"{table.where(index, cell, keeps=False)}"
+        )
