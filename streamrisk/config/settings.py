@@ -144,6 +144,18 @@ class Settings(Section):
     files: FilesSettings = FilesSettings()
     _model_sections: Mapping[str, Mapping[str, Any]] = PrivateAttr(default_factory=dict)
 
+    @field_validator("instruments", mode="before")
+    @classmethod
+    def _cash_is_cash_in_its_section_too(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            symbol: {"kind": describe(str(symbol), {}).kind, **each}
+            if isinstance(each, Mapping)
+            else each
+            for symbol, each in given.items()
+        }
+
     @field_validator("holidays")
     @classmethod
     def _are_of_calendars(cls, given: dict[str, Any]) -> dict[str, tuple[dt.date, ...]]:

@@ -12,9 +12,9 @@ from streamrisk.feeds.forecast_headers import Heading, as_level, level_in_title,
 
 DEFAULT_LEVEL = 0.99
 
-_LOSS = frozenset({"loss", "losses"})
+_GAIN, _LOSS = PNL_WORDS | {"gain"}, frozenset({"loss", "losses"})
 _OUTCOMES = (
-    PNL_WORDS,
+    _GAIN,
     frozenset({"actual", "hypothetical", "hypo", "realized", "realised"}),
     frozenset({"return", "returns", "ret"}),
     _LOSS,
@@ -82,7 +82,7 @@ def _outcome(table: Table) -> tuple[str, int]:
             flags = " or ".join(table.flag("pnl", index) for index in found)
             raise InputError(f"{table.place()}: several columns may be the P&L; add {flags}")
         if found:
-            is_a_loss = headers[found[0]] & _LOSS and not headers[found[0]] & PNL_WORDS
+            is_a_loss = headers[found[0]] & _LOSS and not headers[found[0]] & _GAIN
             return "loss" if is_a_loss else "pnl", found[0]
     others = [i for i in _figures(table) if not read_heading(i, table.header[i]).measure]
     raise table.lacks("pnl", _NEEDED, others)

@@ -11,8 +11,9 @@ _MEASURES = {  # ES is first, since one of its names has VaR in it
     ),
     "var": re.compile(r"(?<![a-z])(va ?r|value.at.risk|(alpha|quantile)(?=\W*\d))(?![a-z])"),
 }
-_DAYS = re.compile(r"(\d+)[ _-]?(?:d|days?)(?![a-z])")
-_NUMBER = re.compile(r"(9[79][ _][59](?!\d)|\d+(?:[.,]\d+)?)( ?%)?")
+_DAYS = re.compile(r"(?<!\d)(\d\d?)[ _-]?(?:d|days?)(?![a-z])")
+"""A horizon. Hundreds of days are a window."""
+_NUMBER = re.compile(r"(9[79][ _][59](?!\d)|(?<!\d)0_\d+|\d+(?:[.,]\d+)?)( ?%)?")
 _USUAL_LEVELS = (0.9, 0.95, 0.975, 0.99, 0.995, 0.999)
 _FILLERS = {
     *("daily", "day", "percent", "forecast", "predicted", "level", "confidence", "in", "at"),
@@ -41,7 +42,7 @@ class Heading(NamedTuple):
 
 
 def read_heading(column: int, header: str) -> Heading:
-    rest = header.lower()
+    rest = re.sub(r"(?<=[a-z]{2})VaR", " VaR", header).lower()
     days = max(map(int, _DAYS.findall(rest)), default=1)
     rest = _DAYS.sub(" ", rest)
     measure = next((name for name, pattern in _MEASURES.items() if pattern.search(rest)), "")

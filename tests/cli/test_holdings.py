@@ -138,9 +138,9 @@ def test_todays_book_waits_for_a_close_that_is_due(desk, monkeypatch):
 
 
 def test_foreign_cash_is_at_risk_and_survives_a_what_if(desk):
-    desk.portfolio["quantities"] = {"XOM": 100, "EUROS": 50_000, "DOLLARS": 1e6}
+    desk.portfolio["quantities"] = {"XOM": 100, "(cash EUR)": 50_000, "DOLLARS": 1e6}
     desk.document["instruments"] = {
-        "EUROS": {"kind": "cash", "fx": "EURUSD"},
+        "(cash EUR)": {"fx": "EURUSD"},
         "DOLLARS": {"kind": "cash"},
     }
     desk.load_and_run(PRICES)

@@ -89,6 +89,10 @@ def test_a_long_table_of_bars_in_another_language(table):
     both = pd.concat({"A": bars(90, 1), "B": bars(90, 2)}, names=["ticker"])
     found = to_frame(table(both.set_axis(list("vwxyz"), axis=1).to_csv()))
     assert found.B.tolist() == bars(90, 2).Close.tolist()
+    unknown = both.rename_axis(["titolo", "date"]).set_axis(list("vwxyz"), axis=1).to_csv()
+    with pytest.raises(InputError, match="keep both with --column symbol=titolo"):
+        table(unknown)
+    assert to_frame(table(unknown, column=["symbol=titolo"])).equals(found)
 
 
 def test_another_instrument_beside_the_bars_is_not_dropped(table):
@@ -105,6 +109,8 @@ def test_another_instrument_beside_the_bars_is_not_dropped(table):
         ",A,,B\nDate,PX_MID,Date,PX_MID\n2020-01-13,1,2020-01-14,3\n2020-01-15,2,#N/A N/A,#N/A\n",
         "A,USD,,B,EUR\n,Last Price,,,Mid Price\nDates,PX_LAST,,Dates,PX_MID\n"
         "2020-01-13,1,,2020-01-14,3\n2020-01-15,2,,,\n",
+        "A,PX_LAST,,B,PX_LAST\n2020-01-13,1,,2020-01-14,3\n2020-01-15,2,,,\n",
+        "Date,A,,B\n2020-01-13,1,2020-01-14,3\n2020-01-15,2,,\n",
         "A,,,B,\n2020-01-13,1,,2020-01-14,3\n2020-01-15,2,,,\n",
         "Date,A,Date.1,B\n2020-01-13,1,,\n2020-01-15,2,2020-01-14,3\n",
         "A,,,B,,,C,\nDate,PX_LAST,,Date,PX_LAST,,Date,PX_LAST\n"
@@ -116,6 +122,12 @@ def test_another_instrument_beside_the_bars_is_not_dropped(table):
 )
 def test_blocks_side_by_side_keep_their_own_dates(read, content):
     assert read(content) == [("A", FIRST, 1), ("A", THIRD, 2), ("B", SECOND, 3)]
+
+
+def test_blocks_whose_dates_are_bare_serial_numbers(read):
+    rows = "".join(f"{43843 + n},{40000 + 7 * n},,{43844 + n},3\n" for n in range(12))
+    found = read(f"A,,,B,\n{rows}")
+    assert (len(found), found[0], found[12]) == (24, ("A", FIRST, 40000), ("B", SECOND, 3))
 
 
 def test_blocks_need_their_symbols(read):

@@ -89,6 +89,7 @@ def book(read):
         "Name,Symbol,Qty\nEnergy\nExxon,XOM,1200\nEnergy total,,1200\nB,BAC,-2000\nTotal,,\n",
         "Book\nExported 2021-10-07\n\nSymbol,Qty\nXOM,1200\nBAC,-2000\n\nIt may be late, or old.\n",
         # Scales
+        "Symbol,Quantity,Lot Size,Strategy\nXOM,1200,100,Short Vol\nBAC,-2000,100,Value\n",
         "Symbol,Quantity (000s)\nXOM,1.2\nBAC,-2\n",
         "Symbol,Quantity,Multiplier,Delta\nXOM,1200,1,1\nBAC,-2000,,\n",
     ],
@@ -261,6 +262,7 @@ def test_one_workbook_may_have_prices_too(book):
         ),
         ("Symbol,Qty,Status\nXOM,5,Open\nBAC,7,Closed\n", "--where 'Status!=Closed'"),
         ("Symbol,Qty,Put/Call\nXOM,5,\nBAC,7,P\n", "line 3, Put/Call: is 'P', so it is an option"),
+        ("Symbol,Qty,Date Sold\nXOM,5,\nBAC,7,2021-03-15\n", "line 3, .* no longer held"),
         ("Symbol,Notional,Delta\nXOM,5,0.3\n", "'0.3' could change the size"),
         ("Symbol,Local Value,FX Rate\nXOM,5,1.1\n", "the amount may be in a foreign currency"),
         (
@@ -317,6 +319,8 @@ def test_prices_are_not_taken_for_holdings(read):
         ("Symbol,Qty\nXOM,100\nXOM,60\nXOM,40\nBAC,7\n", "the further lots of XOM"),
         ("Symbol,Qty,Price,Value\nXOM,1000,100,100\n", "held as 100,000"),
         ("Symbol,Qty,Tick\nXOM,5,1\nFUT,7,50\n", "Tick was not read, and looks like a multiplier"),
+        ("Symbol,Qty,New Qty\nXOM,5,9\n", "New Qty was not read"),
+        ("Symbol,Face Value\nBOND,1000\n", "set multiplier = 0.01"),
         ("Symbol,Weight\nXOM,4.5\nBAC,3.2\n", "add up to 7.7 times the value"),
         ("Symbol,Qty\nXOM,5\n\nTicker,Target price\nBAC,25\n", "line 4: another table begins"),
         (

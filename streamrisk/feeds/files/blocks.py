@@ -28,33 +28,46 @@ def blocks_in(grid: Grid) -> list[Block]:
     """Empty, unless the grid has several columns of dates that each have figures beside them."""
     top = grid.rows[:_SAMPLE]
     header = max(top, key=lambda row: sum(map(_names_dates, row)))
-    dated = [_dated_columns(row, header) for row in top]
+    named = {column for column, cell in enumerate(header[:-1]) if _names_dates(cell)}
+    serials = named | {column for column in range(len(top[-1])) if _counts_days(top, column)}
+    dated = [_dated_columns(row, serials) for row in top]
     first = next((index for index, columns in enumerate(dated) if len(columns) > 1), 0)
     while first and dated[first - 1]:
         first -= 1  # the other series begin further down
-    named = {column for column, cell in enumerate(header[:-1]) if _names_dates(cell)}
     starts = sorted(named.union(*dated[first:]))
     if not first or len(starts) < 2 or not _are_alike(top[first - 1], starts):
         return []
     edges = pairwise([*starts, max(map(len, grid.rows))])
     has_header = any(_at(top[first - 1], [start + 1 for start in starts]))
     grids = [_block(grid, start, stop, first, has_header) for start, stop in edges]
-    titles = _titles(top[: first - has_header], starts)
+    # A ticker may stand above the dates, in place of a header for them.
+    heads_the_dates = not has_header or not any(
+        "date" in normalise(c) or not c for c in _at(top[first - 1], starts)
+    )
+    titles = _titles(top[: first if heads_the_dates else first - 1], starts)
     blocks = [Block(*pair) for pair in zip(grids, titles, strict=True)]
     dates_differ = any(len({*filter(None, _at(row, starts))}) > 1 for row in grid.rows[first:])
     return blocks if dates_differ or all(block.title for block in blocks) else []
 
 
-def _dated_columns(row: list[str], header: list[str]) -> list[int]:
+def _dated_columns(row: list[str], serials: set[int]) -> list[int]:
     """Those in which a row has a date, with a figure or a gap next to it."""
     if not any(map(is_number, row)):  # a title, such as `Start Date, 2023-01-02`
         return []
     return [
         column
         for column, (cell, beside) in enumerate(pairwise(row))
-        if (is_date(cell) or (is_serial(cell) and _names_dates(_at(header, [column])[0])))
+        if (is_date(cell) or (is_serial(cell) and column in serials))
         and (is_missing(beside) or is_number(beside))
     ]
+
+
+def _counts_days(rows: list[list[str]], column: int) -> bool:
+    """Whether a column of numbers steps as a spreadsheet's dates do: mostly by one, never far."""
+    cells = [_at(row, [column])[0] for row in rows]
+    days = [int(cell) for cell in cells if is_serial(cell) and cell.isdecimal()]
+    steps = sorted(abs(later - earlier) for earlier, later in pairwise(days))
+    return len(steps) >= 9 and steps[0] == steps[len(steps) // 2] == 1 and steps[-1] <= 14
 
 
 def _are_alike(header: list[str], starts: list[int]) -> bool:
@@ -64,7 +77,7 @@ def _are_alike(header: list[str], starts: list[int]) -> bool:
     dates = [_COPY.sub("", normalise(cell)) for cell in _at(header, starts)]
     series = [normalise(cell) for cell in _at(header, [start + 1 for start in starts])]
     share_words = all({*a.split("_")} & {*b.split("_")} for a, b in zip(dates, series, strict=True))
-    return len(set(dates)) == 1 or not any(series) or share_words
+    return len(set(dates) - {""}) <= 1 or len(set(series)) == 1 or share_words
 
 
 def _block(grid: Grid, start: int, stop: int, first: int, has_header: bool) -> Grid:

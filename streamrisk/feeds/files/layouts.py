@@ -165,7 +165,10 @@ def _by_values(table: Table, numeric: list[int]) -> Layout | None:
     """One instrument's open, high, low and close, whatever they are called."""
     if len(numeric) < 3 or table.hints.returns:
         return None
-    order = np.argsort(table.dates("date"), kind="stable")
+    dates = table.dates("date")
+    if 2 * len(np.unique(dates)) <= len(dates):  # several symbols' rows, which no column has named
+        return None
+    order = np.argsort(dates, kind="stable")
     bar = find_bar([table.peek(index)[order] for index in numeric])
     if bar is None:
         return None
@@ -202,9 +205,12 @@ def _under_symbols(table: Table, numeric: list[int]) -> Layout | None:
 def _wide(table: Table, numeric: list[int]) -> Layout:
     if not table.has_header:
         advice = "the header should be above the first date, such as `date,SPX,WTI`"
+        dates = table.columns[table.names.index("date")]
+        symbol = " and --column symbol=NUMBER" if len(set(dates)) < len(dates) else ""
         raise InputError(
             f"{table.place()}: {advice}; without one, choose from {table.listed()} with "
             f"{table.flag('price', numeric[-1]) if len(numeric) == 1 else '--column price=NUMBER'}"
+            f"{symbol}"
         )
     columns: dict[str, int] = {}
     for index in numeric:

@@ -266,8 +266,9 @@ class Table:
             raise self.lacks(column)
         if self.names.count(column) > 1:
             raise InputError(
-                f"{self.place()}: two columns are called {column}; leave one out with "
-                f"--column ignore={self.names.index(column) + 1}"
+                f"{self.place()}: two columns are called {column}; if they are two lists, put one "
+                "under the other, and otherwise leave one out with "
+                f"{self.flag('ignore', self.names.index(column))}"
             )
         return self.names.index(column)
 

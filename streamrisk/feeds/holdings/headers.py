@@ -68,6 +68,7 @@ _NOT_THE_BOOKS_DATE = {
     *("entry", "maturity", "matures", "expiry", "expiration", "expires", "ex", "pay", "dividend"),
     *("settle", "settlement", "coupon", "issue", "inception", "earnings", "accrual", "call"),
     *("effective", "updated", "modified", "created", "kaufdatum", "fälligkeit", "last", "since"),
+    *("sold", "closed", "exit"),
 }
 
 
@@ -105,21 +106,31 @@ def symbol_column(table: Table, known: Known) -> int | None:
         return table.column("symbol")
     named = [i for wording in WORDINGS["symbol"] for i in fitting(table, wording)]
     if (plain := table.find("symbol", "ticker")) is not None:
-        if sum(bool(re.fullmatch(rf"{plain}(_\d)?", name)) for name in table.names) > 1:
-            raise InputError(
-                f"{table.place()}: has several lists side by side; put one under the other, with "
-                "shorts negative"
-            )
         named.insert(0, table.names.index(plain))
 
     def matches(index: int) -> int:
         return sum(known.has(plain_text(cell)) for cell in set(table.columns[index]))
 
     texts = [i for i in table.unchosen() if i in named or not table.holds_numbers(i)]
+    _refuse_lists_side_by_side(
+        table, [index for index in texts if matches(index)] or sorted({*named})
+    )
     if plain is not None and matches(named[0]):
         return named[0]
     best = max([*named, *texts], key=matches, default=None)
     return best if best is not None and matches(best) else next(iter(named), None)
+
+
+def _refuse_lists_side_by_side(table: Table, of_symbols: list[int]) -> None:
+    """Each has its own symbols, and its sizes under the same header as the other's."""
+    beside = [
+        re.sub(r"_\d$", "", table.names[i + 1]) for i in of_symbols if i + 1 < len(table.names)
+    ]
+    if len(set(filter(None, beside))) < len(list(filter(None, beside))):
+        raise InputError(
+            f"{table.place()}: has several lists side by side; put one under the other, with "
+            "shorts negative"
+        )
 
 
 def fitting(table: Table, wording: Wording) -> list[int]:

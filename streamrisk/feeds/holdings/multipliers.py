@@ -11,6 +11,7 @@ from streamrisk.amounts import written
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.sizes import amounts_in
 from streamrisk.feeds.known import Known
@@ -51,6 +52,8 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
     """Checks the quantities against any prices and amounts beside them, and against our prices."""
     stated = _stated(table, columns, lines.symbols, known)
     quantities, multipliers = lines.quantities * np.sign(stated), np.abs(stated)
+    if columns.amount is None:
+        _doubt_face_values(table, columns, lines.symbols, multipliers, known)
     if columns.price is None and columns.amount is None:
         return Valued(quantities, multipliers)
     amounts = amounts_in(table, columns)
@@ -60,7 +63,9 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
     in_settings = np.array([known.instrument(symbol).multiplier for symbol in lines.symbols])
     evidence = _Evidence(amounts, prices, _our_prices(lines, known), in_settings)
     with np.errstate(all="ignore"):
-        if (is_short := _short_by_amount(quantities, multipliers, evidence)).any():
+        is_short = _short_by_amount(quantities, multipliers, evidence)
+        is_what_was_paid = is_short.all() and table.names[columns.amount or 0] == "amount"
+        if is_short.any() and not is_what_was_paid:
             quantities = np.where(is_short, -quantities, quantities)
             table.note("short where the amount is negative")
         if found := _implied(lines.symbols, quantities, multipliers, evidence):
@@ -72,6 +77,25 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
         is_at_home = np.array([not known.instrument(symbol).fx for symbol in lines.symbols])
         _compare_worth(table, columns, lines.symbols, valued, evidence, is_at_home)
     return valued
+
+
+def _doubt_face_values(
+    table: Table, columns: Columns, symbols: Sequence[str], multipliers: Floats, known: Known
+) -> None:
+    """A bond's price is in percent of its face value."""
+    assert columns.quantity is not None
+    words = words_of(table.header[columns.quantity])
+    if words & {"face", "par"} and words <= {"face", "par", "value", "amount", "current"}:
+        described = map(known.instrument, symbols)
+        is_plain = [each.kind == "price" and each.multiplier == 1 for each in described]
+        if bonds := [
+            symbols[row]
+            for row in np.flatnonzero(np.logical_and(is_plain, multipliers == 1)).tolist()
+        ]:
+            table.warn(
+                f"{some_of(dict.fromkeys(bonds))}: a face value times a price in percent is 100 "
+                f'times too much. Under [instruments."{bonds[0]}"], set multiplier = 0.01.'
+            )
 
 
 def _short_by_amount(quantities: Floats, multipliers: Floats, evidence: _Evidence) -> Booleans:

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
+from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.names import names_a_currency, words_of
 from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.holdings.columns import Columns
@@ -20,7 +21,9 @@ _SCALES_A_QUANTITY = (
     *({"short", "quantity"}, {"short", "qty"}),
 )
 _EXCHANGE_RATES = ({"fx"}, {"exchange", "rate"}, {"devisenkurs"}, {"wechselkurs"})
+_QUANTITIES = {"quantity", "qty", "shares", "units"}
 _HARMLESS = {
+    *("prior", "previous", "prev", "change", "available", "pledged", "outstanding", "settled"),
     *("price", "cost", "basis", "percent", "weight", "target", "gain", "pnl", "id", "no", "number"),
     *("account", "rank", "days", "yield", "coupon", "limit", "stop", "fee", "fees", "commission"),
 }
@@ -37,25 +40,44 @@ def check(
         )
     for index in table.unchosen():
         if index not in used and index not in columns.multipliers:
-            _check_scale(table, index, measure)
+            _check_scale(table, columns, index, measure)
             _check_exchange_rate(table, columns, index, measure, symbols, known)
             _check_text(table, index, symbols)
 
 
-def _check_scale(table: Table, index: int, measure: Measure) -> None:
+def _check_scale(table: Table, columns: Columns, index: int, measure: Measure) -> None:
     words, figures = words_of(table.header[index]), table.peek(index)
     matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
-    phrases = _SCALES_ANY_SIZE + (_SCALES_A_QUANTITY if measure == "quantity" else ())
+    if not matters.any():
+        return
     ignore = table.flag("ignore", index)
-    if measure == "quantity":
-        way_out = f"apply it with {table.flag('multiplier', index)}, or add {ignore}"
-    else:
-        way_out = f"apply it in the file, or add {ignore}"
-    if len(words) <= 3 and any(words >= phrase for phrase in phrases):
-        table.refuse(matters, f"could change the size of the position; {way_out}", index)
-    are_round = np.isin(figures[matters], USUAL).all() and matters.any()
-    if measure == "quantity" and are_round and (figures == 1).any() and not words & _HARMLESS:
-        table.warn(f"{table.title(index)} was not read, and looks like a multiplier; {way_out}.")
+    if columns.quantity is None or measure != "quantity":
+        if len(words) <= 3 and any(words >= phrase for phrase in _SCALES_ANY_SIZE):
+            problem = (
+                f"could change the size of the position; apply it in the file, or add {ignore}"
+            )
+            table.refuse(matters, problem, index)
+        return
+    quantities, title = table.peek(columns.quantity), table.title(index)
+    way_out = f"apply it with {table.flag('multiplier', index)}, or add {ignore}"
+    if "lot" in words and not (quantities[matters] % figures[matters]).any():
+        return  # the quantities are whole lots already
+    if len(words) <= 3 and any(words >= each for each in _SCALES_ANY_SIZE + _SCALES_A_QUANTITY):
+        if (
+            "delta" in words and np.abs(figures[matters]).max() > 1
+        ):  # perhaps the change in the quantity
+            table.warn(f"{title} was not read; if it scales the quantity, {way_out}.")
+        else:
+            table.refuse(matters, f"could change the size of the position; {way_out}", index)
+    elif words & _HARMLESS or "quantity" in table.chosen:
+        return
+    elif words & _QUANTITIES and not np.array_equal(figures, quantities, equal_nan=True):
+        table.warn(
+            f"{title} was not read. Choose with {table.flag('quantity', index)} or "
+            f"{table.flag('quantity', columns.quantity)}."
+        )
+    elif np.isin(figures[matters], USUAL).all() and len(set(figures[figures > 0])) > 1:
+        table.warn(f"{title} was not read, and looks like a multiplier; {way_out}.")
 
 
 def _check_exchange_rate(
@@ -89,6 +111,11 @@ def _check_exchange_rate(
 def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
     """Rows that are closed, or that are options under the symbol of their underlying."""
     cells, words = table.columns[index], words_of(table.header[index])
+    if "date" in words and words & {"sold", "closed", "exit"}:
+        problem = (
+            f"says that the line is no longer held; keep the rest with {table.where(index, '')}"
+        )
+        table.refuse(np.array([is_date(cell) for cell in cells], bool), problem, index)
     is_of_options = words >= {"put", "call"} or "strike" in words
     if not (
         is_of_options or "status" in words or {"put", "call"} & {c.lower() for c in cells[:999]}

@@ -17,6 +17,11 @@ _TRADED = {
     **dict.fromkeys(("sell", "sold", "sld", "sale", "verkauf", "vente"), -1),
 }
 _OF_A_TRADE = {*_TRADED, *_HELD, "to", "open", "close", "you", "market", "limit"}
+_OF_A_SIDE = {
+    *_HELD,
+    *("common", "stock", "stocks", "equity", "equities", "shares", "position", "positions"),
+    *("bond", "bonds", "future", "futures", "option", "cfd", "etf", "sold", "sale", "net"),
+}
 _LETTERS = {
     **dict.fromkeys(("l", "b", "dr", "+", "1", "+1"), 1),
     **dict.fromkeys(("s", "ss", "cr", "-", "-1"), -1),
@@ -82,9 +87,9 @@ def _sides(table: Table, column: int) -> Floats:
 def _side_of(cell: str) -> int:
     words = words_of(cell)
     found = {sign for word, sign in _TRADED.items() if word in words and words <= _OF_A_TRADE}
-    if not (found or words & {"term", "duration", "dated", "interest"}):
+    if not found and words <= _OF_A_SIDE:  # Short Vol is a strategy, and Short Term a bond's
         found = {sign for word, sign in _HELD.items() if word in words}
-    return found.pop() if len(found) == 1 and len(words) <= 4 else 0
+    return found.pop() if len(found) == 1 else 0
 
 
 def _refuse_unknown_sides(table: Table, column: int, lacking: Booleans, sides: Floats) -> None:
