@@ -17,6 +17,7 @@ from streamrisk.cli import offline
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.cli.reading import Paths
 from streamrisk.feeds.files import read_prices, read_table
+from streamrisk.feeds.files.dates import read_date
 from streamrisk.feeds.outcomes import read_outcomes
 
 DAYS, SYMBOLS = 2500, 20
@@ -27,12 +28,19 @@ Work = Callable[[], object]
 def files(data: Data) -> Iterator[Comparison]:
     with TemporaryDirectory() as name:
         for what, make in _KINDS.items():
-            usual, large = (make(Path(name) / f"{make.__name__}{n}", n) for n in (1, 10))
+            paths = {times: Path(name) / f"{make.__name__}{times}" for times in (1, 10)}
+            usual, large = (partial(_cold, make(path, times)) for times, path in paths.items())
             # In turn, so that a drift in the machine's speed falls on both.
             pairs = [(median_seconds(large, 1, k == 0), median_seconds(usual, 3)) for k in range(3)]
             ours, theirs = sorted(pairs, key=lambda pair: pair[0] / pair[1])[1]
             yield Comparison(f"Ten times {what}", ours, "once", theirs, at_most=12)
             yield Comparison("Its memory", _peak(large), "once", _peak(usual), None, 12, "MB")
+
+
+def _cold(work: Work) -> None:
+    """As a new process would do it."""
+    read_date.cache_clear()
+    work()
 
 
 def _peak(work: Work) -> float:

@@ -14,7 +14,7 @@ import pytest
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.config.files import FilesSettings
 from streamrisk.errors import InputError
-from streamrisk.feeds.files import read_prices
+from streamrisk.feeds.files import Hints, read_prices
 from tests.desk import to_frame
 from tests.markets import bars, days, walks
 
@@ -153,6 +153,12 @@ def test_blocks_need_their_symbols(read):
 )
 def test_columns_by_header_or_number(read, content, flags):
     assert read(content, column=flags.split()) == [("A", FIRST, 1), ("B", FIRST, 3)]
+
+
+def test_a_wide_table_of_unix_times_needs_no_dates_before_its_calendars(tmp_path):
+    (tmp_path / "p.csv").write_text("date,A,B,C\n1578949200,1,2,3\n")
+    found = read_prices([tmp_path / "p.csv"], Hints(calendars=dict.fromkeys("ABC", "XNYS")))
+    assert found.dates.tolist() == [FIRST]
 
 
 def test_where(read):

@@ -209,6 +209,15 @@ def test_rows_go_to_the_portfolios_that_they_name(read):
         read("Symbol,Qty\nXOM,7\n", several)
 
 
+@pytest.mark.parametrize("header", ["Date", "Effective Date", "ReportDate", "COB", ""])
+def test_each_dates_rows_are_a_book(read, header):
+    file = read(f"{header},Symbol,Qty,Maturity\n2022-12-27,XOM,5,\n2022-12-28,XOM,7,2030-01-15\n")
+    assert [(book.date.day, book.sizes) for book in file.books] == [
+        (27, {"XOM": 5}),
+        (28, {"XOM": 7}),
+    ]
+
+
 def test_a_column_for_each_symbol(read):
     first, second = read("Date,XOM,7203\n2022-12-27,100,\n2022-12-28,-70,500\nTotal,30,500\n").books
     assert (first.sizes, second.sizes) == ({"XOM": 100, "7203": 0}, {"XOM": -70, "7203": 500})

@@ -88,9 +88,9 @@ def _block(grid: Grid, start: int, stop: int, first: int, has_header: bool) -> G
     block = replace(grid, rows=[], lines=[], notes=[], first_column=start)
     block.add(grid.lines[first - 1], ["date", *(_COPIED_FIELD.sub("", c) for c in header[1:])])
     for line, row in zip(grid.lines[first:], grid.rows[first:], strict=True):
-        cells = _at(row, list(range(start, stop)))
+        cells = row[start:stop]
         if not all(map(is_missing, cells)):
-            block.add(line, cells)
+            block.add(line, cells + [""] * (stop - start - len(cells)))
     return block
 
 

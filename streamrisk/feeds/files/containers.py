@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from streamrisk.errors import InputError, some_of
-from streamrisk.feeds.files import grid
 from streamrisk.feeds.files.delimited import read_delimited
 from streamrisk.feeds.files.grid import Grid, check_size
 from streamrisk.feeds.files.hints import Hints
@@ -76,6 +75,9 @@ def _unpack(data: bytes, source: str) -> tuple[bytes, list[str]]:
 
 
 def _limited(stream: BinaryIO | gzip.GzipFile, source: str) -> bytes:
-    data = stream.read(grid.MAX_BYTES + 1)
-    check_size(source, size=len(data))
-    return data
+    """In pieces, since one read would first set aside room for the whole limit."""
+    pieces, size = [], 0
+    while piece := stream.read(2**20):
+        pieces.append(piece)
+        check_size(source, size=(size := size + len(piece)))
+    return b"".join(pieces)

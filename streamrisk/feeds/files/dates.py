@@ -7,6 +7,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from statistics import median
 
@@ -76,6 +77,7 @@ def needs_order(cell: str) -> bool:
     return not cell[:4].isdigit() and len({read_date(cell, order) for order in ORDERS}) > 1
 
 
+@lru_cache(maxsize=2**16)  # series side by side, or in several files, share most dates
 def read_date(cell: str, order: Order) -> dt.date | None:
     """`order` settles only what the cell leaves open: 2020-01-02 is the same under all."""
     if serial := _SERIAL.fullmatch(cell):

@@ -165,7 +165,10 @@ def _by_values(table: Table, numeric: list[int]) -> Layout | None:
     """One instrument's open, high, low and close, whatever they are called."""
     if len(numeric) < 3 or table.hints.returns:
         return None
-    dates = table.dates("date")
+    try:
+        dates = table.dates(table.names.index("date"))
+    except InputError:  # Unix times, say, which only each symbol's calendar can date
+        return None
     if 2 * len(np.unique(dates)) <= len(dates):  # several symbols' rows, which no column has named
         return None
     order = np.argsort(dates, kind="stable")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -154,7 +153,9 @@ def _extent(found: list[_Series]) -> str:
 def _by_symbol(table: Table, layout: Layout) -> tuple[list[_Cells], list[str]]:
     """The symbols that have prices, and the names of those that have none."""
     if not table.hints.calendars:
-        table.dates("date")  # of a bad date and a bad price, the date is reported
+        table.dates(
+            table.names.index("date")
+        )  # of a bad date and a bad price, the date is reported
     if layout.symbols is None or not layout.columns:
         every_row = np.arange(len(table))
         found = [
@@ -205,13 +206,14 @@ def _figures(table: Table, column: int) -> Floats:
 
 
 def _dated(table: Table, priced: list[_Cells]) -> list[_Series]:
-    dates_in = cache(lambda calendar: table.dates(table.names.index("date"), calendar=calendar))
     column = table.column("currency", *CURRENCY_NAMES)
     has_codes = column is not None and not table.holds_numbers(column)
     codes = table.texts(column) if column is not None and has_codes else None
     found = []
     for symbol, rows, prices in priced:
-        dates = dates_in(table.hints.calendar_of(symbol))[rows]
+        dates = table.dates(table.names.index("date"), calendar=table.hints.calendar_of(symbol))[
+            rows
+        ]
         currency = _currency(table, symbol, rows, codes) if codes else ""
         found.append(_Series(symbol, dates, prices, rows, table, currency))
     return found

@@ -46,6 +46,7 @@ class Table:
     """What may have been misread. They belong in the command's result."""
     _read: set[int] = field(default_factory=set)
     _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
+    _dated: dict[tuple[int, bool, str | None], Dates] = field(default_factory=dict, init=False)
     _peeked: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -164,6 +165,12 @@ class Table:
         self, column: Column, *, optional: bool = False, calendar: str | None = None
     ) -> Dates:
         """A missing date is an error or, if `optional`, NaT. `calendar` is the prices' market."""
+        key = self._index(column), optional, calendar
+        if key not in self._dated:
+            self._dated[key] = self._read_dates(*key)
+        return self._dated[key]
+
+    def _read_dates(self, column: int, optional: bool, calendar: str | None) -> Dates:
         cells = self._take(column)
         written = [cell for cell in dict.fromkeys(cells) if not numbers.is_missing(cell)]
         (order, days), *others = dates.readings(written, self.hints.date_order).items()

@@ -66,9 +66,8 @@ WORDINGS = {
 _NOT_THE_BOOKS_DATE = {
     *("acquired", "acquisition", "purchase", "purchased", "bought", "buy", "open", "opened"),
     *("entry", "maturity", "matures", "expiry", "expiration", "expires", "ex", "pay", "dividend"),
-    *("settle", "settlement", "coupon", "issue", "inception", "earnings", "accrual", "call"),
-    *("effective", "updated", "modified", "created", "kaufdatum", "fälligkeit", "last", "since"),
-    *("sold", "closed", "exit"),
+    *("coupon", "issue", "inception", "earnings", "accrual", "call", "kaufdatum", "fälligkeit"),
+    *("since", "sold", "closed", "exit"),
 }
 
 
