@@ -83,6 +83,7 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         entry=entry,
         standing=standing,
         findings=attention.of_portfolio(overview, entry),
+        is_in_doubt=bool(overview.warnings_of(None)),
         history=history,
         charts=standing and chart_data(standing, history, most_days),
         most_days=most_days,

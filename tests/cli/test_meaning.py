@@ -187,6 +187,7 @@ def test_a_section_that_matches_nothing_is_a_warning_wherever_results_are_shown(
     streamrisk("load", "y.csv")
     for command in ("backtest y.csv --out out", "fit y.csv", "run --once", "status --json"):
         assert "If it is meant for US_10Y" in streamrisk(*command.split()).out
+    assert "Nothing needs attention" not in Path("out/report.html").read_text()
 
 
 def test_an_adjusted_close_that_is_not_known_by_name_is_a_warning():
