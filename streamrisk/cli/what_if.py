@@ -35,6 +35,7 @@ def what_if(
     from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import read_symbols
     from streamrisk.store.engines import latest_engine
+    from streamrisk.store.events import latest_book
     from streamrisk.store.snapshot import Snapshot
 
     trade = proposal.Trade(_sizes("--amount", amount), _sizes("--quantity", quantity))
@@ -51,6 +52,16 @@ def what_if(
             standing, batch = overview.entries[0].standing, latest_batch(connection)
             if standing is None or standing.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
+            book = latest_book(connection, name, standing.as_of)
+            for symbol in trade.quantities.keys() & (
+                book.body.get("multipliers", {}) if book else {}
+            ):
+                if settings.instrument(symbol).multiplier == 1:
+                    raise InputError(
+                        f"--quantity {symbol}: its multiplier came with the holdings, so a "
+                        "quantity could count contracts or units; use --amount, or set the "
+                        "multiplier in the settings and rebuild"
+                    )
             engine = latest_engine(database, connection, name, settings.instruments)
         days = proposal.what_if(engine, trade, settings.instruments, Snapshot(database, batch))
     found = comparison.compare(overview, *days)

@@ -101,6 +101,7 @@ def _check(portfolio: Portfolio, prices: PriceTable) -> int:
         raise InputError(
             f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
             f"all its instruments have a price, but forecasts begin after {spec.min_history}; "
-            f"give a longer history, or lower min_history under [models.{name}]"
+            f"give a longer history, or lower min_history under [models.{name}] in the settings, "
+            "which `streamrisk init` writes"
         )
     return len(dates)

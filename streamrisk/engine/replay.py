@@ -32,6 +32,8 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     that starts that day. With a position in the settings, they begin once all of it has had one.
     A repeat on a day when the market is closed is no price.
     """
+    if not len(table):
+        return
     portfolio, holdings, factors = engine.portfolio, engine.holdings, engine.factors.symbols
     position, held = (holdings.position, holdings.symbols) if holdings else (None, ())
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}

@@ -7,24 +7,34 @@ import numpy as np
 from streamrisk.errors import InputError, some_of, suggest
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.lists import titles_of
-from streamrisk.feeds.files.names import PNL_WORDS, words_of
+from streamrisk.feeds.files.names import PNL_WORDS, names_a_loss, words_of
 from streamrisk.feeds.forecast_headers import Heading, as_level, level_in_title, read_heading
 
 DEFAULT_LEVEL = 0.99
 
-_GAIN, _LOSS = PNL_WORDS | {"gain"}, frozenset({"loss", "losses"})
 _OUTCOMES = (
-    _GAIN,
+    PNL_WORDS | {"gain"},
     frozenset({"actual", "hypothetical", "hypo", "realized", "realised"}),
     frozenset({"return", "returns", "ret"}),
-    _LOSS,
+    frozenset({"loss", "losses"}),
 )
 """The words for a day's outcome, the likeliest first."""
 _OF_AN_OUTCOME = {
     *("daily", "day", "1d", "portfolio", "net", "total", "and", "clean", "percent", "log"),
     *("simple", "in"),
 }.union(*_OUTCOMES)
-_OF_A_LEVEL = {"level", "conf", "confidence", "cl", "alpha", "quantile", "var", "percent"}
+_OF_A_LEVEL = {
+    "level",
+    "conf",
+    "confidence",
+    "cl",
+    "alpha",
+    "quantile",
+    "percentile",
+    "interval",
+    "var",
+    "percent",
+}
 _NEEDED = "the file should have each day's date, P&L and VaR"
 
 
@@ -82,8 +92,7 @@ def _outcome(table: Table) -> tuple[str, int]:
             flags = " or ".join(table.flag("pnl", index) for index in found)
             raise InputError(f"{table.place()}: several columns may be the P&L; add {flags}")
         if found:
-            is_a_loss = headers[found[0]] & _LOSS and not headers[found[0]] & _GAIN
-            return "loss" if is_a_loss else "pnl", found[0]
+            return "loss" if names_a_loss(table.header[found[0]]) else "pnl", found[0]
     others = [i for i in _figures(table) if not read_heading(i, table.header[i]).measure]
     raise table.lacks("pnl", _NEEDED, others)
 
@@ -93,7 +102,13 @@ def _rows_of_one_model(table: Table, model: str | None) -> tuple[Table, str | No
     column = table.column("model", "model")
     if column is None or not len(table):
         return table, None, []
-    cells = table.texts(column)
+    cells, dates = table.texts(column), table.columns[table.names.index("date")]
+    if (
+        not model
+        and len(set(cells)) > 1
+        and len({*zip(cells, dates, strict=True)}) == len(set(dates))
+    ):
+        return table, None, []  # one series, whose model was changed along the way
     names = list(dict.fromkeys(filter(None, cells))) or [""]
     usual = "default" if "default" in names else names[0]
     chosen = _one_of(table, names, model) if model else usual

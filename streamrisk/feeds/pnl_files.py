@@ -1,14 +1,17 @@
 """Files of a desk's own P&L."""
 
+import datetime as dt
+import math
+from collections import Counter, defaultdict
 from itertools import product
 
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.errors import InputError
-from streamrisk.feeds.event_files import Message, events_of, portfolios_in
+from streamrisk.feeds.event_files import Message, events_of, group_columns, portfolios_in
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.files.names import PNL_WORDS, scale_of, words_of
+from streamrisk.feeds.files.names import PNL_WORDS, names_a_loss, scale_of, words_of
 from streamrisk.feeds.messages import Values
 from streamrisk.market.events import PNL_KINDS, Event, PnlKind
 from streamrisk.meaning import series
@@ -26,16 +29,34 @@ def read_pnl(table: Table, values: Values) -> list[Event]:
     _refuse_debits_and_credits(table)
     profits = {kind: _profits(table, column) for kind, column in columns.items()}
     figures = {kind: each.tolist() for kind, each in profits.items()}
-    messages = []
     days = table.dates("date").tolist()
-    for row, (day, name) in enumerate(zip(days, portfolios_in(table, values), strict=True)):
-        if sent := {kind: x[row] for kind, x in figures.items() if not np.isnan(x[row])}:
-            messages.append(Message(row, day, {"type": "pnl", "portfolio": name} | sent))
+    messages = _messages(table, days, portfolios_in(table, values), figures)
     _warn_of_unread_columns(table, columns)
-    if len({message.fields["portfolio"] for message in messages}) == 1:
+    if len(set(days)) == len(days):
         for kind, each in profits.items():
             _doubt(table, columns[kind], each[np.argsort(days, kind="stable")])
     return events_of(table, messages, values, "P&L")
+
+
+def _messages(
+    table: Table, days: list[dt.date], portfolios: list[str], figures: dict[PnlKind, list[float]]
+) -> list[Message]:
+    """The accounts of one portfolio are added up, and a day that one of them lacks has no P&L."""
+    columns = [table.columns[i] for i in group_columns(table) if not table.was_read(i)]
+    accounts = list(zip(*columns, strict=True)) or [()] * len(table)
+    rows_of_the_day = Counter(zip(days, portfolios, strict=True))
+    parts: dict[tuple[dt.date, str, int], list[int]] = defaultdict(list)
+    repeats: Counter[tuple[dt.date, str, tuple[str, ...]]] = Counter()
+    for row, key in enumerate(zip(days, portfolios, accounts, strict=True)):
+        if rows_of_the_day[key[:2]] == 1 or not any(name.lower() == "total" for name in key[2]):
+            repeats[key] += 1  # an account's second row on a day must agree with its first
+            parts[key[0], key[1], repeats[key]].append(row)
+    messages = []
+    for (day, name, _), rows in parts.items():
+        sums = {kind: sum(each[row] for row in rows) for kind, each in figures.items()}
+        if sent := {kind: total for kind, total in sums.items() if not math.isnan(total)}:
+            messages.append(Message(rows[0], day, {"type": "pnl", "portfolio": name} | sent))
+    return messages
 
 
 def _profits(table: Table, column: int) -> Floats:
@@ -43,7 +64,7 @@ def _profits(table: Table, column: int) -> Floats:
     table.refuse(table.in_percent(column), "is a percentage; give the P&L in money", column)
     figures = table.numbers(column) * scale_of(table.header[column])
     words = words_of(table.header[column])
-    if words == {"loss"} and (figures > 0).any():
+    if names_a_loss(table.header[column]) and (figures > 0).any():
         table.note("a loss is positive")
         return -figures
     if words == {"profit"} and "loss" in table.names:
@@ -100,7 +121,7 @@ def _columns(table: Table) -> dict[PnlKind, int]:
 
 def _plain(table: Table) -> int | None:
     column = _only(table, "actual", PNL_WORDS)
-    return table.column("loss", "loss") if column is None else column
+    return _only(table, "actual", frozenset({"loss"})) if column is None else column
 
 
 def _only(table: Table, kind: PnlKind, telling: frozenset[str]) -> int | None:
@@ -117,11 +138,11 @@ def _only(table: Table, kind: PnlKind, telling: frozenset[str]) -> int | None:
 def _warn_of_unread_columns(table: Table, read: dict[PnlKind, int]) -> None:
     """Of those that may be the kind of P&L that is missing."""
     telling = PNL_WORDS.union(*_WORDS.values(), {"theoretical", "realised", "realized"})
-    running_totals = {"mtd", "ytd", "qtd", "wtd", "itd", "cumulative", "cum"}
+    of_another_kind = {"mtd", "ytd", "qtd", "wtd", "itd", "cumulative", "cum", "percent"}
     for kind, index in product(PNL_KINDS, table.unchosen()):
         words = words_of(table.header[index])
         is_a_days_pnl = (
-            words & telling and not words & running_totals and table.holds_numbers(index)
+            words & telling and not words & of_another_kind and table.holds_numbers(index)
         )
         if kind not in read and index not in read.values() and is_a_days_pnl:
             table.warn(

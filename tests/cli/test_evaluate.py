@@ -124,6 +124,8 @@ _BEYOND = {2.3: int((_PNL < -2.3).sum()), 1.6: int((_PNL < -1.6).sum())}
         ({"pnl": _PNL, "Equity VaR": 1.6, "Total VaR": 2.3}, "", 0.99, 2.3),
         ({"pnl": _PNL, "var": 1.6, "alpha": 0.05}, "--level 0.95", 0.95, 1.6),
         ({"Gain/Loss": _PNL, "HistVaR_0_05 250d": 1.6}, "", 0.95, 1.6),
+        ({"Loss (Gain)": -_PNL, "VaR": 1.6, "Percentile": 95}, "--level 0.95", 0.95, 1.6),
+        ({"pnl": _PNL, "var": 2.3, "model": ["v1"] * 200 + ["v2"] * 200}, "", 0.99, 2.3),
         ({"Loss": _PNL, "VaR": -2.3}, "", 0.99, 2.3),
         ({"Loss": np.minimum(_PNL, 0), "VaR": 2.3}, "", 0.99, 2.3),
         ({"P&L (000s)": _PNL, "VaR": 2300, "Confidence": 99}, "", 0.99, 2.3),

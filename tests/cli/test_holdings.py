@@ -185,7 +185,8 @@ def test_publish_sends_multipliers_and_currencies(topic):
         ("Actual,Hypo", (), {"actual": 1, "hypothetical": 2}),
         ("Daily P&L (000s),YTD P&L", (), {"actual": 1000}),
         ("Profit,Loss", (), {"actual": -1}),
-        ("Loss,NAV", (), {"actual": -1}),
+        ("Daily Loss,NAV", (), {"actual": -1}),
+        ("Actual Loss,Hypo Profit and Loss", (), {"actual": -1, "hypothetical": 2}),
         ("Clean PnL,APL", (), {"actual": 2, "hypothetical": 1}),
         ("P&L,NAV", ("--column", "hypothetical=P&L"), {"hypothetical": 1}),
     ],
@@ -210,6 +211,25 @@ def test_the_ratio_of_a_split(cell, ratio):
     Path("streamrisk.toml").write_text("[portfolios.p]\nquantities = { XOM = 8 }")
     Path("s.csv").write_text(f"date,symbol,ratio\n{LAST.name:%F},xom,{cell}\n")
     assert backtest("--splits", "s.csv")[1]["holdings"][0]["quantity"] == 8 * ratio
+
+
+def test_the_pnl_of_a_portfolios_accounts_is_added_up():
+    rows = "".join(f"{LAST.name:%F},{row}\n" for row in ("A,-5", "B,-5", "Total,-10"))
+    Path("pnl.csv").write_text(f"Date,Account,Actual\n{rows}")
+    backtest("--pnl", "pnl.csv")
+    assert set(pd.read_csv("out/desk-pnl.csv").pnl) == {-10}
+
+
+def test_a_book_of_cash_alone_has_no_risk_first_or_later(desk):
+    Path("cash.csv").write_text("Symbol,Qty\nCash,10\n")
+    desk.do("load", "prices.csv", "--positions", "cash.csv")
+    assert "No forecast" in desk.do("run", "--once").out
+    desk.do("load", "--positions", "h.csv")
+    desk.do("run", "--once")
+    assert "could count contracts or units" in desk.try_to("what-if", "--quantity", "FUT=1").err
+    desk.do("load", "--positions", "cash.csv")
+    desk.do("run", "--once")
+    assert (var_of(desk.status()), desk.status()["gross_worth"]) == (0, 10)
 
 
 def test_a_running_total_is_not_a_days_pnl():

@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,12 @@ def book(read):
         "Symbol,Qty\nXOM,1200\nBAC,-2000\n,-800\n",
         "Name,Symbol,Qty\nEnergy\nExxon,XOM,1200\nEnergy total,,1200\nB,BAC,-2000\nTotal,,\n",
         "Book\nExported 2021-10-07\n\nSymbol,Qty\nXOM,1200\nBAC,-2000\n\nIt may be late, or old.\n",
+        "Symbol,Qty,Weight\nXOM,1200,67%\nBAC,2000,-33%\n",
+        "Symbol,Qty,Pos Type\nXOM,1200,LNG\nBAC,2000,SHT\n",
+        "Symbol,Date Added,Qty\nXOM,2020-03-02,700\nBAC,2020-03-02,-2000\nXOM,2021-06-01,500\n",
+        "Symbol,Qty,Sign,Comment\nXOM,1200,JS,call\nBAC,-2000,JS,\n",
         # Scales
+        "Symbol,Qty,Multiplier,Strike,Put/Call,Tier\nXOM,1200,0,0.0,N,1\nBAC,-2000,0,0.0,N,5\n",
         "Symbol,Quantity,Lot Size,Strategy\nXOM,1200,100,Short Vol\nBAC,-2000,100,Value\n",
         "Symbol,Quantity (000s)\nXOM,1.2\nBAC,-2\n",
         "Symbol,Quantity,Multiplier,Delta\nXOM,1200,1,1\nBAC,-2000,,\n",
@@ -166,6 +172,7 @@ def test_weights_of_a_value_of_one_are_amounts_of_money(book):
         "Account,Symbol,% of Account,Value\nA,XOM,60%,1800\nA,XOM,40%,1200\nB,BAC,100%,-1000\n",
         "Symbol,Exposure (USD m)\nXOM,0.003\nBAC,-0.001\n",
         "Symbol,Weight,Value\nXOM,0.7,3000\nBAC,-0.2,-1000\n",
+        "Symbol,Weight,NAV\nXOM,0.75,4000\nBAC,-0.25,4000\n",
         "Symbol,Weight,Value\nXOM,0.75,4000\nBAC,-0.25,4000\n",
     ],
 )
@@ -287,7 +294,10 @@ def test_one_workbook_may_have_prices_too(book):
         ("Date,Symbol,Side,Qty\n2022-12-27,XOM,B,5\n2022-12-28,XOM,S,1\n", "the rows are trades"),
         ("Symbol,Qty,Delta\nXOM,5,0.4\n", "line 2, Delta: '0.4' could change the size"),
         ("Symbol,Qty,Lot Size\nXOM,5,100\n", "--column 'multiplier=Lot Size'"),
-        ("Symbol,Qty,Multiplier\nXOM,5,0\n", "'0' is no multiplier"),
+        ("Symbol,Qty,Multiplier\nXOM,5,-1\n", "'-1' is no multiplier"),
+        ("Symbol,Holding\nXOM,0.6\nBAC,0.4\n", "--column weight=Holding or"),
+        ("Market value\nDate,XOM,BAC\n2022-12-28,600,900\n", "the figures may be amounts"),
+        ("Date,XOM,NAV\n2022-12-28,600,900\n", "leave it out with --column ignore=NAV"),
         ("Symbol,Qty,Multiplier\nFUT,5,50\nFUT,5,5\n", "line 3: FUT has the multiplier 5 here"),
         ("Symbol,Value,Currency\nXOM,5,USD\n7203,900,JPY\n", "the amounts may be in JPY, USD"),
         ("Symbol,Weight\nXOM,60%\nBAC,40\n", "line 3, Weight: '40' has no % sign"),
@@ -329,6 +339,12 @@ def test_prices_are_not_taken_for_holdings(read):
         ("Symbol,Qty,Price,Value\nXOM,1000,100,100\n", "held as 100,000"),
         ("Symbol,Qty,Tick\nXOM,5,1\nFUT,7,50\n", "Tick was not read, and looks like a multiplier"),
         ("Symbol,Qty,New Qty\nXOM,5,9\n", "New Qty was not read"),
+        ("Symbol,Qty,Value\nXOM,0,900\nBAC,1,30\n", "XOM has an amount but a quantity of 0"),
+        ("Booked,Symbol,Qty\n2022-12-01,XOM,9\n2022-12-15,XOM,2\n", "look like trades or lots"),
+        (
+            "Date,Symbol,Weight,Value\n2022-12-28,XOM,.5,9\n2022-12-28,BAC,.5,9\n",
+            "if it is each line's",
+        ),
         ("Symbol,Face Value\nBOND,1000\n", "set multiplier = 0.01"),
         ("Symbol,Weight\nXOM,4.5\nBAC,3.2\n", "add up to 7.7 times the value"),
         ("Symbol,Qty\nXOM,5\n\nTicker,Target price\nBAC,25\n", "line 4: another table begins"),
@@ -367,6 +383,30 @@ def test_cash_keeps_the_currency_of_its_label_and_is_not_added_to_its_total(read
     file = read("Symbol,Qty\nXOM,5\nJPY Cash,900\nUSD,70\nTotal Cash,970\n")
     assert file.books[0].sizes == {"XOM": 5, "(cash JPY)": 900, "(cash USD)": 70}
     assert file.currencies == {"(cash JPY)": "JPY", "(cash USD)": "USD"}
+
+
+def test_the_values_of_equal_weights_are_each_lines(book):
+    assert book("Symbol,Weight,Value\nXOM,50%,900\nBAC,50%,900\n").value == 1800
+
+
+def test_a_nav_gives_way_to_the_value_in_the_settings_with_a_warning(read):
+    file = read("Symbol,Weight,NAV\nXOM,1,900\n", known(portfolios={"book": {"value": 50}}))
+    assert file.books[0].value is None
+    assert "the settings' value of 50.00, and not to NAV" in file.table.warnings[0]
+
+
+def test_the_date_of_the_position_goes_before_that_of_the_report(book):
+    assert book("Report Date,Position Date,Symbol,Qty\n2023-01-05,2022-12-28,XOM,5\n").date == DAY
+
+
+def test_dollars_of_cash_do_not_make_dollars_of_shares(book):
+    assert book("XOM,BAC,Cash\n1200,-2000,$50\n").sizes == BOOK | {"(cash)": 50}
+
+
+def test_an_implied_multiplier_holds_before_there_are_prices_to_check_it_with(read):
+    file = read("Symbol,Qty,Price,Value\nOPT,2,3.5,700\n", replace(known(), is_complete=False))
+    assert file.books[0].multipliers == {"OPT": 100}
+    assert "gives OPT a multiplier of 100" in file.table.warnings[0]
 
 
 def test_a_delta_may_be_negative(book):

@@ -74,3 +74,11 @@ def currency_in(text: str) -> str:
     return next(
         (word.upper() for word in _all_words(text) if len(word) == 3 and is_currency(word)), ""
     )
+
+
+def names_a_loss(header: str) -> bool:
+    """As `Daily Loss` and `Loss (Gain)` do, and `Profit and Loss` does not."""
+    outcomes = (
+        word for word in _all_words(header) if word in {*PNL_WORDS, "gain", "loss", "losses"}
+    )
+    return next(outcomes, "").startswith("loss")

@@ -117,7 +117,9 @@ class Table:
         return flag("--where", f"{prefix}{self.label(index)}{'=' if keeps else '!='}{value}")
 
     def warn(self, text: str, row: int | None = None) -> None:
-        self.warnings.append(f"{self.source if row is None else self.place(row)}: {text}")
+        warning = f"{self.source if row is None else self.place(row)}: {text}"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def was_read(self, index: int) -> bool:
         return index in self._read

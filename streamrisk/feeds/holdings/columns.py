@@ -20,6 +20,7 @@ _MULTIPLIER_PHRASES = (
     *({"value", "per", "point"}, {"units", "per", "contract"}, {"shares", "per", "contract"}),
     *({"price", "factor"}, {"pricing", "factor"}),
 )
+_VALUES_OF_A_BOOK = ({"value"}, {"portfolio", "value"}, {"nav"}, {"aum"}, {"net", "assets"})
 _OF_MONEY = {"value", "val", "mv", "exposure", "notional", "invested", "market", "wert", "kurswert"}
 
 
@@ -83,22 +84,45 @@ def _with_sizes(table: Table, columns: Columns) -> Columns:
         table, "quantity", _figures(table, "quantity", taken, "quantities", "qty", "shares")
     )
     weight = _only(table, "weight", _figures(table, "weight", taken, "weights"))
-    value = table.column("value", "value")
-    if value is not None and "value" not in table.chosen:
-        is_the_whole = weight is not None and _is_one_for_each_book(table, value, columns.date)
-        value = value if is_the_whole else None
+    value = table.column("value") if weight is None else _value_of_the_book(table, columns, weight)
     amounts = _figures(table, "amount", taken | {quantity, value})
     if chosen and "quantity" not in chosen:
         quantity, weight = None, weight if "weight" in chosen else None
     elif quantity is not None and not chosen and _is_in_money(table, quantity):
         amounts = [quantity]
         quantity = None
+    elif (
+        quantity is not None and not chosen and weight is None and _may_be_weights(table, quantity)
+    ):
+        raise InputError(
+            f"{table.place(None, quantity)}: the figures may be weights or quantities; add "
+            f"{table.flag('weight', quantity)} or {table.flag('quantity', quantity)}"
+        )
     elif quantity is None and not chosen:
         quantity = _amount_that_counts_shares(table, amounts, columns.price)
         amounts = [column for column in amounts if column != quantity]
     if quantity is None and weight is None and not amounts:
         weight = _only(table, "weight", _figures(table, "target", taken))
     return replace(columns, quantity=quantity, amounts=tuple(amounts), weight=weight, value=value)
+
+
+def _value_of_the_book(table: Table, columns: Columns, weight: int) -> int | None:
+    """Lines of equal weight have equal values too, so there a column `Value` may be either."""
+    if "value" in table.chosen:
+        return table.column("value")
+    named = [i for i in table.unchosen() if words_of(table.header[i]) in _VALUES_OF_A_BOOK]
+    column = next((i for i in named if _is_one_for_each_book(table, i, columns.date)), None)
+    weights = np.abs(table.peek(weight))
+    are_equal = len(set(weights[weights > 0].tolist())) == 1 and (weights > 0).sum() > 1
+    if column is not None and table.names[column] == "value" and are_equal:
+        if columns.date is None:
+            return None
+        table.warn(
+            f"{table.title(column)} was taken as the whole portfolio's. If it is, add "
+            f"{table.flag('value', column)}, and if it is each line's, "
+            f"{table.flag('amount', column)}."
+        )
+    return column
 
 
 def _figures(table: Table, role: str, taken: set[int | None], *plain: str) -> list[int]:
@@ -130,6 +154,11 @@ def _is_in_money(table: Table, column: int) -> bool:
     words = words_of(table.header[column]) - _SIDES
     is_vague = not words or WORDINGS["quantity"][-1].fits(words)
     return is_vague and mentions_money(table, column)
+
+
+def _may_be_weights(table: Table, column: int) -> bool:
+    is_vague = WORDINGS["quantity"][-1].fits(words_of(table.header[column]))
+    return is_vague and _measure_of(table, column, frozenset()) == "weight"
 
 
 def mentions_money(table: Table, column: int) -> bool:

@@ -71,7 +71,7 @@ def _today(book: Book, known: Known, now: dt.datetime) -> dt.date:
     assert known.settings
     calendars = {known.instrument(symbol).calendar for symbol in book.sizes} or {None}
     due = last_session(calendars, last_cutoff(known.settings.close, now), known.settings.holidays)
-    latest = _latest_price(known, book.sizes)
+    latest = _latest_price(known, book.sizes) or _latest_price(known, known.priced)
     return due if latest is None or latest < due <= latest + _LATE else latest
 
 

@@ -12,9 +12,12 @@ from streamrisk.arrays import Floats, Integers
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.event_files import group_columns
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.files.names import words_of
+from streamrisk.feeds.files.dates import DATE_NAMES
+from streamrisk.feeds.files.names import normalise, words_of
 from streamrisk.feeds.holdings.books import Book
 from streamrisk.feeds.holdings.columns import Columns
+from streamrisk.feeds.holdings.headers import OF_THE_BOOKS_DATE
+from streamrisk.feeds.messages import Values
 
 _OF_A_TRADE = (
     *({"commission"}, {"transaction"}, {"execution"}, {"trade", "id"}, {"trade", "price"}),
@@ -56,8 +59,13 @@ def check_dates(table: Table, books: Sequence[Book]) -> None:
         return
     kept = sum(len(earlier.keys() & later) / len(earlier) for earlier, later in steps) / len(steps)
     headers = [words_of(table.header[index]) for index in table.unchosen()]
-    if kept <= 0.5 or any(words >= phrase for words in headers for phrase in _OF_A_TRADE):
-        date = table.names.index("date")
+    date = table.names.index("date")
+    is_named_so = (
+        normalise(table.header[date]) in DATE_NAMES
+        or words_of(table.header[date]) <= OF_THE_BOOKS_DATE
+    )
+    names_trades = any(words >= phrase for words in headers for phrase in _OF_A_TRADE)
+    if kept <= 0.5 or names_trades or not is_named_so:
         table.warn(
             "the rows look like trades or lots, but each date's were taken as the whole book, in "
             f"place of the one before. If they are all held now, add {table.flag('ignore', date)}, "
@@ -79,6 +87,20 @@ def check_weights(
         f"the weights come to {written(held)}, and the file's own amounts to {written(stated)}. "
         f"Choose with {' or '.join(flags)} or {table.flag('weight', columns.weight)}."
     )
+
+
+def check_value(table: Table, column: int, books: Sequence[Book], values: Values) -> None:
+    """A column such as NAV gives way to a value in the settings, unless --column names it."""
+    if table.names[column] in ("value", ""):
+        return
+    for book in books:
+        if (in_settings := values.get(book.portfolio)) and book.value not in (None, in_settings):
+            book.value = None
+            table.warn(
+                f"the weights apply to the settings' value of {written(in_settings)}, and not to "
+                f"{table.title(column)}. Add {table.flag('value', column)} or "
+                f"{table.flag('ignore', column)}."
+            )
 
 
 def _accounts(table: Table) -> list[int]:

@@ -67,7 +67,29 @@ _NOT_THE_BOOKS_DATE = {
     *("acquired", "acquisition", "purchase", "purchased", "bought", "buy", "open", "opened"),
     *("entry", "maturity", "matures", "expiry", "expiration", "expires", "ex", "pay", "dividend"),
     *("coupon", "issue", "inception", "earnings", "accrual", "call", "kaufdatum", "fälligkeit"),
-    *("since", "sold", "closed", "exit"),
+    *("since", "sold", "closed", "exit", "added", "lot"),
+}
+_AS_OF = {
+    "as",
+    "of",
+    "asof",
+    "at",
+    "position",
+    "positions",
+    "holding",
+    "holdings",
+    "valuation",
+    "cob",
+}
+OF_THE_BOOKS_DATE = _AS_OF | {
+    "date",
+    "dt",
+    "day",
+    "business",
+    "effective",
+    "report",
+    "stichtag",
+    "data",
 }
 
 
@@ -85,18 +107,23 @@ def roles_in(row: Sequence[str]) -> set[str]:
 def date_column(table: Table) -> int | None:
     """The date of the book, and not that on which a lot was bought or a bond matures."""
     if (column := table.column("date", *DATE_NAMES)) is None:
-        for index in table.unchosen():
-            words, cells = words_of(table.header[index]), table.columns[index][:50]
-            is_dated = any(map(is_date, cells)) and not all(map(str.isdecimal, filter(None, cells)))
-            has_date_in_name = words & {"date", "day", "asof"} or words >= {"as", "of"}
-            is_dated |= bool(has_date_in_name) and any(is_date(c) or is_serial(c) for c in cells)
-            if is_dated and not words & _NOT_THE_BOOKS_DATE:
-                column = index
-                break
+        dated = {i: words_of(table.header[i]) for i in table.unchosen() if _holds_dates(table, i)}
+        likeliest_first = sorted(
+            dated, key=lambda i: (not dated[i] & _AS_OF, not dated[i] <= OF_THE_BOOKS_DATE)
+        )
+        column = next((i for i in likeliest_first if not dated[i] & _NOT_THE_BOOKS_DATE), None)
     if column is not None:
         table.names[:] = ["" if name == "date" else name for name in table.names]
         table.names[column] = "date"
     return column
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    """Bare numbers are dates only under a header that says so."""
+    words, cells = words_of(table.header[column]), list(filter(None, table.columns[column][:50]))
+    if words & {"date", "day", "asof"} or words >= {"as", "of"}:
+        return any(is_date(cell) or is_serial(cell) for cell in cells)
+    return any(map(is_date, cells)) and not all(map(str.isdecimal, cells))
 
 
 def symbol_column(table: Table, known: Known) -> int | None:

@@ -52,6 +52,12 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
     """Checks the quantities against any prices and amounts beside them, and against our prices."""
     stated = _stated(table, columns, lines.symbols, known)
     quantities, multipliers = lines.quantities * np.sign(stated), np.abs(stated)
+    if (
+        columns.weight is not None
+        and (is_short := (quantities > 0) & (table.peek(columns.weight) < 0)).any()
+    ):
+        quantities = np.where(is_short, -quantities, quantities)
+        table.note("short where the weight is negative", [columns.weight])
     if columns.amount is None:
         _doubt_face_values(table, columns, lines.symbols, multipliers, known)
     if columns.price is None and columns.amount is None:
@@ -68,7 +74,14 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
         if is_short.any() and not is_what_was_paid:
             quantities = np.where(is_short, -quantities, quantities)
             table.note("short where the amount is negative")
-        if found := _implied(lines.symbols, quantities, multipliers, evidence):
+        found = _implied(lines.symbols, quantities, multipliers, evidence)
+        found = {s: figure for s, figure in found.items() if known.instrument(s).kind == "price"}
+        if unchecked := [symbol for symbol in found if symbol not in known.priced]:
+            table.warn(
+                f"its amount gives {unchecked[0]} a multiplier of {found[unchecked[0]]:g}, which "
+                "holds only if its prices will be quoted as they are here. Set it in the settings."
+            )
+        if found:
             pairs = zip(lines.symbols, multipliers.tolist(), strict=True)
             multipliers = np.array([found.get(symbol, stated) for symbol, stated in pairs])
             listed = some_of(f"{multiplier:g} for {symbol}" for symbol, multiplier in found.items())
@@ -112,11 +125,13 @@ def _implied(
 ) -> dict[str, float]:
     """The 100 of an option, or the 0.01 of a bond or of pence, may show only in the amount.
 
-    It is ours to apply only if our prices are quoted as the file's are.
+    It is not ours to apply if our prices are quoted otherwise than the file's.
     """
     amounts, theirs, ours, in_settings = evidence
     usual = _usual(np.abs(amounts / (quantities * theirs)))
-    is_implied = np.isfinite(usual) & (usual != 1) & _agree(theirs, ours)
+    priced = {symbol for symbol, price in zip(symbols, ours.tolist(), strict=True) if price > 0}
+    has_a_price = np.array([symbol in priced for symbol in symbols], bool)
+    is_implied = np.isfinite(usual) & (usual != 1) & (_agree(theirs, ours) | ~has_a_price)
     is_implied &= (multipliers == 1) & (in_settings == 1)
     return {symbols[row]: float(usual[row]) for row in np.flatnonzero(is_implied).tolist()}
 
@@ -127,9 +142,11 @@ def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known
     for column in columns.multipliers:
         figures = np.nan_to_num(table.fractions(column, any_size=True), nan=1)
         problem = f"is no multiplier; correct it, or add {table.flag('ignore', column)}"
-        table.refuse(
-            figures == 0 if "multiplier" in table.chosen else figures <= 0, problem, column
-        )
+        if "multiplier" in table.chosen:
+            table.refuse(figures == 0, problem, column)
+        else:
+            table.refuse(figures < 0, problem, column)
+            figures[figures == 0] = 1  # as some systems write for a share
         multipliers *= np.where(figures == multipliers, 1, figures)
     for row in np.flatnonzero(multipliers != 1).tolist():
         in_settings = known.instrument(symbols[row]).multiplier
@@ -189,6 +206,8 @@ def _compare_worth(
     by_price = np.where(in_settings == 1, units * theirs, np.nan)
     said = np.where(np.isfinite(amounts) & is_at_home, amounts, by_price)
     is_apart = ~_agree(np.abs(worth), np.abs(said)) | ((worth > 0) & (said < 0))
+    for row in np.flatnonzero((valued.quantities == 0) & (np.abs(amounts) > 0))[:1].tolist():
+        table.warn(f"{symbols[row]} has an amount but a quantity of 0, and is not held.", row)
     if not (rows := np.flatnonzero(is_apart & (np.abs(worth * said) > 0)).tolist()):
         return
     row, symbols = rows[0], list(dict.fromkeys(symbols[each] for each in rows))

@@ -8,7 +8,7 @@ from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.names import names_a_currency, words_of
-from streamrisk.feeds.files.numbers import is_missing
+from streamrisk.feeds.files.numbers import read_number
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.multipliers import USUAL
 from streamrisk.feeds.holdings.sizes import Measure
@@ -76,7 +76,11 @@ def _check_scale(table: Table, columns: Columns, index: int, measure: Measure) -
             f"{title} was not read. Choose with {table.flag('quantity', index)} or "
             f"{table.flag('quantity', columns.quantity)}."
         )
-    elif np.isin(figures[matters], USUAL).all() and len(set(figures[figures > 0])) > 1:
+    elif (
+        np.isin(figures[matters], USUAL).all()
+        and len(set(figures[figures > 0])) > 1
+        and np.abs(np.log10(figures[matters])).max() > 1.2
+    ):
         table.warn(f"{title} was not read, and looks like a multiplier; {way_out}.")
 
 
@@ -111,6 +115,8 @@ def _check_exchange_rate(
 def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
     """Rows that are closed, or that are options under the symbol of their underlying."""
     cells, words = table.columns[index], words_of(table.header[index])
+    if words & {"comment", "comments", "note", "notes", "remarks"}:
+        return
     if "date" in words and words & {"sold", "closed", "exit"}:
         problem = (
             f"says that the line is no longer held; keep the rest with {table.where(index, '')}"
@@ -124,10 +130,7 @@ def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
     for row, cell in enumerate(cells):
         if cell.lower() in ("closed", "sold", "cancelled", "expired"):
             cause = "so it is not held"
-        elif (is_of_options and not is_missing(cell) and cell != "0") or cell.lower() in (
-            "put",
-            "call",
-        ):
+        elif cell.lower() in ("put", "call") or (is_of_options and _marks_an_option(cell)):
             if any(letter.isdecimal() for letter in symbols[row]):
                 continue  # the option has a symbol and prices of its own
             cause = f"so it is an option, which the prices of {symbols[row]} do not value"
@@ -137,3 +140,7 @@ def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
             f"{table.place(row, index)}: is {cell!r}, {cause}; leave such rows out with "
             f"{table.where(index, cell, keeps=False)}"
         )
+
+
+def _marks_an_option(cell: str) -> bool:
+    return cell.lower() in ("p", "c") or 0 < read_number(cell, "point") < np.inf

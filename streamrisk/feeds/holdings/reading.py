@@ -186,5 +186,6 @@ def _give_values(
                     f"if it is each line's, add {table.flag('amount', columns.value)}"
                 )
             book.value = stated.pop() if stated else None
+        doubts.check_value(table, columns.value, books, known.values)
     amounts = sizes.amounts_in(table, columns)[rows[-1]]
     doubts.check_weights(table, columns, books[-1], known.values.get(books[-1].portfolio), amounts)

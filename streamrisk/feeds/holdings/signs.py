@@ -11,7 +11,10 @@ from streamrisk.feeds.files.names import normalise, words_of
 from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.holdings.columns import Columns
 
-_HELD = {"long": 1, "longs": 1, "short": -1, "shorts": -1}
+_HELD = {
+    **dict.fromkeys(("long", "longs", "lng"), 1),
+    **dict.fromkeys(("short", "shorts", "sht", "shrt", "leerverkauf"), -1),
+}
 _TRADED = {
     **dict.fromkeys(("buy", "bought", "bot", "purchase", "cover", "kauf", "achat"), 1),
     **dict.fromkeys(("sell", "sold", "sld", "sale", "verkauf", "vente"), -1),
@@ -58,6 +61,8 @@ def with_signs(table: Table, columns: Columns, lines: Lines) -> Floats:
     if column is None:
         return sizes
     sides = _sides(table, column)
+    if not (is_chosen or sides.any()) and (sizes < 0).any():
+        return sizes  # the shorts are signed, so the header means something else
     if not is_chosen:
         _refuse_unknown_sides(table, column, (sides == 0) & (sizes > 0) & ~lines.is_cash, sides)
     if not is_chosen and lines.has_several_dates and _speaks_of_trades(table, column):
@@ -152,5 +157,5 @@ def _trades(table: Table, column: int) -> InputError:
         f"{table.place(None, column)}: says what was bought and sold, so the rows are trades, and "
         "not what is held. If they are all the trades since the book was empty, "
         f"{_adding_up(table, column)} adds them up to today's book. Otherwise give the whole book "
-        "on each date, with shorts negative and without this column"
+        f"on each date, with shorts negative, and add {table.flag('ignore', column)}"
     )

@@ -15,11 +15,18 @@ from streamrisk.feeds.files.choosing import EVERY_OTHER, means_every_column
 from streamrisk.feeds.files.dates import is_date
 from streamrisk.feeds.files.finding import is_note
 from streamrisk.feeds.files.grid import NumberCell
-from streamrisk.feeds.files.names import flag, plain_text
+from streamrisk.feeds.files.lists import titles_of
+from streamrisk.feeds.files.names import flag, plain_text, words_of
 from streamrisk.feeds.files.numbers import CURRENCY, is_missing
+from streamrisk.feeds.holdings.cash import is_cash_label
 from streamrisk.feeds.holdings.headers import roles_in
 from streamrisk.feeds.holdings.sizes import add_up_to
 from streamrisk.feeds.known import Known
+
+_IN_A_TITLE = {
+    "weight": {"weight", "weights", "allocation", "percent"},
+    "amount": {"value", "values", "exposure", "exposures", "amounts", "notional"},
+}
 
 
 def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
@@ -59,11 +66,18 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
     figures = np.nan_to_num([table.numbers(index, any_size=True) for index in columns]).T
     symbols = known.spelt([plain_text(table.header[index]) for index in columns])
     in_percent = any(table.in_percent(index).any() for index in columns)
-    in_money = any(re.search(CURRENCY, " ".join(table.columns[i][:200])) for i in columns)
+    priced = [i for i in columns if not is_cash_label(table.header[i])]
+    in_money = any(re.search(CURRENCY, " ".join(table.columns[i][:200])) for i in priced)
     marked = "weight" if in_percent else "amount" if in_money else None
     measure = _stated_measure(table) or marked or _measure(table, figures)
     if not _stated_measure(table):
         _refuse_prices(table, symbols, figures, known)
+    for index, symbol, column in zip(columns, symbols, figures.T, strict=True):
+        if known.is_complete and column.any() and index in priced and not known.has(symbol):
+            raise InputError(
+                f"{table.place()}: {symbol!r} is not among the prices; add a file of its prices, "
+                f"or leave it out with {table.flag('ignore', index)}"
+            )
     table.note(f"a column for each symbol's {measure}")
 
     carried = [
@@ -97,6 +111,15 @@ def _stated_measure(table: Table) -> str | None:
 def _measure(table: Table, figures: Floats) -> str:
     books = np.arange(figures.size).reshape(figures.shape)
     are_whole = bool((figures % 1 == 0).all())
+    titles = words_of(" ".join(titles_of(table)))
+    for measure, words in _IN_A_TITLE.items():
+        if titles & words:
+            flags = " or ".join(
+                flag("--column", f"{role}={EVERY_OTHER}") for role in (measure, "quantity")
+            )
+            raise InputError(
+                f"{table.source}: by its title the figures may be {measure}s; add {flags}"
+            )
     if add_up_to(1, figures.ravel(), list(books)) and not are_whole:
         return "weight"
     if add_up_to(100, figures.ravel(), list(books)) or (
