@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tables import print_table
-from streamrisk.cli import inputs
+from streamrisk.cli import offline
+from streamrisk.cli.file_flags import FileFlags
+from streamrisk.cli.reading import Paths
 from streamrisk.config import defaults
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.models import PRESETS
@@ -18,7 +20,6 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.backtest import Outcome, backtest, days_of
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import InputError
-from streamrisk.feeds.files import NO_HINTS
 from streamrisk.market.prices import PriceTable
 from streamrisk.reporting import words
 from streamrisk.reporting.history import History
@@ -99,7 +100,8 @@ def main() -> None:
 
 
 def run(study: Study, options: argparse.Namespace) -> None:
-    prices, given = inputs.offline(options.prices, options.config, None, NO_HINTS)
+    read, given = offline.read(Paths(options.prices), options.config, None, FileFlags())
+    prices = read.prices
     weights = next(iter(given.portfolios.values())).sizes
     if options.hold:
         weights = defaults.equal_weights(options.hold.split(","))["weights"]

@@ -29,10 +29,9 @@ def of_book(held: Holdings, recipe: Recipe, date: dt.date, var: float | None = N
 
 def of_desk_pnl(recent: Mapping[PnlKind, tuple[Floats, Floats]], date: dt.date) -> list[Flag]:
     """Each kind has the desk's P&L and the engine's own, on the same days."""
-    details = [
-        f"the desk's {kind} P&L is typically {units.times(ratio)} the book's own, so its tests "
-        "mean nothing; send it in whole units of the portfolio's currency, or correct the holdings"
-        for kind, (reported, own) in recent.items()
-        if (ratio := units.mismatch(reported, own))
+    doubts = {kind: units.doubt_about_pnl(*pair) for kind, pair in recent.items()}
+    return [
+        Flag(date, "mixed_units", f"the desk's {kind} P&L {doubt}")
+        for kind, doubt in doubts.items()
+        if doubt
     ]
-    return [Flag(date, "mixed_units", detail) for detail in details]

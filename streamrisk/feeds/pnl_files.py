@@ -14,7 +14,6 @@ from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.names import PNL_WORDS, names_a_loss, scale_of, words_of
 from streamrisk.feeds.messages import Values
 from streamrisk.market.events import PNL_KINDS, Event, PnlKind
-from streamrisk.meaning import series
 
 _WORDS: dict[PnlKind, frozenset[str]] = {
     "actual": frozenset({"actual", "apl", "dirty"}),
@@ -27,14 +26,10 @@ def read_pnl(table: Table, values: Values) -> list[Event]:
     """A P&L that does not say which kind it is, is the actual one."""
     columns = _columns(table)
     _refuse_debits_and_credits(table)
-    profits = {kind: _profits(table, column) for kind, column in columns.items()}
-    figures = {kind: each.tolist() for kind, each in profits.items()}
+    figures = {kind: _profits(table, column).tolist() for kind, column in columns.items()}
     days = table.dates("date").tolist()
     messages = _messages(table, days, portfolios_in(table, values), figures)
     _warn_of_unread_columns(table, columns)
-    if len(set(days)) == len(days):
-        for kind, each in profits.items():
-            _doubt(table, columns[kind], each[np.argsort(days, kind="stable")])
     return events_of(table, messages, values, "P&L")
 
 
@@ -88,17 +83,6 @@ def _refuse_debits_and_credits(table: Table) -> None:
                 f"{table.place(None, index)}: gives the sign of the P&L; write losses with a minus "
                 f"sign, or if they have one, add {table.flag('ignore', index)}"
             )
-
-
-def _doubt(table: Table, column: int, profits: Floats) -> None:
-    """`profits` are in date order."""
-    known = profits[np.isfinite(profits)]
-    if len(known) < series.LEAST_DAYS:
-        return
-    if series.is_a_running_total(known):
-        table.warn(f"{table.title(column)} looks like a running total. Give each day's own P&L.")
-    elif known.min() >= 0:
-        table.warn(f"{table.title(column)} has no loss on any day. Write losses with a minus sign.")
 
 
 def _columns(table: Table) -> dict[PnlKind, int]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamrisk.arrays import Floats
+from streamrisk.meaning import series
 
 _FAR_APART = 20
 """No model or desk is off by so much, and the smallest slip of a unit, percent, is 100."""
@@ -17,6 +18,21 @@ def mismatch(amounts: Floats, reference: Floats) -> float | None:
         return None
     ratio = float(np.median(sizes[0]) / np.median(sizes[1]))
     return None if 1 / _FAR_APART < ratio < _FAR_APART else ratio
+
+
+def doubt_about_pnl(reported: Floats, own: Floats) -> str | None:
+    """What is wrong with a desk's P&L, beside the book's `own` on the same days."""
+    sent = np.isfinite(reported)
+    if series.is_a_running_total(reported[sent]):
+        return "looks like a running total; send each day's own"
+    if (own[sent] < 0).sum() >= series.LEAST_DAYS / 2 and (reported[sent] >= 0).all():
+        return "has no loss on any day; send losses with a minus sign"
+    if ratio := mismatch(reported, own):
+        return (
+            f"is typically {times(ratio)} the book's own, so its tests mean nothing; send it in "
+            "whole units of the portfolio's currency, or correct the holdings"
+        )
+    return None
 
 
 def times(ratio: float) -> str:

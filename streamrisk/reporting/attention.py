@@ -207,7 +207,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "var_above_worth": "VaR above the book's gross worth",
     "not_prices": "Quotes may not be prices",
     "wrong_unit": "Quotes may be in the wrong unit",
-    "mixed_units": "P&L may be in another unit",
+    "mixed_units": "P&L may be misread",
 }
 _CRITICAL_FLAGS = ("missing_forecast", "unvalued_position", "repeated_day")
 _LASTING_FLAGS = (

@@ -214,10 +214,10 @@ def test_a_missed_return_is_not_filled_in_without_the_prices_after_it(desk):
     assert len(desk.export("prices")) == 2 * 299
 
 
-def test_a_desks_pnl_in_thousands_is_flagged():
+def test_a_desks_pnl_in_thousands_or_without_signs_is_flagged():
     pnl = RETURNS @ [5e5, 5e5]
-    for scale, kinds in ((1, []), (1e-3, ["mixed_units"])):
-        (scale * pnl).to_frame("actual").to_csv("pnl.csv")
+    for sent, kinds in ((pnl, []), (pnl / 1000, ["mixed_units"]), (pnl.abs(), ["mixed_units"])):
+        sent.to_frame("actual").to_csv("pnl.csv")
         backtest("prices.csv", "--pnl", "pnl.csv")
         assert [flag["kind"] for flag in summary()["flags"]] == kinds
 
