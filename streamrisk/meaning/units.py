@@ -23,7 +23,7 @@ def mismatch(amounts: Floats, reference: Floats) -> float | None:
 def doubt_about_pnl(reported: Floats, own: Floats) -> str | None:
     """What is wrong with a desk's P&L, beside the book's `own` on the same days."""
     sent = np.isfinite(reported)
-    if series.is_a_running_total(reported[sent]):
+    if series.is_a_running_total(reported[sent]) or _adds_up(reported[sent], own[sent]):
         return "looks like a running total; send each day's own"
     if (own[sent] < 0).sum() >= series.LEAST_DAYS / 2 and (reported[sent] >= 0).all():
         return "has no loss on any day; send losses with a minus sign"
@@ -33,6 +33,15 @@ def doubt_about_pnl(reported: Floats, own: Floats) -> str | None:
             "whole units of the portfolio's currency, or correct the holdings"
         )
     return None
+
+
+def _adds_up(reported: Floats, own: Floats) -> bool:
+    """Whether its changes follow the book's P&L, and it does not itself."""
+    if len(own) < series.LEAST_DAYS:
+        return False
+    with np.errstate(all="ignore"):
+        _, of_levels, of_changes = np.corrcoef([own[1:], reported[1:], np.diff(reported)])[0]
+    return bool(of_changes > max(0.5, of_levels + 0.2))
 
 
 def times(ratio: float) -> str:
