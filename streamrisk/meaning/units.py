@@ -40,7 +40,8 @@ def _adds_up(reported: Floats, own: Floats) -> bool:
     if len(own) < series.LEAST_DAYS:
         return False
     with np.errstate(all="ignore"):
-        _, of_levels, of_changes = np.corrcoef([own[1:], reported[1:], np.diff(reported)])[0]
+        correlations = np.asarray(np.corrcoef([own[1:], reported[1:], np.diff(reported)]))
+    _, of_levels, of_changes = correlations[0]
     return bool(of_changes > max(0.5, of_levels + 0.2))
 
 
