@@ -20,7 +20,7 @@ def demo(
     """
     from streamrisk.cli.progress import progress_bar
     from streamrisk.config.loading import overlay_environment, parse_settings
-    from streamrisk.feeds import demo, messages
+    from streamrisk.feeds import demo, encoding
     from streamrisk.feeds.feed import MemoryFeed
     from streamrisk.reporting import exports, terminal
     from streamrisk.service import logs
@@ -37,7 +37,7 @@ def demo(
     overlay_environment(environment)
     document = {"portfolios": {"demo": demo.PORTFOLIO}, "http": environment.get("http", {})}
     settings = parse_settings(document, "the environment")
-    feed = MemoryFeed([value for _, value in messages.encode(demo.demo_prices())])
+    feed = MemoryFeed([value for _, value in encoding.encode(demo.demo_prices())])
     that_night = dt.datetime.combine(demo.LAST_DAY, dt.time(23, 59), dt.UTC)
     print("Streaming the S&P 500, the NASDAQ Composite and WTI, 1999 to 2008.", file=sys.stderr)
 

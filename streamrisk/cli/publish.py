@@ -30,7 +30,7 @@ def publish(
     from streamrisk.cli import inputs, live
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import Paths, Reader
-    from streamrisk.feeds import kafka_out, messages
+    from streamrisk.feeds import encoding, kafka_out
     from streamrisk.reporting import terminal, words
 
     settings = inputs.settings(config)
@@ -43,7 +43,7 @@ def publish(
         read = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events
     # Events go first, so that a day does not close without them.
-    pairs = [*messages.encode_events(read.currency_events() + events), *messages.encode(table)]
+    pairs = [*encoding.encode_events(read.currency_events() + events), *encoding.encode(table)]
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
         kafka_out.publish(settings.kafka, pairs, progress)

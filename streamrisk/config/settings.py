@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.instruments import InstrumentSettings, check_calendar, describe
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
 from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
@@ -23,17 +24,6 @@ MAX_AMOUNT = 1e24
 
 class StoreSettings(Section):
     url: str = Field("sqlite:///streamrisk.db", repr=False)
-
-
-class KafkaSettings(Section):
-    bootstrap_servers: str = Field("localhost:9092", min_length=1)
-    topic: str = Field("prices", pattern=r"^[A-Za-z0-9._-]{1,249}$")
-    client: dict[str, Any] = Field(default_factory=dict, repr=False)
-
-    @field_validator("bootstrap_servers", mode="before")
-    @classmethod
-    def _join_a_list(cls, given: Any) -> Any:
-        return ",".join(map(str, given)) if isinstance(given, list) else given
 
 
 class HttpSettings(Section):

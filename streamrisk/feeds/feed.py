@@ -18,6 +18,8 @@ class Message(NamedTuple):
     timestamp: int
     """In milliseconds."""
     value: bytes | None
+    key: bytes | None = None
+    headers: Sequence[tuple[str, bytes | None]] = ()
 
 
 @dataclass(frozen=True)

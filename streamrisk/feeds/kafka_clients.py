@@ -10,7 +10,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError
 from kafka.net.compat import KafkaNetClient
 
-from streamrisk.config.settings import KafkaSettings
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.feed import FeedError
 

@@ -13,7 +13,7 @@ from kafka import (
 )
 from kafka.errors import UnknownTopicOrPartitionError, for_code
 
-from streamrisk.config.settings import KafkaSettings
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds.feed import Delivery, FeedError, Message, Survey
 from streamrisk.feeds.kafka_clients import explained, open_client
 
@@ -69,7 +69,14 @@ class KafkaFeed:
                 self._positions[partition] = after = before if position is None else position
                 spans[partition] = (before, after)
         messages = [
-            Message(record.partition, record.offset, record.timestamp, record.value)
+            Message(
+                record.partition,
+                record.offset,
+                record.timestamp,
+                record.value,
+                record.key,
+                record.headers,
+            )
             for records in batches.values()
             for record in records
         ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.errors import TopicAlreadyExistsError, UnknownTopicOrPartitionError
 
-from streamrisk.config.settings import KafkaSettings
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.engine.progress import Progress
 from streamrisk.feeds.kafka_clients import explained, open_client
 

@@ -10,31 +10,23 @@
 """
 
 import datetime as dt
-import json
-import re
 import reprlib
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Container, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
-from pydantic_core import from_json
-
 from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
+from streamrisk.feeds.json_text import parse_json
 from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
 from streamrisk.market.instruments import not_positive
-from streamrisk.market.prices import PriceTable, Quote
+from streamrisk.market.prices import Quote
 from streamrisk.meaning.currencies import currency_code
 
-MAX_MESSAGE_BYTES = 512 * 1024
 MAX_SYMBOLS = 10_000
-MAX_NESTING = 32
 MAX_SPLIT = 1e6
-_STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
-_PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
 
 Values: TypeAlias = Mapping[str, float | None]
@@ -75,37 +67,18 @@ class Decoded(NamedTuple):
     withdrawal: tuple[str, dt.date] | None = None
 
 
-def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
-    """Keys and values, a day to a message. The date as key keeps its corrections in order."""
-    for day, row in table.days():
-        pairs = [
-            pair for pair in zip(table.symbols, row.tolist(), strict=True) if pair[1] == pair[1]
-        ]
-        for start in range(0, len(pairs), _PRICES_PER_MESSAGE):
-            prices = dict(pairs[start : start + _PRICES_PER_MESSAGE])
-            body = json.dumps({"date": day.isoformat(), "prices": prices}, ensure_ascii=False)
-            yield day.isoformat().encode(), body.encode()
-
-
-def encode_events(events: Iterable[Event]) -> Iterator[tuple[bytes, bytes]]:
-    for kind, subject, day, body in events:
-        if kind == "currency":
-            message = {"type": "instrument", "symbol": subject, "currency": body}
-            yield subject.encode(), json.dumps(message).encode()
-            continue
-        if kind == "split":
-            message = {"type": kind, "symbol": subject, "ratio": body}
-        elif kind == "positions":
-            message = {"type": kind, "portfolio": subject} | body
-        else:
-            message = {"type": "pnl", "portfolio": subject, kind: body}
-        yield str(day).encode(), json.dumps({"date": str(day)} | message).encode()
-
-
 def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
     """`latest` is the last date that is not in the future."""
     try:
-        message = _parse(payload)
+        message = parse_json(payload)
+    except Refusal as refusal:
+        return Decoded(refusal=refusal)
+    return read_message(message, latest, audience)
+
+
+def read_message(message: dict[str, Any], latest: dt.date, audience: Audience) -> Decoded:
+    """What a message in one of the forms above holds."""
+    try:
         kind = message.get("type")
         if kind == "instrument":
             symbol = read_name(message.get("symbol"), "symbol")
@@ -211,36 +184,3 @@ def _amount(given: Any, what: str, whose: str) -> float:
     if abs(number := read_number(given, what, whose)) > MAX_AMOUNT:
         raise Refusal("oversized", f"the {what} of {whose} is beyond {MAX_AMOUNT:g}")
     return number
-
-
-def _parse(payload: bytes) -> dict[str, Any]:
-    if len(payload) > MAX_MESSAGE_BYTES:
-        raise Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-    if _is_too_deep(payload):
-        raise Refusal("oversized", f"nested too deeply; the limit is {MAX_NESTING} levels")
-    try:
-        message = from_json(payload)
-    except ValueError:
-        message = _parse_slowly(payload)
-    if not isinstance(message, dict):
-        raise Refusal("malformed", "not a JSON object")
-    return message
-
-
-def _parse_slowly(payload: bytes) -> Any:
-    """The standard parser takes more, and says more of what it does not take."""
-    try:
-        return json.loads(payload.decode().removeprefix("\ufeff"))
-    except UnicodeDecodeError:
-        raise Refusal("malformed", "not UTF-8 text") from None
-    except ValueError as error:
-        raise Refusal("malformed", f"not JSON: {error}") from None
-
-
-def _is_too_deep(payload: bytes) -> bool:
-    """Decided before parsing, which recurses."""
-    if payload.count(b"[") + payload.count(b"{") <= MAX_NESTING:
-        return False
-    brackets = re.sub(rb"[^][{}]+", b"", _STRINGS.sub(b"", payload))
-    depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
-    return any(depth > MAX_NESTING for depth in depths)

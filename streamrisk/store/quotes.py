@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection, DateTime, bindparam, func, select, text, update
 
@@ -10,6 +10,7 @@ from streamrisk.market.cutoff import utc_now
 from streamrisk.store import readjustments
 from streamrisk.store.batches import next_batch
 from streamrisk.store.readjustments import Span
+from streamrisk.store.staging import stage
 from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
 
 
@@ -29,11 +30,6 @@ class Stored(NamedTuple):
     """Differing from a stored price that was sent later, which stays, or withdrawn later."""
 
 
-_STAGE = """
-CREATE TEMPORARY TABLE IF NOT EXISTS incoming (
-    symbol TEXT, date DATE, price DOUBLE PRECISION,
-    sent_ms BIGINT, kafka_offset BIGINT, kafka_partition INTEGER
-)"""
 _NEWER = """({0}.sent_ms, {0}.kafka_offset, {0}.kafka_partition)
     >= (quotes.sent_ms, quotes.kafka_offset, quotes.kafka_partition)"""
 _DROP_WITHDRAWN = """
@@ -76,7 +72,7 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
     if not newest:
         return Stored()
     batch = next_batch(connection)
-    _stage(connection, newest.values())
+    stage(connection, newest.values())
     has_withdrawals = connection.scalar(select(withdrawals.c.symbol).limit(1)) is not None
     withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount if has_withdrawals else 0
     new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
@@ -109,19 +105,3 @@ def _brought_back_in(connection: Connection, batch: int) -> list[Span]:
     query = select(w.symbol, func.min(w.date), func.max(w.date)).group_by(w.symbol)
     query = query.where(w.symbol == q.symbol, w.date == q.date, q.batch == batch)
     return [Span(*row) for row in connection.execute(query)]
-
-
-def _stage(connection: Connection, arrived: Iterable[StampedQuote]) -> None:
-    """Fill the table `incoming` by each driver's fastest way."""
-    driver: Any = connection.connection.driver_connection
-    if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql(_STAGE)
-        connection.exec_driver_sql("DELETE FROM incoming")
-        rows = ((quote[0], quote[1].isoformat(), *quote[2:]) for quote in arrived)
-        driver.executemany("INSERT INTO incoming VALUES (?, ?, ?, ?, ?, ?)", rows)
-        return
-    connection.exec_driver_sql(_STAGE + " ON COMMIT DELETE ROWS")
-    with driver.cursor() as cursor, cursor.copy("COPY incoming FROM STDIN (FORMAT BINARY)") as copy:
-        copy.set_types(["text", "date", "float8", "int8", "int8", "int4"])
-        for quote in arrived:
-            copy.write_row(quote)

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, inspect, text
 from streamrisk.errors import StreamriskError
 from streamrisk.store.database import Database
 
-VERSION = "0003"
+VERSION = "0004"
 """The latest migration. Stated here so that opening a store need not import Alembic."""
 VERSION_TABLE = "streamrisk_schema"
 

@@ -133,6 +133,17 @@ offsets = Table(
     _key("kafka_partition", Integer),
     _required("topic_id", Text),  # tells a topic from an earlier one of the same name
     _required("next_offset", BigInteger),
+    Column("leader_epoch", Integer),  # of the last message read; it tells a log that was cut short
+)
+
+feed_warning_rows = Table(
+    "feed_warning_rows",
+    metadata,
+    _key("kind", Text),
+    _key("subject", Text),
+    _required("found_at", _Time),
+    _required("detail", Text),
+    Index("feed_warning_rows_by_time", "found_at"),
 )
 
 gap_rows = Table(

@@ -6,7 +6,7 @@ import time
 import pytest
 from kafka import TopicPartition
 
-from streamrisk.config.settings import KafkaSettings
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds import kafka_clients
 from streamrisk.feeds.feed import FeedError
 from streamrisk.feeds.kafka_in import KafkaFeed

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrisk.feeds import messages
+from streamrisk.feeds import encoding, json_text, messages
 from streamrisk.market.prices import PriceTable
 
 DAY = dt.date(2018, 12, 31)
@@ -73,7 +73,7 @@ def test_both_forms_with_unknown_fields():
         (one("9" * 400), "non_finite", "SPX is inf"),
         (one(0), "not_positive", 'kind = "yield"'),
         (one(1, date='"2019-01-01"'), "future_dated", "2019-01-01"),
-        (one(1) + b" " * messages.MAX_MESSAGE_BYTES, "oversized", "the limit is 524288"),
+        (one(1) + b" " * json_text.MAX_MESSAGE_BYTES, "oversized", "the limit is 524288"),
     ],
     ids=lambda value: value[:30] if isinstance(value, bytes) else None,
 )
@@ -115,7 +115,7 @@ def test_events_decode_and_encode():
         ("hypothetical", "macro", DAY, 0),
         ("split", "SPX", later, 0.1),
     ]
-    assert [decode(value)[0][0] for _, value in messages.encode_events(events)] == events
+    assert [decode(value)[0][0] for _, value in encoding.encode_events(events)] == events
 
 
 def test_brackets_in_text_and_shallow_lists_are_no_nesting():
@@ -159,5 +159,5 @@ def test_any_other_message_gives_storable_events_or_a_refusal(kind, more):
 
 def test_what_is_encoded_decodes_even_with_the_longest_symbols():
     quotes = [(f"{n:04}" + "𝄞" * 196, DAY, 1 / (n + 3)) for n in range(1500)]
-    decoded = [decode(value) for _, value in messages.encode(PriceTable.from_quotes(quotes))]
+    decoded = [decode(value) for _, value in encoding.encode(PriceTable.from_quotes(quotes))]
     assert [quote for found, _ in decoded for quote in found] == quotes

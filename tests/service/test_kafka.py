@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from streamrisk.feeds.messages import MAX_MESSAGE_BYTES
+from streamrisk.feeds.json_text import MAX_MESSAGE_BYTES
 from streamrisk.service import ingest
 from streamrisk.store import feed
 from streamrisk.store.database import StoreError

@@ -1,0 +1,53 @@
+"""Turns the messages of a delivery into records for the store."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+
+from streamrisk.config.settings import Settings
+from streamrisk.feeds.feed import Message
+from streamrisk.feeds.messages import Audience, decode
+from streamrisk.market.cutoff import latest_date_on_earth
+from streamrisk.service.records import Records
+from streamrisk.store.database import Database
+from streamrisk.store.events import StampedEvent, symbols_in_positions
+
+
+class Decoder:
+    def __init__(
+        self, database: Database, settings: Settings, clock: Callable[[], dt.datetime]
+    ) -> None:
+        self._database, self._settings, self._clock = database, settings, clock
+        self._audience = Audience.of(settings)
+
+    def decode(self, messages: Iterable[Message]) -> Records:
+        latest, found = latest_date_on_earth(self._clock()), Records()
+        plain_prices = _PlainPrices(self._database, self._settings, found.events)
+        audience = self._audience._replace(plain_prices=plain_prices)
+        for message in messages:
+            found.add(message, decode(message.value or b"", latest, audience))
+        return found
+
+
+class _PlainPrices:
+    """The symbols whose quotes must be above zero, while one delivery is decoded.
+
+    Only a quote that is not has to ask, so the store is seldom read. `events` are those of the
+    delivery so far.
+    """
+
+    def __init__(self, database: Database, settings: Settings, events: list[StampedEvent]) -> None:
+        self._database, self._settings, self._events = database, settings, events
+        self._symbols: set[str] | None = None
+        self._events_seen = 0
+
+    def __contains__(self, symbol: object) -> bool:
+        if not self._settings.instrument(str(symbol)).is_positive:
+            return False
+        if self._symbols is None:
+            with self._database.read() as connection:
+                self._symbols = {*self._settings.plain_prices(symbols_in_positions(connection))}
+        for event, *_ in self._events[self._events_seen :]:
+            if event.kind == "positions":
+                self._symbols.update(event.symbols)
+        self._events_seen = len(self._events)
+        return symbol in self._symbols

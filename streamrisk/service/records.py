@@ -1,0 +1,62 @@
+"""What one delivery of messages holds, and how it goes into the store."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from streamrisk.feeds.feed import Message
+from streamrisk.feeds.messages import Decoded
+from streamrisk.store.events import StampedEvent, store_events
+from streamrisk.store.feed import Reject, store_rejects
+from streamrisk.store.quotes import StampedQuote, store_quotes
+from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Records:
+    """Each carries the timestamp, the offset and the partition of its message."""
+
+    quotes: list[StampedQuote] = field(default_factory=list)
+    withdrawals: list[StampedWithdrawal] = field(default_factory=list)
+    events: list[StampedEvent] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+
+    def add(self, message: Message, decoded: Decoded) -> None:
+        stamp = message.timestamp, message.offset, message.partition
+        for quote in decoded.quotes:
+            self.quotes.append(StampedQuote(*quote, *stamp))
+        for event in decoded.events:
+            self.events.append(StampedEvent(event, *stamp))
+        if decoded.withdrawal:
+            self.withdrawals.append(StampedWithdrawal(*decoded.withdrawal, *stamp))
+        if refusal := decoded.refusal:
+            place = message.partition, message.offset
+            self.rejects.append(
+                Reject(*place, refusal.reason, refusal.detail, message.value or b"")
+            )
+
+
+def store_records(
+    connection: Connection, topic: str, found: Records, stored: Mapping[int, int]
+) -> None:
+    """Call under the ingest lock. `stored` has the next offset to store of each partition."""
+    # After a rebalance, another replica may have stored some of these already.
+    rejects = [each for each in found.rejects if each.offset >= stored[each.partition]]
+    outdated = store_withdrawals(connection, found.withdrawals).outdated
+    outdated += store_quotes(connection, found.quotes).outdated
+    outdated += store_events(connection, found.events).outdated
+    store_rejects(connection, topic, rejects)
+    if outdated:
+        log.warning(
+            "ignored %d differing prices or events, since those in the store have later "
+            "timestamps; if they were corrections, check the producers' clocks",
+            outdated,
+        )
+    if rejects:
+        first = rejects[0]
+        more = f"; and {len(rejects) - 1} more" if len(rejects) > 1 else ""
+        log.warning("rejected the message at partition %d, offset %d (%s): %s%s", *first[:4], more)
