@@ -6,7 +6,7 @@ CREATE ROLE streamrisk LOGIN PASSWORD :'streamrisk_password';
 CREATE ROLE grafana LOGIN PASSWORD :'grafana_password';
 ALTER ROLE grafana SET statement_timeout = '30s';
 
-CREATE DATABASE streamrisk OWNER streamrisk;
+CREATE DATABASE streamrisk OWNER streamrisk ENCODING 'UTF8' LOCALE 'C' TEMPLATE template0;
 REVOKE ALL ON DATABASE streamrisk FROM PUBLIC;
 GRANT CONNECT ON DATABASE streamrisk TO grafana;
 

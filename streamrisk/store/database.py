@@ -1,17 +1,20 @@
 """Connections and transactions."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, create_engine, event, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from streamrisk.errors import InputError, StreamriskError
 
 _SQLITE_WAIT_SECONDS = 60
+_IS_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
+_EXPECTED = "sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE"
 
 
 class StoreError(StreamriskError):
@@ -19,51 +22,46 @@ class StoreError(StreamriskError):
 
 
 class Database:
+    """A SQLite file or a PostgreSQL database. Nothing connects before the first transaction."""
+
     def __init__(self, url: str) -> None:
-        parsed = _parse(url)
-        self.file = Path(parsed.database or "") if parsed.get_backend_name() == "sqlite" else None
+        self.file: Path | None = None
         """None for PostgreSQL."""
-        self.name = str(self.file or parsed.set(query={}).render_as_string(hide_password=True))
         self._one_writer: AbstractContextManager[Any] = nullcontext()
-        if self.file:
-            self._engine = create_engine(parsed, connect_args={"timeout": _SQLITE_WAIT_SECONDS})
-            event.listen(self._engine, "connect", _prepare_sqlite)
-            # SQLite's own lock is polled, so a busy thread could starve the other.
-            self._one_writer = threading.Lock()
-        else:
-            patience = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
-            self._engine = create_engine(
-                parsed,
-                pool_pre_ping=True,
-                connect_args={k: v for k, v in patience.items() if k not in parsed.query},
-            )
+        try:
+            if _IS_POSTGRES.match(url):
+                from streamrisk.store import postgres  # its driver is slow to import
+
+                self._engine, self.name = postgres.open_engine(url)
+                self._begin = postgres.begin
+            else:
+                self._engine, self.file = _open_sqlite(make_url(url))
+                self._begin, self.name = _begin_sqlite, str(self.file)
+                # SQLite's own lock is polled, so a busy thread could starve the other.
+                self._one_writer = threading.Lock()
+        except (ArgumentError, ValueError):
+            raise InputError(f"store.url: is not a database URL; write {_EXPECTED}") from None
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A transaction that sees one moment of the store."""
-        with self._transaction() as connection:
-            connection.exec_driver_sql(
-                "BEGIN" if self.file else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
-            )
+        with self._transaction(to_write=False) as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        with self._one_writer, self._transaction() as connection:
-            if self.file:
-                # Under WAL, a transaction that reads first cannot wait for the write lock.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        with self._one_writer, self._transaction(to_write=True) as connection:
             yield connection
 
     @contextmanager
-    def _transaction(self) -> Iterator[Connection]:
+    def _transaction(self, to_write: bool) -> Iterator[Connection]:
         driver_error = self._engine.dialect.loaded_dbapi.Error
         try:
             with self._engine.begin() as connection:
+                self._begin(connection, to_write)
                 yield connection
         except (DBAPIError, driver_error) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
-            raise StoreError(f"store {self.name}: {cause}") from error
+            raise StoreError(f"store {self.name}: {_cause(error)}") from error
 
     def __enter__(self) -> Self:
         return self
@@ -72,24 +70,30 @@ class Database:
         self._engine.dispose()
 
 
-def _parse(url: str) -> URL:
-    expected = "sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE"
-    try:
-        parsed = make_url(url)
-    except (ArgumentError, ValueError):
-        raise InputError(f"store.url: is not a database URL; write {expected}") from None
-    backend = parsed.get_backend_name()
-    if backend in ("postgresql", "postgres"):
-        if "@" in (parsed.host or ""):
-            raise InputError("store.url: write an @ in the password as %40")
-        return parsed.set(drivername="postgresql+psycopg")
-    if backend != "sqlite":
-        raise InputError(f"store.url: {backend} is not supported; write {expected}")
-    if parsed.database in (None, "", ":memory:"):
+def _cause(error: Exception) -> str:
+    """The driver's first line, or a line for each host that it tried."""
+    lines = str(getattr(error, "orig", error)).strip().splitlines() or [""]
+    attempts = [line.partition(": connection ")[2] for line in lines if line.startswith("- host")]
+    return "; ".join(f"connection {each}" for each in attempts if each) or lines[0]
+
+
+def _open_sqlite(url: URL) -> tuple[Engine, Path]:
+    if (backend := url.get_backend_name()) != "sqlite":
+        raise InputError(f"store.url: {backend} is not supported; write {_EXPECTED}")
+    if url.database in (None, "", ":memory:"):
         raise InputError("store.url: SQLite needs a file, such as sqlite:///streamrisk.db")
-    if not (folder := Path(str(parsed.database)).parent).is_dir():
-        raise InputError(f"store.url: the folder {folder} does not exist")
-    return parsed.set(drivername="sqlite")
+    file = Path(str(url.database))
+    if not file.parent.is_dir():
+        raise InputError(f"store.url: the folder {file.parent} does not exist")
+    patience = {"timeout": _SQLITE_WAIT_SECONDS}
+    engine = create_engine(url.set(drivername="sqlite"), connect_args=patience)
+    event.listen(engine, "connect", _prepare_sqlite)
+    return engine, file
+
+
+def _begin_sqlite(connection: Connection, to_write: bool) -> None:
+    # Under WAL, a transaction that reads first cannot wait for the write lock.
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if to_write else "BEGIN")
 
 
 def _prepare_sqlite(connection: Any, _record: Any) -> None:

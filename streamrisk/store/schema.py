@@ -1,5 +1,6 @@
 """Creates the schema in an empty database, and migrates an older one."""
 
+import logging
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
@@ -7,11 +8,15 @@ from sqlalchemy import Connection, inspect, text
 from streamrisk.errors import StreamriskError
 from streamrisk.store.database import Database
 
-VERSION = "0004"
+VERSION = "0005"
 """The latest migration. Stated here so that opening a store need not import Alembic."""
 VERSION_TABLE = "streamrisk_schema"
 
 _MIGRATION_LOCK = 0x73747265616D  # any number that all replicas agree on
+_OTHER_STORES = """SELECT string_agg(relnamespace::regnamespace::text, ', ')
+    FROM pg_class WHERE relname = :table"""
+
+log = logging.getLogger(__name__)
 
 
 def ensure_schema(database: Database) -> None:
@@ -38,6 +43,8 @@ def upgrade(database: Database, target: str = VERSION) -> str | None:
             connection.execute(text("SELECT pg_advisory_xact_lock(:id)"), {"id": _MIGRATION_LOCK})
         found = _version(connection)
         _refuse_newer(database, found)
+        if found is None and not database.file:
+            _warn_of_other_stores(database, connection)
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
         command.upgrade(config, target)
@@ -63,4 +70,15 @@ def _refuse_newer(database: Database, found: str | None) -> None:
         raise StreamriskError(
             f"store {database.name}: its schema is version {found}, newer than this "
             f"streamrisk's {VERSION}; install a later streamrisk"
+        )
+
+
+def _warn_of_other_stores(database: Database, connection: Connection) -> None:
+    """A change of search_path hides a store, and its history would seem to have gone."""
+    if schemas := connection.scalar(text(_OTHER_STORES), {"table": VERSION_TABLE}):
+        log.warning(
+            "store %s: starting a new store, though there is one in the schema %s; "
+            "to use that one, put its schema in the role's search_path",
+            database.name,
+            schemas,
         )

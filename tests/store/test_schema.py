@@ -17,7 +17,11 @@ def test_migrations_build_the_tables_and_working_views(store_url):
     with Database(store_url) as database:
         schema.ensure_schema(database)
         with database.read() as connection:
-            options = {"version_table": schema.VERSION_TABLE}
+            # Only SQL text uses `incoming`, and tests/store/test_postgres.py runs on it.
+            options = {
+                "version_table": schema.VERSION_TABLE,
+                "include_name": lambda name, *_: name != "incoming",
+            }
             context = MigrationContext.configure(connection, opts=options)
             assert compare_metadata(context, tables.metadata) == []
             views = inspect(connection).get_view_names()
@@ -50,10 +54,22 @@ def test_a_refused_login_is_explained_without_the_password(desk, postgres):
 
 
 @pytest.mark.parametrize(
-    "url", ["risk.db", "mysql://127.0.0.1/x", "sqlite://", "sqlite:///no/x.db"]
+    "url",
+    [
+        "risk.db",
+        "mysql://127.0.0.1/x",
+        "sqlite://",
+        "sqlite:///no/x.db",
+        "sqlite://127.0.0.1/x.db",
+        "postgresql://risk:hush@hush@127.0.0.1:1,127.0.0.1:2/x",
+        "postgresql://risk:hush@127.0.0.1:1,127.0.0.1:two/x",
+        "postgresql://risk:hush@127.0.0.1:1,[::1/x",
+        "postgresql://risk:hush@/x?host=127.0.0.1,127.0.0.1&port=1,2,3",
+    ],
 )
 def test_a_bad_url_is_bad_input(desk, url):
     desk.document["store"]["url"] = url
     ran = desk.try_to("status")
     assert ran.status == 2
     assert "store.url: " in ran.err
+    assert "hush" not in ran.err
