@@ -12,7 +12,8 @@ _secrets: set[str] = set()
 def remember_secrets(settings: Settings) -> None:
     client = settings.kafka.client if settings.kafka else {}
     found = [str(value) for key, value in client.items() if "password" in key or "secret" in key]
-    for url in (settings.store.url, str(client.get("proxy_url", ""))):
+    registry = settings.kafka.schema_registry if settings.kafka else None
+    for url in (settings.store.url, str(client.get("proxy_url", "")), registry or ""):
         for match in _URL_PASSWORD.finditer(url):
             password = match[1] or match[2]
             found += [password, unquote(password)]

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, Literal, TypeAlias, get_args
 
 from streamrisk.config.section import check_name
+from streamrisk.feeds.formats.logical_types import FIRST_UNIX_SECOND, decimal
 from streamrisk.market.calendars import date_of_stamp, trading_date
 from streamrisk.market.prices import EARLIEST_DATE
 
@@ -19,7 +20,15 @@ REASONS: tuple[Reason, ...] = get_args(Reason)
 _NUMBER = re.compile(r" *[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity) *", re.I | re.A)
 _STAMP = re.compile(r"\d{4}-\d\d-\d\d([T ].{5,})?", re.A)
 _LONGEST_STAMP = 46
-_EPOCH_SECONDS = 1e8, 1e11  # from 1973 on; anything larger is in milliseconds
+_BASE_64 = re.compile(r"(?=.{4,172}$)([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?")
+
+# A number's size tells its unit: Unix time in seconds, then in milli-, micro- and nanoseconds.
+_FIRST_MILLISECOND, _FIRST_MICROSECOND, _FIRST_NANOSECOND, _END_OF_NANOSECONDS = (
+    FIRST_UNIX_SECOND * 1000**step for step in (1, 2, 3, 4)
+)
+_EPOCH = dt.date(1970, 1, 1)
+_EPOCH_DAYS = range((dt.date(1980, 1, 1) - _EPOCH).days, (dt.date(2070, 1, 1) - _EPOCH).days)
+"""Narrow enough to leave out a year, a spreadsheet's serial number, and 181231 or 20181231."""
 
 
 class Refusal(Exception):
@@ -38,10 +47,9 @@ def read_name(given: Any, what: str) -> str:
 
 
 def read_number(given: Any, what: str, whose: str) -> float:
-    """A JSON number, or the same in quotes."""
+    """A JSON number, or the same in quotes, or Debezium's decimal with its own scale."""
     if not (type(given) in (float, int) or (type(given) is str and _NUMBER.fullmatch(given))):
-        detail = f"the {what} of {whose} is not a number like 2506.85: {reprlib.repr(given)}"
-        raise Refusal("malformed", detail)
+        given = _scaled_decimal(given, f"the {what} of {whose}")
     try:
         number = float(given)
     except OverflowError:
@@ -51,23 +59,56 @@ def read_number(given: Any, what: str, whose: str) -> float:
     return number
 
 
+def _scaled_decimal(given: Any, subject: str) -> float:
+    if isinstance(given, dict) and given.keys() == {"scale", "value"}:
+        # Digits are valid base 64 too, and mean another number there.
+        is_in_base_64 = not _NUMBER.fullmatch(str(given["value"]))
+        if is_in_base_64 and isinstance(number := decimal(given["value"], given["scale"]), float):
+            return number
+    detail = f"{subject} is not a number like 2506.85: {reprlib.repr(given)}"
+    if isinstance(given, str) and _BASE_64.fullmatch(given):
+        detail += (
+            "; if it is a decimal in base 64, it lacks its scale: set decimal.format=NUMERIC "
+            "or schemas.enable=true on Kafka Connect's converter"
+        )
+    raise Refusal("malformed", detail)
+
+
+def is_finer_than_seconds(given: Any) -> bool:
+    """Whether a date is given as Unix time in milliseconds, microseconds or nanoseconds."""
+    return type(given) in (int, float) and _FIRST_MILLISECOND <= given < _END_OF_NANOSECONDS
+
+
 def read_date(given: Any, zone: dt.tzinfo, calendar: str | None = None) -> dt.date:
     """A timestamp counts for the date that it shows, unless a `calendar` knows better.
 
     Unix time shows none: midnight UTC stands for its date, and any other moment is read in the
-    calendar's time zone, or else in `zone`.
+    calendar's time zone, or else in `zone`. A small whole number is days since 1970.
     """
     day = None
     if isinstance(given, str) and len(given) <= _LONGEST_STAMP:
         day = _from_text(given, calendar)
-    elif type(given) in (int, float) and _EPOCH_SECONDS[0] <= given < 1000 * _EPOCH_SECONDS[1]:
-        seconds = given if given < _EPOCH_SECONDS[1] else given / 1000
+    elif type(given) is int and given in _EPOCH_DAYS:
+        day = _EPOCH + dt.timedelta(given)
+    elif type(given) in (int, float) and FIRST_UNIX_SECOND <= given < _END_OF_NANOSECONDS:
+        seconds = _in_seconds(given)
         moment = dt.datetime.fromtimestamp(seconds, zone if seconds % 86400 else dt.UTC)
         day = (calendar and seconds % 86400 and trading_date(moment, calendar)) or moment.date()
     if day is None:
         detail = f'"date" should be like "2018-12-31", or a timestamp, not {reprlib.repr(given)}'
+        if type(given) is int and abs(given) < _EPOCH_DAYS.stop:
+            detail += "; without a schema, days since 1970 are read from 1980 on"
         raise Refusal("malformed", detail)
     return day
+
+
+def _in_seconds(unix_time: float) -> float:
+    """Finer units are cut to milliseconds, or a day's last instant would round into the next."""
+    if unix_time < _FIRST_MILLISECOND:
+        return unix_time
+    if unix_time < _FIRST_MICROSECOND:
+        return unix_time / 1000
+    return unix_time // (10**3 if unix_time < _FIRST_NANOSECOND else 10**6) / 1000
 
 
 @lru_cache(maxsize=32768)

@@ -14,10 +14,14 @@ MAX_NESTING = 32
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 
 
+def oversized(payload: bytes) -> Refusal:
+    return Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+
+
 def parse_json(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_MESSAGE_BYTES:
-        raise Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-    if _is_too_deep(payload):
+        raise oversized(payload)
+    if payload.count(b"[") + payload.count(b"{") > MAX_NESTING and _is_too_deep(payload):
         raise Refusal("oversized", f"nested too deeply; the limit is {MAX_NESTING} levels")
     try:
         message = from_json(payload)
@@ -40,8 +44,6 @@ def _parse_slowly(payload: bytes) -> Any:
 
 def _is_too_deep(payload: bytes) -> bool:
     """Decided before parsing, which recurses."""
-    if payload.count(b"[") + payload.count(b"{") <= MAX_NESTING:
-        return False
     brackets = re.sub(rb"[^][{}]+", b"", _STRINGS.sub(b"", payload))
     depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
     return any(depth > MAX_NESTING for depth in depths)

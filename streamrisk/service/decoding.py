@@ -3,9 +3,11 @@
 import datetime as dt
 from collections.abc import Callable, Iterable
 
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Message
-from streamrisk.feeds.messages import Audience, decode
+from streamrisk.feeds.formats.reader import MessageReader
+from streamrisk.feeds.messages import Audience
 from streamrisk.market.cutoff import latest_date_on_earth
 from streamrisk.service.records import Records
 from streamrisk.store.database import Database
@@ -18,13 +20,16 @@ class Decoder:
     ) -> None:
         self._database, self._settings, self._clock = database, settings, clock
         self._audience = Audience.of(settings)
+        self._reader = MessageReader(settings.kafka or KafkaSettings(), clock)
 
     def decode(self, messages: Iterable[Message]) -> Records:
+        """Raises FeedError if a message has to wait for the schema registry."""
         latest, found = latest_date_on_earth(self._clock()), Records()
         plain_prices = _PlainPrices(self._database, self._settings, found.events)
         audience = self._audience._replace(plain_prices=plain_prices)
         for message in messages:
-            found.add(message, decode(message.value or b"", latest, audience))
+            for decoded in self._reader.read(message, latest, audience):
+                found.add(message, decoded)
         return found
 
 

@@ -1,22 +1,19 @@
 import datetime as dt
 import json
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrisk.feeds import encoding, json_text, messages
+from streamrisk.feeds import encoding, json_text
 from streamrisk.market.prices import PriceTable
-
-DAY = dt.date(2018, 12, 31)
-AUDIENCE = messages.Audience({"SPX"}, {"macro": 1e6, "units": None}, ZoneInfo("America/New_York"))
+from tests.feeds.topics import DAY, Reader
 
 
 def decode(payload):
-    quotes, events, refusal, _ = messages.decode(payload, DAY, AUDIENCE)
-    return [*quotes, *events], refusal
+    (decoded,) = Reader().decode(payload)
+    return [*decoded.quotes, *decoded.events], decoded.refusal
 
 
 def typed(kind, **fields):
@@ -60,6 +57,19 @@ def test_both_forms_with_unknown_fields():
         (one('"1_0"'), "malformed", "not a number"),
         (one('"NaN"'), "non_finite", "SPX is nan"),
         (one(1, date="20181231"), "malformed", '"date" should be like'),
+        (one(1, date="181231"), "malformed", '"date" should be like'),
+        (one(1, date="43465"), "malformed", '"date" should be like'),  # a spreadsheet's serial
+        (one(1, date="2018"), "malformed", "days since 1970 are read from 1980 on"),
+        (one(1, date="0"), "malformed", "days since 1970 are read from 1980 on"),
+        (one(1, date="-1"), "malformed", "days since 1970 are read from 1980 on"),
+        (one(1, date="17896.5"), "malformed", '"date" should be like'),
+        (one(1, date="true"), "malformed", '"date" should be like'),
+        (one(1, date="1e20"), "malformed", '"date" should be like'),
+        (one(1, date="20181231160000"), "future_dated", "has not begun"),
+        (one('"A9M9"'), "malformed", "set decimal.format=NUMERIC or schemas.enable=true"),
+        (one('{"scale": 2, "value": "2506"}'), "malformed", "not a number"),
+        (one('{"scale": null, "value": "A9M9"}'), "malformed", "not a number"),
+        (one('{"scale": -999999999999, "value": "A9M9"}'), "non_finite", "SPX is inf"),
         (one(1, date='"12/31/2018"'), "malformed", '"date" should be like'),
         (typed("positions", portfolio="marco", weights={}), "unknown_portfolio", "'macro'?"),
         (typed("positions", weights={}, quantities={}), "malformed", "either"),
@@ -93,6 +103,10 @@ def test_refusals(payload, reason, detail):
         1546214400,  # midnight UTC
         1546214400000,
         1546306200.5,  # 20:30 in New York, and the next day in UTC
+        1546306200_000_000,
+        1546306200_000_000_000,
+        1546318799_999_999_999,  # the day's last nanosecond in New York
+        17896,  # days since 1970
     ],
 )
 def test_a_timestamp_and_a_price_in_quotes(date):
