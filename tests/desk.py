@@ -23,6 +23,7 @@ from streamrisk.config.loading import load_settings
 from streamrisk.feeds.feed import MemoryFeed
 from streamrisk.market.prices import PriceTable
 from streamrisk.service.monitor import Monitor
+from streamrisk.service.signals import HANDLED
 from streamrisk.store.database import Database
 from tests.servers.process import Process
 
@@ -80,7 +81,7 @@ class Ran(NamedTuple):
 def streamrisk(*arguments):
     """Run a command in this process, and put back what it changes."""
     out, err, root = io.StringIO(), io.StringIO(), logging.getLogger()
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
+    handlers = {number: signal.getsignal(number) for number in HANDLED}
     try:
         with (
             mock.patch.object(sys, "argv", ["streamrisk", *map(str, arguments)]),

@@ -1,9 +1,17 @@
 # Replicas export the same figures, so every rule drops `instance` and fires once.
 # keep_firing_for carries an alert over a restart, which would otherwise resolve it and page again.
 # Causes keep firing for longer than the ForecastStale that they inhibit.
+# All rules are in one group, so that each sees what those above it have just recorded.
 groups:
-  - name: streamrisk-risk
+  - name: streamrisk
     rules:
+      # Where alerts link to: the setting http.url, which is remembered while the daemon is down.
+      - record: streamrisk:url
+        expr: |
+          max by (url) (streamrisk_http_info)
+          or on () max by (url) (last_over_time(streamrisk_http_info[1d]))
+          or on () label_replace(vector(1), "url", "http://127.0.0.1:9464", "", "")
+
       # Replicas are scraped in turn, so one may still show a day from the middle of the replay.
       # A portfolio is live once every replica that can read the store says so.
       - record: streamrisk:live
@@ -19,19 +27,70 @@ groups:
           max by (portfolio, model, level) (streamrisk_alerting) == 1
           and on (portfolio) streamrisk:live
 
-      # The time of the news is in the store, so no day that closes between scrapes is missed.
-      # That time is a label of the alert, so that a second exception is a second page.
+      # The news is in the store, so no day that closes between scrapes is missed.
+      - record: streamrisk:news
+        expr: |
+          max by (portfolio, news, date, loss, var, cause, awaited) (
+            streamrisk_exception_news_timestamp_seconds
+          )
+
+      # While history arrives, the figures of the days in passing start no page.
+      - record: streamrisk:catching_up
+        expr: |
+          max by (portfolio) (streamrisk_forecast_stale) == 1
+          and max by (portfolio) (streamrisk_forecast_as_of_timestamp_seconds)
+          unless max by (portfolio) (streamrisk_forecast_as_of_timestamp_seconds)
+            == max by (portfolio) (streamrisk_forecast_as_of_timestamp_seconds offset 30m)
+
+      # Nor does a count that has a provisional exception in it. An alert that has begun goes on.
+      - record: streamrisk:count_in_doubt
+        expr: streamrisk:catching_up or count by (portfolio) (streamrisk:news{news="provisional"})
+
+      # The time is a label, so that an exception that is withdrawn and comes back pages again.
       - alert: NewException
         expr: |
-          count_values by (portfolio) ("noticed",
-            max by (portfolio) (max_over_time(streamrisk_exception_noticed_timestamp_seconds[10m]))
-            > time() - 2 * 3600
+          count_values by (portfolio, date, loss, var, cause) ("noticed",
+            max_over_time(streamrisk:news{news="confirmed"}[10m]) > time() - 2 * 3600
           )
         labels: { severity: critical }
         annotations:
           summary: >-
-            {{ $labels.portfolio }} lost more than its VaR.
-          runbook: docs/alerts.md#newexception
+            {{ $labels.portfolio }} lost {{ $labels.loss }} on {{ $labels.date }}, against a VaR of
+            {{ $labels.var }}.{{ with $labels.cause }} The largest loss was in {{ . }}.{{ end }}
+          portfolio_url: &portfolio_url >-
+            {{ query "streamrisk:url" | first | label "url" }}/#portfolio={{ urlquery $labels.portfolio }}
+          runbook_url: &newexception >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#newexception
+          runbook: *newexception
+
+      - alert: ProvisionalException
+        expr: |
+          count by (portfolio, date, loss, var, cause, awaited) (streamrisk:news{news="provisional"})
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} may have lost {{ $labels.loss }} on {{ $labels.date }}, against a
+            VaR of {{ $labels.var }}. {{ with $labels.awaited }}A price of {{ . }} is missing,
+            and{{ else }}Its prices are being sent again, and the rest{{ end }} could undo that.
+          portfolio_url: *portfolio_url
+          runbook_url: &provisionalexception >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#provisionalexception
+          runbook: *provisionalexception
+
+      - alert: OldException
+        expr: |
+          count by (portfolio, date, loss, var, cause) (
+            max_over_time(streamrisk:news{news="old"}[10m]) > time() - 2 * 3600
+          )
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            It has come to light that {{ $labels.portfolio }} lost {{ $labels.loss }} on
+            {{ $labels.date }}, against a VaR of {{ $labels.var }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &oldexception >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#oldexception
+          runbook: *oldexception
 
       - alert: YellowZone
         expr: |
@@ -44,7 +103,10 @@ groups:
         annotations:
           summary: >-
             {{ $labels.portfolio }} is in the yellow zone.
-          runbook: docs/alerts.md#yellowzone
+          portfolio_url: *portfolio_url
+          runbook_url: &yellowzone >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#yellowzone
+          runbook: *yellowzone
 
       - alert: RedZone
         expr: |
@@ -52,12 +114,24 @@ groups:
             streamrisk_zone{window="250"}
             and on (portfolio, model, level) streamrisk:alerting
           ) == 2
+          unless (streamrisk:count_in_doubt unless on (portfolio) ALERTS{alertname="RedZone"})
         keep_firing_for: 10m
         labels: { severity: critical }
         annotations:
           summary: >-
             {{ $labels.portfolio }} is in the red zone.
-          runbook: docs/alerts.md#redzone
+          description: &latest_close >-
+            {{ $of := printf "{portfolio=%q}" $labels.portfolio }}
+            {{- with query (print "streamrisk_forecast_as_of_timestamp_seconds" $of) -}}
+            Latest close: {{ first . | value | humanizeTimestamp | reReplaceAll " .*" "" }}.
+            {{- end }}
+            {{- with query (print "streamrisk_pnl" $of) }} P&L: {{ first . | value | humanize }}.{{ end }}
+            {{- with query (print "streamrisk_var" $of " and streamrisk_alerting == 1") }}
+            Tomorrow's VaR: {{ first . | value | humanize }}.{{ end }}
+          portfolio_url: *portfolio_url
+          runbook_url: &redzone >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#redzone
+          runbook: *redzone
 
       - alert: TooManyExceptions
         expr: |
@@ -65,12 +139,17 @@ groups:
             streamrisk_test_statistic{test="e_process", window="all"}
             and on (portfolio, model, level) streamrisk:alerting
           ) >= 20
+          unless (streamrisk:count_in_doubt unless on (portfolio) ALERTS{alertname="TooManyExceptions"})
         keep_firing_for: 10m
         labels: { severity: critical }
         annotations:
           summary: >-
             The anytime-valid monitor finds too many exceptions in {{ $labels.portfolio }}.
-          runbook: docs/alerts.md#toomanyexceptions
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &toomanyexceptions >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#toomanyexceptions
+          runbook: *toomanyexceptions
 
       - alert: ExceptionsClustering
         expr: |
@@ -83,7 +162,10 @@ groups:
         annotations:
           summary: >-
             Exceptions in {{ $labels.portfolio }} come on consecutive days too often.
-          runbook: docs/alerts.md#exceptionsclustering
+          portfolio_url: *portfolio_url
+          runbook_url: &exceptionsclustering >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#exceptionsclustering
+          runbook: *exceptionsclustering
 
       - alert: VarTooConservative
         expr: |
@@ -96,7 +178,10 @@ groups:
         annotations:
           summary: >-
             {{ $labels.portfolio }} has too few exceptions.
-          runbook: docs/alerts.md#vartooconservative
+          portfolio_url: *portfolio_url
+          runbook_url: &vartooconservative >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#vartooconservative
+          runbook: *vartooconservative
 
       - alert: EsUnderstated
         expr: |
@@ -109,7 +194,10 @@ groups:
         annotations:
           summary: >-
             Tail losses in {{ $labels.portfolio }} are larger than its ES says.
-          runbook: docs/alerts.md#esunderstated
+          portfolio_url: *portfolio_url
+          runbook_url: &esunderstated >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#esunderstated
+          runbook: *esunderstated
 
       - alert: VarLimitExceeded
         expr: |
@@ -117,12 +205,17 @@ groups:
             streamrisk_var
             and on (portfolio, model, level) streamrisk:alerting
           ) / max by (portfolio) (streamrisk_var_limit) > 1
+          unless (streamrisk:catching_up unless on (portfolio) ALERTS{alertname="VarLimitExceeded"})
         keep_firing_for: 10m
         labels: { severity: critical }
         annotations:
           summary: >-
             Tomorrow's VaR of {{ $labels.portfolio }} is {{ $value | humanizePercentage }} of its limit.
-          runbook: docs/alerts.md#varlimitexceeded
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &varlimitexceeded >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#varlimitexceeded
+          runbook: *varlimitexceeded
 
       - alert: CalibrationDrifting
         expr: |
@@ -135,7 +228,10 @@ groups:
         annotations:
           summary: >-
             Calibration moves the VaR of {{ $labels.portfolio }} by a factor of 1.5 or more.
-          runbook: docs/alerts.md#calibrationdrifting
+          portfolio_url: *portfolio_url
+          runbook_url: &calibrationdrifting >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#calibrationdrifting
+          runbook: *calibrationdrifting
 
       - alert: RedBeforeCalibration
         expr: |
@@ -148,7 +244,10 @@ groups:
         annotations:
           summary: >-
             Before calibration, the model of {{ $labels.portfolio }} is in the red zone.
-          runbook: docs/alerts.md#redbeforecalibration
+          portfolio_url: *portfolio_url
+          runbook_url: &redbeforecalibration >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#redbeforecalibration
+          runbook: *redbeforecalibration
 
       - alert: ImplausibleVar
         expr: |
@@ -159,7 +258,10 @@ groups:
         annotations:
           summary: >-
             The VaR of {{ $labels.portfolio }} is far from two plain estimates.
-          runbook: docs/alerts.md#implausiblevar
+          portfolio_url: *portfolio_url
+          runbook_url: &implausiblevar >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#implausiblevar
+          runbook: *implausiblevar
 
       - alert: PeggedInstrument
         expr: |
@@ -169,8 +271,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.portfolio }} holds something pegged, whose risk its VaR cannot see.
-          runbook: docs/alerts.md#peggedinstrument
+            {{ $labels.portfolio }} holds something pegged, whose risk its VaR cannot see
+            {{- range $i, $each := query (printf
+            "max by (symbol) (streamrisk_flagged_symbol{portfolio=%q, kind=~%q})" $labels.portfolio
+            "pegged"
+            ) | sortByLabel "symbol" }}{{ if $i }},{{ else }}:{{ end }} {{ $each.Labels.symbol }}{{ end }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &peggedinstrument >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#peggedinstrument
+          runbook: *peggedinstrument
 
       - alert: InputMisread
         expr: |
@@ -183,7 +292,10 @@ groups:
         annotations:
           summary: >-
             The positions, quotes or P&L of {{ $labels.portfolio }} may be in the wrong unit.
-          runbook: docs/alerts.md#inputmisread
+          portfolio_url: *portfolio_url
+          runbook_url: &inputmisread >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#inputmisread
+          runbook: *inputmisread
 
       # A section may be written a little before its first price arrives.
       - alert: SettingsInDoubt
@@ -194,10 +306,10 @@ groups:
         annotations:
           summary: >-
             An instrument's section has no effect, or a currency is not converted.
-          runbook: docs/alerts.md#settingsindoubt
+          runbook_url: &settingsindoubt >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#settingsindoubt
+          runbook: *settingsindoubt
 
-  - name: streamrisk-service
-    rules:
       # Nothing falls due while the markets are closed: see streamrisk_forecast_stale.
       - alert: ForecastStale
         expr: min by (portfolio) (streamrisk_forecast_stale) == 1
@@ -207,7 +319,11 @@ groups:
         annotations:
           summary: >-
             {{ $labels.portfolio }} has no forecast from the close that is due.
-          runbook: docs/alerts.md#forecaststale
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &forecaststale >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#forecaststale
+          runbook: *forecaststale
 
       - alert: PricesMissing
         expr: |
@@ -220,8 +336,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.portfolio }} closed with a price that is missing or frozen.
-          runbook: docs/alerts.md#pricesmissing
+            {{ $labels.portfolio }} closed with a price that is missing or frozen
+            {{- range $i, $each := query (printf
+            "max by (symbol) (streamrisk_flagged_symbol{portfolio=%q, kind=~%q})" $labels.portfolio
+            "carried_price|frozen_price|missing_day|factor_dropped|unvalued_position|repeated_day|not_daily|suspected_delisting"
+            ) | sortByLabel "symbol" }}{{ if $i }},{{ else }}:{{ end }} {{ $each.Labels.symbol }}{{ end }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &pricesmissing >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#pricesmissing
+          runbook: *pricesmissing
 
       - alert: PriceSuspect
         expr: |
@@ -233,8 +356,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $labels.portfolio }} closed with what may be a split, a bad tick or a wrong date.
-          runbook: docs/alerts.md#pricesuspect
+            {{ $labels.portfolio }} closed with what may be a split, a bad tick or a wrong date
+            {{- range $i, $each := query (printf
+            "max by (symbol) (streamrisk_flagged_symbol{portfolio=%q, kind=~%q})" $labels.portfolio
+            "price_jump|suspected_split|suspected_bad_tick|stray_date|shifted_dates"
+            ) | sortByLabel "symbol" }}{{ if $i }},{{ else }}:{{ end }} {{ $each.Labels.symbol }}{{ end }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &pricesuspect >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#pricesuspect
+          runbook: *pricesuspect
 
       # A whole history that is sent again looks readjusted until all of it has arrived.
       - alert: PricesReadjusted
@@ -246,8 +376,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            Only some prices of an instrument in {{ $labels.portfolio }} were rescaled.
-          runbook: docs/alerts.md#pricesreadjusted
+            Only some prices of an instrument in {{ $labels.portfolio }} were rescaled
+            {{- range $i, $each := query (printf
+            "max by (symbol) (streamrisk_flagged_symbol{portfolio=%q, kind=~%q})" $labels.portfolio
+            "readjusted_prices"
+            ) | sortByLabel "symbol" }}{{ if $i }},{{ else }}:{{ end }} {{ $each.Labels.symbol }}{{ end }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &pricesreadjusted >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#pricesreadjusted
+          runbook: *pricesreadjusted
 
       - alert: CalendarEnding
         expr: |
@@ -258,7 +395,10 @@ groups:
         annotations:
           summary: >-
             A calendar of {{ $labels.portfolio }} is about to run out of holidays, or has.
-          runbook: docs/alerts.md#calendarending
+          portfolio_url: *portfolio_url
+          runbook_url: &calendarending >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#calendarending
+          runbook: *calendarending
 
       - alert: DeskLimitBreached
         expr: |
@@ -271,7 +411,24 @@ groups:
         annotations:
           summary: >-
             {{ $labels.portfolio }} has more exceptions, actual or hypothetical, than FRTB allows a desk.
-          runbook: docs/alerts.md#desklimitbreached
+          portfolio_url: *portfolio_url
+          runbook_url: &desklimitbreached >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#desklimitbreached
+          runbook: *desklimitbreached
+
+      - alert: AttributionFailing
+        expr: |
+          max by (portfolio) (streamrisk_attribution_zone) > 0
+          and on (portfolio) streamrisk:live
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The P&L that is modelled for {{ $labels.portfolio }} does not follow the desk's own.
+          portfolio_url: *portfolio_url
+          runbook_url: &attributionfailing >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#attributionfailing
+          runbook: *attributionfailing
 
       - alert: RefitsFailing
         expr: |
@@ -282,7 +439,10 @@ groups:
         annotations:
           summary: >-
             A model of {{ $labels.portfolio }} is running on old parameters.
-          runbook: docs/alerts.md#refitsfailing
+          portfolio_url: *portfolio_url
+          runbook_url: &refitsfailing >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#refitsfailing
+          runbook: *refitsfailing
 
       - alert: PortfolioFailing
         expr: max by (portfolio) (streamrisk_portfolio_failing) == 1
@@ -292,7 +452,11 @@ groups:
         annotations:
           summary: >-
             An error keeps {{ $labels.portfolio }} from closing its days.
-          runbook: docs/alerts.md#portfoliofailing
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &portfoliofailing >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#portfoliofailing
+          runbook: *portfoliofailing
 
       - alert: MessagesRejected
         expr: time() - max(streamrisk_last_rejected_timestamp_seconds) < 3600
@@ -301,7 +465,9 @@ groups:
         annotations:
           summary: >-
             Messages on the price topic were rejected.
-          runbook: docs/alerts.md#messagesrejected
+          runbook_url: &messagesrejected >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#messagesrejected
+          runbook: *messagesrejected
 
       - alert: FeedGap
         expr: time() - max(streamrisk_last_feed_gap_timestamp_seconds) < 2 * 3600
@@ -310,17 +476,43 @@ groups:
         annotations:
           summary: >-
             Part of the price topic was lost before it was read.
-          runbook: docs/alerts.md#feedgap
+          runbook_url: &feedgap >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#feedgap
+          runbook: *feedgap
 
-      # Prices come in bursts, so any lag that lasts is a stall.
-      - alert: ConsumerLagging
-        expr: sum(min by (partition) (streamrisk_consumer_lag_messages)) > 0
-        for: 15m
+      - alert: FeedInDoubt
+        expr: max by (kind) (streamrisk_feed_warnings) > 0
+        keep_firing_for: 10m
         labels: { severity: warning }
         annotations:
           summary: >-
-            {{ $value }} messages are waiting in the price topic.
-          runbook: docs/alerts.md#consumerlagging
+            {{ if eq $labels.kind "compaction" }}Compaction may erase messages from the price
+            topic.{{ else }}The producers' clocks disagree on which message is the newer.{{ end }}
+          runbook_url: &feedindoubt >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#feedindoubt
+          runbook: *feedindoubt
+
+      - alert: ReloadFailed
+        expr: max(streamrisk_reload_failed) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The settings file was refused, and a daemon goes on with its old settings.
+          runbook_url: &reloadfailed >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#reloadfailed
+          runbook: *reloadfailed
+
+      # A busy topic always has messages waiting, so what counts is how long they wait.
+      - alert: ConsumerLagging
+        expr: min(streamrisk_consumer_lag_seconds) > 300
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The price topic was last read to its end {{ $value | humanizeDuration }} ago.
+          runbook_url: &consumerlagging >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#consumerlagging
+          runbook: *consumerlagging
 
       - alert: BrokerUnreachable
         expr: max(streamrisk_broker_up) == 0
@@ -330,7 +522,9 @@ groups:
         annotations:
           summary: >-
             The monitor cannot read the price topic, and closes no days.
-          runbook: docs/alerts.md#brokerunreachable
+          runbook_url: &brokerunreachable >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#brokerunreachable
+          runbook: *brokerunreachable
 
       - alert: StoreUnreachable
         expr: max(streamrisk_store_up) == 0
@@ -340,7 +534,9 @@ groups:
         annotations:
           summary: >-
             The monitor cannot read its database, and its figures are frozen.
-          runbook: docs/alerts.md#storeunreachable
+          runbook_url: &storeunreachable >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#storeunreachable
+          runbook: *storeunreachable
 
       - alert: MonitorDown
         expr: absent(up{job="streamrisk"} == 1)
@@ -350,7 +546,13 @@ groups:
         annotations:
           summary: >-
             No streamrisk daemon is answering.
-          runbook: docs/alerts.md#monitordown
+          description: >-
+            The daemon serves the runbook, so here are its steps. Read the end of its log, with
+            `docker compose logs streamrisk` or `journalctl -u streamrisk`. Exit status 2 means bad
+            settings, and the last line says which. Then start it, and wait for /readyz.
+          runbook_url: &monitordown >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#monitordown
+          runbook: *monitordown
 
       - alert: ReplicaDown
         expr: (up{job="streamrisk"} == 0 or streamrisk_ready == 0) and on () max(streamrisk_ready) == 1
@@ -359,4 +561,6 @@ groups:
         annotations:
           summary: >-
             The replica {{ $labels.instance }} is down or not ready; others have its work.
-          runbook: docs/alerts.md#replicadown
+          runbook_url: &replicadown >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#replicadown
+          runbook: *replicadown

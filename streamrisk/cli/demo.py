@@ -24,8 +24,9 @@ def demo(
     from streamrisk.feeds.feed import MemoryFeed
     from streamrisk.reporting import exports, terminal
     from streamrisk.service import logs
-    from streamrisk.service.daemon import Daemon, stop_on_signals
+    from streamrisk.service.daemon import Daemon
     from streamrisk.service.monitor import Monitor
+    from streamrisk.service.signals import stop_on_signals
     from streamrisk.store.database import Database
 
     if prices:

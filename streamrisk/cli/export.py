@@ -10,6 +10,7 @@ from streamrisk.cli.options import SETTINGS_FILE, Config
 class Records(StrEnum):
     FORECASTS = "forecasts"
     EXCEPTIONS = "exceptions"
+    EXCEPTION_REVIEWS = "exception-reviews"
     CONTRIBUTIONS = "contributions"
     HOLDINGS = "holdings"
     DESK_PNL = "desk-pnl"

@@ -1,5 +1,6 @@
 """Opens what commands work on: settings, folders and the store."""
 
+import datetime as dt
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,6 +28,13 @@ def kept_flags(path: Path | None) -> FilesSettings:
         b"\0", b""
     )
     return load_kept_flags(path or SETTINGS_FILE) if path or keeps_some else FilesSettings()
+
+
+def date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a date like 2018-12-29") from None
 
 
 def say(line: str) -> None:

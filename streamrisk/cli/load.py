@@ -71,7 +71,6 @@ def load(
                 f"{found.corrected:,} changed, {size - sum(found):,} as they were."
             )
         if found.outdated:
-            why = "are kept" if only_missing else "have later timestamps, and are kept"
-            print(f"{found.outdated:,} differ from stored {noun}s, which {why}.")
+            print(f"{found.outdated:,} differ from stored {noun}s, which are kept.")
     read.warnings += [f"{flag.kind}: {flag.symbol}: {flag.detail}." for flag in readjusted]
     terminal.show_warnings(read.warnings)

@@ -3,7 +3,6 @@ from typing import Annotated
 import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config, Portfolios
-from streamrisk.errors import StreamriskError, some_of
 
 
 def rebuild(
@@ -21,7 +20,7 @@ def rebuild(
     """
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.reporting import terminal
+    from streamrisk.reporting import conditions, terminal
     from streamrisk.service.monitor import Monitor
     from streamrisk.store.lock import sole_use
 
@@ -33,5 +32,5 @@ def rebuild(
             monitor.rebuild(names, reset_positions)
         overview = monitor.overview()
     terminal.show(overview)
-    if broken := [entry.portfolio for entry in overview.entries if entry.problem]:
-        raise StreamriskError(f"could not rebuild {some_of(broken)}")
+    asked_for = [e for e in overview.entries if e.portfolio in names or not e.is_refused]
+    conditions.fail_if_stopped(asked_for, "could not rebuild")

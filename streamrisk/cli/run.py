@@ -5,13 +5,14 @@ from typing import Annotated
 import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config
-from streamrisk.errors import InputError, StreamriskError, some_of
+from streamrisk.errors import InputError, some_of
 
 log = logging.getLogger(__name__)
 
 
 class Condition(StrEnum):
     EXCEPTION = "exception"
+    PROVISIONAL = "provisional"
     YELLOW = "yellow"
     RED = "red"
     STALE = "stale"
@@ -43,8 +44,9 @@ def run(
     from streamrisk.cli.progress import progress_bar
     from streamrisk.reporting import conditions, terminal
     from streamrisk.service import logs
-    from streamrisk.service.daemon import Daemon, stop_on_signals
+    from streamrisk.service.daemon import Daemon
     from streamrisk.service.monitor import Monitor
+    from streamrisk.service.signals import stop_on_signals
     from streamrisk.store.database import Database
     from streamrisk.store.lock import sole_use
 
@@ -53,8 +55,9 @@ def run(
     with Database(settings.store.url) as database, sole_use(database):
         if not once:
             monitor = Monitor(settings, database)
-            stop_on_signals(monitor.stop)
-            Daemon(monitor).run()
+            daemon = Daemon(monitor, lambda: inputs.settings(config))
+            stop_on_signals(monitor.stop, daemon.reload)
+            daemon.run()
             return
         with progress_bar() as progress:
             monitor = Monitor(settings, database, progress=progress)
@@ -65,8 +68,7 @@ def run(
         after = monitor.overview()
 
     terminal.show(after)
-    if broken := [entry.portfolio for entry in after.entries if entry.problem]:
-        raise StreamriskError(f"could not close the days of {some_of(broken)}")
+    conditions.fail_if_stopped(after.entries, "could not close the days of")
     met = {each: conditions.meeting(each, before, after) for each in fail_on or ()}
     for condition, portfolios in met.items():
         if portfolios:

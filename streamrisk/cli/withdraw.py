@@ -1,4 +1,3 @@
-import datetime as dt
 import time
 from typing import Annotated
 
@@ -22,19 +21,14 @@ def withdraw(
     from streamrisk.store.batches import lock_ingest
     from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
 
-    try:
-        day = dt.date.fromisoformat(date)
-    except ValueError:
-        raise InputError(f"{date!r} is not a date like 2018-12-29") from None
+    day = inputs.date(date)
     with inputs.store(inputs.settings(config)) as database, database.write() as connection:
         lock_ingest(connection)
-        if (stored := current.read_price(connection, symbol, day)) is None:
+        if (price := current.read_price(connection, symbol, day)) is None:
             symbols = current.read_symbols(connection)
             hint = f"; {suggest(symbol, symbols)}" if symbols and symbol not in symbols else ""
             raise InputError(f"the store has no price of {symbol!r} on {day}{hint}")
-        # It must win, even over a price from a producer whose clock runs ahead.
-        price, sent_ms = stored
-        now = max(time.time_ns() // 1_000_000, sent_ms + 1)
+        now = time.time_ns() // 1_000_000
         store_withdrawals(connection, [StampedWithdrawal(symbol, day, now)])
         readjustments.review(connection, {symbol}, {})
     print(f"Withdrew the price of {symbol} on {day}, which was {price:.15g}.")

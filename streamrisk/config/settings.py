@@ -28,7 +28,15 @@ class StoreSettings(Section):
 
 class HttpSettings(Section):
     listen: str = "127.0.0.1:9464"
+    url: str | None = None
     metrics: Literal["all", "alerting"] = "all"
+
+    @field_validator("url")
+    @classmethod
+    def _can_begin_a_link(cls, url: str) -> str:
+        if not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", url):
+            raise ValueError('should be like "https://risk.example.com", with no password')
+        return url.rstrip("/")
 
     @field_validator("listen")
     @classmethod
@@ -47,6 +55,8 @@ class HttpSettings(Section):
 class CloseSettings(Section):
     time: dt.time = dt.time(18, 30)
     timezone: str = "America/New_York"
+    next_day: bool = False
+    only_at_cutoff: bool = False
     workers: Annotated[Count, Field(ge=1, le=64)] | None = None
 
     @field_validator("time", mode="before")
@@ -66,6 +76,10 @@ class CloseSettings(Section):
             hint = suggest(name, available_timezones())
             raise ValueError(f"unknown time zone {name!r}; {hint}") from None
         return name
+
+
+class AlertSettings(Section):
+    recent_days: Count = Field(7, ge=1, le=36_500)
 
 
 _Sizes = dict[Name, Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]]
@@ -127,6 +141,7 @@ class Settings(Section):
     kafka: KafkaSettings | None = None
     http: HttpSettings = HttpSettings()
     close: CloseSettings = CloseSettings()
+    alerts: AlertSettings = AlertSettings()
     instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     models: dict[Name, ModelSpec] = Field(default_factory=dict)

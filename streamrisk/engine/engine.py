@@ -16,6 +16,7 @@ from streamrisk.engine.explain import explain
 from streamrisk.engine.factors import Factors
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.missing_prices import missing_prices
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Day, Flag, ForecastRecord
 from streamrisk.engine.second_opinion import SecondOpinion, objection, second_opinion
@@ -148,6 +149,8 @@ class Engine:
                     track.leave_untested(realised.pnl, reported, day)
                 else:
                     track.score(realised, reported, day)
+        if day.exceptions:
+            day.missing = missing_prices(self.held, realised, self._flags.today + day.flags)
 
     def _update(self, move: Moves, watched: Floats, source: PriceSource) -> None:
         tape, undone = self.held.tape, _undone(move)

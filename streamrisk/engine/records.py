@@ -39,6 +39,7 @@ FlagKind: TypeAlias = Literal[
     Misreading,
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)
+MISSING_PRICE_FLAGS: tuple[FlagKind, ...] = ("carried_price", "frozen_price")
 
 
 class ForecastRecord(NamedTuple):
@@ -101,6 +102,14 @@ class ExceptionRecord(NamedTuple):
     """The instruments that lost most, largest first."""
 
 
+class MissingPrices(NamedTuple):
+    """The instruments that lack a price on a day or on the one before."""
+
+    symbols: list[str]
+    could_gain: float
+    """The most that their prices could plausibly add to the day's P&L."""
+
+
 class DeskPnlRecord(NamedTuple):
     """A P&L that the desk reported, against the VaR for that day."""
 
@@ -159,6 +168,8 @@ class Day:
     forecasts: list[ForecastRecord] = field(default_factory=list)
     """Yesterday's, now scored, and today's."""
     exceptions: list[ExceptionRecord] = field(default_factory=list)
+    missing: MissingPrices | None = None
+    """Worked out only on a day with an exception."""
     desk_pnl: list[DeskPnlRecord] = field(default_factory=list)
     fits: list[FitRecord] = field(default_factory=list)
     flags: list[Flag] = field(default_factory=list)

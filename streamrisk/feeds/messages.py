@@ -10,6 +10,7 @@
 """
 
 import datetime as dt
+import json
 import reprlib
 from collections.abc import Container, Mapping, Sequence
 from types import MappingProxyType
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 from streamrisk.config.settings import MAX_AMOUNT, Settings
-from streamrisk.errors import suggest
+from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
 from streamrisk.feeds.json_text import parse_json
 from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
@@ -27,6 +28,7 @@ from streamrisk.meaning.currencies import currency_code
 
 MAX_SYMBOLS = 10_000
 MAX_SPLIT = 1e6
+_KEPT_FOR_LATER = "The message will apply if that portfolio is added"
 
 
 Values: TypeAlias = Mapping[str, float | None]
@@ -65,6 +67,8 @@ class Decoded(NamedTuple):
     refusal: Refusal | None = None
     """What is wrong with the message, or with the rest of it."""
     withdrawal: tuple[str, dt.date] | None = None
+    early: tuple[str, dt.date, str] | None = None
+    """A portfolio that is not in the settings, the date, and the message for it in JSON."""
 
 
 def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
@@ -98,7 +102,11 @@ def read_message(message: dict[str, Any], latest: dt.date, audience: Audience) -
                 return Decoded(withdrawal=(symbol, day))
         return Decoded(events=read_events(message, day, audience.values))
     except Refusal as refusal:
-        return Decoded(refusal=refusal)
+        if refusal.reason != "unknown_portfolio":
+            return Decoded(refusal=refusal)
+        kept = Refusal(refusal.reason, f"{sentence(refusal.detail)} {_KEPT_FOR_LATER}")
+        early = message["portfolio"], day, json.dumps(message, default=str)
+        return Decoded(refusal=kept, early=early)
 
 
 def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decoded:

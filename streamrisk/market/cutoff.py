@@ -19,7 +19,8 @@ def last_cutoff(close: CloseSettings, now: dt.datetime) -> dt.date:
     today = now.astimezone(zone).date()
     # Compared in UTC: local times repeat and vanish when the clocks change.
     cutoff = dt.datetime.combine(today, close.time, zone).astimezone(dt.UTC)
-    return today if now >= cutoff else today - _DAY
+    latest = today if now >= cutoff else today - _DAY
+    return latest - _DAY if close.next_day else latest
 
 
 def latest_date_on_earth(now: dt.datetime) -> dt.date:

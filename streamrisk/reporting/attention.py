@@ -2,37 +2,39 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import get_args
 
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import FlagKind, Suspicion
 from streamrisk.engine.standing import ModelStanding, Standing
-from streamrisk.errors import some_of
+from streamrisk.errors import sentence, some_of
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
+from streamrisk.reporting.severity import SEVERITIES, Finding, alert, info, warning
 from streamrisk.store.current import Entry
 
 DRIFTED_FACTOR = 1.5
 CLUSTERED_P_VALUE = 0.01
 
 
-Severity: TypeAlias = Literal["critical", "warning", "info"]
-SEVERITIES: tuple[Severity, ...] = get_args(Severity)
-_SEVERITY_OF_ZONE: dict[str, Severity] = {"yellow": "warning", "red": "critical"}
-
-
-class Finding(NamedTuple):
-    severity: Severity
-    text: str
+_MOST_NOTICES = 3  # of each kind of news
+_ALERT_OF_ZONE = {"yellow": "YellowZone", "red": "RedZone"}
+_ALERT_OF_NEWS = {
+    "confirmed": "NewException",
+    "provisional": "ProvisionalException",
+    "old": "OldException",
+}
 
 
 def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_progress(overview, entry))
-    findings += [Finding("warning", text) for text in overview.warnings_of(entry.portfolio)]
+    findings += [warning(text) for text in overview.warnings_of(entry.portfolio)]
     if entry.standing:
-        findings += _score(entry.standing, entry.standing.models[0])
-        findings += _limit(entry.standing.models[0], overview.limits.get(entry.portfolio))
-        findings += _tests(entry.standing.models[0])
+        model, limit = entry.standing.models[0], overview.limits.get(entry.portfolio)
+        findings += _exceptions(overview, entry, entry.standing)
+        findings += _limit(model, limit)
+        counted = [*_zones(model), *_tests(model)]
+        findings += map(_held_back, counted) if overview.provisional(entry.portfolio) else counted
         findings += _desk_pnl(entry.standing)
         findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
@@ -42,7 +44,7 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
             f"The preset {moved.preset} has moved on ({moved.changes}). The model {moved.model} "
             "keeps its options until `streamrisk rebuild` adopts the new ones."
         )
-        findings.append(Finding("info", text))
+        findings.append(info(text))
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 
 
@@ -58,45 +60,86 @@ def ranked(overview: Overview) -> list[Entry]:
 
 def of_feed(overview: Overview) -> list[Finding]:
     """Also what is in doubt in the settings and files, and concerns no one portfolio."""
-    findings = [Finding("warning", text) for text in overview.warnings_of(None)]
-    findings += [
-        Finding("warning", f"Gap in the feed, found {found:%Y-%m-%d %H:%M} UTC: {detail}.")
-        for found, detail in overview.feed.latest_gaps
-    ]
+    findings = [warning(text) for text in overview.warnings_of(None)]
+    if overview.reload_error:
+        text = f"The settings were not reloaded: {sentence(overview.reload_error)}"
+        findings.append(alert("ReloadFailed", text))
+    for found, detail in overview.feed.latest_gaps:
+        text = f"Gap in the feed, found {found:%Y-%m-%d %H:%M} UTC: {detail}."
+        findings.append(alert("FeedGap", text) if overview.has_fresh_gap else warning(text))
+    for each in overview.feed_warnings:
+        more = f" The SQL view feed_warnings has {each.others:,} more." if each.others else ""
+        findings.append(alert("FeedInDoubt", f"{sentence(each.detail.removesuffix('.'))}{more}"))
     if total := sum(overview.feed.rejected.values()):
         reasons = ", ".join(f"{n:,} {why}" for why, n in sorted(overview.feed.rejected.items()))
         text = f"{words.count(total, 'message')} rejected so far ({reasons})"
-        findings.append(Finding("info", f"{text}; the SQL view rejected_messages has each cause."))
+        text += "; the SQL view rejected_messages has each cause."
+        findings.append(
+            alert("MessagesRejected", text) if overview.has_fresh_reject else info(text)
+        )
     return findings
 
 
 def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
     if entry.problem:
-        yield Finding("critical", f"Stopped: {entry.problem}.")
+        yield alert("PortfolioFailing", sentence(f"Stopped: {entry.problem}"))
     if entry.traded:
         text = (
             "The position has changed: it applies from the next close, and is not in these figures."
         )
-        yield Finding("warning", text)
+        yield warning(text)
     if entry.empty:
-        yield Finding("warning", "No forecast: waiting for its first position.")
+        yield alert("ForecastStale", "No forecast: waiting for its first position.")
     elif entry.unpriced:
-        yield Finding("warning", f"No forecast: waiting for a price of {some_of(entry.unpriced)}.")
+        yield alert(
+            "ForecastStale", f"No forecast: waiting for a price of {some_of(entry.unpriced)}."
+        )
     elif entry.standing is None:
-        yield Finding("warning", "No forecast: no day has been closed yet.")
+        yield alert("ForecastStale", "No forecast: no day has been closed yet.")
     elif needed := entry.standing.models[0].returns_needed:
-        yield Finding("warning", f"No forecast until {words.count(needed, 'more day')} of prices.")
+        yield alert(
+            "ForecastStale", f"No forecast until {words.count(needed, 'more day')} of prices."
+        )
     elif due := overview.overdue(entry.standing):
         made = entry.standing.as_of
-        yield Finding("critical", f"Stale: the latest close is {made}, and {due} is due.")
+        yield alert("ForecastStale", f"Stale: the latest close is {made}, and {due} is due.")
 
 
-def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
-    if breached := [words.level(at.level) for at in model.levels if at.exception]:
-        loss = words.money(-(standing.pnl or 0))
-        levels = ", ".join(breached)
+def _exceptions(overview: Overview, entry: Entry, standing: Standing) -> Iterator[Finding]:
+    model, notices = standing.models[0], overview.notices.get(entry.portfolio, [])
+    for news, name in _ALERT_OF_NEWS.items():
+        for notice in [each for each in notices if each.news == news][-_MOST_NOTICES:]:
+            if not (notice.date == standing.as_of and news == "confirmed"):
+                yield alert(name, f"{words.notice(notice)}.")
+
+    latest = next((each.news for each in notices if each.date == standing.as_of), None)
+    breached = [words.level(at.level) for at in model.levels if at.exception]
+    if breached and latest in (None, "confirmed"):
+        loss, levels = words.money(-(standing.pnl or 0)), ", ".join(breached)
         text = f"Exception on {standing.as_of}: a loss of {loss} exceeded VaR at {levels}."
-        yield Finding("critical" if model.headline.exception else "info", text)
+        if not model.headline.exception:
+            yield info(text)
+        elif latest or standing.as_of >= overview.recent_from:
+            yield alert("NewException", text)
+        else:
+            yield alert("OldException", text)
+
+    if dates := overview.unexplained(entry):
+        listed = some_of(map(str, reversed(dates)), 3)
+        yield info(
+            f"{words.count(len(dates), 'exception')} of the last 250 days unexplained ({listed}); "
+            "record each cause with `streamrisk review`."
+        )
+
+
+def _held_back(finding: Finding) -> Finding:
+    """A count that has a provisional exception in it starts no page."""
+    if finding.severity != "critical":
+        return finding
+    return alert("ProvisionalException", f"{finding.text} This counts a provisional exception.")
+
+
+def _zones(model: ModelStanding) -> Iterator[Finding]:
     for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
@@ -106,15 +149,14 @@ def _score(standing: Standing, model: ModelStanding) -> Iterator[Finding]:
                 f"{words.count(score.deciding_exceptions, 'exception')}{whose} in the last "
                 f"{score.observations} days, against {words.expected(score.expected)} expected."
             )
-            grave = score.zone == "red" and at is model.headline
-            yield Finding("critical" if grave else "warning", text)
+            yield alert(_ALERT_OF_ZONE[score.zone], text) if at is model.headline else warning(text)
 
 
 def _limit(model: ModelStanding, limit: float | None) -> Iterator[Finding]:
     at = model.headline
     if limit and at.var and at.var > limit:
         over = f"{words.money(at.var)}, over the limit of {words.money(limit)}"
-        yield Finding("critical", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
+        yield alert("VarLimitExceeded", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
 def _tests(model: ModelStanding) -> Iterator[Finding]:
@@ -122,50 +164,52 @@ def _tests(model: ModelStanding) -> Iterator[Finding]:
     at = model.headline
     recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
     if ever.tests["e_process"].details.get("alarming"):
-        yield Finding(
-            "critical", f"The anytime-valid monitor finds too many exceptions at {level}."
+        yield alert(
+            "TooManyExceptions", f"The anytime-valid monitor finds too many exceptions at {level}."
         )
     if ever.tests["e_process_es"].details.get("alarming"):
-        yield Finding("warning", f"The anytime-valid monitor finds ES understated at {level}.")
+        yield alert("EsUnderstated", f"The anytime-valid monitor finds ES understated at {level}.")
     if _is_clustered(recent):
-        yield Finding("warning", f"Exceptions at {level} have come on consecutive days too often.")
+        yield alert(
+            "ExceptionsClustering",
+            f"Exceptions at {level} have come on consecutive days too often.",
+        )
     if ever.coverage == "too_few":
         text = f"{ever.exceptions} exceptions where {words.expected(ever.expected)} were expected"
-        yield Finding("info", f"VaR at {level} is too conservative: {text}.")
+        yield alert("VarTooConservative", f"VaR at {level} is too conservative: {text}.")
     factor = at.calibration_factor or 1
     if not 1 / DRIFTED_FACTOR < factor < DRIFTED_FACTOR:
         text = (
             f"Calibration multiplies VaR at {level} by {factor:.2f}: the model beneath it is off."
         )
-        yield Finding("warning", text)
+        yield alert("CalibrationDrifting", text)
     if (unaided := at.uncalibrated) and unaided.zone == "red":
         text = (
             f"Before calibration the model is in the red zone at {level}, with "
             f"{words.count(unaided.exceptions, 'exception')} in {unaided.observations} days."
         )
-        yield Finding("warning", text)
+        yield alert("RedBeforeCalibration", text)
     for each in model.levels:
         if (score := each.windows["250"]).frtb_desk_breached:
             limit = f"{score.frtb_desk_limit} exceptions at {words.level(each.level)}"
-            yield Finding("critical", f"Over FRTB's desk limit of {limit}.")
+            yield alert("DeskLimitBreached", f"Over FRTB's desk limit of {limit}.")
 
 
 def _desk_pnl(standing: Standing) -> Iterator[Finding]:
     at = standing.models[0].headline
     if at.actual and (score := at.actual["250"]).zone in ("yellow", "red"):
         text = f"Actual P&L is in the {score.zone} zone at {words.level(at.level)}"
-        severity = _SEVERITY_OF_ZONE[score.zone]
-        yield Finding(severity, f"{text}: {words.count(score.exceptions, 'exception')}.")
+        yield warning(f"{text}: {words.count(score.exceptions, 'exception')}.")
     if (found := standing.attribution) and found.zone in ("yellow", "red"):
         text = f"P&L attribution is in the {found.zone} zone. {words.attribution(found)}"
-        yield Finding(_SEVERITY_OF_ZONE[found.zone], text)
+        yield alert("AttributionFailing", text)
 
 
 def _other_models(standing: Standing) -> Iterator[Finding]:
     for model in standing.models[1:]:
         if (zone := model.headline.windows["250"].zone) in ("yellow", "red"):
             level = words.level(model.headline.level)
-            yield Finding("info", f"The model {model.model} is in the {zone} zone at {level}.")
+            yield info(f"The model {model.model} is in the {zone} zone at {level}.")
 
 
 def _is_clustered(score: Score) -> bool:
@@ -209,7 +253,6 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "wrong_unit": "Quotes may be in the wrong unit",
     "mixed_units": "P&L may be misread",
 }
-_CRITICAL_FLAGS = ("missing_forecast", "unvalued_position", "repeated_day")
 _LASTING_FLAGS = (
     *("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day"),
     "position_edited",
@@ -227,10 +270,11 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         causes = dict.fromkeys(flag.in_words() for flag in flags)
         more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
         text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
-        yield Finding(
-            "critical" if kind in _CRITICAL_FLAGS else "warning",
-            f"{text} ({'; '.join(list(causes)[:3])}{more}).",
+        text += f" ({'; '.join(list(causes)[:3])}{more})."
+        is_stale = kind == "repeated_day" or (
+            kind == "missing_forecast" and standing.models[0].headline.var is None
         )
+        yield alert("ForecastStale", text) if is_stale else warning(text)
 
 
 def _earlier_flags(standing: Standing) -> Iterator[Finding]:
@@ -240,8 +284,8 @@ def _earlier_flags(standing: Standing) -> Iterator[Finding]:
             when = f"on {flag.date}" if total == 1 else f"{total:,} times, last on {flag.date}"
             is_recent = (standing.as_of - flag.date).days <= _LASTING_DAYS
             text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({flag.in_words()})."
-            yield Finding("warning" if is_recent and flag.kind == "stray_date" else "info", text)
+            yield warning(text) if is_recent and flag.kind == "stray_date" else info(text)
     suspects = sum(standing.flag_totals[kind] for kind in get_args(Suspicion))
     if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in standing.flags):
         text = "may be splits or bad ticks, and count in the P&L; the flags name them"
-        yield Finding("info", f"Earlier moves ({earlier:,}) {text}.")
+        yield info(f"Earlier moves ({earlier:,}) {text}.")

@@ -22,6 +22,7 @@ from streamrisk.market.positions import Holding
 from streamrisk.release import VERSION
 from streamrisk.store import current, tables
 from streamrisk.store.database import Database
+from streamrisk.store.reviews import Review, read_reviews
 
 Row = Sequence[Any]
 
@@ -108,6 +109,9 @@ EXPORTS = {
 }
 
 
+REVIEWS, REVIEWS_HEADER = "exception-reviews", ("portfolio", *Review._fields)
+
+
 def export(
     database: Database, what: str, portfolios: Iterable[str], revisions: bool, out: TextIO
 ) -> None:
@@ -116,11 +120,20 @@ def export(
             header = ["date", "symbol", "price", *(["superseded_at"] if revisions else [])]
             write_csv(out, header, current.read_prices(connection, revisions))
             return
+        if what == REVIEWS:
+            write_csv(out, REVIEWS_HEADER, _reviews(connection, portfolios))
+            return
         kind = EXPORTS[what]
         rows = (
             row for name in sorted(portfolios) for row in kind.of_store(connection, name, revisions)
         )
         write_csv(out, kind.header_for(revisions), rows)
+
+
+def _reviews(connection: Connection, portfolios: Iterable[str]) -> Iterator[Row]:
+    for name in sorted(portfolios):
+        for *fields, reviewed_at in read_reviews(connection, name):
+            yield name, *fields, reviewed_at.isoformat(timespec="seconds")
 
 
 def write_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Row]) -> None:

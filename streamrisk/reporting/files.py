@@ -40,6 +40,8 @@ def write_backtest(
                     exports.write_csv(files[what], header, kind.of_backtest(outcome))
                 entries.append(Entry(outcome.portfolio.name, outcome.standing))
                 histories[outcome.portfolio.name] = History.of_backtest(outcome)
+        with (partial / f"{exports.REVIEWS}.csv").open("w", encoding="utf-8", newline="") as file:
+            exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest
         overview = overview_of(entries)
         html = page.report(overview, histories.__getitem__, progress=progress)
         (partial / "report.html").write_text(html, "utf-8")

@@ -23,6 +23,7 @@ from streamrisk.engine.records import (
 )
 from streamrisk.market.prices import as_dates
 from streamrisk.store import current, tables
+from streamrisk.store.reviews import Review, read_reviews
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class History:
     revisions: Sequence[tuple[int, dt.datetime, str]] = ()
     withdrawn: Sequence[tuple[ExceptionRecord, str]] = ()
     """Exceptions that a revision took back, and why."""
+    reviews: Sequence[Review] | None = None
+    """None in a backtest."""
     _leagues: dict[float, League] = field(default_factory=dict)
 
     @classmethod
@@ -85,6 +88,7 @@ class History:
             current.read_contributions(connection, portfolio, days[-1].date) if days else [],
             current.read_revisions(connection, portfolio),
             [pair for key, pair in superseded.items() if key not in exceptions],
+            read_reviews(connection, portfolio),
         )
 
     def league(self, level: float) -> League:

@@ -7,14 +7,20 @@ from collections.abc import Callable, Iterator, Mapping
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streamrisk.backtesting.news import KINDS_OF_NEWS
 from streamrisk.backtesting.traffic_light import ZONES, Zone
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.standing import LevelStanding, Standing
-from streamrisk.errors import StreamriskError
+from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.fields import REASONS
+from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
+from streamrisk.store.feed_warnings import WARNING_KINDS
+from streamrisk.store.notices import Notice
 
 PATIENCE_SECONDS = 8.0
+MOST_NAMED = 10
+"""The most exceptions, or flagged instruments, of one kind that a portfolio has series for."""
 
 GAUGES = {
     "store_up": "1 if the store could be read; at 0 the other figures are the last ones read.",
@@ -22,6 +28,10 @@ GAUGES = {
     "last_feed_gap_timestamp_seconds": "When a gap in the feed was last found.",
     "portfolio_live": "1 once the first replay of the portfolio's history is over.",
     "exception_noticed_timestamp_seconds": "When the VaR that alerts last had a new exception.",
+    "exception_news_timestamp_seconds": "When an exception became news. Its labels describe it.",
+    "unexplained_exceptions": "Exceptions in the last 250 days that nobody has reviewed.",
+    "feed_warnings": "Warnings about the topic and its producers that were raised within a day.",
+    "flagged_symbol": "1 for each instrument that a flag on the latest day names.",
     "var_limit": "The limit on the VaR that alerts.",
     "input_warnings": "Sections that have no effect, and currencies that nothing converts.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
@@ -72,8 +82,10 @@ Sample = tuple[str, Labels, float | None]
 class StoreCollector(Collector):
     """Reads the store on every scrape, so that a restart or a replica shows the same figures."""
 
-    def __init__(self, read: Callable[[], Overview], in_full: bool = True) -> None:
-        """Unless `in_full`, only the first model has figures, and tests only where it alerts."""
+    def __init__(
+        self, read: Callable[[], Overview], in_full: Callable[[], bool] = lambda: True
+    ) -> None:
+        """Unless `in_full()`, only the first model has figures, and tests only where it alerts."""
         self._read, self._in_full = read, in_full
         self._last: Overview | None = None
         self._succeeded = False
@@ -104,7 +116,7 @@ class StoreCollector(Collector):
         samples: list[Sample] = [
             ("store_up", {}, reachable),
             ("input_warnings", {}, len(overview.doubts.found) if overview else None),
-            *(_samples(overview, self._in_full) if overview else ()),
+            *(_samples(overview, self._in_full()) if overview else ()),
         ]
         for name, labels, value in samples:
             if value is not None:
@@ -131,6 +143,9 @@ def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
     yield "last_rejected_timestamp_seconds", {}, _seconds(feed.last_rejected_at)
     for found_at, _ in feed.latest_gaps[:1]:
         yield "last_feed_gap_timestamp_seconds", {}, _seconds(found_at)
+    warnings = {each.kind: 1 + each.others for each in overview.feed_warnings}
+    for kind in WARNING_KINDS:
+        yield "feed_warnings", {"kind": kind}, warnings.get(kind, 0)
     for entry in overview.entries:
         labels = {"portfolio": entry.portfolio}
         yield "portfolio_failing", labels, entry.problem is not None
@@ -138,8 +153,29 @@ def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
         yield "exception_noticed_timestamp_seconds", labels, _seconds(entry.exception_noticed_at)
         yield "var_limit", labels, overview.limits.get(entry.portfolio)
         yield "forecast_stale", labels, overview.is_stale(entry)
+        yield from _news(overview.notices.get(entry.portfolio, []), labels)
         if entry.standing:
+            yield "unexplained_exceptions", labels, len(overview.unexplained(entry))
             yield from _of_portfolio(entry.standing, labels, in_full)
+
+
+def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
+    """The figures are labels, so that a page has them even if the daemon has gone by then."""
+    for news in KINDS_OF_NEWS:
+        for each in [notice for notice in notices if notice.news == news][-MOST_NAMED:]:
+            described = {
+                "news": news,
+                "date": str(each.date),
+                "loss": words.money(each.loss),
+                "var": words.money(each.var),
+                "cause": each.cause,
+                "awaited": some_of(each.awaited),
+            }
+            yield (
+                "exception_news_timestamp_seconds",
+                {**labels, **described},
+                _seconds(each.noticed_at),
+            )
 
 
 def _of_portfolio(standing: Standing, labels: Labels, in_full: bool) -> Iterator[Sample]:
@@ -157,7 +193,10 @@ def _of_portfolio(standing: Standing, labels: Labels, in_full: bool) -> Iterator
         yield "attribution_zone", labels, _number(found.zone)
     for kind in FLAG_KINDS:
         of_kind = {**labels, "kind": kind}
-        yield "flags", of_kind, sum(flag.kind == kind for flag in standing.flags)
+        symbols = [flag.symbol for flag in standing.flags if flag.kind == kind]
+        yield "flags", of_kind, len(symbols)
+        for symbol in sorted({*symbols} - {""})[:MOST_NAMED]:
+            yield "flagged_symbol", {**of_kind, "symbol": symbol}, 1
         yield "flags_recorded", of_kind, standing.flag_totals.get(kind, 0)
     for model in standing.models:
         of_model = {**labels, "model": model.model}

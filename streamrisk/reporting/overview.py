@@ -10,17 +10,24 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
+from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
 from streamrisk.engine.standing import Standing
 from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays, last_session
-from streamrisk.market.cutoff import last_cutoff
+from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.market.positions import gross_worth, net_worth
 from streamrisk.reporting.doubts import Doubts, of_store
 from streamrisk.store import current
 from streamrisk.store.current import Entry
 from streamrisk.store.feed import FeedRecord, read_feed_record
+from streamrisk.store.feed_warnings import StandingWarning, read_standing_warnings
 from streamrisk.store.forms.status import status_as_json_values
+from streamrisk.store.notices import Notice, read_standing_notices
+from streamrisk.store.reviews import reviewed_dates
+
+FRESH_FOR = dt.timedelta(days=1)
+"""How long something that has raised an alert is shown at that alert's severity."""
 
 
 class MovedPreset(NamedTuple):
@@ -43,6 +50,17 @@ class Overview:
     moved_presets: dict[str, list[MovedPreset]] = field(default_factory=dict)
     """By portfolio."""
     doubts: Doubts = field(default_factory=Doubts)
+    recent_from: dt.date = dt.date.min
+    """The first day whose exception pages."""
+    notices: dict[str, list[Notice]] = field(default_factory=dict)
+    """By portfolio."""
+    reviewed: dict[str, list[dt.date]] = field(default_factory=dict)
+    """By portfolio, the date that each review is of."""
+    feed_warnings: list[StandingWarning] = field(default_factory=list)
+    has_fresh_gap: bool = False
+    has_fresh_reject: bool = False
+    reload_error: str | None = None
+    """Why the daemon has kept its old settings."""
 
     @classmethod
     def of_store(
@@ -55,15 +73,32 @@ class Overview:
     ) -> "Overview":
         """Of the named portfolios, or of all."""
         entries = current.read_entries(connection, names or settings.portfolios, known)
+        cutoff, feed = last_cutoff(settings.close, now), read_feed_record(connection)
+        recent_from = first_recent_day(cutoff, settings.alerts.recent_days)
+        fresh_from = utc_now() - FRESH_FOR
         return cls(
             entries,
-            last_cutoff(settings.close, now),
-            read_feed_record(connection),
+            cutoff,
+            feed,
             settings.var_limits(),
             settings.holidays,
             {e.portfolio: _moved_presets(settings, e) for e in entries if e.outdated_presets},
             of_store(connection, settings, entries),
+            recent_from,
+            read_standing_notices(connection, fresh_from, recent_from),
+            reviewed_dates(connection),
+            read_standing_warnings(connection),
+            has_fresh_gap=any(found_at > fresh_from for found_at, _ in feed.latest_gaps),
+            has_fresh_reject=(feed.last_rejected_at or fresh_from) > fresh_from,
         )
+
+    def provisional(self, portfolio: str) -> list[Notice]:
+        return [each for each in self.notices.get(portfolio, ()) if each.news == "provisional"]
+
+    def unexplained(self, entry: Entry) -> list[dt.date]:
+        """The exceptions of the last 250 days that nobody has reviewed."""
+        reviewed = self.reviewed.get(entry.portfolio, ())
+        return [date for date in entry.to_explain if date not in reviewed]
 
     def warnings_of(self, portfolio: str | None) -> list[str]:
         """Of one portfolio alone, or with None, of all alike."""
@@ -103,6 +138,14 @@ class Overview:
         }
         if self.cutoff is not None:
             described |= {"rejected_messages": self.feed.rejected, "feed_gaps": self.feed.gaps}
+            described["feed_warnings"] = [each.detail for each in self.feed_warnings]
+            described["provisional_exceptions"] = {
+                e.portfolio: [str(notice.date) for notice in self.provisional(e.portfolio)]
+                for e in self.entries
+            }
+            described["unexplained_exceptions"] = {
+                e.portfolio: list(map(str, self.unexplained(e))) for e in self.entries
+            }
         return described
 
     def _entry(self, entry: Entry) -> dict[str, Any]:

@@ -28,7 +28,7 @@ CHARTED_DAYS = 250_000
 FULL_LEAGUES = 25
 """Beyond this many portfolios, tables are short and models compared only where they alert."""
 
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("streamrisk.reporting"),
     autoescape=True,
     undefined=StrictUndefined,
@@ -36,8 +36,8 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_TEMPLATES.globals |= {"words": words, "attention": attention, "tests": TESTS, "verdict": verdict}
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+TEMPLATES.globals |= {"words": words, "attention": attention, "tests": TESTS, "verdict": verdict}
+TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
 def report(
@@ -64,7 +64,7 @@ def live_page(overview: Overview, made: dt.datetime) -> str:
 
 
 def _page(overview: Overview, entries: list[Entry], made: dt.datetime | None, **parts: Any) -> str:
-    template = _TEMPLATES.get_template("page.html")
+    template = TEMPLATES.get_template("page.html")
     return template.render(overview=overview, entries=entries, made=made, **parts)
 
 
@@ -79,7 +79,7 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
     """`among` is the number of portfolios in the same file."""
     most_days = max(CHARTED_DAYS // among, 250)
     standing = entry.standing
-    return _TEMPLATES.get_template("portfolio.html").render(
+    return TEMPLATES.get_template("portfolio.html").render(
         entry=entry,
         standing=standing,
         findings=attention.of_portfolio(overview, entry),
@@ -91,6 +91,8 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         leagues={level: history.league(level) for level in league_levels(entry, among)},
         holdings=largest_first(standing.holdings or ()) if standing else [],
         currency=overview.doubts.currencies.get(entry.portfolio),
+        explained={review.date: review for review in history.reviews or ()},
+        provisional={notice.date for notice in overview.provisional(entry.portfolio)},
         flag_groups=_flag_groups(history),
     )
 

@@ -15,6 +15,7 @@ from streamrisk.feeds.outcomes import Outcomes
 from streamrisk.market.positions import Holding, largest_first
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.overview import Overview
+from streamrisk.reporting.severity import Finding, warning
 from streamrisk.reporting.verdicts import verdict
 
 _LARGEST = 10
@@ -116,7 +117,7 @@ def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
-    _show_findings(standard_output(), (attention.Finding("warning", text) for text in warnings))
+    _show_findings(standard_output(), (warning(text) for text in warnings))
 
 
 def _show_holdings(console: Console, book: list[Holding], currency: str | None) -> None:
@@ -160,6 +161,6 @@ def _table(standing: Standing) -> Table:
     return table
 
 
-def _show_findings(console: Console, findings: Iterable[attention.Finding]) -> None:
+def _show_findings(console: Console, findings: Iterable[Finding]) -> None:
     for severity, text in findings:
         console.print(Text.assemble((f"{severity}: ", _STYLES[severity]), text))

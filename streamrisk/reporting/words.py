@@ -9,7 +9,9 @@ from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.score import Score
 from streamrisk.engine.records import Cause
 from streamrisk.engine.second_opinion import SecondOpinion
+from streamrisk.errors import some_of
 from streamrisk.market.positions import Holding, gross_worth, net_worth
+from streamrisk.store.notices import Notice
 
 NONE = "–"
 
@@ -116,3 +118,17 @@ def move(cause: Cause) -> str:
     sizes = [] if cause["log_return"] is None else [f"{math.expm1(cause['log_return']):+.1%}"]
     sizes += [] if cause["deviations"] is None else [f"{abs(cause['deviations']):.1f}σ"]
     return ", ".join(sizes)
+
+
+def notice(told: Notice) -> str:
+    """An exception as it is announced, without a full stop."""
+    cause = f", with the largest loss in {told.cause}" if told.cause else ""
+    figures = f"a loss of {money(told.loss)} against a VaR of {money(told.var)}{cause}"
+    if told.news == "confirmed":
+        return f"Exception on {told.date}: {figures}"
+    if told.news == "old":
+        return f"Exception on an old day, {told.date}, found only now: {figures}"
+    doubt = f"A price of {some_of(told.awaited)} is missing, and could undo it"
+    if not told.awaited:
+        doubt = "Its prices are being sent again, and the rest of them could undo it"
+    return f"Provisional exception on {told.date}: {figures}. {doubt}"

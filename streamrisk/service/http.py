@@ -3,6 +3,7 @@
 import logging
 import socket
 import socketserver
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -47,8 +48,16 @@ def serve(settings: HttpSettings, routes: Routes) -> Iterator[str]:
         server.server_close()
 
 
+def reachable(url: str) -> str:
+    """With this machine's name in the place of an address that stands for all of its own."""
+    for everywhere in ("//0.0.0.0:", "//[::]:"):
+        url = url.replace(everywhere, f"//{socket.gethostname()}:")
+    return url
+
+
 class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = daemon_threads = True
+    allow_reuse_address = sys.platform != "win32"  # there it lets two daemons share one port
+    daemon_threads = True
     request_queue_size = 64
 
     def __init__(self, address: tuple[str, int], routes: Routes) -> None:

@@ -6,15 +6,19 @@ import threading
 import time
 from collections.abc import Callable, Collection
 from contextlib import closing
+from dataclasses import replace
 
+from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
 from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.overview import Overview
-from streamrisk.service.closer import Closer, Cycle
+from streamrisk.service.closer import Closer
+from streamrisk.service.cycle import Cycle, Outcome
 from streamrisk.service.ingest import Horizon, Ingest
+from streamrisk.service.records import apply_early_messages
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.service.workers import Workers, worker_count
 from streamrisk.store import feed as stored_feed
@@ -23,7 +27,6 @@ from streamrisk.store.current import Entry
 from streamrisk.store.database import Database
 from streamrisk.store.registry import register
 from streamrisk.store.schema import ensure_schema
-from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -41,38 +44,44 @@ class Monitor:
         progress: Progress = no_progress,
     ) -> None:
         """`feed` takes the place of Kafka."""
-        self.settings, self.database, self.clock = settings, database, clock
+        self.database, self.clock = database, clock
         self.stop = threading.Event()
         self.telemetry = Telemetry()
-        observe, count = self.telemetry.observe, worker_count(settings, database)
-        self._workers = Workers(settings, count, observe, self.stop) if count > 1 else None
-        self.closer = self._workers or Closer(
-            database, settings.instruments, observe, progress, self.stop
-        )
+        self.reload_error: str | None = None
+        """Why the settings file was not taken when it was last read again."""
         self._feed, self._progress = feed, progress
         self._entries: dict[str, Entry] = {}
-        if settings.kafka:
-            from streamrisk.feeds.kafka_clients import client_options
+        check_kafka_options(settings)
+        self.configure(settings, self.stop)
 
-            client_options(settings.kafka)
-
-    def close(self) -> None:
-        if self._workers:
-            self._workers.close()
+    def configure(self, settings: Settings, halt: threading.Event) -> None:
+        """Take up these settings, while nothing is at work. `halt` interrupts closing days."""
+        self.settings = settings
+        observe, count = self.telemetry.observe, worker_count(settings, self.database)
+        self.closer: Workers | Closer = (
+            Workers(settings, count, observe, halt)
+            if count > 1
+            else Closer(self.database, settings.instruments, observe, self._progress, halt)
+        )
 
     def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
+        """Bring the store into line with the settings."""
         ensure_schema(self.database)
         with self.database.write() as connection:
-            removed, trades = register(connection, self.settings, rebuild, reset_positions)
-        if removed:
-            log.warning("no longer in the settings, so no longer monitored: %s", some_of(removed))
-        for name, changes in trades.items():
+            found = register(connection, self.settings, rebuild, reset_positions)
+            apply_early_messages(connection, self.settings)
+        if removed := some_of(found.removed):
+            log.warning("no longer in the settings, so no longer monitored: %s", removed)
+        for name, changes in found.trades.items():
             text = "%s: the settings change its position: %s"
             log.warning(text, name, changes, extra={"portfolio": name})
+        for name, refusal in found.refusals.items():
+            log.error("%s: stopped: %s", name, refusal, extra={"portfolio": name})
 
     def overview(self, names: Collection[str] = ()) -> Overview:
         with self.database.read() as connection:
-            return Overview.of_store(connection, self.settings, self.clock(), names, self._entries)
+            found = Overview.of_store(connection, self.settings, self.clock(), names, self._entries)
+        return replace(found, reload_error=self.reload_error)
 
     def ingest(self, shared: bool) -> Ingest | None:
         """None without a feed. If `shared`, daemons on one store share the partitions."""
@@ -100,10 +109,13 @@ class Monitor:
             return Horizon(latest_batch(connection), moment, quiet=True)
 
     def cycle(self, horizon: Horizon, settled: bool = True, new_days: bool = True) -> Cycle:
-        cutoff = last_cutoff(self.settings.close, horizon.moment)
+        close = self.settings.close
+        cutoff = last_cutoff(close, horizon.moment)
+        last = cutoff if close.only_at_cutoff else dt.date.max
+        recent_from = first_recent_day(cutoff, self.settings.alerts.recent_days)
         # The store is behind the horizon only if it has just been restored from a backup.
         batch = min(horizon.batch, self.stored_horizon().batch)
-        return Cycle(Snapshot(self.database, batch), cutoff, settled, new_days)
+        return Cycle(batch, cutoff, last if new_days else dt.date.min, recent_from, settled)
 
     def catch_up(self) -> None:
         """Read the topic to its present end, and close every day that is due."""
@@ -135,11 +147,18 @@ class Monitor:
         )
 
     def _finish(self, horizon: Horizon, new_days: bool) -> None:
-        with closing(self):
-            while not self.closer.run(self.cycle(horizon, new_days=new_days)):
+        with closing(self.closer):
+            while self.closer.run(self.cycle(horizon, new_days=new_days)) != Outcome.FINISHED:
                 self.stop.wait(0.2)  # a replica holds a portfolio
                 self._check_not_stopped()
 
     def _check_not_stopped(self) -> None:
         if self.stop.is_set():
             raise StreamriskError("stopped before the work was done; the next run carries on")
+
+
+def check_kafka_options(settings: Settings) -> None:
+    if settings.kafka:
+        from streamrisk.feeds.kafka_clients import client_options
+
+        client_options(settings.kafka)

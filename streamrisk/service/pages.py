@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from http import HTTPStatus
 
-from streamrisk.reporting import page
+from streamrisk.reporting import page, runbook
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
 from streamrisk.service.http import Response, Routes
@@ -35,6 +35,7 @@ def page_routes(monitor: Monitor) -> Routes:
         "/": lambda _: Response(
             page.live_page(monitor.overview(), monitor.clock()), content_type=_HTML
         ),
+        "/runbook": lambda _: Response(runbook.page(), content_type=_HTML),
         "/page/view": view,
         "/page/version": lambda _: Response(monitor.overview().version),
         "/page/plotly.js": lambda _: Response(

@@ -1,19 +1,26 @@
 """What one delivery of messages holds, and how it goes into the store."""
 
+import json
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Message
-from streamrisk.feeds.messages import Decoded
+from streamrisk.feeds.fields import Refusal
+from streamrisk.feeds.messages import Audience, Decoded, read_events
+from streamrisk.store.early_messages import EarlyMessage, keep_early_messages, take_early_messages
 from streamrisk.store.events import StampedEvent, store_events
 from streamrisk.store.feed import Reject, store_rejects
 from streamrisk.store.quotes import StampedQuote, store_quotes
 from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
 
 log = logging.getLogger(__name__)
+
+_Stamped = TypeVar("_Stamped", StampedQuote, StampedWithdrawal, StampedEvent, EarlyMessage)
 
 
 @dataclass
@@ -24,6 +31,7 @@ class Records:
     withdrawals: list[StampedWithdrawal] = field(default_factory=list)
     events: list[StampedEvent] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    early: list[EarlyMessage] = field(default_factory=list)
 
     def add(self, message: Message, decoded: Decoded) -> None:
         stamp = message.timestamp, message.offset, message.partition
@@ -33,6 +41,8 @@ class Records:
             self.events.append(StampedEvent(event, *stamp))
         if decoded.withdrawal:
             self.withdrawals.append(StampedWithdrawal(*decoded.withdrawal, *stamp))
+        if decoded.early:
+            self.early.append(EarlyMessage(*decoded.early, *stamp))
         if refusal := decoded.refusal:
             place = message.partition, message.offset
             self.rejects.append(
@@ -44,11 +54,16 @@ def store_records(
     connection: Connection, topic: str, found: Records, stored: Mapping[int, int]
 ) -> None:
     """Call under the ingest lock. `stored` has the next offset to store of each partition."""
-    # After a rebalance, another replica may have stored some of these already.
+
+    def unstored(records: list[_Stamped]) -> list[_Stamped]:
+        """After a rebalance, another replica may have stored some of them already."""
+        return [each for each in records if each.kafka_offset >= stored[each.kafka_partition]]
+
     rejects = [each for each in found.rejects if each.offset >= stored[each.partition]]
-    outdated = store_withdrawals(connection, found.withdrawals).outdated
-    outdated += store_quotes(connection, found.quotes).outdated
-    outdated += store_events(connection, found.events).outdated
+    outdated = store_withdrawals(connection, unstored(found.withdrawals)).outdated
+    outdated += store_quotes(connection, unstored(found.quotes)).outdated
+    outdated += store_events(connection, unstored(found.events)).outdated
+    keep_early_messages(connection, unstored(found.early))
     store_rejects(connection, topic, rejects)
     if outdated:
         log.warning(
@@ -60,3 +75,15 @@ def store_records(
         first = rejects[0]
         more = f"; and {len(rejects) - 1} more" if len(rejects) > 1 else ""
         log.warning("rejected the message at partition %d, offset %d (%s): %s%s", *first[:4], more)
+
+
+def apply_early_messages(connection: Connection, settings: Settings) -> None:
+    """Store the positions and P&L that came before their portfolios. Call under the ingest lock."""
+    values, events = Audience.of(settings).values, []
+    for portfolio, date, text, *stamp in take_early_messages(connection, settings.portfolios):
+        try:
+            read = read_events(json.loads(text), date, values)
+            events += [StampedEvent(event, *stamp) for event in read]
+        except Refusal as refusal:
+            log.warning("%s: left out its early message for %s: %s", portfolio, date, refusal)
+    store_events(connection, events)

@@ -16,7 +16,9 @@ from streamrisk.store.database import StoreError
 
 def routes(monitor: Monitor, health: Health) -> Routes:
     registry = monitor.telemetry.registry
-    registry.register(StoreCollector(monitor.overview, monitor.settings.http.metrics == "all"))
+    registry.register(
+        StoreCollector(monitor.overview, lambda: monitor.settings.http.metrics == "all")
+    )
 
     def metrics(_: Mapping[str, str]) -> Response:
         text = generate_latest(registry).decode()

@@ -1,9 +1,11 @@
 """Metrics of this process, as against those of the store."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 from prometheus_client import CollectorRegistry, Gauge, Histogram, disable_created_metrics
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
 
@@ -15,6 +17,13 @@ class Timing(NamedTuple):
     refits: list[float]
 
 
+class FeedState(NamedTuple):
+    is_up: bool
+    lag_seconds: float
+    lag_messages: Mapping[int, int]
+    """For each partition."""
+
+
 Observe: TypeAlias = Callable[[Timing], None]
 
 
@@ -24,13 +33,14 @@ class Telemetry:
         self.registry = CollectorRegistry()
         self._steps = self._histogram("step", "One portfolio's day, without its refits.")
         self._refits = self._histogram("refit", "One model's refit.")
-        self._lag = Gauge(
-            "streamrisk_consumer_lag_messages",
-            "Messages in the topic that are not yet in the store.",
-            ["partition"],
+        self._url = Gauge(
+            "streamrisk_http_info",
+            "Always 1. Its label is the address to which alerts link.",
+            ["url"],
             registry=self.registry,
         )
-        self._partitions: set[int] = set()
+        self._feed = _FeedCollector()
+        self.registry.register(self._feed)
 
     def _histogram(self, name: str, text: str) -> Histogram:
         return Histogram(
@@ -45,9 +55,35 @@ class Telemetry:
         for refit in timing.refits:
             self._refits.observe(refit)
 
-    def set_lag(self, lag: Mapping[int, int]) -> None:
-        for partition in self._partitions - lag.keys():
-            self._lag.remove(partition)
-        for partition, messages in lag.items():
-            self._lag.labels(partition).set(messages)
-        self._partitions = set(lag)
+    def set_url(self, url: str) -> None:
+        self._url.clear()
+        self._url.labels(url).set(1)
+
+    def watch_feed(self, state: Callable[[], FeedState] | None) -> None:
+        """None when there is no topic, whose metrics are then absent."""
+        self._feed.state = state
+
+
+class _FeedCollector(Collector):
+    state: Callable[[], FeedState] | None = None
+
+    def collect(self) -> Iterator[Metric]:
+        if (read := self.state) is None:
+            return
+        state = read()
+        yield GaugeMetricFamily(
+            "streamrisk_broker_up", "1 unless reading the topic is failing.", state.is_up
+        )
+        yield GaugeMetricFamily(
+            "streamrisk_consumer_lag_seconds",
+            "All that was sent to the topic up to this long ago is in the store.",
+            state.lag_seconds,
+        )
+        lag = GaugeMetricFamily(
+            "streamrisk_consumer_lag_messages",
+            "Messages in the topic that are not yet in the store.",
+            labels=["partition"],
+        )
+        for partition, messages in state.lag_messages.items():
+            lag.add_metric([str(partition)], messages)
+        yield lag

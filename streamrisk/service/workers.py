@@ -1,7 +1,7 @@
 """Closes days in several processes, each with a fixed share of the portfolios."""
 
-import datetime as dt
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -17,10 +17,11 @@ from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
 from streamrisk.engine.progress import no_progress
 from streamrisk.errors import StreamriskError
-from streamrisk.service.closer import Closer, Cycle
+from streamrisk.service.closer import Closer
+from streamrisk.service.cycle import Cycle, Outcome
+from streamrisk.service.signals import HANDLED
 from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store.database import Database
-from streamrisk.store.snapshot import Snapshot
 
 _PORTFOLIOS_EACH, _MOST_UNASKED = 10, 8
 _TIMINGS_KEPT = 100_000
@@ -44,12 +45,11 @@ class Workers:
         self._settings, self._count, self._observe, self._stop = settings, count, observe, stop
         self._pools: list[ProcessPoolExecutor] = []
 
-    def run(self, cycle: Cycle) -> bool:
+    def run(self, cycle: Cycle, seconds: float = math.inf) -> Outcome:
         if not self._pools:
             self._start()
-        work = cycle.snapshot.batch, cycle.cutoff, cycle.settled, cycle.new_days
         try:
-            passes = [pool.submit(_one_pass, *work) for pool in self._pools]
+            passes = [pool.submit(_one_pass, cycle, seconds) for pool in self._pools]
             while wait(passes, timeout=0.2).not_done:
                 if self._stop.is_set():
                     self._stopping.set()
@@ -62,7 +62,7 @@ class Workers:
         for _, timings in results:
             for timing in timings:
                 self._observe(timing)
-        return all(finished for finished, _ in results)
+        return max(outcome for outcome, _ in results)
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
@@ -102,25 +102,23 @@ class Workers:
 class _Worker:
     """What a worker process keeps between passes."""
 
-    database: Database
     closer: Closer
-    names: frozenset[str]
     timings: deque[Timing]
 
 
 def _begin(share: int, count: int, settings: Settings, stop: Any, records: Any, level: int) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # the daemon says when to stop
+    for number in HANDLED:  # the daemon says when to stop
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_die_with_the_daemon, daemon=True).start()
     logging.getLogger().addHandler(QueueHandler(records))
     logging.getLogger("streamrisk").setLevel(level)
     remember_secrets(settings)
     _Worker.timings = deque(maxlen=_TIMINGS_KEPT)
-    _Worker.database = database = Database(settings.store.url)
+    database = Database(settings.store.url)
+    names = frozenset(sorted(settings.portfolios)[share::count])
     _Worker.closer = Closer(
-        database, settings.instruments, _Worker.timings.append, no_progress, stop
+        database, settings.instruments, _Worker.timings.append, no_progress, stop, names
     )
-    _Worker.names = frozenset(sorted(settings.portfolios)[share::count])
 
 
 def _die_with_the_daemon() -> None:
@@ -130,9 +128,6 @@ def _die_with_the_daemon() -> None:
     os._exit(1)
 
 
-def _one_pass(
-    batch: int, cutoff: dt.date, settled: bool, new_days: bool
-) -> tuple[bool, list[Timing]]:
+def _one_pass(cycle: Cycle, seconds: float) -> tuple[Outcome, list[Timing]]:
     _Worker.timings.clear()
-    cycle = Cycle(Snapshot(_Worker.database, batch), cutoff, settled, new_days)
-    return _Worker.closer.run(cycle, _Worker.names), list(_Worker.timings)
+    return _Worker.closer.run(cycle, seconds), list(_Worker.timings)

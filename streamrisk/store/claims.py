@@ -1,10 +1,10 @@
 """Finds the portfolios that have work to do, and saves that work one transaction at a time."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, select, update
 
@@ -12,31 +12,49 @@ from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Kinds, Recipe
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.standing import Standing
-from streamrisk.market.cutoff import utc_now
 from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
 from streamrisk.store.engines import load_engine
 from streamrisk.store.forms.status import write_status
 from streamrisk.store.revisions import Published
-from streamrisk.store.snapshot import Snapshot
+from streamrisk.store.snapshot import Change, Snapshot
 from streamrisk.store.tables import portfolio_rows
 
 _P = portfolio_rows.c
+_CAN_WORK = _P.active & _P.refusal.is_(None)
 
 
-def portfolios_with_work(database: Database, snapshot: Snapshot) -> list[str]:
-    """Those that the snapshot may concern. The others are marked as having seen it."""
+class Due(NamedTuple):
+    """A portfolio that may have work to do."""
+
+    name: str
+    is_replay: bool
+    """Whether its history is being computed, for the first time or after an edit."""
+    days_back: int
+    """How long before its latest close the earliest change is."""
+
+
+def portfolios_with_work(
+    database: Database, snapshot: Snapshot, is_wanted: Callable[[str], bool]
+) -> list[Due]:
+    """Those wanted that the snapshot may concern. The others are marked as having seen it."""
+    columns = _P.name, _P.symbols, _P.seen_batch, _P.pending, _P.token, _P.live, _P.as_of
     with database.read() as connection:
         rows = connection.execute(
-            select(_P.name, _P.symbols, _P.seen_batch, _P.pending, _P.token)
-            .where(_P.active, _P.seen_batch <= snapshot.batch)
-            .order_by(_P.name)
+            select(*columns, _P.recompute).where(_CAN_WORK, _P.seen_batch <= snapshot.batch)
         ).all()
     busy, idle = [], []
-    for row in rows:
-        if row.pending or snapshot.changes(row.seen_batch, row.name, row.symbols):
-            busy.append(row.name)
+    for row in (row for row in rows if is_wanted(row.name)):
+        is_replay = not row.live or row.recompute is not None
+        if is_replay and row.pending:
+            busy.append(Due(row.name, is_replay, 0))
+        elif changes := snapshot.changes(row.seen_batch, row.name, row.symbols):
+            days_back = ((row.as_of or dt.date.min) - changes[0].date).days
+            busy.append(Due(row.name, is_replay, max(days_back, 0)))
+        elif row.pending:
+            busy.append(Due(row.name, is_replay, 0))
         elif row.seen_batch < snapshot.batch:
             idle.append(row.token)
     if idle:
@@ -55,6 +73,8 @@ class Work:
     """Days closed after `after`, with all that must be saved together with them."""
 
     after: dt.date
+    batch: int
+    """That of the snapshot from which they were computed."""
     recipe: Recipe
     """It gains the instruments that dated positions bring in."""
     ledger: Ledger
@@ -75,62 +95,44 @@ class Claim:
         with self._reading() as connection:
             return load_engine(connection, self.row, snapshot, kinds, before)
 
-    def save(self, work: Work, batch: int, pending: bool, caught_up: bool) -> tuple[str, bool]:
-        """`caught_up` says that no backlog is left.
-
-        Returns the portfolio's new token, and whether a published figure changed materially.
-        """
+    def save(
+        self, connection: Connection, work: Work, pending: bool, caught_up: bool
+    ) -> tuple[str, Published]:
+        """Within `writing`. `caught_up` says that no backlog is left. Returns the new token too."""
         name, columns, standing = self.row.name, registry.recipe_columns(work.recipe), work.standing
-        with self._writing() as connection:
-            published = Published(self.row.revision, set(), is_material=False)
-            if work.ledger.days or work.reason:
-                published = revisions.publish(
-                    connection,
-                    name,
-                    work.ledger,
-                    standing,
-                    work.after,
-                    self.row.revision,
-                    work.reason,
-                )
-                states.save_states(connection, name, work.after, work.snapshots)
-            self._update(
-                connection,
-                **columns,
-                revision=published.revision,
-                **self._news(work, published, caught_up),
-                seen_batch=batch,
-                pending=pending,
-                as_of=standing and standing.as_of,
-                standing=standing and write_status(standing),
-                recompute=None,
-                recompute_from=None,
-                problem=None,
+        published = Published(self.row.revision, set(), is_material=False)
+        if work.ledger.days or work.reason:
+            published = revisions.publish(
+                connection, name, work.ledger, standing, work.after, self.row.revision, work.reason
             )
-        return columns["token"], published.is_material
+            states.save_states(connection, name, work.after, work.snapshots)
+        is_forecasting = standing is not None and not standing.models[0].returns_needed
+        self._update(
+            connection,
+            **columns,
+            revision=published.revision,
+            live=is_forecasting and (self.row.live or caught_up),
+            seen_batch=work.batch,
+            pending=pending,
+            as_of=standing and standing.as_of,
+            standing=standing and write_status(standing),
+            recompute=None,
+            recompute_from=None,
+            problem=None,
+        )
+        return columns["token"], published
 
-    def _news(self, work: Work, published: Published, caught_up: bool) -> dict[str, Any]:
-        """An exception is news once the portfolio is live, or on the day that it becomes so."""
-        standing = work.standing
-        if standing is None or standing.models[0].returns_needed:
-            return {"live": False}
-        model, row = standing.models[0], self.row
-        if row.live:
-            # Nor is history news when all of it is computed again, as for older prices.
-            after = row.as_of if work.after == dt.date.min else dt.date.min
-            alerting = model.model, model.headline.level
-            is_news = any(
-                key[0] > after and key[1:] == alerting for key in published.new_exceptions
-            )
-        else:
-            is_news = caught_up and model.headline.exception
-        noticed = {"exception_noticed_at": utc_now()} if is_news else {}
-        return {"live": row.live or caught_up} | noticed
+    def changes_since(self, connection: Connection, work: Work) -> list[Change]:
+        """What has arrived for the portfolio while `work` was being computed."""
+        if (latest := latest_batch(connection)) <= work.batch:
+            return []
+        snapshot = Snapshot(self._database, latest)
+        return snapshot.changes(work.batch, self.row.name, work.recipe.series)
 
     def note(self, **values: Any) -> None:
         """Set columns of the portfolio's row, if that changes them."""
         if any(getattr(self.row, name) != value for name, value in values.items()):
-            with self._writing() as connection:
+            with self.writing() as connection:
                 self._update(connection, **values)
 
     def _update(self, connection: Connection, **values: Any) -> None:
@@ -140,7 +142,8 @@ class Claim:
         return nullcontext(self._locked) if self._locked else self._database.read()
 
     @contextmanager
-    def _writing(self) -> Iterator[Connection]:
+    def writing(self) -> Iterator[Connection]:
+        """What is written within it is saved whole or not at all."""
         if self._locked is None:
             with self._database.write() as connection:
                 yield connection
@@ -156,7 +159,7 @@ def claim(database: Database, name: str) -> Iterator[Claim | None]:
     On PostgreSQL the claim is a row lock, which is held until the work commits and falls with a
     replica that dies. A SQLite file has one daemon, and a lock there would only stall ingest.
     """
-    query = select(portfolio_rows).where(_P.name == name, _P.active)
+    query = select(portfolio_rows).where(_P.name == name, _CAN_WORK)
     if database.file:
         with database.read() as connection:
             row = connection.execute(query).first()

@@ -15,6 +15,7 @@ from streamrisk.store import tables
 from streamrisk.store.forms.options import read_outdated_presets
 from streamrisk.store.forms.status import read_status
 from streamrisk.store.readjustments import read_readjustments
+from streamrisk.store.reviews import dates_to_explain
 
 REVISION_COLUMNS = ("revision", "superseded_in", "superseded_because")
 _REMOVED = (
@@ -48,6 +49,10 @@ class Entry:
     """What it keeps of the presets that have changed since it first used them."""
     readjustments: tuple[Flag, ...] = ()
     """Those of its instruments that still stand. They are among the standing's flags too."""
+    is_refused: bool = False
+    """Whether its problem is an edit of its settings."""
+    to_explain: tuple[dt.date, ...] = ()
+    """The dates of the exceptions that supervisors ask about, whether reviewed or not."""
 
 
 def read_entries(
@@ -65,6 +70,7 @@ def read_entries(
         p.active,
         p.token,
         p.problem,
+        p.refusal,
         p.symbols,
         p.live,
         p.exception_noticed_at,
@@ -77,12 +83,13 @@ def read_entries(
             entries.append(Entry(name, None))
             continue
         if (last := known.get(name)) and last.token == row.token:
-            standing, presets = last.standing, last.outdated_presets
+            standing, presets, to_explain = last.standing, last.outdated_presets, last.to_explain
         else:
             saved = connection.execute(select(p.standing, p.recipe).where(p.name == name)).one()
             standing = read_status(saved.standing) if saved.standing else None
             presets = read_outdated_presets(saved.recipe)
-        problem = row.problem if row.active else _REMOVED
+            to_explain = _to_explain(connection, name, standing)
+        problem = (row.refusal or row.problem) if row.active else _REMOVED
         unpriced = () if standing else without_prices(connection, row.symbols)
         known[name] = entry = Entry(
             name,
@@ -95,9 +102,20 @@ def read_entries(
             row.exception_noticed_at,
             not row.symbols,
             presets,
+            is_refused=row.refusal is not None,
+            to_explain=to_explain,
         )
         entries.append(_with_flags(entry, [f for f in readjusted if f.symbol in row.symbols]))
     return entries
+
+
+def _to_explain(
+    connection: Connection, portfolio: str, standing: Standing | None
+) -> tuple[dt.date, ...]:
+    if standing is None:
+        return ()
+    first = standing.models[0]
+    return dates_to_explain(connection, portfolio, first.model, first.headline.level)
 
 
 def _with_flags(entry: Entry, readjusted: list[Flag]) -> Entry:
@@ -184,12 +202,12 @@ def read_revisions(connection: Connection, portfolio: str) -> list[tuple[int, dt
     return [(number, made, reason) for number, made, reason in rows]
 
 
-def read_price(connection: Connection, symbol: str, date: dt.date) -> tuple[float, int] | None:
-    """With the time at which it was sent, in milliseconds."""
+def read_price(connection: Connection, symbol: str, date: dt.date) -> float | None:
     q = tables.quotes.c
-    query = select(q.price, q.sent_ms).where(q.symbol == symbol, q.date == date)
-    row = connection.execute(query).first()
-    return None if row is None else (row.price, row.sent_ms)
+    price: float | None = connection.scalar(
+        select(q.price).where(q.symbol == symbol, q.date == date)
+    )
+    return price
 
 
 def read_symbols(connection: Connection) -> list[str]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select
 from streamrisk.market.events import PNL_KINDS, Event
 from streamrisk.store.batches import next_batch
 from streamrisk.store.quotes import Stored
+from streamrisk.store.stamps import Referee, Stamp
 from streamrisk.store.tables import event_rows, portfolio_rows, store_info
 
 _E = event_rows.c
@@ -27,8 +29,16 @@ class StampedEvent(NamedTuple):
 def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Stored:
     """Whatever is new or changed becomes the next batch. What it replaces is kept."""
     newest: dict[tuple[str, str], dict[dt.date, StampedEvent]] = defaultdict(dict)
+    referee = Referee()
     for each in sorted(arrived, key=lambda each: each[1:]):
-        newest[each.event[:2]][each.event.date] = each
+        rival = newest[each.event[:2]].get(each.event.date)
+        is_overruled = (
+            rival is not None
+            and rival.event != each.event
+            and _overrules(referee, rival, Stamp(*each[1:]), math.inf)
+        )
+        if not is_overruled:
+            newest[each.event[:2]][each.event.date] = each
     if not newest:
         return Stored()
     batch, outdated = next_batch(connection), 0
@@ -44,7 +54,13 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
             key = {"kind": kind, "subject": subject, "date": date}
             where = {f"at_{name}": value for name, value in key.items()}
             stamp = dict(zip(_STAMP, each[1:], strict=True))
-            if old and each[1:] < tuple(getattr(old, name) for name in _STAMP):
+            stored_stamp = old and Stamp(old.sent_ms, old.kafka_offset, old.kafka_partition)
+            if (
+                old
+                and stored_stamp
+                and each[1:] < stored_stamp
+                and (body == old.body or not _overrules(referee, each, stored_stamp, old.batch))
+            ):
                 outdated += body != old.body
             elif old and body == old.body:
                 repeated.append(where | stamp)
@@ -60,7 +76,17 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
             connection.execute(statement, rows)
     if added:
         connection.execute(update(store_info).values(batch=batch))
+    referee.report(connection)
     return Stored(len(added) - len(replaced), len(replaced), outdated)
+
+
+def _overrules(referee: Referee, earlier: StampedEvent, later: Stamp, batch: float) -> bool:
+    """`batch` is the one in which the message with the later stamp was stored."""
+    kind, subject, date, _ = earlier.event
+    about = f"the {kind} of {subject} on {date}"
+    return referee.overrules(
+        about, ("one", Stamp(*earlier[1:])), ("a message", later), batch / 1000
+    )
 
 
 def as_of_batch(batch: int) -> ColumnElement[bool]:

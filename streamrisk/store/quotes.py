@@ -4,13 +4,14 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, DateTime, bindparam, func, select, text, update
+from sqlalchemy import Connection, Date, DateTime, Table, bindparam, func, select, text, update
 
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store import readjustments
 from streamrisk.store.batches import next_batch
 from streamrisk.store.readjustments import Span
 from streamrisk.store.staging import stage
+from streamrisk.store.stamps import Referee, Stamp
 from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
 
 
@@ -43,6 +44,16 @@ SELECT count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incomi
        count(CASE WHEN quotes.price <> incoming.price THEN 1 END)
 FROM incoming CROSS JOIN quotes
 WHERE quotes.symbol = incoming.symbol AND quotes.date = incoming.date"""
+_LOSING = """
+SELECT incoming.*, s.sent_ms, s.kafka_offset, s.kafka_partition, {columns}
+FROM incoming CROSS JOIN {table} s
+WHERE s.symbol = incoming.symbol AND s.date = incoming.date
+  AND (s.sent_ms, s.kafka_offset, s.kafka_partition)
+    > (incoming.sent_ms, incoming.kafka_offset, incoming.kafka_partition)"""
+_LOSING_TO_WITHDRAWALS = _LOSING.format(table="withdrawals", columns="NULL, 0")
+_LOSING_TO_QUOTES = (
+    _LOSING.format(table="quotes", columns="s.price, s.batch") + " AND s.price <> incoming.price"
+)
 _KEEP_REPLACED = f"""
 INSERT INTO replaced_quotes (symbol, date, batch, price, replaced_in, replaced_at)
 SELECT quotes.symbol, quotes.date, quotes.batch, quotes.price, :batch, :now
@@ -64,21 +75,25 @@ WHERE {_NEWER.format("excluded")}"""
 
 def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Stored:
     """Whatever is new or changed becomes the next batch."""
+    referee = Referee()
     newest: dict[tuple[str, dt.date], StampedQuote] = {}
     for quote in arrived:
         rival = newest.get(key := quote[:2])
-        if rival is None or quote[3:] >= rival[3:]:
-            newest[key] = quote
+        newest[key] = quote if rival is None else _winner(referee, quote, rival)
     if not newest:
         return Stored()
     batch = next_batch(connection)
     stage(connection, newest.values())
     has_withdrawals = connection.scalar(select(withdrawals.c.symbol).limit(1)) is not None
+    if has_withdrawals:
+        _overrule(connection, referee, withdrawals, _LOSING_TO_WITHDRAWALS)
     withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount if has_withdrawals else 0
     new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
     has_repeats = new < len(newest) - withdrawn
     if has_repeats:
         corrected, differing = connection.execute(text(_COMPARE)).one()
+        if differing > corrected and _overrule(connection, referee, quotes, _LOSING_TO_QUOTES):
+            corrected, differing = connection.execute(text(_COMPARE)).one()
         if corrected:
             now = bindparam("now", utc_now(), DateTime(timezone=True))
             connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
@@ -89,7 +104,35 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
         readjustments.review(connection, {symbol for symbol, _ in newest}, changed)
     if new or corrected:
         connection.execute(update(store_info).values(batch=batch))
+    referee.report(connection)
     return Stored(new, corrected, differing - corrected + withdrawn)
+
+
+def _winner(referee: Referee, one: StampedQuote, other: StampedQuote) -> StampedQuote:
+    earlier, later = (other, one) if one[3:] >= other[3:] else (one, other)
+    is_overruled = one.price != other.price and referee.overrules(
+        f"{one.symbol} on {one.date}",
+        (earlier.price, Stamp(*earlier[3:])),
+        (later.price, Stamp(*later[3:])),
+    )
+    return earlier if is_overruled else later
+
+
+def _overrule(connection: Connection, referee: Referee, table: Table, losing: str) -> bool:
+    """Put back the stamps in `table` that incoming quotes overrule. Says whether there were any."""
+    put_back = []
+    for symbol, date, price, *stamps, stored_price, batch in connection.execute(
+        text(losing).columns(date=Date)
+    ):
+        incoming = price, Stamp(*stamps[:3])
+        stored = "a withdrawal" if stored_price is None else stored_price, Stamp(*stamps[3:])
+        # A batch's number is the time in microseconds.
+        if referee.overrules(f"{symbol} on {date}", incoming, stored, batch / 1000):
+            put_back.append({"of": symbol, "on": date, "sent_ms": stamps[0] - 1})
+    if put_back:
+        same = table.c.symbol == bindparam("of"), table.c.date == bindparam("on")
+        connection.execute(update(table).where(*same), put_back)
+    return bool(put_back)
 
 
 def _replaced_in(connection: Connection, batch: int) -> list[Span]:

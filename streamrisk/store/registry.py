@@ -41,6 +41,8 @@ class Registered(NamedTuple):
     """The portfolios that have just left the settings."""
     trades: dict[str, str]
     """For each portfolio with history whose position was edited, what changed."""
+    refusals: dict[str, str]
+    """For each portfolio whose edit cannot apply, why not. It stops until that is mended."""
 
 
 def register(
@@ -60,33 +62,49 @@ def register(
     for name, row in rows.items():
         if row.active != (name in settings.portfolios):
             _update(connection, name, {"active": not row.active})
-    trades = {}
+    trades, refusals = {}, {}
     for name in settings.portfolios:
         if name not in rows:
             _create(connection, Portfolio.from_settings(settings, name))
             continue
-        stored = read_portfolio(connection, rows[name])
-        kept = {} if name in rebuild else stored.recipe.presets
-        wanted = Portfolio.from_settings(settings, name, kept)
-        # Instruments that were held once are still part of the history.
-        kinds = {symbol: settings.instrument(symbol) for symbol in stored.recipe.instruments}
-        recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
-        wanted = replace(wanted, recipe=recipe)
-        # Settings that no longer name a position leave the one that has history in force.
-        traded = _has_traded(stored, wanted) and (wanted.positions or not rows[name].live)
-        if traded and rows[name].live:
-            _refuse_mistyped_symbols(connection, settings, stored, wanted)
-            before = stored.positions[-1] if stored.positions else None
-            trades[name] = wanted.positions[0].changes_from(before) if before else "a new book"
-        is_edited = replace(recipe, presets=stored.recipe.presets) != stored.recipe
-        if name in rebuild or is_edited or traded:
-            _edit(connection, stored, wanted, name in rebuild)
-        elif recipe != stored.recipe:
-            _update(connection, name, recipe_columns(recipe))
-        if name in rebuild and reset_positions:
-            _hold_from(connection, wanted, dt.date.min)
+        try:
+            if trade := _follow(connection, settings, rows[name], name in rebuild, reset_positions):
+                trades[name] = trade
+        except InputError as refusal:
+            refusals[name] = str(refusal)
+        if refusals.get(name) != rows[name].refusal:
+            _update(connection, name, {"refusal": refusals.get(name), "pending": True})
     removed = [name for name, row in rows.items() if row.active and name not in settings.portfolios]
-    return Registered(removed, trades)
+    return Registered(removed, trades, refusals)
+
+
+def _follow(
+    connection: Connection, settings: Settings, row: Row[Any], rebuild: bool, reset_positions: bool
+) -> str | None:
+    """Make one portfolio follow the settings, or refuse before anything is written.
+
+    Returns what has changed in its position, if it has history.
+    """
+    stored = read_portfolio(connection, row)
+    wanted = Portfolio.from_settings(settings, row.name, {} if rebuild else stored.recipe.presets)
+    # Instruments that were held once are still part of the history.
+    kinds = {symbol: settings.instrument(symbol) for symbol in stored.recipe.instruments}
+    recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
+    wanted, trade = replace(wanted, recipe=recipe), None
+    # Settings that no longer name a position leave the one that has history in force.
+    traded = _has_traded(stored, wanted) and (wanted.positions or not row.live)
+    if traded and row.live:
+        _refuse_mistyped_symbols(connection, settings, stored, wanted)
+        before = stored.positions[-1] if stored.positions else None
+        trade = wanted.positions[0].changes_from(before) if before else "a new book"
+    is_edited = replace(recipe, presets=stored.recipe.presets) != stored.recipe
+    if rebuild or is_edited or traded:
+        _edit(connection, stored, wanted, rebuild)
+    elif recipe != stored.recipe:
+        _update(connection, row.name, recipe_columns(recipe))
+    if rebuild and reset_positions:
+        _hold_from(connection, wanted, dt.date.min)
+    return trade
 
 
 def _refuse_mistyped_symbols(

@@ -172,6 +172,19 @@ reject_rows = Table(
     _required("payload", Text),
 )
 
+# Positions and P&L for portfolios that are not in the settings yet.
+early_message_rows = Table(
+    "early_message_rows",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("portfolio", Text),
+    _required("date", Date),
+    _required("message", Text),
+    _required("sent_ms", BigInteger),
+    _required("kafka_offset", BigInteger),
+    _required("kafka_partition", Integer),
+)
+
 # Totals outlive the rows, of which only the latest are kept.
 reject_totals = Table(
     "reject_totals", metadata, _key("reason", Text), _required("messages", BigInteger)
@@ -195,6 +208,7 @@ portfolio_rows = Table(
     Column("recompute_from", Date),  # unless that is all of it
     Column("problem", Text),  # why it cannot go on
     Column("standing", Text),
+    Column("refusal", Text),  # why an edit of its settings cannot apply, which stops it
 )
 
 # Those that came from the settings. Without a value, the sizes are quantities.
@@ -219,6 +233,34 @@ revision_rows = Table(
     _required("made_at", _Time),
     _required("reason", Text),
     _required("material", Boolean),  # whether it did more than round figures differently
+)
+
+# What people are being told of each exception. It goes when its exception is withdrawn.
+notice_rows = Table(
+    "notice_rows",
+    metadata,
+    _key("portfolio", Text),
+    _key("date", Date),
+    _required("news", Text),
+    _required("noticed_at", _Time),
+    _required("loss", Double),
+    _required("var", Double),
+    _required("cause", Text),
+    _required("awaited", _Json),
+    _required("could_gain", Double),
+)
+
+review_rows = Table(
+    "review_rows",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _required("portfolio", Text),
+    _required("date", Date),
+    _required("cause", Text),
+    _required("comment", Text),
+    _required("reviewed_by", Text),
+    _required("reviewed_at", _Time),
+    Index("review_rows_by_portfolio", "portfolio", "date"),
 )
 
 states = Table(

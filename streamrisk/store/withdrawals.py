@@ -12,6 +12,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store.batches import next_batch
 from streamrisk.store.quotes import Stored
+from streamrisk.store.stamps import Referee, Stamp
 from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
 
 
@@ -28,13 +29,20 @@ def store_withdrawals(connection: Connection, arrived: Iterable[StampedWithdrawa
     if not (listed := list(arrived)):
         return Stored()
     batch, withdrawn, outdated = next_batch(connection), 0, 0
+    referee = Referee()
     for each in listed:
         _remember(connection, each)
         its_price = (quotes.c.symbol == each.symbol) & (quotes.c.date == each.date)
         stored = connection.execute(select(quotes).where(its_price)).first()
         if stored is None:
             continue
-        if (stored.sent_ms, stored.kafka_offset, stored.kafka_partition) > each[2:]:
+        stamp = Stamp(stored.sent_ms, stored.kafka_offset, stored.kafka_partition)
+        if stamp > each[2:] and not referee.overrules(
+            f"{each.symbol} on {each.date}",
+            ("a withdrawal", Stamp(*each[2:])),
+            (stored.price, stamp),
+            stored.batch / 1000,
+        ):
             outdated += 1
             continue
         connection.execute(
@@ -52,6 +60,7 @@ def store_withdrawals(connection: Connection, arrived: Iterable[StampedWithdrawa
         withdrawn += 1
     if withdrawn:
         connection.execute(update(store_info).values(batch=batch))
+    referee.report(connection)
     return Stored(corrected=withdrawn, outdated=outdated)
 
 

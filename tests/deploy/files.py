@@ -1,6 +1,7 @@
 """The files that are shipped for deployment."""
 
 import json
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -12,6 +13,12 @@ DEPLOY = ROOT / "deploy"
 
 def read_yaml(path):
     return yaml.safe_load((ROOT / path).read_text())
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
 
 
 SERVICES = read_yaml("docker-compose.yml")["services"]

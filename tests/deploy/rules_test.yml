@@ -6,8 +6,8 @@ tests:
   - name: NewException fires once for two replicas, though the latest day is no exception
     interval: 1m
     input_series:
-      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a",instance="1"}', values: _ _ 100x9 }
-      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a",instance="2"}', values: _ _ 100x9 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX",instance="1"}', values: _ _ 100x9 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX",instance="2"}', values: _ _ 100x9 }
       - { series: 'streamrisk_exception{portfolio="a",model="default",level="0.99"}', values: 0x11 }
     promql_expr_test:
       - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
@@ -17,7 +17,7 @@ tests:
   - name: NewException fires through a restart
     interval: 1m
     input_series:
-      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0 0 0 stale }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 0 0 0 stale }
     promql_expr_test:
       - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
         eval_time: 7m
@@ -36,7 +36,7 @@ tests:
   - name: NewException fires not hours later
     interval: 1m
     input_series:
-      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0x130 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 0x130 }
     promql_expr_test:
       - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
         eval_time: 125m
@@ -452,17 +452,18 @@ tests:
   - name: ConsumerLagging fires once for two replicas
     interval: 1m
     input_series:
-      - { series: 'streamrisk_consumer_lag_messages{partition="0",instance="1"}', values: 5x30 }
-      - { series: 'streamrisk_consumer_lag_messages{partition="0",instance="2"}', values: 5x30 }
+      - { series: 'streamrisk_consumer_lag_seconds{instance="1"}', values: 0+60x30 }
+      - { series: 'streamrisk_consumer_lag_seconds{instance="2"}', values: 0+60x30 }
     promql_expr_test:
       - expr: count(ALERTS{alertname="ConsumerLagging", alertstate="firing"}) or vector(0)
         eval_time: 20m
         exp_samples: [{ labels: "{}", value: 1 }]
 
-  - name: ConsumerLagging fires not for a burst
+  - name: ConsumerLagging fires not for a busy topic, nor for a burst
     interval: 1m
     input_series:
-      - { series: 'streamrisk_consumer_lag_messages{partition="0"}', values: 900x10 0x20 }
+      - { series: 'streamrisk_consumer_lag_messages{partition="0"}', values: 900x30 }
+      - { series: 'streamrisk_consumer_lag_seconds', values: 1x10 60+60x8 1x10 }
     promql_expr_test:
       - expr: count(ALERTS{alertname="ConsumerLagging", alertstate="firing"}) or vector(0)
         eval_time: 20m
@@ -569,7 +570,7 @@ tests:
   - name: NewException fires anew for a second one
     interval: 1m
     input_series:
-      - { series: 'streamrisk_exception_noticed_timestamp_seconds{portfolio="a"}', values: 0x9 600x9 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 0x9 600x9 }
     promql_expr_test:
       - expr: count(ALERTS{alertname="NewException", noticed="600"}) or vector(0)
         eval_time: 12m
@@ -758,3 +759,202 @@ tests:
       - expr: streamrisk:live
         eval_time: 8m
         exp_samples: [{ labels: 'streamrisk:live{portfolio="a"}', value: 1 }]
+
+  - name: ProvisionalException fires once for two replicas, and pages nobody
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX",instance="1"}', values: 60x9 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX",instance="2"}', values: 60x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ProvisionalException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ProvisionalException fires not once it is confirmed
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 60 60 stale }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="confirmed",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: _ _ 120x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ProvisionalException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: OldException fires for two hours, and pages nobody
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="old",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 0x130 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="OldException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+      - expr: count(ALERTS{alertname="NewException", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: OldException fires not hours later
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="old",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: 0x130 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="OldException", alertstate="firing"}) or vector(0)
+        eval_time: 125m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: RedZone waits for a provisional exception to be confirmed
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x90 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 1 1 2x30 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: _ _ 120x9 stale }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 8m
+        exp_samples: [{ labels: "{}", value: 0 }]
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 15m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: RedZone goes on through a provisional exception, once it has begun
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x90 }
+      - { series: 'streamrisk_zone{portfolio="a",model="default",level="0.99",window="250"}', values: 2x60 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: _ _ _ 180x60 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="RedZone", alertstate="firing"}) or vector(0)
+        eval_time: 40m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: VarLimitExceeded waits while history arrives, and for no longer than half an hour after
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x90 }
+      - { series: 'streamrisk_var{portfolio="a",model="default",level="0.99"}', values: 9x90 }
+      - { series: 'streamrisk_var_limit{portfolio="a"}', values: 5x90 }
+      - { series: 'streamrisk_forecast_stale{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_forecast_as_of_timestamp_seconds{portfolio="a"}', values: 0+86400x10 864000x80 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 35m
+        exp_samples: [{ labels: "{}", value: 0 }]
+      - expr: count(ALERTS{alertname="VarLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 45m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: VarLimitExceeded fires at once on a close that is not stale
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_alerting{portfolio="a",model="default",level="0.99"}', values: 1x90 }
+      - { series: 'streamrisk_var{portfolio="a",model="default",level="0.99"}', values: 1 1 9x9 }
+      - { series: 'streamrisk_var_limit{portfolio="a"}', values: 5x90 }
+      - { series: 'streamrisk_forecast_stale{portfolio="a"}', values: 0x90 }
+      - { series: 'streamrisk_forecast_as_of_timestamp_seconds{portfolio="a"}', values: 0 0 86400x9 }
+      - { series: 'streamrisk_exception_news_timestamp_seconds{portfolio="a",news="provisional",date="2018-02-05",loss="70,000",var="25,000",cause="SPX"}', values: _ _ 120x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="VarLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 3m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: AttributionFailing fires
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_attribution_zone{portfolio="a"}', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="AttributionFailing", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: AttributionFailing fires not when all is well
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x90 }
+      - { series: 'streamrisk_attribution_zone{portfolio="a"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="AttributionFailing", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: FeedInDoubt fires
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_feed_warnings{kind="compaction"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="FeedInDoubt", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: FeedInDoubt fires not when all is well
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_feed_warnings{kind="compaction"}', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="FeedInDoubt", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: ReloadFailed fires
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_reload_failed', values: 1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ReloadFailed", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: ReloadFailed fires not when all is well
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_reload_failed', values: 0x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ReloadFailed", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: a page has its figures and its links, and names the instruments that it is about
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_http_info{url="https://risk.example/mon"}', values: 1 1 stale }
+      - { series: 'streamrisk_portfolio_live{portfolio="R&D \"x\""}', values: 1x40 }
+      - { series: 'streamrisk_portfolio_failing{portfolio="R&D \"x\""}', values: 1x40 }
+      - { series: 'streamrisk_forecast_as_of_timestamp_seconds{portfolio="R&D \"x\""}', values: 1517788800x40 }
+      - { series: 'streamrisk_pnl{portfolio="R&D \"x\""}', values: -70000x40 }
+      - { series: 'streamrisk_var{portfolio="R&D \"x\"",model="m",level="0.95"}', values: 15000x40 }
+      - { series: 'streamrisk_var{portfolio="R&D \"x\"",model="m",level="0.99"}', values: 25500x40 }
+      - { series: 'streamrisk_alerting{portfolio="R&D \"x\"",model="m",level="0.95"}', values: 0x40 }
+      - { series: 'streamrisk_alerting{portfolio="R&D \"x\"",model="m",level="0.99"}', values: 1x40 }
+      - { series: 'streamrisk_flags{portfolio="R&D \"x\"",kind="carried_price"}', values: 2x40 }
+      - { series: 'streamrisk_flagged_symbol{portfolio="R&D \"x\"",kind="carried_price",symbol="WTI"}', values: 1x40 }
+      - { series: 'streamrisk_flagged_symbol{portfolio="R&D \"x\"",kind="carried_price",symbol="SPX"}', values: 1x40 }
+      - { series: 'streamrisk_flagged_symbol{portfolio="R&D \"x\"",kind="thin_trading",symbol="CDX"}', values: 1x40 }
+    alert_rule_test:
+      - alertname: PortfolioFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { portfolio: R&D "x", severity: critical }
+            exp_annotations:
+              summary: An error keeps R&D "x" from closing its days.
+              description: "Latest close: 2018-02-05. P&L: -70k. Tomorrow's VaR: 25.5k."
+              portfolio_url: https://risk.example/mon/#portfolio=R%26D+%22x%22
+              runbook_url: https://risk.example/mon/runbook#portfoliofailing
+              runbook: https://risk.example/mon/runbook#portfoliofailing
+      - alertname: PricesMissing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { portfolio: R&D "x", severity: warning }
+            exp_annotations:
+              summary: 'R&D "x" closed with a price that is missing or frozen: SPX, WTI.'
+              portfolio_url: https://risk.example/mon/#portfolio=R%26D+%22x%22
+              runbook_url: https://risk.example/mon/runbook#pricesmissing
+              runbook: https://risk.example/mon/runbook#pricesmissing

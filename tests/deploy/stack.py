@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 
 import yaml
 
-from tests.deploy.files import DEPLOY, SERVICES, read_yaml
+from tests.deploy.files import DEPLOY, ROOT, SERVICES, read_yaml, run
 from tests.desk import Daemon, fetch
 from tests.servers.fixtures import tool
 from tests.servers.kafka import Broker
@@ -25,8 +25,11 @@ PASSWORDS = {"STREAMRISK_DB_PASSWORD": "it's the owner's", "GRAFANA_DB_PASSWORD"
 class Stack(ExitStack):
     """Two replicas, so that everything is seen to happen once."""
 
-    def start(self, folder):
-        self.folder, self.pages = folder, []
+    def start(self, folder, more_settings, now):
+        self.folder, self.received = folder, {"pager": [], "desk": []}
+        self.config = folder / "streamrisk.toml"
+        self.config.write_text((DEPLOY / "streamrisk.toml").read_text() + more_settings)
+        self.set_clock(now)
         prometheus, alertmanager = (
             tool("prometheus"),
             tool("prometheus-alertmanager", "alertmanager"),
@@ -35,19 +38,36 @@ class Stack(ExitStack):
         self.environment = os.environ | {
             "PATH": f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}",  # noqa: PTH120
             "PGPASSWORD": PASSWORDS["STREAMRISK_DB_PASSWORD"],
-            "STREAMRISK_CONFIG": str(DEPLOY / "streamrisk.toml"),
+            "STREAMRISK_CONFIG": str(self.config),
+            "CLOCK": str(folder / "clock"),
             "STREAMRISK_STORE__URL": f"postgresql://streamrisk@127.0.0.1:{self.postgres.port}/streamrisk",
             "STREAMRISK_KAFKA__BOOTSTRAP_SERVERS": self.broker.address,
             "STREAMRISK_HTTP__LISTEN": "127.0.0.1:0",
         }
         command = json.loads(re.search("CMD (.*)", (DEPLOY / "Dockerfile").read_text())[1])
+        self.url = f"http://127.0.0.1:{free_port()}"
+        self.environment["STREAMRISK_HTTP__URL"] = self.url
+        first = self.environment | {"STREAMRISK_HTTP__LISTEN": self.url.removeprefix("http://")}
+        program = sys.executable, "-m", "tests.clocked"
         self.replicas = [
-            self._run(Daemon, f"replica-{n}", "streamrisk", *command, env=self.environment)
-            for n in (1, 2)
+            self._run(Daemon, f"replica-{n}", *program, *command, env=environment, cwd=ROOT)
+            for n, environment in enumerate((first, self.environment), 1)
         ]
         for replica in self.replicas:
             replica.until(lambda replica=replica: replica.url)
         self._start_prometheus(prometheus, self._start_alertmanager(alertmanager))
+
+    def set_clock(self, now):
+        (self.folder / "next").write_text(now)
+        (self.folder / "next").replace(self.folder / "clock")
+
+    def streamrisk(self, *arguments):
+        return run("streamrisk", *arguments, env=self.environment)
+
+    def alerts(self, receiver):
+        """Each alert that has been sent to a receiver as firing, however often."""
+        sent = [alert for page in self.received[receiver] for alert in page["alerts"]]
+        return list({a["fingerprint"]: a for a in sent if a["status"] == "firing"}.values())
 
     def publish_the_demo(self):
         job = SERVICES["demo-prices"]
@@ -87,11 +107,12 @@ class Stack(ExitStack):
         )
 
     def _start_alertmanager(self, program):
-        pages = self.pages
+        received = self.received
 
         class Pager(BaseHTTPRequestHandler):
             def do_POST(self):
-                pages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                received[self.path[1:]].append(json.loads(body))
                 self.send_response(200)
                 self.end_headers()
 
@@ -100,9 +121,9 @@ class Stack(ExitStack):
         self.callback(pager.shutdown)
         config, port = read_yaml("deploy/alertmanager.yml"), free_port()
         config["route"] |= {"group_wait": "1s", "group_interval": "1s"}
-        config["receivers"][0]["webhook_configs"] = [
-            {"url": f"http://127.0.0.1:{pager.server_port}"}
-        ]
+        for receiver in config["receivers"][:2]:
+            url = f"http://127.0.0.1:{pager.server_port}/{receiver['name']}"
+            receiver["webhook_configs"] = [{"url": url}]
         (file := self.folder / "alertmanager.yml").write_text(yaml.dump(config))
         flags = [f"--config.file={file}", f"--storage.path={self.folder}/alerts"]
         flags += [f"--web.listen-address=127.0.0.1:{port}", "--cluster.listen-address="]

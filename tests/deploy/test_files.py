@@ -3,18 +3,14 @@
 import os
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 from deploy.grafana import build
-from streamrisk.backtesting.e_process import THRESHOLD
 from streamrisk.config.settings import CloseSettings
-from streamrisk.reporting import attention
 from tests.deploy.files import (
-    ALERTS,
     DASHBOARDS,
     DATASOURCES,
     DEPLOY,
@@ -22,14 +18,9 @@ from tests.deploy.files import (
     SERVICES,
     SETTINGS,
     read_yaml,
+    run,
 )
 from tests.servers.fixtures import tool
-
-
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def mounts(service):
@@ -102,31 +93,6 @@ def test_prometheus_and_alertmanager_accept_their_files(promtool):
     for severity, receiver in (("critical", "pager"), ("warning", "desk"), ("info", "nobody")):
         routed = run(tool("amtool"), "config", "routes", "test", config, f"severity={severity}")
         assert routed.splitlines()[0] == receiver
-
-
-def test_the_rules_pass_their_tests(promtool):
-    assert "SUCCESS" in run(promtool, "test", "rules", Path(__file__).with_name("rules_test.yml"))
-
-
-@pytest.mark.parametrize("name", ALERTS)
-def test_an_alert_is_tested_both_ways_and_has_a_runbook(name):
-    checks = [
-        test["promql_expr_test"][0] for test in read_yaml("tests/deploy/rules_test.yml")["tests"]
-    ]
-    outcomes = {each["exp_samples"][0]["value"] for each in checks if f'"{name}"' in each["expr"]}
-    assert outcomes == {0, 1}
-    assert ALERTS[name]["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}"
-    steps = (
-        (ROOT / "docs/alerts.md").read_text().partition(f"\n### {name}\n")[2].partition("\n#")[0]
-    )
-    assert "\n2. " in steps
-
-
-def test_alerts_and_the_report_draw_their_lines_in_the_same_places():
-    assert f">= {THRESHOLD:g}" in ALERTS["TooManyExceptions"]["expr"]
-    assert f">= {THRESHOLD:g}" in ALERTS["EsUnderstated"]["expr"]
-    assert f"<= {attention.CLUSTERED_P_VALUE}" in ALERTS["ExceptionsClustering"]["expr"]
-    assert f"({attention.DRIFTED_FACTOR})" in ALERTS["CalibrationDrifting"]["expr"]
 
 
 def test_systemd_accepts_the_units_and_streamrisk_their_commands(tmp_path, desk):

@@ -1,8 +1,15 @@
-"""Which exceptions are news, and so page someone."""
+"""Which exceptions page someone, however their prices arrive."""
 
+import datetime as dt
+import json
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from streamrisk.service import closer
+from streamrisk.store import claims
+from tests.desk import catch_up, to_messages
 
 
 @pytest.fixture
@@ -11,50 +18,209 @@ def desk(any_desk):
     return any_desk
 
 
-def noticed(desk):
+@pytest.fixture
+def prices(prices):
+    """They end on the last weekday but one, with a calm fortnight that has no holiday."""
+    prices = prices.dropna().iloc[:190]
+    calm = 1 + 1e-3 * np.random.default_rng(1).standard_normal((10, 3))
+    closes = np.vstack([prices, prices.iloc[-1].to_numpy() * calm])
+    yesterday = dt.datetime.now(dt.UTC).date() - dt.timedelta(days=2)
+    return pd.DataFrame(closes, pd.bdate_range(end=yesterday, periods=200), prices.columns)
+
+
+def news(desk):
+    rows = desk.sql("SELECT date, news FROM notice_rows ORDER BY date")
+    return {str(date): kind for date, kind in rows}
+
+
+def paged_at(desk):
     return desk.sql("SELECT exception_noticed_at FROM portfolio_rows")[0][0]
+
+
+def day(prices, row):
+    return str(prices.index[row].date())
+
+
+def fails_on(desk, condition):
+    ran = desk.try_to("run", "--once", "--fail-on", condition)
+    assert ran.status in (0, 3), ran.err
+    return ran.status == 3
 
 
 def test_history_is_no_news_even_when_it_is_saved_in_parts(desk, prices, monkeypatch):
     monkeypatch.setattr(closer, "_SAVE_EVERY_SECONDS", 0)
-    desk.load_and_run(prices.iloc[:130])
-    assert desk.status()["models"][0]["levels"][2]["last_exception"]
-    assert desk.sql("SELECT live FROM portfolio_rows") == [(True,)]
+    prices.iloc[129] *= 0.8
+    ran = desk.load_and_run(prices.iloc[:130])
+    assert f"warning: Exception on {day(prices, 129)}" in ran.out
+    assert (news(desk), paged_at(desk)) == ({}, None)
     desk.document["models"]["historical"]["window"] = 5
     desk.do("rebuild")
-    assert noticed(desk) is None
+    assert paged_at(desk) is None
 
 
-def test_the_last_day_of_history_is_news(desk, prices):
-    prices.iloc[-1] *= 0.8
+def test_a_recent_day_of_a_first_replay_pages_once_even_with_a_calm_day_after_it(desk, prices):
+    prices.iloc[198:] *= 0.93
+    ran = desk.load_and_run(prices)
+    assert news(desk) == {day(prices, 198): "confirmed"}
+    loss = -1e6 * prices.pct_change().iloc[198] @ [0.3, 0.5, 0.2]
+    assert list(prices) == ["NASDAQ", "SPX", "WTI"]
+    assert f"critical: Exception on {day(prices, 198)}: a loss of {loss:,.0f} against" in ran.out
+    assert "largest loss in SPX" in ran.out
+    first = paged_at(desk)
+    prices.iloc[198:] *= 0.99
     desk.load_and_run(prices)
-    assert noticed(desk)
+    assert paged_at(desk) == first is not None
 
 
-def test_an_exception_is_news_once_even_with_a_calm_day_after_it(desk, prices):
-    prices.iloc[190:] *= 0.8
-    desk.load_and_run(prices.iloc[:189])
-    assert noticed(desk) is None
-    desk.load_and_run(prices.iloc[:192])
-    assert (first := noticed(desk))
-    prices.iloc[190:] *= 0.99
-    desk.load_and_run(prices)
-    assert noticed(desk) == first
-
-
-def test_an_exception_that_a_correction_reveals_is_news(desk, prices):
-    desk.load_and_run(prices)
-    prices.iloc[195:] *= 0.8
+def test_a_crash_that_comes_with_the_whole_adjusted_history_pages(desk, prices):
+    desk.load_and_run(prices.iloc[:-1])
+    prices *= 0.99
+    prices.iloc[-1] *= 0.93
     desk.do("load", desk.file(prices))
-    assert desk.try_to("run", "--once", "--fail-on", "exception").status == 3
-    assert noticed(desk)
+    assert fails_on(desk, "exception")
+    assert news(desk) == {day(prices, -1): "confirmed"}
 
 
-def test_older_prices_bring_no_news(desk, prices):
-    desk.load_and_run(prices.iloc[125:])
+def test_an_exception_that_is_withdrawn_and_comes_back_pages_again(desk, prices):
+    crashed = prices.copy()
+    crashed.iloc[-1] *= 0.9
+    desk.load_and_run(crashed)
+    first = paged_at(desk)
+    assert "critical: Exception" not in desk.load_and_run(prices).out
+    assert news(desk) == {}
+    desk.load_and_run(crashed)
+    assert paged_at(desk) > first
+
+
+@pytest.mark.parametrize("pieces", ["earlier first", "later first", "by symbol", "day by day"])
+def test_history_in_pieces_never_pages(desk, prices, pieces):
+    prices.iloc[150:] *= 0.9
+    parts = {
+        "earlier first": [prices.iloc[:151], prices],
+        "later first": [prices.iloc[125:], prices],
+        "by symbol": [prices.iloc[:100], *(prices[[symbol]] for symbol in prices)],
+        "day by day": [prices.iloc[:149], prices.iloc[149:150], prices.iloc[150:151], prices],
+    }
+    for part in parts[pieces]:
+        desk.load_and_run(part)
+    assert day(prices, 150) in set(desk.export("exceptions").query("level == 0.99").date)
+    assert paged_at(desk) is None
+
+
+def test_what_a_correction_reveals_pages_only_if_it_is_recent(desk, prices):
     desk.load_and_run(prices)
-    assert desk.status()["models"][0]["levels"][2]["last_exception"]
-    assert noticed(desk) is None
+    prices.iloc[170:] *= 0.8
+    desk.do("load", desk.file(prices))
+    assert not fails_on(desk, "exception")
+    assert f"warning: Exception on an old day, {day(prices, 170)}" in desk.do("status").out
+    prices.iloc[198:] *= 0.7
+    desk.do("load", desk.file(prices))
+    assert fails_on(desk, "exception")
+    assert news(desk) == {day(prices, 170): "old", day(prices, 198): "confirmed"}
+
+
+def test_a_feed_that_runs_late_can_page_for_longer(desk, prices):
+    desk.document["alerts"] = {"recent_days": 30}
+    prices.iloc[189] *= 0.8
+    desk.load_and_run(prices.iloc[:190])
+    assert news(desk)[day(prices, 189)] == "confirmed"
+
+
+class TestALateLeg:
+    @pytest.fixture
+    def late(self, desk, prices):
+        """The long leg of a hedge falls 6% on the last day but one, and the short is missing."""
+        desk.portfolio["weights"] = {"SPX": 1, "NASDAQ": -0.5}
+        prices.loc[prices.index[-2] :, "SPX"] *= 0.94
+        sent = prices.iloc[:-1].copy()
+        sent.loc[sent.index[-1], "NASDAQ"] = np.nan
+        ran = desk.load_and_run(sent)
+        assert f"warning: Provisional exception on {day(prices, -2)}" in ran.out
+        assert "A price of NASDAQ is missing" in ran.out
+        assert "critical: Exception" not in ran.out
+        status = json.loads(desk.do("status", "--json").out)
+        assert status["provisional_exceptions"] == {"macro": [day(prices, -2)]}
+        assert (fails_on(desk, "provisional"), fails_on(desk, "exception")) == (True, False)
+        return prices
+
+    def test_that_undoes_the_loss_never_pages(self, desk, late):
+        late.loc[late.index[-2] :, "NASDAQ"] *= 0.87
+        desk.load_and_run(late)
+        assert (news(desk), paged_at(desk)) == ({}, None)
+
+    def test_that_confirms_the_loss_pages(self, desk, late):
+        desk.load_and_run(late.iloc[:-1])
+        assert news(desk) == {day(late, -2): "confirmed"}
+
+    def test_that_never_comes_pages_if_the_next_prices_show_the_loss(self, desk, late):
+        desk.do("load", desk.file(late.iloc[-1:]))
+        assert fails_on(desk, "exception")
+        assert news(desk) == {day(late, -2): "confirmed"}
+
+    def test_that_never_comes_stays_a_warning_if_the_next_prices_undo_it(self, desk, late):
+        late.loc[late.index[-1], "NASDAQ"] *= 0.87
+        desk.load_and_run(late.iloc[-1:])
+        assert (news(desk), paged_at(desk)) == ({day(late, -2): "provisional"}, None)
+
+
+def test_a_leg_that_catches_up_the_next_day_pages_no_loss_for_that(desk, prices):
+    desk.portfolio["weights"] = {"SPX": 1, "NASDAQ": -0.5}
+    prices.iloc[-2:] *= [0.88, 0.94, 1]
+    prices.loc[prices.index[-2], "SPX"] = np.nan
+    desk.load_and_run(prices)
+    assert news(desk) == {day(prices, -1): "provisional"}
+
+
+def test_a_crash_pages_at_once_if_the_missing_price_could_not_undo_it(desk, prices):
+    prices.iloc[-1] *= [0.93, 0.93, np.nan]
+    desk.load_and_run(prices)
+    assert news(desk) == {day(prices, -1): "confirmed"}
+
+
+def test_the_false_move_of_a_readjusted_overlap_never_pages(desk, prices):
+    desk.load_and_run(prices)
+    prices["SPX"] *= 0.9
+    desk.load_and_run(prices.iloc[-3:])
+    assert news(desk) == {day(prices, -3): "provisional"}
+    desk.load_and_run(prices)
+    assert (news(desk), paged_at(desk)) == ({}, None)
+
+
+def test_a_loss_that_is_corrected_while_it_is_computed_never_pages(desk, prices, monkeypatch):
+    desk.load_and_run(prices.iloc[:-1])
+    desk.do("load", desk.file(prices.iloc[-1:] * 0.5))
+    load_engine = claims.load_engine
+
+    def correct_and_load(*arguments):
+        desk.do("load", desk.file(prices.iloc[-1:]))
+        return load_engine(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(claims, "load_engine", correct_and_load)
+        desk.do("run", "--once")
+    assert news(desk) == {day(prices, -1): "provisional"}
+    desk.do("run", "--once")
+    assert (news(desk), paged_at(desk)) == ({}, None)
+
+
+@pytest.mark.parametrize(
+    ("close", "last_moment"),
+    [({}, "2002-01-15T23:29Z"), ({"time": "06:00", "next_day": True}, "2002-01-16T10:59Z")],
+)
+def test_ticks_close_nothing_before_the_cut_off(desk, prices, close, last_moment):
+    desk.document["close"] = close | {"only_at_cutoff": True}
+    prices.index = pd.bdate_range(end="2002-01-15", periods=len(prices))
+    messages = to_messages(prices.iloc[:-1])
+    for move in (0.9, 1.02, 0.85, 1):
+        messages += to_messages(prices.iloc[-1:] * move)
+        (entry,) = catch_up(desk, messages, last_moment).entries
+        assert str(entry.standing.as_of) == "2002-01-14"
+    overview = catch_up(
+        desk, messages, (pd.Timestamp(last_moment) + pd.Timedelta("1min")).isoformat()
+    )
+    assert str(overview.entries[0].standing.as_of) == "2002-01-15"
+    assert (desk.sql("SELECT max(revision) FROM forecast_revisions"), news(desk)) == ([(0,)], {})
+    desk.assert_store_equals_backtest(prices)
 
 
 def test_a_limit_is_shown_and_restates_nothing(desk, prices):

@@ -1,0 +1,48 @@
+"""How grave each finding is. One that raises an alert has that alert's severity."""
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+Severity: TypeAlias = Literal["critical", "warning", "info"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+
+OF_ALERTS: dict[str, Severity] = {
+    "NewException": "critical",
+    "RedZone": "critical",
+    "TooManyExceptions": "critical",
+    "VarLimitExceeded": "critical",
+    "ForecastStale": "critical",
+    "PortfolioFailing": "critical",
+    "FeedGap": "critical",
+    "ProvisionalException": "warning",
+    "OldException": "warning",
+    "YellowZone": "warning",
+    "ExceptionsClustering": "warning",
+    "EsUnderstated": "warning",
+    "CalibrationDrifting": "warning",
+    "RedBeforeCalibration": "warning",
+    "DeskLimitBreached": "warning",
+    "AttributionFailing": "warning",
+    "MessagesRejected": "warning",
+    "FeedInDoubt": "warning",
+    "ReloadFailed": "warning",
+    "VarTooConservative": "info",
+}
+"""The tests hold deploy/prometheus/rules.yml to this. The alerts on flags are all warnings."""
+
+
+class Finding(NamedTuple):
+    severity: Severity
+    text: str
+
+
+def alert(name: str, text: str) -> Finding:
+    """The finding that goes with an alert. There is no other way for one to be critical."""
+    return Finding(OF_ALERTS[name], text)
+
+
+def warning(text: str) -> Finding:
+    return Finding("warning", text)
+
+
+def info(text: str) -> Finding:
+    return Finding("info", text)

@@ -1,0 +1,68 @@
+"""People's explanations of exceptions. One is never changed: a later one takes its place."""
+
+import datetime as dt
+from collections import defaultdict
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, insert, select, union
+
+from streamrisk.engine.scorecard import WINDOW
+from streamrisk.store.tables import desk_pnl_rows, exception_rows, forecast_rows, review_rows
+
+_R, _E, _D = review_rows.c, exception_rows.c, desk_pnl_rows.c
+
+
+class Review(NamedTuple):
+    date: dt.date
+    cause: str
+    comment: str
+    reviewed_by: str
+    reviewed_at: dt.datetime
+
+
+def add_review(connection: Connection, portfolio: str, review: Review) -> None:
+    connection.execute(insert(review_rows).values(portfolio=portfolio, **review._asdict()))
+
+
+def read_reviews(connection: Connection, portfolio: str) -> list[Review]:
+    """By date, and then in the order in which they were made."""
+    query = select(*(_R[name] for name in Review._fields)).where(_R.portfolio == portfolio)
+    return [Review(*row) for row in connection.execute(query.order_by(_R.date, _R.id))]
+
+
+def reviewed_dates(connection: Connection) -> dict[str, list[dt.date]]:
+    """By portfolio, the date that each review is of."""
+    found = defaultdict(list)
+    for portfolio, date in connection.execute(select(_R.portfolio, _R.date).order_by(_R.id)):
+        found[portfolio].append(date)
+    return dict(found)
+
+
+def dates_of_any_exception(connection: Connection, portfolio: str) -> list[dt.date]:
+    """Of any model, level and P&L, with those that a correction has withdrawn. In order."""
+    ours = select(_E.date).where(_E.portfolio == portfolio)
+    the_desks = select(_D.date).where(_D.portfolio == portfolio, _D.exception == 1)
+    return sorted(connection.scalars(union(ours, the_desks)))
+
+
+def dates_to_explain(
+    connection: Connection, portfolio: str, model: str, level: float
+) -> tuple[dt.date, ...]:
+    """Those in the last 250 scored days on which our P&L or the desk's exceeded one VaR."""
+    f = forecast_rows.c
+    scored = select(f.date).where(f.portfolio == portfolio, f.model == model, f.level == level)
+    scored = scored.where(f.superseded_in.is_(None), f.pit.is_not(None))
+    window = scored.order_by(f.as_of.desc()).limit(WINDOW).subquery()
+    if (first := connection.scalar(select(func.min(window.c.date)))) is None:
+        return ()
+    ours, the_desks = (
+        select(c.date).where(
+            c.portfolio == portfolio,
+            c.model == model,
+            c.level == level,
+            c.date >= first,
+            c.superseded_in.is_(None),
+        )
+        for c in (_E, _D)
+    )
+    return tuple(sorted(connection.scalars(union(ours, the_desks.where(_D.exception == 1)))))

@@ -1,0 +1,164 @@
+"""Settings change, replays run and the store is pruned, with no restart."""
+
+import json
+import signal
+
+import pytest
+
+from streamrisk.service.cycle import Outcome
+from streamrisk.service.monitor import Monitor
+from streamrisk.store.database import Database
+from tests.desk import catch_up, to_messages
+
+
+@pytest.fixture
+def desk(any_desk):
+    any_desk.portfolio["models"] = ["historical"]
+    return any_desk
+
+
+def add_portfolio(desk, name, **weights):
+    desk.document["portfolios"][name] = {"value": 1e6, "models": ["historical"]}
+    if weights:
+        desk.document["portfolios"][name]["weights"] = weights
+
+
+def reload(desk, daemon):
+    desk.save()
+    daemon.child.send_signal(signal.SIGHUP)
+
+
+def test_sighup_takes_good_settings_and_keeps_the_old_ones_if_the_new_are_bad(desk, prices):
+    desk.do("load", desk.file(prices.iloc[:150]))
+    daemon = desk.daemon()
+    daemon.until_closed(prices.index[149])
+    good = desk.config.read_text()
+    for bad, complaint in [
+        (f"{good}\n[portfolios", "is not valid TOML"),
+        (good.replace("127.0.0.1:0", "127.0.0.1:1"), "http.listen: changes only with a restart"),
+    ]:
+        desk.config.write_text(bad)
+        daemon.child.send_signal(signal.SIGHUP)
+        daemon.until(lambda complaint=complaint: complaint in daemon.log)
+        assert complaint in daemon.get("/")[1]
+        assert (daemon.metric("reload_failed"), daemon.get("/readyz")[0]) == (1, 200)
+    desk.do("load", desk.file(prices.iloc[:170]))
+    daemon.until_closed(prices.index[169])
+
+    add_portfolio(desk, "oil", WTI=1)
+    desk.portfolio["var_limit"] = 5
+    reload(desk, daemon)
+    desk.do("load", desk.file(prices))
+    for name in ("macro", "oil"):
+        daemon.until_closed(prices.index[-1], name)
+    assert (daemon.metric("reload_failed"), daemon.metric("var_limit", portfolio="macro")) == (0, 5)
+    desk.assert_store_equals_backtest(prices)
+    assert daemon.stop() == 0
+
+
+def test_a_bad_edit_stops_its_portfolio_alone_until_it_is_put_back(desk, prices):
+    add_portfolio(desk, "shares", SPX=1)
+    desk.load_and_run(prices.iloc[:150])
+    desk.document["instruments"] = {"WTI": {"kind": "difference"}}
+    desk.do("load", desk.file(prices.iloc[:160]))
+    ran = desk.try_to("run", "--once")
+    assert ran.status == 2
+    assert "critical: Stopped: instrument 'WTI' has history in portfolio 'macro'" in ran.out
+    closes = [desk.status(name)["as_of"] for name in ("macro", "shares")]
+    assert closes == [str(prices.index[row].date()) for row in (149, 159)]
+    desk.do("rebuild", "--portfolio", "shares")
+
+    daemon = desk.daemon()
+    desk.do("load", desk.file(prices))
+    daemon.until_closed(prices.index[-1], "shares")
+    assert daemon.metric("portfolio_failing", portfolio="macro") == 1
+    del desk.document["instruments"]
+    reload(desk, daemon)
+    daemon.until_closed(prices.index[-1])
+    assert daemon.metric("portfolio_failing", portfolio="macro") == 0
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_positions_that_come_before_their_portfolio_apply_once_it_is_added(desk, prices):
+    book = {"type": "positions", "portfolio": "new", "date": "2001-04-02"}
+    early = [book | {"weights": {"SPX": 9}}, book | {"weights": {"SPX": 2}}, book | {"weights": 1}]
+    messages = [*to_messages(prices), *(json.dumps(each).encode() for each in early)]
+    assert catch_up(desk, messages).feed.rejected == {"unknown_portfolio": 3}
+    assert desk.sql("SELECT * FROM positions") == []
+    add_portfolio(desk, "new")
+    catch_up(desk, messages)
+    assert [(h["symbol"], h["amount"]) for h in desk.status("new")["holdings"]] == [("SPX", 2e6)]
+
+
+@pytest.mark.parametrize("work", ["first replays", "restatements"])
+def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work, monkeypatch):
+    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0)
+    prices = prices.dropna()
+    desk.portfolio["weights"] = {"SPX": 1}
+    if work == "first replays":
+        desk.load_and_run(prices.iloc[:-2])
+    for name in ("a", "b"):
+        add_portfolio(desk, name, WTI=1)
+    if work == "restatements":
+        desk.load_and_run(prices.iloc[:-2])
+        prices.iloc[3, 2] *= 1.01
+    desk.do("load", desk.file(prices.iloc[:-1]))
+
+    worked_on = []
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(desk.settings, database, progress=lambda name, *_: worked_on.append(name))
+        monitor.prepare()
+
+        def turn():
+            return monitor.closer.run(monitor.cycle(monitor.stored_horizon()), seconds=0.02)
+
+        while "a" not in worked_on:
+            assert turn() == Outcome.BUSY
+        assert worked_on[0] == "macro"
+        desk.do("load", desk.file(prices))
+        worked_on.clear()
+        while turn() != Outcome.FINISHED:
+            pass
+    assert worked_on[0] == "macro"
+    assert worked_on.count("a") > 20
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_pruning_touches_nothing_that_is_published_or_needed(desk, prices):
+    for symbol in ("UNHELD", "DESCRIBED", "SOLD", "GONE", "AHEAD"):
+        prices[symbol] = prices.SPX * 2
+    desk.document["instruments"] = {"DESCRIBED": {}}
+    add_portfolio(desk, "gone", GONE=1)
+    desk.portfolio["weights"]["SOLD"] = 0.1
+    desk.load_and_run(prices.iloc[:150])
+    del desk.portfolio["weights"]["SOLD"], desk.document["portfolios"]["gone"]
+    early = {"type": "positions", "portfolio": "new", "date": "2002-01-02", "weights": {"AHEAD": 1}}
+    desk.do("load", desk.file(prices))
+    catch_up(desk, [json.dumps(early).encode()])
+
+    def published():
+        return [desk.do("export", what, "--revisions").out for what in ("forecasts", "exceptions")]
+
+    before, stored, states = published(), desk.export("prices"), desk.sql("SELECT * FROM states")
+    both = "db", "prune", "--unheld-prices", "--checkpoints"
+    assert desk.try_to("db", "prune").status == 2
+    count = prices.UNHELD.count()
+    assert (
+        f"Would delete {count} prices that nobody holds: of UNHELD."
+        in desk.do(*both, "--dry-run").out
+    )
+    assert "Deleted 0 prices" in desk.do(*both[:3], "--keep-days", 36_000).out
+    assert (len(desk.export("prices")), desk.sql("SELECT * FROM states")) == (len(stored), states)
+    desk.do(*both)
+    kept = stored.query("symbol != 'UNHELD'").reset_index(drop=True)
+    assert desk.export("prices").equals(kept)
+    assert 0 < len(desk.sql("SELECT * FROM states")) < len(states)
+
+    # A correction that is older than every checkpoint, and then its undoing.
+    desk.do("run", "--once")
+    assert published() == before
+    current = desk.export("forecasts")
+    desk.load_and_run(prices.iloc[100:101] * 1.01)
+    assert not desk.export("forecasts").equals(current)
+    desk.load_and_run(prices.iloc[100:101])
+    assert desk.export("forecasts").equals(current)
