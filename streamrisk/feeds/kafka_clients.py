@@ -13,6 +13,7 @@ from kafka.net.compat import KafkaNetClient
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.feed import FeedError
+from streamrisk.feeds.kafka_oauth import OAUTH_OPTIONS, read_credentials, token_provider
 
 _PATIENCE = {
     "bootstrap_timeout_ms": 5000,
@@ -21,7 +22,7 @@ _PATIENCE = {
 }
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _KNOWN = KafkaAdminClient.DEFAULT_CONFIG | KafkaProducer.DEFAULT_CONFIG
-_KNOWN |= KafkaConsumer.DEFAULT_CONFIG
+_KNOWN |= KafkaConsumer.DEFAULT_CONFIG | dict.fromkeys(OAUTH_OPTIONS)
 # What makes delivery exact is not the user's to change.
 _FIXED = {
     "auto_offset_reset": "none",
@@ -32,6 +33,16 @@ _FIXED = {
 }
 _RESERVED = {*_FIXED, "bootstrap_servers", "kafka_client", "transactional_id"}
 _RESERVED |= {f"{part}_{way}serializer" for part in ("key", "value") for way in ("", "de")}
+# These take a Python object. Each has what to do instead.
+_OBJECTS = {
+    "sasl_oauth_token_provider": f"use {', '.join(OAUTH_OPTIONS)}",
+    "ssl_context": "use ssl_cafile, ssl_certfile and ssl_keyfile",
+    "default_offset_commit_callback": "remove it",
+    "metric_reporters": "remove it",
+    "partition_assignment_strategy": "remove it",
+    "partitioner": "remove it",
+    "selector": "remove it",
+}
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -40,8 +51,12 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
     for key, value in settings.client.items():
         if key in _RESERVED:
             raise InputError(f"kafka.client.{key}: is set by streamrisk; remove it")
+        if key in _OBJECTS:
+            why = "takes a Python object, which settings cannot give"
+            raise InputError(f"kafka.client.{key}: {why}; {_OBJECTS[key]}")
         if key not in _KNOWN:
-            raise InputError(f"kafka.client: unknown key {key!r}; {suggest(key, _KNOWN)}")
+            usable = _KNOWN.keys() - _OBJECTS.keys()
+            raise InputError(f"kafka.client: unknown key {key!r}; {suggest(key, usable)}")
         options[key] = _typed(key, value)
     # The client takes any other word, and then connects in plain text.
     protocol = options["security_protocol"] = str(
@@ -57,6 +72,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
                 f"kafka.client: has {prefix}_ options, which security_protocol = "
                 f'"{protocol}" would ignore'
             )
+    read_credentials(options)
     return options
 
 
@@ -77,6 +93,10 @@ def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours
     """Options that only another kind of client knows are left out. The user's replace `usual`."""
     options = _PATIENCE | (usual or {}) | client_options(settings) | _FIXED | ours
     options["bootstrap_servers"] = settings.bootstrap_servers.replace(" ", "").split(",")
+    tokens = None
+    if credentials := read_credentials(options):
+        tokens = options["sasl_oauth_token_provider"] = token_provider(credentials)
+        tokens.token()  # on the client's own thread, a failure would only show as a time-out
     networks: list[Any] = []
 
     def network(**configs: Any) -> Any:
@@ -93,6 +113,8 @@ def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours
         for opened in networks:  # a constructor that fails leaves its thread and sockets open
             with suppress(Exception):
                 opened.close()
+        if tokens:
+            tokens.renew_next_time()
         raise
 
 
@@ -100,8 +122,9 @@ def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours
 def explained(settings: KafkaSettings) -> Iterator[None]:
     """Turn the library's errors into a FeedError that names the broker and the cause."""
     complaints = _Complaints(logging.WARNING)
-    logger = logging.getLogger("kafka.net.manager")
-    logger.addHandler(complaints)
+    loggers = [logging.getLogger(name) for name in ("kafka.net.manager", "kafka.producer.sender")]
+    for logger in loggers:
+        logger.addHandler(complaints)
     try:
         yield
     except (KafkaError, OSError, ValueError, TypeError) as error:
@@ -109,19 +132,24 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
         cause += complaints.latest
         # The library drops a broker's last answer if it reads the hang-up along with it.
         if complaints.saw_hang_up and "sasl_mechanism" in settings.client:
-            cause += "; the broker hung up, as it does on a wrong username or password"
+            uses_tokens = settings.client["sasl_mechanism"] == "OAUTHBEARER"
+            login = "a token that it refuses" if uses_tokens else "a wrong username or password"
+            cause += f"; the broker hung up, as it does on {login}"
         raise FeedError(f"Kafka at {settings.bootstrap_servers}: {cause}") from error
     finally:
-        logger.removeHandler(complaints)
+        for logger in loggers:
+            logger.removeHandler(complaints)
 
 
 class _Complaints(logging.Handler):
-    """A refused password or certificate surfaces as a time-out; only the log has the cause."""
+    """A refused password, certificate or write surfaces as a time-out; the log has the cause."""
 
     latest, saw_hang_up = "", False
 
     def emit(self, record: logging.LogRecord) -> None:
-        cause = record.getMessage().partition(" failed: ")[2].partition(" (backoff")[0]
+        text = record.getMessage()
+        cause = text.partition(" failed: ")[2].partition(" (backoff")[0]
+        cause = cause or text.partition(" attempts left): ")[2]
         self.saw_hang_up |= "socket disconnected" in cause
         if cause and not (self.latest and "Timeout" in cause):
             self.latest = f" ({cause})"

@@ -1,14 +1,24 @@
+import json
 import shutil
+import time
 import uuid
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
+from kafka.record import MemoryRecords
 
 from tests.servers.kafka import Broker
 from tests.servers.postgres import Postgres
-from tests.servers.process import Unavailable
+from tests.servers.process import Unavailable, eventually
+
+EAGERLY_COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.ms": "100",
+    "min.cleanable.dirty.ratio": "0",
+    "delete.retention.ms": "0",
+}
 
 
 @contextmanager
@@ -66,6 +76,47 @@ class Topic:
             ]
             for receipt in receipts:
                 receipt.get(60)
+
+    def send_keyed(self, pairs, partition=0):
+        """Keys and values, through librdkafka."""
+        import confluent_kafka
+
+        producer = confluent_kafka.Producer({"bootstrap.servers": self.broker.address})
+        errors = []
+        for key, value in pairs:
+            producer.produce(
+                self.name, value, key, partition, on_delivery=lambda error, _: errors.append(error)
+            )
+        assert producer.flush(60) == 0
+        assert not any(errors)
+
+    def segments(self, partition):
+        """The files of a partition's log, oldest first."""
+        return sorted((self.broker.data / f"{self.name}-{partition}").glob("*.log"))
+
+    def batches(self, partition):
+        """The record batches on the broker's disk."""
+        while True:
+            with suppress(FileNotFoundError):  # the cleaner has just replaced a file
+                records = MemoryRecords(b"".join(f.read_bytes() for f in self.segments(partition)))
+                return list(iter(records.next_batch, None))
+
+    def keys(self, partition):
+        batches = [batch for batch in self.batches(partition) if not batch.is_control_batch]
+        return [record.key for batch in batches for record in batch]
+
+    def compact(self, partitions=(0,)):
+        """Have the broker compact all that was sent to a topic that is `EAGERLY_COMPACTED`."""
+        symbol = f"UNHELD-{uuid.uuid4().hex[:8]}"
+        key = f"2000-01-03/price/{symbol}".encode()
+        value = json.dumps({"symbol": symbol, "date": "2000-01-03", "price": 1}).encode()
+        # Each begins a segment. The last is never cleaned, and the second removes the first.
+        with self.producer() as producer:
+            for _ in range(3):
+                time.sleep(0.11)
+                for partition in partitions:
+                    producer.send(self.name, value, key, partition=partition).get(60)
+        eventually(lambda: all(self.keys(each).count(key) == 2 for each in partitions))
 
 
 @pytest.fixture

@@ -51,13 +51,14 @@ class Broker:
         self.port, controller = port or free_port(), free_port()
         self.address = f"127.0.0.1:{self.port}"
         self.client = {}
+        self.data = folder / "data"
         properties = {
             "process.roles": "broker,controller",
             "node.id": 1,
             "listeners": f"PLAINTEXT://{self.address},CONTROLLER://127.0.0.1:{controller}",
             "controller.listener.names": "CONTROLLER",
             "controller.quorum.bootstrap.servers": f"127.0.0.1:{controller}",
-            "log.dirs": folder / "data",
+            "log.dirs": self.data,
             "num.partitions": 3,
             "group.min.session.timeout.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
@@ -67,6 +68,7 @@ class Broker:
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
             "log.cleaner.dedupe.buffer.size": 2**22,
+            "log.cleaner.backoff.ms": 250,
         }
         properties = {k: v for k, v in (properties | (changes or {})).items() if v is not None}
         file = folder / "server.properties"
