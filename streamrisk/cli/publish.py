@@ -30,7 +30,7 @@ def publish(
     from streamrisk.cli import inputs, live
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import Paths, Reader
-    from streamrisk.feeds import encoding, kafka_out
+    from streamrisk.feeds import kafka_out
     from streamrisk.reporting import terminal, words
 
     settings = inputs.settings(config)
@@ -42,11 +42,9 @@ def publish(
     with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
         read = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events
-    # Events go first, so that a day does not close without them.
-    pairs = [*encoding.encode_events(read.currency_events() + events), *encoding.encode(table)]
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
-        kafka_out.publish(settings.kafka, pairs, progress)
+        kafka_out.publish(settings.kafka, read.currency_events() + events, table, progress)
     topic = f"{'the new topic' if created else 'topic'} {settings.kafka.topic}"
     more = f" and {words.count(len(events), 'other record')}" if events else ""
     print(f"Sent {words.count(table.size, 'price')}{more} to {topic}.")

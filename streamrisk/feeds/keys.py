@@ -1,0 +1,37 @@
+"""The keys of the messages that `publish` sends.
+
+A compacted topic keeps only the last message of each key. So two messages share a key only if
+the later one replaces everything in the earlier one.
+"""
+
+import datetime as dt
+import hashlib
+import re
+from collections.abc import Iterable
+
+from streamrisk.market.events import Event
+
+_OWN = re.compile(
+    rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split)/.+)|currency/.+"
+)
+
+
+def of_prices(day: dt.date, symbols: Iterable[str]) -> bytes:
+    """The date, and a digest of the symbols in any order."""
+    digest = hashlib.blake2b("\n".join(sorted(symbols)).encode(), digest_size=16)
+    return f"{day}/prices/{digest.hexdigest()}".encode()
+
+
+def of_event(event: Event) -> bytes:
+    date = "" if event.kind == "currency" else f"{event.date}/"
+    return f"{date}{event.kind}/{event.subject}".encode()
+
+
+def partitioning_part(key: bytes) -> bytes:
+    """What chooses the partition: the date, so that a day's messages stay in order."""
+    return key.partition(b"/")[0]
+
+
+def is_own(key: bytes) -> bool:
+    """Whether a key has one of the forms above."""
+    return _OWN.fullmatch(key) is not None
