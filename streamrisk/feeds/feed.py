@@ -1,7 +1,7 @@
 """What ingest asks of a source of messages, and a source that needs no server."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -22,11 +22,22 @@ class Message(NamedTuple):
     headers: Sequence[tuple[str, bytes | None]] = ()
 
 
+class Position(NamedTuple):
+    """How far a partition has been read."""
+
+    offset: int
+    """Of the next message."""
+    leader_epoch: int | None
+    """Of what came just before it, if that is known."""
+
+
 @dataclass(frozen=True)
 class Survey:
     topic_id: str
     spans: dict[int, tuple[int, int]]
     """For every partition, its first offset and its end."""
+    is_compacted: bool = False
+    """False also if the broker will not say."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,10 @@ class Delivery:
     spans: dict[int, tuple[int, int]] = field(default_factory=dict)
     """For each partition that this reader has, its position before and after. Not every offset
     in between is a message: transaction markers and aborted records take some."""
+    leader_epochs: dict[int, int] = field(default_factory=dict)
+    """For each partition that has moved on, the epoch at its new position, if it has epochs."""
+    compacted: Collection[int] = ()
+    """The partitions in whose span compaction has removed something."""
 
 
 class Feed(Protocol):
@@ -43,6 +58,9 @@ class Feed(Protocol):
 
     def survey(self) -> Survey:
         """Ask the broker. Polls cannot tell an outage from a quiet market."""
+
+    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+        """The partitions that have lost what was read, each with the offset to read again from."""
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         """Wait briefly for messages. A partition new to this reader starts from `stored`."""
@@ -60,6 +78,9 @@ class MemoryFeed:
 
     def survey(self) -> Survey:
         return Survey("", {0: (0, len(self._values))})
+
+    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+        return {}
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         start, end = stored[0], min(stored[0] + 1000, len(self._values))

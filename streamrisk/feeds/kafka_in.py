@@ -1,5 +1,7 @@
 """Reads the topic. Offsets live in the store, so none is ever committed to Kafka."""
 
+import math
+import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -11,13 +13,18 @@ from kafka import (
     OffsetSpec,
     TopicPartition,
 )
-from kafka.errors import UnknownTopicOrPartitionError, for_code
+from kafka.admin import ConfigResource
+from kafka.errors import KafkaError, UnknownTopicOrPartitionError, for_code
 
 from streamrisk.config.kafka import KafkaSettings
-from streamrisk.feeds.feed import Delivery, FeedError, Message, Survey
+from streamrisk.feeds.feed import Delivery, FeedError, Message, Position, Survey
+from streamrisk.feeds.kafka_batches import BatchNotes
 from streamrisk.feeds.kafka_clients import explained, open_client
+from streamrisk.feeds.kafka_epochs import find_divergences
 
 _POLL_MS = 500
+_POLICY_SECONDS = 60.0
+"""How often the topic's cleanup policy is looked up."""
 _CONSUMER = {
     "max_poll_records": 10_000,
     "session_timeout_ms": 10_000,
@@ -35,6 +42,8 @@ class KafkaFeed:
         self._stored: Mapping[int, int] = {}
         self._positions: dict[int, int] = {}
         self._consumer: Any = None
+        self._notes = BatchNotes()
+        self._is_compacted, self._policy_due_at = False, -math.inf
         # Its own connection: on the consumer's, a question would queue behind a waiting fetch.
         self._admin = open_client(KafkaAdminClient, settings)
 
@@ -55,13 +64,30 @@ class KafkaFeed:
                 for spec in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
             )
         spans = {each.partition: (first[each].offset, end[each].offset) for each in partitions}
-        return Survey(str(topic.get("topic_id") or ""), spans)
+        self._look_up_policy()
+        return Survey(str(topic.get("topic_id") or ""), spans, self._is_compacted)
+
+    def _look_up_policy(self) -> None:
+        """Reading needs no right to the topic's settings, so a refusal is no failure."""
+        if time.monotonic() < self._policy_due_at:
+            return
+        resource = ConfigResource("topic", self.topic, ["cleanup.policy"])
+        with suppress(KafkaError, KeyError):
+            described = self._admin.describe_configs([resource], config_filter="all")
+            policy = described["topic"][self.topic]["cleanup.policy"]["value"]
+            self._is_compacted = "compact" in (policy or "")
+        self._policy_due_at = time.monotonic() + _POLICY_SECONDS
+
+    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+        with explained(self._settings):
+            return find_divergences(self._admin, self.topic, positions, self._is_compacted)
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         self._stored = stored
         with explained(self._settings):
             if self._consumer is None:
                 self._join()
+            self._notes.clear()
             batches = self._consumer.poll(timeout_ms=_POLL_MS)
             spans = {}
             for partition, before in list(self._positions.items()):
@@ -80,19 +106,27 @@ class KafkaFeed:
             for records in batches.values()
             for record in records
         ]
-        return Delivery(messages, spans)
+        compacted = [
+            partition
+            for partition, (before, after) in spans.items()
+            if after - before
+            > len(batches.get(self._partition(partition), ())) + self._notes.withheld[partition]
+        ]
+        return Delivery(messages, spans, dict(self._notes.leader_epochs), compacted)
 
     def _join(self) -> None:
         if self._group is None:
             self._consumer = open_client(
                 KafkaConsumer, self._settings, usual=_CONSUMER, group_id=None
             )
+            self._notes.attach(self._consumer)
             partitions = [self._partition(partition) for partition in self._stored]
             self._consumer.assign(partitions)
             self.take(partitions)
         else:
             usual = _CONSUMER | {"group_id": self._group}
             self._consumer = open_client(KafkaConsumer, self._settings, usual=usual)
+            self._notes.attach(self._consumer)
             self._consumer.subscribe([self.topic], listener=_Listener(self))
 
     def take(self, partitions: Collection[Any]) -> None:

@@ -3,18 +3,23 @@
 import datetime as dt
 import logging
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+
+from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
-from streamrisk.feeds.feed import Delivery, Feed, Survey
+from streamrisk.feeds.feed import Delivery, Feed, Position, Survey
+from streamrisk.service.compaction import CompactionWatch
 from streamrisk.service.decoding import Decoder
 from streamrisk.service.records import Records, store_records
 from streamrisk.store import feed as stored_feed
 from streamrisk.store.batches import latest_batch, lock_ingest
 from streamrisk.store.database import Database
+from streamrisk.store.feed_warnings import raise_warnings
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +75,10 @@ class Ingest:
             # Under the lock, or a replica could store offsets beyond the surveyed end.
             lock_ingest(connection)
             survey = feed.survey()
-            gaps = stored_feed.align_offsets(connection, feed.topic, survey.topic_id, survey.spans)
+            divergences = feed.divergences(_read_positions(connection, feed.topic, survey.topic_id))
+            gaps = stored_feed.align_offsets(
+                connection, feed.topic, survey.topic_id, survey.spans, divergences
+            )
         for gap in gaps:
             log.error("gap in topic %s: %s", feed.topic, gap)
         return survey.topic_id
@@ -80,15 +88,18 @@ class Ingest:
         writing: Future[None] | None = None
         target: tuple[Survey, dt.datetime] | None = None
         last_batch, busy_at = -1, time.monotonic()
+        compaction = CompactionWatch(feed.topic)
         while True:
             with self._database.read() as connection:
-                stored = stored_feed.read_offsets(connection, feed.topic, topic_id)
+                positions = _read_positions(connection, feed.topic, topic_id)
                 batch = latest_batch(connection)
+            stored = {part: position.offset for part, position in positions.items()}
             moment, survey = self._clock(), feed.survey()
             if survey.topic_id != topic_id or survey.spans.keys() != stored.keys():
                 raise _Misaligned("the topic or its partitions have changed")
             if not all(first <= stored[part] <= end for part, (first, end) in survey.spans.items()):
                 raise _Misaligned("a stored offset is no longer in the topic")
+            _check_for_truncation(feed, positions)
 
             self.lag = {part: end - stored[part] for part, (_, end) in survey.spans.items()}
             behind = any(self.lag.values())
@@ -104,16 +115,36 @@ class Ingest:
 
             delivery = feed.poll(stored)
             decoded = self._decoder.decode(delivery.messages)
+            warnings = compaction.review(survey, delivery, decoded)
             if writing:
                 writing.result()
             writing = None
+            self._check_new_leaders(feed, topic_id, positions, delivery)
+            store = partial(self._store, feed.topic, topic_id, delivery, decoded, warnings)
             if self.is_reading and len(delivery.messages) >= BACKLOG:
-                writing = writer.submit(self._store, feed.topic, topic_id, delivery, decoded)
+                writing = writer.submit(store)
             elif any(after != stored[part] for part, (_, after) in delivery.spans.items()):
-                self._store(feed.topic, topic_id, delivery, decoded)
+                store()
             self.is_reading = True
 
-    def _store(self, topic: str, topic_id: str, delivery: Delivery, found: Records) -> None:
+    def _check_new_leaders(
+        self, feed: Feed, topic_id: str, positions: Mapping[int, Position], delivery: Delivery
+    ) -> None:
+        """The log may have been cut during the poll, and storing a new epoch would hide that."""
+        epochs = delivery.leader_epochs
+        if any(epoch != positions[part].leader_epoch for part, epoch in epochs.items()):
+            with self._database.read() as connection:
+                latest = _read_positions(connection, feed.topic, topic_id)
+            _check_for_truncation(feed, latest)
+
+    def _store(
+        self,
+        topic: str,
+        topic_id: str,
+        delivery: Delivery,
+        found: Records,
+        compaction_warnings: Mapping[str, str],
+    ) -> None:
         """With the offsets, in one transaction."""
         with self._database.write() as connection:
             lock_ingest(connection)
@@ -122,4 +153,16 @@ class Ingest:
                 raise _Misaligned("the store has gone back to earlier offsets")
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
             store_records(connection, topic, found, stored)
-            stored_feed.advance_offsets(connection, topic, reached)
+            raise_warnings(connection, "compaction", compaction_warnings)
+            stored_feed.advance_offsets(connection, topic, reached, delivery.leader_epochs)
+
+
+def _read_positions(connection: Connection, topic: str, topic_id: str) -> dict[int, Position]:
+    stored = stored_feed.read_offsets(connection, topic, topic_id)
+    epochs = stored_feed.read_leader_epochs(connection, topic)
+    return {part: Position(offset, epochs.get(part)) for part, offset in stored.items()}
+
+
+def _check_for_truncation(feed: Feed, positions: Mapping[int, Position]) -> None:
+    if feed.divergences(positions):
+        raise _Misaligned("the broker has lost messages that were read")

@@ -61,31 +61,53 @@ def read_offsets(connection: Connection, topic: str, topic_id: str) -> dict[int,
     return dict(connection.execute(query).all())
 
 
-def advance_offsets(connection: Connection, topic: str, reached: Mapping[int, int]) -> None:
+def read_leader_epochs(connection: Connection, topic: str) -> dict[int, int | None]:
+    """For each partition, the leader epoch of what came just before its next offset."""
+    query = select(offsets.c.kafka_partition, offsets.c.leader_epoch)
+    return dict(connection.execute(query.where(offsets.c.topic == topic)).all())
+
+
+def advance_offsets(
+    connection: Connection, topic: str, reached: Mapping[int, int], leader_epochs: Mapping[int, int]
+) -> None:
     for partition, offset in reached.items():
         connection.execute(
             update(offsets)
             .where(offsets.c.topic == topic, offsets.c.kafka_partition == partition)
-            .values(next_offset=offset)
+            .values(next_offset=offset, leader_epoch=leader_epochs.get(partition))
         )
 
 
 def align_offsets(
-    connection: Connection, topic: str, topic_id: str, spans: Mapping[int, tuple[int, int]]
+    connection: Connection,
+    topic: str,
+    topic_id: str,
+    spans: Mapping[int, tuple[int, int]],
+    divergences: Mapping[int, int],
 ) -> list[str]:
     """Bring the offsets within what each partition holds, its first offset to its end.
 
-    Whatever that skips, or may skip, is recorded as a gap. Returns their descriptions.
+    A partition that has lost its tail goes back to its offset in `divergences`. Whatever is
+    skipped, or may have been, is recorded as a gap. Returns their descriptions.
     """
     lock_ingest(connection)
     here = offsets.c.topic == topic
     stored = {row.kafka_partition: row for row in connection.execute(select(offsets).where(here))}
     resume = {partition: first for partition, (first, _) in spans.items()}
-    gaps = []
+    leader_epochs, gaps = {}, []
     for partition, row in stored.items():
         first, end = spans.get(partition, (0, -1))
         offset, lost = row.next_offset, None
-        if row.topic_id != topic_id or offset > end:
+        agrees_until = divergences.get(partition)
+        if row.topic_id == topic_id and agrees_until is not None and agrees_until > first:
+            detail = (
+                f"the broker lost the tail of partition {partition}, from offset {agrees_until}, "
+                f"so anything in it from offset {offset} on was never read; it is read again from "
+                f"offset {agrees_until}; load the latest days with --only-missing"
+            )
+            offset = resume[partition] = agrees_until
+            leader_epochs[partition] = row.leader_epoch
+        elif row.topic_id != topic_id or offset > end or agrees_until is not None:
             detail = (
                 f"the topic was replaced or cut short, so anything sent to partition {partition} "
                 f"from offset {offset} before that is lost; it is read again from its start"
@@ -97,7 +119,7 @@ def align_offsets(
                 "before they were read; load those prices with --only-missing"
             )
         else:
-            resume[partition] = offset
+            resume[partition], leader_epochs[partition] = offset, row.leader_epoch
             continue
         gaps.append(detail)
         connection.execute(
@@ -113,7 +135,14 @@ def align_offsets(
     connection.execute(delete(offsets).where(here))
     connection.execute(
         insert(offsets).values(topic=topic, topic_id=topic_id),
-        [{"kafka_partition": part, "next_offset": offset} for part, offset in resume.items()],
+        [
+            {
+                "kafka_partition": part,
+                "next_offset": offset,
+                "leader_epoch": leader_epochs.get(part),
+            }
+            for part, offset in resume.items()
+        ],
     )
     return gaps
 

@@ -1,0 +1,141 @@
+"""Warns when compaction may take prices or events off the topic that nothing has replaced."""
+
+import datetime as dt
+import logging
+import re
+from collections import OrderedDict, defaultdict
+from collections.abc import Collection, Container
+from typing import NamedTuple, TypeAlias
+
+from streamrisk.feeds import keys
+from streamrisk.feeds.feed import Delivery, Survey
+from streamrisk.market.events import ALWAYS
+from streamrisk.service.records import Records
+
+log = logging.getLogger(__name__)
+
+REMEMBERED_FACTS = 100_000
+"""The most that are kept, over all keys. Those of the keys seen longest ago are forgotten."""
+_SHOWN_KEY_BYTES = 80
+
+_Place: TypeAlias = tuple[int, int]
+"""A message's partition and offset."""
+
+
+class Fact(NamedTuple):
+    """One thing that a message states. A later message replaces it only by stating the same."""
+
+    kind: str
+    subject: str
+    date: dt.date
+
+    def __str__(self) -> str:
+        what = f"{self.kind} P&L" if self.kind in ("actual", "hypothetical") else self.kind
+        return f"the {what} of {self.subject}" + ("" if self.date == ALWAYS else f" on {self.date}")
+
+
+class CompactionWatch:
+    """Looks at other producers' keys on one topic. Give `review` each delivery, in order."""
+
+    def __init__(self, topic: str) -> None:
+        self._topic = topic
+        self._last_seen: OrderedDict[tuple[int, int], tuple[int, list[Fact]]] = OrderedDict()
+        """By partition and hash of the key: the offset and facts of its last message."""
+        self._remembered = 0
+        self._replaced_before: dict[int, int] = {}
+        """For partitions where unread messages were removed: the offset that their successors
+        come before."""
+        self._logged: set[str] = set()
+
+    def review(self, survey: Survey, delivery: Delivery, found: Records) -> dict[str, str]:
+        """Warnings by subject. `found` is what the delivery holds."""
+        for partition in delivery.compacted:
+            self._replaced_before[partition] = survey.spans[partition][1]
+        # Removed messages also show compaction where the broker will not tell its settings.
+        if not (survey.is_compacted or self._replaced_before):
+            return {}
+        foreign_keys = {
+            (message.partition, message.offset): message.key
+            for message in delivery.messages
+            if message.key is not None and message.value and not keys.is_own(message.key)
+        }
+        if not foreign_keys:
+            return {}
+        facts, warnings = _facts_by_message(found, foreign_keys), {}
+        removed, shared = f"removed messages of {self._topic}", f"shared keys of {self._topic}"
+        for (partition, offset), key in foreign_keys.items():
+            if not (stated := facts.get((partition, offset))):
+                continue
+            earlier = self._swap(partition, key, offset, stated)
+            if shared not in warnings and (lost := _at_risk(key, earlier, stated)):
+                warnings[shared] = self._of_a_shared_key(key, lost)
+            may_have_replaced = offset < self._replaced_before.get(partition, 0)
+            if may_have_replaced and removed not in warnings and not _spells_out(key, stated):
+                warnings[removed] = self._of_removed_messages(key, partition)
+        for subject in warnings.keys() - self._logged:
+            log.warning("%s", warnings[subject])
+            self._logged.add(subject)
+        return warnings
+
+    def _swap(self, partition: int, key: bytes, offset: int, stated: list[Fact]) -> list[Fact]:
+        """Remember a key's facts, and return those of its message before, if they are known."""
+        name = partition, hash(key)  # a key may be long
+        earlier_offset, earlier = self._last_seen.pop(name, (offset, []))
+        self._last_seen[name] = offset, stated
+        self._remembered += len(stated) - len(earlier)
+        while self._remembered > REMEMBERED_FACTS:
+            _, (_, forgotten) = self._last_seen.popitem(last=False)
+            self._remembered -= len(forgotten)
+        return earlier if earlier_offset < offset else []  # a rebalance repeats messages
+
+    def _of_a_shared_key(self, key: bytes, lost: Fact) -> str:
+        return (
+            f"topic {self._topic} is compacted, and the key {_shown(key)} does not tell messages "
+            f"apart, so {lost} can be removed unreplaced; put the date and the symbol or "
+            "portfolio in each key, or set cleanup.policy=delete"
+        )
+
+    def _of_removed_messages(self, key: bytes, partition: int) -> str:
+        return (
+            f"compaction removed messages from partition {partition} of topic {self._topic} "
+            f"before they were read, and with keys such as {_shown(key)} they may have held other "
+            "dates or symbols; load the history with --only-missing"
+        )
+
+
+def _facts_by_message(found: Records, wanted: Container[_Place]) -> dict[_Place, list[Fact]]:
+    facts = defaultdict(list)
+    for price in (*found.quotes, *found.withdrawals):
+        if (place := (price.kafka_partition, price.kafka_offset)) in wanted:
+            facts[place].append(Fact("price", price.symbol, price.date))
+    for each in found.events:
+        if (place := (each.kafka_partition, each.kafka_offset)) in wanted:
+            facts[place].append(Fact(each.event.kind, each.event.subject, each.event.date))
+    return facts
+
+
+def _at_risk(key: bytes, earlier: list[Fact], stated: list[Fact]) -> Fact | None:
+    """A fact that a message of this key removes, or will remove, without replacing it."""
+    if earlier and (lost := set(earlier).difference(stated)):
+        return min(lost)
+    # A key that is only a name comes again tomorrow, and a nightly run would never see it twice.
+    first = stated[0]
+    return first if first.date != ALWAYS and key == first.subject.encode() else None
+
+
+def _spells_out(key: bytes, stated: Collection[Fact]) -> bool:
+    """Whether a key holds the subject and the date of each fact, so that no other can share it."""
+    text = key.decode(errors="replace")
+    numbers = set(re.findall(r"\d+", text))
+
+    def has_date(date: dt.date) -> bool:
+        days = (date - dt.date(1970, 1, 1)).days
+        as_numbers = f"{date:%Y%m%d}", str(days), str(days * 86_400), str(days * 86_400_000)
+        return date == ALWAYS or str(date) in text or not numbers.isdisjoint(as_numbers)
+
+    return all(fact.subject in text and has_date(fact.date) for fact in stated)
+
+
+def _shown(key: bytes) -> str:
+    more = "..." if len(key) > _SHOWN_KEY_BYTES else ""
+    return repr(key[:_SHOWN_KEY_BYTES].decode(errors="replace") + more)
