@@ -121,7 +121,8 @@ def _fetch(credentials: Credentials) -> tuple[str, float]:
         said = [answer[key] for key in ("error", "error_description") if key in answer]
         reason = f" ({': '.join(map(str, said))[:300]!r})" if said else ""
         check = f"{_ID}, {_SECRET} and {_SCOPE}" if status in (400, 401, 403) else _URL
-        raise FeedError(f"{endpoint} answered {status}{reason}; check {check}")
+        advice = "" if status == 429 or status >= 500 else f"; check {check}"
+        raise FeedError(f"{endpoint} answered {status}{reason}{advice}")
     token = answer.get("access_token")
     if not (isinstance(token, str) and re.fullmatch(r"[!-~]+", token)):
         raise FeedError(f"{endpoint} answered without an access_token; check {_URL}")

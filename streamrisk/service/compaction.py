@@ -105,9 +105,10 @@ class CompactionWatch:
 
 def _facts_by_message(found: Records, wanted: Container[_Place]) -> dict[_Place, list[Fact]]:
     facts = defaultdict(list)
-    for price in (*found.quotes, *found.withdrawals):
-        if (place := (price.kafka_partition, price.kafka_offset)) in wanted:
-            facts[place].append(Fact("price", price.symbol, price.date))
+    for prices in (found.quotes, found.withdrawals):
+        for price in prices:
+            if (place := (price.kafka_partition, price.kafka_offset)) in wanted:
+                facts[place].append(Fact("price", price.symbol, price.date))
     for each in found.events:
         if (place := (each.kafka_partition, each.kafka_offset)) in wanted:
             facts[place].append(Fact(each.event.kind, each.event.subject, each.event.date))
