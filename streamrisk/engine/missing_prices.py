@@ -9,7 +9,7 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import MISSING_PRICE_FLAGS, Flag, MissingPrices
 
 _DECAY = 0.97
-_DEVIATIONS = 5.0
+_DEVIATIONS = 4.0
 
 
 def missing_prices(
@@ -18,7 +18,7 @@ def missing_prices(
     """`flags` are those of this close and the one before, since a P&L needs the prices of both.
 
     The P&L y of the instruments without a price is regressed on the P&L x of the rest, over the
-    past year with weights that decay. At best they made βx, and five residual deviations more.
+    past year with weights that decay. At best they made βx, and four residual deviations more.
     So the missing leg of a hedge could undo the other leg's loss, and a small holding could not.
     """
     flagged = {flag.symbol for flag in flags if flag.kind in MISSING_PRICE_FLAGS}

@@ -20,7 +20,6 @@ from zoneinfo import ZoneInfo
 from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
-from streamrisk.feeds.json_text import parse_json
 from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
 from streamrisk.market.instruments import not_positive
 from streamrisk.market.prices import Quote
@@ -71,17 +70,8 @@ class Decoded(NamedTuple):
     """A portfolio that is not in the settings, the date, and the message for it in JSON."""
 
 
-def decode(payload: bytes, latest: dt.date, audience: Audience) -> Decoded:
-    """`latest` is the last date that is not in the future."""
-    try:
-        message = parse_json(payload)
-    except Refusal as refusal:
-        return Decoded(refusal=refusal)
-    return read_message(message, latest, audience)
-
-
 def read_message(message: dict[str, Any], latest: dt.date, audience: Audience) -> Decoded:
-    """What a message in one of the forms above holds."""
+    """What a message in one of the forms above holds. No date after `latest` has begun."""
     try:
         kind = message.get("type")
         if kind == "instrument":

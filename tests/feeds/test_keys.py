@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from streamrisk.feeds import encoding, keys
 from streamrisk.feeds.feed import Delivery, Message, Survey
-from streamrisk.feeds.messages import Audience, decode
+from streamrisk.feeds.messages import Audience, read_message
 from streamrisk.market.events import ALWAYS, Event
 from streamrisk.market.prices import PriceTable
 from streamrisk.service import compaction
@@ -37,7 +37,7 @@ events = st.one_of(
 def last_word(pairs):
     said = {}
     for _, value in pairs:
-        decoded = decode(value, NEXT, AUDIENCE)
+        decoded = read_message(json.loads(value), NEXT, AUDIENCE)
         assert decoded.refusal is None
         said |= {quote[:2]: quote[2] for quote in decoded.quotes}
         said |= {event[:3]: event.body for event in decoded.events}
@@ -80,7 +80,7 @@ def review(watch, sent, first_offset=0, is_compacted=True, removed=()):
     ]
     found = Records()
     for message in messages:
-        found.add(message, decode(message.value, NEXT, AUDIENCE))
+        found.add(message, read_message(json.loads(message.value), NEXT, AUDIENCE))
     survey = Survey("", {0: (0, 1000)}, is_compacted)
     return " ".join(watch.review(survey, Delivery(messages, compacted=removed), found).values())
 

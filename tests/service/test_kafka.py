@@ -72,7 +72,7 @@ def test_bad_messages_are_stored_and_counted_and_the_feed_goes_on(
     good = to_messages(prices)
     bad = [
         (b"\0\xff", "malformed"),
-        (None, "malformed"),
+        (b"null", "malformed"),
         (b'{"symbol": "SPX", "date": "2001-06-01", "price": NaN}', "non_finite"),
         (b'{"symbol": "SPX", "date": "2001-06-01", "price": -1}', "not_positive"),
         (b'{"symbol": "SPX", "date": "2999-01-01", "price": 1}', "future_dated"),

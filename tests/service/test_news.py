@@ -9,7 +9,7 @@ import pytest
 
 from streamrisk.service import closer
 from streamrisk.store import claims
-from tests.desk import catch_up, to_messages
+from tests.desk import WEIGHTS, catch_up, to_messages
 
 
 @pytest.fixture
@@ -62,8 +62,7 @@ def test_a_recent_day_of_a_first_replay_pages_once_even_with_a_calm_day_after_it
     prices.iloc[198:] *= 0.93
     ran = desk.load_and_run(prices)
     assert news(desk) == {day(prices, 198): "confirmed"}
-    loss = -1e6 * prices.pct_change().iloc[198] @ [0.3, 0.5, 0.2]
-    assert list(prices) == ["NASDAQ", "SPX", "WTI"]
+    loss = -1e6 * prices.pct_change().iloc[198] @ pd.Series(WEIGHTS)
     assert f"critical: Exception on {day(prices, 198)}: a loss of {loss:,.0f} against" in ran.out
     assert "largest loss in SPX" in ran.out
     first = paged_at(desk)
@@ -109,11 +108,11 @@ def test_history_in_pieces_never_pages(desk, prices, pieces):
 
 def test_what_a_correction_reveals_pages_only_if_it_is_recent(desk, prices):
     desk.load_and_run(prices)
-    prices.iloc[170:] *= 0.8
+    prices.iloc[170] *= 0.8
     desk.do("load", desk.file(prices))
     assert not fails_on(desk, "exception")
     assert f"warning: Exception on an old day, {day(prices, 170)}" in desk.do("status").out
-    prices.iloc[198:] *= 0.7
+    prices.iloc[198] *= 0.7
     desk.do("load", desk.file(prices))
     assert fails_on(desk, "exception")
     assert news(desk) == {day(prices, 170): "old", day(prices, 198): "confirmed"}
@@ -165,14 +164,15 @@ class TestALateLeg:
 
 def test_a_leg_that_catches_up_the_next_day_pages_no_loss_for_that(desk, prices):
     desk.portfolio["weights"] = {"SPX": 1, "NASDAQ": -0.5}
-    prices.iloc[-2:] *= [0.88, 0.94, 1]
+    prices.iloc[-2:] *= pd.Series({"SPX": 0.94, "NASDAQ": 0.88, "WTI": 1})
     prices.loc[prices.index[-2], "SPX"] = np.nan
     desk.load_and_run(prices)
     assert news(desk) == {day(prices, -1): "provisional"}
 
 
 def test_a_crash_pages_at_once_if_the_missing_price_could_not_undo_it(desk, prices):
-    prices.iloc[-1] *= [0.93, 0.93, np.nan]
+    desk.portfolio["weights"] = {"SPX": 0.6, "NASDAQ": 0.3, "WTI": 0.1}
+    prices.iloc[-1] *= pd.Series({"SPX": 0.93, "NASDAQ": 0.93, "WTI": np.nan})
     desk.load_and_run(prices)
     assert news(desk) == {day(prices, -1): "confirmed"}
 
