@@ -20,6 +20,7 @@ def demo(
     """
     from streamrisk.cli.progress import progress_bar
     from streamrisk.config.loading import overlay_environment, parse_settings
+    from streamrisk.config.sqlite_urls import sqlite_url
     from streamrisk.feeds import demo, encoding
     from streamrisk.feeds.feed import MemoryFeed
     from streamrisk.reporting import exports, terminal
@@ -42,7 +43,7 @@ def demo(
     that_night = dt.datetime.combine(demo.LAST_DAY, dt.time(23, 59), dt.UTC)
     print("Streaming the S&P 500, the NASDAQ Composite and WTI, 1999 to 2008.", file=sys.stderr)
 
-    with TemporaryDirectory() as folder, Database(f"sqlite:///{folder}/demo.db") as database:
+    with TemporaryDirectory() as folder, Database(sqlite_url(f"{folder}/demo.db")) as database:
         with progress_bar() as progress:
             monitor = Monitor(
                 settings, database, feed=feed, clock=lambda: that_night, progress=progress

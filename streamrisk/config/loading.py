@@ -15,11 +15,11 @@ from streamrisk.config.files import FilesSettings
 from streamrisk.config.models import PRESETS, from_preset
 from streamrisk.config.section import bare
 from streamrisk.config.settings import Settings, StoreSettings
+from streamrisk.config.sqlite_urls import anchor_url
 from streamrisk.config.text import GUESSED, decode
 from streamrisk.errors import InputError, suggest
 
 ENVIRONMENT_PREFIX = "STREAMRISK_"
-_SQLITE = "sqlite:///"
 _BACKSLASH = (
     "a backslash between double quotes starts an escape; "
     "write a path with forward slashes, or between single quotes"
@@ -71,7 +71,7 @@ def _read_document(path: Path) -> dict[str, Any]:
     if encoding.endswith(GUESSED) and not str(document).isascii():
         log.warning("%s: read as %s; save it as UTF-8 to be sure of its names", path, encoding)
     overlay_environment(document)
-    _anchor_paths(document, path.absolute().parent)
+    _anchor_paths(document, path.absolute())
     return document
 
 
@@ -146,12 +146,13 @@ def _from_text(variable: str, text: str) -> Any:
         return text
 
 
-def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
+def _anchor_paths(document: dict[str, Any], settings_file: Path) -> None:
+    folder = settings_file.parent
     store = document.setdefault("store", {})
     if isinstance(store, dict):
         url = store.get("url", StoreSettings().url)
-        if isinstance(url, str) and url.startswith(_SQLITE) and ":memory:" not in url:
-            store["url"] = _SQLITE + str(folder / Path(url.removeprefix(_SQLITE)).expanduser())
+        if isinstance(url, str):
+            store["url"] = anchor_url(url, settings_file)
     kafka = document.get("kafka")
     if isinstance(kafka, dict) and isinstance(client := kafka.get("client"), dict):
         for key, value in client.items():
