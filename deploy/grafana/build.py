@@ -6,11 +6,12 @@ from typing import Any
 
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
-from grafana_foundation_sdk.models.dashboard import DashboardLinkType, VariableRefresh
+from grafana_foundation_sdk.models.dashboard import DashboardLinkType
 
+from deploy.grafana.amounts import AMOUNT, metric_amount, sql_amount
 from deploy.grafana.panels import (
     COLOURED_TEXT,
-    STORE,
+    DATE,
     ZONES,
     metric_lines,
     metric_stat,
@@ -20,13 +21,28 @@ from deploy.grafana.panels import (
     steps,
     style,
 )
+from deploy.grafana.variables import (
+    AT_LEVEL,
+    BOOK,
+    LATEST_CLOSE,
+    LEVEL_LABELS,
+    SERIES,
+    SERIES_LABELS,
+    variables,
+)
 
 FOLDER = Path(__file__).with_name("dashboards")
-MONEY = {"unit": "locale", "decimals": 0}
 ZONE = {"mappings": ZONES, "custom_cellOptions": COLOURED_TEXT}
 ZERO_IS_GOOD = steps("green", (1, "red"))
 CAUSES = """(SELECT string_agg(cause ->> 'symbol', ', ')
                  FROM (SELECT json_array_elements(causes) AS cause LIMIT 3) AS top)"""
+DATE_AS_TEXT = "to_char(date, 'YYYY-MM-DD')"
+WITH_REVIEW = """LEFT JOIN LATERAL (
+                SELECT cause, comment, reviewed_by FROM exception_reviews AS review
+                WHERE review.portfolio = breach.portfolio AND review.date = breach.date
+                ORDER BY reviewed_at DESC LIMIT 1) AS in_force ON true"""
+REVIEW = """in_force.cause AS "Cause", comment AS "Comment", reviewed_by AS "Reviewed by\""""
+UNEXPLAINED = steps("green", (1, "yellow"))
 
 
 def alerting(metric: str) -> str:
@@ -34,6 +50,12 @@ def alerting(metric: str) -> str:
     return (
         f"max by (portfolio) ({metric} and on (portfolio, model, level) streamrisk_alerting == 1)"
     )
+
+
+def with_amounts(panel: Any, *columns: str) -> Any:
+    for column in columns:
+        style(panel, column, **AMOUNT)
+    return panel
 
 
 def desk() -> dashboard.Dashboard:
@@ -44,11 +66,12 @@ def desk() -> dashboard.Dashboard:
         "Portfolios",
         {
             "Close": "1000 * max by (portfolio) (streamrisk_forecast_as_of_timestamp_seconds)",
-            "VaR": var,
-            "ES": alerting("streamrisk_es"),
+            "VaR": metric_amount(var),
+            "ES": metric_amount(alerting("streamrisk_es")),
             "Limit use": limit_use,
-            "P&L": "max by (portfolio) (streamrisk_pnl)",
+            "P&L": metric_amount("max by (portfolio) (streamrisk_pnl)"),
             "Exceptions in 250 days": alerting('streamrisk_window_exceptions{window="250"}'),
+            "Unexplained": "max by (portfolio) (streamrisk_unexplained_exceptions)",
             "Zone": zone,
             "Stale": stale,
         },
@@ -56,7 +79,7 @@ def desk() -> dashboard.Dashboard:
     portfolios.description("Tomorrow's figures, of the model and level that alert.")
     link = "/d/streamrisk-portfolio?var-portfolio=${__value.text:percentencode}"
     style(portfolios, "portfolio", links=[{"title": "Backtest", "url": link}])
-    style(portfolios, "Close", unit="time:YYYY-MM-DD")
+    style(portfolios, "Close", unit=DATE)
     style(portfolios, "Zone", **ZONE)
     near_limit = steps("green", (0.8, "yellow"), (1, "red")).build()
     coloured = {"custom_cellOptions": COLOURED_TEXT}
@@ -65,8 +88,19 @@ def desk() -> dashboard.Dashboard:
     )
     yes_no = {"0": {"text": "No", "color": "green"}, "1": {"text": "Yes", "color": "red"}}
     style(portfolios, "Stale", mappings=[{"type": "value", "options": yes_no}], **coloured)
-    for column in ("VaR", "ES", "P&L"):
-        style(portfolios, column, **MONEY)
+    style(portfolios, "Unexplained", thresholds=UNEXPLAINED.build(), **coloured)
+    with_amounts(portfolios, "VaR", "ES", "P&L")
+    exceptions = sql_table(
+        "Latest exceptions",
+        f"""
+            SELECT {DATE_AS_TEXT} AS "Date", portfolio AS "Portfolio", model AS "Model",
+                level AS "Level", {sql_amount("loss")} AS "Loss", {sql_amount("var")} AS "VaR",
+                round(severity::numeric, 2) AS "Severity",
+                {CAUSES} AS "Largest losses",
+                {REVIEW}
+            FROM exceptions AS breach {WITH_REVIEW}
+            ORDER BY date DESC, level DESC, severity DESC LIMIT 200""",
+    )
 
     def how_many(title: str, condition: str) -> Any:
         return metric_stat(title, f"count({condition}) or vector(0)").thresholds(ZERO_IS_GOOD)
@@ -75,46 +109,37 @@ def desk() -> dashboard.Dashboard:
         "desk",
         "Desk overview",
         "now-24h",
-        metric_stat("Portfolios", f"count({stale})"),
+        metric_stat("Portfolios watched", f"count({stale})"),
         how_many("Exception on the latest day", f"{alerting('streamrisk_exception')} == 1"),
         how_many("Over the limit", f"{limit_use} > 1"),
         how_many("Red zone", f"{zone} == 2"),
         how_many("Yellow zone", f"{zone} == 1").thresholds(steps("green", (1, "yellow"))),
         how_many("Stale", f"{stale} == 1"),
         portfolios.span(24).height(11),
-        sql_table(
-            "Latest exceptions",
-            f"""
-            SELECT date::text AS "Date", portfolio AS "Portfolio", model AS "Model",
-                level AS "Level", round(loss) AS "Loss", round(var) AS "VaR",
-                round(severity::numeric, 2) AS "Severity",
-                {CAUSES} AS "Largest losses"
-            FROM exceptions ORDER BY date DESC, level DESC, severity DESC LIMIT 200""",
-        ).span(24),
+        with_amounts(exceptions, "Loss", "VaR").span(24),
     )
 
 
 def portfolio() -> dashboard.Dashboard:
-    book = "portfolio = ${portfolio:sqlstring}"
-    at_level = f"{book} AND level = ${{level:sqlstring}}"
-    series = f"{at_level} AND model = ${{model:sqlstring}}"
     day = "date::timestamp AT TIME ZONE 'UTC' AS time"
     in_range = "$__timeFilter(date)"
-    of_level = "portfolio=${portfolio:doublequote}, level=${level:doublequote}"
-    of_series = f"{of_level}, model=${{model:doublequote}}"
 
     def figure(title: str, metric: str, more: str = "") -> Any:
-        return metric_stat(title, f"max(streamrisk_{metric}{{{of_series}{more}}})")
+        return metric_stat(title, f"max(streamrisk_{metric}{{{SERIES_LABELS}{more}}})")
+
+    def amount(title: str, metric: str) -> Any:
+        panel = metric_stat(title, metric_amount(f"max(streamrisk_{metric}{{{SERIES_LABELS}}})"))
+        return panel.decimals(AMOUNT["decimals"])
 
     def p_values(window: str) -> str:
-        labels = f'{{{of_series}, window="{window}"}}'
+        labels = f'{{{SERIES_LABELS}, window="{window}"}}'
         exact, asymptotic = (
             f"streamrisk_test_{name}{labels}" for name in ("exact_p_value", "p_value")
         )
         return f"max by (test) ({exact}) or max by (test) ({asymptotic})"
 
     def by_model(metric: str, more: str = "") -> str:
-        return f"max by (model) (streamrisk_{metric}{{{of_level}{more}}})"
+        return f"max by (model) (streamrisk_{metric}{{{LEVEL_LABELS}{more}}})"
 
     recent, ever = ', window="250"', ', window="all"'
     pnl = sql_lines(
@@ -122,7 +147,7 @@ def portfolio() -> dashboard.Dashboard:
         f"""
         SELECT {day}, pnl AS "P&L", -var AS "-VaR", -es AS "-ES",
             CASE WHEN exception = 1 THEN pnl END AS "Exception"
-        FROM forecasts WHERE {series} AND {in_range} ORDER BY 1""",
+        FROM forecasts WHERE {SERIES} AND {in_range} ORDER BY 1""",
     )
     for field, colour in (
         ("P&L", "gray"),
@@ -144,8 +169,8 @@ def portfolio() -> dashboard.Dashboard:
     models = metric_table(
         "Models side by side",
         {
-            "VaR": by_model("var"),
-            "ES": by_model("es"),
+            "VaR": metric_amount(by_model("var")),
+            "ES": metric_amount(by_model("es")),
             "Exceptions in 250 days": by_model("window_exceptions", recent),
             "Zone": by_model("zone", recent),
             "Rate, all days": " / ".join(
@@ -153,63 +178,78 @@ def portfolio() -> dashboard.Dashboard:
             ),
         },
     )
-    for column in ("VaR", "ES"):
-        style(models, column, **MONEY)
+    with_amounts(models, "VaR", "ES")
     style(models, "Zone", **ZONE)
     style(models, "Rate, all days", unit="percentunit", decimals=2)
+    unexplained = metric_stat(
+        "Unexplained", "max(streamrisk_unexplained_exceptions{portfolio=${portfolio_label:raw}})"
+    ).description(
+        "Exceptions of the model and level that alert, in the last 250 days, that nobody has "
+        "explained with `streamrisk review`."
+    )
+    contributions = sql_table(
+        "Contributions to tomorrow's risk, by the first model",
+        f"""
+            SELECT symbol AS "Instrument", {sql_amount("var")} AS "VaR", {sql_amount("es")} AS "ES",
+                round((100 * es / nullif(sum(es) OVER (), 0))::numeric, 1) AS "% of ES"
+            FROM contributions WHERE {AT_LEVEL} AND as_of = {LATEST_CLOSE}
+            ORDER BY es DESC""",
+    )
+    holdings = sql_table(
+        "Holdings at the latest close",
+        f"""
+            SELECT symbol AS "Instrument", {sql_amount("quantity")} AS "Quantity",
+                round(price::numeric, 10) AS "Price", {sql_amount("amount")} AS "Amount",
+                weight AS "Weight"
+            FROM holdings WHERE {BOOK} AND date = {LATEST_CLOSE}
+            ORDER BY abs(amount) DESC NULLS LAST, symbol""",
+    )
+    style(holdings, "Weight", unit="percentunit", decimals=1)
+    exceptions = sql_table(
+        "Exceptions, with those that a correction superseded",
+        f"""
+            SELECT {DATE_AS_TEXT} AS "Date",
+                {sql_amount("loss")} AS "Loss", {sql_amount("var")} AS "VaR",
+                {CAUSES} AS "Largest losses",
+                {REVIEW},
+                superseded_because AS "Superseded because"
+            FROM exception_revisions AS breach {WITH_REVIEW}
+            WHERE {SERIES} ORDER BY date DESC, revision DESC LIMIT 500""",
+    )
 
     board = _dashboard(
         "portfolio",
         "Portfolio backtest",
         "now-30y",
-        figure("Tomorrow's VaR", "var"),
-        figure("Tomorrow's ES", "es"),
-        figure("Zone", "zone", recent).mappings(ZONES),
-        figure("Exceptions in 250 days", "window_exceptions", recent),
-        figure("Calibration factor", "calibration_factor").unit("none").decimals(2),
+        amount("Tomorrow's VaR", "var"),
+        amount("Tomorrow's ES", "es"),
+        figure("Zone", "zone", recent).mappings(ZONES).span(3),
+        figure("Exceptions in 250 days", "window_exceptions", recent).span(4),
+        unexplained.thresholds(UNEXPLAINED).span(3),
+        figure("Calibration factor", "calibration_factor").unit("none").decimals(2).span(3),
         figure("Monitor: alarms at 20", "test_statistic", f'{ever}, test="e_process"')
         .unit("short")
         .decimals(1)
-        .thresholds(steps("green", (20, "red"))),
+        .thresholds(steps("green", (20, "red")))
+        .span(3),
         pnl.span(24).height(11),
         sql_lines(
             "VaR of each model",
             f"""
             SELECT {day}, model AS metric, var
-            FROM forecasts WHERE {at_level} AND {in_range} ORDER BY 1""",
+            FROM forecasts WHERE {AT_LEVEL} AND {in_range} ORDER BY 1""",
         ),
         models,
         tests.height(12),
-        sql_table(
-            "Contributions to tomorrow's risk, by the first model",
-            f"""
-            SELECT symbol AS "Instrument", round(var) AS "VaR", round(es) AS "ES",
-                round((100 * es / nullif(sum(es) OVER (), 0))::numeric, 1) AS "% of ES"
-            FROM contributions
-            WHERE {at_level}
-                AND as_of = (SELECT max(date) FROM days WHERE {book})
-            ORDER BY es DESC""",
-        ).height(12),
-        sql_table(
-            "Exceptions, with those that a correction superseded",
-            f"""
-            SELECT date::text AS "Date", round(loss) AS "Loss", round(var) AS "VaR",
-                {CAUSES} AS "Largest losses",
-                superseded_because AS "Superseded because"
-            FROM exception_revisions WHERE {series} ORDER BY date DESC, revision DESC LIMIT 500""",
-        ).span(24),
+        with_amounts(contributions, "VaR", "ES").height(12),
+        with_amounts(holdings, "Quantity", "Price", "Amount").span(24),
+        with_amounts(exceptions, "Loss", "VaR").span(24),
     )
     board.description(
         "Figures from Prometheus are as of the end of the time range: leave it at now."
     )
-    latest = f"FROM forecasts WHERE {book} AND as_of = (SELECT max(date) FROM days WHERE {book})"
-    for name, query in (
-        ("portfolio", "SELECT DISTINCT portfolio FROM days ORDER BY 1"),
-        ("model", f"SELECT DISTINCT model {latest} ORDER BY 1"),
-        ("level", f"SELECT DISTINCT level::text {latest} ORDER BY 1 DESC"),
-    ):
-        variable = dashboard.QueryVariable(name).label(name.capitalize()).datasource(STORE)
-        board.with_variable(variable.query(query).refresh(VariableRefresh.ON_DASHBOARD_LOAD))
+    for variable in variables():
+        board.with_variable(variable)
     return board
 
 
@@ -238,7 +278,10 @@ def service() -> dashboard.Dashboard:
         metric_stat("Portfolios failing", failing).thresholds(ZERO_IS_GOOD),
         metric_stat("Gaps in the feed", "max(streamrisk_feed_gaps_total)").thresholds(ZERO_IS_GOOD),
         metric_lines(
-            "Consumer lag",
+            "Consumer lag, in time", {"{{instance}}": "streamrisk_consumer_lag_seconds"}
+        ).unit("s"),
+        metric_lines(
+            "Consumer lag, in messages",
             {"partition {{partition}}": "min by (partition) (streamrisk_consumer_lag_messages)"},
         ),
         metric_lines(
@@ -255,8 +298,8 @@ def service() -> dashboard.Dashboard:
         ),
         sql_table(
             "Latest flags",
-            """
-            SELECT date::text, portfolio, kind, symbol, model, detail
+            f"""
+            SELECT {DATE_AS_TEXT} AS date, portfolio, kind, symbol, model, detail
             FROM flags ORDER BY date DESC LIMIT 200""",
         ),
         sql_table(
@@ -265,6 +308,12 @@ def service() -> dashboard.Dashboard:
             SELECT received_at, kafka_partition, kafka_offset, reason, detail
             FROM rejected_messages ORDER BY received_at DESC LIMIT 200""",
         ),
+        sql_table(
+            "Latest warnings about the feed",
+            """
+            SELECT found_at, kind, subject, detail
+            FROM feed_warnings ORDER BY found_at DESC LIMIT 200""",
+        ).no_value("None"),
     )
 
 
@@ -277,14 +326,20 @@ def _dashboard(name: str, title: str, since: str, *panels: Any) -> dashboard.Das
     return board
 
 
+def _as_json(board: dashboard.Dashboard) -> str:
+    document = json.loads(JSONEncoder(sort_keys=True).encode(board.build()))
+    # The SDK gives every link a placement, and Grafana 12.3 draws only those without one.
+    for link in document["links"]:
+        del link["placement"]
+    # Or a copied address would bring one portfolio's label to another's history.
+    for variable in document["templating"].get("list", ()):
+        variable["skipUrlSync"] = "hide" in variable
+    return json.dumps(document, indent=2) + "\n"
+
+
 def files() -> dict[Path, str]:
-    encoder = JSONEncoder(sort_keys=True)
     return {
-        FOLDER / f"{make.__name__}.json": json.dumps(
-            json.loads(encoder.encode(make().build())), indent=2
-        )
-        + "\n"
-        for make in (desk, portfolio, service)
+        FOLDER / f"{make.__name__}.json": _as_json(make()) for make in (desk, portfolio, service)
     }
 
 

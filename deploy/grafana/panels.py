@@ -4,7 +4,7 @@ from textwrap import dedent
 from typing import Any
 
 from grafana_foundation_sdk.builders import common as common_builders
-from grafana_foundation_sdk.builders import prometheus, stat, table, timeseries
+from grafana_foundation_sdk.builders import prometheus, stat, table, timeseries, trend
 from grafana_foundation_sdk.builders.dashboard import ThresholdsConfig
 from grafana_foundation_sdk.cog.runtime import UnknownDataquery
 from grafana_foundation_sdk.models import common
@@ -13,6 +13,7 @@ from grafana_foundation_sdk.models import dashboard as model
 PROMETHEUS = common.DataSourceRef(type_val="prometheus", uid="streamrisk-prometheus")
 STORE = common.DataSourceRef(type_val="grafana-postgresql-datasource", uid="streamrisk-store")
 
+DATE = "time:YYYY-MM-DD"
 COLOURED_TEXT = {"type": "color-text"}
 ZONES = [
     {
@@ -54,22 +55,33 @@ def sql_table(title: str, query: str) -> table.Panel:
     return table.Panel().title(title).datasource(STORE).with_target(Sql(query, "table"))
 
 
-def sql_lines(title: str, query: str) -> timeseries.Panel:
-    return _lines(title).datasource(STORE).with_target(Sql(query, "time_series"))
+def sql_lines(title: str, query: str) -> trend.Panel:
+    """Lines by business date, which fill the chart whatever part of the time range they cover.
+
+    A time series panel always spans the whole range. A trend panel spans its data, as long as the
+    dates are numbers. Grafana calls the query's column of dates "Time".
+    """
+    panel: trend.Panel = _lines(trend.Panel(), title).datasource(STORE).x_field("Time")
+    conversion = {"conversions": [{"targetField": "Time", "destinationType": "number"}]}
+    panel.with_transformation(
+        model.DataTransformerConfig(id_val="convertFieldType", options=conversion)
+    )
+    style(panel, "Time", unit=DATE)
+    return panel.with_target(Sql(query, "time_series"))
 
 
 def metric_lines(title: str, queries: dict[str, str]) -> timeseries.Panel:
     """From legends to expressions."""
-    panel = _lines(title).datasource(PROMETHEUS)
+    panel: timeseries.Panel = _lines(timeseries.Panel(), title).datasource(PROMETHEUS)
     for ref, (legend, expression) in zip("ABCDEF", queries.items(), strict=False):
         panel.with_target(prometheus.Dataquery().ref_id(ref).expr(expression).legend_format(legend))
     return panel
 
 
-def _lines(title: str) -> timeseries.Panel:
+def _lines(panel: Any, title: str) -> Any:
     legend = common_builders.VizLegendOptions().show_legend(True)
     tooltip = common_builders.VizTooltipOptions().mode(common.TooltipDisplayMode.MULTI)
-    panel = timeseries.Panel().title(title).legend(legend).tooltip(tooltip)
+    panel.title(title).legend(legend).tooltip(tooltip)
     return panel.unit("short").show_points(common.VisibilityMode.NEVER)
 
 
