@@ -76,7 +76,7 @@ def test_a_live_week_pages_once_for_its_crash_and_every_panel_has_data(tmp_path,
         live_through(stack, week)
 
         time.sleep(TWO_SCRAPES)
-        check_the_page(stack, week)
+        assert len(stack.received["pager"]) == 1
         stack.streamrisk("review", "demo", TUESDAY, "--cause", "market", "--by", "Risk control")
         check_the_dashboards(stack)
         named = {name for rule in RULES for name in re.findall(r"streamrisk_\w+", str(rule))}
@@ -115,6 +115,7 @@ def live_through(stack, week):
     week.send_history(TUESDAY)
     week.close(TUESDAY)
     eventually(lambda: stack.received["pager"])
+    check_the_page(stack, week)
 
     week.send_history(WEDNESDAY)
     week.close(WEDNESDAY)
@@ -156,7 +157,7 @@ def check_the_page(stack, week):
     summary = rf"demo lost (.+) on {TUESDAY}, against a VaR of (.+)\. The largest loss was in SPX\."
     figures = re.fullmatch(summary, annotations["summary"])
     assert float(figures[1].replace(",", "")) == pytest.approx(loss, abs=1)
-    assert float(figures[2].replace(",", "")) == pytest.approx(var, rel=0.05)  # restated since
+    assert float(figures[2].replace(",", "")) == pytest.approx(var, abs=1)
 
     assert annotations["portfolio_url"] == f"{stack.url}/#portfolio=demo"
     assert 'data-name="demo"' in fetch(annotations["portfolio_url"])[1]
