@@ -69,7 +69,10 @@ def run(
 
     terminal.show(after)
     conditions.fail_if_stopped(after.entries, "could not close the days of")
-    met = {each: conditions.meeting(each, before, after) for each in fail_on or ()}
+    met = {
+        each: conditions.meeting(each, before, after, settings.alerts.recent_days)
+        for each in fail_on or ()
+    }
     for condition, portfolios in met.items():
         if portfolios:
             log.error("--fail-on %s: %s", condition, some_of(portfolios))

@@ -11,6 +11,7 @@ from string import Template
 from streamrisk.config import defaults
 from streamrisk.config.files import FileKind
 from streamrisk.config.loading import parse_settings
+from streamrisk.config.sqlite_urls import sqlite_url
 from streamrisk.feeds.files import Hints
 from streamrisk.feeds.holdings import Book
 from streamrisk.reporting import doubts
@@ -45,7 +46,7 @@ def write(
     return template.substitute(
         portfolios="\n\n".join(_portfolio(book, dates[name] > 1) for name, book in latest.items()),
         sections="".join(f"{section}\n\n" for section in sections),
-        store=_text(f"sqlite:///{config.stem}.db"),
+        store=_text(sqlite_url(f"{config.stem}.db")),
     )
 
 

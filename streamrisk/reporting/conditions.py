@@ -15,25 +15,29 @@ def fail_if_stopped(entries: Sequence[Entry], failure: str) -> None:
         raise StreamriskError(f"{failure} {some_of(stopped)}")
 
 
-def meeting(condition: str, before: Overview, after: Overview) -> list[str]:
+def meeting(condition: str, before: Overview, after: Overview, recent_days: int) -> list[str]:
     """The portfolios that meet `condition`, after a run that began at `before`."""
-    return [
-        now.portfolio
-        for then, now in zip(before.entries, after.entries, strict=True)
-        if _meets(condition, then, now, after)
-    ]
 
-
-def _meets(condition: str, then: Entry, now: Entry, overview: Overview) -> bool:
-    if condition == "stale":
-        return overview.is_stale(now)
-    if now.standing is None:
-        return False
-    at = now.standing.models[0].headline
-    provisional = [notice.date for notice in overview.provisional(now.portfolio)]
-    if condition == "provisional":
-        return bool(provisional)
-    if condition == "exception":
+    def meets(then: Entry, now: Entry) -> bool:
+        if condition == "stale":
+            return after.is_stale(now)
+        if (standing := now.standing) is None:
+            return False
+        at = standing.models[0].headline
+        provisional = [notice.date for notice in after.provisional(now.portfolio)]
+        if condition == "provisional":
+            return bool(provisional)
+        if condition != "exception":
+            return at.windows["250"].zone in (condition, "red")
+        # A job answers for the days that it has just closed, even if its prices are not today's.
+        is_among_the_latest = any(
+            notice.news == "old" and (standing.as_of - notice.date).days <= recent_days
+            for notice in after.notices.get(now.portfolio, ())
+            if notice not in before.notices.get(now.portfolio, ())
+        )
         has_paged = now.exception_noticed_at != then.exception_noticed_at
-        return has_paged or (at.exception and now.standing.as_of not in provisional)
-    return at.windows["250"].zone in (condition, "red")
+        is_on_the_latest = at.exception and standing.as_of not in provisional
+        return has_paged or is_among_the_latest or is_on_the_latest
+
+    pairs = zip(before.entries, after.entries, strict=True)
+    return [now.portfolio for then, now in pairs if meets(then, now)]

@@ -52,8 +52,7 @@ class History:
     revisions: Sequence[tuple[int, dt.datetime, str]] = ()
     withdrawn: Sequence[tuple[ExceptionRecord, str]] = ()
     """Exceptions that a revision took back, and why."""
-    reviews: Sequence[Review] | None = None
-    """None in a backtest."""
+    reviews: Sequence[Review] = ()
     _leagues: dict[float, League] = field(default_factory=dict)
 
     @classmethod

@@ -91,7 +91,7 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         leagues={level: history.league(level) for level in league_levels(entry, among)},
         holdings=largest_first(standing.holdings or ()) if standing else [],
         currency=overview.doubts.currencies.get(entry.portfolio),
-        explained={review.date: review for review in history.reviews or ()},
+        explained={review.date: review for review in history.reviews},
         provisional={notice.date for notice in overview.provisional(entry.portfolio)},
         flag_groups=_flag_groups(history),
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sqlalchemy import Connection, Table, and_, exists, null, select, union_all
+from sqlalchemy import Connection, Table, Text, and_, exists, null, select, union_all
 
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
@@ -166,8 +166,12 @@ def read_published(
     else:
         query = query.where(c.superseded_in.is_(None))
     query = query.add_columns(*(c[name] for name in last))
-    rows = connection.execute(query.order_by(*table.primary_key)).all()
-    # Names are sorted here, because a database's order for text depends on its locale.
+    # A database's usual order for text depends on its locale.
+    by_code = "C" if connection.dialect.name == "postgresql" else "BINARY"
+    order = [
+        key.collate(by_code) if isinstance(key.type, Text) else key for key in table.primary_key
+    ]
+    rows = connection.execute(query.order_by(*order)).all()
     return sorted(rows, key=lambda row: row[0]) if columns[0] == "model" else list(rows)
 
 

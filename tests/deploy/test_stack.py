@@ -6,11 +6,11 @@ import signal
 import time
 
 import pandas as pd
-import psycopg
 import pytest
 
-from tests.deploy.files import DASHBOARDS, DATASOURCES, RULES
-from tests.deploy.stack import PASSWORDS, Stack
+from tests.deploy.dashboards import check_the_dashboards
+from tests.deploy.files import RULES
+from tests.deploy.stack import Stack
 from tests.desk import fetch, read_csv, to_frame
 from tests.servers.fixtures import Topic, skipping_if_unavailable
 from tests.servers.process import eventually
@@ -163,40 +163,3 @@ def check_the_page(stack, week):
     assert 'data-name="demo"' in fetch(annotations["portfolio_url"])[1]
     assert annotations["runbook_url"] == f"{stack.url}/runbook#newexception"
     assert 'id="newexception"' in fetch(annotations["runbook_url"])[1]
-
-
-def check_the_dashboards(stack):
-    source = DATASOURCES[1]
-    login = {"user": source["user"], "password": PASSWORDS["GRAFANA_DB_PASSWORD"]}
-    login |= {
-        "host": "127.0.0.1",
-        "port": stack.postgres.port,
-        "dbname": source["jsonData"]["database"],
-    }
-    chosen = {}
-
-    def expand(query):
-        """As Grafana does."""
-        quotes = {"sqlstring": "'", "doublequote": '"'}
-        query = re.sub(
-            r"\$\{(\w+):(\w+)\}", lambda m: quotes[m[2]] + chosen[m[1]] + quotes[m[2]], query
-        )
-        span = r"\1 BETWEEN '1996-01-01T00:00:00Z' AND '2026-01-01T00:00:00Z'"
-        return re.sub(r"\$__timeFilter\((\w+)\)", span, query)
-
-    with psycopg.connect(**login, autocommit=True) as grafana:
-        for board in DASHBOARDS.values():
-            for variable in board["templating"].get("list", ()):
-                (chosen[variable["name"]],) = grafana.execute(expand(variable["query"])).fetchone()
-            for panel in board["panels"]:
-                for target in panel["targets"]:
-                    if "expr" in target:
-                        rows = stack.query(expand(target["expr"]))
-                        rows = [row for row in rows or () if row["value"][1] != "NaN"]
-                    else:
-                        rows = grafana.execute(expand(target["rawSql"])).fetchall()
-                    assert rows, f"{board['title']}: {panel['title']}: {target['refId']}"
-        assert chosen == {"portfolio": "demo", "model": "default", "level": "0.99"}
-        for statement in ("DELETE FROM quotes", "CREATE TABLE t ()", "CREATE TEMP TABLE t ()"):
-            with pytest.raises(psycopg.errors.InsufficientPrivilege):
-                grafana.execute(statement)

@@ -48,7 +48,8 @@ USER_NAMES |= dict.fromkeys(("SPX", "NASDAQ", "WTI"), "SYMBOL")
 USER_NAMES |= dict.fromkeys(("0.975", "0.99"), "LEVEL")
 """The JSON keys that come from the settings here, and the word that the list has for each."""
 
-USER_LABELS = {"portfolio", "model", "level", "days", "partition", "le"}
+USER_LABELS = {"portfolio", "model", "level", "days", "partition", "le", "url", "symbol"}
+USER_LABELS |= {"date", "loss", "var", "cause", "awaited"}
 """The labels whose values are not names of the product's."""
 
 
@@ -70,6 +71,7 @@ class Product:
         desk = Desk(self.folder / name)
         desk.portfolio.update(models=["default", "historical"], levels=[0.975, 0.99], var_limit=1e5)
         desk.document["models"]["default"]["refit_every"] = 100
+        desk.document["alerts"] = {"recent_days": 36_500}  # so that its exceptions are news
         return desk
 
     @cached_property
