@@ -4,11 +4,11 @@ import datetime as dt
 import logging
 import re
 from collections import OrderedDict, defaultdict
-from collections.abc import Collection, Container
+from collections.abc import Callable, Collection, Container, Sequence
 from typing import NamedTuple, TypeAlias
 
 from streamrisk.feeds import keys
-from streamrisk.feeds.feed import Delivery, Survey
+from streamrisk.feeds.feed import Delivery, Message, Survey
 from streamrisk.market.events import ALWAYS
 from streamrisk.service.records import Records
 
@@ -37,8 +37,8 @@ class Fact(NamedTuple):
 class CompactionWatch:
     """Looks at other producers' keys on one topic. Give `review` each delivery, in order."""
 
-    def __init__(self, topic: str) -> None:
-        self._topic = topic
+    def __init__(self, topic: str, decode: Callable[[Sequence[Message]], Records]) -> None:
+        self._topic, self._decode = topic, decode
         self._last_seen: OrderedDict[tuple[int, int], tuple[int, list[Fact]]] = OrderedDict()
         """By partition and hash of the key: the offset and facts of its last message."""
         self._remembered = 0
@@ -54,23 +54,24 @@ class CompactionWatch:
         # Removed messages also show compaction where the broker will not tell its settings.
         if not (survey.is_compacted or self._replaced_before):
             return {}
-        foreign_keys = {
-            (message.partition, message.offset): message.key
+        foreign = {
+            (message.partition, message.offset): (message.key, message)
             for message in delivery.messages
             if message.key is not None and message.value and not keys.is_own(message.key)
         }
-        if not foreign_keys:
+        if not foreign:
             return {}
-        facts, warnings = _facts_by_message(found, foreign_keys), {}
+        facts, warnings = _facts_by_message(found, foreign), {}
         removed, shared = f"removed messages of {self._topic}", f"shared keys of {self._topic}"
-        for (partition, offset), key in foreign_keys.items():
+        for (partition, offset), (key, message) in foreign.items():
             if not (stated := facts.get((partition, offset))):
                 continue
             earlier = self._swap(partition, key, offset, stated)
             if shared not in warnings and (lost := _at_risk(key, earlier, stated)):
                 warnings[shared] = self._of_a_shared_key(key, lost)
-            may_have_replaced = offset < self._replaced_before.get(partition, 0)
-            if may_have_replaced and removed not in warnings and not _spells_out(key, stated):
+            if removed in warnings or offset >= self._replaced_before.get(partition, 0):
+                continue
+            if not (_spells_out(key, stated) or self._key_names_a_price(message)):
                 warnings[removed] = self._of_removed_messages(key, partition)
         for subject in warnings.keys() - self._logged:
             log.warning("%s", warnings[subject])
@@ -87,6 +88,10 @@ class CompactionWatch:
             _, (_, forgotten) = self._last_seen.popitem(last=False)
             self._remembered -= len(forgotten)
         return earlier if earlier_offset < offset else []  # a rebalance repeats messages
+
+    def _key_names_a_price(self, message: Message) -> bool:
+        """A key in Avro, say, is read as a tombstone's is: it then withdraws the price it names."""
+        return bool(self._decode([message._replace(value=None)]).withdrawals)
 
     def _of_a_shared_key(self, key: bytes, lost: Fact) -> str:
         return (

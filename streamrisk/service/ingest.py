@@ -88,7 +88,7 @@ class Ingest:
         writing: Future[None] | None = None
         target: tuple[Survey, dt.datetime] | None = None
         last_batch, busy_at = -1, time.monotonic()
-        compaction = CompactionWatch(feed.topic)
+        compaction = CompactionWatch(feed.topic, self._decoder.decode)
         while True:
             with self._database.read() as connection:
                 positions = _read_positions(connection, feed.topic, topic_id)

@@ -7,9 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds import encoding, keys
 from streamrisk.feeds.feed import Delivery, Message, Survey
+from streamrisk.feeds.formats.reader import MessageReader
 from streamrisk.feeds.messages import Audience, read_message
+from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import ALWAYS, Event
 from streamrisk.market.prices import PriceTable
 from streamrisk.service import compaction
@@ -73,14 +76,24 @@ def pnl(kind):
     return {"type": "pnl", "portfolio": "A", "date": str(DAY), kind: 1}
 
 
+def read(messages):
+    reader, found = MessageReader(KafkaSettings(), utc_now), Records()
+    for message in messages:
+        for decoded in reader.read(message, NEXT, AUDIENCE):
+            found.add(message, decoded)
+    return found
+
+
+def new_watch():
+    return compaction.CompactionWatch("t", read)
+
+
 def review(watch, sent, first_offset=0, is_compacted=True, removed=()):
     messages = [
         Message(0, offset, 0, json.dumps(body).encode(), key.encode())
         for offset, (key, body) in enumerate(sent, first_offset)
     ]
-    found = Records()
-    for message in messages:
-        found.add(message, read_message(json.loads(message.value), NEXT, AUDIENCE))
+    found = read(messages)
     survey = Survey("", {0: (0, 1000)}, is_compacted)
     return " ".join(watch.review(survey, Delivery(messages, compacted=removed), found).values())
 
@@ -96,17 +109,17 @@ def review(watch, sent, first_offset=0, is_compacted=True, removed=()):
     ],
 )
 def test_a_key_whose_later_message_lacks_something(first, second, lost):
-    watch = compaction.CompactionWatch("t")
+    watch = new_watch()
     assert review(watch, [("k", first)]) == ""
     warning = review(watch, [("k", second)], 1)
     assert lost in warning if lost else warning == ""
     assert review(watch, [("k", first)]) == "", "a repeat after a rebalance is not a later message"
     sent = [("k", first), ("k", second)]
-    assert review(compaction.CompactionWatch("t"), sent, is_compacted=False) == ""
+    assert review(new_watch(), sent, is_compacted=False) == ""
 
 
 def test_a_symbol_as_the_key_needs_no_second_message():
-    assert "key 'A'" in review(compaction.CompactionWatch("t"), [("A", prices(DAY, "A"))])
+    assert "key 'A'" in review(new_watch(), [("A", prices(DAY, "A"))])
 
 
 @pytest.mark.parametrize(
@@ -117,10 +130,11 @@ def test_a_symbol_as_the_key_needs_no_second_message():
         ("AB|2018-12-27", True),
         ("AB-20181227", True),
         ('{"symbol":"AB","date":17892}', True),
+        ('{"symbol":"\\u0041B","date":"2018-12-27"}', True),
     ],
 )
 def test_removed_messages_matter_unless_the_keys_spell_out_what_they_hold(key, is_safe):
-    watch = compaction.CompactionWatch("t")
+    watch = new_watch()
     assert review(watch, [], is_compacted=False, removed=[0]) == ""
     warning = review(watch, [(key, prices(DAY, "AB"))], 5, is_compacted=False)
     assert ("before they were read" not in warning) == is_safe
@@ -129,7 +143,7 @@ def test_removed_messages_matter_unless_the_keys_spell_out_what_they_hold(key, i
 
 def test_the_keys_seen_longest_ago_are_forgotten(monkeypatch):
     monkeypatch.setattr(compaction, "REMEMBERED_FACTS", 10)
-    watch = compaction.CompactionWatch("t")
+    watch = new_watch()
     review(watch, [(f"k{n}", prices(DAY, "A", "B")) for n in range(100)])
     assert review(watch, [("k94", prices(NEXT, "A"))], 100) == ""
     assert "'k99'" in review(watch, [("k99", prices(NEXT, "A"))], 101)
