@@ -20,6 +20,7 @@ from streamrisk.engine.progress import Progress
 from streamrisk.feeds import encoding, keys
 from streamrisk.feeds.feed import FeedError
 from streamrisk.feeds.kafka_clients import client_options, explained, open_client
+from streamrisk.feeds.kafka_patch import rest_while_paused
 from streamrisk.market.events import Event
 from streamrisk.market.prices import PriceTable
 
@@ -91,6 +92,8 @@ class _Sender:
             delivery_timeout_ms=_NEVER_MS,
             partitioner=_ByDate(),
         )
+        self._network = self._producer._sender._client
+        rest_while_paused(self._network)
         self._waiting: deque[tuple[Any, int]] = deque()
         """The receipt and the size of each message that has not been acknowledged."""
         self._waiting_bytes = 0
@@ -127,8 +130,8 @@ class _Sender:
 
     def _is_throttled(self) -> bool:
         """Whether a broker has asked for a pause, as it does to enforce a quota."""
-        network = self._producer._sender._client
-        return any(network.throttle_delay(each.node_id) for each in network.cluster.brokers())
+        brokers = self._network.cluster.brokers()
+        return any(self._network.throttle_delay(each.node_id) for each in brokers)
 
     def close(self) -> None:
         """Drop what is still waiting. The producer's `close` would wait for it, and then raise."""

@@ -157,8 +157,8 @@ def test_reading_goes_on_past_empty_batches_and_aborted_records(desk, emptied, p
     assert (warnings(desk), desk.sql("SELECT * FROM feed_gaps")) == ({}, [])
 
 
-def test_kafka_python_still_needs_its_patch(emptied):
-    """When this fails, delete streamrisk/feeds/kafka_patch.py."""
+def test_kafka_python_still_raises_on_an_empty_marker(emptied):
+    """When this fails, delete `MendedRecords` from streamrisk/feeds/kafka_patch.py."""
     options = {"bootstrap_servers": emptied.broker.address, "consumer_timeout_ms": 10_000}
     with KafkaConsumer(isolation_level="read_committed", **options) as consumer:
         consumer.assign([TopicPartition(emptied.name, 0)])

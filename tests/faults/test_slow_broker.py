@@ -62,6 +62,15 @@ def test_a_quota_only_slows_it_down(desk, topic):
     assert sum(len(topic.keys(partition)) for partition in range(3)) == 170
 
 
+def test_kafka_python_still_asks_for_no_rest_on_a_paused_connection(topic):
+    """When this fails, delete `rest_while_paused` from streamrisk/feeds/kafka_patch.py."""
+    with topic.producer() as producer:
+        producer.send(topic.name, b"{}").get(60)
+        network = producer._sender._client
+        network._manager._conns[1].paused.add("throttle")
+        assert (network.is_ready(1), network.connection_delay(1)) == (False, 0)
+
+
 def test_a_broker_that_hangs_gets_a_window_of_messages_and_a_count(topic, broker, monkeypatch):
     monkeypatch.setattr(kafka_out, "WINDOW_BYTES", 50_000)
     table, encoded, encode = to_table(history(1000)), [], encoding.encode
