@@ -210,3 +210,14 @@ def test_a_direct_connection_still_prepares_its_statements(postgres):
     with Database(postgres.new_database()) as database, database.read() as connection:
         count = "SELECT count(*) FROM pg_prepared_statements"
         assert [connection.exec_driver_sql(count).scalar() for _ in range(10)][-1] > 0
+
+
+def test_exports_are_in_the_backtests_order_under_a_linguistic_collation(desk, postgres, prices):
+    options = "LOCALE_PROVIDER icu ICU_LOCALE 'de' TEMPLATE template0"
+    desk.document["store"]["url"] = postgres.new_database(options)
+    names = {"NASDAQ": "a", "WTI": "B"}
+    desk.portfolio.update(weights={"SPX": 1, "a": 1, "B": 1}, models=["historical"])
+    prices = prices.rename(columns=names)
+    prices.loc[prices.index[100], ["a", "B"]] = None
+    desk.load_and_run(prices)
+    desk.assert_store_equals_backtest(prices)
