@@ -58,6 +58,8 @@ def _add_to_the_feed() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.add_column("offsets", sa.Column("leader_epoch", sa.Integer()))
+    op.add_column("offsets", sa.Column("last_offset", sa.BigInteger()))
+    op.add_column("offsets", sa.Column("last_sent_ms", sa.BigInteger()))
     op.create_table(
         "feed_warning_rows",
         sa.Column("kind", sa.Text(), autoincrement=False, nullable=False),

@@ -62,6 +62,9 @@ class Feed(Protocol):
     def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
         """The partitions that have lost what was read, each with the offset to read again from."""
 
+    def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
+        """The partitions whose message at an offset no longer has the timestamp that it had."""
+
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         """Wait briefly for messages. A partition new to this reader starts from `stored`."""
 
@@ -81,6 +84,9 @@ class MemoryFeed:
 
     def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
         return {}
+
+    def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
+        return set()
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         start, end = stored[0], min(stored[0] + 1000, len(self._values))

@@ -21,6 +21,7 @@ from streamrisk.feeds.feed import Delivery, FeedError, Message, Position, Survey
 from streamrisk.feeds.kafka_batches import BatchNotes
 from streamrisk.feeds.kafka_clients import explained, open_client
 from streamrisk.feeds.kafka_epochs import find_divergences
+from streamrisk.feeds.kafka_rereading import find_overwritten
 
 _POLL_MS = 500
 _POLICY_SECONDS = 60.0
@@ -81,6 +82,10 @@ class KafkaFeed:
     def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
         with explained(self._settings):
             return find_divergences(self._admin, self.topic, positions, self._is_compacted)
+
+    def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
+        with explained(self._settings):
+            return find_overwritten(self._admin, self.topic, last_read)
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         self._stored = stored

@@ -76,6 +76,8 @@ class Ingest:
             lock_ingest(connection)
             survey = feed.survey()
             divergences = feed.divergences(_read_positions(connection, feed.topic, survey.topic_id))
+            last_read = stored_feed.read_last_messages(connection, feed.topic, survey.topic_id)
+            divergences = dict.fromkeys(feed.overwritten(last_read), 0) | divergences
             gaps = stored_feed.align_offsets(
                 connection, feed.topic, survey.topic_id, survey.spans, divergences
             )
@@ -154,7 +156,8 @@ class Ingest:
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
             store_records(connection, topic, found, stored)
             raise_warnings(connection, "compaction", compaction_warnings)
-            stored_feed.advance_offsets(connection, topic, reached, delivery.leader_epochs)
+            last = {each.partition: (each.offset, each.timestamp) for each in delivery.messages}
+            stored_feed.advance_offsets(connection, topic, reached, delivery.leader_epochs, last)
 
 
 def _read_positions(connection: Connection, topic: str, topic_id: str) -> dict[int, Position]:

@@ -67,14 +67,30 @@ def read_leader_epochs(connection: Connection, topic: str) -> dict[int, int | No
     return dict(connection.execute(query.where(offsets.c.topic == topic)).all())
 
 
+def read_last_messages(
+    connection: Connection, topic: str, topic_id: str
+) -> dict[int, tuple[int, int]]:
+    """For each partition that has had one, the offset and timestamp of its last stored message."""
+    here = offsets.c.topic == topic, offsets.c.topic_id == topic_id
+    rows = connection.execute(select(offsets).where(*here, offsets.c.last_offset.is_not(None)))
+    return {row.kafka_partition: (row.last_offset, row.last_sent_ms) for row in rows}
+
+
 def advance_offsets(
-    connection: Connection, topic: str, reached: Mapping[int, int], leader_epochs: Mapping[int, int]
+    connection: Connection,
+    topic: str,
+    reached: Mapping[int, int],
+    leader_epochs: Mapping[int, int],
+    last_messages: Mapping[int, tuple[int, int]],
 ) -> None:
     for partition, offset in reached.items():
+        values = {"next_offset": offset, "leader_epoch": leader_epochs.get(partition)}
+        if partition in last_messages:
+            values["last_offset"], values["last_sent_ms"] = last_messages[partition]
         connection.execute(
             update(offsets)
             .where(offsets.c.topic == topic, offsets.c.kafka_partition == partition)
-            .values(next_offset=offset, leader_epoch=leader_epochs.get(partition))
+            .values(values)
         )
 
 
@@ -94,7 +110,7 @@ def align_offsets(
     here = offsets.c.topic == topic
     stored = {row.kafka_partition: row for row in connection.execute(select(offsets).where(here))}
     resume = {partition: first for partition, (first, _) in spans.items()}
-    leader_epochs, gaps = {}, []
+    leader_epochs, last_messages, gaps = {}, {}, []
     for partition, row in stored.items():
         first, end = spans.get(partition, (0, -1))
         offset, lost = row.next_offset, None
@@ -120,6 +136,7 @@ def align_offsets(
             )
         else:
             resume[partition], leader_epochs[partition] = offset, row.leader_epoch
+            last_messages[partition] = row.last_offset, row.last_sent_ms
             continue
         gaps.append(detail)
         connection.execute(
@@ -140,6 +157,8 @@ def align_offsets(
                 "kafka_partition": part,
                 "next_offset": offset,
                 "leader_epoch": leader_epochs.get(part),
+                "last_offset": last_messages.get(part, (None, None))[0],
+                "last_sent_ms": last_messages.get(part, (None, None))[1],
             }
             for part, offset in resume.items()
         ],

@@ -134,6 +134,8 @@ offsets = Table(
     _required("topic_id", Text),  # tells a topic from an earlier one of the same name
     _required("next_offset", BigInteger),
     Column("leader_epoch", Integer),  # of the last message read; it tells a log that was cut short
+    Column("last_offset", BigInteger),  # of the last message read, which markers may follow
+    Column("last_sent_ms", BigInteger),  # its timestamp; it tells a log that was restored
 )
 
 feed_warning_rows = Table(

@@ -27,7 +27,7 @@ def crash(broker, postgres, real_prices, tmp_path_factory):
     prices = to_frame(real_prices).loc["2001-04-02":].iloc[:200]
     kept, lost, later = (to_messages(prices.iloc[days]) for days in (KEPT, LOST, LATER))
     cases = {}
-    for name in ("stopped", "running", "wiped", "intact", "older", "open transaction"):
+    for name in ("stopped", "running", "restored", "wiped", "intact", "older", "open transaction"):
         url = postgres.new_database() if name == "running" else None
         desk, topic = Desk(tmp_path_factory.mktemp("desk"), url), Topic(broker).create(1)
         desk.document["kafka"] = topic.settings
@@ -51,7 +51,7 @@ def crash(broker, postgres, real_prices, tmp_path_factory):
         daemon.child.send_signal(signal.SIGSTOP)  # so that it never sees the log while it is short
         broker.process.kill()
         try:
-            for name in ("stopped", "running"):
+            for name in ("stopped", "running", "restored"):
                 os.truncate(cases[name].topic.segments(0)[0], cases[name].size)
             shutil.rmtree(cases["wiped"].topic.segments(0)[0].parent)
         finally:
@@ -101,6 +101,15 @@ def test_a_tail_lost_under_a_running_daemon(crash):
     crash.daemon.until_closed(crash.prices.index[-1])
     desk.until_store_equals_backtest(crash.prices, crash.daemon)
     assert [offset for offset, _ in gaps(desk)] == [crash.cut_at]
+
+
+def test_a_restored_cluster_that_gives_out_the_same_epoch_again(crash):
+    case = crash.cases["restored"]
+    epoch = case.topic.batches(0)[-1].leader_epoch
+    case.desk.sql("UPDATE offsets SET leader_epoch = :epoch", epoch=epoch)
+    for _ in range(2):
+        read(case.desk)
+    assert (len(gaps(case.desk)), count_prices(case.desk)) == (1, crash.prices.count().sum())
 
 
 def test_a_partition_that_comes_back_empty_is_read_from_its_start(crash):
