@@ -15,6 +15,9 @@ Holidays: TypeAlias = Mapping[str, Sequence[dt.date]]
 
 NO_HOLIDAYS: Holidays = MappingProxyType({})
 
+ONE_DAY = np.timedelta64(1, "D")
+"""The step between NumPy's dates. Adding a bare integer to one is deprecated since NumPy 2.5."""
+
 OUTAGE_WEEKDAYS = 10
 """Hardly any market closes for this many weekdays in a row."""
 
@@ -39,7 +42,7 @@ def last_session(
     calendars: Iterable[str | None], day: dt.date, holidays: Holidays = NO_HOLIDAYS
 ) -> dt.date:
     """The latest date, up to `day`, on which one of these markets was open."""
-    dates = np.datetime64(day) - np.arange(366)
+    dates = np.datetime64(day) - np.arange(366) * ONE_DAY
     somewhere = np.any([is_open(calendar, dates, holidays) for calendar in calendars], axis=0)
     latest: dt.date = dates[np.argmax(somewhere)].item()
     return latest
@@ -48,7 +51,7 @@ def last_session(
 def last_known_day(calendar: str, holidays: Holidays) -> dt.date:
     """The calendar's own last date, carried on through each year that has listed holidays."""
     first, sessions = _sessions(calendar)
-    last = dt.date.fromisoformat(str(first + len(sessions) - 1))
+    last = dt.date.fromisoformat(str(first + (len(sessions) - 1) * ONE_DAY))
     listed_years = {day.year for day in holidays.get(calendar, ())}
     while (year := (last + dt.timedelta(days=1)).year) in listed_years:
         last = dt.date(year, 12, 31)
@@ -98,4 +101,4 @@ def _sessions(name: str) -> tuple[np.datetime64, Booleans]:
     first = np.datetime64(max(_FIRST, earliest.date()) if earliest else _FIRST)
     last = np.datetime64(min(_LAST, latest.date()) if latest else _LAST)
     sessions = get_calendar(name, str(first), str(last)).sessions.to_numpy("datetime64[D]")
-    return first, np.isin(np.arange(first, last + 1), sessions)
+    return first, np.isin(np.arange(first, last + ONE_DAY, ONE_DAY), sessions)

@@ -18,7 +18,7 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Dates, Floats, Integers
 from streamrisk.config.instruments import PLAIN_PRICE, InstrumentSettings
-from streamrisk.market.calendars import NO_HOLIDAYS, Holidays, is_open, last_known_day
+from streamrisk.market.calendars import NO_HOLIDAYS, ONE_DAY, Holidays, is_open, last_known_day
 
 BASE = 2.0**24
 """So far above any daily change that r is proportional to it, and models see the difference."""
@@ -99,7 +99,7 @@ class Instruments:
         """The dates strictly between two on which a calendar had a market open."""
         if not self._markets:
             return []
-        dates = np.arange(np.datetime64(first) + 1, np.datetime64(last))
+        dates = np.arange(np.datetime64(first) + ONE_DAY, np.datetime64(last), ONE_DAY)
         return list(dates[self.open_markets(dates).any(axis=1)].tolist())
 
     def last_known_days(self) -> dict[str, dt.date]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamrisk.config.models import PRESETS, CopulaSpec
+from streamrisk.market.calendars import ONE_DAY
 from streamrisk.market.instruments import Instruments
 from streamrisk.market.moves import moves, next_session
 from streamrisk.market.quotes import no_memory
@@ -11,7 +12,8 @@ from streamrisk.models.catalogue import build
 
 def precompile() -> None:
     returns = np.random.default_rng(0).normal(0, 0.01, (100, 2))
-    instruments, dates = Instruments(("A", "B"), {}), np.datetime64("2018-01-01") + np.arange(100)
+    instruments = Instruments(("A", "B"), {})
+    dates = np.datetime64("2018-01-01") + np.arange(100) * ONE_DAY
     read = moves(instruments, no_memory(2), dates, np.exp(returns.cumsum(axis=0)))
     next_session(instruments, read.memory, dates[-1].item())
     for spec in (

@@ -13,7 +13,7 @@ from streamrisk.market.moves import moves
 from streamrisk.market.quotes import Kind, Suspect, no_memory
 
 NAN = math.nan
-DATES = np.datetime64("2018-12-20") + np.arange(12)
+DATES = np.datetime64("2018-12-20") + np.arange(12).astype("timedelta64[D]")
 WEEKDAYS = np.busday_offset("2018-01-01", np.arange(400))
 
 
