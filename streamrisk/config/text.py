@@ -53,17 +53,40 @@ def _utf8_or_legacy(data: bytes) -> tuple[str, str]:
     letters = re.findall(r"[^\0-\x7f]", text[: 2**20])
     if 2 * sum(ord(letter) in _STRAYS for letter in letters) <= len(letters) and letters:
         return text.translate(_STRAYS), f"UTF-8 mixed with cp1252 {GUESSED}"
-    name = "cp1252"
     # Accents come singly, and are too few to detect by. Other scripts come in runs.
-    if re.search(rb"[\x80-\xff]{3}", data):
-        from charset_normalizer import from_bytes
-
-        words = re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[: 2**14])
-        best = from_bytes(b" ".join(words[:500]), cp_isolation=_CODE_PAGES).best()
-        name = best.encoding if best and words else name
-        if (best is None or name in _DOUBLE_BYTE) and _is_simplified_chinese(words):
-            name = "gb18030"
+    name = _code_page(data) if re.search(rb"[\x80-\xff]{3}", data) else "cp1252"
     return data.decode(name, "replace"), f"{name} {GUESSED}"
+
+
+def _code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    words = re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[: 2**14])
+    if _is_cyrillic(words):
+        return "cp1251"
+    best = from_bytes(b" ".join(words[:500]), cp_isolation=_CODE_PAGES).best()
+    name = best.encoding if best and words else "cp1252"
+    if (best is None or name in _DOUBLE_BYTE) and _is_simplified_chinese(words):
+        return "gb18030"
+    return name
+
+
+def _is_cyrillic(words: list[bytes]) -> bool:
+    """Read as cp1251, every word is cased as a word is, and a quarter of the letters are vowels.
+
+    A table may hold only a name or two, which is too little for charset-normalizer.
+    """
+    data = b" ".join(words)
+    read = re.findall(r"[^\0-\x7f]+", data.decode("cp1251", "replace"))
+    letters = "".join(read).lower()
+    vowels = sum(letter in "аеёиоуыэюяєії" for letter in letters)
+    # Greek has its capitals and small letters in the same rows, but other letters are its vowels.
+    greek = data.decode("cp1253", "replace").lower()
+    return (
+        len(letters) >= 5
+        and all(re.fullmatch(r"[А-ЯЁЄІЇ]+|[А-ЯЁЄІЇ]?[а-яёєії]+", word) for word in read)
+        and vowels >= max(len(letters) / 4, sum(letter in "αεηιουωάέήίόύώ" for letter in greek))
+    )
 
 
 def _is_simplified_chinese(words: list[bytes]) -> bool:

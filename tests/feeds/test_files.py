@@ -223,6 +223,12 @@ def test_errors_name_the_place_and_the_cause(read, content, message):
     [
         ("Société Générale", "cp1252", None),
         ("Сбербанк России", "cp1251", None),
+        ("Газпром", "cp1251", None),
+        ("ЛУКОЙЛ", "cp1251", None),
+        ("Яндекс", "cp1251", None),
+        ("Ημερομηνία", "cp1253", None),
+        ("贵州茅台", "gb18030", None),
+        ("삼성전자", "cp949", None),
         ("トヨタ自動車", "cp932", None),
         ("Żywiec", "cp1250", "cp1250"),
     ],
