@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -9,11 +10,20 @@ from tests.desk import Daemon
 ROOT = Path(__file__).parents[1]
 
 
+def test_the_image_is_given_all_that_the_wheel_is_made_of():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wheel = project["tool"]["hatch"]["build"]["targets"]["wheel"]
+    needed = {project["project"]["readme"], *wheel["packages"], *wheel["force-include"]}
+    assert {f"!{path}" for path in needed} <= set((ROOT / ".dockerignore").read_text().split())
+
+
 def test_a_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "build", "--outdir", tmp_path, ROOT]  # by way of the sdist
     subprocess.run(build, check=True, capture_output=True)
     (wheel,) = tmp_path.glob("*.whl")
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    runbook = tmp_path / "site/streamrisk/_docs/alerts.md"
+    assert runbook.read_bytes() == (ROOT / "docs/alerts.md").read_bytes()
     outside = {
         "cwd": tmp_path / "site",
         "env": os.environ | {"STREAMRISK_HTTP__LISTEN": "127.0.0.1:0"},
