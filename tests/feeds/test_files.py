@@ -268,8 +268,8 @@ def test_workbooks(read):
 def test_parquet(read):
     frame = pd.DataFrame({"A": [1.5, 2], "B": [None, 3]}, pd.to_datetime([FIRST, SECOND]))
     levels = pd.concat({"Close": frame, "Open": 9 * frame}, axis=1).rename_axis("Date")
-    long = frame.stack().rename_axis(["date", "ticker"]).rename("close").reset_index()
-    for each in (frame, frame.tz_localize("Asia/Tokyo"), levels, long.iloc[[3, 0, 2]]):
+    long = frame.reset_index(names="date").melt("date", var_name="ticker", value_name="close")
+    for each in (frame, frame.tz_localize("Asia/Tokyo"), levels, long.iloc[[3, 0, 1]]):
         assert read(each.to_parquet()) == QUOTES
 
 
