@@ -69,7 +69,9 @@ def to_toml(document, path=()):
 
 
 def read_csv(content):
-    return pd.read_csv(io.StringIO(content))
+    # pandas 2 rounds the last digit of a number unless it is told not to.
+    exact = {"float_precision": "round_trip"} if pd.__version__.startswith("2.") else {}
+    return pd.read_csv(io.StringIO(content), **exact)
 
 
 class Ran(NamedTuple):

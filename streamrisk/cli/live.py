@@ -11,6 +11,7 @@ from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.holdings import dating
 from streamrisk.feeds.known import Known
+from streamrisk.market.calendars import ONE_DAY
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
 from streamrisk.market.prices import PriceSource, PriceTable
 from streamrisk.meaning import returns, series
@@ -92,7 +93,7 @@ def _carried_on(
     stored = sorted({*growth.symbols}.intersection(symbols))
     known = PriceTable.from_quotes([])
     if stored:
-        eve: dt.date = (growth.dates[0] - 1).item()
+        eve: dt.date = (growth.dates[0] - ONE_DAY).item()
         around = source.until(stored, eve, 1).latest(1), source.after(stored, eve)
         known = PriceTable.from_quotes(
             (quote for part in around for quote in part.quotes()), stored
@@ -112,7 +113,7 @@ def _refuse_a_gap(growth: PriceTable, known: PriceTable) -> None:
                 f"the store has no price of {symbol} for its returns to carry on from; send its "
                 "whole history, or wait until the daemon has read that"
             )
-        if len(stored) and np.busday_count(stored[-1] + 1, dates[0]) > 0:
+        if len(stored) and np.busday_count(stored[-1] + ONE_DAY, dates[0]) > 0:
             raise InputError(
                 f"the store's last price of {symbol} is of {stored[-1]}, and its returns begin on "
                 f"{dates[0]}; include all its returns from {stored[-1]} on"

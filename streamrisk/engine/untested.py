@@ -8,7 +8,7 @@ import numpy as np
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Flag
 from streamrisk.errors import some_of
-from streamrisk.market.calendars import OUTAGE_WEEKDAYS
+from streamrisk.market.calendars import ONE_DAY, OUTAGE_WEEKDAYS
 from streamrisk.market.moves import Moves
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotes import WEEK, WEEKLY_AFTER, Kind
@@ -28,7 +28,7 @@ def untested_days(held: Holdings, previous: dt.date, date: dt.date, move: Moves)
     missed = instruments.sessions_between(previous, date)
     without_pnl, cause = set(missed), "a market was open"
     if not missed and (date - previous).days > WEEK and not any(instruments.calendars):
-        between = np.arange(np.datetime64(previous) + 1, np.datetime64(date))
+        between = np.arange(np.datetime64(previous) + ONE_DAY, np.datetime64(date), ONE_DAY)
         weekdays = between[np.is_busday(between)].tolist()
         is_usual = (move.memory["long_gaps"] >= WEEKLY_AFTER).all()
         missed = weekdays if len(weekdays) >= WEEK and not is_usual else []

@@ -13,7 +13,7 @@ from streamrisk.errors import InputError
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.names import scale_of
 from streamrisk.feeds.forecast_columns import Selection, select
-from streamrisk.market.calendars import OUTAGE_WEEKDAYS
+from streamrisk.market.calendars import ONE_DAY, OUTAGE_WEEKDAYS
 from streamrisk.meaning import units
 from streamrisk.meaning.returns import growth_of
 from streamrisk.meaning.series import is_a_running_total
@@ -164,7 +164,7 @@ def _in_an_outage(dates: Dates, has_a_figure: Booleans) -> Booleans:
     """The weekdays that lie between two figures which are too far apart for a holiday."""
     known = np.unique(dates[has_a_figure])
     found = np.zeros(len(dates), bool)
-    for k in np.flatnonzero(np.busday_count(known[:-1] + 1, known[1:]) >= OUTAGE_WEEKDAYS):
+    for k in np.flatnonzero(np.busday_count(known[:-1] + ONE_DAY, known[1:]) >= OUTAGE_WEEKDAYS):
         found |= (known[k] < dates) & (dates < known[k + 1])
     return found & np.is_busday(dates)
 
