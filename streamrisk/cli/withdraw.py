@@ -17,7 +17,7 @@ def withdraw(
     Portfolios that used it are restated by the daemon, or by the next run.
     """
     from streamrisk.cli import inputs
-    from streamrisk.store import current, readjustments
+    from streamrisk.store import current
     from streamrisk.store.batches import lock_ingest
     from streamrisk.store.withdrawals import StampedWithdrawal, store_withdrawals
 
@@ -30,5 +30,4 @@ def withdraw(
             raise InputError(f"the store has no price of {symbol!r} on {day}{hint}")
         now = time.time_ns() // 1_000_000
         store_withdrawals(connection, [StampedWithdrawal(symbol, day, now)])
-        readjustments.review(connection, {symbol}, {})
     print(f"Withdrew the price of {symbol} on {day}, which was {price:.15g}.")

@@ -66,6 +66,8 @@ class Decoded(NamedTuple):
     refusal: Refusal | None = None
     """What is wrong with the message, or with the rest of it."""
     withdrawal: tuple[str, dt.date] | None = None
+    only_if_price: float | None = None
+    """If given, the withdrawal leaves any other price where it is."""
     early: tuple[str, dt.date, str] | None = None
     """A portfolio that is not in the settings, the date, and the message for it in JSON."""
 

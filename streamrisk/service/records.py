@@ -40,7 +40,9 @@ class Records:
         for event in decoded.events:
             self.events.append(StampedEvent(event, *stamp))
         if decoded.withdrawal:
-            self.withdrawals.append(StampedWithdrawal(*decoded.withdrawal, *stamp))
+            self.withdrawals.append(
+                StampedWithdrawal(*decoded.withdrawal, *stamp, decoded.only_if_price)
+            )
         if decoded.early:
             self.early.append(EarlyMessage(*decoded.early, *stamp))
         if refusal := decoded.refusal:
@@ -60,8 +62,8 @@ def store_records(
         return [each for each in records if each.kafka_offset >= stored[each.kafka_partition]]
 
     rejects = [each for each in found.rejects if each.offset >= stored[each.partition]]
-    outdated = store_withdrawals(connection, unstored(found.withdrawals)).outdated
-    outdated += store_quotes(connection, unstored(found.quotes)).outdated
+    outdated = store_quotes(connection, unstored(found.quotes)).outdated
+    store_withdrawals(connection, unstored(found.withdrawals))  # each meets the price before it
     outdated += store_events(connection, unstored(found.events)).outdated
     keep_early_messages(connection, unstored(found.early))
     store_rejects(connection, topic, rejects)

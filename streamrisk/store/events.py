@@ -32,13 +32,9 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
     referee = Referee()
     for each in sorted(arrived, key=lambda each: each[1:]):
         rival = newest[each.event[:2]].get(each.event.date)
-        is_overruled = (
-            rival is not None
-            and rival.event != each.event
-            and _overrules(referee, rival, Stamp(*each[1:]), math.inf)
-        )
-        if not is_overruled:
-            newest[each.event[:2]][each.event.date] = each
+        if rival is not None and rival.event != each.event:
+            each = _overruling(referee, rival, Stamp(*each[1:]), math.inf) or each
+        newest[each.event[:2]][each.event.date] = each
     if not newest:
         return Stored()
     batch, outdated = next_batch(connection), 0
@@ -53,14 +49,11 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
             body, old = json.dumps(each.event.body, sort_keys=True), stored.get(date)
             key = {"kind": kind, "subject": subject, "date": date}
             where = {f"at_{name}": value for name, value in key.items()}
+            stored_stamp = Stamp(*(getattr(old, name) for name in _STAMP)) if old else None
+            if old and stored_stamp and each[1:] < stored_stamp and body != old.body:
+                each = _overruling(referee, each, stored_stamp, old.batch) or each
             stamp = dict(zip(_STAMP, each[1:], strict=True))
-            stored_stamp = old and Stamp(old.sent_ms, old.kafka_offset, old.kafka_partition)
-            if (
-                old
-                and stored_stamp
-                and each[1:] < stored_stamp
-                and (body == old.body or not _overrules(referee, each, stored_stamp, old.batch))
-            ):
+            if old and stored_stamp and each[1:] < stored_stamp:
                 outdated += body != old.body
             elif old and body == old.body:
                 repeated.append(where | stamp)
@@ -80,13 +73,15 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
     return Stored(len(added) - len(replaced), len(replaced), outdated)
 
 
-def _overrules(referee: Referee, earlier: StampedEvent, later: Stamp, batch: float) -> bool:
-    """`batch` is the one in which the message with the later stamp was stored."""
+def _overruling(
+    referee: Referee, earlier: StampedEvent, later: Stamp, batch: float
+) -> StampedEvent | None:
+    """The `earlier` event, stamped anew, if it wins over one that was stored in `batch`."""
     kind, subject, date, _ = earlier.event
-    about = f"the {kind} of {subject} on {date}"
-    return referee.overrules(
-        about, ("one", Stamp(*earlier[1:])), ("a message", later), batch / 1000
-    )
+    messages = ("one", Stamp(*earlier[1:])), ("a message", later)
+    if referee.overrules(f"the {kind} of {subject} on {date}", *messages, batch / 1000):
+        return earlier._replace(sent_ms=later.sent_ms + 1)
+    return None
 
 
 def as_of_batch(batch: int) -> ColumnElement[bool]:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Date, DateTime, Table, bindparam, func, select, text, update
+from sqlalchemy import Connection, Date, DateTime, bindparam, func, select, text, update
 
 from streamrisk.market.cutoff import utc_now
 from streamrisk.store import readjustments
@@ -54,6 +54,7 @@ _LOSING_TO_WITHDRAWALS = _LOSING.format(table="withdrawals", columns="NULL, 0")
 _LOSING_TO_QUOTES = (
     _LOSING.format(table="quotes", columns="s.price, s.batch") + " AND s.price <> incoming.price"
 )
+_STAMP_ANEW = "UPDATE incoming SET sent_ms = :sent_ms WHERE symbol = :symbol AND date = :date"
 _KEEP_REPLACED = f"""
 INSERT INTO replaced_quotes (symbol, date, batch, price, replaced_in, replaced_at)
 SELECT quotes.symbol, quotes.date, quotes.batch, quotes.price, :batch, :now
@@ -86,13 +87,13 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
     stage(connection, newest.values())
     has_withdrawals = connection.scalar(select(withdrawals.c.symbol).limit(1)) is not None
     if has_withdrawals:
-        _overrule(connection, referee, withdrawals, _LOSING_TO_WITHDRAWALS)
+        _overrule(connection, referee, _LOSING_TO_WITHDRAWALS)
     withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount if has_withdrawals else 0
     new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
     has_repeats = new < len(newest) - withdrawn
     if has_repeats:
         corrected, differing = connection.execute(text(_COMPARE)).one()
-        if differing > corrected and _overrule(connection, referee, quotes, _LOSING_TO_QUOTES):
+        if differing > corrected and _overrule(connection, referee, _LOSING_TO_QUOTES):
             corrected, differing = connection.execute(text(_COMPARE)).one()
         if corrected:
             now = bindparam("now", utc_now(), DateTime(timezone=True))
@@ -115,24 +116,22 @@ def _winner(referee: Referee, one: StampedQuote, other: StampedQuote) -> Stamped
         (earlier.price, Stamp(*earlier[3:])),
         (later.price, Stamp(*later[3:])),
     )
-    return earlier if is_overruled else later
+    return earlier._replace(sent_ms=later.sent_ms + 1) if is_overruled else later
 
 
-def _overrule(connection: Connection, referee: Referee, table: Table, losing: str) -> bool:
-    """Put back the stamps in `table` that incoming quotes overrule. Says whether there were any."""
-    put_back = []
-    for symbol, date, price, *stamps, stored_price, batch in connection.execute(
-        text(losing).columns(date=Date)
-    ):
+def _overrule(connection: Connection, referee: Referee, losing: str) -> bool:
+    """Stamp anew those `losing` quotes that win all the same. Says whether there were any."""
+    winners = []
+    rows = connection.execute(text(losing).columns(date=Date))
+    for symbol, date, price, *stamps, stored_price, batch in rows:
         incoming = price, Stamp(*stamps[:3])
         stored = "a withdrawal" if stored_price is None else stored_price, Stamp(*stamps[3:])
         # A batch's number is the time in microseconds.
         if referee.overrules(f"{symbol} on {date}", incoming, stored, batch / 1000):
-            put_back.append({"of": symbol, "on": date, "sent_ms": stamps[0] - 1})
-    if put_back:
-        same = table.c.symbol == bindparam("of"), table.c.date == bindparam("on")
-        connection.execute(update(table).where(*same), put_back)
-    return bool(put_back)
+            winners.append({"symbol": symbol, "date": date, "sent_ms": stored[1].sent_ms + 1})
+    if winners:
+        connection.execute(text(_STAMP_ANEW).bindparams(bindparam("date", type_=Date)), winners)
+    return bool(winners)
 
 
 def _replaced_in(connection: Connection, batch: int) -> list[Span]:

@@ -1,7 +1,8 @@
 """Settles which of two messages about one thing counts, when their producers' clocks disagree.
 
 The one with the later timestamp wins. But a timestamp that is still in the future is known to be
-wrong, so it does not hold off a message that came after it.
+wrong, so it does not hold off a message that came after it. That message is stored with a stamp
+just after the wrong one, so that it still wins if the topic is read again.
 """
 
 import datetime as dt

@@ -11,8 +11,14 @@ from hypothesis import strategies as st
 
 from streamrisk.config.loading import parse_settings
 from streamrisk.errors import InputError
+from streamrisk.feeds.feed import Message
+from streamrisk.market.cutoff import utc_now
+from streamrisk.service.decoding import Decoder
+from streamrisk.service.records import store_records
+from streamrisk.store.database import Database
+from streamrisk.store.schema import ensure_schema
 from tests.desk import catch_up, quick_settings
-from tests.feeds.topics import DAY, PRICE, WITHDRAWAL, Reader
+from tests.feeds.topics import DAY, PRICE, WITHDRAWAL, Reader, to_bytes
 
 CONNECT, DEBEZIUM = "org.apache.kafka.connect.data.", "io.debezium.time."
 ROW = {"symbol": "SPX", "date": 17896, "price": 2506.85}
@@ -341,3 +347,33 @@ def test_nothing_raises_and_no_delete_adds_anything(before, after, schema, field
     for message in (change("d", before), before | {"__deleted": "true"}):
         found = reader.decode(message, after)
         assert not any(each.quotes or each.events for each in found)
+
+
+@pytest.mark.parametrize("in_one_delivery", [True, False])
+def test_rows_under_their_own_numbers_withdraw_only_their_own_prices(desk, in_one_delivery):
+    def row(day, price):
+        return {"symbol": "SPX", "date": f"2018-12-{day}", "price": price}
+
+    changes = [(n, change("c", None, row(17 + n, 100 + n))) for n in range(3)]
+    changes += [(n, change("u", row(17 + n, 100 + n), row(18 + n, 100 + n))) for n in range(3)]
+    changes += [(8, change("c", None, row(24, 1))), (9, change("c", None, row(24, 2)))]
+    changes += [(8, change("d", row(24, 1))), (7, change("c", None, row(26, 3)))]
+    changes += [(7, change("d", row(26, 3)))]
+    messages = [
+        Message(0, offset, offset, to_bytes(value), to_bytes({"id": number}))
+        for offset, (number, value) in enumerate(changes)
+    ]
+    with Database(desk.settings.store.url) as database:
+        ensure_schema(database)
+        decoder = Decoder(database, desk.settings, utc_now)
+        for delivery in [messages] if in_one_delivery else ([each] for each in messages):
+            found = decoder.decode(delivery)
+            with database.write() as connection:
+                store_records(connection, "prices", found, {0: 0})
+    left = {date[-2:]: price for date, price in desk.sql("SELECT date, price FROM prices")}
+    assert left == {"18": 100, "19": 101, "20": 102, "24": 2}
+
+
+def test_an_update_whose_new_row_cannot_be_placed_withdraws_nothing():
+    old = {"symbol": "SPX", "date": "2018-12-28", "price": 1}
+    assert "date" in Reader().rejection(change("u", old, old | {"date": "soon"}))

@@ -443,3 +443,20 @@ def test_https_with_a_private_authority(tmp_path, monkeypatch):
             assert server.reader().read(payload) == [PRICE]
         finally:
             server.shutdown()
+
+
+def test_an_instant_just_after_midnight_utc_is_no_plain_date(registry):
+    schema = close(date={"type": "long", "logicalType": "timestamp-millis"})
+    moment = dt.datetime(2019, 1, 1, 0, 0, 0, 300_000, dt.UTC)
+    assert registry.reader().read(registry.avro(schema, ROW | {"date": moment})) == [PRICE]
+
+
+def test_a_title_that_is_only_a_word_converts_nothing(registry):
+    number = registry.register({"properties": {"price": {"title": "decimal"}}}, kind="JSON")
+    text = json.dumps(ROW | {"price": "2506.85"}, default=str).encode()
+    assert registry.reader().read(framed(number, text)) == [PRICE]
+
+
+def test_a_key_that_is_a_plain_number_is_no_schemas_id(registry):
+    assert registry.reader().read(None, key=(1_545_955_200_000).to_bytes(8)) == []
+    assert registry.requests == []

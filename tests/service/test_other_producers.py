@@ -1,5 +1,6 @@
 """From Confluent's producer to the store, through Apache Kafka and a real schema registry."""
 
+import datetime as dt
 import json
 import signal
 from decimal import Decimal
@@ -11,7 +12,9 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
 
+from streamrisk.feeds.feed import FeedError
 from tests.desk import to_table
+from tests.feeds.topics import PRICE, Reader
 from tests.servers.fixtures import skipping_if_unavailable
 from tests.servers.registry import Registry
 
@@ -165,3 +168,12 @@ def test_the_daemon_waits_for_a_registry_that_hangs(desk, topic, registry, price
     daemon.until(lambda: daemon.metric("broker_up") == 1)
     assert desk.sql("SELECT detail FROM rejected_messages") == []
     assert not any("horse" in text for text in (daemon.log, *pages))
+
+
+def test_a_guid_does_not_block_the_topic_on_a_registry_that_has_none(registry):
+    header = [("__value_schema_id", b"\1" + bytes(range(16)))]
+    row = {"symbol": "SPX", "date": "2018-12-31", "price": 2506.85}
+    long_ago = dt.datetime(2018, 12, 31, tzinfo=dt.UTC)
+    assert Reader(schema_registry=registry.url).read(row, None, header, long_ago) == [PRICE]
+    with pytest.raises(FeedError, match="check the URL"):
+        Reader(schema_registry=f"{registry.url}/wrong").read(row, None, header, long_ago)

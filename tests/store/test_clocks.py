@@ -5,7 +5,10 @@ import time
 
 import pytest
 
+from streamrisk.feeds.feed import Message
+from streamrisk.feeds.messages import Decoded
 from streamrisk.market.events import Event
+from streamrisk.service.records import Records, store_records
 from streamrisk.store import schema
 from streamrisk.store.database import Database
 from streamrisk.store.events import StampedEvent, store_events
@@ -84,3 +87,28 @@ def test_load_and_withdraw_always_win(any_desk):
     assert stored(any_desk) == []
     send(any_desk, "price", (4, 0, 4, 0))
     assert stored(any_desk) == [4]
+
+
+@pytest.mark.parametrize(("first", "second", "left"), [(9, None, []), (None, 2, [2])])
+def test_a_price_and_a_withdrawal_in_one_delivery(any_desk, first, second, left):
+    now, found = time.time_ns() // 1_000_000, Records()
+    for offset, (price, lead) in enumerate([(first, 50), (second, 0)]):
+        said = Decoded([("SPX", DAY, price)]) if price else Decoded(withdrawal=("SPX", DAY))
+        found.add(Message(0, offset, now + lead * MINUTE, b""), said)
+    with Database(any_desk.settings.store.url) as database:
+        schema.ensure_schema(database)
+        for _ in range(2):
+            with database.write() as connection:
+                store_records(connection, "prices", found, {0: 0})
+            assert stored(any_desk) == left
+    assert any_desk.sql("SELECT kind FROM feed_warnings") == [("clock_conflict",)]
+
+
+@pytest.mark.parametrize("kind", ["price", "split"])
+def test_a_correction_still_wins_when_the_topic_is_read_again_later(any_desk, kind, monkeypatch):
+    began = time.time_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: began)
+    send(any_desk, kind, (9, 50, 0, 0), (2, 0, 1, 0))
+    monkeypatch.setattr(time, "time_ns", lambda: began + 60 * MINUTE * 10**6)
+    send(any_desk, kind, (9, -10, 0, 0), (2, -60, 1, 0))
+    assert stored(any_desk, kind) == [2]

@@ -39,7 +39,8 @@ class JsonSchema:
     def _apply(self, value: Any, schema: Any, document: Any) -> Any:
         schema, document = self._resolve(schema, document)
         scale = _table(schema, "connect.parameters").get("scale")
-        value = convert(value, schema.get("title"), scale)
+        if "." in str(title := schema.get("title")):  # a plain word there is only a title
+            value = convert(value, title, scale)
         if not isinstance(value, dict):
             return value
         properties, others = _table(schema, "properties"), schema.get("additionalProperties")

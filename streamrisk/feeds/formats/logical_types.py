@@ -6,6 +6,7 @@ converted becomes a few words about it, which are refused if they stand for a da
 
 import base64
 import datetime as dt
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -66,20 +67,20 @@ def _wall_clock(per_second: int, count: int) -> str:
     return moment.date().isoformat() if moment else f"{count // per_second} s since 1970"
 
 
-def _instant(per_second: int, count: int) -> int | str:
+def _instant(per_second: int, count: int) -> float | str:
     """Unix time in seconds, whose date depends on the settings."""
-    seconds = count // per_second
+    seconds = count / per_second if abs(count) < 2**63 else math.inf
     is_unix_time = FIRST_UNIX_SECOND <= seconds < 1000 * FIRST_UNIX_SECOND
     return seconds if is_unix_time else _wall_clock(per_second, count)
 
 
-def _zoned(text: str) -> int | str:
+def _zoned(text: str) -> float | str:
     """Debezium moves most zoned times to UTC, so the date that they show is not the market's."""
     try:
         moment = dt.datetime.fromisoformat(text)
     except ValueError:
         return text
-    return _instant(1, int(moment.timestamp())) if moment.tzinfo is dt.UTC else text
+    return _instant(10**6, round(moment.timestamp() * 10**6)) if moment.tzinfo is dt.UTC else text
 
 
 def _without_zone(text: str) -> str:

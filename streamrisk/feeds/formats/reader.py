@@ -64,15 +64,27 @@ class MessageReader:
         before, after, is_enveloped = read_change(fields)
         is_untyped = is_enveloped and not has_schema
         if after is not None:
-            return rows.read_update(before, after, is_untyped)
-        if before is not None:
+            found = rows.read_update(before, after, is_untyped)
+        elif before is not None:
             self._last_delete[message.partition] = message.offset, message.key
-            return self._read_delete(message, before, is_untyped, rows)
-        return ()
+            found = self._read_delete(message, before, is_untyped, rows)
+        else:
+            return ()
+        if before and any(each.withdrawal for each in found) and self._has_other_key(message):
+            return rows.if_still_stored(found, before, is_untyped)
+        return found
+
+    def _has_other_key(self, message: Message) -> bool:
+        """Under a key such as a row's number, another row may have the same symbol and date."""
+        try:
+            key, _ = wire.read_key(message, self._registry)
+        except Refusal:
+            return False
+        return bool(message.key) and not self._names.names_one_price(key)
 
     def _read_delete(
         self, message: Message, row: Row, is_untyped: bool, rows: RowReader
-    ) -> Sequence[Decoded]:
+    ) -> list[Decoded]:
         if self._names.holds_no_price(row):
             raise Refusal(
                 "malformed",

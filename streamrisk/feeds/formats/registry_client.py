@@ -13,12 +13,17 @@ from uuid import UUID
 from streamrisk.feeds.feed import FeedError
 
 TIMEOUT_SECONDS = 10.0
+_LAST_ID = 2**31 - 1
 _LONGEST_ANSWER = 8 * 2**20
 _NO_SUCH_SUBJECT_VERSION_OR_SCHEMA = 40401, 40402, 40403
 
 
 class UnknownSchema(Exception):
     """The registry works, and says that it has no such schema."""
+
+
+class _NoSuchPath(FeedError):
+    """The server does not know what was asked for, and does not say so as a registry would."""
 
 
 class Reference(NamedTuple):
@@ -51,7 +56,14 @@ class RegistryClient:
             self._headers["Authorization"] = f"Basic {token}"
 
     def by_id(self, schema_id: int | UUID) -> Registered:
-        return self._get(f"/schemas/{'ids' if isinstance(schema_id, int) else 'guids'}/{schema_id}")
+        if isinstance(schema_id, int):
+            return self._get(f"/schemas/ids/{schema_id}")
+        try:
+            return self._get(f"/schemas/guids/{schema_id}")
+        except _NoSuchPath:
+            # Either the URL is wrong, or the registry has no GUIDs. Only a registry answers this.
+            self._get(f"/schemas/ids/{_LAST_ID}")
+            raise UnknownSchema from None
 
     def by_reference(self, reference: Reference) -> Registered:
         """Old messages may refer to a version that has since been marked as deleted."""
@@ -75,9 +87,10 @@ class RegistryClient:
             raise self._failure(f"is failing (HTTP {status})")
         if status == 200 and (registered := _registered(answer)):
             return registered
-        raise self._failure(
+        failure = self._failure(
             f"gives no schema at {path} (HTTP {status}); check the URL in kafka.schema_registry"
         )
+        raise _NoSuchPath(str(failure)) if status == 404 else failure
 
     def _request(self, path: str) -> tuple[int, dict[str, Any]]:
         """The status, and the body if it is a JSON object."""

@@ -31,6 +31,8 @@ class RowReader(NamedTuple):
         if self.names.holds_no_price(before):
             return [decoded._replace(refusal=decoded.refusal or _left_behind(before, after))]
         kept = {each.withdrawal for each in self._try_to_withdraw(after, is_untyped)}
+        if kept == {None}:  # nothing says where the row has gone, or that it has moved at all
+            return [decoded]
         old = self._try_to_withdraw(before, is_untyped)
         moved = [each for each in old if each.withdrawal and each.withdrawal not in kept]
         return [decoded, *moved]
@@ -43,6 +45,21 @@ class RowReader(NamedTuple):
         if not found and (refusal := tried[0].refusal):
             raise refusal
         return found
+
+    def if_still_stored(self, found: list[Decoded], old: Row, is_untyped: bool) -> list[Decoded]:
+        """Make the withdrawals among `found` apply only to the prices that the `old` row had.
+
+        A database may log a zero for a column that is not in the key, so a zero says nothing.
+        """
+        try:
+            quotes = self._read(self.names.translate(old), is_untyped).quotes
+        except Refusal:
+            return found
+        prices = {(symbol, date): price for symbol, date, price in quotes if price}
+        return [
+            each._replace(only_if_price=prices.get(each.withdrawal)) if each.withdrawal else each
+            for each in found
+        ]
 
     def _try_to_withdraw(self, row: Row, is_untyped: bool) -> list[Decoded]:
         try:

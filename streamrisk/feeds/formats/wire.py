@@ -13,6 +13,7 @@ from streamrisk.feeds.json_text import MAX_MESSAGE_BYTES, oversized, parse_json
 Row: TypeAlias = dict[str, Any]
 
 _PREFIX_BYTES, _GUID_HEADER_BYTES = 5, 17
+_LONG_BYTES = 8
 _CONNECT_ENVELOPE = {"schema", "payload"}
 
 
@@ -28,6 +29,8 @@ def read_value(message: Message, registry: Registry | None) -> tuple[Row | None,
 def read_key(message: Message, registry: Registry | None) -> tuple[Row, bool]:
     """As `read_value`. A key may be anything, and one that is not a record has no fields."""
     schema_id, payload = _unframe(message.key or b"", message, "__key_schema_id")
+    if len(message.key or b"") == _LONG_BYTES > len(payload):
+        return {}, False  # a plain number, which only looks like an id and three bytes
     try:
         key, has_schema = _decode(payload, schema_id, message, registry)
     except Refusal as refusal:
