@@ -9,6 +9,7 @@ down_revision = "0003"
 
 def upgrade() -> None:
     op.add_column("portfolio_rows", sa.Column("refusal", sa.Text()))
+    op.add_column("readjustment_rows", sa.Column("ratio", sa.Double()))
     _add_notices_and_reviews()
     _add_to_the_feed()
 
@@ -25,6 +26,7 @@ def _add_notices_and_reviews() -> None:
         sa.Column("cause", sa.Text(), nullable=False),
         sa.Column("awaited", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("could_gain", sa.Double(), nullable=False),
+        sa.Column("restated_loss", sa.Double()),
         sa.PrimaryKeyConstraint("portfolio", "date"),
     )
     op.create_table(

@@ -23,6 +23,8 @@ THRESHOLD = 1 / SIGNIFICANCE
 HORIZON = 2500
 """H: half the weight goes to gamblers who start within this many days."""
 _RATES = np.array([1.5, 2, 3, 5, 10])  # each λ is best against this multiple of the exception rate
+MOST_GAIN = float(_RATES.max())
+"""One exception multiplies the monitor of VaR by at most this."""
 _MAX_EVIDENCE, _MAX_LOG_VALUE = 1e12, 700.0
 
 

@@ -23,8 +23,8 @@ class Breach:
     """The most that missing prices could plausibly take off the loss."""
     loss_over_gap: float | None = None
     """From the last close with those prices to the next one with them, once there is one."""
-    is_readjusted: bool = False
-    """Whether its day is where the rescaled prices of an instrument meet those that were not."""
+    false_move: float = 0.0
+    """The most that is due to rescaled prices meeting, on its day, those that were not rescaled."""
     is_outdated: bool = False
     """Whether a change to its day, or to an earlier one, has arrived since it was computed."""
 
@@ -51,7 +51,6 @@ def news_of(breach: Breach, recent_from: dt.date, is_first_replay: bool) -> News
 
 def could_be_undone(breach: Breach) -> bool:
     """A price that never comes is not waited for, if the loss stands across its gap."""
-    if breach.is_readjusted or breach.is_outdated:
-        return True
     stands_across_the_gap = breach.loss_over_gap is not None and breach.loss_over_gap > breach.var
-    return breach.loss - breach.could_gain <= breach.var and not stands_across_the_gap
+    in_doubt = breach.false_move + (0 if stands_across_the_gap else breach.could_gain)
+    return breach.is_outdated or breach.loss - in_doubt <= breach.var

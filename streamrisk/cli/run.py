@@ -6,6 +6,7 @@ import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config
 from streamrisk.errors import InputError, some_of
+from streamrisk.service.signals import reload_on_hangup, stop_on_signals
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ def run(
     """Run the monitor, as a daemon or as an end-of-day job."""
     if fail_on and not once:
         raise InputError("--fail-on needs --once")
+    reload = None if once else reload_on_hangup()  # before the slow imports, or it would be fatal
 
     from streamrisk.cli import inputs
     from streamrisk.cli.progress import progress_bar
@@ -46,7 +48,6 @@ def run(
     from streamrisk.service import logs
     from streamrisk.service.daemon import Daemon
     from streamrisk.service.monitor import Monitor
-    from streamrisk.service.signals import stop_on_signals
     from streamrisk.store.database import Database
     from streamrisk.store.lock import sole_use
 
@@ -55,9 +56,8 @@ def run(
     with Database(settings.store.url) as database, sole_use(database):
         if not once:
             monitor = Monitor(settings, database)
-            daemon = Daemon(monitor, lambda: inputs.settings(config))
-            stop_on_signals(monitor.stop, daemon.reload)
-            daemon.run()
+            stop_on_signals(monitor.stop)
+            Daemon(monitor, lambda: inputs.settings(config), reload).run()
             return
         with progress_bar() as progress:
             monitor = Monitor(settings, database, progress=progress)

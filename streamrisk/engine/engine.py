@@ -150,7 +150,8 @@ class Engine:
                 else:
                     track.score(realised, reported, day)
         if day.exceptions:
-            day.missing = missing_prices(self.held, realised, self._flags.today + day.flags)
+            flags = self._flags.today + day.flags
+            day.missing = missing_prices(self.held, realised, flags, len(untested.without_pnl))
 
     def _update(self, move: Moves, watched: Floats, source: PriceSource) -> None:
         tape, undone = self.held.tape, _undone(move)

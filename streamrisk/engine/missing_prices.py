@@ -13,7 +13,7 @@ _DEVIATIONS = 4.0
 
 
 def missing_prices(
-    held: Holdings, realised: Realised, flags: Iterable[Flag]
+    held: Holdings, realised: Realised, flags: Iterable[Flag], missing_days: int
 ) -> MissingPrices | None:
     """`flags` are those of this close and the one before, since a P&L needs the prices of both.
 
@@ -24,7 +24,7 @@ def missing_prices(
     flagged = {flag.symbol for flag in flags if flag.kind in MISSING_PRICE_FLAGS}
     is_missing = np.array([symbol in flagged for symbol in held.symbols]) & (held.exposures != 0)
     if not is_missing.any():
-        return None
+        return MissingPrices(list(held.symbols), 0.0, missing_days) if missing_days else None
     x = held.past_pnl(np.where(is_missing, 0, held.exposures))[:-1]
     y = held.past_pnl(np.where(is_missing, held.exposures, 0))[:-1]
     x_today, y_today = realised.profits[~is_missing].sum(), realised.profits[is_missing].sum()
@@ -41,4 +41,4 @@ def missing_prices(
         residual = np.sqrt(np.average((y - beta * x) ** 2, weights=weights))
         best = beta * x_today + _DEVIATIONS * residual
     symbols = [held.symbols[i] for i in np.flatnonzero(is_missing).tolist()]
-    return MissingPrices(symbols, max(float(best - y_today), 0.0))
+    return MissingPrices(symbols, max(float(best - y_today), 0.0), missing_days)

@@ -108,6 +108,8 @@ class MissingPrices(NamedTuple):
     symbols: list[str]
     could_gain: float
     """The most that their prices could plausibly add to the day's P&L."""
+    missing_days: int = 0
+    """Trading days before it that had no price at all. Each could have had a loss of its own."""
 
 
 class DeskPnlRecord(NamedTuple):

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import get_args
 
+from streamrisk.backtesting import e_process
 from streamrisk.backtesting.score import Score
+from streamrisk.backtesting.traffic_light import zone
 from streamrisk.engine.records import FlagKind, Suspicion
 from streamrisk.engine.standing import ModelStanding, Standing
 from streamrisk.errors import sentence, some_of
@@ -33,8 +35,9 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
         model, limit = entry.standing.models[0], overview.limits.get(entry.portfolio)
         findings += _exceptions(overview, entry, entry.standing)
         findings += _limit(model, limit)
-        counted = [*_zones(model), *_tests(model)]
-        findings += map(_held_back, counted) if overview.provisional(entry.portfolio) else counted
+        in_doubt = len(overview.provisional(entry.portfolio))
+        findings += _zones(model, in_doubt)
+        findings += _tests(model, in_doubt)
         findings += _desk_pnl(entry.standing)
         findings += _other_models(entry.standing)
         findings += _flags(entry.standing)
@@ -132,14 +135,12 @@ def _exceptions(overview: Overview, entry: Entry, standing: Standing) -> Iterato
         )
 
 
-def _held_back(finding: Finding) -> Finding:
-    """A count that has a provisional exception in it starts no page."""
-    if finding.severity != "critical":
-        return finding
-    return alert("ProvisionalException", f"{finding.text} This counts a provisional exception.")
+def _held_back(text: str) -> Finding:
+    """A count that is grave only by its provisional exceptions starts no page."""
+    return alert("ProvisionalException", f"{text} This counts a provisional exception.")
 
 
-def _zones(model: ModelStanding) -> Iterator[Finding]:
+def _zones(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
     for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
@@ -149,7 +150,13 @@ def _zones(model: ModelStanding) -> Iterator[Finding]:
                 f"{words.count(score.deciding_exceptions, 'exception')}{whose} in the last "
                 f"{score.observations} days, against {words.expected(score.expected)} expected."
             )
-            yield alert(_ALERT_OF_ZONE[score.zone], text) if at is model.headline else warning(text)
+            certain = max(score.deciding_exceptions - in_doubt, 0)
+            if at is not model.headline:
+                yield warning(text)
+            elif score.zone == "red" and zone(score.observations, certain, at.level) != "red":
+                yield _held_back(text)
+            else:
+                yield alert(_ALERT_OF_ZONE[score.zone], text)
 
 
 def _limit(model: ModelStanding, limit: float | None) -> Iterator[Finding]:
@@ -159,13 +166,15 @@ def _limit(model: ModelStanding, limit: float | None) -> Iterator[Finding]:
         yield alert("VarLimitExceeded", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
-def _tests(model: ModelStanding) -> Iterator[Finding]:
+def _tests(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
     """Only a few tests speak here: among all of them, some would always fail by chance."""
     at = model.headline
     recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
-    if ever.tests["e_process"].details.get("alarming"):
-        yield alert(
-            "TooManyExceptions", f"The anytime-valid monitor finds too many exceptions at {level}."
+    if (monitor := ever.tests["e_process"]).details.get("alarming"):
+        text = f"The anytime-valid monitor finds too many exceptions at {level}."
+        certain = (monitor.statistic or 0) / e_process.MOST_GAIN**in_doubt
+        yield (
+            alert("TooManyExceptions", text) if certain >= e_process.THRESHOLD else _held_back(text)
         )
     if ever.tests["e_process_es"].details.get("alarming"):
         yield alert("EsUnderstated", f"The anytime-valid monitor finds ES understated at {level}.")

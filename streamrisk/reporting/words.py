@@ -123,7 +123,10 @@ def move(cause: Cause) -> str:
 def notice(told: Notice) -> str:
     """An exception as it is announced, without a full stop."""
     cause = f", with the largest loss in {told.cause}" if told.cause else ""
-    figures = f"a loss of {money(told.loss)} against a VaR of {money(told.var)}{cause}"
+    loss = money(told.loss)
+    if told.restated_loss is not None:
+        loss = f"{money(told.restated_loss)} (first given as {loss})"
+    figures = f"a loss of {loss} against a VaR of {money(told.var)}{cause}"
     if told.news == "confirmed":
         return f"Exception on {told.date}: {figures}"
     if told.news == "old":

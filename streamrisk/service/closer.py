@@ -26,7 +26,7 @@ from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, Work
 from streamrisk.store.database import Database, StoreError
-from streamrisk.store.notices import Notice
+from streamrisk.store.notices import Notice, with_provisional_notices
 from streamrisk.store.snapshot import Change, Snapshot
 
 log = logging.getLogger(__name__)
@@ -91,13 +91,19 @@ class Closer:
             return
         snapshot = Snapshot(self._database, cycle.batch)
 
+        with self._database.read() as connection:
+            in_doubt = with_provisional_notices(connection, cycle.recent_from)
+
         def is_wanted(name: str) -> bool:
             return (self._only is None or name in self._only) and self._agenda.has_room_for(name)
 
-        for due in claims.portfolios_with_work(self._database, snapshot, is_wanted):
-            self._agenda.add(Job(due, cycle, self._advance(due.name, cycle, snapshot)))
+        for due in claims.portfolios_with_work(self._database, snapshot, is_wanted, in_doubt):
+            self._agenda.add(
+                Job(due, cycle, self._advance(due.name, cycle, snapshot, due.name in in_doubt))
+            )
 
-    def _advance(self, name: str, cycle: Cycle, snapshot: Snapshot) -> Steps:
+    def _advance(self, name: str, cycle: Cycle, snapshot: Snapshot, is_in_doubt: bool) -> Steps:
+        """`is_in_doubt` if it has a provisional exception, which may be settled by no new day."""
         while True:
             yield Step.BETWEEN_SAVES
             with claims.claim(self._database, name) as claim:
@@ -128,10 +134,15 @@ class Closer:
                     work = replace(work, standing=engine.standing())
                     with claim.writing() as connection:
                         token, published = claim.save(connection, work, pending, exhausted)
-                        news = give_notice(connection, claim, work, published, cycle.recent_from)
+                        news = give_notice(
+                            connection, claim, work, published.new_exceptions, cycle.recent_from
+                        )
                     revised = published.is_material
                 else:
                     claim.note(seen_batch=snapshot.batch, pending=pending, problem=None)
+                    if is_in_doubt:
+                        with claim.writing() as connection:
+                            news = give_notice(connection, claim, work, (), cycle.recent_from)
             self._engines[name] = token, engine
             _announce(name, row.as_of, work, revised, news)
             if exhausted:

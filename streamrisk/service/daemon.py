@@ -23,11 +23,14 @@ class Daemon:
     """Set `reload` to have the settings read again, and the monitor's `stop` to end `run`."""
 
     def __init__(
-        self, monitor: Monitor, read_settings: Callable[[], Settings] | None = None
+        self,
+        monitor: Monitor,
+        read_settings: Callable[[], Settings] | None = None,
+        reload: threading.Event | None = None,
     ) -> None:
         self._monitor, self._stop, self._read_settings = monitor, monitor.stop, read_settings
         self._health = Health()
-        self.reload = threading.Event()
+        self._reload = reload or threading.Event()
         monitor.telemetry.gauge("ready", "1 if /readyz answers 200.").set_function(
             lambda: not self._health.obstacles()
         )
@@ -54,8 +57,8 @@ class Daemon:
     def _wait(self, shift: Shift) -> Settings | None:
         """Returns the settings to go on with, or None when it is time to stop."""
         while not (self._stop.wait(_LOOK_SECONDS) or shift.has_failed):
-            if self.reload.is_set():
-                self.reload.clear()
+            if self._reload.is_set():
+                self._reload.clear()
                 if settings := self._new_settings():
                     return settings
         return None

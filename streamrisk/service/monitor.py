@@ -22,7 +22,7 @@ from streamrisk.service.records import apply_early_messages
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.service.workers import Workers, worker_count
 from streamrisk.store import feed as stored_feed
-from streamrisk.store.batches import latest_batch
+from streamrisk.store.batches import latest_batch, lock_ingest
 from streamrisk.store.current import Entry
 from streamrisk.store.database import Database
 from streamrisk.store.registry import register
@@ -69,6 +69,7 @@ class Monitor:
         ensure_schema(self.database)
         with self.database.write() as connection:
             found = register(connection, self.settings, rebuild, reset_positions)
+            lock_ingest(connection)
             apply_early_messages(connection, self.settings)
         if removed := some_of(found.removed):
             log.warning("no longer in the settings, so no longer monitored: %s", removed)

@@ -1,7 +1,8 @@
 """Applies the rule for what is news to the days that are being saved."""
 
 import datetime as dt
-from collections.abc import Iterator
+import math
+from collections.abc import Container, Iterator
 
 from sqlalchemy import Connection
 
@@ -13,64 +14,102 @@ from streamrisk.market.events import PNL_KINDS
 from streamrisk.store import notices
 from streamrisk.store.claims import Claim, Work
 from streamrisk.store.notices import Notice
-from streamrisk.store.readjustments import read_readjustments
-from streamrisk.store.revisions import Published
+from streamrisk.store.readjustments import false_moves
+from streamrisk.store.revisions import MATERIAL
 
 
 def give_notice(
-    connection: Connection, claim: Claim, work: Work, published: Published, recent_from: dt.date
+    connection: Connection,
+    claim: Claim,
+    work: Work,
+    new_exceptions: Container[tuple[dt.date, str, float]],
+    recent_from: dt.date,
 ) -> list[Notice]:
     """In the transaction that has published `work`. Returns the notices that say something new.
 
-    An exception is judged when it first appears, and again at every save while it is provisional.
+    An exception is judged when it first appears, and again and again while it is provisional.
     """
     name = claim.row.name
     known = notices.read_notices(connection, name, work.after)
-    current = {each.date: each for each in known.values() if each.date <= work.after}
-    current |= {each.date: each for each in _exceptions(work)}
-    alerting = work.recipe.models[0][0], alerting_level(work.recipe.levels)
+    standing = {each.date: each for each in known.values() if each.date <= work.after}
+    standing |= {each.date: each for each in _exceptions(work)}
+    if not (known or standing):
+        return []
+    evidence, wanted = _Evidence(connection, claim, work), {}
 
-    def is_open(date: dt.date) -> bool:
-        if date in known:
-            return known[date].news == "provisional"
-        return (date, *alerting) in published.new_exceptions
+    for date, current in standing.items():
+        told = known.get(date)
+        # An edit can make another model, and so its exceptions, the one that alerts.
+        is_new = (date, *evidence.alerting) in new_exceptions or (
+            claim.row.recompute and date >= recent_from
+        )
+        if told and told.news != "provisional":
+            has_changed = abs(current.loss - told.loss) > MATERIAL * abs(told.var)
+            wanted[date] = told._replace(restated_loss=current.loss if has_changed else None)
+        elif told or is_new:
+            news = news_of(evidence.of(current), recent_from, is_first_replay=not claim.row.live)
+            if news:
+                since = told.noticed_at if told and told.news == news else utc_now()
+                wanted[date] = current._replace(news=news, noticed_at=since)
 
-    judged = []
-    for each in (current[date] for date in current if is_open(date)):
-        breach = _facts(connection, claim, each, work)
-        if news := news_of(breach, recent_from, is_first_replay=not claim.row.live):
-            is_unchanged = each.date in known and known[each.date].news == news
-            noticed_at = known[each.date].noticed_at if is_unchanged else utc_now()
-            judged.append(each._replace(news=news, noticed_at=noticed_at))
-    outdated = [date for date in known if date not in current or is_open(date)]
-    notices.replace_notices(connection, name, outdated, judged)
-    return [each for each in judged if each.date not in known or known[each.date].news != each.news]
+    # A history that is half sent can hide an exception for a moment. It must not page twice.
+    if evidence.is_half_sent:
+        wanted = {d: told for d, told in known.items() if told.news == "confirmed"} | wanted
+
+    changed = [date for date in known.keys() | wanted.keys() if known.get(date) != wanted.get(date)]
+    notices.replace_notices(connection, name, changed, (wanted[d] for d in changed if d in wanted))
+    news_now = [n for n in wanted.values() if n.date not in known or known[n.date].news != n.news]
+    if any(notice.news == "confirmed" for notice in news_now):
+        notices.record_a_page(connection, name, utc_now())
+    return news_now
+
+
+def _alerting(work: Work) -> tuple[str, float]:
+    return work.recipe.models[0][0], alerting_level(work.recipe.levels)
 
 
 def _exceptions(work: Work) -> Iterator[Notice]:
     """Those of the VaR that alerts, not yet judged."""
-    alerting = work.recipe.models[0][0], alerting_level(work.recipe.levels)
     for day in work.ledger.days:
         for each in day.exceptions:
-            if (each.model, each.level) == alerting:
+            if (each.model, each.level) == _alerting(work):
                 cause = each.causes[0]["symbol"] if each.causes else ""
-                missing = day.missing or MissingPrices([], 0.0)
-                yield Notice(
-                    day.date, "provisional", utc_now(), each.loss, each.var, cause, *missing
-                )
+                awaited, could_gain, missing_days = day.missing or MissingPrices([], 0.0)
+                could_gain += missing_days * max(each.var, 0)
+                figures = each.loss, each.var, cause, awaited, could_gain
+                yield Notice(day.date, "provisional", utc_now(), *figures)
 
 
-def _facts(connection: Connection, claim: Claim, notice: Notice, work: Work) -> Breach:
-    name, date, over_gap = claim.row.name, notice.date, None
-    if notice.awaited:
-        over_gap = notices.loss_over_gap(connection, name, date, notice.awaited)
-    is_readjusted = any(
-        flag.date == date and flag.symbol in work.recipe.instruments
-        for flag in read_readjustments(connection)
-    )
-    is_outdated = any(
-        change.date <= date and change.kind not in PNL_KINDS
-        for change in claim.changes_since(connection, work)
-    )
-    figures = notice.loss, notice.var, notice.could_gain
-    return Breach(date, *figures, over_gap, is_readjusted, is_outdated)
+class _Evidence:
+    """What the store knows of the prices behind one portfolio's exceptions."""
+
+    def __init__(self, connection: Connection, claim: Claim, work: Work) -> None:
+        self._connection, self._name, self.alerting = connection, claim.row.name, _alerting(work)
+        self._false_moves = false_moves(connection, work.recipe.instruments)
+        changes = claim.changes_since(connection, work)
+        dates = (change.date for change in changes if change.kind not in PNL_KINDS)
+        self._outdated_from = min(dates, default=dt.date.max)
+        self.is_half_sent = bool(self._false_moves)
+
+    def of(self, notice: Notice) -> Breach:
+        over_gap = None
+        if notice.awaited:
+            over_gap = notices.loss_over_gap(self._connection, self._name, notice, self.alerting)
+        return Breach(
+            notice.date,
+            notice.loss,
+            notice.var,
+            notice.could_gain,
+            loss_over_gap=over_gap,
+            false_move=self._false_move(notice.date),
+            is_outdated=self._outdated_from <= notice.date,
+        )
+
+    def _false_move(self, date: dt.date) -> float:
+        moves = {symbol: move for (symbol, day), move in self._false_moves.items() if day == date}
+        if not moves:
+            return 0.0
+        if not (amounts := notices.amounts_before(self._connection, self._name, date)):
+            return math.inf  # an earlier release kept no holdings
+        whole_book = sum(amounts.values())  # which an exchange rate may move
+        return sum(move * amounts.get(symbol, whole_book) for symbol, move in moves.items())

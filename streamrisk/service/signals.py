@@ -3,31 +3,35 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable
 
 _STOPPING = (signal.SIGTERM, signal.SIGINT)
 _HANGING_UP = () if sys.platform == "win32" else (signal.SIGHUP,)
 HANDLED = (*_STOPPING, *_HANGING_UP)
 
 
-def stop_on_signals(stop: threading.Event, reload: threading.Event | None = None) -> None:
+def reload_on_hangup() -> threading.Event:
+    """An event that SIGHUP sets from now on."""
+    reload = threading.Event()
+    for number in _HANGING_UP:
+        signal.signal(number, lambda *_: _set_soon(reload))
+    return reload
+
+
+def stop_on_signals(stop: threading.Event) -> None:
     """SIGTERM and SIGINT ask for a clean stop; the same signal again ends the process at once.
 
-    SIGHUP sets `reload`. Without one it asks for a stop too, unless nohup has had it ignored.
+    So does SIGHUP, unless it reloads or is ignored.
     """
 
-    def set_soon(action: Callable[[], None]) -> None:
-        # Not in the handler: the interrupted thread may be holding the event's lock.
-        threading.Thread(target=action).start()
-
-    def on_stop(number: int, _frame: object) -> None:
+    def handle(number: int, _frame: object) -> None:
         signal.signal(number, signal.SIG_DFL)
-        set_soon(stop.set)
+        _set_soon(stop)
 
-    for number in _STOPPING:
-        signal.signal(number, on_stop)
-    for number in _HANGING_UP:
-        if reload is not None:
-            signal.signal(number, lambda *_: set_soon(reload.set))
-        elif signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, on_stop)
+    unhandled = [number for number in _HANGING_UP if signal.getsignal(number) == signal.SIG_DFL]
+    for number in (*_STOPPING, *unhandled):
+        signal.signal(number, handle)
+
+
+def _set_soon(event: threading.Event) -> None:
+    """Not in the handler: the interrupted thread may be holding the event's lock."""
+    threading.Thread(target=event.set).start()

@@ -1,7 +1,7 @@
 """Finds the portfolios that have work to do, and saves that work one transaction at a time."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -37,24 +37,32 @@ class Due(NamedTuple):
 
 
 def portfolios_with_work(
-    database: Database, snapshot: Snapshot, is_wanted: Callable[[str], bool]
+    database: Database, snapshot: Snapshot, is_wanted: Callable[[str], bool], anyhow: Container[str]
 ) -> list[Due]:
-    """Those wanted that the snapshot may concern. The others are marked as having seen it."""
+    """Those wanted that the snapshot may concern, or that are due `anyhow`.
+
+    The others are marked as having seen it.
+    """
     columns = _P.name, _P.symbols, _P.seen_batch, _P.pending, _P.token, _P.live, _P.as_of
     with database.read() as connection:
         rows = connection.execute(
-            select(*columns, _P.recompute).where(_CAN_WORK, _P.seen_batch <= snapshot.batch)
+            select(*columns, _P.recompute, _P.recompute_from).where(
+                _CAN_WORK, _P.seen_batch <= snapshot.batch
+            )
         ).all()
     busy, idle = [], []
     for row in (row for row in rows if is_wanted(row.name)):
-        is_replay = not row.live or row.recompute is not None
+        is_replay = not row.live or (row.recompute is not None and row.recompute_from is None)
         if is_replay and row.pending:
             busy.append(Due(row.name, is_replay, 0))
-        elif changes := snapshot.changes(row.seen_batch, row.name, row.symbols):
-            days_back = ((row.as_of or dt.date.min) - changes[0].date).days
-            busy.append(Due(row.name, is_replay, max(days_back, 0)))
-        elif row.pending:
-            busy.append(Due(row.name, is_replay, 0))
+            continue
+        changes = snapshot.changes(row.seen_batch, row.name, row.symbols)
+        if changes or row.pending or row.name in anyhow:
+            closed = row.as_of or dt.date.min
+            earliest = min(
+                closed, row.recompute_from or closed, *(each.date for each in changes[:1])
+            )
+            busy.append(Due(row.name, is_replay, (closed - earliest).days))
         elif row.seen_batch < snapshot.batch:
             idle.append(row.token)
     if idle:

@@ -58,6 +58,9 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
             elif old and body == old.body:
                 repeated.append(where | stamp)
             else:
+                if stored_stamp and each.sent_ms > referee.future_ms:
+                    said = ("one", stored_stamp), ("a message", Stamp(*each[1:]))
+                    referee.note_replacement(f"the {kind} of {subject} on {date}", *said)
                 added.append(key | stamp | {"batch": batch, "body": body})
                 replaced += [where | {"replaced_in": batch}] if old else []
     current = update(event_rows).where(

@@ -4,13 +4,21 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, Select, Table, delete, insert, select, update
 
 from streamrisk.backtesting.news import News
 from streamrisk.engine.records import MISSING_PRICE_FLAGS
-from streamrisk.store.tables import day_rows, flag_rows, notice_rows, portfolio_rows
+from streamrisk.market.positions import Holding
+from streamrisk.store.tables import (
+    day_rows,
+    exception_rows,
+    flag_rows,
+    holding_rows,
+    notice_rows,
+    portfolio_rows,
+)
 
 _N = notice_rows.c
 _LONGEST_GAP = dt.timedelta(days=31)
@@ -29,6 +37,8 @@ class Notice(NamedTuple):
     awaited: list[str]
     """The instruments whose prices are missing."""
     could_gain: float
+    restated_loss: float | None = None
+    """What the loss has since become, if a correction has changed it."""
 
 
 def read_notices(connection: Connection, portfolio: str, after: dt.date) -> dict[dt.date, Notice]:
@@ -47,9 +57,17 @@ def replace_notices(
         connection.execute(delete(notice_rows).where(_N.portfolio == portfolio, _N.date.in_(dates)))
     if rows := [notice._asdict() for notice in new]:
         connection.execute(insert(notice_rows).values(portfolio=portfolio), rows)
-    if paged_at := [row["noticed_at"] for row in rows if row["news"] == "confirmed"]:
-        its_row = update(portfolio_rows).where(portfolio_rows.c.name == portfolio)
-        connection.execute(its_row.values(exception_noticed_at=max(paged_at)))
+
+
+def record_a_page(connection: Connection, portfolio: str, moment: dt.datetime) -> None:
+    its_row = update(portfolio_rows).where(portfolio_rows.c.name == portfolio)
+    connection.execute(its_row.values(exception_noticed_at=moment))
+
+
+def with_provisional_notices(connection: Connection, since: dt.date) -> set[str]:
+    """The portfolios that have one, of a day from `since` on."""
+    query = select(_N.portfolio).where(_N.news == "provisional", _N.date >= since)
+    return set(connection.scalars(query))
 
 
 def read_standing_notices(
@@ -68,26 +86,43 @@ def read_standing_notices(
 
 
 def loss_over_gap(
-    connection: Connection, portfolio: str, date: dt.date, symbols: Collection[str]
+    connection: Connection, portfolio: str, notice: Notice, alerting: tuple[str, float]
 ) -> float | None:
-    """The loss from the last close before `date` with these symbols' prices to the next with them.
+    """The loss from the last earlier close with the awaited prices to the next close with them.
 
-    None while there is no such close on either side.
+    None while there is no such close on either side, or a whole day is missing. None too if an
+    earlier exception of the `alerting` model and level is in the gap: that one answers for it.
     """
-    days, flags, span = day_rows.c, flag_rows.c, (date - _LONGEST_GAP, date + _LONGEST_GAP)
-    closes = select(days.date, days.pnl).where(days.date.between(*span)).order_by(days.date)
-    closes = closes.where(days.portfolio == portfolio, days.superseded_in.is_(None))
-    gaps = select(flags.date).where(
-        flags.portfolio == portfolio,
-        flags.date.between(*span),
-        flags.superseded_in.is_(None),
-        flags.kind.in_(MISSING_PRICE_FLAGS),
-        flags.symbol.in_(symbols),
-    )
-    pnl, incomplete = dict(connection.execute(closes).all()), set(connection.scalars(gaps))
+    date, days, flags, e = notice.date, day_rows.c, flag_rows.c, exception_rows.c
+
+    def around(table: Table, *columns: Any) -> Select[Any]:
+        return select(*columns).where(
+            table.c.portfolio == portfolio,
+            table.c.date.between(date - _LONGEST_GAP, date + _LONGEST_GAP),
+            table.c.superseded_in.is_(None),
+        )
+
+    def dates(table: Table, *conditions: Any) -> set[dt.date]:
+        return set(connection.scalars(around(table, table.c.date).where(*conditions)))
+
+    closes = connection.execute(around(day_rows, days.date, days.pnl).order_by(days.date))
+    pnl: dict[dt.date, float] = {row.date: row.pnl or 0.0 for row in closes}
+    gap = dates(flag_rows, flags.kind.in_(MISSING_PRICE_FLAGS), flags.symbol.in_(notice.awaited))
     earlier, later = [day for day in pnl if day < date], [day for day in pnl if day >= date]
-    before = list(takewhile(incomplete.__contains__, reversed(earlier)))
-    after = list(takewhile(incomplete.__contains__, later))
-    if before == earlier[::-1] or after == later:
+    before = list(takewhile(gap.__contains__, reversed(earlier)))
+    after = list(takewhile(gap.__contains__, later))
+    is_open = before == earlier[::-1] or after == later
+    exceptions = dates(exception_rows, e.model == alerting[0], e.level == alerting[1])
+    if is_open or date in dates(flag_rows, flags.kind == "missing_day") or exceptions & {*before}:
         return None
-    return -float(sum(pnl[day] or 0 for day in (*before, *later[: len(after) + 1])))
+    return -sum(pnl[day] for day in (*before, *later[: len(after) + 1]))
+
+
+def amounts_before(connection: Connection, portfolio: str, date: dt.date) -> dict[str, float]:
+    """What was held at the last close before a date, in money and without signs."""
+    h = holding_rows.c
+    query = select(h.lines).where(
+        h.portfolio == portfolio, h.date < date, h.superseded_in.is_(None)
+    )
+    lines = connection.scalar(query.order_by(h.date.desc()).limit(1)) or {}
+    return {symbol: abs(Holding(symbol, *figures).amount or 0) for symbol, figures in lines.items()}

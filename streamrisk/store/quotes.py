@@ -44,16 +44,20 @@ SELECT count(CASE WHEN quotes.price <> incoming.price AND {_NEWER.format("incomi
        count(CASE WHEN quotes.price <> incoming.price THEN 1 END)
 FROM incoming CROSS JOIN quotes
 WHERE quotes.symbol = incoming.symbol AND quotes.date = incoming.date"""
-_LOSING = """
+_RIVALS = """
 SELECT incoming.*, s.sent_ms, s.kafka_offset, s.kafka_partition, {columns}
 FROM incoming CROSS JOIN {table} s
-WHERE s.symbol = incoming.symbol AND s.date = incoming.date
-  AND (s.sent_ms, s.kafka_offset, s.kafka_partition)
+WHERE s.symbol = incoming.symbol AND s.date = incoming.date"""
+_IS_LOSING = """(s.sent_ms, s.kafka_offset, s.kafka_partition)
     > (incoming.sent_ms, incoming.kafka_offset, incoming.kafka_partition)"""
-_LOSING_TO_WITHDRAWALS = _LOSING.format(table="withdrawals", columns="NULL, 0")
-_LOSING_TO_QUOTES = (
-    _LOSING.format(table="quotes", columns="s.price, s.batch") + " AND s.price <> incoming.price"
+_DIFFERING = (
+    _RIVALS.format(table="quotes", columns="s.price, s.batch") + " AND s.price <> incoming.price"
 )
+_LOSING_TO_WITHDRAWALS = (
+    _RIVALS.format(table="withdrawals", columns="NULL, 0") + f" AND {_IS_LOSING}"
+)
+_LOSING_TO_QUOTES = f"{_DIFFERING} AND {_IS_LOSING}"
+_FROM_THE_FUTURE = f"{_DIFFERING} AND incoming.sent_ms > :future"
 _STAMP_ANEW = "UPDATE incoming SET sent_ms = :sent_ms WHERE symbol = :symbol AND date = :date"
 _KEEP_REPLACED = f"""
 INSERT INTO replaced_quotes (symbol, date, batch, price, replaced_in, replaced_at)
@@ -96,6 +100,8 @@ def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Sto
         if differing > corrected and _overrule(connection, referee, _LOSING_TO_QUOTES):
             corrected, differing = connection.execute(text(_COMPARE)).one()
         if corrected:
+            if any(quote.sent_ms > referee.future_ms for quote in newest.values()):
+                _note_fast_replacements(connection, referee)
             now = bindparam("now", utc_now(), DateTime(timezone=True))
             connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
         connection.execute(text(_MERGE), {"batch": batch})
@@ -132,6 +138,13 @@ def _overrule(connection: Connection, referee: Referee, losing: str) -> bool:
     if winners:
         connection.execute(text(_STAMP_ANEW).bindparams(bindparam("date", type_=Date)), winners)
     return bool(winners)
+
+
+def _note_fast_replacements(connection: Connection, referee: Referee) -> None:
+    rows = connection.execute(text(_FROM_THE_FUTURE), {"future": referee.future_ms})
+    for symbol, date, price, *stamps, stored_price, _ in rows:
+        stored, new = (stored_price, Stamp(*stamps[3:])), (price, Stamp(*stamps[:3]))
+        referee.note_replacement(f"{symbol} on {date}", stored, new)
 
 
 def _replaced_in(connection: Connection, batch: int) -> list[Span]:

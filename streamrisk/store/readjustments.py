@@ -6,7 +6,7 @@ no backtest can.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Container, Iterable
 from typing import NamedTuple
 
 from sqlalchemy import Connection, insert, select, update
@@ -36,6 +36,18 @@ def read_readjustments(connection: Connection) -> list[Flag]:
     ]
 
 
+def false_moves(
+    connection: Connection, symbols: Container[str]
+) -> dict[tuple[str, dt.date], float]:
+    """The size of each that still stands in some symbols, as a share of the price."""
+    query = select(_R.symbol, _R.date, _R.ratio).where(_R.resolved_at.is_(None))
+    return {
+        (symbol, date): max(ratio, 1 / ratio) - 1 if ratio else 1.0
+        for symbol, date, ratio in connection.execute(query)
+        if symbol in symbols
+    }
+
+
 def review(connection: Connection, sent: Collection[str], changed: Iterable[Span]) -> None:
     """Record new readjustments, and resolve old ones, after prices of some symbols were `sent`.
 
@@ -47,13 +59,14 @@ def review(connection: Connection, sent: Collection[str], changed: Iterable[Span
     for symbol, first, last in spans:
         known = {date for of, date in standing if of == symbol}
         for step in readjustment.steps(_around(connection, symbol, first, last), known):
-            found[symbol, step.date] = step.advice(symbol)
+            found[symbol, step.date] = step
 
     for symbol, date in standing - found.keys():
         still_open = (_R.symbol == symbol) & (_R.date == date) & _R.resolved_at.is_(None)
         connection.execute(update(readjustment_rows).where(still_open), {"resolved_at": utc_now()})
     for symbol, date in sorted(found.keys() - standing):
-        row = {"symbol": symbol, "date": date, "detail": found[symbol, date]}
+        step = found[symbol, date]
+        row = {"symbol": symbol, "date": date, "detail": step.advice(symbol), "ratio": step.ratio}
         connection.execute(insert(readjustment_rows), row | {"found_at": utc_now()})
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy import Connection, Row, func, insert, select, update
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, Recipe
@@ -14,12 +14,12 @@ from streamrisk.errors import InputError, differences
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position
 from streamrisk.meaning.names import check_new_symbols
-from streamrisk.store.batches import lock_ingest
 from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.forms.options import dump_options, read_options
 from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
 
 _LONGEST_HOLIDAY = dt.timedelta(days=21)
+_REGISTRY_LOCK = 0x7269736B  # any number that all replicas agree on
 
 
 def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
@@ -57,7 +57,9 @@ def register(
     today's presets, accept any edit, and are marked to be computed again: with
     `reset_positions`, as if they had always held what the settings say.
     """
-    lock_ingest(connection)  # replicas that start together take turns
+    if connection.dialect.name == "postgresql":
+        # Replicas take turns. Not under the ingest lock, since an edit may wait for a restatement.
+        connection.execute(select(func.pg_advisory_xact_lock(_REGISTRY_LOCK)))
     rows = {row.name: row for row in connection.execute(select(portfolio_rows))}
     for name, row in rows.items():
         if row.active != (name in settings.portfolios):
@@ -140,11 +142,14 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
             .distinct()
         )
     )
+    # Part of a first replay is no history to trade on: it has stopped on some day long ago.
+    if not row.live and old.models[0][0] in with_history and _has_traded(stored, wanted):
+        with_history = set()
     recompute, recompute_from = None, None
     if rebuild:
         recompute = "rebuilt from the stored prices"
     elif not with_history:
-        recompute = "the settings changed before the first forecast"
+        recompute = "the settings changed before the first replay was over"
     else:
         _refuse_rewriting_history(name, old, new, with_history)
         if old.levels != new.levels:

@@ -108,6 +108,7 @@ readjustment_rows = Table(
     _required("detail", Text),
     _required("found_at", _Time),
     Column("resolved_at", _Time),
+    Column("ratio", Double),  # by which the prices on one side were rescaled
     Index("readjustment_rows_by_resolved_at", "resolved_at"),
 )
 
@@ -250,6 +251,7 @@ notice_rows = Table(
     _required("cause", Text),
     _required("awaited", _Json),
     _required("could_gain", Double),
+    Column("restated_loss", Double),
 )
 
 review_rows = Table(

@@ -34,7 +34,9 @@ RECENT_FROM = first_recent_day(TODAY, 7)
         (1, {"could_gain": 10, "loss_over_gap": -12}, "confirmed", "confirmed"),
         (9, {"could_gain": 90, "loss_over_gap": 26}, "old", None),
         # A history that is half sent.
-        (3, {"is_readjusted": True, "loss_over_gap": 70}, "provisional", "provisional"),
+        (3, {"false_move": 45, "loss_over_gap": 70}, "provisional", "provisional"),
+        (3, {"false_move": 44}, "confirmed", "confirmed"),
+        (3, {"false_move": 30, "could_gain": 30}, "provisional", "provisional"),
         (0, {"is_outdated": True}, "provisional", "provisional"),
     ],
 )

@@ -177,6 +177,73 @@ def test_a_crash_pages_at_once_if_the_missing_price_could_not_undo_it(desk, pric
     assert news(desk) == {day(prices, -1): "confirmed"}
 
 
+def test_one_crash_pages_once_though_a_leg_shows_it_a_day_late(desk, prices):
+    desk.portfolio["weights"] = {"SPX": 0.4, "NASDAQ": 0.6}
+    prices.iloc[-2:] *= 0.88
+    prices.loc[prices.index[-2], "NASDAQ"] = np.nan
+    desk.load_and_run(prices)
+    assert news(desk) == {day(prices, -2): "confirmed", day(prices, -1): "provisional"}
+
+
+@pytest.mark.parametrize(("multiple", "expected"), [(1.5, "provisional"), (2.5, "confirmed")])
+def test_a_loss_after_a_whole_day_without_prices(desk, prices, multiple, expected):
+    prices.index = pd.date_range(end=prices.index[-1], periods=len(prices))
+    desk.document["instruments"] = {"SPX": {"calendar": "24/7"}}
+    desk.portfolio["weights"] = {"SPX": 1}
+    desk.load_and_run(prices.iloc[:-2])
+    var = desk.status()["models"][0]["levels"][2]["var"]
+    prices.iloc[-1] = prices.iloc[-3] * (1 - multiple * var / 1e6)
+    desk.load_and_run(prices.iloc[-1:])
+    assert news(desk) == {day(prices, -1): expected}
+
+
+@pytest.mark.parametrize(("ratio", "at_first"), [(0.995, "confirmed"), (0.5, "provisional")])
+def test_a_readjustment_holds_a_crash_back_only_if_it_could_explain_it(
+    desk, prices, ratio, at_first
+):
+    prices.iloc[-1] *= 0.9
+    desk.load_and_run(prices.iloc[:-1])
+    desk.do("load", desk.file(prices))
+    prices.loc[prices.index[:-1], "WTI"] *= ratio
+    prices.loc[prices.index[-1], ["SPX", "NASDAQ"]] *= 1 if ratio > 0.9 else 0.7
+    desk.do("load", desk.file(prices[["SPX", "NASDAQ"]]))
+    assert "readjusted_prices" in desk.do("load", desk.file(prices.iloc[:-1])).out
+    desk.do("run", "--once")
+    assert news(desk) == {day(prices, -1): at_first}
+    desk.load_and_run(prices)  # it changes no price, and shows that the last one was meant
+    assert news(desk) == {day(prices, -1): "confirmed"}
+
+
+def test_a_history_in_two_pieces_does_not_page_an_exception_again(desk, prices):
+    desk.portfolio["models"], desk.document["models"] = ["ewma"], {"ewma": {"min_history": 60}}
+    prices.iloc[-2:] *= 0.93
+    desk.load_and_run(prices)
+    first = paged_at(desk)
+    desk.load_and_run(prices.iloc[:-7] / 2)
+    assert day(prices, -2) not in set(desk.export("exceptions").query("level == 0.99").date)
+    desk.load_and_run(prices / 2)
+    assert (news(desk), paged_at(desk)) == ({day(prices, -2): "confirmed"}, first)
+
+
+def test_status_gives_a_paged_loss_as_it_is_now(desk, prices):
+    desk.portfolio["weights"] = {"SPX": 1}
+    for fall in (0.5, 0.07):
+        prices.iloc[-2:] = prices.iloc[-3].to_numpy() * [[1 - fall], [1.001 - fall]]
+        ran = desk.load_and_run(prices)
+    assert "a loss of 70,000 (first given as 500,000)" in ran.out
+
+
+def test_a_model_that_is_put_first_pages_its_own_recent_exception(desk, prices):
+    desk.document["models"]["short"] = {"preset": "ewma", "min_history": 60, "decay": 0.5}
+    desk.portfolio["models"] = ["historical", "short"]
+    prices.iloc[-1] *= 0.99
+    desk.load_and_run(prices)
+    assert news(desk) == {}
+    desk.portfolio["models"].reverse()
+    desk.do("run", "--once")
+    assert news(desk)[day(prices, -1)] == "confirmed"
+
+
 def test_the_false_move_of_a_readjusted_overlap_never_pages(desk, prices):
     desk.load_and_run(prices)
     prices["SPX"] *= 0.9

@@ -2,13 +2,16 @@
 
 import json
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from streamrisk.service.cycle import Outcome
 from streamrisk.service.monitor import Monitor
+from streamrisk.store import claims
 from streamrisk.store.database import Database
 from tests.desk import catch_up, to_messages
+from tests.servers.process import eventually
 
 
 @pytest.fixture
@@ -122,6 +125,33 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
     assert worked_on[0] == "macro"
     assert worked_on.count("a") > 20
     desk.assert_store_equals_backtest(prices)
+
+
+def test_an_edit_during_the_first_replay_is_no_trade(desk, prices, monkeypatch):
+    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0)
+    desk.do("load", desk.file(prices))
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(
+            desk.settings, database, progress=lambda _, day, __: day > 80 and monitor.stop.set()
+        )
+        monitor.prepare()
+        assert monitor.closer.run(monitor.cycle(monitor.stored_horizon())) == Outcome.BUSY
+    desk.portfolio["weights"] = {"SPX": 0.9, "WTI": 0.1}
+    desk.do("run", "--once")
+    desk.assert_store_equals_backtest(prices)
+
+
+def test_an_edit_that_waits_for_a_replica_holds_up_no_prices(desk, postgres, prices):
+    desk.document["store"]["url"] = postgres.new_database()
+    desk.load_and_run(prices.iloc[:100])
+    desk.portfolio["weights"]["SPX"] = 0.1
+    waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'transactionid'"
+    with Database(desk.settings.store.url) as database, ThreadPoolExecutor(1) as replica:
+        with claims.claim(database, "macro"):
+            editing = replica.submit(Monitor(desk.settings, database).prepare)
+            eventually(lambda: desk.sql(f"{waiting} AND datname = current_database()") == [(1,)])
+            desk.do("load", desk.file(prices))
+        editing.result()
 
 
 def test_pruning_touches_nothing_that_is_published_or_needed(desk, prices):

@@ -51,6 +51,7 @@ def stored(desk, kind="price"):
         ([[(9, 50, 7, 0)], [(2, 0, 0, 1)]], 2, "ahead of the clock"),
         # Nothing tells which was sent first.
         ([[(2, 0, 0, 1), (9, 50, 7, 0)]], 9, "may have been sent after it"),
+        ([[(2, 0, -1, -1)], [(9, 50, 7, 0)]], 9, "may have been sent after it"),
         # The lead had passed by the time that they were read.
         ([[(9, -10, 0, 0), (2, -50, 1, 0)]], 9, "may have been sent after it"),
         ([[(9, -10, 0, 0)], [(2, -50, 1, 0)]], 9, "may have been sent after it"),
@@ -112,3 +113,12 @@ def test_a_correction_still_wins_when_the_topic_is_read_again_later(any_desk, ki
     monkeypatch.setattr(time, "time_ns", lambda: began + 60 * MINUTE * 10**6)
     send(any_desk, kind, (9, -10, 0, 0), (2, -60, 1, 0))
     assert stored(any_desk, kind) == [2]
+
+
+def test_a_correction_that_is_read_after_the_lead_has_passed_is_a_conflict(any_desk, monkeypatch):
+    send(any_desk, "price", (9, 50, 0, 0))
+    later = time.time_ns() + 60 * MINUTE * 10**6
+    monkeypatch.setattr(time, "time_ns", lambda: later)
+    send(any_desk, "price", (2, -55, 0, 1))
+    ((detail,),) = any_desk.sql("SELECT detail FROM feed_warnings")
+    assert "2.0 stamped" in detail.partition("is kept, though")[2]
