@@ -15,7 +15,14 @@ from tests.desk import fetch, read_csv, to_frame
 from tests.servers.fixtures import Topic, skipping_if_unavailable
 from tests.servers.process import eventually
 
-CLOSE = "\n[close]\nonly_at_cutoff = true\n"
+SETTINGS = """
+[close]
+only_at_cutoff = true
+
+[models]
+default = { scenarios = 4096, refit_every = 125 }
+uncalibrated = { scenarios = 4096, refit_every = 125 }
+"""
 HEDGE = """
 [portfolios.hedge]
 value = 1_000_000
@@ -70,8 +77,8 @@ class Week:
 def test_a_live_week_pages_once_for_its_crash_and_every_panel_has_data(tmp_path, real_prices):
     with Stack() as stack:
         with skipping_if_unavailable():
-            stack.start(tmp_path, CLOSE, now="2007-02-23T12:00Z")
-        week = Week(stack, to_frame(real_prices).loc["2004-06-01":FRIDAY].copy())
+            stack.start(tmp_path, SETTINGS, now="2007-02-23T12:00Z")
+        week = Week(stack, to_frame(real_prices).loc["2005-01-03":FRIDAY].copy())
         start_with_history(stack, week)
         live_through(stack, week)
 

@@ -175,7 +175,7 @@ def test_the_higher_count_of_exceptions_decides(clean, kind, count, zone, plus):
     assert score.exceptions < 5
     assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (count, zone, plus)
     overview = overview_of(outcome)
-    assert conditions.meeting(zone, overview, overview) == ["book"]
+    assert conditions.meeting(zone, overview, overview, 7) == ["book"]
 
 
 def test_scoring_starts_on_the_day_after_the_first_forecast(clean):

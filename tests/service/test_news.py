@@ -13,9 +13,14 @@ from tests.desk import WEIGHTS, catch_up, to_messages
 
 
 @pytest.fixture
-def desk(any_desk):
-    any_desk.portfolio["models"] = ["historical"]
-    return any_desk
+def desk(desk, request):
+    if getattr(request, "param", None) == "postgresql":
+        desk.document["store"]["url"] = request.getfixturevalue("postgres").new_database()
+    desk.portfolio["models"] = ["historical"]
+    return desk
+
+
+on_both_databases = pytest.mark.parametrize("desk", ["sqlite", "postgresql"], indirect=True)
 
 
 @pytest.fixture
@@ -48,7 +53,7 @@ def fails_on(desk, condition):
 
 
 def test_history_is_no_news_even_when_it_is_saved_in_parts(desk, prices, monkeypatch):
-    monkeypatch.setattr(closer, "_SAVE_EVERY_SECONDS", 0)
+    monkeypatch.setattr(closer, "_SAVE_EVERY_SECONDS", 0.02)
     prices.iloc[129] *= 0.8
     ran = desk.load_and_run(prices.iloc[:130])
     assert f"warning: Exception on {day(prices, 129)}" in ran.out
@@ -58,6 +63,7 @@ def test_history_is_no_news_even_when_it_is_saved_in_parts(desk, prices, monkeyp
     assert paged_at(desk) is None
 
 
+@on_both_databases
 def test_a_recent_day_of_a_first_replay_pages_once_even_with_a_calm_day_after_it(desk, prices):
     prices.iloc[198:] *= 0.93
     ran = desk.load_and_run(prices)
@@ -177,10 +183,11 @@ def test_a_crash_pages_at_once_if_the_missing_price_could_not_undo_it(desk, pric
     assert news(desk) == {day(prices, -1): "confirmed"}
 
 
+@on_both_databases
 def test_one_crash_pages_once_though_a_leg_shows_it_a_day_late(desk, prices):
-    desk.portfolio["weights"] = {"SPX": 0.4, "NASDAQ": 0.6}
-    prices.iloc[-2:] *= 0.88
-    prices.loc[prices.index[-2], "NASDAQ"] = np.nan
+    desk.portfolio["weights"] = {"SPX": 0.45, "WTI": 0.55}
+    prices.iloc[-2:] *= 0.6
+    prices.loc[prices.index[-2], "WTI"] = np.nan
     desk.load_and_run(prices)
     assert news(desk) == {day(prices, -2): "confirmed", day(prices, -1): "provisional"}
 
@@ -244,6 +251,7 @@ def test_a_model_that_is_put_first_pages_its_own_recent_exception(desk, prices):
     assert news(desk)[day(prices, -1)] == "confirmed"
 
 
+@on_both_databases
 def test_the_false_move_of_a_readjusted_overlap_never_pages(desk, prices):
     desk.load_and_run(prices)
     prices["SPX"] *= 0.9
@@ -253,6 +261,7 @@ def test_the_false_move_of_a_readjusted_overlap_never_pages(desk, prices):
     assert (news(desk), paged_at(desk)) == ({}, None)
 
 
+@on_both_databases
 def test_a_loss_that_is_corrected_while_it_is_computed_never_pages(desk, prices, monkeypatch):
     desk.load_and_run(prices.iloc[:-1])
     desk.do("load", desk.file(prices.iloc[-1:] * 0.5))

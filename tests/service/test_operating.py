@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -95,8 +96,7 @@ def test_positions_that_come_before_their_portfolio_apply_once_it_is_added(desk,
 
 @pytest.mark.parametrize("work", ["first replays", "restatements"])
 def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work, monkeypatch):
-    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0)
-    prices = prices.dropna()
+    prices = prices.dropna().iloc[:100]
     desk.portfolio["weights"] = {"SPX": 1}
     if work == "first replays":
         desk.load_and_run(prices.iloc[:-2])
@@ -107,9 +107,16 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
         prices.iloc[3, 2] *= 1.01
     desk.do("load", desk.file(prices.iloc[:-1]))
 
+    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0.01)
     worked_on = []
+
+    def take_a_while(name, *_):
+        """So that no machine is fast enough to finish a replay within one turn."""
+        worked_on.append(name)
+        time.sleep(0.002)
+
     with Database(desk.settings.store.url) as database:
-        monitor = Monitor(desk.settings, database, progress=lambda name, *_: worked_on.append(name))
+        monitor = Monitor(desk.settings, database, progress=take_a_while)
         monitor.prepare()
 
         def turn():
@@ -127,8 +134,7 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
     desk.assert_store_equals_backtest(prices)
 
 
-def test_an_edit_during_the_first_replay_is_no_trade(desk, prices, monkeypatch):
-    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0)
+def test_an_edit_during_the_first_replay_is_no_trade(desk, prices):
     desk.do("load", desk.file(prices))
     with Database(desk.settings.store.url) as database:
         monitor = Monitor(
