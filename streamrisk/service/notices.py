@@ -14,7 +14,7 @@ from streamrisk.market.events import PNL_KINDS
 from streamrisk.store import notices
 from streamrisk.store.claims import Claim, Work
 from streamrisk.store.notices import Notice
-from streamrisk.store.readjustments import false_moves
+from streamrisk.store.readjustments import false_moves, is_being_resent
 from streamrisk.store.revisions import MATERIAL
 
 
@@ -53,7 +53,7 @@ def give_notice(
                 wanted[date] = current._replace(news=news, noticed_at=since)
 
     # A history that is half sent can hide an exception for a moment. It must not page twice.
-    if evidence.is_half_sent:
+    if is_being_resent(connection, work.recipe.instruments):
         wanted = {d: told for d, told in known.items() if told.news == "confirmed"} | wanted
 
     changed = [date for date in known.keys() | wanted.keys() if known.get(date) != wanted.get(date)]
@@ -89,7 +89,6 @@ class _Evidence:
         changes = claim.changes_since(connection, work)
         dates = (change.date for change in changes if change.kind not in PNL_KINDS)
         self._outdated_from = min(dates, default=dt.date.max)
-        self.is_half_sent = bool(self._false_moves)
 
     def of(self, notice: Notice) -> Breach:
         over_gap = None

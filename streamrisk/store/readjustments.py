@@ -48,6 +48,12 @@ def false_moves(
     }
 
 
+def is_being_resent(connection: Connection, symbols: Container[str]) -> bool:
+    """Whether one of them has a readjustment so new that the rest of its history may be coming."""
+    is_new = _R.resolved_at.is_(None) & (_R.found_at > utc_now() - dt.timedelta(days=1))
+    return any(symbol in symbols for symbol in connection.scalars(select(_R.symbol).where(is_new)))
+
+
 def review(connection: Connection, sent: Collection[str], changed: Iterable[Span]) -> None:
     """Record new readjustments, and resolve old ones, after prices of some symbols were `sent`.
 
