@@ -304,3 +304,29 @@ def test_a_limit_is_shown_and_restates_nothing(desk, prices):
     desk.portfolio["var_limit"] = 1000
     assert "over the limit of 1,000" in desk.do("run", "--once").out
     assert desk.sql("SELECT max(revision) FROM forecast_revisions") == [(0,)]
+
+
+@pytest.mark.parametrize(("power", "expected"), [(-1, "provisional"), (1, "confirmed")])
+def test_a_late_exchange_rate_holds_a_page_back_if_it_tends_to_offset(
+    desk, prices, power, expected
+):
+    prices["FX"] = (prices.NASDAQ / 1000) ** (power / 2)
+    desk.document["instruments"] = {"SPX": {"fx": "FX"}}
+    desk.portfolio["weights"] = {"SPX": 1}
+    prices.iloc[-1] *= pd.Series({"SPX": 0.9, "NASDAQ": 1, "WTI": 1, "FX": np.nan})
+    desk.load_and_run(prices)
+    assert news(desk) == {day(prices, -1): expected}
+
+
+@pytest.mark.parametrize(("crashes", "severity"), [(7, "warning"), (8, "critical")])
+def test_a_red_zone_is_critical_unless_a_provisional_exception_makes_it_red(
+    desk, prices, crashes, severity
+):
+    """Of 139 scored days at 99%, 7 exceptions are the fewest in the red zone."""
+    desk.portfolio["weights"] = {"SPX": 1, "NASDAQ": -0.5}
+    prices.iloc[-1] *= pd.Series({"SPX": 0.94, "NASDAQ": np.nan, "WTI": 1})
+    actual = pd.Series(0, prices.index[61:].rename("date"), name="actual")
+    actual.iloc[-crashes:] = -1_000_000
+    actual.to_csv(desk.folder / "pnl.csv")
+    desk.do("load", "--pnl", desk.folder / "pnl.csv")
+    assert f"{severity}: Red zone at 99%" in desk.load_and_run(prices).out

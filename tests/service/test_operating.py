@@ -134,6 +134,20 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
     desk.assert_store_equals_backtest(prices)
 
 
+def test_a_holiday_that_is_added_for_next_year_is_no_long_replay(desk, prices):
+    desk.document["instruments"] = {"SPX": {"calendar": "XNYS"}}
+    desk.load_and_run(prices.iloc[:100])
+    desk.document["holidays"] = {"XNYS": ["2002-03-05"]}
+    add_portfolio(desk, "a", WTI=1)
+    desk.do("load", desk.file(prices.iloc[:101]))
+    worked_on = []
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(desk.settings, database, progress=lambda name, *_: worked_on.append(name))
+        monitor.prepare()
+        monitor.catch_up()
+    assert list(dict.fromkeys(worked_on)) == ["macro", "a"]
+
+
 def test_an_edit_during_the_first_replay_is_no_trade(desk, prices):
     desk.do("load", desk.file(prices))
     with Database(desk.settings.store.url) as database:
