@@ -16,10 +16,11 @@ from benchmarks.timing import Comparison, median_seconds, megabytes
 from streamrisk.arrays import Floats
 from streamrisk.config.models import PRESETS
 from streamrisk.config.settings import DEFAULT_LEVELS
+from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
 from streamrisk.engine.threads import one_thread
-from streamrisk.models import sobol
 from streamrisk.models.catalogue import build
-from streamrisk.models.horizon import horizon_forecast
+from streamrisk.models.simulation import sobol
+from streamrisk.pricing.linear_book import LinearBook
 from streamrisk.reporting.exports import write_csv
 
 SPEC = PRESETS["default"]
@@ -29,20 +30,21 @@ _SEEDS = 40
 def _timed_days(returns: Floats, fitted_days: int, runs: int) -> tuple[float, float, float]:
     """A day; its bare matrix product; and ten days by paths."""
     count = returns.shape[1]
-    model, weights, ahead = build(SPEC, names(count)), np.ones(count), iter(returns[fitted_days:])
+    model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
+    ahead = iter(returns[fitted_days:])
     points = np.random.default_rng(0).standard_normal((count, SPEC.scenarios), np.float32)
     factor, scores = points[:, :count].copy(), np.empty_like(points)
 
     def day() -> None:
         model.update(next(ahead))
-        model.forecast(weights, DEFAULT_LEVELS)
+        forecast_next_day(model, book, DEFAULT_LEVELS)
 
     with one_thread():
         product = median_seconds(lambda: np.matmul(factor, points, out=scores), runs)
         points = scores = None
         model.fit(returns[:fitted_days])
         paths = median_seconds(
-            lambda: horizon_forecast(model, weights, DEFAULT_LEVELS, 10, SPEC.scenarios), 1
+            lambda: forecast_horizon(model, book, DEFAULT_LEVELS, 10, SPEC.scenarios), 1
         )
         return median_seconds(day, runs), product, paths
 
@@ -74,7 +76,7 @@ def many(data: Data) -> Iterator[Comparison]:
 def error(data: Data) -> Iterator[Comparison]:
     """The spread of 99% VaR over seeds, with Sobol points and with as many plain draws."""
     count = data.stocks.shape[1]
-    model = build(SPEC, names(count))
+    model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
     model.fit(data.stocks[:DAYS])
 
     def sobol_points(seed: int) -> Floats:
@@ -87,7 +89,7 @@ def error(data: Data) -> Iterator[Comparison]:
     drawn, spreads = sobol._drawn.__wrapped__, []
     for points in (sobol_points, plain):
         with mock.patch.object(sobol, "_drawn", side_effect=map(points, range(_SEEDS))):
-            var = [model.forecast(np.ones(count), [0.99]).var[0] for _ in range(_SEEDS)]
+            var = [forecast_next_day(model, book, [0.99]).var[0] for _ in range(_SEEDS)]
         spreads.append(100 * np.std(var, ddof=1) / np.mean(var))
     work = "Standard error of 99% VaR"
     yield Comparison(work, spreads[0], "plain draws", spreads[1], at_most=0.5, unit="%")

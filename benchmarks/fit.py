@@ -15,9 +15,10 @@ from streamrisk.arrays import Floats
 from streamrisk.config.models import PRESETS, CopulaSpec, MarginSpec, ModelSpec
 from streamrisk.models.catalogue import build
 from streamrisk.models.copulas import dcc_likelihood, elliptical
+from streamrisk.models.estimation.fit import Fit
 from streamrisk.models.margins.estimate import Margin, estimate
 from streamrisk.models.margins.innovations import INNOVATIONS
-from streamrisk.models.protocol import Fit, RiskModel
+from streamrisk.models.protocol import RiskModel
 
 _ROUNDING = 0.01  # of a log-likelihood
 

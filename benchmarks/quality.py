@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import print_table
+from streamrisk.analysis.backtest import backtest
 from streamrisk.backtesting.comparison import quantile_loss
 from streamrisk.backtesting.score import score
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
 from streamrisk.config.loading import load_settings, parse_settings
-from streamrisk.engine.backtest import backtest
 from streamrisk.feeds import demo
 from streamrisk.feeds.files import read_prices
 from streamrisk.market.prices import PriceTable
@@ -46,7 +46,7 @@ def forecasts(weights: dict, instruments: dict, prices: PriceTable) -> tuple[Sco
     (outcome,) = backtest(parse_settings(document, "the benchmark"), prices)
     first_day = np.datetime64(outcome.ledger.days[FIRST_DAY].date)
     scored = History.of_backtest(outcome).scored
-    doubted = outcome.standing.flag_totals["implausible_var"] / len(scored["default", 0.99].dates)
+    doubted = outcome.status.flag_totals["implausible_var"] / len(scored["default", 0.99].dates)
     return {
         key: each.series[int((each.dates <= first_day).sum()) :] for key, each in scored.items()
     }, doubted

@@ -147,7 +147,7 @@ def _engine_seconds(desk: Bench, sample: list[str]) -> float:
         while engine.day_number < WARM_UP:
             next(days)
         start = time.perf_counter()
-        standings = [engine.standing() for _ in days]
+        standings = [engine.status() for _ in days]
         seconds.append((time.perf_counter() - start) / len(standings))
     return statistics.mean(seconds)
 

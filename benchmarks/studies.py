@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tables import print_table
+from streamrisk.analysis.backtest import Outcome, backtest, days_of
 from streamrisk.cli import offline
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.cli.reading import Paths
@@ -17,7 +18,6 @@ from streamrisk.config import defaults
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.models import PRESETS
 from streamrisk.config.settings import Settings
-from streamrisk.engine.backtest import Outcome, backtest, days_of
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import InputError
 from streamrisk.market.prices import PriceTable
@@ -150,7 +150,7 @@ def with_unit_price(prices: PriceTable, holdings: Outcome) -> PriceTable:
 
 
 def show_scores(outcome: Outcome) -> None:
-    history, levels = History.of_backtest(outcome), outcome.portfolio.recipe.levels
+    history, levels = History.of_backtest(outcome), outcome.portfolio.options.levels
     dates = next(iter(history.scored.values())).dates
     print(f"\n{len(dates):,} forecasts, {dates[0]} to {dates[-1]}.")
 
@@ -169,14 +169,14 @@ def show_scores(outcome: Outcome) -> None:
         ["Model", *(h for level in levels for h in (f"At {words.level(level)}", "p", "Loss"))],
         (
             [f"`{model.model}`", *(cell for at in model.levels for cell in cells(model.model, at))]
-            for model in outcome.standing.models
+            for model in outcome.status.models
         ),
     )
 
 
 def show_sizes(outcome: Outcome) -> None:
     scored, rows = History.of_backtest(outcome).scored, []
-    for model in outcome.standing.models:
+    for model in outcome.status.models:
         for at in model.levels:
             series, over = scored[model.model, at.level].series, at.horizon
             sizes = [series.var.mean(), series.es.mean(), -series.pnl[series.hits].mean()]

@@ -39,7 +39,7 @@ ENV PATH=/opt/streamrisk/bin:$PATH \
     STREAMRISK_CONFIG=/etc/streamrisk/streamrisk.toml
 USER 10001
 WORKDIR /home/streamrisk
-RUN python -m streamrisk.models.precompile
+RUN python -m streamrisk.engine.precompile
 
 EXPOSE 9464
 ENTRYPOINT ["streamrisk"]

@@ -9,11 +9,11 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from streamrisk.analysis import backtest as offline
 from streamrisk.config import defaults
 from streamrisk.config.files import ReturnKind
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS, Settings
-from streamrisk.engine import backtest as offline
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.frames import from_frame, only_closes
@@ -100,12 +100,12 @@ def backtest(
     forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
     dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
     forecasts = forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
-    entries = [Entry(defaults.NAME, outcome.standing)]
+    entries = [Entry(defaults.NAME, outcome.status)]
     found = doubts.of_backtest(settings, entries, table.symbols)
     found = found.with_warnings(map(_with_arguments, in_doubt))
     overview = Overview(entries, doubts=found)
     described = summary(overview, {defaults.NAME: History.of_backtest(outcome)})
-    misread = [flag for flag in outcome.standing.flags if flag.kind in get_args(Misreading)]
+    misread = [flag for flag in outcome.status.flags if flag.kind in get_args(Misreading)]
     for text in [*(doubt.text for doubt in found.found), *(flag.in_words() for flag in misread)]:
         warnings.warn(_with_arguments(text), stacklevel=2)
     return Backtest(forecasts, described["portfolios"][defaults.NAME])

@@ -1,6 +1,6 @@
-"""Names for arrays, and the decorator for compiled kernels."""
+"""Names for arrays, a way to group their columns, and the decorator for compiled kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -14,6 +14,15 @@ Dates: TypeAlias = NDArray[np.datetime64]
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Key = TypeVar("Key", bound=Hashable)
+
+
+def columns_by(keys: Iterable[Key]) -> dict[Key, Integers]:
+    """Group the columns that have equal keys, so that each group takes one array operation."""
+    columns: dict[Key, list[int]] = {}
+    for column, key in enumerate(keys):
+        columns.setdefault(key, []).append(column)
+    return {key: np.array(found, np.intp) for key, found in columns.items()}
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

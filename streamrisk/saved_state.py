@@ -1,7 +1,7 @@
 """The form in which a portfolio's state is saved. These keys are a file format, and no class is.
 
 Each part of the engine fills in its own form in `dump`, and reads it back in `load`. To change
-a form, raise FORMAT and add a step to `store/forms/state.py` that brings the last one up to it.
+a form, raise FORMAT and add a step to `store/forms/state_upgrades.py` from the last one.
 """
 
 import datetime as dt
@@ -11,7 +11,7 @@ from typing_extensions import TypedDict  # pydantic checks only this one before 
 
 from streamrisk.arrays import Booleans, Floats, Integers, Singles
 
-FORMAT = 2
+FORMAT = 3
 
 # Margins and copulas
 
@@ -234,7 +234,7 @@ class SavedOpenForecast(TypedDict):
     pending_pnl: float
 
 
-class SavedTrack(TypedDict):
+class SavedTrackRecord(TypedDict):
     model: str
     open: SavedOpenForecast | None
     theta: Floats
@@ -244,7 +244,7 @@ class SavedTrack(TypedDict):
     last_exceptions: list[dt.date | None]
 
 
-class SavedEstimator(TypedDict):
+class SavedScheduledModel(TypedDict):
     count: int
     symbols: list[str]
     fit_as_of: dt.date | None
@@ -286,7 +286,7 @@ class SavedMemory(TypedDict):
     late_share: Floats
 
 
-class SavedTape(TypedDict):
+class SavedFactorHistory(TypedDict):
     memory: SavedMemory
     days: Integers
     """The dates of the recent returns, in days since 1970."""
@@ -305,11 +305,11 @@ class SavedPosition(TypedDict):
 class SavedHoldings(TypedDict):
     position: SavedPosition
     symbols: list[str]
-    tape: SavedTape | None
+    history: SavedFactorHistory | None
     """None if it has to be read again from the prices."""
 
 
-class SavedAnchor(TypedDict):
+class SavedReferenceBook(TypedDict):
     days: Integers
     pnl: Floats
 
@@ -317,6 +317,12 @@ class SavedAnchor(TypedDict):
 class SavedDeskPnl(TypedDict):
     pairs: Floats
     last_actual: dt.date | None
+
+
+class SavedModels(TypedDict):
+    reference_book: SavedReferenceBook | None
+    track_records: list[SavedTrackRecord]
+    scheduled: list[SavedScheduledModel]
 
 
 class SavedEngine(TypedDict):
@@ -327,10 +333,8 @@ class SavedEngine(TypedDict):
     latest_flags: list[SavedFlag]
     flag_totals: dict[str, int]
     holdings: SavedHoldings
-    factors: SavedMemory | None
+    watched_factors: SavedMemory | None
     """None if they have to be read again from the prices."""
-    anchor: SavedAnchor | None
     last_padded_day: dt.date | None
     desk_pnl: SavedDeskPnl
-    tracks: list[SavedTrack]
-    estimators: list[SavedEstimator]
+    models: SavedModels

@@ -34,10 +34,10 @@ def backtest(
 
     Writes forecasts.csv, summary.json and report.html, with the other exports as CSV too.
     """
+    from streamrisk.analysis.backtest import backtest as run_backtest
     from streamrisk.cli import inputs, offline
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import Paths
-    from streamrisk.engine.backtest import backtest as run_backtest
     from streamrisk.reporting import doubts, terminal
     from streamrisk.reporting.files import write_backtest
     from streamrisk.reporting.overview import Overview

@@ -22,10 +22,10 @@ def fit(
     Prints statistics of the returns, parameters with robust standard errors, measures of
     dependence and a ranking of copulas.
     """
+    from streamrisk.analysis.fit import fit_each
     from streamrisk.cli import offline
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import Paths
-    from streamrisk.engine.one_fit import fit_each
     from streamrisk.reporting import doubts, fit_tables
 
     read, settings = offline.read(Paths.of(prices, splits=splits), config, model, flags)

@@ -60,7 +60,7 @@ def load(
             dated = store_events(connection, (StampedEvent(event, now) for event in events))
             store_events(connection, (StampedEvent(each, now) for each in read.currency_events()))
             named = {symbol for event in events for symbol in event.symbols}
-            series = sorted(symbol for symbol in named if not settings.instrument(symbol).is_cash)
+            series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
             read.warnings += of_unpriced(without_prices(connection, series))
             read.warnings += live.of_unheld(table, settings, in_positions | named)
             readjusted = [f for f in read_readjustments(connection) if f.symbol in table.symbols]

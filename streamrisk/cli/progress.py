@@ -12,7 +12,7 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from streamrisk.engine import progress
+from streamrisk import progress
 
 
 @contextmanager

@@ -62,7 +62,7 @@ def _checked_comment(comment: str) -> str:
 
 
 def _reviewer(given: str | None) -> str:
-    from streamrisk.config.section import check_name
+    from streamrisk.section import check_name
 
     try:
         return check_name((getpass.getuser() if given is None else given).strip())

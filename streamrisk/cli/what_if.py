@@ -27,8 +27,8 @@ def what_if(
     as_json: Json = False,
 ) -> None:
     """Show tomorrow's VaR and ES under a proposed trade. Nothing is stored."""
+    from streamrisk.analysis import what_if as proposal
     from streamrisk.cli import inputs
-    from streamrisk.engine import what_if as proposal
     from streamrisk.market.cutoff import utc_now
     from streamrisk.reporting import comparison
     from streamrisk.reporting.overview import Overview
@@ -49,10 +49,10 @@ def what_if(
         with database.read() as connection:
             overview = Overview.of_store(connection, settings, utc_now(), [name])
             trade = trade.spelt_as([*read_symbols(connection), *settings.instruments])
-            standing, batch = overview.entries[0].standing, latest_batch(connection)
-            if standing is None or standing.models[0].returns_needed:
+            status, batch = overview.entries[0].status, latest_batch(connection)
+            if status is None or status.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
-            book = latest_book(connection, name, standing.as_of)
+            book = latest_book(connection, name, status.as_of)
             for symbol in trade.quantities.keys() & (
                 book.body.get("multipliers", {}) if book else {}
             ):

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from streamrisk.config.section import Section
 from streamrisk.errors import suggest
+from streamrisk.section import Section
 
 FileKind: TypeAlias = Literal["prices", "positions", "pnl", "splits", "evaluate"]
 FILE_KINDS: tuple[FileKind, ...] = get_args(FileKind)

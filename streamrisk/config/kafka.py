@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from streamrisk.config.section import Name, Section
+from streamrisk.section import Name, Section
 
 
 class KafkaFields(Section):

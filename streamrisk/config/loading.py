@@ -13,11 +13,11 @@ from pydantic import ValidationError
 
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.models import PRESETS, from_preset
-from streamrisk.config.section import bare
 from streamrisk.config.settings import Settings, StoreSettings
 from streamrisk.config.sqlite_urls import anchor_url
 from streamrisk.config.text import GUESSED, decode
 from streamrisk.errors import InputError, suggest
+from streamrisk.section import bare
 
 ENVIRONMENT_PREFIX = "STREAMRISK_"
 _BACKSLASH = (

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from streamrisk.config.section import Count, Name, Number, Section
 from streamrisk.errors import suggest
+from streamrisk.section import Count, Name, Number, Section
 
 MIN_RETURNS = 30
 """The fewest returns from which anything is estimated by maximum likelihood."""

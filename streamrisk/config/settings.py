@@ -7,14 +7,16 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from streamrisk.config.files import FilesSettings
-from streamrisk.config.instruments import InstrumentSettings, check_calendar, describe
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
-from streamrisk.config.section import Count, Name, Number, Section, bare
 from streamrisk.errors import suggest
+from streamrisk.market.calendars import check_calendar
+from streamrisk.pricing.instrument import Instrument, LinearInstrument
+from streamrisk.pricing.kinds import describe, read_instrument, series_needed
+from streamrisk.section import Count, Name, Number, Section, bare
 
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
 DEFAULT_LEVELS = (0.95, 0.975, 0.99)
@@ -142,7 +144,9 @@ class Settings(Section):
     http: HttpSettings = HttpSettings()
     close: CloseSettings = CloseSettings()
     alerts: AlertSettings = AlertSettings()
-    instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
+    instruments: dict[Name, Annotated[Instrument, BeforeValidator(read_instrument)]] = Field(
+        default_factory=dict
+    )
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
@@ -196,7 +200,8 @@ class Settings(Section):
     def _instruments_are_spelled_as_held(self) -> Self:
         """A section that just misses its symbol would leave a yield valued as a price."""
         held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.sizes}
-        held.update(each.fx for each in self.instruments.values() if each.fx)
+        for symbol in self.instruments:
+            held.update(set(series_needed([symbol], self.instruments)) - {symbol})
         held.update(symbol for spec in self.models.values() for symbol in spec.factor_symbols)
         undescribed = {bare(symbol): symbol for symbol in held - self.instruments.keys()}
         for symbol in self.instruments.keys() - held:
@@ -215,14 +220,32 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _risk_factors_are_quoted(self) -> Self:
+        named = {
+            f"instruments.{symbol}": each.risk_factors(symbol)
+            for symbol, each in self.instruments.items()
+        }
+        named |= {
+            f"models.{name}.factors": spec.factor_symbols for name, spec in self.models.items()
+        }
+        for place, symbols in named.items():
+            for symbol in symbols:
+                if not self.instrument(symbol).is_quoted:
+                    raise ValueError(f"{place}: {symbol!r} has no quotes, so it is no risk factor")
+        return self
+
+    @model_validator(mode="after")
     def _rates_are_prices_of_a_currency(self) -> Self:
         for symbol, each in self.instruments.items():
-            if each.fx and ((rate := self.instrument(each.fx)).fx or not rate.is_positive):
+            if not each.fx:
+                continue
+            rate = self.instrument(each.fx)
+            if rate.fx or not (rate.is_positive and isinstance(rate, LinearInstrument)):
                 raise ValueError(
                     f"instruments.{symbol}.fx: {each.fx!r} is not an exchange rate, which has "
                     'kind = "price" or "inverse" and no fx of its own'
                 )
-            if each.fx and rate.multiplier != 1:
+            if rate.multiplier != 1:
                 raise ValueError(
                     f"instruments.{each.fx}.multiplier: it is the exchange rate of {symbol!r}, "
                     "which must be quoted for one unit of currency"
@@ -245,7 +268,7 @@ class Settings(Section):
                 return from_preset(name, self._model_sections.get(name, {}), kept)
         return self.models.get(name) or PRESETS[name]
 
-    def instrument(self, symbol: str) -> InstrumentSettings:
+    def instrument(self, symbol: str) -> Instrument:
         return describe(symbol, self.instruments)
 
     def var_limits(self) -> dict[str, float]:
@@ -253,10 +276,7 @@ class Settings(Section):
 
     def _held(self, portfolio: str) -> list[str]:
         held = {symbol for symbol, size in self.portfolios[portfolio].sizes.items() if size}
-        rates = filter(None, (self.instrument(symbol).fx for symbol in held))
-        return sorted(
-            {symbol for symbol in held if not self.instrument(symbol).is_cash}.union(rates)
-        )
+        return list(series_needed(held, self.instruments))
 
     def symbols(self, portfolio: str) -> list[str]:
         """The series that it needs: of what it holds, their exchange rates, and its factors."""
@@ -278,7 +298,7 @@ class Settings(Section):
         `in_positions` are those that dated positions hold.
         """
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
-        needed.update(in_positions, filter(None, (self.instrument(s).fx for s in in_positions)))
+        needed.update(series_needed(in_positions, self.instruments))
         return frozenset(symbol for symbol in needed if self.instrument(symbol).is_positive)
 
 

@@ -1,6 +1,6 @@
 """One fit of each model to all of a portfolio's returns, with every diagnostic."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from streamrisk.config.models import MIN_RETURNS, CorrelationSpec, MarginSpec, M
 from streamrisk.diagnostics import dependence, portmanteau, returns
 from streamrisk.errors import some_of
 from streamrisk.models.catalogue import build
+from streamrisk.models.estimation.fit import ModelError, SharedFits
+from streamrisk.models.estimation.moments import distinct
+from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.margins import Margins
-from streamrisk.models.moments import distinct
-from streamrisk.models.protocol import ModelError, SharedFits
 
 MOST_RANKED = 50
 """Beyond this many instruments, pairs and full likelihoods are too many to go through."""
@@ -21,7 +22,8 @@ MOST_RANKED = 50
 
 def study(
     symbols: Sequence[str],
-    exposures: Floats,
+    absolute: Collection[str],
+    sensitivities: Floats,
     models: Sequence[tuple[str, ModelSpec]],
     history: Callable[[tuple[str, ...]], Floats],
 ) -> dict[str, Any]:
@@ -33,7 +35,7 @@ def study(
         "multivariate_arch": returns.multivariate_arch(held),
         "multivariate_arch_robust": returns.multivariate_arch(held, robust=True),
         "models": {
-            name: _fit(spec, symbols, history(spec.factor_symbols), exposures, shared)
+            name: _fit(spec, symbols, absolute, history(spec.factor_symbols), sensitivities, shared)
             for name, spec in models
         },
     }
@@ -68,10 +70,15 @@ def _dependence(
 
 
 def _fit(
-    spec: ModelSpec, symbols: Sequence[str], history: Floats, exposures: Floats, shared: SharedFits
+    spec: ModelSpec,
+    symbols: Sequence[str],
+    absolute: Collection[str],
+    history: Floats,
+    sensitivities: Floats,
+    shared: SharedFits,
 ) -> dict[str, Any]:
     try:
-        fit = build(spec, symbols, shared).fit(history, exposures)
+        fit = build(spec, symbols, shared, absolute).fit(history, sensitivities)
     except (ModelError, np.linalg.LinAlgError) as error:
         return {
             "parameters": {},
@@ -88,13 +95,17 @@ def _fit(
         "parameters": fit.parameters,
         "standard_errors": fit.standard_errors(),
         "pit": uniformity,
-        "residuals": _residual_tests(spec, symbols, history, shared),
+        "residuals": _residual_tests(spec, symbols, absolute, history, shared),
         "caveats": [": ".join(filter(None, (c.symbol, c.detail))) for c in fit.caveats],
     }
 
 
 def _residual_tests(
-    spec: ModelSpec, symbols: Sequence[str], history: Floats, shared: SharedFits
+    spec: ModelSpec,
+    symbols: Sequence[str],
+    absolute: Collection[str],
+    history: Floats,
+    shared: SharedFits,
 ) -> dict[str, Any] | None:
     """None for a model that has no margin for each instrument.
 
@@ -102,7 +113,11 @@ def _residual_tests(
     """
     if not isinstance(spec, MarginSpec) or spec.factors:
         return None
-    modelled = np.expm1(history) if isinstance(spec, CorrelationSpec) else history
+    modelled = (
+        FactorSet.of(symbols, absolute).simple(history)
+        if isinstance(spec, CorrelationSpec)
+        else history
+    )
     _, z, fit = Margins(spec, symbols, shared).refitted(modelled)
     arma_terms = {
         symbol: sum(name.startswith(("ar", "ma")) for name in fit.parameters[symbol])

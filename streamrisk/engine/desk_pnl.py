@@ -11,8 +11,8 @@ from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.engine.records import Day, Flag
 from streamrisk.errors import some_of
 from streamrisk.market.events import PnlKind
-from streamrisk.market.instruments import Instruments
 from streamrisk.market.prices import as_dates
+from streamrisk.market.risk_factors import RiskFactors
 from streamrisk.saved_state import SavedDeskPnl
 
 
@@ -27,7 +27,7 @@ class DeskPnl:
         return self._dates[bisect_right(self._dates, previous) : bisect_left(self._dates, date)]
 
     def on_untested_days(
-        self, previous: dt.date, date: dt.date, is_tested: bool, instruments: Instruments
+        self, previous: dt.date, date: dt.date, is_tested: bool, factors: RiskFactors
     ) -> dict[dt.date, Mapping[PnlKind, float]]:
         """What the desk made or lost since a close, on days that give us no P&L to test.
 
@@ -40,7 +40,7 @@ class DeskPnl:
             day = self._dates[k]
             reported = self._reported[day]
             is_a_repeat = k > 0 and reported == self._reported[self._dates[k - 1]]
-            is_closed = instruments.closed(as_dates([day]), at_weekends=True).all()
+            is_closed = factors.closed(as_dates([day]), at_weekends=True).all()
             if any(reported.values()) and not is_a_repeat and not is_closed:
                 found[day] = reported
         return found

@@ -1,169 +1,150 @@
 """The daily step. The daemon, the backtest and the Python API all go through here."""
 
 import datetime as dt
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
-from streamrisk.config.models import ModelSpec
-from streamrisk.engine import misreadings, price_flags
+from streamrisk.engine import misreadings, price_flags, short_history
 from streamrisk.engine.desk_pnl import DeskPnl
-from streamrisk.engine.estimator import Estimator
-from streamrisk.engine.explain import explain
-from streamrisk.engine.factors import Factors
+from streamrisk.engine.factor_history import dump_memory, load_memory
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.missing_prices import missing_prices
 from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.portfolio_models import ALL_DAYS, PortfolioModels, window_of
 from streamrisk.engine.records import Day, Flag, ForecastRecord
-from streamrisk.engine.second_opinion import SecondOpinion, objection, second_opinion
-from streamrisk.engine.standing import ModelStanding, Standing, alerting_level
-from streamrisk.engine.tape import dump_memory, load_memory
+from streamrisk.engine.second_opinion import second_opinion
+from streamrisk.engine.status import PortfolioStatus, alerting_level
 from streamrisk.engine.threads import one_thread
-from streamrisk.engine.track import SeveralDays, Track
-from streamrisk.engine.turning import Anchor
 from streamrisk.engine.untested import untested_days
-from streamrisk.market.moves import LEAD_IN, Moves
+from streamrisk.engine.watched_factors import WatchedFactors
+from streamrisk.market.moves import Moves
 from streamrisk.market.positions import Position
 from streamrisk.market.prices import Close, PriceSource
-from streamrisk.market.quotes import Kind, Suspect
-from streamrisk.models import calibration
-from streamrisk.models.forecast import Forecast
-from streamrisk.models.protocol import ModelError, SharedFits
+from streamrisk.market.quotes import QuoteKind, Suspect
+from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 
-_ALL_DAYS = 1_000_000
 _PADDING_THAT_MATTERS = 5  # days in a year
 
 
 class Engine:
     """One portfolio, moved on a close at a time.
 
-    Call `step` with each close in date order, and `standing` for where that has left it.
-    `dump` and `load` carry it over a restart.
+    Call `step` with each close in date order, as `replay` does, and `status` for where that has
+    left it. `dump` and `load` carry it over a restart.
+
+    >>> from streamrisk.config.loading import parse_settings
+    >>> from streamrisk.engine.replay import replay
+    >>> from streamrisk.market.prices import PriceTable
+    >>> settings = parse_settings({"portfolios": {"book": {"quantities": {"SPX": 10}}}}, "example")
+    >>> engine = Engine(Portfolio.from_settings(settings, "book"))
+    >>> monday, tuesday = dt.date(2018, 12, 17), dt.date(2018, 12, 18)
+    >>> prices = PriceTable.from_quotes([("SPX", monday, 2500.0), ("SPX", tuesday, 2450.0)])
+    >>> first, second = replay(engine, prices)
+    >>> round(second.pnl, 2), engine.status().models[0].returns_needed
+    (-500.0, 249)
     """
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.portfolio = portfolio
         self.as_of: dt.date | None = None
-        """The latest close."""
+        """The date of the latest close."""
         self.day_number = 0
-        """Of that close, counting the first as 0."""
+        """The number of that close, counting the first as 0."""
         self.holdings: Holdings | None = None
-        self.factors = Factors(portfolio.instruments(portfolio.recipe.factors))
-        self._desk, self._anchor = DeskPnl(portfolio.desk_pnl), Anchor()
+        self._watched = WatchedFactors(portfolio.risk_factors(portfolio.options.watched_factors))
+        self._models = PortfolioModels(portfolio.options, self._watched)
+        self._desk = DeskPnl(portfolio.desk_pnl)
         self._pnl: float | None = None
         self._flags = FlagLog()
         self._last_padded_day: dt.date | None = None
         """The latest day of mere repeats that an earlier release scored."""
 
-        # Every model forecasts the levels that calibration steers, listed or not.
-        self._levels = calibration.with_steered(portfolio.recipe.levels)
-        self._shared: SharedFits = {}
-        sharing: dict[ModelSpec, list[str]] = {}
-        self._tracks = {}
-        for name, spec in portfolio.recipe.models:
-            sharing.setdefault(spec.model_copy(update={"calibrate": False}), []).append(name)
-            self._tracks[name] = Track(name, portfolio.recipe.levels, spec.calibrate)
-        self._estimators = [Estimator(spec, names, self._shared) for spec, names in sharing.items()]
-
     @property
-    def held(self) -> Holdings:
-        """From the first close on."""
+    def _held(self) -> Holdings:
+        """The holdings, from the first close on."""
         assert self.holdings is not None
         return self.holdings
 
     @property
     def is_forecasting(self) -> bool:
         """Whether the model that alerts has the history that it needs."""
-        return not self._estimators[0].returns_needed
+        return not self._models.scheduled[0].returns_needed
 
     def open_forecasts(self) -> list[ForecastRecord]:
-        return [record for track in self._tracks.values() for record in track.open_records()]
+        """List the forecasts that have yet to be scored."""
+        return self._models.open_forecasts()
 
     def step(self, close: Close, source: PriceSource) -> Day:
-        """Close a day: score yesterday's forecast, update the state, refit if due, forecast.
+        """Close a day: score yesterday's forecast, update the state, refit if due, and forecast.
 
         Nothing later than the close is used.
         """
-        day, is_news = Day(close.date), True
+        day, is_repeated = Day(close.date), False
         if self.as_of is None:
-            self._watch_factors(close, day)
+            self._read_watched_prices(close, day)
         else:
             self.day_number += 1
             move = self._read_prices(close, day)
             self._score(move, self.as_of, day)
-            if is_news := not move.repeated[0]:
-                self._update(move, self._watch_factors(close, day), source)
+            is_repeated = bool(move.repeated[0])
+            if not is_repeated:
+                self._update(move, self._read_watched_prices(close, day), source)
         self._trade(day, source)
-        self.forecast(day, source, on_schedule=is_news)
+        self._forecast(day, source, on_schedule=not is_repeated)
         self.as_of, self._pnl = close.date, day.pnl
-        day.holdings = self.held.lines(day.date)
+        day.holdings = self._held.lines(day.date)
         day.flags += price_flags.of_padding(self._last_padded_day, day.date)
         day.flags = self._flags.close(day.flags)
         return day
 
     def _read_prices(self, close: Close, day: Day) -> Moves:
-        tape = self.held.tape
-        before, prices = tape.memory, close.of(tape.symbols)
-        move = tape.step(close.date, prices)
-        belied = (move.kinds[0] == Kind.UNCHANGED.value) & tape.recent.implied[-1]
-        day.flags += price_flags.of_a_day(tape.instruments, before, prices, move, belied)
+        history = self._held.history
+        before, prices = history.memory, close.of(history.symbols)
+        move = history.step(close.date, prices)
+        left_behind = (move.kinds[0] == QuoteKind.UNCHANGED.value) & history.recent.implied[-1]
+        day.flags += price_flags.of_a_day(history.factors, before, prices, move, left_behind)
         return move
 
-    def _watch_factors(self, close: Close, day: Day) -> Floats:
-        factors = self.factors
-        if not factors.symbols:
+    def _read_watched_prices(self, close: Close, day: Day) -> Floats:
+        watched = self._watched
+        if not watched.symbols:
             return np.empty(0)
-        before, prices = factors.memory, close.of(factors.symbols)
-        move = factors.step(close.date, prices)
-        day.flags += price_flags.of_a_day(factors.instruments, before, prices, move)
-        undone = {factors.symbols[i] for i in np.flatnonzero(_undone(move))}
-        for estimator in self._estimators:
-            estimator.has_seen_bad_prices |= bool(undone & {*estimator.spec.factor_symbols})
+        before, prices = watched.memory, close.of(watched.symbols)
+        move = watched.step(close.date, prices)
+        day.flags += price_flags.of_a_day(watched.factors, before, prices, move)
+        undone = {watched.symbols[i] for i in np.flatnonzero(_undone(move))}
+        self._models.note_watched_bad_ticks(undone)
         return np.asarray(move.daily[0])
 
     def _score(self, move: Moves, previous: dt.date, day: Day) -> None:
-        realised = self.held.realised(move.realised[0])
+        held = self._held
+        realised = held.realised(move.realised[0])
         day.pnl = realised.pnl
-        untested = untested_days(self.held, previous, day.date, move)
+        untested = untested_days(held, previous, day.date, move)
         day.flags += untested.flags
-        reported = self._desk.take(previous, day, is_tested=not untested.today)
-        instruments = self.held.tape.instruments
-        traded = self._desk.on_untested_days(previous, day.date, not untested.today, instruments)
-        without_pnl = untested.without_pnl | traded.keys()
-
-        # A bad tick can make a book look turned, until the next price shows that it was not.
-        kept = 1.0 if _undone(move).any() else self._anchor.follow()
-        for estimator in self._estimators:
-            for track in (self._tracks[name] for name in estimator.names):
-                track.fade(kept)
-                if estimator.returns_needed:
-                    continue
-                track.count_days_without_pnl(0 if realised.was_flat else len(without_pnl))
-                track.count_desk_losses(traded.values())
-                if untested.today:
-                    track.leave_untested(realised.pnl, reported, day)
-                else:
-                    track.score(realised, reported, day)
+        is_tested = not untested.today
+        reported = self._desk.take(previous, day, is_tested)
+        on_untested_days = self._desk.on_untested_days(previous, day.date, is_tested, held.factors)
+        undoes_a_jump = bool(_undone(move).any())
+        self._models.score(realised, reported, untested, on_untested_days, undoes_a_jump, day)
         if day.exceptions:
             flags = self._flags.today + day.flags
-            day.missing = missing_prices(self.held, realised, flags, len(untested.without_pnl))
+            day.missing = missing_prices(held, realised, flags, len(untested.without_pnl))
 
-    def _update(self, move: Moves, watched: Floats, source: PriceSource) -> None:
-        tape, undone = self.held.tape, _undone(move)
-        for estimator in self._estimators:
-            estimator.has_seen_bad_prices |= bool(undone[~estimator.young].any())
-            returns = tape.latest_returns[0, ~estimator.young]
-            estimator.update(self.factors.beside(returns, watched, estimator.spec.factor_symbols))
+    def _update(self, move: Moves, of_watched: Floats, source: PriceSource) -> None:
+        history, undone = self._held.history, _undone(move)
+        self._models.update(history.latest_moves[0], of_watched)
         if undone.any():
-            tape.wind_to(source, move.dates[0].item())
+            self._models.note_bad_ticks(undone)
+            history.read_up_to(source, move.dates[0].item())
 
     def _trade(self, day: Day, source: PriceSource) -> None:
-        """Take up the position in force at this close. An empty one keeps the instruments."""
+        """Take up the position in force at this close. An empty one keeps the risk factors."""
         before = self.holdings
         position = self.portfolio.new_position(before.position if before else None, day.date)
         if position is None:
@@ -171,176 +152,101 @@ class Engine:
         if before and position.shares_of is None:  # only those in the settings have no date
             detail = f"the settings changed it: {position.changes_from(before.position)}"
             day.flags.append(Flag(day.date, "position_edited", detail))
-        columns = self.portfolio.columns(position.symbols) or self.held.symbols
-        self.hold(replace(position, shares_of=position.shares_of or day.date), columns, day, source)
+        series = self.portfolio.series_needed(position.symbols) or self._held.factors.symbols
+        self._hold(replace(position, shares_of=position.shares_of or day.date), series, day, source)
 
-        # Instruments that a dated position brings in bring their history with them.
-        waiting = [each for each in self._estimators if each.returns_needed]
+        # Risk factors that a dated position brings in bring their history with them.
+        waiting = [model for model in self._models.scheduled if model.returns_needed]
         if waiting and self.holdings is not before and position.since > dt.date.min:
-            history = self.held.tape.past(source, day.date, _ALL_DAYS)
-            for estimator in waiting:
-                estimator.count = max(estimator.count, int((~history.repeated).sum()) - 1)
+            past = self._held.history.past(source, day.date, ALL_DAYS)
+            for model in waiting:
+                model.count = max(model.count, int((~past.repeated).sum()) - 1)
 
-    def hold(
-        self, position: Position, columns: tuple[str, ...], day: Day, source: PriceSource
+    def _hold(
+        self, position: Position, series: tuple[str, ...], day: Day, source: PriceSource
     ) -> None:
+        """Hold a position on the risk factors `series`, and read their history if they are new."""
         before = self.holdings
-        if before and before.symbols == columns:
-            before.hold(position, self.portfolio.recipe.instruments)
+        if before and before.factors.symbols == series:
+            before.hold(position, self.portfolio.options.instruments)
             return
-        self.holdings = Holdings(self.portfolio, position, columns)
-        tape = self.holdings.tape
-        past = tape.wind_to(source, day.date)
-        unseen = set(columns).difference(before.symbols if before else ())
+        self.holdings = Holdings(self.portfolio, position, series)
+        history = self.holdings.history
+        past = history.read_up_to(source, day.date)
+        unseen = set(series).difference(before.factors.symbols if before else ())
         opens_history = before is None and position.since == dt.date.min
         if unseen and not opens_history:
-            past = tape.past(source, day.date, self._longest_window())
+            past = history.past(source, day.date, self._models.longest_window)
         # The models of a book that is in the settings see no move before its first close.
         seen_from = day.date if opens_history else dt.date.min
-        day.flags += price_flags.of_history(tape.instruments, day.date, past, unseen, seen_from)
+        day.flags += price_flags.of_history(history.factors, day.date, past, unseen, seen_from)
 
-    def _longest_window(self) -> int:
-        windows = (each.spec.window for each in self._estimators)
-        return max(_ALL_DAYS if window == "expanding" else window for window in windows)
-
-    def forecast(self, day: Day, source: PriceSource, on_schedule: bool = True) -> None:
-        """Value the holdings, refit if due or if the instruments have changed, and publish."""
-        held = self.held
-        self._mark_to_market(day.date)
+    def _forecast(self, day: Day, source: PriceSource, on_schedule: bool) -> None:
+        """Value the holdings, refit if due or if the risk factors have changed, and publish."""
+        held = self._held
+        held.mark_to_market(day.date)
+        self._models.follow(held)
         day.value = held.value
-        ready = [each for each in self._estimators if not each.returns_needed]
-        day.flags += held.flags(day.date, max((e.spec.min_history for e in ready), default=None))
-        day.flags += price_flags.of_habits(held.tape.instruments, held.tape.memory, day.date)
-        history = cache(partial(self.history, source, day.date))
-        for estimator in ready:
-            if estimator.is_due(held, self.portfolio.recipe.phase if on_schedule else None):
-                estimator.refit(held, history, day)
-            try:
-                made = estimator.forecast(held, held.at_risk, self._levels)
-            except ModelError as error:
-                flag = partial(Flag, day.date, "missing_forecast", str(error))
-                day.flags += map(flag, estimator.names)
-            else:
-                self._publish(estimator, made, day)
-        self._shared.clear()
+        min_history = max((model.spec.min_history for model in self._models.ready), default=0)
+        day.flags += short_history.flags(held, day.date, min_history)
+        day.flags += price_flags.of_habits(held.factors, held.history.memory, day.date)
+        read_window = cache(partial(self._watched.window, held.history, source, day.date))
+        self._models.forecast(held, read_window, day, on_schedule)
 
-    def _mark_to_market(self, date: dt.date) -> None:
-        held = self.held
-        held.mark_to_market(date)
-        self._anchor.compare(held.tape.dates, held.past_pnl(held.exposures))
-        for estimator in self._estimators:
-            estimator.look_at(held)
+    def forecast_instead(
+        self, position: Position | None, instruments: Instruments, source: PriceSource
+    ) -> Day:
+        """Make the latest close's forecasts again, as if `position` had been held at it.
 
-    def _publish(self, estimator: Estimator, forecast: Forecast, day: Day) -> None:
-        recipe, fit_as_of = self.portfolio.recipe, estimator.fit_as_of or day.date
-        kept, pending = self._anchor.kept, self.held.pending
-        for name in estimator.names:
-            published = self._tracks[name].publish(forecast, kept, pending, fit_as_of, day)
-            if published.correlation is not None:
-                day.dependence[name] = [published.correlation, *(published.tails or ())]
-            if name == recipe.models[0][0]:
-                explain(day, name, published, self.held.symbols, recipe.levels)
-                var = published.var[recipe.levels.index(alerting_level(recipe.levels))]
-                day.flags += self._doubts(name, float(var), estimator, day.date)
-
-    def _doubts(
-        self, model: str, var: float, estimator: Estimator, date: dt.date
-    ) -> Iterator[Flag]:
-        """About the VaR that alerts."""
-        held, opinion = self.held, self._second_opinion()
-        if opinion and (flag := objection(opinion, var, bool(estimator.young.any()), model, date)):
-            yield flag
-        exposures = np.where(estimator.young, 0, held.exposures)
-        yield from price_flags.of_pegs(
-            held.tape.instruments, held.tape.memory, exposures, var, date
-        )
-
-    def _second_opinion(self) -> SecondOpinion | None:
-        held, level = self.held, alerting_level(self.portfolio.recipe.levels)
-        tape, pending_loss = held.tape, max(-float(held.pending.sum()), 0.0)
-        opinion = second_opinion(tape.filled, tape.observed, held.at_risk, held.rates, level)
-        return opinion and opinion.with_loss(pending_loss)
-
-    def history(
-        self, source: PriceSource, date: dt.date, days: int, factors: tuple[str, ...]
-    ) -> tuple[Floats, Floats]:
-        """The returns of the last `days` up to a close: of what is held, and of some factors."""
-        dates, returns = self.held.tape.window(source, date, days)
-        if not factors:
-            return returns, np.empty((len(dates), 0))
-        lead_in = self.held.tape.past(source, date, days).last(days + LEAD_IN).dates
-        watched = self.factors.on(source, lead_in).last(days).daily
-        return returns, self.factors.beside(returns[:, :0], watched, factors)
-
-    def _several_days(self, estimator: Estimator, flags: list[Flag]) -> SeveralDays | None:
-        """Paths cost too much to simulate at every past close, so only the standing has them.
-
-        Over several days every market opens, whichever of them do on the next.
+        None is the position that was held. `instruments` describes any that are new to the
+        portfolio. This engine is left as it is.
         """
-        held, levels, days = self.held, self.portfolio.recipe.levels, self.portfolio.recipe.horizon
-        if days == 1 or estimator.returns_needed:
-            return None
-        is_a_full_day = np.array_equal(held.at_risk, held.exposures)
-        try:
-            with one_thread():
-                paths = estimator.forecast(held, held.exposures, levels, days)
-                day = (
-                    None
-                    if is_a_full_day
-                    else estimator.forecast(held, held.exposures, self._levels)
-                )
-        except ModelError as error:
-            if estimator.fit_as_of and self.as_of:
-                flags += [
-                    Flag(self.as_of, "missing_horizon", str(error), n) for n in estimator.names
-                ]
-            return None
-        pending = held.catch_up(np.ones_like(held.opens))
-        return SeveralDays(days, paths, day, self._anchor.kept, float(pending.sum()))
+        assert self.as_of is not None
+        symbols = position.sizes.keys() if position else ()
+        twin, day = Engine(self.portfolio.knowing(symbols, instruments)), Day(self.as_of)
+        twin.load(self.dump(), source)
+        with one_thread():
+            if position is not None:
+                series = twin.portfolio.series_needed({*self._held.factors.symbols, *symbols})
+                twin._hold(position, series, day, source)
+            twin._forecast(day, source, on_schedule=False)
+        return day
 
-    def standing(self) -> Standing | None:
+    def status(self) -> PortfolioStatus | None:
+        """Say where the portfolio stands after its latest close, or None before its first."""
         if self.as_of is None:
             return None
-        instruments = self.held.tape.instruments
-        flags = self._flags.today + [flag for each in self._estimators for flag in each.flags()]
-        flags += price_flags.of_calendars(instruments, self.as_of)
-        horizons = {each: self._several_days(each, flags) for each in self._estimators}
-        estimator_of = {name: each for each in self._estimators for name in each.names}
-        models = [
-            ModelStanding(
-                model=name,
-                returns_needed=estimator_of[name].returns_needed,
-                fit_as_of=estimator_of[name].fit_as_of,
-                refit_failing=estimator_of[name].failing,
-                refit_failures=estimator_of[name].failures,
-                levels=track.standing(self.as_of, horizons[estimator_of[name]]),
-            )
-            for name, track in self._tracks.items()
+        held, options = self._held, self.portfolio.options
+        models, horizon_flags = self._models.status(held, self.as_of)
+        opinion = None
+        if self.is_forecasting:
+            with one_thread():
+                opinion = second_opinion(held, alerting_level(options.levels))
+        flags = [
+            *self._flags.today,
+            *(flag for model in self._models.scheduled for flag in model.flags()),
+            *price_flags.of_calendars(held.factors, self.as_of),
+            *horizon_flags,
+            *misreadings.of_book(held, options, self.as_of, models[0].headline.var),
+            *misreadings.of_desk_pnl(self._models.alerting.recent_desk_pnl(), self.as_of),
         ]
-        with one_thread():
-            opinion = self._second_opinion() if self.is_forecasting else None
-        alerting = self._tracks[models[0].model]
-        flags += misreadings.of_book(
-            self.held, self.portfolio.recipe, self.as_of, models[0].headline.var
-        )
-        flags += misreadings.of_desk_pnl(alerting.recent_desk_pnl(), self.as_of)
-        return Standing(
+        return PortfolioStatus(
             as_of=self.as_of,
-            value=self.held.value,
+            value=held.value,
             pnl=self._pnl,
             models=models,
             flags=list(dict.fromkeys(flags)),
             flag_totals=dict(self._flags.totals),
-            calendars=list(dict.fromkeys(instruments.calendars)),
+            calendars=list(dict.fromkeys(held.factors.calendars)),
             attribution=self._desk.attribution(),
-            forecast_for=self.held.next_day,
+            forecast_for=held.next_day,
             second_opinion=opinion,
             earlier_flags=self._flags.earlier(),
-            holdings=self.held.lines(self.as_of),
+            holdings=held.lines(self.as_of),
         )
 
     def dump(self) -> SavedEngine:
-        """A snapshot, from the first close on. Later steps leave it as it is."""
+        """Give its state, from the first close on. Later steps leave that state as it is."""
         assert self.as_of is not None
         return {
             "as_of": self.as_of,
@@ -349,17 +255,15 @@ class Engine:
             "flags": dump_flags(self._flags.today),
             "latest_flags": dump_flags(self._flags.latest.values()),
             "flag_totals": dict(self._flags.totals),
-            "holdings": self.held.dump(),
-            "factors": dump_memory(self.factors.memory),
-            "anchor": self._anchor.dump(),
+            "holdings": self._held.dump(),
+            "watched_factors": dump_memory(self._watched.memory),
             "last_padded_day": self._last_padded_day,
             "desk_pnl": self._desk.dump(),
-            "tracks": [track.dump() for track in self._tracks.values()],
-            "estimators": [estimator.dump() for estimator in self._estimators],
+            "models": self._models.dump(),
         }
 
     def load(self, state: SavedEngine, source: PriceSource) -> None:
-        """`source` is read only for what an earlier release did not save."""
+        """Carry on from a `dump`. `source` is read only for what an old format did not save."""
         self.as_of, self.day_number, self._pnl = state["as_of"], state["day_number"], state["pnl"]
         self._flags.today = load_flags(state["flags"])
         self._flags.latest = {flag.kind: flag for flag in load_flags(state["latest_flags"])}
@@ -367,33 +271,27 @@ class Engine:
         self._desk.load(state["desk_pnl"])
         self._last_padded_day = state["last_padded_day"]
         self.holdings = Holdings.load(self.portfolio, state["holdings"])
-        if state["anchor"]:
-            self._anchor.load(state["anchor"])
         with one_thread():
-            if state["holdings"]["tape"] and state["factors"]:
-                self.factors.memory = load_memory(state["factors"])
+            if state["holdings"]["history"] and state["watched_factors"]:
+                self._watched.memory = load_memory(state["watched_factors"])
             else:
                 self._read_prices_again(source, self.as_of)
-            self._mark_to_market(self.as_of)
-        for track in state["tracks"]:
-            self._tracks[track["model"]].load(track)
-        for estimator, saved in zip(self._estimators, state["estimators"], strict=True):
-            estimator.load(saved)
+            self.holdings.mark_to_market(self.as_of)
+            self._models.load(state["models"], self.holdings)
 
     def _read_prices_again(self, source: PriceSource, date: dt.date) -> None:
         """Models that were fed anything but plain daily moves are refitted at the next close."""
-        tape = self.held.tape
-        past = tape.wind_to(source, date)
-        if len(padded := tape.padded_days(source, date)) >= _PADDING_THAT_MATTERS:
+        history = self._held.history
+        past = history.read_up_to(source, date)
+        padded = history.padded_days(source, date)
+        if len(padded) >= _PADDING_THAT_MATTERS:
             self._last_padded_day = padded[-1].item()
-        if self.factors.symbols:
-            self.factors.memory = self.factors.on(source, past.dates).memory
-        for estimator in self._estimators:
-            window = estimator.spec.window
-            days = _ALL_DAYS if window == "expanding" else window
-            estimator.has_seen_bad_prices = not tape.is_plain(source, date, days)
+        if self._watched.symbols:
+            self._watched.memory = self._watched.on(source, past.dates).memory
+        for model in self._models.scheduled:
+            model.has_seen_bad_prices = not history.is_plain(source, date, window_of(model.spec))
 
 
 def _undone(move: Moves) -> Booleans:
-    """The instruments whose price, on the one day of `move`, takes back a jump."""
+    """Say which factors have a price, on the one day of `move`, that takes back a jump."""
     return np.asarray(move.suspects[0] == Suspect.UNDONE.value)

@@ -5,39 +5,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Floats
 from streamrisk.engine.records import Cause, ContributionRecord, Day
-from streamrisk.models.forecast import Forecast
+from streamrisk.market.risk_factors import RiskFactors
+from streamrisk.measures.forecast import Forecast
+from streamrisk.pricing.book import Book
 
 MAX_CAUSES = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Realised:
-    """A day's outcome for each instrument."""
+    """A day's moves, and what they made on each line of the book that was held."""
 
-    symbols: Sequence[str]
-    log_returns: Floats
+    book: Book
+    factors: RiskFactors
+    moves: Floats
     profits: Floats
-    in_differences: Booleans
-    """Those that have no return to speak of."""
-    was_flat: bool
 
     @property
     def pnl(self) -> float:
         return float(self.profits.sum())
 
     def causes(self, forecast: Forecast) -> list[Cause]:
-        losers = [i for i in np.argsort(self.profits)[:MAX_CAUSES] if self.profits[i] < 0]
-        return [
-            Cause(
-                symbol=self.symbols[i],
-                loss=float(-self.profits[i]),
-                log_return=None if self.in_differences[i] else float(self.log_returns[i]),
-                deviations=float(self.log_returns[i] / volatility) if volatility else None,
-            )
-            for i, volatility in zip(losers, forecast.volatilities[losers], strict=True)
-        ]
+        """List the lines that lost most, each with the move of its main risk factor."""
+        worst = np.argsort(self.profits)[:MAX_CAUSES].tolist()
+        return [self._cause(line, forecast) for line in worst if self.profits[line] < 0]
+
+    def _cause(self, line: int, forecast: Forecast) -> Cause:
+        factor = self.book.main_factor(line)
+        move, volatility = float(self.moves[factor]), float(forecast.volatilities[factor])
+        is_own_return = factor == line and not self.factors.is_absolute[factor]
+        return Cause(
+            symbol=self.book.symbols[line],
+            loss=float(-self.profits[line]),
+            log_return=move if is_own_return else None,
+            deviations=move / volatility if volatility else None,
+        )
 
 
 def explain(

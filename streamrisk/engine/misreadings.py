@@ -7,22 +7,24 @@ import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.engine.holdings import Holdings
-from streamrisk.engine.portfolio import Recipe
+from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Flag
 from streamrisk.market.events import PnlKind
 from streamrisk.meaning import books, units
 
 
-def of_book(held: Holdings, recipe: Recipe, date: dt.date, var: float | None = None) -> list[Flag]:
+def of_book(
+    held: Holdings, options: PortfolioOptions, date: dt.date, var: float | None = None
+) -> list[Flag]:
     """`var` is the one that alerts, if there is one."""
-    tape, position = held.tape, held.position
+    history, position = held.history, held.position
     found = [
-        books.of_leverage(position, recipe.instruments),
+        books.of_leverage(position, options.instruments),
         books.of_var(var, held.gross_worth),
     ]
-    for column, symbol in enumerate(held.symbols):
-        returns = tape.recent.returns[:, column]
-        quote, described = float(tape.prices[column]), recipe.instruments[symbol]
+    for column, symbol in enumerate(held.factors.symbols):
+        returns = history.recent.returns[:, column]
+        quote, described = float(history.levels[column]), options.instruments[symbol]
         found.append(books.of_quotes(symbol, described, quote, returns[np.isfinite(returns)]))
     return [Flag(date, each.kind, each.detail, symbol=each.symbol) for each in found if each]
 

@@ -4,26 +4,25 @@ import datetime as dt
 import zlib
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from streamrisk.config.instruments import InstrumentSettings, describe
 from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.config.settings import Settings
 from streamrisk.market.calendars import Holidays
 from streamrisk.market.events import ALWAYS, Event, PnlKind
-from streamrisk.market.instruments import Instruments, Splits
 from streamrisk.market.positions import Position
-
-Kinds = Mapping[str, InstrumentSettings]
+from streamrisk.market.risk_factors import RiskFactors, Splits
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_needed
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PortfolioOptions:
     models: tuple[tuple[str, ModelSpec], ...]
     """Names and options. The first is the one that alerts."""
     levels: tuple[float, ...]
-    instruments: dict[str, InstrumentSettings]
+    instruments: dict[str, Instrument]
     """All that the portfolio has needed."""
     horizon: int
     phase: int
@@ -34,11 +33,11 @@ class Recipe:
 
     @property
     def series(self) -> list[str]:
-        """The symbols that need prices, which is all but cash."""
-        return sorted(symbol for symbol, each in self.instruments.items() if not each.is_cash)
+        """The symbols that need prices, which are the risk factors."""
+        return sorted(symbol for symbol, each in self.instruments.items() if each.is_quoted)
 
     @property
-    def factors(self) -> tuple[str, ...]:
+    def watched_factors(self) -> tuple[str, ...]:
         """Symbols that a model watches, whether or not they are held."""
         return tuple(sorted({symbol for _, spec in self.models for symbol in spec.factor_symbols}))
 
@@ -46,7 +45,7 @@ class Recipe:
 @dataclass(frozen=True)
 class Portfolio:
     name: str
-    recipe: Recipe
+    options: PortfolioOptions
     positions: tuple[Position, ...]
     """In date order."""
     desk_pnl: Mapping[dt.date, Mapping[PnlKind, float]] = field(default_factory=dict)
@@ -59,7 +58,7 @@ class Portfolio:
         """The `kept` presets take the place of today's."""
         section, meanings = settings.portfolios[name], {**PRESETS, **(kept or {})}
         position = Position(None if section.quantities else section.value, section.sizes)
-        recipe = Recipe(
+        options = PortfolioOptions(
             tuple((model, settings.model(model, kept)) for model in section.models),
             section.levels,
             {
@@ -71,10 +70,10 @@ class Portfolio:
             settings.holidays,
             {preset: meanings[preset] for preset in map(settings.preset_of, section.models)},
         )
-        return cls(name, recipe, (position,) if section.sizes else ())
+        return cls(name, options, (position,) if section.sizes else ())
 
-    def with_events(self, events: Iterable[Event], kinds: Kinds) -> "Portfolio":
-        """Those that concern it. `kinds` describes any instrument that they bring in."""
+    def with_events(self, events: Iterable[Event], instruments: Instruments) -> "Portfolio":
+        """Those that concern it. `instruments` describes any instrument that they bring in."""
         positions = {position.since: position for position in self.positions}
         desk_pnl: dict[dt.date, dict[PnlKind, float]] = defaultdict(dict)
         splits = defaultdict(list)
@@ -85,30 +84,30 @@ class Portfolio:
             elif kind == "currency" or subject != self.name:
                 continue
             elif kind == "positions":
-                position = position_of(event, kinds)
+                position = position_of(event, instruments)
                 positions[position.since] = position
             else:
                 desk_pnl[date][kind] = body
         in_order = tuple(positions[date] for date in sorted(positions))
-        extended = Portfolio(self.name, self.recipe, in_order, dict(desk_pnl), dict(splits))
-        return extended.knowing({symbol for each in in_order for symbol in each.symbols}, kinds)
+        extended = Portfolio(self.name, self.options, in_order, dict(desk_pnl), dict(splits))
+        return extended.knowing(
+            {symbol for each in in_order for symbol in each.symbols}, instruments
+        )
 
-    def knowing(self, symbols: Collection[str], kinds: Kinds) -> "Portfolio":
-        """With these symbols, and their exchange rates, in its recipe."""
-        known = dict(self.recipe.instruments)
-        for symbol in symbols:
-            if rate := known.setdefault(symbol, describe(symbol, kinds)).fx:
-                known.setdefault(rate, describe(rate, kinds))
-        return replace(self, recipe=replace(self.recipe, instruments=known))
+    def knowing(self, symbols: Collection[str], instruments: Instruments) -> "Portfolio":
+        """Add some instruments, and the risk factors that they need, to its options."""
+        known = dict(self.options.instruments)
+        for symbol in (*symbols, *series_needed(symbols, {**instruments, **known})):
+            known.setdefault(symbol, describe(symbol, instruments))
+        return replace(self, options=replace(self.options, instruments=known))
 
-    def columns(self, symbols: Collection[str]) -> tuple[str, ...]:
-        """With their exchange rates, and without cash. No result depends on their order."""
-        kinds = self.recipe.instruments
-        rates = filter(None, (kinds[symbol].fx for symbol in symbols))
-        return tuple(sorted({*(s for s in symbols if not kinds[s].is_cash), *rates}))
+    def series_needed(self, symbols: Collection[str]) -> tuple[str, ...]:
+        """Name the risk factors that value some of its instruments, in alphabetical order."""
+        return series_needed(symbols, self.options.instruments)
 
-    def instruments(self, symbols: tuple[str, ...]) -> Instruments:
-        return Instruments(symbols, self.recipe.instruments, self.splits, self.recipe.holidays)
+    def risk_factors(self, symbols: Sequence[str]) -> RiskFactors:
+        factors = [risk_factor(symbol, self.options.instruments) for symbol in symbols]
+        return RiskFactors(factors, self.splits, self.options.holidays)
 
     def new_position(self, held: Position | None, close: dt.date) -> Position | None:
         """The one in force at a close, if it is later than the one that is held."""
@@ -118,14 +117,14 @@ class Portfolio:
         return None
 
 
-def position_of(event: Event, kinds: Kinds) -> Position:
+def position_of(event: Event, instruments: Instruments) -> Position:
     """A multiplier that comes with a position counts only where the settings give none."""
     body, since = event.body, dt.date.min if event.date == ALWAYS else event.date
     if "value" in body:
         return Position(body["value"], body["weights"], since, event.date)
     quantities = dict(body["quantities"])
     for symbol, multiplier in body.get("multipliers", {}).items():
-        if describe(symbol, kinds).multiplier == 1:
+        if describe(symbol, instruments).multiplier == 1:
             quantities[symbol] *= multiplier
     shares_of = dt.date.fromisoformat(body["shares_of"]) if "shares_of" in body else event.date
     return Position(None, quantities, since, shares_of)
@@ -136,4 +135,4 @@ def held_in_quantities(settings: Settings, events: Iterable[Event]) -> set[str]:
     books = [each.quantities or {} for each in settings.portfolios.values()]
     books += [event.body.get("quantities", {}) for event in events if event.kind == "positions"]
     held = {symbol for book in books for symbol, size in book.items() if size}
-    return held.union(filter(None, (settings.instrument(symbol).fx for symbol in held)))
+    return held.union(series_needed(held, settings.instruments))

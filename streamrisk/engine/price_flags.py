@@ -10,10 +10,11 @@ from streamrisk.arrays import Booleans, Floats
 from streamrisk.engine.records import Flag, FlagKind
 from streamrisk.errors import some_of
 from streamrisk.market import quotes
-from streamrisk.market.instruments import Instruments, not_positive
 from streamrisk.market.moves import Moves
 from streamrisk.market.prices import as_dates
-from streamrisk.market.quotes import Kind, Memory, Suspect
+from streamrisk.market.quotations import Ratio
+from streamrisk.market.quotes import QuoteKind, QuoteMemory, Suspect
+from streamrisk.market.risk_factors import RiskFactors, not_positive
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _NEAR_A_SPLIT = 0.04
@@ -23,15 +24,15 @@ _EPOCH = dt.date(1970, 1, 1)
 
 
 def of_a_day(
-    instruments: Instruments,
-    before: Memory,
+    factors: RiskFactors,
+    before: QuoteMemory,
     prices: Floats,
     move: Moves,
-    belied: Booleans | None = None,
+    left_behind: Booleans | None = None,
 ) -> Iterator[Flag]:
     """`move` is that of one day's `prices`, from `before`.
 
-    The `belied` instruments repeated their price while those that they follow moved.
+    The `left_behind` instruments repeated their price while those that they follow moved.
     """
     date, kinds, suspects = move.dates[0].item(), move.kinds[0], move.suspects[0]
     if move.repeated[0]:
@@ -40,18 +41,18 @@ def of_a_day(
             "send the right prices, or give the instruments a calendar if their market was closed"
         )
         yield Flag(date, "repeated_day", detail)
-    missing = kinds == Kind.MISSING.value
-    frozen = (kinds == Kind.STALE.value) & (move.memory["repeats"] >= quotes.FROZEN_AFTER)
-    belied = np.zeros_like(frozen) if belied is None else belied
-    for i in np.flatnonzero(missing | frozen | belied | (suspects > 0)).tolist():
-        symbol, was = instruments.symbols[i], _as_quoted(instruments, before, date)[i]
+    missing = kinds == QuoteKind.MISSING.value
+    frozen = (kinds == QuoteKind.STALE.value) & (move.memory["repeats"] >= quotes.FROZEN_AFTER)
+    left_behind = np.zeros_like(frozen) if left_behind is None else left_behind
+    for i in np.flatnonzero(missing | frozen | left_behind | (suspects > 0)).tolist():
+        symbol, was = factors.symbols[i], _as_quoted(factors, before, date)[i]
         kind: FlagKind
         if missing[i]:
             kind, detail = "carried_price", _no_price(symbol, date, prices[i], was)
         elif frozen[i]:
             kind = "frozen_price"
             detail = f"the price has stood at {was:g} for days; models skip it until it moves"
-        elif belied[i]:
+        elif left_behind[i]:
             kind = "frozen_price"
             detail = f"it stayed at {was:g} while the instruments that it follows moved"
         elif suspects[i] == Suspect.CLOSED_DAY:
@@ -66,13 +67,13 @@ def of_a_day(
                 f"out, though the P&L stands; if {was:g} was wrong, correct it"
             )
         else:
-            ratio = _split_ratio(move.realised[0, i]) if instruments.is_price[i] else None
+            ratio = _split_ratio(move.realised[0, i]) if factors.quotations[i] == Ratio() else None
             kind, detail = _jump(was, prices[i], ratio)
         yield Flag(date, kind, detail, symbol=symbol)
 
 
 def of_history(
-    instruments: Instruments, date: dt.date, past: Moves, unseen: Container[str], seen_from: dt.date
+    factors: RiskFactors, date: dt.date, past: Moves, unseen: Container[str], seen_from: dt.date
 ) -> Iterator[Flag]:
     """At a close that the instruments were wound to.
 
@@ -80,15 +81,15 @@ def of_history(
     """
     is_quoted = len(past.dates) and past.dates[-1].item() == date
     if is_quoted:
-        missing = past.kinds[-1] == Kind.MISSING.value
+        missing = past.kinds[-1] == QuoteKind.MISSING.value
     else:
-        missing = ~instruments.closed(as_dates([date]), at_weekends=True)[0]
+        missing = ~factors.closed(as_dates([date]), at_weekends=True)[0]
     for i in np.flatnonzero(missing).tolist():
-        symbol, was = instruments.symbols[i], _as_quoted(instruments, past.memory, date)[i]
+        symbol, was = factors.symbols[i], _as_quoted(factors, past.memory, date)[i]
         yield Flag(date, "carried_price", _no_price(symbol, date, np.nan, was), symbol=symbol)
 
     for i in np.flatnonzero(past.suspects.any(axis=0)).tolist():
-        symbol, suspects = instruments.symbols[i], past.suspects[:, i]
+        symbol, suspects = factors.symbols[i], past.suspects[:, i]
         if symbol not in unseen:
             continue
         in_view = past.dates >= np.datetime64(seen_from)
@@ -100,11 +101,11 @@ def of_history(
         if strays := past.dates[in_view & (suspects == Suspect.CLOSED_DAY.value)][::-1].tolist():
             yield Flag(date, "stray_date", _on_a_closed_day(symbol, strays), symbol=symbol)
         for second in past.dates[suspects == Suspect.AFTER_LONE_PRICE.value].tolist():
-            first = past.dates[past.kinds[:, i] == Kind.FIRST.value][0].item()
+            first = past.dates[past.kinds[:, i] == QuoteKind.FIRST.value][0].item()
             yield Flag(date, "stray_date", _lone_price(symbol, first, second), symbol=symbol)
 
 
-def of_habits(instruments: Instruments, memory: Memory, date: dt.date) -> Iterator[Flag]:
+def of_habits(factors: RiskFactors, memory: QuoteMemory, date: dt.date) -> Iterator[Flag]:
     """What goes on being wrong from day to day. It is flagged at every close while it lasts."""
     idle = memory["absences"] + memory["repeats"]
     lost = (idle >= quotes.LOST_AFTER) & (memory["returns"] > 0) & (memory["typical"] > 0)
@@ -137,24 +138,24 @@ def of_habits(instruments: Instruments, memory: Memory, date: dt.date) -> Iterat
                 "which has its market's zone, or send plain dates"
             )
         for kind, detail in found.items():
-            yield Flag(date, kind, detail, symbol=instruments.symbols[i])
+            yield Flag(date, kind, detail, symbol=factors.symbols[i])
 
 
 def of_pegs(
-    instruments: Instruments, memory: Memory, exposures: Floats, var: float, date: dt.date
+    factors: RiskFactors, memory: QuoteMemory, sensitivities: Floats, var: float, date: dt.date
 ) -> Iterator[Flag]:
     """A peg matters if an ordinary large move in it alone would lose more than the VaR."""
-    big_moves = instruments.big_moves(memory["price"])
+    big_moves = factors.big_moves(memory["price"])
     is_still = (memory["typical"] < _PEGGED * big_moves) & (
         memory["quotes"] >= quotes.SETTLED_AFTER
     )
-    losses = np.abs(exposures) * big_moves
+    losses = np.abs(sensitivities) * big_moves
     for i in np.flatnonzero(is_still & (losses > max(var, 0))).tolist():
         detail = (
             "it hardly moves, so no model of its past can see the risk of a break; "
-            f"a move of {instruments.big_move_in_words(i)} would lose {written(losses[i])}"
+            f"a move of {factors.quotations[i].big_move_in_words} would lose {written(losses[i])}"
         )
-        yield Flag(date, "pegged", detail, symbol=instruments.symbols[i])
+        yield Flag(date, "pegged", detail, symbol=factors.symbols[i])
 
 
 def of_padding(last_padded_day: dt.date | None, date: dt.date) -> Iterator[Flag]:
@@ -167,7 +168,7 @@ def of_padding(last_padded_day: dt.date | None, date: dt.date) -> Iterator[Flag]
         yield Flag(date, "padded_history", detail)
 
 
-def of_calendars(instruments: Instruments, date: dt.date) -> list[Flag]:
+def of_calendars(factors: RiskFactors, date: dt.date) -> list[Flag]:
     """Those that end soon after a close, or have ended."""
     return [
         Flag(
@@ -176,13 +177,13 @@ def of_calendars(instruments: Instruments, date: dt.date) -> list[Flag]:
             f"{calendar} knows no holidays after {last}, so every later weekday counts as open; "
             f"list those of {last.year + 1} under [holidays] in the settings",
         )
-        for calendar, last in instruments.last_known_days().items()
+        for calendar, last in factors.last_known_days().items()
         if (last - date).days < _CALENDAR_NOTICE
     ]
 
 
-def _as_quoted(instruments: Instruments, memory: Memory, date: dt.date) -> Floats:
-    return np.asarray(memory["price"] / instruments.shares(as_dates([date]))[0])
+def _as_quoted(factors: RiskFactors, memory: QuoteMemory, date: dt.date) -> Floats:
+    return np.asarray(memory["price"] / factors.shares(as_dates([date]))[0])
 
 
 def _no_price(symbol: str, date: dt.date, refused: float, carried: float) -> str:

@@ -84,7 +84,7 @@ class Cause(TypedDict):
     symbol: str
     loss: float
     log_return: float | None
-    """None for a price that is modelled in differences."""
+    """None for a price that is modelled in differences, and for what has no quotes of its own."""
     deviations: float | None
     """The return, in the model's standard deviations; None if it expected no move at all."""
 

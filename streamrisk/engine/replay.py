@@ -7,8 +7,8 @@ import numpy as np
 
 from streamrisk.arrays import Booleans
 from streamrisk.engine.engine import Engine
+from streamrisk.engine.factor_history import FactorHistory
 from streamrisk.engine.records import Day
-from streamrisk.engine.tape import Tape
 from streamrisk.engine.threads import one_thread
 from streamrisk.market.moves import real_prices
 from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
@@ -17,11 +17,11 @@ from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
 def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
     """After the latest close, of all that the portfolio holds, will hold or watches."""
     portfolio, holdings = engine.portfolio, engine.holdings
-    symbols = set(holdings.symbols if holdings else ())
+    symbols = set(holdings.factors.symbols if holdings else ())
     for position in portfolio.positions:
         if holdings is None or position.since > holdings.position.since:
             symbols |= position.symbols
-    needed = {*portfolio.columns(symbols), *engine.factors.symbols}
+    needed = {*portfolio.series_needed(symbols), *engine.portfolio.options.watched_factors}
     return source.after(sorted(needed), engine.as_of)
 
 
@@ -34,17 +34,21 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     """
     if not len(table):
         return
-    portfolio, holdings, factors = engine.portfolio, engine.holdings, engine.factors.symbols
-    position, held = (holdings.position, holdings.symbols) if holdings else (None, ())
+    portfolio, holdings, factors = (
+        engine.portfolio,
+        engine.holdings,
+        engine.portfolio.options.watched_factors,
+    )
+    position, held = (holdings.position, holdings.factors.symbols) if holdings else (None, ())
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}
     quoted, start = _real_quotes(engine, table, source), 0
     if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
-        had = quoted[:, [columns[symbol] for symbol in portfolio.columns(opening.symbols)]]
+        had = quoted[:, [columns[symbol] for symbol in portfolio.series_needed(opening.symbols)]]
         start = int(had.argmax(axis=0).max(initial=0)) if had.any(axis=0).all() else len(table)
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)
-        coming = portfolio.columns(new.symbols) if new else ()
+        coming = portfolio.series_needed(new.symbols) if new else ()
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
             yield Close(date, table.prices[row], columns, (*held, *coming, *factors))
             position, held = new or position, coming or held
@@ -52,17 +56,23 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
 
 def _real_quotes(engine: Engine, table: PriceTable, source: PriceSource) -> Booleans:
     """Where the prices ahead are more than padding. Shape (days, symbols)."""
-    instruments = engine.portfolio.instruments(table.symbols)
+    factors = engine.portfolio.risk_factors(table.symbols)
     before = np.full(len(table.symbols), np.nan)
-    on_a_closed_day = instruments.closed(table.dates, at_weekends=True) & np.isfinite(table.prices)
+    on_a_closed_day = factors.closed(table.dates, at_weekends=True) & np.isfinite(table.prices)
     if engine.holdings and engine.as_of:
-        known = dict(zip(engine.held.symbols, engine.held.tape.prices.tolist(), strict=True))
+        known = dict(
+            zip(
+                engine.holdings.factors.symbols,
+                engine.holdings.history.levels.tolist(),
+                strict=True,
+            )
+        )
         for i in np.flatnonzero(on_a_closed_day.any(axis=0)).tolist():
             if (symbol := table.symbols[i]) not in known:
-                joining = Tape(engine.portfolio.instruments((symbol,)))
+                joining = FactorHistory(engine.portfolio.risk_factors((symbol,)))
                 known[symbol] = joining.past(source, engine.as_of, 1).memory["price"][0]
             before[i] = known[symbol]
-    return np.isfinite(real_prices(instruments, before, table.dates, table.prices))
+    return np.isfinite(real_prices(factors, before, table.dates, table.prices))
 
 
 def is_complete(engine: Engine, close: Close) -> bool:
@@ -70,7 +80,7 @@ def is_complete(engine: Engine, close: Close) -> bool:
     lacking = np.isnan(close.of(close.awaited))
     if not lacking.any():
         return True
-    closed = engine.portfolio.instruments(close.awaited).closed(as_dates([close.date]))[0]
+    closed = engine.portfolio.risk_factors(close.awaited).closed(as_dates([close.date]))[0]
     return not (lacking & ~closed).any()
 
 

@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from streamrisk.amounts import written
-from streamrisk.arrays import Booleans, Floats, Integers
+from streamrisk.engine.factor_history import RECENT_DAYS
+from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Flag
-from streamrisk.engine.tape import RECENT_DAYS
-from streamrisk.market.positions import revalue
-from streamrisk.models.forecast import quantile_rank
-from streamrisk.models.moments import informative_days
+from streamrisk.measures.tail import quantile_rank
+from streamrisk.models.estimation.moments import informative_days
 
 TOO_LOW, TOO_HIGH = 0.5, 4.0
 """A VaR is implausible below or above this multiple of both estimates."""
@@ -29,26 +28,23 @@ class SecondOpinion:
     """Normal, with the variance of RiskMetrics (1996)."""
     historical: float
 
-    def with_loss(self, loss: float) -> "SecondOpinion":
-        return SecondOpinion(self.ewma + loss, self.historical + loss)
 
-
-def second_opinion(
-    returns: Floats, observed: Booleans, exposures: Floats, rates: Integers | None, level: float
-) -> SecondOpinion | None:
-    """`returns` has shape (days, instruments), and is zero where it was not `observed`.
-
-    None if there are too few days.
-    """
-    losses = revalue(-exposures, returns, rates) @ np.ones(len(exposures))
+def second_opinion(held: Holdings, level: float) -> SecondOpinion | None:
+    """Estimate the VaR of what is at risk on the next day, or None if there are too few days."""
+    book, moves, observed = held.at_risk, held.history.filled, held.history.observed
+    by_line = (book.linear or book).pnl(moves)
+    losses = -by_line @ np.ones(by_line.shape[1])
     if not observed.all():
-        losses = losses[informative_days(returns, observed, exposures)]
+        losses = losses[informative_days(moves, observed, book.sensitivities)]
     if len(losses) < _FEWEST_DAYS:
         return None
     weights = _WEIGHTS[-len(losses) :]
     deviation = np.sqrt(weights @ losses**2 / weights.sum())
     ranked = np.sort(losses)[quantile_rank(len(losses), level) - 1]
-    return SecondOpinion(float(ndtri(level) * deviation), float(ranked))
+    pending_loss = max(-float(held.pending.sum()), 0.0)
+    return SecondOpinion(
+        ewma=float(ndtri(level) * deviation) + pending_loss, historical=float(ranked) + pending_loss
+    )
 
 
 def objection(

@@ -11,7 +11,7 @@ from streamrisk.errors import some_of
 from streamrisk.market.calendars import ONE_DAY, OUTAGE_WEEKDAYS
 from streamrisk.market.moves import Moves
 from streamrisk.market.prices import as_dates
-from streamrisk.market.quotes import WEEK, WEEKLY_AFTER, Kind
+from streamrisk.market.quotes import WEEK, WEEKLY_AFTER, QuoteKind
 
 
 class Untested(NamedTuple):
@@ -24,10 +24,10 @@ class Untested(NamedTuple):
 
 def untested_days(held: Holdings, previous: dt.date, date: dt.date, move: Moves) -> Untested:
     """`held` is still marked at the `previous` close, and `move` is that of `date`."""
-    instruments = held.tape.instruments
-    missed = instruments.sessions_between(previous, date)
+    factors = held.factors
+    missed = factors.sessions_between(previous, date)
     without_pnl, cause = set(missed), "a market was open"
-    if not missed and (date - previous).days > WEEK and not any(instruments.calendars):
+    if not missed and (date - previous).days > WEEK and not any(factors.calendars):
         between = np.arange(np.datetime64(previous) + ONE_DAY, np.datetime64(date), ONE_DAY)
         weekdays = between[np.is_busday(between)].tolist()
         is_usual = (move.memory["long_gaps"] >= WEEKLY_AFTER).all()
@@ -36,11 +36,12 @@ def untested_days(held: Holdings, previous: dt.date, date: dt.date, move: Moves)
         cause = "prices were due"
 
     is_repeated = bool(move.repeated[0])
-    if is_repeated and instruments.open_markets(as_dates([date])).any():
+    if is_repeated and factors.open_markets(as_dates([date])).any():
         without_pnl.add(date)
 
     # The forecast left out the markets that were closed on the day that it was for.
-    has_opened = ~held.opens & (move.kinds[0] != Kind.CLOSED.value) & (held.exposures != 0)
+    is_open_today = move.kinds[0] != QuoteKind.CLOSED.value
+    has_opened = ~held.opens & is_open_today & (held.book.sensitivities != 0)
     is_another_day = date > held.next_day and bool(has_opened.any())
     if is_another_day:
         detail = (

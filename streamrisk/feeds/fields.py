@@ -7,10 +7,10 @@ import reprlib
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias, get_args
 
-from streamrisk.config.section import check_name
 from streamrisk.feeds.formats.logical_types import FIRST_UNIX_SECOND, decimal
 from streamrisk.market.calendars import date_of_stamp, trading_date
 from streamrisk.market.prices import EARLIEST_DATE
+from streamrisk.section import check_name
 
 Reason: TypeAlias = Literal[
     "malformed", "non_finite", "not_positive", "future_dated", "oversized", "unknown_portfolio"

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from streamrisk.config.section import check_name
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files.layouts import CLOSES, FIELDS
 from streamrisk.feeds.files.names import normalise
 from streamrisk.market.calendars import date_of_stamp
 from streamrisk.market.prices import EARLIEST_DATE, PriceTable
 from streamrisk.meaning.bars import find_bar
+from streamrisk.section import check_name
 
 
 def from_frame(frame: pd.DataFrame, calendars: Mapping[str, str] | None = None) -> PriceTable:

@@ -16,13 +16,13 @@ from kafka.errors import (
 from kafka.partitioner import DefaultPartitioner
 
 from streamrisk.config.kafka import KafkaSettings
-from streamrisk.engine.progress import Progress
 from streamrisk.feeds import encoding, keys
 from streamrisk.feeds.feed import FeedError
 from streamrisk.feeds.kafka_clients import client_options, explained, open_client
 from streamrisk.feeds.kafka_patch import rest_while_paused
 from streamrisk.market.events import Event
 from streamrisk.market.prices import PriceTable
+from streamrisk.progress import Progress
 
 WINDOW_BYTES = 4 * 2**20
 """Sending pauses while this much waits for the broker. The producer has no limit of its own."""

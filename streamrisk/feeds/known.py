@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from streamrisk.arrays import Dates, Floats
-from streamrisk.config.instruments import InstrumentSettings, describe
 from streamrisk.config.settings import Settings
 from streamrisk.feeds.messages import Audience, Values
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.kinds import describe
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Known:
         better = spellings(set(symbols), self.symbols)
         return [better.get(symbol, symbol) for symbol in symbols]
 
-    def instrument(self, symbol: str) -> InstrumentSettings:
+    def instrument(self, symbol: str) -> Instrument:
         return describe(symbol, self.settings.instruments if self.settings else {})
 
     def latest(

@@ -21,8 +21,8 @@ from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
 from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
-from streamrisk.market.instruments import not_positive
 from streamrisk.market.prices import Quote
+from streamrisk.market.risk_factors import not_positive
 from streamrisk.meaning.currencies import currency_code
 
 MAX_SYMBOLS = 10_000

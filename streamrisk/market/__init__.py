@@ -1,1 +1,1 @@
-"""Instruments, prices, positions, and when a day is complete."""
+"""From quotes to the moves of risk factors, with calendars, positions and other events."""

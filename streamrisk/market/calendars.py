@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from streamrisk.arrays import Booleans, Dates
+from streamrisk.errors import suggest
 
 Holidays: TypeAlias = Mapping[str, Sequence[dt.date]]
 """For each calendar, the further dates on which the settings say that its market is closed."""
@@ -22,6 +23,16 @@ OUTAGE_WEEKDAYS = 10
 """Hardly any market closes for this many weekdays in a row."""
 
 _FIRST, _LAST = dt.date(1970, 1, 1), dt.date(2069, 12, 31)
+
+
+def check_calendar(name: str) -> str:
+    """Refuse an unknown calendar, or return its name as exchange-calendars spells it."""
+    from exchange_calendars import get_calendar_names
+
+    known = {each.upper(): each for each in get_calendar_names()}
+    if name.upper() not in known:
+        raise ValueError(f"unknown calendar {name!r}; {suggest(name, known.values())}")
+    return str(known[name.upper()])
 
 
 def is_open(calendar: str | None, dates: Dates, holidays: Holidays = NO_HOLIDAYS) -> Booleans:

@@ -1,19 +1,31 @@
 """Which dates the clock has passed."""
 
 import datetime as dt
+from typing import Protocol
 from zoneinfo import ZoneInfo
-
-from streamrisk.config.settings import CloseSettings
 
 _DAY = dt.timedelta(days=1)
 _FIRST_TO_SEE_THE_DAY = dt.timezone(dt.timedelta(hours=14))
+
+
+class CutOff(Protocol):
+    """The time after which a day waits no longer for its prices, as `[close]` sets it."""
+
+    @property
+    def time(self) -> dt.time: ...
+
+    @property
+    def timezone(self) -> str: ...
+
+    @property
+    def next_day(self) -> bool: ...
 
 
 def utc_now() -> dt.datetime:
     return dt.datetime.now(dt.UTC)
 
 
-def last_cutoff(close: CloseSettings, now: dt.datetime) -> dt.date:
+def last_cutoff(close: CutOff, now: dt.datetime) -> dt.date:
     """The latest date whose cut-off has passed."""
     zone = ZoneInfo(close.timezone)
     today = now.astimezone(zone).date()

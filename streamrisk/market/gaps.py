@@ -14,7 +14,7 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.market.moves import Moves
-from streamrisk.market.quotes import Kind
+from streamrisk.market.quotes import QuoteKind
 
 EXPLAINED = 0.5
 """The share of an instrument's variance that the others must explain, to stand in for it."""
@@ -54,7 +54,7 @@ def pair(earlier: Paired, moves: Moves) -> Paired:
         np.concatenate([earlier.ordinary, ordinary]),
         np.concatenate([earlier.implied, np.zeros_like(ordinary)]),
     )
-    irregular = (moves.kinds != Kind.MOVE.value).any(axis=0) | earlier.implied[-1:].any(axis=0)
+    irregular = (moves.kinds != QuoteKind.MOVE.value).any(axis=0) | earlier.implied[-1:].any(axis=0)
     if len(irregular) > 1 and irregular.any():
         columns = np.flatnonzero(irregular)
         has_gaps = (~ordinary[:, columns]).any(axis=0) | earlier.implied[-1:, columns].any(axis=0)
@@ -76,7 +76,9 @@ def _bridge(
     ordinary, implied = paired.ordinary[:, column], paired.implied[:, column]
     kinds = moves.kinds[:, column]
     in_a_gap = np.isnan(returns[start:])
-    candidates = in_a_gap | (kinds == Kind.UNCHANGED.value) | (kinds == Kind.CATCH_UP.value)
+    candidates = (
+        in_a_gap | (kinds == QuoteKind.UNCHANGED.value) | (kinds == QuoteKind.CATCH_UP.value)
+    )
     guesses, shares, errors = imply(start + np.flatnonzero(candidates))
     if not (implied.any() or (shares >= EXPLAINED).any()):
         return

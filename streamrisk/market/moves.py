@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from streamrisk.arrays import Booleans, Dates, Floats
 from streamrisk.market import quotes
-from streamrisk.market.instruments import Instruments
-from streamrisk.market.quotes import Kind, Memory, Sessions, Suspect
+from streamrisk.market.quotes import QuoteKind, QuoteMemory, Sessions, Suspect
+from streamrisk.market.risk_factors import RiskFactors
 
 LEAD_IN = 40
 """How many earlier prices show what is usual for an instrument, before a window begins."""
@@ -30,12 +30,12 @@ class Moves:
     sessions: Floats
     """How many sessions each of those covers."""
     kinds: NDArray[np.int8]
-    """Values of `Kind`."""
+    """Values of `QuoteKind`."""
     suspects: NDArray[np.int8]
     """Values of `Suspect`."""
     repeated: Booleans
     """Shape (days,): every price is a repeat, where that cannot be chance."""
-    memory: Memory
+    memory: QuoteMemory
     """After the last day."""
 
     @cached_property
@@ -46,7 +46,7 @@ class Moves:
     @property
     def ordinary(self) -> Booleans:
         """The one-day returns, which can be paired with one another as they are."""
-        one_day = (self.kinds == Kind.MOVE.value) | (self.kinds == Kind.UNCHANGED.value)
+        one_day = (self.kinds == QuoteKind.MOVE.value) | (self.kinds == QuoteKind.UNCHANGED.value)
         return np.asarray(one_day & (self.suspects == Suspect.NONE.value))
 
     def last(self, count: int) -> "Moves":
@@ -57,50 +57,50 @@ class Moves:
         return replace(self, **{name: getattr(self, name)[rows] for name in by_day})
 
 
-def real_prices(instruments: Instruments, before: Floats, dates: Dates, prices: Floats) -> Floats:
+def real_prices(factors: RiskFactors, before: Floats, dates: Dates, prices: Floats) -> Floats:
     """`prices`, with NaN for those that are none.
 
     Those are a repeat on a day when the market is closed, which without a calendar is a weekend,
     and a price of zero or less where returns are ratios. `before` holds the latest earlier
     prices, of the shares before any split.
     """
-    prices = np.where((prices <= 0) & instruments.is_positive, np.nan, prices)
-    closed = instruments.closed(dates, at_weekends=True)
+    prices = np.where((prices <= 0) & factors.is_positive, np.nan, prices)
+    closed = factors.closed(dates, at_weekends=True)
     if not closed.any():
         return prices
-    carried = _carried(before, prices * instruments.shares(dates))
+    carried = _carried(before, prices * factors.shares(dates))
     return np.where(closed & (carried[1:] == carried[:-1]), np.nan, prices)
 
 
 def moves(
-    instruments: Instruments, memory: Memory, dates: Dates, prices: Floats, is_book: bool = True
+    factors: RiskFactors, memory: QuoteMemory, dates: Dates, prices: Floats, is_book: bool = True
 ) -> Moves:
     """The moves of `prices`, shape (days, instruments), onward from `memory`.
 
     Unless the instruments are a whole book, no day is taken as repeated.
     """
-    prices = real_prices(instruments, memory["price"], dates, prices)
-    shares = instruments.shares(dates)
+    prices = real_prices(factors, memory["price"], dates, prices)
+    shares = factors.shares(dates)
     carried = _carried(memory["price"], prices * shares)
     previous, current = carried[:-1], carried[1:]
-    returns = instruments.additive_returns(previous, current)
+    returns = factors.changes(previous, current)
 
     days, memory = dates.astype(np.intp), memory.copy()
     seen_on = memory["seen_on"][np.isfinite(memory["price"])]
     span = (min(days[0], seen_on.min(initial=days[0])), days[-1]) if len(days) else (0, 0)
     steps = (current - previous) / shares
     reading = quotes.read_quotes(
-        quotes.Quotes(days, prices, steps, returns, instruments.big_moves(previous)),
-        _sessions(instruments, *span),
-        instruments.is_difference,
+        quotes.Quotes(days, prices, steps, returns, factors.big_moves(previous)),
+        _sessions(factors, *span),
+        factors.is_absolute,
         memory,
         is_book,
     )
     memory["price"] = carried[-1]
     return Moves(
         dates,
-        realised=instruments.as_log_returns(np.where(np.isnan(returns), 0.0, returns)),
-        whole=instruments.as_log_returns(reading.returns),
+        realised=factors.moves(np.where(np.isnan(returns), 0.0, returns)),
+        whole=factors.moves(reading.returns),
         sessions=reading.sessions,
         kinds=reading.kinds,
         suspects=reading.suspects,
@@ -110,18 +110,18 @@ def moves(
 
 
 def next_session(
-    instruments: Instruments, memory: Memory, today: dt.date
+    factors: RiskFactors, memory: QuoteMemory, today: dt.date
 ) -> tuple[dt.date, Booleans]:
     """The next date on which a book can move, and which of its markets open then."""
     number = int(np.datetime64(today).astype(np.intp))
-    ahead = _sessions(instruments, number, number + _LONGEST_HOLIDAY)
+    ahead = _sessions(factors, number, number + _LONGEST_HOLIDAY)
     day, opens = quotes.next_session(number, ahead, memory)
     return today + dt.timedelta(day - number), opens
 
 
-def _sessions(instruments: Instruments, first: int, last: int) -> Sessions:
+def _sessions(factors: RiskFactors, first: int, last: int) -> Sessions:
     dates = np.arange(first, last + 1).astype("datetime64[D]")
-    return Sessions(int(first), instruments.open_markets(dates), instruments.calendar_of)
+    return Sessions(int(first), factors.open_markets(dates), factors.calendar_of)
 
 
 def _carried(before: Floats, prices: Floats) -> Floats:

@@ -7,9 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from streamrisk.arrays import Floats, Integers
 from streamrisk.errors import some_of
 
 
@@ -72,16 +69,3 @@ def net_worth(book: Iterable[Holding]) -> float:
 def largest_first(book: Iterable[Holding]) -> list[Holding]:
     """Those that cannot be valued lead, since they may be of any size."""
     return sorted(book, key=lambda line: -math.inf if line.amount is None else -abs(line.amount))
-
-
-def revalue(exposures: Floats, log_returns: Floats, rates: Integers | None = None) -> Floats:
-    """Each instrument's profit, by full revaluation. Days and scenarios both go through here.
-
-    `rates` is the column of each instrument's exchange rate, or −1. A profit made abroad is
-    converted at the new rate; what the rate does to the principal is the rate's own profit.
-    """
-    simple = np.expm1(log_returns)
-    profits = exposures * simple
-    if rates is not None:
-        profits *= 1 + np.where(rates >= 0, simple[..., rates], 0)
-    return profits

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from streamrisk.arrays import Booleans, Floats, Integers, kernel
 
 
-class Kind(IntEnum):
+class QuoteKind(IntEnum):
     """What one instrument's quote is, on one day."""
 
     CLOSED = 0
@@ -108,11 +108,11 @@ MEMORY = np.dtype(
         ("late_share", "f8"),  # a moving share of moves that followed a repeat or a blank
     ]
 )
-Memory: TypeAlias = NDArray[np.void]
+QuoteMemory: TypeAlias = NDArray[np.void]
 """What is remembered of each instrument's quotes: shape (instruments,), with MEMORY's fields."""
 
 
-def no_memory(instruments: int) -> Memory:
+def no_memory(instruments: int) -> QuoteMemory:
     memory = np.zeros(instruments, MEMORY)
     memory["price"] = np.nan
     return memory
@@ -157,7 +157,7 @@ class Reading(NamedTuple):
 
 
 def read_quotes(
-    quotes: Quotes, sessions: Sessions, unbounded: Booleans, memory: Memory, is_book: bool
+    quotes: Quotes, sessions: Sessions, unbounded: Booleans, memory: QuoteMemory, is_book: bool
 ) -> Reading:
     """Read on from `memory`, which is updated in place.
 
@@ -179,7 +179,7 @@ def read_quotes(
     return reading
 
 
-def next_session(day: int, sessions: Sessions, memory: Memory) -> tuple[int, Booleans]:
+def next_session(day: int, sessions: Sessions, memory: QuoteMemory) -> tuple[int, Booleans]:
     """The next date on which the book can move, and which of its markets open then."""
     return _next_session(day, *sessions, memory)
 
@@ -211,9 +211,9 @@ def _read(
             past, calendar = memory[i], calendar_of[i]
             is_due = _is_due(past, day, calendar, first_day, is_open)
             if np.isnan(past.price):
-                kinds[t, i] = Kind.MISSING if is_due else Kind.CLOSED
+                kinds[t, i] = QuoteKind.MISSING if is_due else QuoteKind.CLOSED
                 if np.isfinite(prices[t, i]):
-                    kinds[t, i] = Kind.FIRST
+                    kinds[t, i] = QuoteKind.FIRST
                     past.price, past.moved_before, past.spacing = prices[t, i], 1, 1.0
                     past.seen_on = past.quoted_on = past.moved_on = day
                 continue
@@ -226,7 +226,7 @@ def _read(
                 past.absences += skipped
             past.age += not repeated[t]
             if np.isnan(prices[t, i]):
-                kinds[t, i] = Kind.MISSING if is_due else Kind.CLOSED
+                kinds[t, i] = QuoteKind.MISSING if is_due else QuoteKind.CLOSED
                 past.absences += is_due and not repeated[t]
                 past.idle_days += not repeated[t]
                 continue
@@ -237,7 +237,7 @@ def _read(
             _count_quote(past, day, steps[t, i] == 0, is_alone or not repeated[t])
             if steps[t, i] == 0:
                 kinds[t, i] = _read_repeat(past, repeated[t])
-                if kinds[t, i] == Kind.UNCHANGED:
+                if kinds[t, i] == QuoteKind.UNCHANGED:
                     returns[t, i] = 0.0
                 elif past.repeats == FROZEN_AFTER:
                     _leave_out_the_run(kinds[:t, i], returns[:t, i])
@@ -245,7 +245,7 @@ def _read(
 
             change = whole_returns[t, i]
             span = 1 + past.absences + (past.repeats if _is_stale(past) else 0)
-            kinds[t, i] = Kind.CATCH_UP if span > 1 or past.idle_days else Kind.MOVE
+            kinds[t, i] = QuoteKind.CATCH_UP if span > 1 or past.idle_days else QuoteKind.MOVE
             returns[t, i], sessions[t, i] = change, span
             if not is_due and (calendar >= 0 or past.quotes >= _HABIT_KNOWN_AFTER):
                 suspects[t, i] = Suspect.CLOSED_DAY
@@ -258,7 +258,7 @@ def _read(
                 first_row = excursion_rows[i] if ends_excursion else jump_rows[i]
                 _leave_out_bad_ticks(kinds[first_row:t, i], returns[first_row:t, i])
                 change, moves_back = _take_back(past, change, ends_excursion)
-                kinds[t, i], suspects[t, i] = Kind.CATCH_UP, Suspect.UNDONE
+                kinds[t, i], suspects[t, i] = QuoteKind.CATCH_UP, Suspect.UNDONE
                 returns[t, i], sessions[t, i] = change, span + moves_back
             else:
                 _follow_jumps(past, change, is_large, is_huge)
@@ -285,23 +285,23 @@ def _is_stale(past: Any) -> bool:
 
 
 @kernel
-def _read_repeat(past: Any, is_repeated_day: bool) -> Kind:
+def _read_repeat(past: Any, is_repeated_day: bool) -> QuoteKind:
     past.repeats += 1
     if is_repeated_day:
-        return Kind.STALE
+        return QuoteKind.STALE
     if _is_stale(past):
         past.idle_days += 1
-        return Kind.STALE
+        return QuoteKind.STALE
     _count_return(past, 0.0, 0.0)
-    return Kind.UNCHANGED
+    return QuoteKind.UNCHANGED
 
 
 @kernel
 def _leave_out_the_run(kinds: Any, returns: Floats) -> None:
     """The repeats at the end of these days have turned out to be stale."""
     for t in range(len(kinds) - 1, -1, -1):
-        if kinds[t] == Kind.UNCHANGED:
-            kinds[t], returns[t] = Kind.STALE, np.nan
+        if kinds[t] == QuoteKind.UNCHANGED:
+            kinds[t], returns[t] = QuoteKind.STALE, np.nan
         elif np.isfinite(returns[t]):
             return
 
@@ -405,7 +405,7 @@ def _take_back(past: Any, change: float, ends_excursion: bool) -> tuple[float, i
 def _leave_out_bad_ticks(kinds: Any, returns: Floats) -> None:
     for t in range(len(kinds)):
         if np.isfinite(returns[t]):
-            kinds[t], returns[t] = Kind.BAD_TICK, np.nan
+            kinds[t], returns[t] = QuoteKind.BAD_TICK, np.nan
 
 
 # Dates

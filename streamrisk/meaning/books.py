@@ -7,15 +7,18 @@ import numpy as np
 
 from streamrisk.amounts import written
 from streamrisk.arrays import Floats
-from streamrisk.config.instruments import InstrumentSettings
 from streamrisk.market.positions import Position
 from streamrisk.meaning import series
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.spread import CreditDefaultSwap
+from streamrisk.pricing.zero_coupon import ZeroCouponBond
 
 Misreading: TypeAlias = Literal[
     "high_leverage", "var_above_worth", "not_prices", "wrong_unit", "mixed_units"
 ]
 
 _HIGH_LEVERAGE = 10
+_RATES = (ZeroCouponBond, CreditDefaultSwap)
 _RATES_ARE_CALMER = 5
 """A book of yields and spreads may be levered this much more than one of prices."""
 
@@ -35,13 +38,13 @@ class Sign(NamedTuple):
     symbol: str = ""
 
 
-def of_leverage(position: Position, kinds: Mapping[str, InstrumentSettings]) -> Sign | None:
+def of_leverage(position: Position, instruments: Mapping[str, Instrument]) -> Sign | None:
     """Without a value, weights are amounts of money, and may be of any size."""
     if position.value in (None, 1):
         return None
     sizes = {symbol: abs(position.sizes[symbol]) for symbol in position.symbols}
     gross = sum(sorted(sizes.values()))
-    in_rates = sum(size for s, size in sizes.items() if kinds[s].kind in ("yield", "spread"))
+    in_rates = sum(size for s, size in sizes.items() if isinstance(instruments[s], _RATES))
     if gross - in_rates + in_rates / _RATES_ARE_CALMER <= _HIGH_LEVERAGE:
         return None
     return Sign(
@@ -61,17 +64,15 @@ def of_var(var: float | None, gross_worth: float) -> Sign | None:
     )
 
 
-def of_quotes(
-    symbol: str, described: InstrumentSettings, quote: float, returns: Floats
-) -> Sign | None:
+def of_quotes(symbol: str, described: Instrument, quote: float, returns: Floats) -> Sign | None:
     """`quote` is the latest, and `returns` are the recent ones as the models see them."""
     if len(returns) < series.LEAST_DAYS or not returns.any():
         return None
-    if described.maturity:
+    if isinstance(described, ZeroCouponBond):
         daily_move = float(returns.std()) * 100 / described.maturity
         detail = _yield_in_another_unit(quote, daily_move)
         return Sign("wrong_unit", detail, symbol) if detail else None
-    if described.duration:
+    if isinstance(described, CreditDefaultSwap):
         detail = (
             f"a spread of {quote:g} basis points is too low to be one; "
             "send 125 for a spread of 1.25%"
@@ -95,7 +96,7 @@ def _yield_in_another_unit(quote: float, daily_move: float) -> str:
     return ""
 
 
-def _not_a_price(described: InstrumentSettings, quote: float, returns: Floats) -> str:
+def _not_a_price(described: Instrument, quote: float, returns: Floats) -> str:
     is_memoryless = len(returns) >= _DAYS_TO_BE_SURE and series.is_memoryless(np.cumsum(returns))
     if not described.is_positive:
         return (

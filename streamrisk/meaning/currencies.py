@@ -4,8 +4,9 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
-from streamrisk.config.instruments import InstrumentSettings, describe
 from streamrisk.errors import some_of
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.kinds import describe
 
 _SUBUNITS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 """The codes of hundredths, such as pence, with that of their whole unit."""
@@ -26,7 +27,7 @@ def is_subunit(code: str) -> bool:
 def unconverted(
     held: Collection[str],
     currencies: Mapping[str, str],
-    kinds: Mapping[str, InstrumentSettings],
+    instruments: Mapping[str, Instrument],
     in_subunits: Collection[str],
 ) -> Iterator[str]:
     """Warnings about the `held` symbols.
@@ -42,7 +43,7 @@ def unconverted(
         )
     by_currency = defaultdict(list)
     for symbol, code in known.items():
-        if not describe(symbol, kinds).fx:
+        if not describe(symbol, instruments).fx:
             by_currency[_SUBUNITS.get(code, code)].append(symbol)
     if len(by_currency) > 1:
         listed = "; ".join(f"{code}: {some_of(names, 3)}" for code, names in by_currency.items())
@@ -53,10 +54,10 @@ def unconverted(
 
 
 def only_currency(
-    held: Collection[str], currencies: Mapping[str, str], kinds: Mapping[str, InstrumentSettings]
+    held: Collection[str], currencies: Mapping[str, str], instruments: Mapping[str, Instrument]
 ) -> str | None:
     """That of a book's figures, if all that nothing converts is known to be in one."""
-    described = {symbol: describe(symbol, kinds) for symbol in held}
+    described = {symbol: describe(symbol, instruments) for symbol in held}
     at_home = [
         s for s, each in described.items() if not each.fx and (s in currencies or not each.is_cash)
     ]

@@ -16,9 +16,9 @@ def spellings(given: Collection[str], known: Collection[str]) -> dict[str, str]:
     }
 
 
-def nearest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+def nearest(name: str, known: Iterable[str], similarity: float = 0.6) -> str | None:
     by_lower = {each.lower(): each for each in known}
-    found = get_close_matches(name.lower(), by_lower, n=1, cutoff=likeness)
+    found = get_close_matches(name.lower(), by_lower, n=1, cutoff=similarity)
     return by_lower[found[0]] if found else None
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamrisk.errors import InputError
-from streamrisk.market.instruments import not_positive
 from streamrisk.market.prices import PriceTable
+from streamrisk.market.risk_factors import not_positive
 from streamrisk.meaning import series
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from streamrisk.arrays import Dates, Floats
 from streamrisk.config.files import ReturnKind
-from streamrisk.config.instruments import InstrumentSettings, describe
 from streamrisk.errors import InputError, some_of
 from streamrisk.market.calendars import is_open
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import series
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.kinds import describe
 
 FIRST_PRICE = 100.0
 _NEARLY_NOTHING = 0.0101
@@ -58,12 +59,12 @@ def as_growth(table: PriceTable, kind: ReturnKind) -> tuple[PriceTable, list[str
 
 def check_holdings(
     in_quantities: Collection[str],
-    kinds: Mapping[str, InstrumentSettings],
+    instruments: Mapping[str, Instrument],
     returns: Collection[str],
 ) -> None:
     """Prices that were made from `returns` have no level, which only weights can do without."""
     for symbol in sorted(returns):
-        if (kind := describe(symbol, kinds).kind) not in ("price", "inverse", "cash"):
+        if (kind := describe(symbol, instruments).kind) not in ("price", "inverse", "cash"):
             raise InputError(f'{symbol} is read from returns, so it cannot have kind = "{kind}"')
     if counted := sorted({*in_quantities} & {*returns}):
         raise InputError(

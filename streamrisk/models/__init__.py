@@ -1,1 +1,1 @@
-"""Risk models: arrays in, arrays out."""
+"""Models of how risk factors move. They know no instrument."""

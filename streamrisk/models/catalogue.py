@@ -1,18 +1,18 @@
 """From a model's settings to the model."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
 
-from streamrisk.arrays import Integers
-from streamrisk.config.models import CopulaSpec, HistoricalSpec, MarginSpec, ModelSpec
+from streamrisk.config.models import MarginSpec, ModelSpec
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.covariance.conditional_correlation import ConditionalCorrelation
 from streamrisk.models.covariance.diagonal import Diagonal
 from streamrisk.models.covariance.portfolio_garch import PortfolioGarch
 from streamrisk.models.covariance.sample import Ewma, VarianceCovariance
-from streamrisk.models.factors import FactorMapping
+from streamrisk.models.estimation.fit import SharedFits
+from streamrisk.models.factor_mapping import FactorMapping
+from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.historical import Historical
-from streamrisk.models.protocol import RiskModel, SharedFits
+from streamrisk.models.protocol import RiskModel
 
 METHODS: Mapping[str, Callable[..., RiskModel]] = {
     "copula": CopulaModel,
@@ -29,17 +29,29 @@ def build(
     spec: ModelSpec,
     symbols: Sequence[str],
     shared: SharedFits | None = None,
-    rates: Integers | None = None,
+    absolute: Collection[str] = (),
 ) -> RiskModel:
-    """Its returns are those of `symbols`, followed by those of the spec's factors.
+    """Make a model whose moves are those of `symbols`, followed by those that the spec watches.
 
-    `rates` is as in `revalue`. A closed form is linear in the returns, and has no use for it.
+    The `absolute` factors move by changes, and the others by log returns.
+
+    >>> import numpy as np
+    >>> from streamrisk.config.models import PRESETS
+    >>> model = build(PRESETS["historical"], ["SPX", "WTI"])
+    >>> fit = model.fit(np.array([[0.01, 0.02], [-0.03, 0.01]]))
+    >>> model.update(np.array([0.02, -0.04]))
+    >>> model.next_day(sensitivities=np.ones(2)).moves(slice(None))
+    array([[ 0.01,  0.02],
+           [-0.03,  0.01],
+           [ 0.02, -0.04]])
     """
 
-    def model_of(series: Sequence[str]) -> RiskModel:
-        more: dict[str, Any] = {"shared": shared} if isinstance(spec, MarginSpec) else {}
-        if isinstance(spec, CopulaSpec | HistoricalSpec) and not spec.factors:
-            more["rates"] = rates
-        return METHODS[spec.method](spec, series, **more)
+    def model_of(factors: FactorSet) -> RiskModel:
+        if isinstance(spec, MarginSpec):
+            return METHODS[spec.method](spec, factors, shared)
+        return METHODS[spec.method](spec, factors)
 
-    return FactorMapping(spec, model_of) if spec.factors else model_of(symbols)
+    held = FactorSet.of(symbols, absolute)
+    if not spec.factors:
+        return model_of(held)
+    return FactorMapping(spec, held, FactorSet.of(spec.factor_symbols, absolute), model_of)

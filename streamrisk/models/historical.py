@@ -1,63 +1,60 @@
-"""Historical simulation: today's position, revalued on each of the last `window` days."""
+"""Historical simulation: the scenarios are the moves of the last `window` days."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers
+from streamrisk.arrays import Floats
 from streamrisk.config.models import HistoricalSpec
-from streamrisk.market.positions import revalue
-from streamrisk.models.covariance.closed_form import with_moments
-from streamrisk.models.forecast import Forecast, sample_forecast
-from streamrisk.models.moments import fill_in, informative_days, repair, second_moments
-from streamrisk.models.protocol import Caveat, Fit
+from streamrisk.models.estimation.fit import Caveat, Fit
+from streamrisk.models.estimation.moments import fill_in, informative_days, repair, second_moments
+from streamrisk.models.factor_set import FactorSet
+from streamrisk.models.simulation.paths import PathDay
+from streamrisk.models.simulation.scenarios import ListedScenarios, MarketSummary
 from streamrisk.saved_state import SavedHistorical
 
 
 class Historical:
-    """A return that was not observed is replaced by its regression on that day's other returns.
+    """A `RiskModel` that draws nothing, and takes each recent day as a scenario.
 
+    A move that was not observed is replaced by its regression on that day's other moves.
     Days on which most of the position had no return are passed over.
     """
 
-    def __init__(
-        self, spec: HistoricalSpec, symbols: Sequence[str], rates: Integers | None = None
-    ) -> None:
-        self._window, self._rates = spec.window, rates
-        self._returns = np.empty((0, len(symbols)))
-        self._observed = np.empty((0, len(symbols)), bool)
+    def __init__(self, spec: HistoricalSpec, factors: FactorSet) -> None:
+        self._window = spec.window
+        self._returns = np.empty((0, len(factors)))
+        self._observed = np.empty((0, len(factors)), bool)
 
-    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        days = returns[np.isfinite(returns).any(axis=1)][-self._window :]
+    def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
+        days = moves[np.isfinite(moves).any(axis=1)][-self._window :]
         self._returns, caveats = filled_in(days)
         self._observed = np.isfinite(days) if len(days) else np.ones_like(self._returns, bool)
         return Fit(caveats=caveats)
 
-    def update(self, returns: Floats) -> None:
-        if not (observed := np.isfinite(returns)).any():
+    def update(self, moves: Floats) -> None:
+        if not (observed := np.isfinite(moves)).any():
             return
         if not observed.all():
-            returns = fill_in(returns, self._returns.T @ self._returns)[0]
-        self._returns = np.vstack([self._returns, returns])[-self._window :]
+            moves = fill_in(moves, self._returns.T @ self._returns)[0]
+        self._returns = np.vstack([self._returns, moves])[-self._window :]
         self._observed = np.vstack([self._observed, observed])[-self._window :]
 
-    def _scenarios(self, exposures: Floats) -> Floats:
+    def _scenarios(self, sensitivities: Floats) -> Floats:
         if self._observed.all():
             return self._returns
-        return self._returns[informative_days(self._returns, self._observed, exposures)]
+        return self._returns[informative_days(self._returns, self._observed, sensitivities)]
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        returns = self._scenarios(exposures)
-        losses = -revalue(exposures, returns, self._rates)
-        forecast = sample_forecast(losses.sum(axis=1)[None], levels, lambda days: losses[days].T)
-        return with_moments(forecast, returns.T @ returns / len(returns))
+    def next_day(self, sensitivities: Floats) -> ListedScenarios:
+        days = self._scenarios(sensitivities)
+        return ListedScenarios(days, MarketSummary.of_covariance(days.T @ days / len(days)))
 
-    def simulate(
-        self, exposures: Floats, days: int, count: int, random: np.random.Generator
-    ) -> Floats:
+    def paths(
+        self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
+    ) -> Iterator[PathDay]:
         """Days are drawn from the window independently."""
-        losses = -revalue(exposures, self._scenarios(exposures), self._rates).sum(axis=1)
-        return np.asarray(random.choice(losses, (days, count)).sum(axis=0))
+        window = self._scenarios(sensitivities)
+        return (PathDay(window, rows) for rows in random.integers(len(window), size=(days, count)))
 
     def dump(self) -> SavedHistorical:
         return {"returns": self._returns, "observed": self._observed}
@@ -66,20 +63,20 @@ class Historical:
         self._returns, self._observed = state["returns"], state["observed"]
 
 
-def filled_in(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
+def filled_in(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
     """The days that have a return, or else one day of zeros, with their gaps filled."""
-    days = returns[np.isfinite(returns).any(axis=1)]
+    days = moves[np.isfinite(moves).any(axis=1)]
     if not len(days):
-        days = np.zeros((1, returns.shape[1]))
+        days = np.zeros((1, moves.shape[1]))
     moments, caveats = moments_despite_gaps(days)
     for t in np.flatnonzero(np.isnan(days).any(axis=1)):
         days[t] = fill_in(days[t], moments)[0]
     return days, caveats
 
 
-def moments_despite_gaps(returns: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
-    moments = second_moments(returns)
-    if np.isfinite(returns).all():
+def moments_despite_gaps(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
+    moments = second_moments(moves)
+    if np.isfinite(moves).all():
         return moments, ()
     moments, repaired = repair(moments)
     caveat = Caveat(

@@ -8,7 +8,7 @@ from streamrisk.backtesting import e_process
 from streamrisk.backtesting.score import Score
 from streamrisk.backtesting.traffic_light import zone
 from streamrisk.engine.records import FlagKind, Suspicion
-from streamrisk.engine.standing import ModelStanding, Standing
+from streamrisk.engine.status import ModelStatus, PortfolioStatus
 from streamrisk.errors import sentence, some_of
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
@@ -31,17 +31,17 @@ _ALERT_OF_NEWS = {
 def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_progress(overview, entry))
     findings += [warning(text) for text in overview.warnings_of(entry.portfolio)]
-    if entry.standing:
-        model, limit = entry.standing.models[0], overview.limits.get(entry.portfolio)
-        findings += _exceptions(overview, entry, entry.standing)
+    if entry.status:
+        model, limit = entry.status.models[0], overview.limits.get(entry.portfolio)
+        findings += _exceptions(overview, entry, entry.status)
         findings += _limit(model, limit)
         in_doubt = len(overview.provisional(entry.portfolio))
         findings += _zones(model, in_doubt)
         findings += _tests(model, in_doubt)
-        findings += _desk_pnl(entry.standing)
-        findings += _other_models(entry.standing)
-        findings += _flags(entry.standing)
-        findings += _earlier_flags(entry.standing)
+        findings += _desk_pnl(entry.status)
+        findings += _other_models(entry.status)
+        findings += _flags(entry.status)
+        findings += _earlier_flags(entry.status)
     for moved in overview.moved_presets.get(entry.portfolio, ()):
         text = (
             f"The preset {moved.preset} has moved on ({moved.changes}). The model {moved.model} "
@@ -97,32 +97,32 @@ def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
         yield alert(
             "ForecastStale", f"No forecast: waiting for a price of {some_of(entry.unpriced)}."
         )
-    elif entry.standing is None:
+    elif entry.status is None:
         yield alert("ForecastStale", "No forecast: no day has been closed yet.")
-    elif needed := entry.standing.models[0].returns_needed:
+    elif needed := entry.status.models[0].returns_needed:
         yield alert(
             "ForecastStale", f"No forecast until {words.count(needed, 'more day')} of prices."
         )
-    elif due := overview.overdue(entry.standing):
-        made = entry.standing.as_of
+    elif due := overview.overdue(entry.status):
+        made = entry.status.as_of
         yield alert("ForecastStale", f"Stale: the latest close is {made}, and {due} is due.")
 
 
-def _exceptions(overview: Overview, entry: Entry, standing: Standing) -> Iterator[Finding]:
-    model, notices = standing.models[0], overview.notices.get(entry.portfolio, [])
+def _exceptions(overview: Overview, entry: Entry, status: PortfolioStatus) -> Iterator[Finding]:
+    model, notices = status.models[0], overview.notices.get(entry.portfolio, [])
     for news, name in _ALERT_OF_NEWS.items():
         for notice in [each for each in notices if each.news == news][-_MOST_NOTICES:]:
-            if not (notice.date == standing.as_of and news == "confirmed"):
+            if not (notice.date == status.as_of and news == "confirmed"):
                 yield alert(name, f"{words.notice(notice)}.")
 
-    latest = next((each.news for each in notices if each.date == standing.as_of), None)
+    latest = next((each.news for each in notices if each.date == status.as_of), None)
     breached = [words.level(at.level) for at in model.levels if at.exception]
     if breached and latest in (None, "confirmed"):
-        loss, levels = words.money(-(standing.pnl or 0)), ", ".join(breached)
-        text = f"Exception on {standing.as_of}: a loss of {loss} exceeded VaR at {levels}."
+        loss, levels = words.money(-(status.pnl or 0)), ", ".join(breached)
+        text = f"Exception on {status.as_of}: a loss of {loss} exceeded VaR at {levels}."
         if not model.headline.exception:
             yield info(text)
-        elif latest or standing.as_of >= overview.recent_from:
+        elif latest or status.as_of >= overview.recent_from:
             yield alert("NewException", text)
         else:
             yield alert("OldException", text)
@@ -140,7 +140,7 @@ def _held_back(text: str) -> Finding:
     return alert("ProvisionalException", f"{text} This counts a provisional exception.")
 
 
-def _zones(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
+def _zones(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
     for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
@@ -159,14 +159,14 @@ def _zones(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
                 yield alert(_ALERT_OF_ZONE[score.zone], text)
 
 
-def _limit(model: ModelStanding, limit: float | None) -> Iterator[Finding]:
+def _limit(model: ModelStatus, limit: float | None) -> Iterator[Finding]:
     at = model.headline
     if limit and at.var and at.var > limit:
         over = f"{words.money(at.var)}, over the limit of {words.money(limit)}"
         yield alert("VarLimitExceeded", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
-def _tests(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
+def _tests(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
     """Only a few tests speak here: among all of them, some would always fail by chance."""
     at = model.headline
     recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
@@ -204,18 +204,18 @@ def _tests(model: ModelStanding, in_doubt: int) -> Iterator[Finding]:
             yield alert("DeskLimitBreached", f"Over FRTB's desk limit of {limit}.")
 
 
-def _desk_pnl(standing: Standing) -> Iterator[Finding]:
-    at = standing.models[0].headline
+def _desk_pnl(status: PortfolioStatus) -> Iterator[Finding]:
+    at = status.models[0].headline
     if at.actual and (score := at.actual["250"]).zone in ("yellow", "red"):
         text = f"Actual P&L is in the {score.zone} zone at {words.level(at.level)}"
         yield warning(f"{text}: {words.count(score.exceptions, 'exception')}.")
-    if (found := standing.attribution) and found.zone in ("yellow", "red"):
+    if (found := status.attribution) and found.zone in ("yellow", "red"):
         text = f"P&L attribution is in the {found.zone} zone. {words.attribution(found)}"
         yield alert("AttributionFailing", text)
 
 
-def _other_models(standing: Standing) -> Iterator[Finding]:
-    for model in standing.models[1:]:
+def _other_models(status: PortfolioStatus) -> Iterator[Finding]:
+    for model in status.models[1:]:
         if (zone := model.headline.windows["250"].zone) in ("yellow", "red"):
             level = words.level(model.headline.level)
             yield info(f"The model {model.model} is in the {zone} zone at {level}.")
@@ -270,9 +270,9 @@ _LASTING_FLAGS = (
 _LASTING_DAYS = 365
 
 
-def _flags(standing: Standing) -> Iterator[Finding]:
+def _flags(status: PortfolioStatus) -> Iterator[Finding]:
     by_kind = defaultdict(list)
-    for flag in standing.flags:
+    for flag in status.flags:
         by_kind[flag.kind].append(flag)
     for kind, flags in by_kind.items():
         models = some_of(dict.fromkeys(flag.model for flag in flags if flag.model))
@@ -281,20 +281,20 @@ def _flags(standing: Standing) -> Iterator[Finding]:
         text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
         text += f" ({'; '.join(list(causes)[:3])}{more})."
         is_stale = kind == "repeated_day" or (
-            kind == "missing_forecast" and standing.models[0].headline.var is None
+            kind == "missing_forecast" and status.models[0].headline.var is None
         )
         yield alert("ForecastStale", text) if is_stale else warning(text)
 
 
-def _earlier_flags(standing: Standing) -> Iterator[Finding]:
-    for flag in standing.earlier_flags:
+def _earlier_flags(status: PortfolioStatus) -> Iterator[Finding]:
+    for flag in status.earlier_flags:
         if flag.kind in _LASTING_FLAGS:
-            total = standing.flag_totals[flag.kind]
+            total = status.flag_totals[flag.kind]
             when = f"on {flag.date}" if total == 1 else f"{total:,} times, last on {flag.date}"
-            is_recent = (standing.as_of - flag.date).days <= _LASTING_DAYS
+            is_recent = (status.as_of - flag.date).days <= _LASTING_DAYS
             text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({flag.in_words()})."
             yield warning(text) if is_recent and flag.kind == "stray_date" else info(text)
-    suspects = sum(standing.flag_totals[kind] for kind in get_args(Suspicion))
-    if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in standing.flags):
+    suspects = sum(status.flag_totals[kind] for kind in get_args(Suspicion))
+    if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in status.flags):
         text = "may be splits or bad ticks, and count in the P&L; the flags name them"
         yield info(f"Earlier moves ({earlier:,}) {text}.")

@@ -11,7 +11,7 @@ from scipy.special import bdtrik, ndtri
 from streamrisk.arrays import Dates, Floats
 from streamrisk.backtesting.traffic_light import thresholds, zone
 from streamrisk.engine.scorecard import WINDOW
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.prices import as_dates
 from streamrisk.reporting.history import History, Scored
 
@@ -19,7 +19,7 @@ _PIT_BINS = 20
 _DAYS_A_YEAR = 252
 
 
-def chart_data(standing: Standing, history: History, most_days: int | None) -> dict[str, Any]:
+def chart_data(status: PortfolioStatus, history: History, most_days: int | None) -> dict[str, Any]:
     """Models and levels are in the standing's order. Time series cover the last `most_days`."""
     days = [day for day in history.days if day.deviation is not None or day.pnl is not None]
     first_scored = min((each.dates[0] for each in history.scored.values()), default=None)
@@ -27,7 +27,7 @@ def chart_data(standing: Standing, history: History, most_days: int | None) -> d
     days = days[-(most_days or len(days)) :]
     dates = as_dates([day.date for day in days])
     yearly = 100 * math.sqrt(_DAYS_A_YEAR)
-    levels = [at.level for at in standing.models[0].levels]
+    levels = [at.level for at in status.models[0].levels]
     return {
         "days": np.diff(dates.astype(int), prepend=0).tolist(),
         "pnl": _rounded([day.pnl for day in days]),
@@ -41,7 +41,7 @@ def chart_data(standing: Standing, history: History, most_days: int | None) -> d
                 "pit": _pit(history.scored.get((model.model, levels[0]))),
                 "levels": [_series(history.scored.get((model.model, at)), dates) for at in levels],
             }
-            for model in standing.models
+            for model in status.models
         ],
     }
 

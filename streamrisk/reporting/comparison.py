@@ -11,7 +11,7 @@ from streamrisk.reporting.terminal import standard_output, table_of
 def compare(overview: Overview, before: Day, after: Day) -> dict[str, Any]:
     """JSON values, for an overview of one portfolio. A figure is None where a model has none."""
     (entry,) = overview.entries
-    assert entry.standing is not None
+    assert entry.status is not None
     made = [{(f.model, f.level): f for f in day.forecasts} for day in (before, after)]
     return {
         "portfolio": entry.portfolio,
@@ -26,7 +26,7 @@ def compare(overview: Overview, before: Day, after: Day) -> dict[str, Any]:
                 for figure in ("var", "es")
                 for when, each in zip(("before", "after"), made, strict=True)
             }
-            for model in entry.standing.models
+            for model in entry.status.models
             for at in model.levels
         ],
         "flags": [vars(flag) | {"date": str(flag.date)} for flag in after.flags],

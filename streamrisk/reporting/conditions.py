@@ -21,9 +21,9 @@ def meeting(condition: str, before: Overview, after: Overview, recent_days: int)
     def meets(then: Entry, now: Entry) -> bool:
         if condition == "stale":
             return after.is_stale(now)
-        if (standing := now.standing) is None:
+        if (status := now.status) is None:
             return False
-        at = standing.models[0].headline
+        at = status.models[0].headline
         provisional = [notice.date for notice in after.provisional(now.portfolio)]
         if condition == "provisional":
             return bool(provisional)
@@ -31,12 +31,12 @@ def meeting(condition: str, before: Overview, after: Overview, recent_days: int)
             return at.windows["250"].zone in (condition, "red")
         # A job answers for the days that it has just closed, even if its prices are not today's.
         is_among_the_latest = any(
-            notice.news == "old" and (standing.as_of - notice.date).days <= recent_days
+            notice.news == "old" and (status.as_of - notice.date).days <= recent_days
             for notice in after.notices.get(now.portfolio, ())
             if notice not in before.notices.get(now.portfolio, ())
         )
         has_paged = now.exception_noticed_at != then.exception_noticed_at
-        is_on_the_latest = at.exception and standing.as_of not in provisional
+        is_on_the_latest = at.exception and status.as_of not in provisional
         return has_paged or is_among_the_latest or is_on_the_latest
 
     pairs = zip(before.entries, after.entries, strict=True)

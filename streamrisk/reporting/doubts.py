@@ -131,14 +131,14 @@ def of_lost_multipliers(
 
 
 def _held(entry: Entry) -> list[str]:
-    return [line.symbol for line in (entry.standing and entry.standing.holdings) or ()]
+    return [line.symbol for line in (entry.status and entry.status.holdings) or ()]
 
 
 def _of_sections(
     settings: Settings, entries: Sequence[Entry], unpriced: Collection[str]
 ) -> list[Doubt]:
     """A section that misses its symbol leaves a yield or a future valued as a plain price."""
-    idle = [symbol for symbol in unpriced if not settings.instrument(symbol).is_cash]
+    idle = [symbol for symbol in unpriced if settings.instrument(symbol).is_quoted]
     if not idle:
         return []
     held = {symbol for entry in entries for symbol in _held(entry)}
@@ -152,8 +152,8 @@ def _of_currencies(
 ) -> Iterator[Doubt]:
     for entry in entries:
         held, counted = _held(entry), []
-        if entry.standing and any(money.is_subunit(currencies.get(s, "")) for s in held):
-            book = book_on(entry.portfolio, entry.standing.as_of)
+        if entry.status and any(money.is_subunit(currencies.get(s, "")) for s in held):
+            book = book_on(entry.portfolio, entry.status.as_of)
             counted = _counted_in_quotes(settings, entry.portfolio, held, book)
         for text in money.unconverted(held, currencies, settings.instruments, counted):
             yield Doubt(text, entry.portfolio)

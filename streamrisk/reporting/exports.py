@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from sqlalchemy import Connection, Table
 
-from streamrisk.engine.backtest import Outcome
+from streamrisk.analysis.backtest import Outcome
 from streamrisk.engine.records import (
     ContributionRecord,
     DeskPnlRecord,

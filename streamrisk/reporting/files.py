@@ -8,8 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from streamrisk.engine.backtest import Outcome
-from streamrisk.engine.progress import Progress
+from streamrisk.analysis.backtest import Outcome
+from streamrisk.progress import Progress
 from streamrisk.reporting import exports, page
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
@@ -38,7 +38,7 @@ def write_backtest(
                 for what, kind in exports.EXPORTS.items():
                     header = None if entries else kind.header
                     exports.write_csv(files[what], header, kind.of_backtest(outcome))
-                entries.append(Entry(outcome.portfolio.name, outcome.standing))
+                entries.append(Entry(outcome.portfolio.name, outcome.status))
                 histories[outcome.portfolio.name] = History.of_backtest(outcome)
         with (partial / f"{exports.REVIEWS}.csv").open("w", encoding="utf-8", newline="") as file:
             exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest

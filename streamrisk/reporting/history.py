@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from streamrisk.analysis.backtest import Outcome
 from streamrisk.arrays import Dates
 from streamrisk.backtesting.comparison import Place, league
 from streamrisk.backtesting.series import Series
-from streamrisk.engine.backtest import Outcome
 from streamrisk.engine.records import (
     ContributionRecord,
     DayRecord,

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 from streamrisk.backtesting.news import KINDS_OF_NEWS
 from streamrisk.backtesting.traffic_light import ZONES, Zone
 from streamrisk.engine.records import FLAG_KINDS
-from streamrisk.engine.standing import LevelStanding, Standing
+from streamrisk.engine.status import LevelStatus, PortfolioStatus
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.fields import REASONS
 from streamrisk.reporting import words
@@ -154,9 +154,9 @@ def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
         yield "var_limit", labels, overview.limits.get(entry.portfolio)
         yield "forecast_stale", labels, overview.is_stale(entry)
         yield from _news(overview.notices.get(entry.portfolio, []), labels)
-        if entry.standing:
+        if entry.status:
             yield "unexplained_exceptions", labels, len(overview.unexplained(entry))
-            yield from _of_portfolio(entry.standing, labels, in_full)
+            yield from _of_portfolio(entry.status, labels, in_full)
 
 
 def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
@@ -178,38 +178,38 @@ def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
             )
 
 
-def _of_portfolio(standing: Standing, labels: Labels, in_full: bool) -> Iterator[Sample]:
-    midnight = dt.datetime.combine(standing.as_of, dt.time(), dt.UTC)
+def _of_portfolio(status: PortfolioStatus, labels: Labels, in_full: bool) -> Iterator[Sample]:
+    midnight = dt.datetime.combine(status.as_of, dt.time(), dt.UTC)
     yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
-    yield "portfolio_value", labels, standing.value
-    yield "pnl", labels, standing.pnl
-    yield "implausible_var", labels, any(flag.kind == "implausible_var" for flag in standing.flags)
-    if opinion := standing.second_opinion:
+    yield "portfolio_value", labels, status.value
+    yield "pnl", labels, status.pnl
+    yield "implausible_var", labels, any(flag.kind == "implausible_var" for flag in status.flags)
+    if opinion := status.second_opinion:
         yield "second_opinion_var", {**labels, "method": "ewma"}, opinion.ewma
         yield "second_opinion_var", {**labels, "method": "historical"}, opinion.historical
-    if found := standing.attribution:
+    if found := status.attribution:
         yield "attribution_spearman", labels, found.spearman
         yield "attribution_kolmogorov_smirnov", labels, found.kolmogorov_smirnov
         yield "attribution_zone", labels, _number(found.zone)
     for kind in FLAG_KINDS:
         of_kind = {**labels, "kind": kind}
-        symbols = [flag.symbol for flag in standing.flags if flag.kind == kind]
+        symbols = [flag.symbol for flag in status.flags if flag.kind == kind]
         yield "flags", of_kind, len(symbols)
         for symbol in sorted({*symbols} - {""})[:MOST_NAMED]:
             yield "flagged_symbol", {**of_kind, "symbol": symbol}, 1
-        yield "flags_recorded", of_kind, standing.flag_totals.get(kind, 0)
-    for model in standing.models:
+        yield "flags_recorded", of_kind, status.flag_totals.get(kind, 0)
+    for model in status.models:
         of_model = {**labels, "model": model.model}
         yield "refit_failing", of_model, model.refit_failing
         yield "refit_failures", of_model, model.refit_failures
-        for at in model.levels if in_full or model is standing.models[0] else ():
+        for at in model.levels if in_full or model is status.models[0] else ():
             of_level = {**of_model, "level": str(at.level)}
-            alerts = at is standing.models[0].headline
+            alerts = at is status.models[0].headline
             yield "alerting", of_level, alerts
             yield from _of_level(at, of_level, with_tests=in_full or alerts)
 
 
-def _of_level(at: LevelStanding, labels: Labels, with_tests: bool) -> Iterator[Sample]:
+def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sample]:
     yield "var", labels, at.var
     yield "es", labels, at.es
     yield "var_standard_error", labels, at.var_error

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays, last_session
 from streamrisk.market.cutoff import last_cutoff, utc_now
@@ -114,22 +114,22 @@ class Overview:
     @property
     def version(self) -> str:
         """It changes whenever anything that is shown does."""
-        entries = [replace(entry, standing=None) for entry in self.entries]
+        entries = [replace(entry, status=None) for entry in self.entries]
         return hashlib.sha256(repr(replace(self, entries=entries)).encode()).hexdigest()[:16]
 
-    def overdue(self, standing: Standing) -> dt.date | None:
+    def overdue(self, status: PortfolioStatus) -> dt.date | None:
         """The latest session that is past its cut-off, if the portfolio has not closed it."""
-        if self.cutoff is None or standing.as_of >= self.cutoff:
+        if self.cutoff is None or status.as_of >= self.cutoff:
             return None
-        due = last_session(standing.calendars, self.cutoff, self.holidays)
-        return due if due > standing.as_of else None
+        due = last_session(status.calendars, self.cutoff, self.holidays)
+        return due if due > status.as_of else None
 
     def is_stale(self, entry: Entry) -> bool:
         """Whether the model that alerts has no forecast from the close that is due."""
-        standing = entry.standing
-        if standing is None or standing.models[0].headline.var is None:
+        status = entry.status
+        if status is None or status.models[0].headline.var is None:
             return True
-        return standing.is_repeated or self.overdue(standing) is not None
+        return status.is_repeated or self.overdue(status) is not None
 
     def as_dict(self) -> dict[str, Any]:
         """JSON values only."""
@@ -162,12 +162,12 @@ class Overview:
             "currency": self.doubts.currencies.get(entry.portfolio),
             "warnings": self.warnings_of(entry.portfolio) + self.warnings_of(None),
         }
-        if entry.standing is None:
+        if entry.status is None:
             return described | {"as_of": None, "models": []}
-        book = entry.standing.holdings
+        book = entry.status.holdings
         described["gross_worth"] = None if book is None else gross_worth(book)
         described["net_worth"] = None if book is None else net_worth(book)
-        return described | status_as_json_values(entry.standing)
+        return described | status_as_json_values(entry.status)
 
 
 def _moved_presets(settings: Settings, entry: Entry) -> list[MovedPreset]:

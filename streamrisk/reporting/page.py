@@ -13,9 +13,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from streamrisk.backtesting.catalogue import TESTS
-from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError
 from streamrisk.market.positions import largest_first
+from streamrisk.progress import Progress, no_progress
 from streamrisk.reporting import attention, words
 from streamrisk.reporting.charts import chart_data
 from streamrisk.reporting.history import History
@@ -69,27 +69,27 @@ def _page(overview: Overview, entries: list[Entry], made: dt.datetime | None, **
 
 
 def league_levels(entry: Entry, among: int) -> list[float]:
-    if entry.standing is None:
+    if entry.status is None:
         return []
-    first = entry.standing.models[0]
+    first = entry.status.models[0]
     return [at.level for at in first.levels if among <= FULL_LEAGUES or at is first.headline]
 
 
 def portfolio_view(overview: Overview, entry: Entry, history: History, among: int = 1) -> str:
     """`among` is the number of portfolios in the same file."""
     most_days = max(CHARTED_DAYS // among, 250)
-    standing = entry.standing
+    status = entry.status
     return TEMPLATES.get_template("portfolio.html").render(
         entry=entry,
-        standing=standing,
+        status=status,
         findings=attention.of_portfolio(overview, entry),
         is_in_doubt=bool(overview.warnings_of(None)),
         history=history,
-        charts=standing and chart_data(standing, history, most_days),
+        charts=status and chart_data(status, history, most_days),
         most_days=most_days,
         most_rows=500 if among <= FULL_LEAGUES else 20,
         leagues={level: history.league(level) for level in league_levels(entry, among)},
-        holdings=largest_first(standing.holdings or ()) if standing else [],
+        holdings=largest_first(status.holdings or ()) if status else [],
         currency=overview.doubts.currencies.get(entry.portfolio),
         explained={review.date: review for review in history.reviews},
         provisional={notice.date for notice in overview.provisional(entry.portfolio)},

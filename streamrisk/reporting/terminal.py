@@ -9,7 +9,7 @@ from rich.text import Text
 
 from streamrisk.backtesting import catalogue
 from streamrisk.backtesting.score import Score
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import some_of
 from streamrisk.feeds.outcomes import Outcomes
 from streamrisk.market.positions import Holding, largest_first
@@ -39,23 +39,23 @@ def show(overview: Overview) -> None:
     console = standard_output()
     for entry in overview.entries:
         title = Text(entry.portfolio, "bold")
-        if standing := entry.standing:
+        if status := entry.status:
             title.append(
-                f"  close of {standing.as_of}, value {words.money(standing.value)}, "
-                f"P&L {words.money(standing.pnl)}",
+                f"  close of {status.as_of}, value {words.money(status.value)}, "
+                f"P&L {words.money(status.pnl)}",
                 "not bold",
             )
-            if standing.forecast_for:
-                title.append(f"; forecast for {standing.forecast_for}", "not bold")
+            if status.forecast_for:
+                title.append(f"; forecast for {status.forecast_for}", "not bold")
         console.print(title)
-        if standing:
-            console.print(_table(standing))
-            at = standing.models[0].headline
+        if status:
+            console.print(_table(status))
+            at = status.models[0].headline
             if over := at.horizon:
                 figures = map(words.money, (over.var, over.es, over.scaled_var, over.scaled_es))
                 text = "VaR {} and ES {} by paths, {} and {} by scaling.".format(*figures)
                 console.print(f"Over {over.days} days at {words.level(at.level)}: {text}")
-            if opinion := standing.second_opinion:
+            if opinion := status.second_opinion:
                 console.print(
                     f"Second opinion at {words.level(at.level)}: {words.opinion(opinion)}"
                 )
@@ -64,16 +64,16 @@ def show(overview: Overview) -> None:
                 console.print(
                     f"Actual P&L at {words.level(at.level)}, of the last 250 days: {text}"
                 )
-            if standing.attribution:
-                console.print(words.attribution(standing.attribution))
-            if standing.holdings is not None:
+            if status.attribution:
+                console.print(words.attribution(status.attribution))
+            if status.holdings is not None:
                 _show_holdings(
-                    console, standing.holdings, overview.doubts.currencies.get(entry.portfolio)
+                    console, status.holdings, overview.doubts.currencies.get(entry.portfolio)
                 )
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))
-    if any(entry.standing for entry in overview.entries):
+    if any(entry.status for entry in overview.entries):
         console.print(_LEGEND, style="dim")
 
 
@@ -138,11 +138,11 @@ def table_of(text_columns: int, *headers: str) -> Table:
     return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
 
 
-def _table(standing: Standing) -> Table:
+def _table(status: PortfolioStatus) -> Table:
     table = table_of(
         1, "model", "level", "VaR", "ES", "zone", "exc.", "rate", "Kupiec", "ind.", "CC"
     )
-    for model in standing.models:
+    for model in status.models:
         for at in model.levels:
             recent, ever = at.windows["250"], at.windows["all"]
             table.add_row(

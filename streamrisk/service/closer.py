@@ -11,12 +11,12 @@ from itertools import islice
 
 from streamrisk.config.secrets import redact
 from streamrisk.engine.engine import Engine
-from streamrisk.engine.portfolio import Kinds
-from streamrisk.engine.progress import Progress
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, is_complete, prices_ahead, replay
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.market.prices import PriceTable
+from streamrisk.pricing.kinds import Instruments
+from streamrisk.progress import Progress
 from streamrisk.reporting import words
 from streamrisk.saved_state import SavedEngine
 from streamrisk.service.agenda import Agenda, Job, Step, Steps
@@ -49,13 +49,13 @@ class Closer:
     def __init__(
         self,
         database: Database,
-        kinds: Kinds,
+        instruments: Instruments,
         observe: Observe,
         progress: Progress,
         stop: threading.Event,
         only: Container[str] | None = None,
     ) -> None:
-        self._database, self._kinds, self._observe = database, kinds, observe
+        self._database, self._instruments, self._observe = database, instruments, observe
         self._progress, self._stop, self._only = progress, stop, only
         self._engines: dict[str, tuple[str, Engine]] = {}
         self._agenda = Agenda()
@@ -119,7 +119,7 @@ class Closer:
                 has_events = any(change.kind != "price" for change in changes)
                 token, engine = self._engines.pop(name, ("", None))  # until its work is saved
                 if engine is None or token != row.token or reason or has_events:
-                    engine = claim.engine(snapshot, self._kinds, restate_from)
+                    engine = claim.engine(snapshot, self._instruments, restate_from)
                 ahead = prices_ahead(engine, snapshot)
                 if not (cycle.settled or _is_one_complete_day(engine, ahead, snapshot, cycle)):
                     self._engines[name] = row.token, engine
@@ -131,7 +131,7 @@ class Closer:
                 pending = any(days_ahead(engine, prices_ahead(engine, snapshot), snapshot))
                 token, revised, news = row.token, False, []
                 if work.ledger.days or reason or has_events or _is_about_to_go_live(claim, engine):
-                    work = replace(work, standing=engine.standing())
+                    work = replace(work, status=engine.status())
                     with claim.writing() as connection:
                         token, published = claim.save(connection, work, pending, exhausted)
                         news = give_notice(
@@ -178,8 +178,8 @@ class Closer:
                 exhausted = False
                 break
             lap = time.monotonic()
-        recipe = engine.portfolio.recipe
-        return Work(after, snapshot.batch, recipe, ledger, snapshots, reason), exhausted
+        options = engine.portfolio.options
+        return Work(after, snapshot.batch, options, ledger, snapshots, reason), exhausted
 
     def _record_failure(self, name: str, error: Exception) -> None:
         """While the store is down this fails too, which ends the pass."""

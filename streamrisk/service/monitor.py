@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
-from streamrisk.engine.progress import Progress, no_progress
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.market.cutoff import last_cutoff, utc_now
+from streamrisk.progress import Progress, no_progress
 from streamrisk.reporting.overview import Overview
 from streamrisk.service.closer import Closer
 from streamrisk.service.cycle import Cycle, Outcome

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from streamrisk.backtesting.news import Breach, news_of
 from streamrisk.engine.records import MissingPrices
-from streamrisk.engine.standing import alerting_level
+from streamrisk.engine.status import alerting_level
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import PNL_KINDS
 from streamrisk.store import notices
@@ -31,13 +31,13 @@ def give_notice(
     """
     name = claim.row.name
     known = notices.read_notices(connection, name, work.after)
-    standing = {each.date: each for each in known.values() if each.date <= work.after}
-    standing |= {each.date: each for each in _exceptions(work)}
-    if not (known or standing):
+    status = {each.date: each for each in known.values() if each.date <= work.after}
+    status |= {each.date: each for each in _exceptions(work)}
+    if not (known or status):
         return []
     evidence, wanted = _Evidence(connection, claim, work), {}
 
-    for date, current in standing.items():
+    for date, current in status.items():
         told = known.get(date)
         # An edit can make another model, and so its exceptions, the one that alerts.
         is_new = (date, *evidence.alerting) in new_exceptions or (
@@ -53,7 +53,7 @@ def give_notice(
                 wanted[date] = current._replace(news=news, noticed_at=since)
 
     # A history that is half sent can hide an exception for a moment. It must not page twice.
-    if is_being_resent(connection, work.recipe.instruments):
+    if is_being_resent(connection, work.options.instruments):
         wanted = {d: told for d, told in known.items() if told.news == "confirmed"} | wanted
 
     changed = [date for date in known.keys() | wanted.keys() if known.get(date) != wanted.get(date)]
@@ -65,7 +65,7 @@ def give_notice(
 
 
 def _alerting(work: Work) -> tuple[str, float]:
-    return work.recipe.models[0][0], alerting_level(work.recipe.levels)
+    return work.options.models[0][0], alerting_level(work.options.levels)
 
 
 def _exceptions(work: Work) -> Iterator[Notice]:
@@ -85,7 +85,7 @@ class _Evidence:
 
     def __init__(self, connection: Connection, claim: Claim, work: Work) -> None:
         self._connection, self._name, self.alerting = connection, claim.row.name, _alerting(work)
-        self._false_moves = false_moves(connection, work.recipe.instruments)
+        self._false_moves = false_moves(connection, work.options.instruments)
         changes = claim.changes_since(connection, work)
         dates = (change.date for change in changes if change.kind not in PNL_KINDS)
         self._outdated_from = min(dates, default=dt.date.max)

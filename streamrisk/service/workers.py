@@ -15,8 +15,8 @@ from typing import Any
 
 from streamrisk.config.secrets import remember_secrets
 from streamrisk.config.settings import Settings
-from streamrisk.engine.progress import no_progress
 from streamrisk.errors import StreamriskError
+from streamrisk.progress import no_progress
 from streamrisk.service.closer import Closer
 from streamrisk.service.cycle import Cycle, Outcome
 from streamrisk.service.signals import HANDLED

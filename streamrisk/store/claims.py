@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Row, select, update
 
 from streamrisk.engine.engine import Engine
-from streamrisk.engine.portfolio import Kinds, Recipe
+from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Ledger
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
+from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
 from streamrisk.store.batches import latest_batch
@@ -83,13 +84,13 @@ class Work:
     after: dt.date
     batch: int
     """That of the snapshot from which they were computed."""
-    recipe: Recipe
+    options: PortfolioOptions
     """It gains the instruments that dated positions bring in."""
     ledger: Ledger
     snapshots: Mapping[int, SavedEngine]
     reason: str | None
     """Why closed days were computed again, if they were."""
-    standing: Standing | None = None
+    status: PortfolioStatus | None = None
 
 
 class Claim:
@@ -99,22 +100,22 @@ class Claim:
         self._database, self._locked = database, locked
         self.row = row
 
-    def engine(self, snapshot: Snapshot, kinds: Kinds, before: dt.date) -> Engine:
+    def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
         with self._reading() as connection:
-            return load_engine(connection, self.row, snapshot, kinds, before)
+            return load_engine(connection, self.row, snapshot, instruments, before)
 
     def save(
         self, connection: Connection, work: Work, pending: bool, caught_up: bool
     ) -> tuple[str, Published]:
         """Within `writing`. `caught_up` says that no backlog is left. Returns the new token too."""
-        name, columns, standing = self.row.name, registry.recipe_columns(work.recipe), work.standing
+        name, columns, status = self.row.name, registry.options_columns(work.options), work.status
         published = Published(self.row.revision, set(), is_material=False)
         if work.ledger.days or work.reason:
             published = revisions.publish(
-                connection, name, work.ledger, standing, work.after, self.row.revision, work.reason
+                connection, name, work.ledger, status, work.after, self.row.revision, work.reason
             )
             states.save_states(connection, name, work.after, work.snapshots)
-        is_forecasting = standing is not None and not standing.models[0].returns_needed
+        is_forecasting = status is not None and not status.models[0].returns_needed
         self._update(
             connection,
             **columns,
@@ -122,8 +123,8 @@ class Claim:
             live=is_forecasting and (self.row.live or caught_up),
             seen_batch=work.batch,
             pending=pending,
-            as_of=standing and standing.as_of,
-            standing=standing and write_status(standing),
+            as_of=status and status.as_of,
+            status=status and write_status(status),
             recompute=None,
             recompute_from=None,
             problem=None,
@@ -135,7 +136,7 @@ class Claim:
         if (latest := latest_batch(connection)) <= work.batch:
             return []
         snapshot = Snapshot(self._database, latest)
-        return snapshot.changes(work.batch, self.row.name, work.recipe.series)
+        return snapshot.changes(work.batch, self.row.name, work.options.series)
 
     def note(self, **values: Any) -> None:
         """Set columns of the portfolio's row, if that changes them."""

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table, Text, and_, exists, null, select, unio
 
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.events import ALWAYS
 from streamrisk.store import tables
 from streamrisk.store.forms.options import read_outdated_presets
@@ -29,7 +29,7 @@ class Entry:
     """A portfolio as the store has it."""
 
     portfolio: str
-    standing: Standing | None
+    status: PortfolioStatus | None
     """None before its first close."""
     problem: str | None = None
     """Why it cannot go on."""
@@ -83,17 +83,17 @@ def read_entries(
             entries.append(Entry(name, None))
             continue
         if (last := known.get(name)) and last.token == row.token:
-            standing, presets, to_explain = last.standing, last.outdated_presets, last.to_explain
+            status, presets, to_explain = last.status, last.outdated_presets, last.to_explain
         else:
-            saved = connection.execute(select(p.standing, p.recipe).where(p.name == name)).one()
-            standing = read_status(saved.standing) if saved.standing else None
-            presets = read_outdated_presets(saved.recipe)
-            to_explain = _to_explain(connection, name, standing)
+            saved = connection.execute(select(p.status, p.options).where(p.name == name)).one()
+            status = read_status(saved.status) if saved.status else None
+            presets = read_outdated_presets(saved.options)
+            to_explain = _to_explain(connection, name, status)
         problem = (row.refusal or row.problem) if row.active else _REMOVED
-        unpriced = () if standing else without_prices(connection, row.symbols)
+        unpriced = () if status else without_prices(connection, row.symbols)
         known[name] = entry = Entry(
             name,
-            standing,
+            status,
             problem,
             unpriced,
             bool(row.traded),
@@ -110,20 +110,20 @@ def read_entries(
 
 
 def _to_explain(
-    connection: Connection, portfolio: str, standing: Standing | None
+    connection: Connection, portfolio: str, status: PortfolioStatus | None
 ) -> tuple[dt.date, ...]:
-    if standing is None:
+    if status is None:
         return ()
-    first = standing.models[0]
+    first = status.models[0]
     return dates_to_explain(connection, portfolio, first.model, first.headline.level)
 
 
 def _with_flags(entry: Entry, readjusted: list[Flag]) -> Entry:
-    if not (readjusted and (standing := entry.standing)):
+    if not (readjusted and (status := entry.status)):
         return entry
-    totals = standing.flag_totals | {"readjusted_prices": len(readjusted)}
-    standing = replace(standing, flags=standing.flags + readjusted, flag_totals=totals)
-    return replace(entry, standing=standing, readjustments=tuple(readjusted))
+    totals = status.flag_totals | {"readjusted_prices": len(readjusted)}
+    status = replace(status, flags=status.flags + readjusted, flag_totals=totals)
+    return replace(entry, status=status, readjustments=tuple(readjusted))
 
 
 def has_a_past(connection: Connection, portfolio: str) -> bool:

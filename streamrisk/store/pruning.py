@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Table, delete, func, select
 
 from streamrisk.config.settings import Settings
 from streamrisk.market.events import Event
+from streamrisk.pricing.kinds import series_needed
 from streamrisk.store import tables
 from streamrisk.store.batches import lock_ingest
 from streamrisk.store.current import read_symbols
@@ -59,7 +60,7 @@ class _Needed:
     def __init__(self, settings: Settings) -> None:
         self._batch = -1
         self._symbols = set(settings.named_symbols())
-        self._symbols.update(each.fx for each in settings.instruments.values() if each.fx)
+        self._symbols.update(series_needed(settings.instruments, settings.instruments))
 
     def update(self, connection: Connection) -> set[str]:
         for symbols in connection.scalars(select(tables.portfolio_rows.c.symbols)):

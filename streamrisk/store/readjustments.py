@@ -59,18 +59,18 @@ def review(connection: Connection, sent: Collection[str], changed: Iterable[Span
 
     Stored prices have `changed` within these spans.
     """
-    standing = {(f.symbol, f.date) for f in read_readjustments(connection) if f.symbol in sent}
-    spans = [*changed, *(Span(symbol, date, date) for symbol, date in standing)]
+    status = {(f.symbol, f.date) for f in read_readjustments(connection) if f.symbol in sent}
+    spans = [*changed, *(Span(symbol, date, date) for symbol, date in status)]
     found = {}
     for symbol, first, last in spans:
-        known = {date for of, date in standing if of == symbol}
+        known = {date for of, date in status if of == symbol}
         for step in readjustment.steps(_around(connection, symbol, first, last), known):
             found[symbol, step.date] = step
 
-    for symbol, date in standing - found.keys():
+    for symbol, date in status - found.keys():
         still_open = (_R.symbol == symbol) & (_R.date == date) & _R.resolved_at.is_(None)
         connection.execute(update(readjustment_rows).where(still_open), {"resolved_at": utc_now()})
-    for symbol, date in sorted(found.keys() - standing):
+    for symbol, date in sorted(found.keys() - status):
         step = found[symbol, date]
         row = {"symbol": symbol, "date": date, "detail": step.advice(symbol), "ratio": step.ratio}
         connection.execute(insert(readjustment_rows), row | {"found_at": utc_now()})

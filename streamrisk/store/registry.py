@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from streamrisk.config.settings import Settings
-from streamrisk.engine.portfolio import Portfolio, Recipe
+from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
 from streamrisk.errors import InputError, differences
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position
@@ -28,8 +28,8 @@ def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
         .where(position_rows.c.portfolio == row.name, position_rows.c.superseded_at.is_(None))
         .order_by(position_rows.c.since)
     )
-    recipe = read_options(row.recipe)
-    return Portfolio(row.name, recipe, tuple(Position(*position) for position in positions))
+    options = read_options(row.options)
+    return Portfolio(row.name, options, tuple(Position(*position) for position in positions))
 
 
 def new_token() -> str:
@@ -88,22 +88,22 @@ def _follow(
     Returns what has changed in its position, if it has history.
     """
     stored = read_portfolio(connection, row)
-    wanted = Portfolio.from_settings(settings, row.name, {} if rebuild else stored.recipe.presets)
+    wanted = Portfolio.from_settings(settings, row.name, {} if rebuild else stored.options.presets)
     # Instruments that were held once are still part of the history.
-    kinds = {symbol: settings.instrument(symbol) for symbol in stored.recipe.instruments}
-    recipe = replace(wanted.recipe, instruments=kinds | wanted.recipe.instruments)
-    wanted, trade = replace(wanted, recipe=recipe), None
+    instruments = {symbol: settings.instrument(symbol) for symbol in stored.options.instruments}
+    options = replace(wanted.options, instruments=instruments | wanted.options.instruments)
+    wanted, trade = replace(wanted, options=options), None
     # Settings that no longer name a position leave the one that has history in force.
     traded = _has_traded(stored, wanted) and (wanted.positions or not row.live)
     if traded and row.live:
         _refuse_mistyped_symbols(connection, settings, stored, wanted)
         before = stored.positions[-1] if stored.positions else None
         trade = wanted.positions[0].changes_from(before) if before else "a new book"
-    is_edited = replace(recipe, presets=stored.recipe.presets) != stored.recipe
+    is_edited = replace(options, presets=stored.options.presets) != stored.options
     if rebuild or is_edited or traded:
         _edit(connection, stored, wanted, rebuild)
-    elif recipe != stored.recipe:
-        _update(connection, row.name, recipe_columns(recipe))
+    elif options != stored.options:
+        _update(connection, row.name, options_columns(options))
     if rebuild and reset_positions:
         _hold_from(connection, wanted, dt.date.min)
     return trade
@@ -113,7 +113,9 @@ def _refuse_mistyped_symbols(
     connection: Connection, settings: Settings, stored: Portfolio, wanted: Portfolio
 ) -> None:
     """A trade in a symbol that does not exist would put a book that never was into history."""
-    new = set(wanted.recipe.series) - stored.recipe.instruments.keys() - settings.instruments.keys()
+    new = (
+        set(wanted.options.series) - stored.options.instruments.keys() - settings.instruments.keys()
+    )
     if unpriced := without_prices(connection, sorted(new)):
         may_arrive = settings.kafka is not None
         check_new_symbols(wanted.name, unpriced, read_symbols(connection), may_arrive)
@@ -126,12 +128,12 @@ def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
 
 def _create(connection: Connection, portfolio: Portfolio) -> None:
     start = {"name": portfolio.name, "active": True, "live": False, "revision": 0, "seen_batch": 0}
-    connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.recipe)))
+    connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.options)))
     _hold_from(connection, portfolio, dt.date.min)
 
 
 def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild: bool) -> None:
-    name, old, new = stored.name, stored.recipe, wanted.recipe
+    name, old, new = stored.name, stored.options, wanted.options
     row = connection.execute(
         select(portfolio_rows).where(portfolio_rows.c.name == name).with_for_update()
     ).one()
@@ -173,14 +175,16 @@ def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild:
     )
 
 
-def _changed_holidays(old: Recipe, new: Recipe) -> set[dt.date]:
+def _changed_holidays(old: PortfolioOptions, new: PortfolioOptions) -> set[dt.date]:
     changed: set[dt.date] = set()
     for calendar in filter(None, (each.calendar for each in new.instruments.values())):
         changed |= {*old.holidays.get(calendar, ())} ^ {*new.holidays.get(calendar, ())}
     return changed
 
 
-def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history: set[str]) -> None:
+def _refuse_rewriting_history(
+    name: str, old: PortfolioOptions, new: PortfolioOptions, with_history: set[str]
+) -> None:
     was = dict(old.models)
     for model, spec in new.models:
         if model in with_history and was.get(model, spec) != spec:
@@ -198,16 +202,16 @@ def _refuse_rewriting_history(name: str, old: Recipe, new: Recipe, with_history:
             )
 
 
-def recipe_columns(recipe: Recipe) -> dict[str, Any]:
+def options_columns(options: PortfolioOptions) -> dict[str, Any]:
     return {
-        "recipe": dump_options(recipe),
-        "symbols": recipe.series,
+        "options": dump_options(options),
+        "symbols": options.series,
         "token": new_token(),
     }
 
 
-def _columns(recipe: Recipe) -> dict[str, Any]:
-    return recipe_columns(recipe) | {"pending": True}
+def _columns(options: PortfolioOptions) -> dict[str, Any]:
+    return options_columns(options) | {"pending": True}
 
 
 def _update(connection: Connection, name: str, values: Mapping[str, Any]) -> None:

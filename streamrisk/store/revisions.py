@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, RowMapping, Table, bindparam, insert, select, update
 
 from streamrisk.engine.records import Ledger
-from streamrisk.engine.standing import Standing
+from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.cutoff import utc_now
 from streamrisk.release import VERSION
 from streamrisk.store import tables
@@ -30,7 +30,7 @@ def publish(
     connection: Connection,
     portfolio: str,
     ledger: Ledger,
-    standing: Standing | None,
+    status: PortfolioStatus | None,
     after: dt.date,
     revision: int,
     reason: str | None,
@@ -48,8 +48,8 @@ def publish(
         # Paths are simulated at the latest close alone, so earlier ones stand as they were.
         _Change(
             horizons,
-            horizons.c.as_of >= (standing.as_of if standing else after),
-            _horizon_rows(standing),
+            horizons.c.as_of >= (status.as_of if status else after),
+            _horizon_rows(status),
         ),
         *(
             _Change(table, table.c[dated] > after, (record._asdict() for record in records))
@@ -84,12 +84,12 @@ def publish(
     return Published(revision, of_exceptions.unprecedented, is_material)
 
 
-def _horizon_rows(standing: Standing | None) -> Iterator[Row]:
-    if standing:
-        for model in standing.models:
+def _horizon_rows(status: PortfolioStatus | None) -> Iterator[Row]:
+    if status:
+        for model in status.models:
             for at in model.levels:
                 if at.horizon:
-                    yield {"as_of": standing.as_of, "model": model.model, "level": at.level} | vars(
+                    yield {"as_of": status.as_of, "model": model.model, "level": at.level} | vars(
                         at.horizon
                     )
 

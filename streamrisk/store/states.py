@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from sqlalchemy import Connection, delete, insert, select
 
-from streamrisk.engine.portfolio import Recipe
+from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.saved_state import FORMAT, SavedEngine
 from streamrisk.store.forms.state import encode, read_state
 from streamrisk.store.tables import states
@@ -21,7 +21,7 @@ def is_kept(day_number: int, latest: int) -> bool:
 
 
 def load_state(
-    connection: Connection, portfolio: str, before: dt.date, recipe: Recipe
+    connection: Connection, portfolio: str, before: dt.date, options: PortfolioOptions
 ) -> SavedEngine | None:
     """The latest state saved for a close earlier than `before`."""
     row = connection.execute(
@@ -30,7 +30,7 @@ def load_state(
         .order_by(states.c.as_of.desc())
         .limit(1)
     ).first()
-    return None if row is None else read_state(row.state, row.format, recipe)
+    return None if row is None else read_state(row.state, row.format, options)
 
 
 def save_states(

@@ -198,9 +198,9 @@ portfolio_rows = Table(
     metadata,
     _key("name", Text),
     _required("active", Boolean),  # whether it is in the settings
-    _required("recipe", _Json),
+    Column("recipe", _Json, key="options", nullable=False),
     _required("symbols", _Json),  # all that it has ever held
-    _required("token", Text),  # changes whenever the state or the recipe does
+    _required("token", Text),  # changes whenever the state or the options do
     _required("revision", Integer),
     _required("seen_batch", BigInteger),  # the closed days reflect the store up to this batch
     _required("pending", Boolean),  # whether later days may be waiting among those quotes
@@ -210,7 +210,7 @@ portfolio_rows = Table(
     Column("recompute", Text),  # why its history must be computed again
     Column("recompute_from", Date),  # unless that is all of it
     Column("problem", Text),  # why it cannot go on
-    Column("standing", Text),
+    Column("standing", Text, key="status"),
     Column("refusal", Text),  # why an edit of its settings cannot apply, which stops it
 )
 

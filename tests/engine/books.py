@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from streamrisk.analysis.backtest import backtest
 from streamrisk.config.loading import parse_settings
-from streamrisk.engine.backtest import backtest
+from streamrisk.engine import scheduled_model
+from streamrisk.engine.forecasting import forecast_next_day
 from streamrisk.market.events import Event
 from tests.desk import QUICK, to_table
 
@@ -59,3 +61,13 @@ def walk(dates, volatility, seed=0):
     """A price whose log returns are normal."""
     steps = np.random.default_rng(seed).normal(0, volatility, len(dates))
     return pd.Series(100 * np.exp(steps.cumsum()), dates)
+
+
+def scale_forecasts(monkeypatch, kind_of_model, multiple):
+    """Make one class of model misstate tomorrow's risk."""
+
+    def scaled(model, book, levels):
+        forecast = forecast_next_day(model, book, levels)
+        return forecast.scaled(multiple) if isinstance(model, kind_of_model) else forecast
+
+    monkeypatch.setattr(scheduled_model, "forecast_next_day", scaled)

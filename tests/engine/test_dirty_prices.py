@@ -10,7 +10,7 @@ from scipy import stats
 
 from streamrisk.models.copula_model import CopulaModel
 from tests.desk import QUICK, to_frame
-from tests.engine.books import flags, kinds, pnl, position, run, scored, var, walk
+from tests.engine.books import flags, kinds, pnl, position, run, scale_forecasts, scored, var, walk
 
 YEAR = QUICK | {"min_history": 250, "window": 500, "refit_every": 50}
 WEEKDAYS = pd.bdate_range("2021-01-04", periods=700)
@@ -32,7 +32,7 @@ def test_padded_prices_give_the_unpadded_forecasts(stocks, calendar):
     described = {symbol: {"calendar": calendar} for symbol in clean}
     expected, found = (run(frame, (), described, **book) for frame in (clean, padded))
     assert found.ledger.forecasts() == expected.ledger.forecasts()
-    assert found.standing == expected.standing
+    assert found.status == expected.status
 
 
 def test_holidays_padded_without_a_calendar_are_named_and_not_scored(stocks):
@@ -46,7 +46,7 @@ def test_holidays_padded_without_a_calendar_are_named_and_not_scored(stocks):
         pd.testing.assert_frame_equal(
             scored(found, model)[figures], scored(expected, model)[figures]
         )
-    assert found.standing.models == expected.standing.models
+    assert found.status.models == expected.status.models
 
 
 def test_an_index_marked_weekly_has_a_var_near_its_losses(stocks):
@@ -57,7 +57,7 @@ def test_an_index_marked_weekly_has_a_var_near_its_losses(stocks):
     for model in ("default", "ewma"):
         assert var(outcome, model).median() == pytest.approx(realised, rel=0.25)
         assert scored(outcome, model).exception.mean() < 0.015
-    assert "thin_trading" in {flag.kind for flag in outcome.standing.flags}
+    assert "thin_trading" in {flag.kind for flag in outcome.status.flags}
 
 
 def test_a_thinly_traded_share_has_the_var_of_its_next_move():
@@ -89,8 +89,8 @@ def test_a_forecast_knows_which_markets_open_on_the_next_day(with_calendars):
     assert kinds(outcome) == set()
 
     # It is Friday. Over ten days the share trades too, by paths and by scaling alike.
-    at = outcome.standing.models[0].headline
-    assert outcome.standing.forecast_for == frame.index[-1].date() + dt.timedelta(days=1)
+    at = outcome.status.models[0].headline
+    assert outcome.status.forecast_for == frame.index[-1].date() + dt.timedelta(days=1)
     assert_allclose([at.horizon.var, at.horizon.scaled_var], 10**0.5 * weekday, rtol=0.3)
 
 
@@ -140,7 +140,7 @@ def test_a_tick_stands_in_the_pnl_and_leaves_the_models_once_undone(stocks, side
 @pytest.mark.parametrize("step", [5, 21])
 def test_weekly_and_monthly_prices_are_named(stocks, step):
     outcome = run(stocks.iloc[::step], weights={"SPX": 1}, models=["ewma"])
-    assert [flag.kind for flag in outcome.standing.flags] == ["not_daily"]
+    assert [flag.kind for flag in outcome.status.flags] == ["not_daily"]
 
 
 @pytest.mark.parametrize("weekdays", [(1, 4), (0, 2, 4), (2,), (0, 1), (0, 1, 2), (0, 1, 2, 3)])
@@ -148,7 +148,7 @@ def test_prices_on_some_weekdays_are_named_and_have_the_var_of_their_spacing(wee
     dates = pd.bdate_range("2015-01-05", periods=2000)
     prices = walk(dates, 0.01)[dates.day_of_week.isin(weekdays)]
     outcome = run(prices.to_frame("A"), weights={"A": 1}, options=YEAR, models=["ewma"])
-    assert [flag.kind for flag in outcome.standing.flags] == ["not_daily"]
+    assert [flag.kind for flag in outcome.status.flags] == ["not_daily"]
     truth = Z * 0.01 * (5 / len(weekdays)) ** 0.5
     assert var(outcome, "ewma").median() == pytest.approx(truth, rel=0.12)
 
@@ -159,7 +159,7 @@ def test_a_weekly_history_that_turns_daily_gives_the_var_of_a_day():
     prices = pd.concat([prices[:1500:5], prices[1500:]]).to_frame("A")
     models = ["uncalibrated", "historical", "variance-covariance"]
     outcome = run(prices, weights={"A": 1}, options=YEAR, models=models)
-    assert outcome.standing.flags == []
+    assert outcome.status.flags == []
     for model in models:
         assert var(outcome, model).iloc[-1] == pytest.approx(Z * 0.01, rel=0.2)
 
@@ -191,7 +191,7 @@ def test_a_market_that_reopens_has_the_loss_that_it_must_catch_up_on(weights):
     assert kinds(outcome) == set()
 
     # It is Sunday, after a fall. What is pending is in the contributions and in ten days' risk too.
-    at, (*_, parts) = outcome.standing.models[0].headline, outcome.ledger.days[-1].contributions
+    at, (*_, parts) = outcome.status.models[0].headline, outcome.ledger.days[-1].contributions
     assert sum(part for part, _ in parts.parts.values()) == pytest.approx(at.var)
     pending = -weights["FUND"] * weekend[frame.index[-1]]
     assert (at.horizon.scaled_var - pending) / (at.var - pending) == pytest.approx(10**0.5, rel=0.1)
@@ -202,14 +202,14 @@ def test_a_market_that_reopens_has_the_loss_that_it_must_catch_up_on(weights):
 def test_a_stray_date_is_named_with_the_way_to_take_it_back(stocks, weights, date):
     stray = pd.DataFrame({"SPX": [990.0]}, [pd.Timestamp(date)])
     outcome = run(pd.concat([stocks["2003":"2003"], stray]).sort_index(), weights=weights)
-    (flag,) = (flag for flag in outcome.standing.earlier_flags if flag.kind == "stray_date")
+    (flag,) = (flag for flag in outcome.status.earlier_flags if flag.kind == "stray_date")
     assert f"`streamrisk withdraw SPX {date}`" in flag.detail
 
 
 @pytest.mark.parametrize(("days", "word"), [(-1, "early"), (1, "late")])
 def test_dates_that_are_a_day_out_are_named(stocks, days, word):
     outcome = run(stocks["2003":"2003"].shift(days, freq="D"), weights={"SPX": 1}, models=["ewma"])
-    (flag,) = outcome.standing.flags
+    (flag,) = outcome.status.flags
     assert flag.kind == "shifted_dates"
     assert f"a day {word}" in flag.detail
 
@@ -221,13 +221,13 @@ def test_a_delisted_symbol_is_named_after_25_sessions(stocks, repeated):
     outcome = run(frame, weights={"SPX": 1, "NASDAQ": 1}, models=["ewma"])
     found = flags(outcome, "suspected_delisting")
     assert found == [(day, "suspected_delisting", "NASDAQ") for day in frame.index[124:]]
-    assert "send a position without it" in outcome.standing.flags[-1].detail
+    assert "send a position without it" in outcome.status.flags[-1].detail
 
 
 def test_a_peg_is_named_where_its_break_would_matter(stocks):
     frame = stocks.iloc[:100].assign(EURCHF=lambda f: (walk(f.index, 6e-4) * 0.012).round(4))
     short, slight = ({"SPX": 0.01, "EURCHF": 1}, {"SPX": 1, "EURCHF": 0.05})
-    (flag,) = run(frame, weights=short, value=1e6).standing.flags
+    (flag,) = run(frame, weights=short, value=1e6).status.flags
     assert (flag.kind, flag.symbol) == ("pegged", "EURCHF")
     assert "a move of 5% would lose 50,000" in flag.detail
     assert kinds(run(frame, weights=slight)) == set()
@@ -239,18 +239,17 @@ def test_a_model_that_has_gone_wrong_gets_a_second_opinion(stocks, monkeypatch, 
     sound = run(frame, **book)
     assert kinds(sound) == set()
     past = frame.pct_change().dropna() @ [2, 1]
-    opinion = sound.standing.second_opinion
+    opinion = sound.status.second_opinion
     assert opinion.historical == pytest.approx(-np.sort(past[-250:])[2], rel=1e-6)
     riskmetrics = Z * np.sqrt((past**2).ewm(alpha=0.06).mean().iloc[-1])
     assert opinion.ewma == pytest.approx(riskmetrics, rel=1e-5)
 
-    forecast = CopulaModel.forecast
-    monkeypatch.setattr(CopulaModel, "forecast", lambda *given: forecast(*given).scaled(factor))
+    scale_forecasts(monkeypatch, CopulaModel, factor)
     wrong = run(frame, models=["uncalibrated"], weights=book["weights"])
-    (flag,) = wrong.standing.flags
+    (flag,) = wrong.status.flags
     assert (flag.kind, flag.model) == ("implausible_var", "uncalibrated")
     assert words in flag.detail
-    assert wrong.standing.second_opinion == opinion
+    assert wrong.status.second_opinion == opinion
 
 
 def test_the_second_opinion_is_quiet_on_ten_clean_years(real_prices):

@@ -15,8 +15,8 @@ from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import replay
 from streamrisk.market.positions import Position
-from streamrisk.models import optimise
 from streamrisk.models.copula_model import CopulaModel
+from streamrisk.models.estimation import optimise
 from streamrisk.models.margins import margins
 from streamrisk.saved_state import FORMAT
 from streamrisk.store.forms.state import encode, read_state
@@ -189,10 +189,10 @@ def test_saving_and_restoring_every_day_changes_nothing(prices):
     while day := next(replay(hopping, table), None):
         days.append(day)
         saved, hopping = encode(hopping.dump()), Engine(book)
-        hopping.load(read_state(saved, FORMAT, book.recipe), table)
+        hopping.load(read_state(saved, FORMAT, book.options), table)
     assert Ledger(days).forecasts() == expected.forecasts()
     assert list(Ledger(days).fits()) == list(expected.fits())
-    assert hopping.standing() == straight.standing()
+    assert hopping.status() == straight.status()
 
 
 def test_between_refits_a_day_reads_no_history(prices):
@@ -240,14 +240,14 @@ def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(pric
     for symbol in WEIGHTS:
         kept = after.parameters["margins"][symbol]
         assert kept == before.parameters["margins"][symbol] | {"log_likelihood": None}
-    standing = engine.standing()
-    assert (standing.models[0].refit_failing, standing.models[0].refit_failures) == (True, 1)
-    assert set(WEIGHTS) <= {flag.symbol for flag in standing.flags if flag.kind == "refit_failed"}
-    assert standing.models[0].headline.var > 0
+    status = engine.status()
+    assert (status.models[0].refit_failing, status.models[0].refit_failures) == (True, 1)
+    assert set(WEIGHTS) <= {flag.symbol for flag in status.flags if flag.kind == "refit_failed"}
+    assert status.models[0].headline.var > 0
 
     monkeypatch.undo()
     list(replay(engine, table, last=days[100]))
-    assert not engine.standing().models[0].refit_failing
+    assert not engine.status().models[0].refit_failing
 
 
 def test_a_model_that_cannot_be_fitted_is_flagged_and_spares_the_others(prices, monkeypatch):

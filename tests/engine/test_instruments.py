@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from streamrisk.config.models import PRESETS
+from streamrisk.engine.forecasting import forecast_next_day
 from streamrisk.errors import InputError
 from streamrisk.market.events import Event
+from streamrisk.pricing.linear_book import LinearBook
 from tests.engine.books import MODELS, flags, pnl, position, run, var
 from tests.models.samples import known_model
 
@@ -79,9 +81,10 @@ def test_a_foreign_future_converts_only_its_profit(clean):
 
 def test_scenarios_convert_in_full():
     """The product of two lognormal prices is lognormal."""
-    model = known_model([0.3, 0.2], rho=0.5, rates=np.array([1, -1]))
+    model = known_model([0.3, 0.2], rho=0.5)
+    book = LinearBook(np.ones(2), np.zeros(2, bool), rates=np.array([1, -1]), line_count=2)
     expected = -np.expm1(stats.norm.ppf(0.01) * np.sqrt(0.09 + 0.04 + 0.06))
-    assert model.forecast(np.ones(2), [0.99]).var[0] == pytest.approx(expected, rel=1e-3)
+    assert forecast_next_day(model, book, [0.99]).var[0] == pytest.approx(expected, rel=1e-3)
 
 
 def test_holidays_are_no_gaps_but_a_lost_day_is(prices):

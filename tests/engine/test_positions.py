@@ -25,7 +25,7 @@ def test_quantities_have_the_risk_of_what_they_are_worth_that_day(clean):
     outcome = run(clean, quantities=held.to_dict())
     assert_allclose(pnl(outcome), (clean[held.index].diff() @ held)[1:], atol=1e-7)
     worth = clean[held.index].iloc[-1] * held
-    assert outcome.standing.value == pytest.approx(worth.abs().sum())
+    assert outcome.status.value == pytest.approx(worth.abs().sum())
     assert var(outcome).iloc[-1] == pytest.approx(var(run(clean, weights=worth.to_dict())).iloc[-1])
 
 
@@ -113,18 +113,16 @@ def test_actual_pnl_is_tested_beside_the_hypothetical_and_frtb_takes_the_worse(r
     weekend = Event("actual", "book", pd.Timestamp("2001-01-06").date(), 0.0)
     outcome = run(frame, [*reported("actual", actual), weekend], **book)
 
-    at, hits = outcome.standing.models[0].headline, -actual.reindex(limit.index) > limit
+    at, hits = outcome.status.models[0].headline, -actual.reindex(limit.index) > limit
     assert (at.actual["all"].observations, at.actual["all"].exceptions) == (636, hits.sum())
     assert (at.actual["250"].observations, at.actual["250"].zone) == (247, "red")
-    assert (
-        at.windows["250"].exceptions == plain.standing.models[0].headline.windows["250"].exceptions
-    )
+    assert at.windows["250"].exceptions == plain.status.models[0].headline.windows["250"].exceptions
     assert at.windows["250"].frtb_exceptions == hits[-250:].sum() + 2 > 12
     assert (at.windows["250"].frtb_desk_breached, at.windows["250"].frtb_multiplier) == (True, 2)
     rows = [row for row in outcome.ledger.desk_pnl() if row.level == 0.99 and row.exception]
     assert [pd.Timestamp(row.date) for row in rows] == list(hits.index[hits])
     assert flags(outcome, "unmatched_pnl") == [(pd.Timestamp("2001-01-08"), "unmatched_pnl", "")]
-    assert outcome.standing.attribution is None
+    assert outcome.status.attribution is None
 
 
 @pytest.mark.parametrize(
@@ -135,9 +133,7 @@ def test_attribution_agrees_with_scipy(real_prices, noise, shift, zone):
     ours = 1e6 * frame.SPX.pct_change().dropna()
     theirs = ours + ours.std() * np.random.default_rng(0).normal(shift, noise, len(ours))
     theirs = theirs.round(-3)  # ties
-    found = run(
-        frame, reported("hypothetical", theirs), models=["ewma"], **book
-    ).standing.attribution
+    found = run(frame, reported("hypothetical", theirs), models=["ewma"], **book).status.attribution
     assert found.spearman == pytest.approx(stats.spearmanr(ours[-250:], theirs[-250:]).statistic)
     assert found.kolmogorov_smirnov == pytest.approx(
         stats.ks_2samp(ours[-250:], theirs[-250:]).statistic
@@ -169,7 +165,7 @@ def test_flat_days_neither_teach_the_calibration_nor_count_as_passes(clean):
     outcome = run(clean, events, quantities={"SPX": 1}, models=["default"])
     factors = var(outcome, "default", "calibration_factor")
     assert factors[clean.index[180]] == pytest.approx(factors[clean.index[79]], abs=0.031)
-    scored = outcome.standing.models[0].headline.windows["all"].observations
+    scored = outcome.status.models[0].headline.windows["all"].observations
     assert scored == len(clean) - 61 - 100
 
 
@@ -177,7 +173,7 @@ def test_actual_pnl_that_stops_goes_on_counting(real_prices):
     frame = to_frame(real_prices).dropna().iloc[:400]
     sent = reported("actual", pd.Series(0.0, frame.index[70:100]))
     outcome = run(frame, sent, weights={"SPX": 1}, models=["ewma"])
-    assert outcome.standing.models[0].headline.windows["250"].frtb_exceptions == 249
+    assert outcome.status.models[0].headline.windows["250"].frtb_exceptions == 249
     assert [day for day, *_ in flags(outcome, "missing_actual_pnl")] == list(frame.index[101:])
 
 
@@ -193,7 +189,7 @@ def test_a_book_that_opens_with_a_new_listing_is_forecast_once_it_has_history(cl
 def test_a_negative_price_of_what_was_sold_does_no_harm(clean):
     clean.loc[clean.index[-1], "WTI"] = -37
     outcome = run(clean, [position(clean.index[99], quantities={"SPX": 1})], quantities={"WTI": 1})
-    assert outcome.standing.as_of == clean.index[-1].date()
+    assert outcome.status.as_of == clean.index[-1].date()
 
 
 def test_a_model_of_the_portfolios_own_return_refits_when_the_position_turns(clean):
@@ -205,6 +201,6 @@ def test_a_model_of_the_portfolios_own_return_refits_when_the_position_turns(cle
 
 
 def test_paths_that_fail_are_flagged(clean, monkeypatch):
-    monkeypatch.setattr(Ewma, "simulate", lambda *given: 1 / 0)
-    flagged = run(clean, weights={"SPX": 1}, models=["ewma"]).standing.flags
+    monkeypatch.setattr(Ewma, "paths", lambda *given: 1 / 0)
+    flagged = run(clean, weights={"SPX": 1}, models=["ewma"]).status.flags
     assert [(flag.kind, flag.model) for flag in flagged] == [("missing_horizon", "ewma")]

@@ -12,7 +12,7 @@ from streamrisk.reporting import attention, conditions
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
 from tests.desk import QUICK, to_frame
-from tests.engine.books import flags, pnl, position, run, scored, var, walk
+from tests.engine.books import flags, pnl, position, run, scale_forecasts, scored, var, walk
 
 CALIBRATED = {"min_history": 60, "calibrate": True}
 
@@ -25,12 +25,11 @@ def clean(real_prices):
 @pytest.fixture
 def too_low(monkeypatch):
     """Makes `ewma` understate risk by a third, so that calibration has much to learn."""
-    forecast = Ewma.forecast
-    monkeypatch.setattr(Ewma, "forecast", lambda *given: forecast(*given).scaled(0.66))
+    scale_forecasts(monkeypatch, Ewma, 0.66)
 
 
 def overview_of(outcome):
-    return Overview([Entry("book", outcome.standing)])
+    return Overview([Entry("book", outcome.status)])
 
 
 def findings(outcome):
@@ -115,7 +114,7 @@ def test_a_red_model_beneath_a_green_calibration_is_a_warning():
     frame = walk(pd.bdate_range("2015-01-01", periods=1500), 0.01).to_frame("A")
     outcome = run(frame, weights={"A": 1}, models=["ewma"], options=CALIBRATED)
     unaided = run(frame, weights={"A": 1}, models=["ewma"])
-    at = outcome.standing.models[0].headline
+    at = outcome.status.models[0].headline
     assert (at.windows["250"].zone, at.uncalibrated.zone) == ("green", "red")
     assert at.uncalibrated.exceptions == scored(unaided, "ewma").exception[-250:].sum()
     (finding,) = (each for each in findings(outcome) if "Before calibration" in each.text)
@@ -128,7 +127,7 @@ def test_frtb_counts_each_trading_day_without_a_pnl(real_prices, lost):
     days = frame.index[-200:-50:10] if lost == "scattered" else frame.index[-100:-85]
     described = {"SPX": {"calendar": "XNYS"}} if lost == "scattered" else {}
     outcome = run(frame.drop(days), (), described, weights={"SPX": 1}, models=["ewma"])
-    score = outcome.standing.models[0].headline.windows["250"]
+    score = outcome.status.models[0].headline.windows["250"]
     holidays = len(pd.bdate_range(days[0], days[-1]).difference(frame.index)) * (not described)
     assert score.frtb_exceptions == score.exceptions + 15 + holidays
     assert score.frtb_desk_breached
@@ -143,7 +142,7 @@ def test_a_desks_loss_counts_for_the_zone_on_a_day_without_prices(clean, kind, d
     frame = frame.ffill() if damage == "repeated" else frame.dropna()
     events = [Event(kind, "book", day.date(), pnl) for day, pnl in desk.items()]
     outcome = run(frame, events, weights={"SPX": 1, "NASDAQ": 1}, models=["historical"])
-    score = outcome.standing.models[0].headline.windows["250"]
+    score = outcome.status.models[0].headline.windows["250"]
     assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (12, "red", 1)
     # Our own P&L stands in for a hypothetical one that the desk does not send.
     assert score.frtb_exceptions == 12 + (score.exceptions if kind == "actual" else 0)
@@ -155,7 +154,7 @@ def test_a_desks_pnl_that_is_padded_over_holidays_changes_no_count(clean, calend
         events = [Event("actual", "book", day.date(), pnl) for day, pnl in desk.items()]
         described = {"SPX": {"calendar": calendar}}
         outcome = run(frame, events, described, weights={"SPX": 1}, models=["historical"])
-        return outcome.standing.models[0].headline.windows["250"]
+        return outcome.status.models[0].headline.windows["250"]
 
     frame = clean["2003":"2004"]
     desk = frame.SPX.pct_change().dropna()
@@ -171,7 +170,7 @@ def test_the_higher_count_of_exceptions_decides(clean, kind, count, zone, plus):
     desk = pd.Series(0.0, frame.index[1:])
     desk.iloc[-10 * count :: 10] = -1
     outcome = run(frame, [Event(kind, "book", d.date(), x) for d, x in desk.items()], **book)
-    score = outcome.standing.models[0].headline.windows["250"]
+    score = outcome.status.models[0].headline.windows["250"]
     assert score.exceptions < 5
     assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (count, zone, plus)
     overview = overview_of(outcome)
@@ -180,15 +179,15 @@ def test_the_higher_count_of_exceptions_decides(clean, kind, count, zone, plus):
 
 def test_scoring_starts_on_the_day_after_the_first_forecast(clean):
     outcome = run(clean.iloc[:310], weights={"SPX": 1}, models=["ewma"])
-    score = outcome.standing.models[0].headline.windows["250"]
+    score = outcome.status.models[0].headline.windows["250"]
     assert (score.observations, score.frtb_exceptions) == (249, None)
-    score = run(clean.iloc[:311], weights={"SPX": 1}, models=["ewma"]).standing.models[0].headline
+    score = run(clean.iloc[:311], weights={"SPX": 1}, models=["ewma"]).status.models[0].headline
     assert score.windows["250"].frtb_exceptions == score.windows["250"].exceptions
 
 
 def test_ten_day_var_has_the_calibration_of_one_day(clean):
     outcome = run(clean.iloc[:300], weights={"SPX": 1}, models=["default", "uncalibrated"])
-    calibrated, unaided = (model.headline for model in outcome.standing.models)
+    calibrated, unaided = (model.headline for model in outcome.status.models)
     assert abs(calibrated.calibration_factor - 1) > 0.01
     found, plain = calibrated.horizon, unaided.horizon
     assert_allclose(
@@ -203,6 +202,6 @@ def test_a_new_listings_add_on_grows_with_the_root_of_the_days(clean):
         frame, [position(frame.index[96], weights={"NEW": 1}, value=1e6)], weights={"SPX": 1}
     )
     assert flags(outcome, "short_history")
-    at, one_day = outcome.standing.models[0].headline, 1e6 * 0.05 * stats.norm.ppf(0.99)
+    at, one_day = outcome.status.models[0].headline, 1e6 * 0.05 * stats.norm.ppf(0.99)
     assert_allclose([at.var, at.horizon.var], [one_day, 10**0.5 * one_day])
     assert pnl(outcome).iloc[-1] == pytest.approx(1e6 * frame.NEW.pct_change().iloc[-1])

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from streamrisk.config.instruments import InstrumentSettings
 from streamrisk.market.gaps import Paired, pair
-from streamrisk.market.instruments import Instruments
 from streamrisk.market.moves import moves
-from streamrisk.market.quotes import Kind, Suspect, no_memory
+from streamrisk.market.quotes import QuoteKind, Suspect, no_memory
+from streamrisk.market.risk_factors import RiskFactor, RiskFactors
+from streamrisk.pricing.kinds import read_instrument
 
 NAN = math.nan
 DATES = np.datetime64("2018-12-20") + np.arange(12).astype("timedelta64[D]")
@@ -20,8 +20,9 @@ WEEKDAYS = np.busday_offset("2018-01-01", np.arange(400))
 def of(prices, dates=WEEKDAYS, **kind):
     prices = np.array(prices, float).reshape(len(prices), -1)
     symbols = "ABCDEFGH"[: prices.shape[1]]
-    instruments = Instruments(symbols, dict.fromkeys(symbols, InstrumentSettings(**kind)))
-    return moves(instruments, no_memory(len(symbols)), dates[: len(prices)], prices)
+    described = read_instrument(kind)
+    factors = RiskFactors([RiskFactor(s, described.quotation, described.calendar) for s in symbols])
+    return moves(factors, no_memory(len(symbols)), dates[: len(prices)], prices)
 
 
 def walk(days, count=1, seed=0):
@@ -32,7 +33,7 @@ def test_a_missing_price_is_carried_for_valuation_and_its_catch_up_is_scaled_for
     found = of([100, NAN, 110])
     np.testing.assert_allclose(found.realised[:, 0], [0, 0, math.log(1.1)])
     np.testing.assert_allclose(found.daily[:, 0], [NAN, NAN, math.log(1.1) / math.sqrt(2)])
-    assert found.kinds[:, 0].tolist() == [Kind.FIRST, Kind.MISSING, Kind.CATCH_UP]
+    assert found.kinds[:, 0].tolist() == [QuoteKind.FIRST, QuoteKind.MISSING, QuoteKind.CATCH_UP]
 
 
 def test_a_run_of_three_repeats_is_left_out_whole_and_a_shorter_one_is_not():
@@ -49,7 +50,7 @@ def test_a_yield_moves_by_its_maturity_through_zero():
 def test_a_closed_market_is_neither_a_gap_nor_a_calm_day():
     """Thursday to the Wednesday after Christmas, whose price the vendor filled in."""
     found = of([100, 101, NAN, NAN, 102, 102, NAN], DATES, calendar="xnys")
-    assert (found.kinds[:, 0] == Kind.MISSING).tolist() == [False] * 6 + [True]
+    assert (found.kinds[:, 0] == QuoteKind.MISSING).tolist() == [False] * 6 + [True]
     assert np.flatnonzero(np.isfinite(found.daily)).tolist() == [1, 4]
     assert found.daily[4, 0] == pytest.approx(math.log(102 / 101))
 
@@ -94,10 +95,10 @@ def test_a_gap_in_a_close_follower_is_filled_by_what_it_follows_and_still_adds_u
     arrays(float, (12, 2), elements=st.sampled_from([1.0, 1.0, 1.01, 2.0, NAN])), st.integers(1, 11)
 )
 def test_no_answer_looks_ahead_and_two_parts_end_as_one(prices, split):
-    instruments = Instruments(["A", "B"], {}, {"B": [(DATES[5].item(), 2)]})
-    whole = moves(instruments, no_memory(2), DATES, prices)
-    first = moves(instruments, no_memory(2), DATES[:split], prices[:split])
-    second = moves(instruments, first.memory, DATES[split:], prices[split:])
+    factors = RiskFactors([RiskFactor("A"), RiskFactor("B")], {"B": [(DATES[5].item(), 2)]})
+    whole = moves(factors, no_memory(2), DATES, prices)
+    first = moves(factors, no_memory(2), DATES[:split], prices[:split])
+    second = moves(factors, first.memory, DATES[split:], prices[split:])
     assert second.memory.tobytes() == whole.memory.tobytes()
     for name in ("realised", "suspects", "sessions", "repeated"):
         parts = np.concatenate([getattr(first, name), getattr(second, name)])

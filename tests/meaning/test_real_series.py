@@ -5,10 +5,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from streamrisk.config.instruments import InstrumentSettings
 from streamrisk.feeds.files import read_prices
 from streamrisk.meaning import books, series
 from streamrisk.meaning.bars import find_bar
+from streamrisk.pricing.price import Price
+from streamrisk.pricing.zero_coupon import ZeroCouponBond
 
 FILES = ["bonds", "us-zero", "credit", "banks", "oil", "us20", "spx-vix", "three-zones"]
 
@@ -36,11 +37,11 @@ def test_real_prices_are_taken_for_prices(data, name, days):
         prices = column[np.isfinite(column)]
         for end in range(days + 1, len(prices), 50):
             returns = np.diff(np.log(prices[end - days - 1 : end]))
-            assert books.of_quotes(symbol, InstrumentSettings(), prices[end - 1], returns) is None
+            assert books.of_quotes(symbol, Price(), prices[end - 1], returns) is None
 
 
 def test_real_yields_are_told_from_their_fractions(data):
-    table, bond = read_prices([data / "us-zero.csv"]), InstrumentSettings(kind="yield", maturity=1)
+    table, bond = read_prices([data / "us-zero.csv"]), ZeroCouponBond(maturity=1)
     for column in table.prices.T:
         yields = column[np.isfinite(column)]
         for end in range(251, len(yields), 125):

@@ -4,8 +4,12 @@ import numpy as np
 from scipy import stats
 
 from streamrisk.config.models import CopulaSpec
-from streamrisk.models.copula_model import CopulaModel
-from streamrisk.models.covariance.closed_form import linear_forecast
+from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
+from streamrisk.measures.closed_form import measure_closed_form
+from streamrisk.measures.weighted_losses import WeightedLosses, measure
+from streamrisk.models.catalogue import build
+from streamrisk.models.distributions import ClosedForm
+from streamrisk.pricing.linear_book import LinearBook
 
 LEVELS = (0.95, 0.975, 0.99)
 
@@ -42,11 +46,11 @@ def market(days, count, seed=0):
 
 
 def fitted(returns, **options):
-    model = CopulaModel(CopulaSpec(**{"scenarios": 4096} | options), names(returns.shape[1]))
+    model = build(CopulaSpec(**{"scenarios": 4096} | options), names(returns.shape[1]))
     return model, model.fit(returns)
 
 
-def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=65536, rates=None):
+def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=65536):
     """A model with zero means and constant parameters; normal wherever a ν is None."""
     count = len(deviations)
     spec = CopulaSpec(
@@ -54,7 +58,7 @@ def known_model(deviations, rho=0.0, margin_nu=None, copula_nu=None, scenarios=6
         copula="t" if copula_nu else "gaussian",
         scenarios=scenarios,
     )
-    model = CopulaModel(spec, names(count), rates=rates)
+    model = build(spec, names(count))
     state = model.dump()
     state["margins"]["variances"] = np.square(deviations)[:, None]
     if margin_nu:
@@ -76,5 +80,23 @@ def central_differences(function, at, step=1e-6):
     return np.array([(function(at + s) - function(at - s)) / (2 * step) for s in shifts])
 
 
+def forecast_of(model, exposures, levels):
+    """Tomorrow's, for a linear book in one currency."""
+    return forecast_next_day(model, LinearBook.of(exposures), levels)
+
+
+def horizon_of(model, exposures, levels, days, scenarios):
+    return forecast_horizon(model, LinearBook.of(exposures), levels, days, scenarios)
+
+
+def sample_forecast(losses, levels):
+    """Of equally likely losses, with a row for each replicate."""
+    return measure(WeightedLosses(losses.ravel(), replicates=len(losses)), levels)
+
+
+def closed_form_forecast(exposures, moves, levels):
+    return measure_closed_form(moves, exposures, levels, lambda simple: exposures * simple)
+
+
 def normal_forecast(deviation, levels):
-    return linear_forecast(np.array([deviation]), np.zeros(1), np.eye(1), levels)
+    return closed_form_forecast(np.array([deviation]), ClosedForm(np.zeros(1), np.eye(1)), levels)

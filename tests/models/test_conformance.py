@@ -13,14 +13,13 @@ from numpy.testing import assert_allclose, assert_equal
 
 import streamrisk
 from streamrisk.config.models import PRESETS, CopulaSpec, from_preset
-from streamrisk.models import factors
+from streamrisk.models import factor_mapping as factors
 from streamrisk.models.catalogue import build
 from streamrisk.models.copulas import dcc, parametric, patton
 from streamrisk.models.covariance import diagonal, portfolio_garch
-from streamrisk.models.horizon import horizon_forecast
 from streamrisk.models.margins import margins
 from streamrisk.store.forms.state import decode, encode
-from tests.models.samples import LEVELS, market, names
+from tests.models.samples import LEVELS, forecast_of, horizon_of, market, names
 
 
 def every_model():
@@ -70,10 +69,10 @@ class Subject:
             self.model.update(day[: self.series])
 
     def figures(self, exposures=EXPOSURES, levels=LEVELS):
-        return vars(self.model.forecast(1.0 * exposures[: self.held], levels))
+        return vars(forecast_of(self.model, 1.0 * exposures[: self.held], levels))
 
     def over(self, days, scenarios=0):
-        return horizon_forecast(self.model, EXPOSURES[: self.held], LEVELS, days, scenarios)
+        return horizon_of(self.model, EXPOSURES[: self.held], LEVELS, days, scenarios)
 
     def saved(self):
         return encode(self.model.dump())
@@ -219,10 +218,8 @@ def test_one_instrument_of_known_risk(name):
     noise = np.random.default_rng(0).normal(0, 0.01, (1000, 3))
     model = build(spec, ["S0"])
     model.fit((noise @ [[0.8, 1, 0], [0, 0, 1], [0.6, 0, 0]])[:, : 1 + len(spec.factor_symbols)])
-    assert model.forecast(np.ones(1), [0.95]).var[0] == pytest.approx(0.0163, rel=0.25)
-    assert horizon_forecast(model, np.ones(1), [0.95], 4, 0).var[0] == pytest.approx(
-        0.033, rel=0.25
-    )
+    assert forecast_of(model, np.ones(1), [0.95]).var[0] == pytest.approx(0.0163, rel=0.25)
+    assert horizon_of(model, np.ones(1), [0.95], 4, 0).var[0] == pytest.approx(0.033, rel=0.25)
 
 
 @pytest.mark.parametrize("twin", [False, True])

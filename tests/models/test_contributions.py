@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from streamrisk.config.models import PRESETS, CopulaSpec
-from streamrisk.models import calibration
+from streamrisk.measures import calibration
 from streamrisk.models.catalogue import build
+from tests.models.samples import forecast_of
 
 LEVELS = (0.95, 0.99)
 EXPOSURES = np.array([3e6, -1e6, 2e6])
@@ -20,13 +21,13 @@ def fitted(spec):
 @pytest.mark.parametrize("preset", [p for p in PRESETS if not PRESETS[p].is_for_two_series])
 def test_parts_sum_to_the_total_and_are_the_gradient(preset):
     model = fitted(PRESETS[preset])
-    forecast = model.forecast(EXPOSURES, LEVELS)
+    forecast = forecast_of(model, EXPOSURES, LEVELS)
     for each in (forecast, calibration.calibrate(forecast, np.array([0.8, 1.3]), LEVELS)):
         np.testing.assert_allclose(each.var_parts.sum(axis=1), each.var)
         np.testing.assert_allclose(each.es_parts.sum(axis=1), each.es)
     # Euler: an instrument's part is its exposure times the derivative by that exposure.
     for i, bump in enumerate(0.02 * np.eye(3)):
-        up, down = (model.forecast(EXPOSURES * (1 + s * bump), LEVELS) for s in (1, -1))
+        up, down = (forecast_of(model, EXPOSURES * (1 + s * bump), LEVELS) for s in (1, -1))
         error = (up.es - down.es) / 0.04 - forecast.es_parts[:, i]
         assert (np.abs(error) < 0.02 * forecast.es).all()
     np.testing.assert_allclose(forecast.volatilities, np.sqrt(np.diag(COVARIANCE)), rtol=0.4)
@@ -34,7 +35,7 @@ def test_parts_sum_to_the_total_and_are_the_gradient(preset):
 
 def test_simulated_parts_match_the_normal_closed_form():
     model = fitted(CopulaSpec(mean="zero", innovations="normal", copula="gaussian"))
-    forecast = model.forecast(EXPOSURES, LEVELS)
+    forecast = forecast_of(model, EXPOSURES, LEVELS)
     covariance = model.copula.correlation * np.outer(forecast.volatilities, forecast.volatilities)
     parts = EXPOSURES * (covariance @ EXPOSURES)
     for found, totals in ((forecast.var_parts, forecast.var), (forecast.es_parts, forecast.es)):

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from streamrisk.models import optimise
-from tests.models.samples import LEVELS, fitted, market
+from streamrisk.models.estimation import optimise
+from tests.models.samples import LEVELS, fitted, forecast_of, market
 
 estimators = pytest.mark.parametrize("estimator", ["composite", "full"])
 
 
 def var(model, *exposures):
-    return model.forecast(np.array(exposures, float), LEVELS).var
+    return forecast_of(model, np.array(exposures, float), LEVELS).var
 
 
 def estimates(fit):

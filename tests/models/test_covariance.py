@@ -10,9 +10,17 @@ from scipy import integrate, stats
 from streamrisk.config.models import PRESETS, CopulaSpec, CorrelationSpec
 from streamrisk.models.catalogue import build
 from streamrisk.models.covariance import diagonal
-from streamrisk.models.covariance.closed_form import linear_forecast, quantiles_of
-from streamrisk.models.horizon import horizon_forecast
-from tests.models.samples import LEVELS, central_differences, equicorrelation, market, names
+from streamrisk.models.distributions import ClosedForm, quantiles_of
+from tests.models.samples import (
+    LEVELS,
+    central_differences,
+    closed_form_forecast,
+    equicorrelation,
+    forecast_of,
+    horizon_of,
+    market,
+    names,
+)
 
 SIMPLE = market(1000, 3)
 EXPOSURES = np.array([2.0, 1.0, -1.0])
@@ -27,7 +35,8 @@ def fitted(spec, simple=SIMPLE, exposures=EXPOSURES):
     ("name", "shape"), [("normal", []), ("t", [1 / 2.5]), ("skew-t", [0.2, -0.3])]
 )
 def test_es_is_the_integral_of_the_quantile(name, shape):
-    forecast = linear_forecast(np.ones(1), np.array([0.5]), 4 * np.eye(1), [0.975], name, shape)
+    moves = ClosedForm(np.array([0.5]), 4 * np.eye(1), name, shape)
+    forecast = closed_form_forecast(np.ones(1), moves, [0.975])
     integral = integrate.quad(lambda u: quantiles_of(name, shape)(np.array(u)), 0, 0.025)[0]
     assert forecast.es[0] == pytest.approx(-2 * integral / 0.025 - 0.5, rel=1e-6)
     assert forecast.pit(-forecast.var[0]) == pytest.approx(0.025)
@@ -46,10 +55,10 @@ def test_conditional_correlation_agrees_with_multiarch(dynamics, distribution):
     peer = peer.fit(se=None)
     found = [fit.parameters["correlation"][name] for name in peer.model.corr_names]
     assert_allclose(found, peer.corr_params, rtol=2e-3)
-    forecast, expected = model.forecast(EXPOSURES, [0.99]), peer.value_at_risk(EXPOSURES)
+    forecast, expected = forecast_of(model, EXPOSURES, [0.99]), peer.value_at_risk(EXPOSURES)
     assert_allclose([forecast.var[0], forecast.es[0]], [expected["VaR"], expected["ES"]], rtol=1e-3)
     paths = peer.value_at_risk(EXPOSURES, 0.05, horizon=10, n_sims=40_000, seed=0)
-    ours = horizon_forecast(model, EXPOSURES, [0.95], 10, 2**19)
+    ours = horizon_of(model, EXPOSURES, [0.95], 10, 2**19)
     assert_allclose([ours.var[0], ours.es[0]], [paths["VaR"], paths["ES"]], rtol=0.03)
 
 
@@ -59,14 +68,14 @@ def test_copula_paths_agree_with_multiarch():
     peer = multiarch.DCC(SIMPLE, vol="gjr", dist="t", copula="t").fit(se=None)
     paths = peer.simulate(10, 30_000, start="end", seed=0)["returns"]
     expected = np.quantile(-(np.expm1(paths) @ EXPOSURES).sum(axis=1), LEVELS)
-    assert_allclose(horizon_forecast(model, EXPOSURES, LEVELS, 10, 2**19).var, expected, rtol=0.04)
+    assert_allclose(horizon_of(model, EXPOSURES, LEVELS, 10, 2**19).var, expected, rtol=0.04)
 
 
 def test_variance_covariance_is_the_textbook_formula():
     pnl, (model, _) = SIMPLE @ EXPOSURES, fitted("variance-covariance")
     loss = stats.norm(-pnl.mean(), pnl.std(ddof=1))
-    assert_allclose(model.forecast(EXPOSURES, LEVELS).var, loss.ppf(LEVELS))
-    over_ten = horizon_forecast(model, EXPOSURES, LEVELS, 10, 65536)
+    assert_allclose(forecast_of(model, EXPOSURES, LEVELS).var, loss.ppf(LEVELS))
+    over_ten = horizon_of(model, EXPOSURES, LEVELS, 10, 65536)
     expected = stats.norm(10 * loss.mean(), 10**0.5 * loss.std()).ppf(LEVELS)
     assert (np.abs(over_ten.var - expected) < 4 * over_ten.var_error).all()
 
@@ -76,7 +85,7 @@ def test_portfolio_garch_is_archs_on_the_portfolios_return():
     peer = arch_model(100 * SIMPLE @ EXPOSURES, dist="skewt").fit(disp="off")
     ahead, z = peer.forecast(), peer.model.distribution.ppf(0.01, peer.params.iloc[-2:])
     expected = -(ahead.mean.iloc[-1, 0] + ahead.variance.iloc[-1, 0] ** 0.5 * z) / 100
-    assert model.forecast(EXPOSURES, [0.99]).var[0] == pytest.approx(expected, rel=0.01)
+    assert forecast_of(model, EXPOSURES, [0.99]).var[0] == pytest.approx(expected, rel=0.01)
 
 
 def simulate(alphas, betas, rho_a=1.0, rho_b=1.0, days=6000):
@@ -104,7 +113,7 @@ def test_diagonal_bekk_agrees_with_pymgarch():
     model, _ = fitted("diagonal-bekk", simple)
     peer = pymgarch.BEKK("diagonal").fit(pd.DataFrame(100 * simple), compute_se=False)
     expected = np.sqrt(np.diag(peer.forecast(1).covariances[0])) / 100
-    assert_allclose(model.forecast(np.ones(2), LEVELS).volatilities, expected, rtol=0.005)
+    assert_allclose(forecast_of(model, np.ones(2), LEVELS).volatilities, expected, rtol=0.005)
 
 
 def test_the_scores_of_a_diagonal_model_are_its_gradient():
@@ -129,5 +138,8 @@ def test_portfolio_pareto_is_the_simulated_model_of_the_portfolios_own_return():
         each.fit(series[:880], weights[: series.shape[1]])
         for day in series[880:]:
             each.update(day)
-    found, expected = model.forecast(weights, LEVELS), alone.forecast(np.array([1e3]), LEVELS)
+    found, expected = (
+        forecast_of(model, weights, LEVELS),
+        forecast_of(alone, np.array([1e3]), LEVELS),
+    )
     assert_allclose([found.var, found.es], [expected.var, expected.es], rtol=5e-3)

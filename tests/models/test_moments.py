@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from streamrisk.models.moments import fill_in, repair, second_moments, smooth
+from streamrisk.models.estimation.moments import fill_in, repair, second_moments, smooth
 from tests.models.samples import equicorrelation, market
 
 gappy = arrays(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from streamrisk.models.optimise import Region, maximise, with_numerical_scores
-from streamrisk.models.protocol import ModelError
+from streamrisk.models.estimation.fit import ModelError
+from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_scores
 
 SQUARE = Region.of([(0, 1), (0, 1)], [[-1, -1]], [-1])
 LINE = Region.of([(-2, 2)])

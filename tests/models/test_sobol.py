@@ -5,7 +5,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
-from streamrisk.models import sobol
+from streamrisk.models.simulation import sobol
 from tests.models.samples import equicorrelation
 
 
@@ -24,7 +24,7 @@ def test_scenarios_are_rounded_up_to_whole_replicates():
 @example(np.zeros(4))
 def test_aiming_keeps_the_correlation_and_puts_the_loss_first(sensitivities):
     correlation = equicorrelation(4, 0.4)
-    aimed = sobol.aim(np.linalg.cholesky(correlation), sensitivities)
+    aimed = sobol.rotate_towards(np.linalg.cholesky(correlation), sensitivities)
     assert_allclose(aimed @ aimed.T, correlation, atol=1e-12)
     deviation = np.sqrt(sensitivities @ correlation @ sensitivities)
     assert_allclose(sensitivities @ aimed, [deviation, 0, 0, 0], atol=1e-10)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from streamrisk.models import tables
+from streamrisk.models.simulation import tables
 
 
 def test_the_kernel_equals_its_plain_twin():

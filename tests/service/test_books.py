@@ -111,8 +111,8 @@ def test_a_closed_market_is_not_waited_for_and_its_holiday_is_not_stale(desk, pr
     )
     prices.loc["2001-11-22", "SPX"] = np.nan  # Thanksgiving
     (entry,) = catch_up(desk, to_messages(prices), "2001-11-22T17:00Z").entries
-    assert str(entry.standing.as_of) == "2001-11-22"
-    assert "SPX" not in {flag.symbol for flag in entry.standing.flags}
+    assert str(entry.status.as_of) == "2001-11-22"
+    assert "SPX" not in {flag.symbol for flag in entry.status.flags}
 
     desk.document["portfolios"] = {"us": {"weights": {"SPX": 1}}}
     for now, stale in (("2001-11-23T12:00Z", False), ("2001-11-23T23:31Z", True)):

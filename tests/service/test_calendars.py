@@ -67,9 +67,7 @@ def test_a_calendar_warns_before_it_ends_and_listed_holidays_carry_it_on(desk):
         now = f"{now or day:%F}T23:59Z"
         overview = catch_up(desk, to_messages(prices[:day].drop(holiday, errors="ignore")), now)
         (entry,) = overview.entries
-        return {flag.kind for flag in entry.standing.flags} - {"stray_date"}, overview.is_stale(
-            entry
-        )
+        return {flag.kind for flag in entry.status.flags} - {"stray_date"}, overview.is_stale(entry)
 
     assert kinds_after(days[-70]) == (set(), False)
     assert kinds_after(days[-40]) == ({"calendar_ending"}, False)

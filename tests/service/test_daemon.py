@@ -51,9 +51,7 @@ def test_the_schedule_closes_an_incomplete_day(desk, prices, monkeypatch):
         thread.start()
         try:
             eventually(
-                lambda: (
-                    (now := monitor.overview().entries[0].standing) and now.as_of == cutoff.date()
-                )
+                lambda: (now := monitor.overview().entries[0].status) and now.as_of == cutoff.date()
             )
             assert dt.datetime.now(dt.UTC) >= cutoff
         finally:

@@ -290,11 +290,11 @@ def test_ticks_close_nothing_before_the_cut_off(desk, prices, close, last_moment
     for move in (0.9, 1.02, 0.85, 1):
         messages += to_messages(prices.iloc[-1:] * move)
         (entry,) = catch_up(desk, messages, last_moment).entries
-        assert str(entry.standing.as_of) == "2002-01-14"
+        assert str(entry.status.as_of) == "2002-01-14"
     overview = catch_up(
         desk, messages, (pd.Timestamp(last_moment) + pd.Timedelta("1min")).isoformat()
     )
-    assert str(overview.entries[0].standing.as_of) == "2002-01-15"
+    assert str(overview.entries[0].status.as_of) == "2002-01-15"
     assert (desk.sql("SELECT max(revision) FROM forecast_revisions"), news(desk)) == ([(0,)], {})
     desk.assert_store_equals_backtest(prices)
 

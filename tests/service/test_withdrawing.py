@@ -98,7 +98,7 @@ def test_a_zero_tick_in_what_a_dated_position_holds_halts_nothing(desk, prices, 
     overview = catch_up(desk, messages)
 
     (entry,) = overview.entries
-    assert (entry.problem, str(entry.standing.as_of)) == (None, "2002-01-15")
+    assert (entry.problem, str(entry.status.as_of)) == (None, "2002-01-15")
     assert overview.feed.rejected == ({} if known == "after" else {"not_positive": 1})
     ((detail,),) = desk.sql("SELECT detail FROM flags WHERE date = '2001-10-15'")
     assert ("WTI is 0 on 2001-10-15" in detail) == (known == "after")

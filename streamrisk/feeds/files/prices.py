@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrisk.arrays import Dates, Floats, Integers
-from streamrisk.config.section import check_name
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files.blocks import Block, blocks_in
 from streamrisk.feeds.files.containers import STANDARD_INPUT, stem_of
@@ -21,6 +20,7 @@ from streamrisk.feeds.files.table import Table
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.bars import adjusts
 from streamrisk.meaning.currencies import currency_code
+from streamrisk.section import check_name
 
 _SYMBOLS_CHECKED = 50
 

@@ -9,7 +9,6 @@ from typing import TypeAlias
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats, Integers
-from streamrisk.config.instruments import cash_symbol
 from streamrisk.errors import InputError, sentence, suggest
 from streamrisk.feeds.event_files import portfolios_in
 from streamrisk.feeds.files import Hints, Table
@@ -31,6 +30,7 @@ from streamrisk.feeds.holdings.columns import Columns, find_columns
 from streamrisk.feeds.holdings.titles import date_in_title
 from streamrisk.feeds.known import Known
 from streamrisk.meaning.currencies import currency_code
+from streamrisk.pricing.cash import cash_symbol
 
 Groups: TypeAlias = dict[tuple[str, dt.date | None], Integers]
 """The rows of each portfolio and date."""
@@ -139,7 +139,7 @@ def _refuse_unpriced(
     table: Table, columns: Columns, symbols: Sequence[str], figures: Floats, known: Known
 ) -> None:
     for row, symbol in enumerate(symbols):
-        if figures[row] and symbol not in known.priced and not known.instrument(symbol).is_cash:
+        if figures[row] and symbol not in known.priced and known.instrument(symbol).is_quoted:
             written = table.texts(columns.symbol)[row]
             raise InputError(
                 f"{table.place(row)}: {symbol!r} is not among the prices; "

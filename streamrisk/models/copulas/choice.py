@@ -12,8 +12,9 @@ from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES as ELLIPTICAL
 from streamrisk.models.copulas.parametric import Parametric
 from streamrisk.models.copulas.patton import Patton
-from streamrisk.models.copulas.protocol import Copula, Scenarios
-from streamrisk.models.protocol import Fit
+from streamrisk.models.copulas.protocol import Copula
+from streamrisk.models.estimation.fit import Fit
+from streamrisk.models.simulation.scenarios import Variates
 from streamrisk.saved_state import SavedChoice
 
 
@@ -83,7 +84,7 @@ class LowestAic:
     def score_cdf(self, scores: Floats) -> Floats:
         return self._chosen.score_cdf(scores)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         return self._chosen.sample(scenarios, sensitivities)
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:

@@ -9,12 +9,12 @@ from scipy.special import ndtri
 
 from streamrisk.arrays import Floats, Integers, Singles
 from streamrisk.config.models import CopulaSpec
-from streamrisk.models import sobol
 from streamrisk.models.copulas import dcc_likelihood, targets
 from streamrisk.models.copulas.dynamics import DYNAMICS, Moments
 from streamrisk.models.copulas.elliptical import FAMILIES, Family
-from streamrisk.models.copulas.protocol import Scenarios, kept_instead
-from streamrisk.models.moments import (
+from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.estimation.moments import (
     AS_ONE,
     average_correlation,
     distinct,
@@ -22,9 +22,10 @@ from streamrisk.models.moments import (
     second_moments,
     to_correlation,
 )
-from streamrisk.models.optimise import maximise, with_numerical_scores
-from streamrisk.models.protocol import Caveat, Fit, ModelError
-from streamrisk.models.sandwich import standard_errors
+from streamrisk.models.estimation.optimise import maximise, with_numerical_scores
+from streamrisk.models.estimation.sandwich import standard_errors
+from streamrisk.models.simulation import sobol
+from streamrisk.models.simulation.scenarios import Variates
 from streamrisk.saved_state import SavedDcc
 
 
@@ -187,9 +188,9 @@ class Dcc:
     def score_cdf(self, scores: Floats) -> Floats:
         return self._family.cdf(scores, self.shape)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         root = np.asarray(np.linalg.cholesky(self.correlation), float)
-        factor = sobol.aim(root, sensitivities).astype(np.float32)
+        factor = sobol.rotate_towards(root, sensitivities).astype(np.float32)
         extra, normals = sobol.normal_points(len(factor), scenarios)
         radii = self._family.radii(extra, self.shape)
 

@@ -17,8 +17,8 @@ import numpy as np
 from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.models.copulas.elliptical import Family
-from streamrisk.models.moments import repair, to_correlation
-from streamrisk.models.protocol import ModelError
+from streamrisk.models.estimation.fit import ModelError
+from streamrisk.models.estimation.moments import repair, to_correlation
 
 Terms = Callable[[Floats], Floats]
 """(a, b, shape…) to the terms of the log-likelihood."""

@@ -9,10 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrisk.arrays import Floats
-from streamrisk.models.filters import recurse
-from streamrisk.models.moments import fill_in, smooth, to_correlation
-from streamrisk.models.optimise import Region
-from streamrisk.models.paths import FullPaths, MatrixPaths, RankOnePaths, outer
+from streamrisk.models.estimation.filters import recurse
+from streamrisk.models.estimation.moments import fill_in, smooth, to_correlation
+from streamrisk.models.estimation.optimise import Region
+from streamrisk.models.simulation.covariance_paths import (
+    FullPaths,
+    MatrixPaths,
+    RankOnePaths,
+    outer,
+)
 
 _STARTS = ((0.005, 0.99), (0.02, 0.95), (0.05, 0.8))
 _NEWS_AND_MEMORY = [(0.0, 0.5), (0.0, 0.999)]

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtri, ndtr, stdtr, stdtrit
 
 from streamrisk.arrays import Floats, Singles, kernel
-from streamrisk.models import tables
-from streamrisk.models.optimise import Region
+from streamrisk.models.estimation.optimise import Region
+from streamrisk.models.simulation import tables
 
 
 class Family(Protocol):

@@ -9,13 +9,14 @@ from scipy.special import ndtr, ndtri
 
 from streamrisk.arrays import Floats, Singles
 from streamrisk.config.models import MIN_RETURNS, CopulaSpec
-from streamrisk.models import sobol
 from streamrisk.models.copulas.families import EXTRA_DRAWS, FAMILIES
-from streamrisk.models.copulas.protocol import Scenarios, kept_instead
-from streamrisk.models.moments import second_moments
-from streamrisk.models.optimise import Region, maximise, with_numerical_scores
-from streamrisk.models.protocol import Fit, ModelError
-from streamrisk.models.sandwich import standard_errors
+from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.estimation.fit import Fit, ModelError
+from streamrisk.models.estimation.moments import second_moments
+from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_scores
+from streamrisk.models.estimation.sandwich import standard_errors
+from streamrisk.models.simulation import sobol
+from streamrisk.models.simulation.scenarios import Variates
 from streamrisk.saved_state import SavedParametric
 
 _EDGE = 1e-9
@@ -108,7 +109,7 @@ class Parametric:
     def score_cdf(self, scores: Floats) -> Floats:
         return ndtr(scores)
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         key = scenarios, self.theta.tobytes(), self._flipped
         if self._scores is None or self._scores[0] != key:
             drawn = self._to_scores(self._uniforms(scenarios), self.theta)

@@ -25,9 +25,9 @@ from scipy.special import logit, ndtr
 from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.parametric import Parametric
-from streamrisk.models.optimise import Region, maximise, with_numerical_scores
-from streamrisk.models.protocol import Fit
-from streamrisk.models.sandwich import standard_errors
+from streamrisk.models.estimation.fit import Fit
+from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_scores
+from streamrisk.models.estimation.sandwich import standard_errors
 from streamrisk.saved_state import SavedPatton
 
 SPAN = 10

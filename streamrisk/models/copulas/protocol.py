@@ -1,17 +1,14 @@
 """What a copula model asks of its copula."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Protocol, Self, TypeAlias
+from collections.abc import Iterator
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers, Singles
-from streamrisk.models.protocol import Caveat, Fit, ModelError
+from streamrisk.arrays import Floats
+from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.simulation.scenarios import Variates
 from streamrisk.saved_state import SavedCopula
-
-Scenarios: TypeAlias = Callable[[slice | Integers], Singles]
-"""Gives the scores of some scenarios, shape (instruments, those). Taken a block at a time, they
-stay in the processor's cache, and never all exist at once."""
 
 
 class Copula(Protocol):
@@ -44,7 +41,7 @@ class Copula(Protocol):
 
     def score_cdf(self, scores: Floats) -> Floats: ...
 
-    def sample(self, scenarios: int, sensitivities: Floats) -> Scenarios:
+    def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         """Tomorrow's scores.
 
         `sensitivities` is roughly the loss for one unit of each score. It may steer the

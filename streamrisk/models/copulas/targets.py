@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from streamrisk.arrays import Floats
-from streamrisk.models.moments import repair, second_moments, to_correlation
+from streamrisk.models.estimation.moments import repair, second_moments, to_correlation
 
 _REWEIGHTINGS = 15
 

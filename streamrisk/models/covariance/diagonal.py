@@ -10,21 +10,21 @@ positive definite. Residuals are normal.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, DiagonalSpec
-from streamrisk.models.covariance.closed_form import linear_forecast
-from streamrisk.models.filters import recurse
-from streamrisk.models.forecast import Forecast
-from streamrisk.models.moments import distinct, fill_in, mean_and_covariance, repair
-from streamrisk.models.optimise import Likelihood, Region, Scores, maximise
-from streamrisk.models.paths import FullPaths, outer
-from streamrisk.models.protocol import Caveat, Fit, ModelError
-from streamrisk.models.sandwich import standard_errors
+from streamrisk.models.distributions import ClosedForm
+from streamrisk.models.estimation.filters import recurse
+from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.estimation.moments import distinct, fill_in, mean_and_covariance, repair
+from streamrisk.models.estimation.optimise import Likelihood, Region, Scores, maximise
+from streamrisk.models.estimation.sandwich import standard_errors
+from streamrisk.models.factor_set import FactorSet
+from streamrisk.models.simulation.covariance_paths import FullPaths, outer
+from streamrisk.models.simulation.paths import LinearPaths
 from streamrisk.saved_state import SavedDiagonal
 
 _START, _STEP = (0.04, 0.94), 1e-7
@@ -32,16 +32,16 @@ _ONE_SERIES = Region.of([(1e-4, 0.6), (0.05, 0.999)], [[-1, -1]], [-0.9995])
 
 
 class Diagonal:
-    def __init__(self, spec: DiagonalSpec, symbols: Sequence[str]) -> None:
-        self._symbols, self._extra = symbols, 2 * (spec.form == "vech")
+    def __init__(self, spec: DiagonalSpec, factors: FactorSet) -> None:
+        self._factors, self._extra = factors, 2 * (spec.form == "vech")
         self._parameters: Floats | None = None
         """α and β of each series in turn, then ρ_A and ρ_B."""
-        self._means = np.zeros(len(symbols))
-        self._covariance = np.zeros((len(symbols), len(symbols)))
+        self._means = np.zeros(len(factors))
+        self._covariance = np.zeros((len(factors), len(factors)))
         self._matrices = np.zeros((3, *self._covariance.shape))
 
-    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        simple, count = np.expm1(returns), returns.shape[1]
+    def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
+        simple, count = self._factors.simple(moves), moves.shape[1]
         means, covariance = mean_and_covariance(simple)
         residuals, (target, repaired) = simple - means, repair(covariance)
         # Series that stand still or repeat another are left out, and get typical parameters.
@@ -73,10 +73,12 @@ class Diagonal:
         self._parameters[chosen] = optimum.parameters
         self._means, self._covariance = means, target
         self._matrices = matrices(self._parameters, target)
-        for day in returns:
+        for day in moves:
             self.update(day)
 
-        names = [f"{name} {symbol}" for symbol in self._symbols for name in ("alpha", "beta")]
+        names = [
+            f"{name} {symbol}" for symbol in self._factors.symbols for name in ("alpha", "beta")
+        ]
         names += ["rho_a", "rho_b"][: self._extra]
 
         def describe(at: Floats) -> dict[str, Any]:
@@ -92,8 +94,8 @@ class Diagonal:
             },
         )
 
-    def update(self, returns: Floats) -> None:
-        e, spread = np.expm1(returns) - self._means, np.zeros(())
+    def update(self, moves: Floats) -> None:
+        e, spread = self._factors.simple(moves) - self._means, np.zeros(())
         if np.isnan(e).all():
             return
         if np.isnan(e).any():
@@ -104,18 +106,18 @@ class Diagonal:
         c, a, b = self._matrices
         return np.asarray(c + a * outer(e) + b * covariance)
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        return linear_forecast(exposures, self._means, self._covariance, levels)
+    def next_day(self, sensitivities: Floats) -> ClosedForm:
+        return ClosedForm(self._means, self._covariance)
 
-    def simulate(
-        self, exposures: Floats, days: int, count: int, random: np.random.Generator
-    ) -> Floats:
+    def paths(
+        self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
+    ) -> LinearPaths:
         paths, total = FullPaths(self._covariance, self._step, count), np.zeros(count)
         for _ in range(days):
             e, _ = paths.draw(random)
             paths.push(e)
-            total -= (e + self._means) @ exposures
-        return total
+            total += (e + self._means) @ sensitivities
+        return LinearPaths(total)
 
     def dump(self) -> SavedDiagonal:
         return {

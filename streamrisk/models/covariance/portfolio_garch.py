@@ -5,30 +5,30 @@ the window's covariance and k = ω / wᵀΣw. Keeping H gives each instrument's 
 forecast for a position that changes between fits. GJR adds γ to α on a day when wᵀe < 0.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MarginSpec, PortfolioGarchSpec
-from streamrisk.models.covariance.closed_form import linear_forecast, quantiles_of
-from streamrisk.models.forecast import Forecast
+from streamrisk.models.distributions import ClosedForm, quantiles_of
+from streamrisk.models.estimation.fit import Fit
+from streamrisk.models.estimation.moments import informative_days, mean_and_covariance, smooth
+from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.historical import filled_in
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import Margin, estimate
 from streamrisk.models.margins.margins import TAIL
-from streamrisk.models.moments import informative_days, mean_and_covariance, smooth
-from streamrisk.models.protocol import Fit
+from streamrisk.models.simulation.paths import LinearPaths
 from streamrisk.saved_state import SavedEmpirical, SavedPortfolioGarch
 
 
 class PortfolioGarch:
-    def __init__(self, spec: PortfolioGarchSpec, symbols: Sequence[str]) -> None:
+    def __init__(self, spec: PortfolioGarchSpec, factors: FactorSet) -> None:
         self._spec = MarginSpec(variance=spec.variance, residuals=spec.residuals)
+        self._factors = factors
         self._margin: Margin | None = None
         self._innovations: str | Empirical = "skew-t"
-        self._means = self._weights = np.zeros(len(symbols))
-        self._intercept = self._covariance = np.zeros((len(symbols), len(symbols)))
+        self._means = self._weights = np.zeros(len(factors))
+        self._intercept = self._covariance = np.zeros((len(factors), len(factors)))
 
     @property
     def _coefficients(self) -> tuple[float, float, float]:
@@ -42,13 +42,15 @@ class PortfolioGarch:
         assert self._margin is not None
         return list(self._margin.shape.tolist())
 
-    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
+    def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         weights = (
-            np.ones(returns.shape[1]) if exposures is None or not exposures.any() else exposures
+            np.ones(moves.shape[1])
+            if sensitivities is None or not sensitivities.any()
+            else sensitivities
         )
         weights = weights / np.abs(weights).sum()
-        simple, caveats = filled_in(np.expm1(returns))
-        observed = np.isfinite(returns[np.isfinite(returns).any(axis=1)])
+        simple, caveats = filled_in(self._factors.simple(moves))
+        observed = np.isfinite(moves[np.isfinite(moves).any(axis=1)])
         if not observed.all():
             simple = simple[informative_days(simple, observed, weights)]
         margin, likelihood, errors = estimate(self._spec, simple @ weights, self._margin)
@@ -57,40 +59,51 @@ class PortfolioGarch:
             e, h = margin.filter(simple @ weights)
             self._innovations = Empirical.of(e / np.sqrt(h[:-1]), pareto_tails=True)
         means, moments = mean_and_covariance(simple)
-        shift = (margin.mean[0] - weights @ means) * weights / (weights @ weights)
+        shift = self._shift(margin.mean[0] - weights @ means)
         self._means, moments = means + shift, moments + np.outer(shift, shift)
         self._intercept = moments * margin.variance[0] / (weights @ moments @ weights)
         alpha, beta, gamma = self._coefficients
         self._covariance = self._intercept + (alpha + gamma / 2 + beta) * moments
-        self._take_in(returns)
+        self._take_in(moves)
         described = margin.describe() | {"log_likelihood": likelihood}
         return Fit({"portfolio": described}, caveats, lambda: {"portfolio": errors()})
 
-    def update(self, returns: Floats) -> None:
-        self._take_in(returns[None])
+    def _shift(self, gap: float) -> Floats:
+        """Find the smallest shift in the factors' means that moves the book's mean by `gap`.
 
-    def _take_in(self, returns: Floats) -> None:
-        residuals, (alpha, beta, gamma) = np.expm1(returns) - self._means, self._coefficients
+        Weights on changes count units, and cannot be compared with weights on returns, which
+        count money. Where a book has both, the changes take the whole shift.
+        """
+        on_changes = np.where(self._factors.is_absolute, self._weights, 0.0)
+        direction = on_changes if on_changes.any() else self._weights
+        return np.asarray(gap * direction / (direction @ direction))
+
+    def update(self, moves: Floats) -> None:
+        self._take_in(moves[None])
+
+    def _take_in(self, moves: Floats) -> None:
+        residuals, (alpha, beta, gamma) = (
+            self._factors.simple(moves) - self._means,
+            self._coefficients,
+        )
         news = np.maximum(alpha + gamma * (np.nan_to_num(residuals) @ self._weights < 0), 0)
         self._covariance = smooth(self._covariance, residuals, self._intercept, news, beta)
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        return linear_forecast(
-            exposures, self._means, self._covariance, levels, self._innovations, self._shape
-        )
+    def next_day(self, sensitivities: Floats) -> ClosedForm:
+        return ClosedForm(self._means, self._covariance, self._innovations, self._shape)
 
-    def simulate(
-        self, exposures: Floats, days: int, count: int, random: np.random.Generator
-    ) -> Floats:
-        omega = max(float(exposures @ self._intercept @ exposures), 0.0)
-        variance = np.full(count, max(float(exposures @ self._covariance @ exposures), 0.0))
+    def paths(
+        self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
+    ) -> LinearPaths:
+        omega = max(float(sensitivities @ self._intercept @ sensitivities), 0.0)
+        variance = np.full(count, max(float(sensitivities @ self._covariance @ sensitivities), 0.0))
         (alpha, beta, gamma), total = self._coefficients, np.zeros(count)
         quantile = quantiles_of(self._innovations, self._shape)
         for z in quantile(random.uniform(TAIL, 1 - TAIL, (days, count))):
             shock = np.sqrt(variance) * z
-            total -= shock
+            total += shock
             variance = omega + np.maximum(alpha + gamma * (z < 0), 0) * shock**2 + beta * variance
-        return np.asarray(total - days * exposures @ self._means)
+        return LinearPaths(total + days * sensitivities @ self._means)
 
     def dump(self) -> SavedPortfolioGarch:
         assert self._margin is not None

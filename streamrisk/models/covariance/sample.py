@@ -1,32 +1,32 @@
 """Two normal models that estimate nothing by likelihood."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import EwmaSpec, VarianceCovarianceSpec
-from streamrisk.models.covariance.closed_form import linear_forecast
-from streamrisk.models.forecast import Forecast
+from streamrisk.models.distributions import ClosedForm
+from streamrisk.models.estimation.fit import Fit
+from streamrisk.models.estimation.moments import smooth
+from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.historical import moments_despite_gaps
-from streamrisk.models.moments import smooth
-from streamrisk.models.protocol import Fit
+from streamrisk.models.simulation.paths import LinearPaths
 from streamrisk.saved_state import SavedEwma, SavedVarianceCovariance
 
 
 class VarianceCovariance:
     """The sample mean and covariance of the window, and of the days since it was last read."""
 
-    def __init__(self, spec: VarianceCovarianceSpec, symbols: Sequence[str]) -> None:
+    def __init__(self, spec: VarianceCovarianceSpec, factors: FactorSet) -> None:
+        self._factors = factors
         # Over the days on which both of a pair have a return: Σ1, Σrᵢ and Σrᵢrⱼ.
-        self._sums = np.zeros((3, len(symbols), len(symbols)))
+        self._sums = np.zeros((3, len(factors), len(factors)))
 
-    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        self._sums = _sums(returns)
+    def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
+        self._sums = _sums(self._factors.simple(moves))
         return Fit()
 
-    def update(self, returns: Floats) -> None:
-        self._sums = self._sums + _sums(returns[None])
+    def update(self, moves: Floats) -> None:
+        self._sums = self._sums + _sums(self._factors.simple(moves[None]))
 
     def _moments(self) -> tuple[Floats, Floats]:
         """Each series is scaled by its own number of days, which keeps Σ positive semidefinite."""
@@ -37,15 +37,15 @@ class VarianceCovariance:
         freedom = np.sqrt(np.maximum(np.diag(days) - 1, 1))
         return means, centred / np.outer(freedom, freedom)
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        return linear_forecast(exposures, *self._moments(), levels)
+    def next_day(self, sensitivities: Floats) -> ClosedForm:
+        return ClosedForm(*self._moments())
 
-    def simulate(
-        self, exposures: Floats, days: int, count: int, random: np.random.Generator
-    ) -> Floats:
+    def paths(
+        self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
+    ) -> LinearPaths:
         means, covariance = self._moments()
-        deviation = np.sqrt(days * max(float(exposures @ covariance @ exposures), 0))
-        return np.asarray(deviation * random.standard_normal(count) - days * exposures @ means)
+        deviation = np.sqrt(days * max(float(sensitivities @ covariance @ sensitivities), 0))
+        return LinearPaths(days * sensitivities @ means - deviation * random.standard_normal(count))
 
     def dump(self) -> SavedVarianceCovariance:
         return {"sums": self._sums}
@@ -54,43 +54,46 @@ class VarianceCovariance:
         self._sums = state["sums"]
 
 
-def _sums(returns: Floats) -> Floats:
-    seen, simple = np.isfinite(returns).astype(float), np.nan_to_num(np.expm1(returns))
-    return np.array([seen.T @ seen, simple.T @ seen, simple.T @ simple])
+def _sums(simple: Floats) -> Floats:
+    seen, filled = np.isfinite(simple).astype(float), np.nan_to_num(simple)
+    return np.array([seen.T @ seen, filled.T @ seen, filled.T @ filled])
 
 
 class Ewma:
     """RiskMetrics (1996): returns r have mean zero, and Σ ← λΣ + (1 − λ)rrᵀ."""
 
-    def __init__(self, spec: EwmaSpec, symbols: Sequence[str]) -> None:
-        self._decay = spec.decay
-        self._covariance = np.zeros((len(symbols), len(symbols)))
+    def __init__(self, spec: EwmaSpec, factors: FactorSet) -> None:
+        self._decay, self._factors = spec.decay, factors
+        self._covariance = np.zeros((len(factors), len(factors)))
 
-    def fit(self, returns: Floats, exposures: Floats | None = None) -> Fit:
-        self._covariance, caveats = moments_despite_gaps(np.expm1(returns))
-        self._take_in(returns)
+    def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
+        self._covariance, caveats = moments_despite_gaps(self._factors.simple(moves))
+        self._take_in(moves)
         return Fit({"decay": self._decay}, caveats)
 
-    def update(self, returns: Floats) -> None:
-        self._take_in(returns[None])
+    def update(self, moves: Floats) -> None:
+        self._take_in(moves[None])
 
-    def _take_in(self, returns: Floats) -> None:
+    def _take_in(self, moves: Floats) -> None:
         decay = self._decay
-        self._covariance = smooth(self._covariance, np.expm1(returns), 0.0, 1 - decay, decay)
+        self._covariance = smooth(
+            self._covariance, self._factors.simple(moves), 0.0, 1 - decay, decay
+        )
 
-    def forecast(self, exposures: Floats, levels: Sequence[float]) -> Forecast:
-        return linear_forecast(exposures, np.zeros(len(exposures)), self._covariance, levels)
+    def next_day(self, sensitivities: Floats) -> ClosedForm:
+        return ClosedForm(np.zeros(len(self._factors)), self._covariance)
 
-    def simulate(
-        self, exposures: Floats, days: int, count: int, random: np.random.Generator
-    ) -> Floats:
+    def paths(
+        self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
+    ) -> LinearPaths:
         """The book's own variance follows the same recursion as Σ."""
-        variance = np.full(count, max(float(exposures @ self._covariance @ exposures), 0))
+        variance = np.full(count, max(float(sensitivities @ self._covariance @ sensitivities), 0))
         total = np.zeros(count)
         for _ in range(days):
             loss = np.sqrt(variance) * random.standard_normal(count)
-            total, variance = total + loss, self._decay * variance + (1 - self._decay) * loss**2
-        return total
+            variance = self._decay * variance + (1 - self._decay) * loss**2
+            total -= loss
+        return LinearPaths(total)
 
     def dump(self) -> SavedEwma:
         return {"covariance": self._covariance}

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamrisk.arrays import Floats, kernel
-from streamrisk.models.optimise import Region
+from streamrisk.models.estimation.optimise import Region
 
 MAX_SHOCK = 10.0
 _MEAN_SIZE = math.sqrt(2 / math.pi)

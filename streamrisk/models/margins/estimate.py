@@ -11,13 +11,13 @@ import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, MarginSpec
+from streamrisk.models.estimation.fit import ModelError
+from streamrisk.models.estimation.optimise import Likelihood, Region, Scores, maximise
+from streamrisk.models.estimation.sandwich import standard_errors
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.adequacy import find_fault
 from streamrisk.models.margins.innovations import INNOVATIONS, Innovations
 from streamrisk.models.margins.variance import PROCESSES, Process
-from streamrisk.models.optimise import Likelihood, Region, Scores, maximise
-from streamrisk.models.protocol import ModelError
-from streamrisk.models.sandwich import standard_errors
 
 _MIN_DEVIATION = 1e-12  # a daily return this steady is rounding error
 _OUTLIER = 4.0

@@ -9,8 +9,8 @@ half of that square is a fall.
 import numpy as np
 
 from streamrisk.arrays import Floats, kernel
-from streamrisk.models.filters import lagged, recurse
-from streamrisk.models.optimise import Region
+from streamrisk.models.estimation.filters import lagged, recurse
+from streamrisk.models.estimation.optimise import Region
 
 _SHOCK_AND_PERSISTENCE = ((0.08, 0.98), (0.03, 0.995), (0.15, 0.9), (0.15, 0.5))
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import digamma, gammaincc, gammainccinv, gammaln
 
 from streamrisk.arrays import Floats
-from streamrisk.models.optimise import Region
+from streamrisk.models.estimation.optimise import Region
 
 
 class Ged:

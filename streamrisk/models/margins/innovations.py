@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import digamma, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from streamrisk.arrays import Floats, kernel
+from streamrisk.models.estimation.optimise import Region
 from streamrisk.models.margins.ged import Ged
-from streamrisk.models.optimise import Region
 
 _INVERSE_NU = (1 / 500, 1 / 2.05)
 

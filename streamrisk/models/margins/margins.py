@@ -8,12 +8,12 @@ import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, MarginSpec
-from streamrisk.models.filters import lagged, recurse
+from streamrisk.models.estimation.filters import lagged, recurse
+from streamrisk.models.estimation.fit import Caveat, Fit, ModelError, SharedFits
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import Estimate, Margin, estimate, process_of
 from streamrisk.models.margins.innovations import INNOVATIONS
-from streamrisk.models.protocol import Caveat, Fit, ModelError, SharedFits
 from streamrisk.saved_state import SavedMargins
 
 TAIL = 1e-6

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MarginSpec
-from streamrisk.models.filters import lagged, recurse
-from streamrisk.models.optimise import Region
+from streamrisk.models.estimation.filters import lagged, recurse
+from streamrisk.models.estimation.optimise import Region
 
 _MOST_CHOSEN = {"ar": 5, "arma": 2}
 _LONG_ORDER = 20

@@ -5,9 +5,9 @@ from typing import Protocol
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MarginSpec
+from streamrisk.models.estimation.optimise import Region
 from streamrisk.models.margins.egarch import Egarch
 from streamrisk.models.margins.garch import Garch
-from streamrisk.models.optimise import Region
 
 
 class Process(Protocol):

@@ -1,7 +1,7 @@
 """The form in which a portfolio's options are stored.
 
-A model's options are kept under their names in the settings, which never change. An option that
-is added later needs a step here, unless its default does what the model did before.
+A model's options and an instrument's terms are kept under their names in the settings, which
+never change. One that is added later needs a step here, unless its default changes nothing.
 """
 
 import datetime as dt
@@ -11,15 +11,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import JsonValue, TypeAdapter
 from typing_extensions import TypedDict
 
-from streamrisk.config.instruments import InstrumentSettings
 from streamrisk.config.models import PRESETS, ModelSpec
-from streamrisk.engine.portfolio import Recipe
+from streamrisk.engine.portfolio import PortfolioOptions
+from streamrisk.pricing.kinds import read_instrument
 from streamrisk.store.forms.upgrade import Document, upgraded
 
-FORMAT = 3
+FORMAT = 4
 
 
 class StoredModel(TypedDict):
@@ -27,21 +27,12 @@ class StoredModel(TypedDict):
     options: dict[str, Any]
 
 
-class StoredInstrument(TypedDict):
-    kind: Any
-    maturity: float | None
-    duration: float | None
-    fx: str | None
-    calendar: str | None
-    multiplier: float
-
-
 class StoredOptions(TypedDict):
     format: int
     models: list[StoredModel]
     presets: dict[str, dict[str, Any]]
     levels: list[float]
-    instruments: dict[str, StoredInstrument]
+    instruments: dict[str, dict[str, JsonValue]]
     holidays: dict[str, list[dt.date]]
     horizon: int
     phase: int
@@ -51,39 +42,32 @@ _FORM = TypeAdapter(StoredOptions)
 _SPEC: TypeAdapter[ModelSpec] = TypeAdapter(ModelSpec)
 
 
-def dump_options(recipe: Recipe) -> Document:
+def dump_options(options: PortfolioOptions) -> Document:
     """As JSON values."""
     stored: StoredOptions = {
         "format": FORMAT,
-        "models": [{"name": name, "options": _dump_spec(spec)} for name, spec in recipe.models],
-        "presets": {name: _dump_spec(spec) for name, spec in recipe.presets.items()},
-        "levels": list(recipe.levels),
+        "models": [{"name": name, "options": _dump_spec(spec)} for name, spec in options.models],
+        "presets": {name: _dump_spec(spec) for name, spec in options.presets.items()},
+        "levels": list(options.levels),
         "instruments": {
-            symbol: {
-                "kind": each.kind,
-                "maturity": each.maturity,
-                "duration": each.duration,
-                "fx": each.fx,
-                "calendar": each.calendar,
-                "multiplier": each.multiplier,
-            }
-            for symbol, each in recipe.instruments.items()
+            symbol: each.model_dump(mode="json", exclude_none=True)
+            for symbol, each in options.instruments.items()
         },
-        "holidays": {calendar: list(days) for calendar, days in recipe.holidays.items()},
-        "horizon": recipe.horizon,
-        "phase": recipe.phase,
+        "holidays": {calendar: list(days) for calendar, days in options.holidays.items()},
+        "horizon": options.horizon,
+        "phase": options.phase,
     }
     return dict(_FORM.dump_python(stored, mode="json"))
 
 
-def read_options(saved: Document) -> Recipe:
+def read_options(saved: Document) -> PortfolioOptions:
     stored = _FORM.validate_python(_upgraded(saved))
-    return Recipe(
+    return PortfolioOptions(
         models=tuple((m["name"], _SPEC.validate_python(m["options"])) for m in stored["models"]),
         presets={name: _SPEC.validate_python(each) for name, each in stored["presets"].items()},
         levels=tuple(stored["levels"]),
         instruments={
-            symbol: InstrumentSettings(**each) for symbol, each in stored["instruments"].items()
+            symbol: read_instrument(each) for symbol, each in stored["instruments"].items()
         },
         holidays={calendar: tuple(days) for calendar, days in stored["holidays"].items()},
         horizon=stored["horizon"],
@@ -102,8 +86,21 @@ def _dump_spec(spec: ModelSpec) -> dict[str, Any]:
 
 
 def _upgraded(saved: Document) -> Document:
-    steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
+    steps: dict[int, Callable[[Document], Document]] = {
+        1: _from_format_1,
+        2: _from_format_2,
+        3: _from_format_3,
+    }
     return upgraded("list of options", saved, saved.get("format", 1), steps)
+
+
+def _from_format_3(old: Document) -> Document:
+    """It listed the terms of every kind for each instrument, with None for those not its own."""
+    instruments = {
+        symbol: {key: value for key, value in terms.items() if value is not None}
+        for symbol, terms in old["instruments"].items()
+    }
+    return old | {"format": 4, "instruments": instruments}
 
 
 def _from_format_2(old: Document) -> Document:

@@ -20,7 +20,13 @@ from streamrisk.backtesting.traffic_light import Zone
 from streamrisk.engine.flag_log import dump_flags, load_flags
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.second_opinion import SecondOpinion
-from streamrisk.engine.standing import Horizon, LevelStanding, ModelStanding, Standing, Uncalibrated
+from streamrisk.engine.status import (
+    HorizonRisk,
+    LevelStatus,
+    ModelStatus,
+    PortfolioStatus,
+    Uncalibrated,
+)
 from streamrisk.market.positions import Holding
 from streamrisk.saved_state import SavedFlag
 from streamrisk.store.forms.upgrade import Document, upgraded
@@ -135,23 +141,23 @@ _FORM, _SCORE_FORM = TypeAdapter(SavedStatus), TypeAdapter(SavedScore)
 _NOT_RUN = undefined("this test came with a later release than the latest close")
 
 
-def status_as_json_values(standing: Standing) -> Document:
-    return dict(_FORM.dump_python(_dump_standing(standing), mode="json"))
+def status_as_json_values(status: PortfolioStatus) -> Document:
+    return dict(_FORM.dump_python(_dump_status(status), mode="json"))
 
 
 def score_as_json_values(score: Score) -> Document:
     return dict(_SCORE_FORM.dump_python(_dump_score(score), mode="json"))
 
 
-def write_status(standing: Standing) -> str:
-    return to_json({"format": FORMAT, **_dump_standing(standing)}, inf_nan_mode="null").decode()
+def write_status(status: PortfolioStatus) -> str:
+    return to_json({"format": FORMAT, **_dump_status(status)}, inf_nan_mode="null").decode()
 
 
-def read_status(text: str) -> Standing:
+def read_status(text: str) -> PortfolioStatus:
     saved = from_json(text)
     steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
     saved = upgraded("status", saved, saved.pop("format", 1), steps)
-    return _load_standing(_FORM.validate_python(saved))
+    return _load_status(_FORM.validate_python(saved))
 
 
 def _from_format_1(old: Document) -> Document:
@@ -179,25 +185,25 @@ def _load_windows(saved: dict[str, SavedScore]) -> dict[str, Score]:
     return {name: _load_score(score) for name, score in saved.items()}
 
 
-def _dump_standing(standing: Standing) -> SavedStatus:
+def _dump_status(status: PortfolioStatus) -> SavedStatus:
     return {
-        "as_of": standing.as_of,
-        "value": standing.value,
-        "pnl": standing.pnl,
-        "models": [_dump_model(each) for each in standing.models],
-        "flags": dump_flags(standing.flags),
-        "flag_totals": standing.flag_totals,
-        "calendars": standing.calendars,
-        "attribution": _if_any(_dump_attribution, standing.attribution),
-        "forecast_for": standing.forecast_for,
-        "second_opinion": _if_any(_dump_opinion, standing.second_opinion),
-        "earlier_flags": dump_flags(standing.earlier_flags),
-        "holdings": _if_any(_dump_holdings, standing.holdings),
+        "as_of": status.as_of,
+        "value": status.value,
+        "pnl": status.pnl,
+        "models": [_dump_model(each) for each in status.models],
+        "flags": dump_flags(status.flags),
+        "flag_totals": status.flag_totals,
+        "calendars": status.calendars,
+        "attribution": _if_any(_dump_attribution, status.attribution),
+        "forecast_for": status.forecast_for,
+        "second_opinion": _if_any(_dump_opinion, status.second_opinion),
+        "earlier_flags": dump_flags(status.earlier_flags),
+        "holdings": _if_any(_dump_holdings, status.holdings),
     }
 
 
-def _load_standing(saved: SavedStatus) -> Standing:
-    return Standing(
+def _load_status(saved: SavedStatus) -> PortfolioStatus:
+    return PortfolioStatus(
         as_of=saved["as_of"],
         value=saved["value"],
         pnl=saved["pnl"],
@@ -258,7 +264,7 @@ def _load_attribution(saved: SavedAttribution) -> Attribution:
     )
 
 
-def _dump_model(model: ModelStanding) -> SavedModelStatus:
+def _dump_model(model: ModelStatus) -> SavedModelStatus:
     return {
         "model": model.model,
         "returns_needed": model.returns_needed,
@@ -269,8 +275,8 @@ def _dump_model(model: ModelStanding) -> SavedModelStatus:
     }
 
 
-def _load_model(saved: SavedModelStatus) -> ModelStanding:
-    return ModelStanding(
+def _load_model(saved: SavedModelStatus) -> ModelStatus:
+    return ModelStatus(
         model=saved["model"],
         returns_needed=saved["returns_needed"],
         fit_as_of=saved["fit_as_of"],
@@ -280,7 +286,7 @@ def _load_model(saved: SavedModelStatus) -> ModelStanding:
     )
 
 
-def _dump_level(at: LevelStanding) -> SavedLevel:
+def _dump_level(at: LevelStatus) -> SavedLevel:
     return {
         "level": at.level,
         "var": at.var,
@@ -297,8 +303,8 @@ def _dump_level(at: LevelStanding) -> SavedLevel:
     }
 
 
-def _load_level(saved: SavedLevel) -> LevelStanding:
-    return LevelStanding(
+def _load_level(saved: SavedLevel) -> LevelStatus:
+    return LevelStatus(
         level=saved["level"],
         var=saved["var"],
         es=saved["es"],
@@ -328,7 +334,7 @@ def _load_uncalibrated(saved: SavedUncalibrated) -> Uncalibrated:
     )
 
 
-def _dump_horizon(horizon: Horizon) -> SavedHorizon:
+def _dump_horizon(horizon: HorizonRisk) -> SavedHorizon:
     return {
         "days": horizon.days,
         "var": horizon.var,
@@ -340,8 +346,8 @@ def _dump_horizon(horizon: Horizon) -> SavedHorizon:
     }
 
 
-def _load_horizon(saved: SavedHorizon) -> Horizon:
-    return Horizon(
+def _load_horizon(saved: SavedHorizon) -> HorizonRisk:
+    return HorizonRisk(
         days=saved["days"],
         var=saved["var"],
         es=saved["es"],

@@ -8,7 +8,14 @@ from scipy import stats
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.margins import margins
-from tests.models.samples import LEVELS, dcc_uniforms, fitted, market, names
+from tests.models.samples import (
+    LEVELS,
+    dcc_uniforms,
+    fitted,
+    forecast_of,
+    market,
+    names,
+)
 
 
 def refitted(u, **options):
@@ -43,7 +50,7 @@ def test_the_full_likelihood_agrees_with_multiarch(copula, peer_name):
     exposures = np.array([2.0, 1.0, -1.0])
     draws = later.simulate(1, 200_000, start="end", seed=0)["returns"][:, 0]
     expected = np.quantile(-np.expm1(draws) @ exposures, LEVELS)
-    assert_allclose(model.forecast(exposures, LEVELS).var, expected, rtol=0.015)
+    assert_allclose(forecast_of(model, exposures, LEVELS).var, expected, rtol=0.015)
 
 
 def test_the_published_estimates_of_rmgarch(data, monkeypatch):

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from streamrisk.models.copulas.dcc_likelihood import composite, full, joint_path, pair_paths
 from streamrisk.models.copulas.elliptical import FAMILIES
-from streamrisk.models.protocol import ModelError
+from streamrisk.models.estimation.fit import ModelError
 from tests.models.samples import dcc_uniforms
 
 A, B = 0.05, 0.9

@@ -6,7 +6,7 @@ from scipy import stats
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.dynamics import DYNAMICS
-from streamrisk.models.paths import FullPaths, outer
+from streamrisk.models.simulation.covariance_paths import FullPaths, outer
 from tests.models.samples import equicorrelation, names
 
 TARGET = equicorrelation(3, 0.4)

@@ -12,6 +12,7 @@ from streamrisk.config.models import PRESETS, CopulaSpec
 from streamrisk.models.catalogue import build
 from streamrisk.models.copulas.choice import build_copula
 from streamrisk.models.copulas.families import FAMILIES
+from tests.models.samples import forecast_of
 
 EDGE = 1e-6
 CRASH, RALLY, APART, QUIET = np.array([[EDGE, EDGE], [1 - EDGE] * 2, [EDGE, 1 - EDGE], [0.5, 0.5]])
@@ -123,5 +124,5 @@ def test_two_drinks_makers_stay_correlated_through_the_fall_of_february_2018(dat
     for day in returns.loc["2018-01-30":].to_numpy()[:20]:
         for model in models:
             model.update(day)
-        moving, still = (model.forecast(np.full(2, 5e5), [0.99]).var[0] for model in models)
+        moving, still = (forecast_of(model, np.full(2, 5e5), [0.99]).var[0] for model in models)
         assert moving == pytest.approx(still, rel=0.15)

@@ -8,11 +8,11 @@ from scipy import stats
 
 from streamrisk.config.models import PRESETS, CorrelationSpec, MarginSpec
 from streamrisk.models.catalogue import build
+from streamrisk.models.estimation.fit import ModelError
 from streamrisk.models.margins import adequacy
 from streamrisk.models.margins import estimate as estimation
 from streamrisk.models.margins.estimate import estimate
-from streamrisk.models.protocol import ModelError
-from tests.models.samples import market
+from tests.models.samples import forecast_of, market
 
 DEFAULT = MarginSpec(mean="zero")
 NORMAL = MarginSpec(variance="garch", innovations="normal")
@@ -55,7 +55,7 @@ def test_a_density_that_collapses_onto_unchanged_prices_is_a_failed_fit(spoil, d
     forecasts = []
     for day in returns:
         model.update(day[None])
-        forecasts.append(model.forecast(np.ones(1), [0.99]).var[0])
+        forecasts.append(forecast_of(model, np.ones(1), [0.99]).var[0])
     assert np.median(forecasts) == pytest.approx(-np.quantile(returns, 0.01), rel=0.4)
 
 

@@ -5,11 +5,11 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 
 from streamrisk.config.models import CopulaSpec
+from streamrisk.models.estimation.fit import ModelError
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.estimate import Margin, estimate, log_likelihood
 from streamrisk.models.margins.garch import Garch
 from streamrisk.models.margins.innovations import INNOVATIONS
-from streamrisk.models.protocol import ModelError
 from tests.models.samples import central_differences, market
 
 ARCH_NAMES = {"normal": "normal", "t": "t", "skew-t": "skewt"}

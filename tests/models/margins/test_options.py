@@ -8,7 +8,7 @@ from scipy import signal, stats
 from statsmodels.tsa.arima.model import ARIMA
 
 from streamrisk.config.models import MarginSpec
-from streamrisk.models.filters import recurse
+from streamrisk.models.estimation.filters import recurse
 from streamrisk.models.margins import mean, pareto
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import estimate, log_likelihood, process_of

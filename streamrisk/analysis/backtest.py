@@ -1,0 +1,107 @@
+"""Offline work, on prices that are all at hand: a replay of every day."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamrisk.config.settings import Settings
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.records import Ledger
+from streamrisk.engine.replay import days_ahead, prices_ahead, replay
+from streamrisk.engine.status import PortfolioStatus
+from streamrisk.errors import InputError, suggest
+from streamrisk.market.events import Event
+from streamrisk.market.prices import PriceTable
+from streamrisk.meaning.prices import check_above_zero
+from streamrisk.progress import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Outcome:
+    portfolio: Portfolio
+    ledger: Ledger
+    status: PortfolioStatus
+
+
+def backtest(
+    settings: Settings,
+    prices: PriceTable,
+    progress: Progress = no_progress,
+    events: Sequence[Event] = (),
+) -> Iterator[Outcome]:
+    """Each portfolio in turn, by name. All are checked before any is computed."""
+    portfolios = portfolios_of(settings, events)
+    lengths = [_check(portfolio, prices) for portfolio in portfolios]
+    return (_run(*pair, prices, progress) for pair in zip(portfolios, lengths, strict=True))
+
+
+def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
+    concerning = defaultdict(list)
+    for event in events:
+        concerning[None if event.kind == "split" else event.subject].append(event)
+    return [
+        Portfolio.from_settings(settings, name).with_events(
+            concerning[name] + concerning[None], settings.instruments
+        )
+        for name in sorted(settings.portfolios)
+    ]
+
+
+def _run(portfolio: Portfolio, length: int, prices: PriceTable, progress: Progress) -> Outcome:
+    engine, ledger = Engine(portfolio), Ledger()
+    for day in replay(engine, prices):
+        ledger.days.append(day)
+        progress(portfolio.name, len(ledger.days), length)
+    status = engine.status()
+    assert status is not None
+    return Outcome(portfolio, ledger, status)
+
+
+def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
+    """The portfolio's days. It is refused if it has none, or the prices lack what it needs."""
+    place = f"portfolio {portfolio.name!r}"
+    if not any(portfolio.series_needed(position.symbols) for position in portfolio.positions):
+        raise InputError(
+            f"{place} holds nothing that has a price; give it weights or quantities in the "
+            "settings, or add --positions FILE"
+        )
+    for symbol in portfolio.options.series:
+        if symbol not in prices.symbols:
+            hint = suggest(symbol, prices.symbols)
+            raise InputError(f"{place} needs {symbol!r}, which is not among the prices; {hint}")
+        if np.isnan(prices.prices[:, prices.symbols.index(symbol)]).all():
+            raise InputError(f"{place} needs {symbol!r}, whose prices are all missing")
+    engine = Engine(portfolio)
+    table = prices_ahead(engine, prices)
+    if not (closes := list(days_ahead(engine, table, prices))):
+        _refuse_prices_below_zero(portfolio, table)
+        raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
+    last_needed = {close.awaited: close.date for close in closes}
+    for symbols, last in last_needed.items():
+        needed = prices.until(tuple(dict.fromkeys(symbols)), last, len(prices))
+        _refuse_prices_below_zero(portfolio, needed)
+    return [close.date for close in closes]
+
+
+def _refuse_prices_below_zero(portfolio: Portfolio, table: PriceTable) -> None:
+    instruments = portfolio.options.instruments
+    check_above_zero(table, [symbol for symbol in table.symbols if instruments[symbol].is_positive])
+
+
+def _check(portfolio: Portfolio, prices: PriceTable) -> int:
+    """Refuse a portfolio that these prices cannot give a forecast, or else count its days."""
+    dates = days_of(portfolio, prices)
+    name, spec = min(portfolio.options.models, key=lambda model: model[1].min_history)
+    has_no_dated_position = portfolio.positions[-1].since == dt.date.min
+    if has_no_dated_position and len(dates) <= spec.min_history:
+        raise InputError(
+            f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
+            f"all its instruments have a price, but forecasts begin after {spec.min_history}; "
+            f"give a longer history, or lower min_history under [models.{name}] in the settings, "
+            "which `streamrisk init` writes"
+        )
+    return len(dates)

@@ -1,0 +1,60 @@
+"""One fit of each portfolio's models to all its days, for `streamrisk fit`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamrisk.analysis.backtest import days_of, portfolios_of
+from streamrisk.arrays import Floats
+from streamrisk.config.models import MIN_RETURNS
+from streamrisk.config.settings import Settings
+from streamrisk.diagnostics.study import study
+from streamrisk.engine import misreadings
+from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.portfolio import Portfolio
+from streamrisk.engine.threads import one_thread
+from streamrisk.engine.watched_factors import WatchedFactors
+from streamrisk.errors import InputError
+from streamrisk.market.events import Event
+from streamrisk.market.prices import PriceTable
+from streamrisk.progress import Progress, no_progress
+
+
+def fit_each(
+    settings: Settings,
+    prices: PriceTable,
+    progress: Progress = no_progress,
+    events: Sequence[Event] = (),
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    for done, portfolio in enumerate(portfolios_of(settings, events)):
+        progress("fitting", done, len(settings.portfolios))
+        yield portfolio.name, _fit(portfolio, prices)
+
+
+def _fit(portfolio: Portfolio, prices: PriceTable) -> dict[str, Any]:
+    """Study the portfolio's first position, as it would be on its last day."""
+    dates = days_of(portfolio, prices)
+    first, last = dates[0], dates[-1]
+    if len(dates) <= MIN_RETURNS:
+        raise InputError(
+            f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; a fit needs {MIN_RETURNS}"
+        )
+    position, options = portfolio.positions[0], portfolio.options
+    held = Holdings(portfolio, position, portfolio.series_needed(position.symbols))
+    held.history.read_up_to(prices, last)
+    held.mark_to_market(last)
+    watched = WatchedFactors(portfolio.risk_factors(options.watched_factors))
+    past = held.history.past(prices, last, len(dates))
+    days = int((past.dates[~past.repeated] > np.datetime64(first)).sum())
+
+    def moves_with(wanted: tuple[str, ...]) -> Floats:
+        return np.hstack(watched.window(held.history, prices, last, days, wanted))
+
+    absolute = held.factors.absolute_symbols | watched.factors.absolute_symbols
+    with one_thread():
+        found = study(
+            held.factors.symbols, absolute, held.book.sensitivities, options.models, moves_with
+        )
+    found["warnings"] = [flag.in_words() for flag in misreadings.of_book(held, options, last)]
+    return {"first_date": str(first), "last_date": str(last)} | found

@@ -1,0 +1,200 @@
+"""A risk model with its refit schedule, and what it has to say when it fails."""
+
+import datetime as dt
+import time
+from collections.abc import Callable, Collection, Sequence
+from itertools import compress
+from typing import TypeAlias
+
+import numpy as np
+
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.config.models import ModelSpec, PortfolioGarchSpec
+from streamrisk.engine import short_history
+from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
+from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.records import Day, FitRecord, Flag
+from streamrisk.engine.reference_book import similarity
+from streamrisk.measures.closed_form import measure_closed_form
+from streamrisk.measures.forecast import Forecast
+from streamrisk.models.catalogue import build
+from streamrisk.models.distributions import ClosedForm
+from streamrisk.models.estimation.fit import Caveat, ModelError, SharedFits
+from streamrisk.models.protocol import RiskModel
+from streamrisk.pricing.book import Book, BookAtRisk
+from streamrisk.saved_state import SavedScheduledModel
+
+_NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)
+_SIMILAR = 0.8
+"""The similarity below which a position is no longer the one whose own return was modelled."""
+_NOTHING_MOVES = ClosedForm(np.empty(0), np.empty((0, 0)))
+
+ReadWindow: TypeAlias = Callable[[int, tuple[str, ...]], tuple[Floats, Floats]]
+"""Given some days and watched factors, gives the latest moves of the held factors and of those."""
+
+
+class ScheduledModel:
+    """One risk model of one portfolio, which is refitted when that is due.
+
+    It serves every named model that differs from `spec` in calibration alone. Each day, call
+    `update` and `follow`; then `refit` if it `is_due`; and then `forecast`.
+    """
+
+    def __init__(
+        self,
+        spec: ModelSpec,
+        names: Sequence[str],
+        shared: SharedFits,
+        watched_absolute: Collection[str],
+    ) -> None:
+        """`watched_absolute` names the watched factors that move by changes."""
+        self.spec, self.names, self._shared = spec, names, shared
+        self._watched_absolute = watched_absolute
+        self.count = 0
+        """The returns that it has to go on. Refits fall on this count, so a replay repeats them."""
+        self.failures = 0
+        self.has_seen_bad_prices = False
+        """Whether its state has taken in a return that a fit would now leave out."""
+        self.is_modelled: Booleans = np.empty(0, bool)
+        """The held risk factors that have enough history for this model."""
+        self.fit_as_of: dt.date | None = None
+        self._attempted = dt.date.min
+        self._symbols: tuple[str, ...] = ()
+        self._absolute: set[str] = set()
+        self._fitted_to = np.empty(0)
+        """The sensitivities at the latest fit."""
+        self._model: RiskModel | None = None
+        self._caveats: Sequence[Caveat] = ()
+
+    @property
+    def returns_needed(self) -> int:
+        return max(0, self.spec.min_history - self.count)
+
+    def follow(self, held: Holdings) -> None:
+        """See which factors can be modelled now. If they are others, it needs a new model."""
+        self.is_modelled = short_history.can_be_modelled(held.history, self.spec.min_history)
+        symbols = tuple(compress(held.factors.symbols, self.is_modelled.tolist()))
+        if symbols != self._symbols:
+            self._symbols = symbols
+            self._absolute = held.factors.absolute_symbols.union(self._watched_absolute)
+            self._model, self.fit_as_of, self._caveats = None, None, ()
+
+    def update(self, of_held: Floats, of_watched: Floats) -> None:
+        """Take in a day's moves of all the held factors, and of those that it watches."""
+        self.count += 1
+        if self._model is not None:
+            self._model.update(np.concatenate([of_held[self.is_modelled], of_watched]))
+
+    def is_due(self, held: Holdings, phase: int | None) -> bool:
+        """`phase` shifts the schedule. Without one, only a book that has no model is due."""
+        if self._model is None:
+            return bool(self._symbols)
+        if isinstance(self.spec, PortfolioGarchSpec) and self._book_has_changed(held):
+            return True
+        if phase is None:
+            return False
+        every, since_first = self.spec.refit_every, self.count + phase - self.spec.min_history
+        return self.has_seen_bad_prices or (every is not None and since_first % every == 0)
+
+    def _book_has_changed(self, held: Holdings) -> bool:
+        fitted_to = np.zeros(len(self.is_modelled))
+        fitted_to[self.is_modelled] = self._fitted_to
+        now = np.where(self.is_modelled, held.book.sensitivities, 0)
+        was_flat = now.any() and not fitted_to.any()
+        return was_flat or similarity(held.past_pnl(now), held.past_pnl(fitted_to)) < _SIMILAR
+
+    def refit(self, held: Holdings, read_window: ReadWindow, day: Day) -> None:
+        """Fit the model again, and put the outcome on the day's record. A failure is flagged."""
+        days = self.count if self.spec.window == "expanding" else min(self.spec.window, self.count)
+        of_held, of_watched = read_window(days, self.spec.factor_symbols)
+        moves = np.ascontiguousarray(np.hstack([of_held[:, self.is_modelled], of_watched]))
+        sensitivities = held.book.sensitivities[self.is_modelled]
+        self.has_seen_bad_prices, self._attempted = False, day.date
+        started = time.perf_counter()
+        try:
+            model = self._model or self._build()
+            fit = model.fit(moves, sensitivities)
+        except _NUMERICAL_FAILURES as error:
+            instead = f"the fit of {self.fit_as_of} carries on" if self.fit_as_of else "no fit yet"
+            self._caveats = [Caveat("refit_failed", f"{error}; {instead}")]
+            parameters = None
+        else:
+            self._model, self._fitted_to, self.fit_as_of = model, sensitivities, day.date
+            self._caveats = fit.caveats
+            parameters = fit.parameters
+        day.refit_seconds.append(time.perf_counter() - started)
+        self.failures += self.failing
+        day.flags += self.flags()
+        day.fits += [
+            FitRecord(name, day.date, "failed" if self.failing else "ok", len(moves), parameters)
+            for name in self.names
+        ]
+
+    def _build(self) -> RiskModel:
+        return build(self.spec, self._symbols, self._shared, self._absolute)
+
+    def forecast(
+        self, held: Holdings, book: Book, levels: Sequence[float], days: int = 1
+    ) -> Forecast:
+        """Forecast the loss of one of the holdings' books, with an add-on for short histories."""
+        modelled = self._of_modelled(book.moved_only_by(self.is_modelled), levels, days)
+        return short_history.with_unmodelled(
+            modelled, book, held.history, self.is_modelled, levels, days
+        )
+
+    def _of_modelled(self, book: BookAtRisk, levels: Sequence[float], days: int) -> Forecast:
+        if not self._symbols:
+            return measure_closed_form(_NOTHING_MOVES, np.empty(0), levels, book.first_order_pnl)
+        if self._model is None:
+            raise ModelError("the model could not be fitted")
+        try:
+            if days == 1:
+                forecast = forecast_next_day(self._model, book, levels)
+            else:
+                forecast = forecast_horizon(self._model, book, levels, days, self.spec.scenarios)
+        except _NUMERICAL_FAILURES as error:
+            raise ModelError(str(error)) from error
+        if not np.isfinite([forecast.var, forecast.es]).all():
+            raise ModelError("the forecast is not finite")
+        return forecast
+
+    @property
+    def failing(self) -> bool:
+        return any(caveat.kind == "refit_failed" for caveat in self._caveats)
+
+    def flags(self) -> list[Flag]:
+        """List the flags of the latest refit."""
+        return [
+            Flag(self._attempted, caveat.kind, caveat.detail, name, caveat.symbol)
+            for name in self.names
+            for caveat in self._caveats
+        ]
+
+    def dump(self) -> SavedScheduledModel:
+        return {
+            "count": self.count,
+            "symbols": list(self._symbols),
+            "fit_as_of": self.fit_as_of,
+            "attempted": self._attempted,
+            "fitted_to": self._fitted_to,
+            "failures": self.failures,
+            "has_seen_bad_prices": self.has_seen_bad_prices,
+            "caveats": [(caveat.kind, caveat.detail, caveat.symbol) for caveat in self._caveats],
+            "model": None if self._model is None else self._model.dump(),
+        }
+
+    def load(self, state: SavedScheduledModel) -> None:
+        """Call `follow` first. A model that was saved for other factors is not taken up."""
+        self.count, self._attempted = state["count"], state["attempted"]
+        self.failures, self._fitted_to = state["failures"], state["fitted_to"]
+        self.has_seen_bad_prices |= state["has_seen_bad_prices"]
+        if tuple(state["symbols"]) != self._symbols:
+            return
+        self._caveats = [
+            Caveat(kind=kind, detail=detail, symbol=symbol)
+            for kind, detail, symbol in state["caveats"]
+        ]
+        if state["model"] is not None:
+            self.fit_as_of = state["fit_as_of"]
+            self._model = self._build()
+            self._model.load(state["model"])

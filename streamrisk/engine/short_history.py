@@ -1,0 +1,73 @@
+"""Risk factors with too short a history for a model. They stay out, and their risk is added."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamrisk.arrays import Booleans, Floats
+from streamrisk.config.models import MIN_RETURNS
+from streamrisk.engine.factor_history import FactorHistory
+from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.records import Flag
+from streamrisk.measures.add_on import with_add_on
+from streamrisk.measures.forecast import Forecast
+from streamrisk.pricing.book import Book
+
+DAYS_TO_BE_MODELLED = 100
+_CAUTION = 1.5
+
+
+def can_be_modelled(history: FactorHistory, min_history: int) -> Booleans:
+    """Say which factors are known well enough, for a model that begins after `min_history`."""
+    needed = min(DAYS_TO_BE_MODELLED, min_history)
+    has_enough_prices = history.memory["quotes"] >= min(MIN_RETURNS, needed // 2)
+    return np.asarray((history.memory["age"] >= needed) & has_enough_prices)
+
+
+def with_unmodelled(
+    forecast: Forecast,
+    book: Book,
+    history: FactorHistory,
+    is_modelled: Booleans,
+    levels: Sequence[float],
+    days: int,
+) -> Forecast:
+    """Go from a forecast for the modelled factors to one for all of them."""
+    if is_modelled.all():
+        return forecast
+    volatilities = np.where(is_modelled, 0.0, np.nan_to_num(_assumed_volatilities(history)))
+    deviations = book.first_order_pnl(np.sign(book.sensitivities) * volatilities * days**0.5)
+    if days > 1:  # such a forecast is not split
+        return with_add_on(forecast, deviations.sum(keepdims=True), levels)
+    volatilities[is_modelled] = forecast.volatilities
+    return replace(with_add_on(forecast, deviations, levels), volatilities=volatilities)
+
+
+def flags(held: Holdings, date: dt.date, min_history: int) -> list[Flag]:
+    """Flag what is left out of the models, and what is left out of VaR altogether."""
+    history, symbols = held.history, held.book.symbols
+    count = len(held.factors.symbols)
+    is_short = np.zeros(len(symbols), bool)
+    is_short[:count] = ~can_be_modelled(history, min_history)
+    is_unvalued = np.isnan(held.book.amounts[: len(symbols)])
+    found = []
+    for i in np.flatnonzero(is_short | is_unvalued).tolist():
+        if is_unvalued[i] or np.isnan(_assumed_volatilities(history)[i]):
+            detail = "there is no price or rate to value it at, so it is left out of VaR"
+            found.append(Flag(date, "unvalued_position", detail, symbol=symbols[i]))
+        else:
+            detail = (
+                f"it has {history.memory['quotes'][i]} returns, and models need "
+                f"{min(DAYS_TO_BE_MODELLED, min_history)} days of them; "
+                "a conservative figure for it is added, with no diversification"
+            )
+            found.append(Flag(date, "short_history", detail, symbol=symbols[i]))
+    return found
+
+
+def _assumed_volatilities(history: FactorHistory) -> Floats:
+    """Assume more of each factor than it has shown, and at least the move of a large day."""
+    shown = np.sqrt(history.memory["squares"] / np.maximum(history.memory["returns"], 1))
+    return np.asarray(np.maximum(_CAUTION * shown, history.factors.big_moves(history.levels)))

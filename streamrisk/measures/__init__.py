@@ -1,0 +1,1 @@
+"""From a distribution of losses to VaR, ES, their contributions, and their calibration."""

@@ -1,0 +1,1 @@
+"""What models are estimated with: an optimiser, standard errors, filters and moments."""

@@ -1,0 +1,1 @@
+"""What models hand out scenarios and paths in, and what they draw them with."""

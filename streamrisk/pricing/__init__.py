@@ -1,0 +1,1 @@
+"""What each kind of instrument is worth, given its risk factors. It knows no model."""

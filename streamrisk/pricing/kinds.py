@@ -1,0 +1,81 @@
+"""The table of the kinds of instrument, and how a section of the settings becomes one of them."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import TypeAlias
+
+from streamrisk.errors import suggest
+from streamrisk.market.risk_factors import RiskFactor
+from streamrisk.pricing.cash import Cash, is_cash_symbol
+from streamrisk.pricing.difference import Difference
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.inverse import Inverse
+from streamrisk.pricing.price import Price
+from streamrisk.pricing.spread import CreditDefaultSwap
+from streamrisk.pricing.zero_coupon import ZeroCouponBond
+
+KINDS: dict[str, type[Instrument]] = {
+    "price": Price,
+    "inverse": Inverse,
+    "yield": ZeroCouponBond,
+    "spread": CreditDefaultSwap,
+    "difference": Difference,
+    "cash": Cash,
+}
+
+Instruments: TypeAlias = Mapping[str, Instrument]
+"""Instruments by their symbols."""
+
+_PLAIN_PRICE, _CASH = Price(), Cash()
+
+
+def describe(symbol: str, sections: Instruments) -> Instrument:
+    """Give a symbol's own section, or else what the symbol is without one."""
+    return sections.get(symbol) or (_CASH if is_cash_symbol(symbol) else _PLAIN_PRICE)
+
+
+def series_needed(symbols: Iterable[str], sections: Instruments) -> tuple[str, ...]:
+    """Name the risk factors that value some instruments, exchange rates among them, in order."""
+    needed: set[str] = set()
+    waiting = list(symbols)
+    while waiting:
+        symbol = waiting.pop()
+        instrument = describe(symbol, sections)
+        named = {*instrument.risk_factors(symbol), *filter(None, [instrument.fx])}
+        waiting += named - needed - {symbol}
+        needed |= named
+    return tuple(sorted(needed))
+
+
+def risk_factor(symbol: str, sections: Instruments) -> RiskFactor:
+    """Describe the quotes of a symbol that has some."""
+    instrument = describe(symbol, sections)
+    assert instrument.quotation is not None
+    return RiskFactor(symbol, instrument.quotation, instrument.calendar)
+
+
+def read_instrument(section: object) -> Instrument:
+    """Check an `[instruments.SYMBOL]` section against its kind. A key set to None is left out."""
+    if isinstance(section, Instrument):
+        return section
+    if not isinstance(section, Mapping):
+        raise ValueError("should be a section or a table")
+    terms = {key: value for key, value in section.items() if value is not None}
+    kind = str(terms.get("kind", "price"))
+    if kind not in KINDS:
+        raise ValueError(f"unknown kind {kind!r}; {suggest(kind, KINDS)}")
+    _check_keys(kind, terms)
+    return KINDS[kind].model_validate(terms | {"kind": kind})
+
+
+def _check_keys(kind: str, keys: Collection[str]) -> None:
+    """Refuse a key that is unknown or belongs to another kind, and ask for one that is missing."""
+    fields = KINDS[kind].model_fields
+    for key in (key for key in keys if key not in fields):
+        if others := [f'"{name}"' for name, each in KINDS.items() if key in each.model_fields]:
+            raise ValueError(f"{key} has no effect unless kind = {' or '.join(others)}")
+        known = dict.fromkeys(name for each in KINDS.values() for name in each.model_fields)
+        raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
+    for key, field in fields.items():
+        if field.is_required() and field.examples and key not in keys:
+            wanted = " ".join(filter(None, (key, field.description)))
+            raise ValueError(f"a {kind} needs its {wanted}, such as {key} = {field.examples[0]}")

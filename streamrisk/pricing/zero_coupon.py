@@ -1,0 +1,23 @@
+"""The kind `yield`."""
+
+import numpy as np
+from pydantic import Field
+
+from streamrisk.arrays import Floats
+from streamrisk.market.quotations import Quotation, ZeroYield
+from streamrisk.pricing.instrument import Levels, LinearInstrument, Years
+
+
+class ZeroCouponBond(LinearInstrument):
+    """A bond that pays one at a constant maturity, and is quoted by its yield in percent."""
+
+    kind: str = "yield"
+    maturity: Years = Field(examples=[10])
+
+    @property
+    def quotation(self) -> Quotation:
+        return ZeroYield(self.maturity)
+
+    def value(self, levels: Levels) -> Floats:
+        (percent,) = levels
+        return np.exp(-self.maturity / 100 * percent)

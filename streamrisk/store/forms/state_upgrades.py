@@ -1,0 +1,184 @@
+"""The steps that bring a saved state from each earlier format to the next."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from streamrisk.arrays import Floats
+from streamrisk.config.models import MarginSpec, ModelSpec
+from streamrisk.engine.portfolio import PortfolioOptions
+from streamrisk.measures.calibration import STEERED
+from streamrisk.store.forms.upgrade import Document
+
+# Format 1
+
+
+def from_format_1(options: PortfolioOptions, old: Document) -> Document:
+    """It remembered too little of each instrument's quotes, so those are read again."""
+    value, sizes, since, shares_of = old["holdings"]["position"]
+    flags = [
+        dict(zip(("date", "kind", "detail", "model", "symbol"), flag, strict=True))
+        for flag in old["flags"]
+    ]
+    return {
+        "as_of": old["as_of"],
+        "day_number": old["count"],
+        "pnl": old["pnl"],
+        "flags": flags,
+        "latest_flags": flags,
+        "flag_totals": old["flag_totals"],
+        "holdings": {
+            "position": {"value": value, "sizes": sizes, "since": since, "shares_of": shares_of},
+            "symbols": old["holdings"]["symbols"],
+            "tape": None,
+        },
+        "factors": None,
+        "anchor": None,
+        "last_padded_day": None,
+        "desk_pnl": old["desk_pnl"],
+        "tracks": [_track_from_1(name, dict(old["tracks"]), options) for name, _ in old["tracks"]],
+        "estimators": [
+            estimator
+            | {
+                "count": old["count"],
+                "has_seen_bad_prices": False,
+                "symbols": old["holdings"]["seasoned"],
+                "model": estimator["model"] and _model_from_1(estimator["model"]),
+            }
+            for estimator in old["estimators"]
+        ],
+    }
+
+
+def _track_from_1(name: str, tracks: Document, options: PortfolioOptions) -> Document:
+    """Each listed level had its own θ. The record beneath calibration comes from a twin."""
+    specs, count = dict(options.models), len(options.levels)
+    unaided = np.empty((0, count), bool)
+    for other, spec in specs.items():
+        if not spec.calibrate and spec.model_copy(update={"calibrate": True}) == specs[name]:
+            days = tracks[other]["scorecard"]["recent"]  # the P&L, three more columns, each VaR
+            unaided = -days[:, :1] > days[:, 4 : 4 + count]
+    return cast(Document, tracks[name]) | {
+        "model": name,
+        "open": tracks[name]["open"] and tracks[name]["open"] | {"pending_pnl": 0.0},
+        "scorecard": tracks[name]["scorecard"] | {"untested_desk": np.empty((0, 3 + count))},
+        "theta": np.interp(STEERED, options.levels, tracks[name]["theta"]),
+        "uncalibrated_exceptions": unaided,
+    }
+
+
+def _model_from_1(model: Document) -> Document | None:
+    """None for one that has to be fitted again: Patton's recursion is no longer the same."""
+    if "inner" in model:
+        inner = _model_from_1(model["inner"])
+        return inner and model | {"inner": inner}
+    if "tomorrow" in model.get("copula", ()):
+        return None
+    if model.keys() == {"returns"}:  # historical simulation
+        return model | {"observed": np.ones(model["returns"].shape, bool)}
+    return model
+
+
+# Format 2
+
+_OLD_UNIT = 2.0**24
+"""Up to format 2, the move of a `difference` was saved as a share of this."""
+_MEMORY_POWERS = {"away": 1, "jump": 1, "tick": 1, "typical": 1, "typical_before": 1}
+_MEMORY_POWERS |= {"squares": 2, "squares_before": 2}
+
+
+def from_format_2(options: PortfolioOptions, old: Document) -> Document:
+    """Its parts had other names, and the moves of a `difference` were in another unit."""
+    new = dict(old)
+    holdings = new["holdings"] = dict(old["holdings"])
+    held, watched = _units(options, holdings["symbols"]), _units(options, options.watched_factors)
+    history = holdings.pop("tape")
+    holdings["history"] = history and history | {
+        "memory": _memory_from_2(history["memory"], held),
+        "returns": history["returns"] * held.astype(np.float32),
+    }
+    memory = new.pop("factors")
+    new["watched_factors"] = memory and _memory_from_2(memory, watched)
+    specs = dict.fromkeys(
+        spec.model_copy(update={"calibrate": False}) for _, spec in options.models
+    )
+    new["models"] = {
+        "reference_book": new.pop("anchor"),
+        "track_records": [_track_from_2(track, held) for track in new.pop("tracks")],
+        "scheduled": [
+            _estimator_from_2(estimator, spec, options)
+            for estimator, spec in zip(new.pop("estimators"), specs, strict=True)
+        ],
+    }
+    return new
+
+
+def _units(options: PortfolioOptions, symbols: Sequence[str]) -> Floats:
+    """Give what each factor's saved moves have to be multiplied by."""
+    kinds = [options.instruments[symbol].kind for symbol in symbols]
+    return np.array([_OLD_UNIT if kind == "difference" else 1.0 for kind in kinds])
+
+
+def _memory_from_2(memory: Document, units: Floats) -> Document:
+    return memory | {name: memory[name] * units**power for name, power in _MEMORY_POWERS.items()}
+
+
+def _track_from_2(track: Document, units: Floats) -> Document:
+    if not track["open"]:
+        return track
+    forecast = track["open"]["forecast"]
+    forecast = forecast | {"volatilities": forecast["volatilities"] * units}
+    return track | {"open": track["open"] | {"forecast": forecast}}
+
+
+def _estimator_from_2(old: Document, spec: ModelSpec, options: PortfolioOptions) -> Document:
+    units = _units(options, old["symbols"])
+    if (
+        old["model"] is None
+        or (_units(options, [*old["symbols"], *spec.factor_symbols]) == 1).all()
+    ):
+        return old
+    # A fund that is mapped onto a difference, or is one, is fitted again.
+    model = None if spec.factors else _model_from_2(old["model"], spec, units)
+    return old | {"model": model, "fitted_to": old["fitted_to"] / units}
+
+
+def _model_from_2(old: Document, spec: ModelSpec, units: Floats) -> Document:
+    squared = np.outer(units, units)
+    if isinstance(spec, MarginSpec):
+        return old | {"margins": _margins_from_2(old["margins"], spec, units)}
+    scales = {
+        "returns": units,
+        "means": units,
+        "covariance": squared,
+        "intercept": squared,
+        "matrices": np.array([squared, np.ones_like(squared), np.ones_like(squared)]),
+        "sums": np.array([np.ones_like(squared), np.ones_like(squared) * units, squared]),
+    }
+    new = old | {name: old[name] * scale for name, scale in scales.items() if name in old}
+    if "weights" in old:  # the book's own return is that of weights whose sizes add up to one
+        gross = np.abs(old["weights"] / units).sum()
+        mean, variance, shape = old["margin"]
+        variance = np.append(variance[0] / gross**2, variance[1:])
+        new |= {
+            "weights": old["weights"] / units / gross,
+            "margin": (mean / gross, variance, shape),
+        }
+    return new
+
+
+def _margins_from_2(old: Document, spec: MarginSpec, units: Floats) -> Document:
+    coefficients, parameters = old["coefficients"].copy(), old["parameters"].copy()
+    coefficients[:, 0] *= units
+    if spec.variance == "egarch":  # its ω is that of the log of the variance
+        parameters[:, 0] += (1 - parameters[:, 2]) * 2 * np.log(units)
+    else:
+        parameters[:, 0] *= units**2
+    return old | {
+        "coefficients": coefficients,
+        "parameters": parameters,
+        "returns": old["returns"] * units[:, None],
+        "residuals": old["residuals"] * units[:, None],
+        "variances": old["variances"] * units[:, None] ** 2,
+    }

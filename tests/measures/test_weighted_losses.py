@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from streamrisk.measures.tail import quantile_rank
+from tests.models.samples import LEVELS, normal_forecast, sample_forecast, tail_mean
+
+samples = st.lists(st.integers(-50, 50), min_size=1, max_size=300).map(lambda x: np.array(x, float))
+per_mille = st.lists(st.integers(500, 999), min_size=1, max_size=4, unique=True).map(sorted)
+
+
+def test_losses_of_1_to_100():
+    forecast = sample_forecast(np.arange(100.0, 0, -1)[None], [0.95])
+    assert forecast.var[0] == 95
+    assert forecast.es[0] == pytest.approx(98)
+    assert forecast.var_error[0] == forecast.es_error[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("size", "level", "rank"),
+    [(1000, 0.99, 990), (250, 0.99, 248), (100, 0.55, 55), (2125, 0.936, 1989), (2, 0.99, 2)],
+)
+def test_rounding_does_not_move_the_rank(size, level, rank):
+    assert quantile_rank(size, level) == rank
+
+
+@given(samples, per_mille)
+def test_var_is_an_order_statistic_and_es_the_mean_of_the_tail(losses, thousandths):
+    levels = [k / 1000 for k in thousandths]
+    forecast = sample_forecast(losses[None], levels)
+    ranks = [-(-len(losses) * k // 1000) for k in thousandths]
+    assert_array_equal(forecast.var, np.sort(losses)[np.subtract(ranks, 1)])
+    assert_allclose(forecast.es, [tail_mean(losses, level) for level in levels], atol=1e-9)
+
+
+@pytest.mark.parametrize("order", ["shuffled", "ascending", "descending"])
+def test_the_partial_sort_finds_the_tail_in_any_order(order):
+    losses = np.random.default_rng(0).standard_t(4, 32000)
+    ordered = np.sort(losses)
+    given = {"shuffled": losses, "ascending": ordered, "descending": ordered[::-1]}[order]
+    forecast = sample_forecast(given.reshape(16, -1), LEVELS)
+    assert_array_equal(forecast.var, ordered[[30399, 31199, 31679]])
+    assert_allclose(forecast.es, [tail_mean(losses, level) for level in LEVELS])
+
+
+def test_the_errors_of_plain_draws_are_the_asymptotic_ones():
+    forecast = sample_forecast(np.random.default_rng(0).standard_normal((400, 1000)), LEVELS)
+    z, p = stats.norm.ppf(LEVELS), 1 - np.array(LEVELS)
+    density = stats.norm.pdf(z)
+    assert_allclose(forecast.var_error, np.sqrt(p * (1 - p) / 4e5) / density, rtol=0.15)
+    excess_variance = (1 + z * z) * p - z * density - (density - z * p) ** 2
+    assert_allclose(forecast.es_error, np.sqrt(excess_variance / 4e5) / p, rtol=0.15)
+
+
+def test_a_normal_forecast_equals_that_of_scipy():
+    forecast, loss = normal_forecast(3.0, LEVELS), stats.norm(scale=3)
+    assert_allclose(forecast.var, loss.ppf(LEVELS))
+    assert_allclose(forecast.es, [loss.expect(lb=var, conditional=True) for var in forecast.var])
+    pnl = np.linspace(-20, 20, 41)
+    assert_allclose([forecast.pit(x) for x in pnl], loss.cdf(pnl))
+
+
+@given(samples, per_mille)
+@example(np.arange(250.0), [999])
+def test_the_pit_is_below_the_tail_probability_just_on_exceptions(losses, thousandths):
+    levels = np.array(thousandths) / 1000
+    for forecast in (
+        sample_forecast(losses[None], levels.tolist()),
+        normal_forecast(abs(losses[0]), levels.tolist()),
+    ):
+        outcomes = np.sort(np.append(forecast.var[:, None] + [-0.01, 0, 0.01], [-999, 0, 999]))
+        pits = np.array([forecast.pit(-loss) for loss in outcomes])[:, None]
+        assert_array_equal(pits < 1 - levels - 1e-12, outcomes[:, None] > forecast.var)
+        assert (np.diff(pits[:, 0]) <= 0).all()
+        assert ((pits > 0) & (pits < 1)).all()
