@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tables import print_table
-from streamrisk.analysis.backtest import Outcome, backtest, days_of
+from streamrisk.analysis.backtest import BacktestResult, backtest, days_of
 from streamrisk.cli import offline
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.cli.reading import Paths
@@ -140,7 +140,7 @@ def run(study: Study, options: argparse.Namespace) -> None:
     show_fits(outcome)
 
 
-def with_unit_price(prices: PriceTable, holdings: Outcome) -> PriceTable:
+def with_unit_price(prices: PriceTable, holdings: BacktestResult) -> PriceTable:
     """A fund of the holdings, priced on the days on which all of them are."""
     gaps = {flag.date for flag in holdings.ledger.flags() if flag.kind == "carried_price"}
     days = holdings.ledger.days
@@ -149,7 +149,7 @@ def with_unit_price(prices: PriceTable, holdings: Outcome) -> PriceTable:
     return PriceTable.from_quotes([*prices.quotes(), *fund])
 
 
-def show_scores(outcome: Outcome) -> None:
+def show_scores(outcome: BacktestResult) -> None:
     history, levels = History.of_backtest(outcome), outcome.portfolio.options.levels
     dates = next(iter(history.scored.values())).dates
     print(f"\n{len(dates):,} forecasts, {dates[0]} to {dates[-1]}.")
@@ -174,7 +174,7 @@ def show_scores(outcome: Outcome) -> None:
     )
 
 
-def show_sizes(outcome: Outcome) -> None:
+def show_sizes(outcome: BacktestResult) -> None:
     scored, rows = History.of_backtest(outcome).scored, []
     for model in outcome.status.models:
         for at in model.levels:
@@ -198,7 +198,7 @@ def family_of(copula: Mapping[str, Any]) -> str | None:
     return family
 
 
-def show_fits(outcome: Outcome) -> None:
+def show_fits(outcome: BacktestResult) -> None:
     fits = list(outcome.ledger.fits())
     chosen = Counter(family_of((fit.parameters or {}).get("copula", {})) for fit in fits)
     del chosen[None]

@@ -1,7 +1,6 @@
-"""Offline work, on prices that are all at hand: a replay of every day."""
+"""A backtest: a replay of every day, on prices that are all at hand."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,14 +13,20 @@ from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import InputError, suggest
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    Event,
+    EventLog,
+)
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.prices import check_above_zero
+from streamrisk.pricing.kinds import positive_series
 from streamrisk.progress import Progress, no_progress
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BacktestResult:
+    """One portfolio's backtest: the records of every day, and where it stands after the last."""
+
     portfolio: Portfolio
     ledger: Ledger
     status: PortfolioStatus
@@ -32,37 +37,36 @@ def backtest(
     prices: PriceTable,
     progress: Progress = no_progress,
     events: Sequence[Event] = (),
-) -> Iterator[Outcome]:
-    """Each portfolio in turn, by name. All are checked before any is computed."""
+) -> Iterator[BacktestResult]:
+    """Replay each portfolio in turn, by name. All are checked before any is computed."""
     portfolios = portfolios_of(settings, events)
     lengths = [_check(portfolio, prices) for portfolio in portfolios]
     return (_run(*pair, prices, progress) for pair in zip(portfolios, lengths, strict=True))
 
 
 def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
-    concerning = defaultdict(list)
-    for event in events:
-        concerning[None if event.kind == "split" else event.subject].append(event)
+    """Make each portfolio of the settings, with the events that concern it."""
+    log = EventLog(events)
     return [
-        Portfolio.from_settings(settings, name).with_events(
-            concerning[name] + concerning[None], settings.instruments
-        )
+        Portfolio.from_settings(settings, name).with_events(log, settings.instruments)
         for name in sorted(settings.portfolios)
     ]
 
 
-def _run(portfolio: Portfolio, length: int, prices: PriceTable, progress: Progress) -> Outcome:
+def _run(
+    portfolio: Portfolio, length: int, prices: PriceTable, progress: Progress
+) -> BacktestResult:
     engine, ledger = Engine(portfolio), Ledger()
     for day in replay(engine, prices):
         ledger.days.append(day)
         progress(portfolio.name, len(ledger.days), length)
     status = engine.status()
     assert status is not None
-    return Outcome(portfolio, ledger, status)
+    return BacktestResult(portfolio, ledger, status)
 
 
 def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
-    """The portfolio's days. It is refused if it has none, or the prices lack what it needs."""
+    """List a portfolio's days. Refuse one that has none, or needs what the prices lack."""
     place = f"portfolio {portfolio.name!r}"
     if not any(portfolio.series_needed(position.symbols) for position in portfolio.positions):
         raise InputError(
@@ -88,8 +92,7 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
 
 
 def _refuse_prices_below_zero(portfolio: Portfolio, table: PriceTable) -> None:
-    instruments = portfolio.options.instruments
-    check_above_zero(table, [symbol for symbol in table.symbols if instruments[symbol].is_positive])
+    check_above_zero(table, positive_series(table.symbols, portfolio.options.instruments))
 
 
 def _check(portfolio: Portfolio, prices: PriceTable) -> int:

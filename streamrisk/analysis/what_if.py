@@ -13,7 +13,7 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Day
 from streamrisk.errors import InputError
-from streamrisk.market.positions import Holding, Position
+from streamrisk.market.positions import Holding, Position, Quantities, Weights
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
 from streamrisk.pricing.kinds import Instruments
@@ -31,7 +31,7 @@ class Trade:
         return {*self.amounts, *self.quantities}
 
     def spelt_as(self, known: Collection[str]) -> "Trade":
-        """In the letter case of the known symbols."""
+        """Give the same trade in the letter case of the known symbols."""
         better = spellings(self.symbols, known)
 
         def respelt(sizes: Mapping[str, float]) -> dict[str, float]:
@@ -75,14 +75,15 @@ def _after(
     def in_order(sizes: Mapping[str, float | None]) -> Floats:
         return np.array([sizes.get(symbol, 0.0) for symbol in symbols], float)
 
-    one_each = Position(None, dict.fromkeys(symbols, 1.0), as_of)
+    one_each = Quantities(dict.fromkeys(symbols, 1.0), as_of)
     worth = in_order({line.symbol: line.amount for line in lines_of(one_each)})
     amounts, quantities = in_order(trade.amounts), in_order(trade.quantities)
+    lines = lines_of(position)
     with np.errstate(all="ignore"):
-        if position.value:
-            before = in_order({line.symbol: line.amount for line in lines_of(position)})
-            sizes = np.nansum([before, amounts, quantities * worth], axis=0)
-        else:
-            before = in_order({line.symbol: line.quantity for line in lines_of(position)})
-            sizes = np.nansum([before, amounts / worth, quantities], axis=0)
-    return Position(position.value and 1.0, dict(zip(symbols, sizes.tolist(), strict=True)), as_of)
+        if isinstance(position, Weights):
+            before = in_order({line.symbol: line.amount for line in lines})
+            after = np.nansum([before, amounts, quantities * worth], axis=0).tolist()
+            return Weights(dict(zip(symbols, after, strict=True)), as_of, value=1.0)
+        before = in_order({line.symbol: line.quantity for line in lines})
+        after = np.nansum([before, amounts / worth, quantities], axis=0).tolist()
+        return Quantities(dict(zip(symbols, after, strict=True)), as_of)

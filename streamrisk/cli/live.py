@@ -13,6 +13,10 @@ from streamrisk.feeds.holdings import dating
 from streamrisk.feeds.known import Known
 from streamrisk.market.calendars import ONE_DAY
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
+from streamrisk.market.events import (
+    positions_among,
+    symbols_named,
+)
 from streamrisk.market.prices import PriceSource, PriceTable
 from streamrisk.meaning import returns, series
 from streamrisk.reporting import doubts
@@ -54,8 +58,8 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
         returns.check_holdings(
             held_in_quantities(settings, found.events), settings.instruments, without_a_level
         )
-    books = [event for event in found.events if event.kind == "positions"]
-    reader.check_above_zero(settings.plain_prices({s for event in books for s in event.symbols}))
+    books = positions_among(found.events)
+    reader.check_above_zero(settings.positive_series(symbols_named(books)))
     found.warnings += doubts.of_what_is_sent(settings, books, found.currencies)
     if database and not is_behind and reader.paths.splits:
         new = [name for name in settings.portfolios if not has_a_past(name)]

@@ -34,6 +34,7 @@ def load(
     """Put files straight into the store, all or nothing."""
     from streamrisk.cli import inputs, live
     from streamrisk.cli.reading import Paths, Reader, of_unpriced
+    from streamrisk.market.events import symbols_named
     from streamrisk.reporting import terminal, words
     from streamrisk.store.current import without_prices
     from streamrisk.store.events import StampedEvent, store_events, symbols_in_positions
@@ -49,7 +50,7 @@ def load(
         now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
         with database.write() as connection:
             in_positions = symbols_in_positions(connection)
-            reader.check_above_zero(settings.plain_prices(in_positions))
+            reader.check_above_zero(settings.positive_series(in_positions))
             quotes = (StampedQuote(*quote, now) for quote in table.quotes())
             stored = store_quotes(connection, quotes)
             if stored.outdated and reader.reads_returns:
@@ -59,7 +60,7 @@ def load(
                 )
             dated = store_events(connection, (StampedEvent(event, now) for event in events))
             store_events(connection, (StampedEvent(each, now) for each in read.currency_events()))
-            named = {symbol for event in events for symbol in event.symbols}
+            named = symbols_named(events)
             series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
             read.warnings += of_unpriced(without_prices(connection, series))
             read.warnings += live.of_unheld(table, settings, in_positions | named)

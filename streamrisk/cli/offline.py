@@ -17,6 +17,9 @@ from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.feeds.holdings import Book, dating
 from streamrisk.feeds.known import Known
 from streamrisk.market.cutoff import utc_now
+from streamrisk.market.events import (
+    SplitEvent,
+)
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import returns
 from streamrisk.reporting import doubts
@@ -39,7 +42,7 @@ def read(
     settings = settings or _default_settings(table, holdings.books if holdings else [])
     settings = choose_models(settings, models) if models else settings
     known = replace(known, settings=settings)
-    reader.refuse_returns(settings.plain_prices())
+    reader.refuse_returns(settings.positive_series())
     if holdings:
         reader.take(holdings, dating.for_a_backtest(holdings, known, utc_now()), dt.date.max)
     found = reader.finish(known)
@@ -47,7 +50,7 @@ def read(
         returns.check_holdings(
             held_in_quantities(settings, found.events), settings.instruments, table.symbols
         )
-    split = {event.subject for event in found.events if event.kind == "split"}
+    split = {event.symbol for event in found.events if isinstance(event, SplitEvent)}
     found.warnings += of_unpriced(split - known.priced)
     found.warnings += doubts.of_split_quantities(settings, settings.portfolios, found.events)
     return found, settings

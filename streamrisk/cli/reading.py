@@ -17,7 +17,10 @@ from streamrisk.feeds.holdings import HoldingsFile, read_holdings
 from streamrisk.feeds.known import Known
 from streamrisk.feeds.pnl_files import read_pnl
 from streamrisk.feeds.split_files import read_splits
-from streamrisk.market.events import ALWAYS, Event
+from streamrisk.market.events import (
+    CurrencyEvent,
+    Event,
+)
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.names import spellings
 from streamrisk.meaning.prices import check_above_zero
@@ -51,7 +54,7 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
 
     def currency_events(self) -> list[Event]:
-        return [Event("currency", symbol, ALWAYS, code) for symbol, code in self.currencies.items()]
+        return [CurrencyEvent(symbol, code) for symbol, code in self.currencies.items()]
 
 
 class Reader:

@@ -35,7 +35,7 @@ def what_if(
     from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import read_symbols
     from streamrisk.store.engines import latest_engine
-    from streamrisk.store.events import latest_book
+    from streamrisk.store.events import latest_position
     from streamrisk.store.snapshot import Snapshot
 
     trade = proposal.Trade(_sizes("--amount", amount), _sizes("--quantity", quantity))
@@ -52,10 +52,8 @@ def what_if(
             status, batch = overview.entries[0].status, latest_batch(connection)
             if status is None or status.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
-            book = latest_book(connection, name, status.as_of)
-            for symbol in trade.quantities.keys() & (
-                book.body.get("multipliers", {}) if book else {}
-            ):
+            book = latest_position(connection, name, status.as_of)
+            for symbol in trade.quantities.keys() & (book.multipliers.keys() if book else set()):
                 if settings.instrument(symbol).multiplier == 1:
                     raise InputError(
                         f"--quantity {symbol}: its multiplier came with the holdings, so a "

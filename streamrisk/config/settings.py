@@ -15,7 +15,7 @@ from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
 from streamrisk.errors import suggest
 from streamrisk.market.calendars import check_calendar
 from streamrisk.pricing.instrument import Instrument, LinearInstrument
-from streamrisk.pricing.kinds import describe, read_instrument, series_needed
+from streamrisk.pricing.kinds import describe, positive_series, read_instrument, series_needed
 from streamrisk.section import Count, Name, Number, Section, bare
 
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
@@ -292,14 +292,13 @@ class Settings(Section):
         """Of the symbols that have one."""
         return {symbol: each.calendar for symbol, each in self.instruments.items() if each.calendar}
 
-    def plain_prices(self, in_positions: Collection[str] = ()) -> frozenset[str]:
+    def positive_series(self, in_positions: Collection[str] = ()) -> frozenset[str]:
         """The symbols that some portfolio needs, and whose quotes must be above zero.
 
         `in_positions` are those that dated positions hold.
         """
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
-        needed.update(series_needed(in_positions, self.instruments))
-        return frozenset(symbol for symbol in needed if self.instrument(symbol).is_positive)
+        return positive_series(needed.union(in_positions), self.instruments)
 
 
 def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:

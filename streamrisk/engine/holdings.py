@@ -11,7 +11,14 @@ from streamrisk.engine.explain import Realised
 from streamrisk.engine.factor_history import FactorHistory
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.market.moves import next_session
-from streamrisk.market.positions import Holding, Position
+from streamrisk.market.positions import (
+    Holding,
+    Position,
+    Quantities,
+    Weights,
+    stored_position,
+    value_of,
+)
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotes import LOST_AFTER, THIN_SHARE
 from streamrisk.pricing.book import Book
@@ -48,14 +55,14 @@ class Holdings:
         self.position = position
         self._pricer = Pricer(self.factors, position.symbols, instruments)
         sizes = np.array([position.sizes.get(s, 0.0) for s in self._pricer.symbols], np.float64)
-        if position.value is None:  # levels are of the shares before any split, and so are these
-            self._sizes = sizes / self._shares(position.shares_of or position.since)
-        else:
+        if isinstance(position, Weights):
             self._sizes = position.value * sizes
+        else:  # levels are of the shares before any split, and so are these
+            self._sizes = sizes / self._shares(position.shares_of or position.since)
 
     def mark_to_market(self, date: dt.date) -> None:
         """Value the position at the close that `history` has reached."""
-        make = Book.of_quantities if self.position.value is None else Book.of_amounts
+        make = Book.of_amounts if isinstance(self.position, Weights) else Book.of_quantities
         self.book = make(self._pricer, self.history.levels, self._sizes)
         self.next_day, self.opens = next_session(self.factors, self.history.memory, date)
         self.at_risk = self.book.over(self._sessions_in_next_move())
@@ -85,7 +92,7 @@ class Holdings:
     @property
     def value(self) -> float:
         """What the weights apply to, or else the gross worth of the quantities."""
-        return self.position.value or self.gross_worth
+        return self.position.value if isinstance(self.position, Weights) else self.gross_worth
 
     @property
     def gross_worth(self) -> float:
@@ -96,7 +103,7 @@ class Holdings:
         pricer, levels, amounts = self._pricer, self.history.levels, self.book.amounts
         shares = self._shares(date)
         with np.errstate(all="ignore"):
-            if self.position.value is None:
+            if isinstance(self.position, Quantities):
                 quantities = self._sizes * shares
             else:
                 quantities = amounts / pricer.amounts_of_one_each(levels) * shares
@@ -118,7 +125,7 @@ class Holdings:
         position = self.position
         return {
             "position": {
-                "value": position.value,
+                "value": value_of(position),
                 "sizes": list(position.sizes.items()),
                 "since": position.since,
                 "shares_of": position.shares_of,
@@ -130,7 +137,7 @@ class Holdings:
     @classmethod
     def load(cls, portfolio: Portfolio, state: SavedHoldings) -> "Holdings":
         saved = state["position"]
-        position = Position(
+        position = stored_position(
             value=saved["value"],
             sizes=dict(saved["sizes"]),
             since=saved["since"],

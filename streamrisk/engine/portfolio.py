@@ -10,8 +10,17 @@ from dataclasses import dataclass, field, replace
 from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.config.settings import Settings
 from streamrisk.market.calendars import Holidays
-from streamrisk.market.events import ALWAYS, Event, PnlKind
-from streamrisk.market.positions import Position
+from streamrisk.market.events import (
+    ALWAYS,
+    Event,
+    EventLog,
+    PnlEvent,
+    PnlKind,
+    PositionEvent,
+    SplitEvent,
+    positions_among,
+)
+from streamrisk.market.positions import Position, Quantities, Weights
 from streamrisk.market.risk_factors import RiskFactors, Splits
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_needed
@@ -19,14 +28,16 @@ from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_
 
 @dataclass(frozen=True)
 class PortfolioOptions:
+    """How a portfolio's risk is measured. The store keeps these beside its history."""
+
     models: tuple[tuple[str, ModelSpec], ...]
-    """Names and options. The first is the one that alerts."""
+    """The name and options of each model. The first is the one that alerts."""
     levels: tuple[float, ...]
     instruments: dict[str, Instrument]
-    """All that the portfolio has needed."""
+    """All the instruments that the portfolio has needed."""
     horizon: int
     phase: int
-    """Added to the count of days on which refits fall."""
+    """What is added to the count of days on which refits fall."""
     holidays: Holidays
     presets: Mapping[str, ModelSpec]
     """What each preset that its models start from meant when it first used it."""
@@ -44,10 +55,12 @@ class PortfolioOptions:
 
 @dataclass(frozen=True)
 class Portfolio:
+    """What an `Engine` is made from. Begin with `from_settings`, and add to it `with_events`."""
+
     name: str
     options: PortfolioOptions
     positions: tuple[Position, ...]
-    """In date order."""
+    """The positions, in date order."""
     desk_pnl: Mapping[dt.date, Mapping[PnlKind, float]] = field(default_factory=dict)
     splits: Splits = field(default_factory=dict)
 
@@ -55,44 +68,43 @@ class Portfolio:
     def from_settings(
         cls, settings: Settings, name: str, kept: Mapping[str, ModelSpec] | None = None
     ) -> "Portfolio":
-        """The `kept` presets take the place of today's."""
-        section, meanings = settings.portfolios[name], {**PRESETS, **(kept or {})}
-        position = Position(None if section.quantities else section.value, section.sizes)
+        """Read a portfolio's section. The `kept` presets take the place of today's."""
+        section, presets = settings.portfolios[name], {**PRESETS, **(kept or {})}
+        position = (
+            Quantities(section.sizes)
+            if section.quantities
+            else Weights(section.sizes, value=section.value)
+        )
+        symbols = (*settings.symbols(name), *position.symbols)
         options = PortfolioOptions(
-            tuple((model, settings.model(model, kept)) for model in section.models),
-            section.levels,
-            {
-                symbol: settings.instrument(symbol)
-                for symbol in (*settings.symbols(name), *position.symbols)
-            },
-            section.horizon,
-            zlib.crc32(name.encode()) if section.stagger_refits else 0,
-            settings.holidays,
-            {preset: meanings[preset] for preset in map(settings.preset_of, section.models)},
+            models=tuple((model, settings.model(model, kept)) for model in section.models),
+            levels=section.levels,
+            instruments={symbol: settings.instrument(symbol) for symbol in symbols},
+            horizon=section.horizon,
+            phase=zlib.crc32(name.encode()) if section.stagger_refits else 0,
+            holidays=settings.holidays,
+            presets={each: presets[each] for each in map(settings.preset_of, section.models)},
         )
         return cls(name, options, (position,) if section.sizes else ())
 
-    def with_events(self, events: Iterable[Event], instruments: Instruments) -> "Portfolio":
-        """Those that concern it. `instruments` describes any instrument that they bring in."""
+    def with_events(self, events: EventLog, instruments: Instruments) -> "Portfolio":
+        """Take in the events that concern it. `instruments` describes any that they bring in."""
         positions = {position.since: position for position in self.positions}
         desk_pnl: dict[dt.date, dict[PnlKind, float]] = defaultdict(dict)
         splits = defaultdict(list)
-        for event in sorted(events, key=lambda event: event.date):
-            kind, subject, date, body = event
-            if kind == "split":
-                splits[subject].append((date, body))
-            elif kind == "currency" or subject != self.name:
-                continue
-            elif kind == "positions":
-                position = position_of(event, instruments)
-                positions[position.since] = position
-            else:
-                desk_pnl[date][kind] = body
+        for event in events.concerning(self.name):
+            match event:
+                case PositionEvent():
+                    position = _position_of(event, instruments)
+                    positions[position.since] = position
+                case PnlEvent():
+                    desk_pnl[event.date][event.kind] = event.amount
+                case SplitEvent():
+                    splits[event.symbol].append((event.date, event.ratio))
         in_order = tuple(positions[date] for date in sorted(positions))
+        held = {symbol for position in in_order for symbol in position.symbols}
         extended = Portfolio(self.name, self.options, in_order, dict(desk_pnl), dict(splits))
-        return extended.knowing(
-            {symbol for each in in_order for symbol in each.symbols}, instruments
-        )
+        return extended.knowing(held, instruments)
 
     def knowing(self, symbols: Collection[str], instruments: Instruments) -> "Portfolio":
         """Add some instruments, and the risk factors that they need, to its options."""
@@ -110,29 +122,31 @@ class Portfolio:
         return RiskFactors(factors, self.splits, self.options.holidays)
 
     def new_position(self, held: Position | None, close: dt.date) -> Position | None:
-        """The one in force at a close, if it is later than the one that is held."""
+        """Give the position in force at a close, if it is later than the one that is held."""
         count = bisect_right(self.positions, close, key=lambda position: position.since)
         if count and (held is None or self.positions[count - 1].since > held.since):
             return self.positions[count - 1]
         return None
 
 
-def position_of(event: Event, instruments: Instruments) -> Position:
+def _position_of(event: PositionEvent, instruments: Instruments) -> Position:
     """A multiplier that comes with a position counts only where the settings give none."""
-    body, since = event.body, dt.date.min if event.date == ALWAYS else event.date
-    if "value" in body:
-        return Position(body["value"], body["weights"], since, event.date)
-    quantities = dict(body["quantities"])
-    for symbol, multiplier in body.get("multipliers", {}).items():
+    sizes = dict(event.position.sizes)
+    for symbol, multiplier in event.multipliers.items():
         if describe(symbol, instruments).multiplier == 1:
-            quantities[symbol] *= multiplier
-    shares_of = dt.date.fromisoformat(body["shares_of"]) if "shares_of" in body else event.date
-    return Position(None, quantities, since, shares_of)
+            sizes[symbol] *= multiplier
+    return replace(
+        event.position,
+        sizes=sizes,
+        since=dt.date.min if event.date == ALWAYS else event.date,
+        shares_of=event.position.shares_of or event.date,
+    )
 
 
 def held_in_quantities(settings: Settings, events: Iterable[Event]) -> set[str]:
-    """The symbols whose worth follows from a price's level, with their exchange rates."""
-    books = [each.quantities or {} for each in settings.portfolios.values()]
-    books += [event.body.get("quantities", {}) for event in events if event.kind == "positions"]
-    held = {symbol for book in books for symbol, size in book.items() if size}
+    """Name the symbols whose worth follows from a price's level, and their risk factors."""
+    positions = [Quantities(each.quantities or {}) for each in settings.portfolios.values()]
+    sent = (event.position for event in positions_among(events))
+    positions += [position for position in sent if isinstance(position, Quantities)]
+    held = {symbol for position in positions for symbol in position.symbols}
     return held.union(series_needed(held, settings.instruments))

@@ -10,11 +10,12 @@ from streamrisk.arrays import Booleans, Floats
 from streamrisk.engine.records import Flag, FlagKind
 from streamrisk.errors import some_of
 from streamrisk.market import quotes
+from streamrisk.market.bad_prices import is_bad_price, not_positive
 from streamrisk.market.moves import Moves
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotations import Ratio
 from streamrisk.market.quotes import QuoteKind, QuoteMemory, Suspect
-from streamrisk.market.risk_factors import RiskFactors, not_positive
+from streamrisk.market.risk_factors import RiskFactors
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 _NEAR_A_SPLIT = 0.04
@@ -187,7 +188,7 @@ def _as_quoted(factors: RiskFactors, memory: QuoteMemory, date: dt.date) -> Floa
 
 
 def _no_price(symbol: str, date: dt.date, refused: float, carried: float) -> str:
-    cause = not_positive(symbol, date, refused) if refused <= 0 else "no price came"
+    cause = not_positive(symbol, date, refused) if is_bad_price(refused) else "no price came"
     return cause if np.isnan(carried) else f"{cause}; {carried:g} is carried forward"
 
 

@@ -6,8 +6,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamrisk.feeds import keys
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    CurrencyEvent,
+    Event,
+    PnlEvent,
+    SplitEvent,
+)
 from streamrisk.market.prices import PriceTable
+from streamrisk.store.forms.events import position_fields
 
 _PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
@@ -31,17 +37,16 @@ def count_messages(table: PriceTable) -> int:
 
 
 def encode_events(events: Iterable[Event]) -> Iterator[tuple[bytes, bytes]]:
-    """Keys and values, an event to a message."""
-    for event in events:
-        kind, subject, day, body = event
-        if kind == "currency":
-            message = {"type": "instrument", "symbol": subject, "currency": body}
-            yield keys.of_event(event), json.dumps(message).encode()
-            continue
-        if kind == "split":
-            message = {"type": kind, "symbol": subject, "ratio": body}
-        elif kind == "positions":
-            message = {"type": kind, "portfolio": subject} | body
-        else:
-            message = {"type": "pnl", "portfolio": subject, kind: body}
-        yield keys.of_event(event), json.dumps({"date": str(day)} | message).encode()
+    """Give a key and a value for each event."""
+    return ((keys.of_event(event), json.dumps(_message(event)).encode()) for event in events)
+
+
+def _message(event: Event) -> dict[str, object]:
+    if isinstance(event, CurrencyEvent):
+        return {"type": "instrument", "symbol": event.symbol, "currency": event.code}
+    dated: dict[str, object] = {"date": str(event.date)}
+    if isinstance(event, SplitEvent):
+        return dated | {"type": "split", "symbol": event.symbol, "ratio": event.ratio}
+    if isinstance(event, PnlEvent):
+        return dated | {"type": "pnl", "portfolio": event.portfolio, event.kind: event.amount}
+    return dated | {"type": "positions", "portfolio": event.portfolio} | position_fields(event)

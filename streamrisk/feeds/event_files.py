@@ -11,7 +11,10 @@ from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.containers import stem_of
 from streamrisk.feeds.messages import Values, read_events
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    Event,
+    EventKey,
+)
 from streamrisk.meaning.names import nearest, spellings
 
 _GROUPS = (
@@ -28,14 +31,14 @@ class Message(NamedTuple):
 
 
 def events_of(table: Table, messages: Iterable[Message], values: Values, what: str) -> list[Event]:
-    found: dict[tuple[Any, ...], tuple[Event, int]] = {}
+    found: dict[EventKey, tuple[Event, int]] = {}
     for row, day, fields in messages:
         try:
             events = read_events(fields, day, values)
         except Refusal as refusal:
             raise InputError(f"{table.place(row)}: {refusal.detail}") from None
         for event in events:
-            earlier, where = found.setdefault(event[:3], (event, row))
+            earlier, where = found.setdefault(event.key, (event, row))
             if earlier != event:
                 raise InputError(
                     f"{table.place(row)}: disagrees with {table.place(where)}; keep one, or "

@@ -23,8 +23,8 @@ def of_prices(day: dt.date, symbols: Iterable[str]) -> bytes:
 
 
 def of_event(event: Event) -> bytes:
-    date = "" if event.kind == "currency" else f"{event.date}/"
-    return f"{date}{event.kind}/{event.subject}".encode()
+    kind, subject, date = event.key
+    return (f"{kind}/{subject}" if kind == "currency" else f"{date}/{kind}/{subject}").encode()
 
 
 def partitioning_part(key: bytes) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrisk.arrays import Dates, Floats
 from streamrisk.config.settings import Settings
-from streamrisk.feeds.messages import Audience, Values
+from streamrisk.feeds.messages import MessageContext, Values
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
 from streamrisk.pricing.instrument import Instrument
@@ -27,7 +27,7 @@ class Known:
     @cached_property
     def values(self) -> Values:
         """Empty without settings, when a file may name any portfolio."""
-        return Audience.of(self.settings).values if self.settings else {}
+        return MessageContext.of(self.settings).values if self.settings else {}
 
     @cached_property
     def priced(self) -> frozenset[str]:

@@ -20,9 +20,17 @@ from zoneinfo import ZoneInfo
 from streamrisk.config.settings import MAX_AMOUNT, Settings
 from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
-from streamrisk.market.events import ALWAYS, PNL_KINDS, Event
+from streamrisk.market.bad_prices import is_bad_price, not_positive
+from streamrisk.market.events import (
+    PNL_KINDS,
+    CurrencyEvent,
+    Event,
+    PnlEvent,
+    PositionEvent,
+    SplitEvent,
+)
+from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import Quote
-from streamrisk.market.risk_factors import not_positive
 from streamrisk.meaning.currencies import currency_code
 
 MAX_SYMBOLS = 10_000
@@ -34,10 +42,10 @@ Values: TypeAlias = Mapping[str, float | None]
 """Of each portfolio, for weights that come without one. None if the settings imply none."""
 
 
-class Audience(NamedTuple):
+class MessageContext(NamedTuple):
     """What the settings say of how messages are read."""
 
-    plain_prices: Container[str]
+    positive_series: Container[str]
     """The symbols whose quotes must be above zero."""
     values: Values
     zone: dt.tzinfo = dt.UTC
@@ -45,13 +53,16 @@ class Audience(NamedTuple):
     """Of the symbols that have one."""
 
     @classmethod
-    def of(cls, settings: Settings) -> "Audience":
+    def of(cls, settings: Settings) -> "MessageContext":
         values = {
             name: each.value if each.weights or each.value != 1 else None
             for name, each in settings.portfolios.items()
         }
         return cls(
-            settings.plain_prices(), values, ZoneInfo(settings.close.timezone), settings.calendars()
+            settings.positive_series(),
+            values,
+            ZoneInfo(settings.close.timezone),
+            settings.calendars(),
         )
 
     def date_of(self, message: dict[str, Any], symbol: str, usual: dt.date) -> dt.date:
@@ -72,27 +83,27 @@ class Decoded(NamedTuple):
     """A portfolio that is not in the settings, the date, and the message for it in JSON."""
 
 
-def read_message(message: dict[str, Any], latest: dt.date, audience: Audience) -> Decoded:
+def read_message(message: dict[str, Any], latest: dt.date, context: MessageContext) -> Decoded:
     """What a message in one of the forms above holds. No date after `latest` has begun."""
     try:
         kind = message.get("type")
         if kind == "instrument":
             symbol = read_name(message.get("symbol"), "symbol")
             code = currency_code(read_name(message.get("currency"), "currency"))
-            return Decoded(events=[Event("currency", symbol, ALWAYS, code)] if code else [])
+            return Decoded(events=[CurrencyEvent(symbol, code)] if code else [])
         if kind not in (None, "price", "prices", "positions", "pnl", "split", "withdraw"):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
-        day = read_date(message.get("date"), audience.zone)
+        day = read_date(message.get("date"), context.zone)
         if day > latest and kind != "split":  # splits are announced
             raise Refusal("future_dated", f"{day} has not begun in any market")
         if kind in (None, "price", "prices"):
-            return _quotes(message, day, audience)
+            return _quotes(message, day, context)
         if kind in ("split", "withdraw"):
             symbol = read_name(message.get("symbol"), "symbol")
-            day = audience.date_of(message, symbol, day)
+            day = context.date_of(message, symbol, day)
             if kind == "withdraw":
                 return Decoded(withdrawal=(symbol, day))
-        return Decoded(events=read_events(message, day, audience.values))
+        return Decoded(events=read_events(message, day, context.values))
     except Refusal as refusal:
         if refusal.reason != "unknown_portfolio":
             return Decoded(refusal=refusal)
@@ -101,7 +112,7 @@ def read_message(message: dict[str, Any], latest: dt.date, audience: Audience) -
         return Decoded(refusal=kept, early=early)
 
 
-def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decoded:
+def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> Decoded:
     """One bad price does not hold back the others."""
     prices, symbol = message.get("prices"), message.get("symbol")
     if prices is None and isinstance(symbol, str) and "price" in message:
@@ -114,9 +125,9 @@ def _quotes(message: dict[str, Any], day: dt.date, audience: Audience) -> Decode
     for symbol, given in prices.items():
         try:
             price = read_number(given, "price", read_name(symbol, "symbol"))
-            if price <= 0 and symbol in audience.plain_prices:
+            if is_bad_price(price) and symbol in context.positive_series:
                 raise Refusal("not_positive", not_positive(symbol, day, price))
-            quotes.append((symbol, audience.date_of(message, symbol, day), price))
+            quotes.append((symbol, context.date_of(message, symbol, day), price))
         except Refusal as refusal:
             refusals.append(refusal)
     if not refusals:
@@ -135,20 +146,24 @@ def read_events(message: dict[str, Any], day: dt.date, values: Values) -> list[E
         if not 1 / MAX_SPLIT <= ratio <= MAX_SPLIT:
             detail = f"the ratio of {symbol} is {ratio:g}; give the new shares for each old one"
             raise Refusal("malformed", detail)
-        return [Event("split", symbol, day, ratio)]
+        return [SplitEvent(symbol, day, ratio)]
 
     name = read_name(message.get("portfolio"), "portfolio")
     if name not in values:
         detail = f"the settings have no portfolio {name!r}; {suggest(name, values)}"
         raise Refusal("unknown_portfolio", detail)
     if message["type"] == "positions":
-        return [Event("positions", name, day, _holdings(message, name, values[name]))]
+        return [_position(message, name, day, values[name])]
     if not (given := [kind for kind in PNL_KINDS if message.get(kind) is not None]):
         raise Refusal("malformed", 'needs "actual" or "hypothetical"')
-    return [Event(kind, name, day, _amount(message[kind], f"{kind} P&L", name)) for kind in given]
+    return [
+        PnlEvent(name, day, kind, _amount(message[kind], f"{kind} P&L", name)) for kind in given
+    ]
 
 
-def _holdings(message: dict[str, Any], name: str, usual_value: float | None) -> dict[str, Any]:
+def _position(
+    message: dict[str, Any], name: str, day: dt.date, usual_value: float | None
+) -> PositionEvent:
     key, other = ("weights", "quantities") if "weights" in message else ("quantities", "weights")
     if other in message or not isinstance(given := message.get(key), dict):
         raise Refusal("malformed", 'needs an object of either "weights" or "quantities"')
@@ -156,7 +171,9 @@ def _holdings(message: dict[str, Any], name: str, usual_value: float | None) -> 
         raise Refusal("oversized", f"{len(given)} {key}; the limit is {MAX_SYMBOLS}")
     sizes = {s: _amount(size, "size", read_name(s, "symbol")) for s, size in given.items()}
     if key == "quantities":
-        return {key: sizes} | _terms_of_quantities(message, sizes)
+        multipliers, stated = _multipliers(message, sizes), message.get("shares_of")
+        shares_of = None if stated is None else read_date(stated, dt.UTC)
+        return PositionEvent(name, day, Quantities(sizes, shares_of=shares_of), multipliers)
     if usual_value is None and "value" not in message:
         detail = f"weights need a value; give one beside them, or under [portfolios.{name}]"
         raise Refusal("malformed", detail)
@@ -164,20 +181,19 @@ def _holdings(message: dict[str, Any], name: str, usual_value: float | None) -> 
         raise Refusal(
             "not_positive", f"the value of {name} is {value:g}; make the weights negative"
         )
-    return {key: sizes, "value": value}
+    return PositionEvent(name, day, Weights(sizes, value=value))
 
 
-def _terms_of_quantities(message: dict[str, Any], quantities: Container[str]) -> dict[str, Any]:
-    terms: dict[str, Any] = {}
-    if (given := message.get("multipliers")) is not None:
-        if not isinstance(given, dict) or not all(symbol in quantities for symbol in given):
-            raise Refusal("malformed", '"multipliers" should be an object of symbols that are held')
-        terms["multipliers"] = {s: _amount(figure, "multiplier", s) for s, figure in given.items()}
-        if min(terms["multipliers"].values(), default=1) <= 0:
-            raise Refusal("not_positive", "a multiplier is above zero; make the quantity negative")
-    if (given := message.get("shares_of")) is not None:
-        terms["shares_of"] = str(read_date(given, dt.UTC))
-    return terms
+def _multipliers(message: dict[str, Any], held: Container[str]) -> dict[str, float]:
+    given = message.get("multipliers")
+    if given is None:
+        return {}
+    if not isinstance(given, dict) or not all(symbol in held for symbol in given):
+        raise Refusal("malformed", '"multipliers" should be an object of symbols that are held')
+    multipliers = {s: _amount(figure, "multiplier", s) for s, figure in given.items()}
+    if min(multipliers.values(), default=1) <= 0:
+        raise Refusal("not_positive", "a multiplier is above zero; make the quantity negative")
+    return multipliers
 
 
 def _amount(given: Any, what: str, whose: str) -> float:

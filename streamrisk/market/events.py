@@ -1,34 +1,130 @@
-"""What is not a price: positions, a desk's own P&L, splits, and the currency of a symbol."""
+"""What arrives besides prices: positions, a desk's own P&L, splits, and a symbol's currency."""
 
 import datetime as dt
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from streamrisk.market.positions import Position
 from streamrisk.market.prices import EARLIEST_DATE
 
 PnlKind: TypeAlias = Literal["actual", "hypothetical"]
 EventKind: TypeAlias = Literal["positions", PnlKind, "split", "currency"]
 PNL_KINDS: tuple[PnlKind, ...] = get_args(PnlKind)
 
+PORTFOLIO_KINDS: tuple[EventKind, ...] = ("positions", *PNL_KINDS)
+"""The kinds of event that change the results of the portfolio that they name."""
+MARKET_KINDS: tuple[EventKind, ...] = ("split",)
+"""The kinds that change the results of whoever needs the symbol that they name."""
+
 ALWAYS = EARLIEST_DATE
-"""The date of what holds throughout: a currency, or a book that is taken as always held."""
+"""The date of what holds throughout: a currency, or a position that is taken as always held."""
 
 
-class Event(NamedTuple):
-    """A later one replaces an earlier one of the same kind, subject and date."""
+class EventKey(NamedTuple):
+    """What an event is about. A later event replaces an earlier one that has the same key."""
 
     kind: EventKind
     subject: str
-    """The symbol of a split or a currency, and otherwise the portfolio."""
+    """A portfolio, or a symbol."""
     date: dt.date
-    body: Any
-    """A P&L; new shares for each old one; a currency's code; or a book.
 
-    A book is `weights` with their `value`, or `quantities`. Those may come with `multipliers`,
-    and with `shares_of`, the date whose shares they count if that is not their own.
-    """
+
+@dataclass(frozen=True)
+class PositionEvent:
+    """All that a portfolio holds from the close of a date."""
+
+    portfolio: str
+    date: dt.date
+    position: Position
+    multipliers: Mapping[str, float] = field(default_factory=dict)
+    """Those that came with some quantities. They count only where the settings give none."""
 
     @property
-    def symbols(self) -> list[str]:
-        if self.kind == "positions":
-            return list(self.body.get("weights") or self.body.get("quantities", ()))
-        return [self.subject] if self.kind == "split" else []
+    def key(self) -> EventKey:
+        return EventKey("positions", self.portfolio, self.date)
+
+
+@dataclass(frozen=True)
+class PnlEvent:
+    """A P&L that a desk reports for a date."""
+
+    portfolio: str
+    date: dt.date
+    kind: PnlKind
+    amount: float
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey(self.kind, self.portfolio, self.date)
+
+
+@dataclass(frozen=True)
+class SplitEvent:
+    """A share split. `date` is the first on which the new shares are quoted."""
+
+    symbol: str
+    date: dt.date
+    ratio: float
+    """The new shares for each old one."""
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("split", self.symbol, self.date)
+
+
+@dataclass(frozen=True)
+class CurrencyEvent:
+    """The currency that a symbol is quoted in. It is checked, and changes no figure."""
+
+    symbol: str
+    code: str
+    date: dt.date = ALWAYS
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("currency", self.symbol, self.date)
+
+
+Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | CurrencyEvent
+
+
+def concerns_of(portfolio: str, symbols: Iterable[str]) -> list[tuple[EventKind, str]]:
+    """List the kinds and subjects of the events that concern a portfolio that needs some symbols.
+
+    A backtest picks a portfolio's events by this rule, and the daemon restates by it.
+    """
+    return [*product(PORTFOLIO_KINDS, [portfolio]), *product(MARKET_KINDS, symbols)]
+
+
+class EventLog:
+    """Some events, from which each portfolio can quickly pick its own."""
+
+    def __init__(self, events: Iterable[Event]) -> None:
+        self._events: dict[tuple[EventKind, str], list[Event]] = defaultdict(list)
+        for event in events:
+            self._events[event.key.kind, event.key.subject].append(event)
+        self._symbols = sorted({subject for kind, subject in self._events if kind in MARKET_KINDS})
+
+    def concerning(self, portfolio: str) -> list[Event]:
+        """List a portfolio's events by date, with those of any symbol that it may come to hold."""
+        concerns = concerns_of(portfolio, self._symbols)
+        found = [event for concern in concerns for event in self._events.get(concern, ())]
+        return sorted(found, key=lambda event: event.date)
+
+
+def positions_among(events: Iterable[Event]) -> list[PositionEvent]:
+    return [event for event in events if isinstance(event, PositionEvent)]
+
+
+def symbols_named(events: Iterable[Event]) -> set[str]:
+    """Name the symbols that some events list in a position, or split."""
+    symbols: set[str] = set()
+    for event in events:
+        if isinstance(event, PositionEvent):
+            symbols.update(event.position.sizes)
+        elif isinstance(event, SplitEvent):
+            symbols.add(event.symbol)
+    return symbols

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from streamrisk.arrays import Booleans, Dates, Floats
 from streamrisk.market import quotes
+from streamrisk.market.bad_prices import is_bad_price
 from streamrisk.market.quotes import QuoteKind, QuoteMemory, Sessions, Suspect
 from streamrisk.market.risk_factors import RiskFactors
 
@@ -64,7 +65,7 @@ def real_prices(factors: RiskFactors, before: Floats, dates: Dates, prices: Floa
     and a price of zero or less where returns are ratios. `before` holds the latest earlier
     prices, of the shares before any split.
     """
-    prices = np.where((prices <= 0) & factors.is_positive, np.nan, prices)
+    prices = np.where(is_bad_price(prices) & factors.is_positive, np.nan, prices)
     closed = factors.closed(dates, at_weekends=True)
     if not closed.any():
         return prices

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,37 +12,62 @@ from streamrisk.errors import some_of
 
 @dataclass(frozen=True)
 class Position:
-    """Weights of a constant value, rebalanced daily; or, without a value, quantities."""
+    """What a portfolio holds from some date on. It is either `Weights` or `Quantities`."""
 
-    value: float | None
     sizes: Mapping[str, float]
     since: dt.date = dt.date.min
     """The first close whose forecast is made for this position."""
     shares_of: dt.date | None = None
-    """The date whose shares the quantities count. None is the close that takes them up."""
+    """The date whose shares any quantities count. None is the close that takes them up."""
 
     @cached_property
     def symbols(self) -> frozenset[str]:
+        """Those of which something is held."""
         return frozenset(symbol for symbol, size in self.sizes.items() if size)
 
     def changes_from(self, earlier: "Position") -> str:
-        """The trades that lead here, in words."""
-        if (self.value is None) != (earlier.value is None):
-            return (
-                "weights became quantities" if self.value is None else "quantities became weights"
-            )
-        pairs = {"the value": (earlier.value or 0, self.value or 0)} | {
-            symbol: (earlier.sizes.get(symbol, 0), self.sizes.get(symbol, 0))
-            for symbol in sorted(self.symbols | earlier.symbols)
-        }
-        return some_of(
-            (
-                f"{name} from {was:,.10g} to {now:,.10g}"
-                for name, (was, now) in pairs.items()
-                if was != now
-            ),
-            10,
-        )
+        """Put the trades that lead here into words."""
+        if type(self) is not type(earlier):
+            is_weights = isinstance(self, Weights)
+            return "quantities became weights" if is_weights else "weights became quantities"
+        pairs = {"the value": (value_of(earlier) or 0, value_of(self) or 0)}
+        for symbol in sorted(self.symbols | earlier.symbols):
+            pairs[symbol] = earlier.sizes.get(symbol, 0), self.sizes.get(symbol, 0)
+        changes = [
+            f"{name} from {was:,.10g} to {now:,.10g}"
+            for name, (was, now) in pairs.items()
+            if was != now
+        ]
+        return some_of(changes, 10)
+
+
+@dataclass(frozen=True)
+class Weights(Position):
+    """Shares of a constant value, to which the portfolio is put back at every close."""
+
+    value: float = field(kw_only=True)
+
+
+@dataclass(frozen=True)
+class Quantities(Position):
+    """Numbers of shares or contracts, whose worth moves with their prices."""
+
+
+def value_of(position: Position) -> float | None:
+    """Give the value of weights, or None for quantities, which is how a position is stored."""
+    return position.value if isinstance(position, Weights) else None
+
+
+def stored_position(
+    value: float | None,
+    sizes: Mapping[str, float],
+    since: dt.date,
+    shares_of: dt.date | None = None,
+) -> Position:
+    """Make a position from the columns in which it is stored."""
+    if value is None:
+        return Quantities(sizes, since, shares_of)
+    return Weights(sizes, since, shares_of, value=value)
 
 
 class Holding(NamedTuple):
@@ -67,5 +92,5 @@ def net_worth(book: Iterable[Holding]) -> float:
 
 
 def largest_first(book: Iterable[Holding]) -> list[Holding]:
-    """Those that cannot be valued lead, since they may be of any size."""
+    """Sort by size. Lines that cannot be valued come first, since they may be of any size."""
     return sorted(book, key=lambda line: -math.inf if line.amount is None else -abs(line.amount))

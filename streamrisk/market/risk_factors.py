@@ -123,11 +123,3 @@ class RiskFactors:
     def last_known_days(self) -> dict[str, dt.date]:
         """Give the last date for which each calendar knows its holidays."""
         return {calendar: last_known_day(calendar, self._holidays) for calendar in self._markets}
-
-
-def not_positive(symbol: str, day: dt.date, price: float) -> str:
-    return (
-        f"{symbol} is {price:g} on {day}, but a price must be above zero; correct it, or under "
-        f'[instruments."{symbol}"] set kind = "difference" for a price that can be negative, or '
-        'kind = "yield" and its maturity for a yield'
-    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamrisk.amounts import written
 from streamrisk.arrays import Floats
-from streamrisk.market.positions import Position
+from streamrisk.market.positions import Position, Weights
 from streamrisk.meaning import series
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.spread import CreditDefaultSwap
@@ -40,7 +40,7 @@ class Sign(NamedTuple):
 
 def of_leverage(position: Position, instruments: Mapping[str, Instrument]) -> Sign | None:
     """Without a value, weights are amounts of money, and may be of any size."""
-    if position.value in (None, 1):
+    if not isinstance(position, Weights) or position.value == 1:
         return None
     sizes = {symbol: abs(position.sizes[symbol]) for symbol in position.symbols}
     gross = sum(sorted(sizes.values()))

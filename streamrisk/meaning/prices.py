@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamrisk.errors import InputError
+from streamrisk.market.bad_prices import is_bad_price, not_positive
 from streamrisk.market.prices import PriceTable
-from streamrisk.market.risk_factors import not_positive
 from streamrisk.meaning import series
 
 
 def check_above_zero(table: PriceTable, symbols: Iterable[str]) -> None:
     """`symbols` are those whose returns are ratios. The table need not have them all."""
     wanted = np.isin(table.symbols, list(symbols))
-    for row, column in np.argwhere((table.prices <= 0) & wanted)[:1]:
+    for row, column in np.argwhere(is_bad_price(table.prices) & wanted)[:1]:
         symbol, day, values = (
             table.symbols[column],
             table.dates[row].item(),

@@ -46,6 +46,12 @@ def series_needed(symbols: Iterable[str], sections: Instruments) -> tuple[str, .
     return tuple(sorted(needed))
 
 
+def positive_series(symbols: Iterable[str], sections: Instruments) -> frozenset[str]:
+    """Name the risk factors of some instruments whose quotes must be above zero."""
+    needed = series_needed(symbols, sections)
+    return frozenset(symbol for symbol in needed if describe(symbol, sections).is_positive)
+
+
 def risk_factor(symbol: str, sections: Instruments) -> RiskFactor:
     """Describe the quotes of a symbol that has some."""
     instrument = describe(symbol, sections)

@@ -13,13 +13,19 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    Event,
+    PositionEvent,
+    SplitEvent,
+    positions_among,
+)
+from streamrisk.market.positions import Quantities
 from streamrisk.meaning import currencies as money
 from streamrisk.meaning import names
 from streamrisk.store import current, events
 from streamrisk.store.current import Entry
 
-BookOn = Callable[[str, dt.date], Event | None]
+BookOn = Callable[[str, dt.date], PositionEvent | None]
 """From a portfolio and a date to the dated position that is in force."""
 
 
@@ -40,8 +46,8 @@ class Doubts(NamedTuple):
 
 
 def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry]) -> Doubts:
-    def book_on(portfolio: str, date: dt.date) -> Event | None:
-        return events.latest_book(connection, portfolio, date)
+    def book_on(portfolio: str, date: dt.date) -> PositionEvent | None:
+        return events.latest_position(connection, portfolio, date)
 
     unpriced = current.without_prices(connection, sorted(settings.instruments))
     return _doubts(settings, entries, unpriced, events.read_currencies(connection), book_on)
@@ -54,8 +60,8 @@ def of_backtest(
     sent: Sequence[Event] = (),
     currencies: Mapping[str, str] | None = None,
 ) -> Doubts:
-    def book_on(portfolio: str, date: dt.date) -> Event | None:
-        books = (e for e in sent if e[:2] == ("positions", portfolio) and e.date <= date)
+    def book_on(portfolio: str, date: dt.date) -> PositionEvent | None:
+        books = (e for e in positions_among(sent) if e.portfolio == portfolio and e.date <= date)
         return max(books, key=lambda event: event.date, default=None)
 
     unpriced = sorted(settings.instruments.keys() - {*priced})
@@ -80,14 +86,14 @@ def _doubts(
 
 
 def of_what_is_sent(
-    settings: Settings, books: Sequence[Event], currencies: Mapping[str, str]
+    settings: Settings, books: Sequence[PositionEvent], currencies: Mapping[str, str]
 ) -> list[str]:
     """Of the currencies in some files, before any day has closed on them."""
-    latest = {event.subject: event for event in sorted(books, key=lambda event: event.date)}
+    latest = {event.portfolio: event for event in sorted(books, key=lambda event: event.date)}
     warnings: list[str] = []
     for name, section in settings.portfolios.items() if currencies else ():
         book = latest.get(name)
-        held = book.symbols if book else list(section.sizes)
+        held = list(book.position.sizes) if book else list(section.sizes)
         counted = _counted_in_quotes(settings, name, held, book)
         warnings += money.unconverted(held, currencies, settings.instruments, counted)
     return list(dict.fromkeys(warnings))
@@ -98,9 +104,10 @@ def of_split_quantities(
 ) -> list[str]:
     """Quantities in the settings count the shares of the first close, and are often today's."""
     ratios: dict[str, float] = defaultdict(lambda: 1.0)
-    for event in (event for event in sent if event.kind == "split"):
-        ratios[event.subject] *= event.body
-    replaced = {event.subject for event in sent if event.kind == "positions"}
+    for event in sent:
+        if isinstance(event, SplitEvent):
+            ratios[event.symbol] *= event.ratio
+    replaced = {event.portfolio for event in positions_among(sent)}
     return [
         f"The {size:,.10g} of {symbol} in the settings of {name} count the shares before its "
         f"split, and become {size * ratios[symbol]:,.10g}. If they are today's, write "
@@ -113,15 +120,15 @@ def of_split_quantities(
 
 
 def of_lost_multipliers(
-    connection: Connection, settings: Settings, books: Sequence[Event]
+    connection: Connection, settings: Settings, books: Sequence[PositionEvent]
 ) -> list[str]:
     """Of symbols that had one in the stored book before, and have none now."""
     warnings = []
-    latest = {book.subject: book for book in sorted(books, key=lambda book: book.date)}
+    latest = {book.portfolio: book for book in sorted(books, key=lambda book: book.date)}
     for name, book in latest.items():
-        before = events.latest_book(connection, name, book.date)
-        counted = _counted_in_quotes(settings, name, book.symbols, book)
-        for symbol, multiplier in before.body.get("multipliers", {}).items() if before else ():
+        before = events.latest_position(connection, name, book.date)
+        counted = _counted_in_quotes(settings, name, list(book.position.sizes), book)
+        for symbol, multiplier in before.multipliers.items() if before else ():
             if symbol in counted:
                 warnings.append(
                     f"{symbol} had a multiplier of {multiplier:g} in the last holdings of {name}, "
@@ -160,13 +167,16 @@ def _of_currencies(
 
 
 def _counted_in_quotes(
-    settings: Settings, portfolio: str, held: Sequence[str], book: Event | None
+    settings: Settings, portfolio: str, held: Sequence[str], book: PositionEvent | None
 ) -> list[str]:
     """Those that are worth their quantity times their quote, with no multiplier."""
-    quantities = book.body.get("quantities") if book else settings.portfolios[portfolio].quantities
-    scaled = book.body.get("multipliers", {}) if book else {}
+    if book is None:
+        has_quantities = bool(settings.portfolios[portfolio].quantities)
+    else:
+        has_quantities = isinstance(book.position, Quantities) and bool(book.position.sizes)
+    scaled = book.multipliers if book else {}
     return [
         symbol
-        for symbol in (held if quantities else ())
+        for symbol in (held if has_quantities else ())
         if symbol not in scaled and settings.instrument(symbol).multiplier == 1
     ]

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from sqlalchemy import Connection, Table
 
-from streamrisk.analysis.backtest import Outcome
+from streamrisk.analysis.backtest import BacktestResult
 from streamrisk.engine.records import (
     ContributionRecord,
     DeskPnlRecord,
@@ -65,7 +65,7 @@ class Export:
     def rows(self, portfolio: str, records: Iterable[Row]) -> Iterator[Row]:
         return ((portfolio, *row) for record in records for row in self.spread(record))
 
-    def of_backtest(self, outcome: Outcome) -> Iterator[Row]:
+    def of_backtest(self, outcome: BacktestResult) -> Iterator[Row]:
         rows = self.rows(outcome.portfolio.name, self.records(outcome.ledger))
         return ((*row, VERSION) for row in rows) if self.is_versioned else rows
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from streamrisk.analysis.backtest import Outcome
+from streamrisk.analysis.backtest import BacktestResult
 from streamrisk.progress import Progress
 from streamrisk.reporting import exports, page
 from streamrisk.reporting.history import History
@@ -17,7 +17,7 @@ from streamrisk.store.current import Entry
 
 
 def write_backtest(
-    outcomes: Iterable[Outcome],
+    outcomes: Iterable[BacktestResult],
     overview_of: Callable[[list[Entry]], Overview],
     folder: Path,
     progress: Progress,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from streamrisk.analysis.backtest import Outcome
+from streamrisk.analysis.backtest import BacktestResult
 from streamrisk.arrays import Dates
 from streamrisk.backtesting.comparison import Place, league
 from streamrisk.backtesting.series import Series
@@ -56,7 +56,7 @@ class History:
     _leagues: dict[float, League] = field(default_factory=dict)
 
     @classmethod
-    def of_backtest(cls, outcome: Outcome) -> "History":
+    def of_backtest(cls, outcome: BacktestResult) -> "History":
         ledger = outcome.ledger
         return cls(
             _by_series(ledger.forecasts()),

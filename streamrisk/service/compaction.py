@@ -116,7 +116,7 @@ def _facts_by_message(found: Records, wanted: Container[_Place]) -> dict[_Place,
                 facts[place].append(Fact("price", price.symbol, price.date))
     for each in found.events:
         if (place := (each.kafka_partition, each.kafka_offset)) in wanted:
-            facts[place].append(Fact(each.event.kind, each.event.subject, each.event.date))
+            facts[place].append(Fact(*each.event.key))
     return facts
 
 

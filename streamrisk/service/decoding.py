@@ -7,8 +7,13 @@ from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Message
 from streamrisk.feeds.formats.reader import MessageReader
-from streamrisk.feeds.messages import Audience
+from streamrisk.feeds.messages import MessageContext
 from streamrisk.market.cutoff import latest_date_on_earth
+from streamrisk.market.events import (
+    positions_among,
+    symbols_named,
+)
+from streamrisk.pricing.kinds import positive_series
 from streamrisk.service.records import Records
 from streamrisk.store.database import Database
 from streamrisk.store.events import StampedEvent, symbols_in_positions
@@ -19,21 +24,21 @@ class Decoder:
         self, database: Database, settings: Settings, clock: Callable[[], dt.datetime]
     ) -> None:
         self._database, self._settings, self._clock = database, settings, clock
-        self._audience = Audience.of(settings)
+        self._context = MessageContext.of(settings)
         self._reader = MessageReader(settings.kafka or KafkaSettings(), clock)
 
     def decode(self, messages: Iterable[Message]) -> Records:
         """Raises FeedError if a message has to wait for the schema registry."""
         latest, found = latest_date_on_earth(self._clock()), Records()
-        plain_prices = _PlainPrices(self._database, self._settings, found.events)
-        audience = self._audience._replace(plain_prices=plain_prices)
+        positive_series = _PositiveSeries(self._database, self._settings, found.events)
+        context = self._context._replace(positive_series=positive_series)
         for message in messages:
-            for decoded in self._reader.read(message, latest, audience):
+            for decoded in self._reader.read(message, latest, context):
                 found.add(message, decoded)
         return found
 
 
-class _PlainPrices:
+class _PositiveSeries:
     """The symbols whose quotes must be above zero, while one delivery is decoded.
 
     Only a quote that is not has to ask, so the store is seldom read. `events` are those of the
@@ -50,9 +55,8 @@ class _PlainPrices:
             return False
         if self._symbols is None:
             with self._database.read() as connection:
-                self._symbols = {*self._settings.plain_prices(symbols_in_positions(connection))}
-        for event, *_ in self._events[self._events_seen :]:
-            if event.kind == "positions":
-                self._symbols.update(event.symbols)
+                self._symbols = {*self._settings.positive_series(symbols_in_positions(connection))}
+        sent = positions_among(each.event for each in self._events[self._events_seen :])
+        self._symbols |= positive_series(symbols_named(sent), self._settings.instruments)
         self._events_seen = len(self._events)
         return symbol in self._symbols

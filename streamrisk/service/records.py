@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Message
 from streamrisk.feeds.fields import Refusal
-from streamrisk.feeds.messages import Audience, Decoded, read_events
+from streamrisk.feeds.messages import Decoded, MessageContext, read_events
 from streamrisk.store.early_messages import EarlyMessage, keep_early_messages, take_early_messages
 from streamrisk.store.events import StampedEvent, store_events
 from streamrisk.store.feed import Reject, store_rejects
@@ -81,7 +81,7 @@ def store_records(
 
 def apply_early_messages(connection: Connection, settings: Settings) -> None:
     """Store the positions and P&L that came before their portfolios. Call under the ingest lock."""
-    values, events = Audience.of(settings).values, []
+    values, events = MessageContext.of(settings).values, []
     for portfolio, date, text, *stamp in take_early_messages(connection, settings.portfolios):
         try:
             read = read_events(json.loads(text), date, values)

@@ -9,8 +9,16 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select, update
 
-from streamrisk.market.events import PNL_KINDS, Event
+from streamrisk.market.events import (
+    MARKET_KINDS,
+    PORTFOLIO_KINDS,
+    Event,
+    EventKey,
+    EventLog,
+    PositionEvent,
+)
 from streamrisk.store.batches import next_batch
+from streamrisk.store.forms.events import read_event, read_position_event, write_body
 from streamrisk.store.quotes import Stored
 from streamrisk.store.stamps import Referee, Stamp
 from streamrisk.store.tables import event_rows, portfolio_rows, store_info
@@ -31,10 +39,10 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
     newest: dict[tuple[str, str], dict[dt.date, StampedEvent]] = defaultdict(dict)
     referee = Referee()
     for each in sorted(arrived, key=lambda each: each[1:]):
-        rival = newest[each.event[:2]].get(each.event.date)
+        rival = newest[each.event.key[:2]].get(each.event.date)
         if rival is not None and rival.event != each.event:
             each = _overruling(referee, rival, Stamp(*each[1:]), math.inf) or each
-        newest[each.event[:2]][each.event.date] = each
+        newest[each.event.key[:2]][each.event.date] = each
     if not newest:
         return Stored()
     batch, outdated = next_batch(connection), 0
@@ -46,7 +54,7 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
         query = query.where(_E.date.between(min(by_date), max(by_date)), _E.replaced_in.is_(None))
         stored = {row.date: row for row in connection.execute(query)}
         for date, each in by_date.items():
-            body, old = json.dumps(each.event.body, sort_keys=True), stored.get(date)
+            body, old = write_body(each.event), stored.get(date)
             key = {"kind": kind, "subject": subject, "date": date}
             where = {f"at_{name}": value for name, value in key.items()}
             stored_stamp = Stamp(*(getattr(old, name) for name in _STAMP)) if old else None
@@ -80,7 +88,7 @@ def _overruling(
     referee: Referee, earlier: StampedEvent, later: Stamp, batch: float
 ) -> StampedEvent | None:
     """The `earlier` event, stamped anew, if it wins over one that was stored in `batch`."""
-    kind, subject, date, _ = earlier.event
+    kind, subject, date = earlier.event.key
     messages = ("one", Stamp(*earlier[1:])), ("a message", later)
     if referee.overrules(f"the {kind} of {subject} on {date}", *messages, batch / 1000):
         return earlier._replace(sent_ms=later.sent_ms + 1)
@@ -91,12 +99,12 @@ def as_of_batch(batch: int) -> ColumnElement[bool]:
     return (_E.batch <= batch) & or_(_E.replaced_in.is_(None), _E.replaced_in > batch)
 
 
-def read_events(connection: Connection, batch: int, portfolio: str, after: dt.date) -> list[Event]:
-    """A portfolio's own that are later than a date, and all splits."""
+def read_events(connection: Connection, batch: int, portfolio: str, after: dt.date) -> EventLog:
+    """Read a portfolio's own events that are later than a date, and all those of the market."""
     every = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(batch))
-    own = _E.kind.in_(["positions", *PNL_KINDS]), _E.subject == portfolio, _E.date > after
-    rows = connection.execute(every.where(*own).union_all(every.where(_E.kind == "split")))
-    return [Event(kind, subject, date, json.loads(body)) for kind, subject, date, body in rows]
+    own = every.where(_E.kind.in_(PORTFOLIO_KINDS), _E.subject == portfolio, _E.date > after)
+    rows = connection.execute(own.union_all(every.where(_E.kind.in_(MARKET_KINDS))))
+    return EventLog(read_event(EventKey(row.kind, row.subject, row.date), row.body) for row in rows)
 
 
 def symbols_in_positions(connection: Connection) -> set[str]:
@@ -107,7 +115,7 @@ def symbols_in_positions(connection: Connection) -> set[str]:
         _E.kind == "positions", _E.subject == p.name, _E.batch > p.seen_batch, p.active
     )
     for subject, date, body in connection.execute(unseen):
-        symbols.update(Event("positions", subject, date, json.loads(body)).symbols)
+        symbols.update(read_position_event(subject, date, body).position.sizes)
     return symbols
 
 
@@ -117,9 +125,9 @@ def read_currencies(connection: Connection) -> dict[str, str]:
     return {symbol: json.loads(body) for symbol, body in connection.execute(query)}
 
 
-def latest_book(connection: Connection, portfolio: str, date: dt.date) -> Event | None:
+def latest_position(connection: Connection, portfolio: str, date: dt.date) -> PositionEvent | None:
     """The dated position that is in force on a date."""
     query = select(_E.date, _E.body).where(_E.kind == "positions", _E.subject == portfolio)
     query = query.where(_E.date <= date, _E.replaced_in.is_(None)).order_by(_E.date.desc())
     row = connection.execute(query.limit(1)).first()
-    return None if row is None else Event("positions", portfolio, row.date, json.loads(row.body))
+    return None if row is None else read_position_event(portfolio, row.date, row.body)

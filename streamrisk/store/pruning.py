@@ -8,12 +8,12 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table, delete, func, select
 
 from streamrisk.config.settings import Settings
-from streamrisk.market.events import Event
 from streamrisk.pricing.kinds import series_needed
 from streamrisk.store import tables
 from streamrisk.store.batches import lock_ingest
 from streamrisk.store.current import read_symbols
 from streamrisk.store.database import Database
+from streamrisk.store.forms.events import read_position_event
 
 CHECKPOINT_DAYS = 31
 """Corrections this far back are usual, so they keep a checkpoint to start from."""
@@ -68,7 +68,7 @@ class _Needed:
         e = tables.event_rows.c
         books = select(e.subject, e.date, e.body, e.batch).where(e.kind == "positions")
         for subject, date, body, batch in connection.execute(books.where(e.batch > self._batch)):
-            self._symbols.update(Event("positions", subject, date, json.loads(body)).symbols)
+            self._symbols.update(read_position_event(subject, date, body).position.sizes)
             self._batch = max(self._batch, batch)
         for text in connection.scalars(select(tables.early_message_rows.c.message)):
             sizes = (json.loads(text).get(key) for key in ("weights", "quantities"))

@@ -12,7 +12,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
 from streamrisk.errors import InputError, differences
 from streamrisk.market.cutoff import utc_now
-from streamrisk.market.positions import Position
+from streamrisk.market.positions import stored_position, value_of
 from streamrisk.meaning.names import check_new_symbols
 from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.forms.options import dump_options, read_options
@@ -29,7 +29,7 @@ def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
         .order_by(position_rows.c.since)
     )
     options = read_options(row.options)
-    return Portfolio(row.name, options, tuple(Position(*position) for position in positions))
+    return Portfolio(row.name, options, tuple(stored_position(*position) for position in positions))
 
 
 def new_token() -> str:
@@ -231,7 +231,7 @@ def _hold_from(connection: Connection, portfolio: Portfolio, since: dt.date) -> 
             insert(position_rows).values(
                 portfolio=portfolio.name,
                 since=since,
-                value=position.value,
+                value=value_of(position),
                 sizes=dict(position.sizes),
                 recorded_at=now,
             )

@@ -1,14 +1,14 @@
 """The stored prices and events as they stood after one batch, whatever has arrived since."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import func, literal, select, union_all
 
-from streamrisk.market.events import PNL_KINDS
+from streamrisk.market.events import concerns_of
 from streamrisk.market.prices import PriceTable, Quote
 from streamrisk.store.database import Database
 from streamrisk.store.events import as_of_batch
@@ -42,7 +42,7 @@ class Snapshot:
         self._earlier: tuple[dt.date, PriceTable] | None = None
         self._depth = 0
 
-    def changes(self, batch: int, portfolio: str, symbols: Iterable[str]) -> list[Change]:
+    def changes(self, batch: int, portfolio: str, symbols: Sequence[str]) -> list[Change]:
         """What has changed since `batch` and concerns a portfolio, the earliest first."""
         if batch not in self._changes:
             q, e, old = self._quotes.c, event_rows.c, replaced_quotes.c
@@ -57,10 +57,7 @@ class Snapshot:
             rows += self._fetch(events.group_by(e.kind, e.subject))
             self._changes[batch] = {(kind, subject): date for kind, subject, date in rows}
         found = self._changes[batch]
-        keys = [
-            *product(("price", "withdrawal", "split"), symbols),
-            *product(("positions", *PNL_KINDS), [portfolio]),
-        ]
+        keys = [*product(("price", "withdrawal"), symbols), *concerns_of(portfolio, symbols)]
         return sorted(Change(found[key], *key) for key in keys if key in found)
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:

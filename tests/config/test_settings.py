@@ -55,7 +55,7 @@ def test_every_section(load, tmp_path):
     assert settings.portfolios["Macro-1"].levels == (0.95, 0.99)
     assert settings.close.time == dt.time(9, 5)
     assert settings.kafka.client["ssl_cafile"] == str(tmp_path / "ca.pem")
-    assert settings.plain_prices() == {"SPX"}
+    assert settings.positive_series() == {"SPX"}
 
 
 def test_the_environment_overrides_any_value(load, monkeypatch):

@@ -1,5 +1,7 @@
 """Backtests of one portfolio with dated events."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from streamrisk.analysis.backtest import backtest
 from streamrisk.config.loading import parse_settings
 from streamrisk.engine import scheduled_model
 from streamrisk.engine.forecasting import forecast_next_day
-from streamrisk.market.events import Event
+from streamrisk.store.forms.events import read_position_event
 from tests.desk import QUICK, to_table
 
 MODELS = ["uncalibrated", "historical", "ewma"]
@@ -27,7 +29,8 @@ def run(
 
 
 def position(date, **body):
-    return Event("positions", "book", date.date(), body)
+    """`body` has the fields of a message."""
+    return read_position_event("book", date.date(), json.dumps(body))
 
 
 def pnl(outcome):

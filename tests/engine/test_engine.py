@@ -14,7 +14,7 @@ from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import replay
-from streamrisk.market.positions import Position
+from streamrisk.market.positions import Weights
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.estimation import optimise
 from streamrisk.models.margins import margins
@@ -219,7 +219,7 @@ def test_an_incomplete_day_waits_for_its_cut_off(prices):
 def test_a_new_position_applies_from_the_next_forecast(prices):
     clean = prices.dropna()
     book, days = portfolio(weights={"SPX": 1}, models=["default"]), clean.index.date
-    trade = Position(2e6, {"WTI": 1}, since=days[129] + dt.timedelta(days=1))
+    trade = Weights({"WTI": 1}, since=days[129] + dt.timedelta(days=1), value=2e6)
     traded = replace(book, positions=(*book.positions, trade)).knowing(["WTI"], {})
     ledger = Ledger(list(replay(Engine(traded), to_table(clean))))
     returns = clean.pct_change()

@@ -9,7 +9,9 @@ from scipy import stats
 from streamrisk.config.models import PRESETS
 from streamrisk.engine.forecasting import forecast_next_day
 from streamrisk.errors import InputError
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    SplitEvent,
+)
 from streamrisk.pricing.linear_book import LinearBook
 from tests.engine.books import MODELS, flags, pnl, position, run, var
 from tests.models.samples import known_model
@@ -127,8 +129,8 @@ def test_a_split_that_is_sent_changes_nothing(clean):
     split.loc[day, "SPX"] = clean.loc[day, "SPX"] = np.nan
     book = {"quantities": {"SPX": 10, "WTI": 100}}
     expected = run(clean, [position(later, quantities={"SPX": 3})], **book)
-    events = [Event("split", "SPX", day.date(), 4.0), position(later, quantities={"SPX": 12})]
-    events.append(Event("split", "SPX", dt.date(1990, 1, 2), 8.0))
+    events = [SplitEvent("SPX", day.date(), 4.0), position(later, quantities={"SPX": 12})]
+    events.append(SplitEvent("SPX", dt.date(1990, 1, 2), 8.0))
     assert run(split, events, **book).ledger.forecasts() == expected.ledger.forecasts()
 
 

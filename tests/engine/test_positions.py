@@ -9,7 +9,9 @@ from scipy import stats
 from streamrisk.backtesting.attribution import attribution
 from streamrisk.config.models import PRESETS
 from streamrisk.errors import InputError
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    PnlEvent,
+)
 from streamrisk.models.covariance.sample import Ewma
 from tests.desk import to_frame
 from tests.engine.books import flags, pnl, position, run, var
@@ -101,7 +103,7 @@ def test_every_model_bears_an_empty_book_and_one_that_is_all_new(clean):
 
 
 def reported(kind, series):
-    return [Event(kind, "book", day.date(), x) for day, x in series.items()]
+    return [PnlEvent("book", day.date(), kind, x) for day, x in series.items()]
 
 
 def test_actual_pnl_is_tested_beside_the_hypothetical_and_frtb_takes_the_worse(real_prices):
@@ -110,7 +112,7 @@ def test_actual_pnl_is_tested_beside_the_hypothetical_and_frtb_takes_the_worse(r
     plain = run(frame, **book)
     ours, limit = pnl(plain), var(plain, "ewma").shift().dropna()
     actual = (1.6 * ours).drop(ours.index[[-1, -20, -21]])
-    weekend = Event("actual", "book", pd.Timestamp("2001-01-06").date(), 0.0)
+    weekend = PnlEvent("book", pd.Timestamp("2001-01-06").date(), "actual", 0.0)
     outcome = run(frame, [*reported("actual", actual), weekend], **book)
 
     at, hits = outcome.status.models[0].headline, -actual.reindex(limit.index) > limit

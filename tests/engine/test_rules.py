@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    PnlEvent,
+)
 from streamrisk.models.covariance.sample import Ewma
 from streamrisk.reporting import attention, conditions
 from streamrisk.reporting.overview import Overview
@@ -140,7 +142,7 @@ def test_a_desks_loss_counts_for_the_zone_on_a_day_without_prices(clean, kind, d
     desk, days = pd.Series(0.0, frame.index[1:]), frame.index[-125:-5:10]
     desk[days], frame.loc[days] = -1, np.nan
     frame = frame.ffill() if damage == "repeated" else frame.dropna()
-    events = [Event(kind, "book", day.date(), pnl) for day, pnl in desk.items()]
+    events = [PnlEvent("book", day.date(), kind, pnl) for day, pnl in desk.items()]
     outcome = run(frame, events, weights={"SPX": 1, "NASDAQ": 1}, models=["historical"])
     score = outcome.status.models[0].headline.windows["250"]
     assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (12, "red", 1)
@@ -151,7 +153,7 @@ def test_a_desks_loss_counts_for_the_zone_on_a_day_without_prices(clean, kind, d
 @pytest.mark.parametrize("calendar", [None, "XNYS"])
 def test_a_desks_pnl_that_is_padded_over_holidays_changes_no_count(clean, calendar):
     def score(desk):
-        events = [Event("actual", "book", day.date(), pnl) for day, pnl in desk.items()]
+        events = [PnlEvent("book", day.date(), "actual", pnl) for day, pnl in desk.items()]
         described = {"SPX": {"calendar": calendar}}
         outcome = run(frame, events, described, weights={"SPX": 1}, models=["historical"])
         return outcome.status.models[0].headline.windows["250"]
@@ -169,7 +171,7 @@ def test_the_higher_count_of_exceptions_decides(clean, kind, count, zone, plus):
     frame, book = clean["2003":"2004"], {"weights": {"SPX": 1}, "models": ["historical"]}
     desk = pd.Series(0.0, frame.index[1:])
     desk.iloc[-10 * count :: 10] = -1
-    outcome = run(frame, [Event(kind, "book", d.date(), x) for d, x in desk.items()], **book)
+    outcome = run(frame, [PnlEvent("book", d.date(), kind, x) for d, x in desk.items()], **book)
     score = outcome.status.models[0].headline.windows["250"]
     assert score.exceptions < 5
     assert (score.deciding_exceptions, score.zone, score.basel_plus_factor) == (count, zone, plus)

@@ -11,39 +11,40 @@ from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds import encoding, keys
 from streamrisk.feeds.feed import Delivery, Message, Survey
 from streamrisk.feeds.formats.reader import MessageReader
-from streamrisk.feeds.messages import Audience, read_message
+from streamrisk.feeds.messages import MessageContext, read_message
 from streamrisk.market.cutoff import utc_now
-from streamrisk.market.events import ALWAYS, Event
+from streamrisk.market.events import (
+    CurrencyEvent,
+    PnlEvent,
+    PositionEvent,
+    SplitEvent,
+)
+from streamrisk.market.positions import Quantities
 from streamrisk.market.prices import PriceTable
 from streamrisk.service import compaction
 from streamrisk.service.records import Records
 
 DAY, NEXT = dt.date(2018, 12, 27), dt.date(2018, 12, 28)
 NAMES = ["A", "B", "AB", "A/B", "prices", "2018-12-27"]
-AUDIENCE = Audience(set(), dict.fromkeys(NAMES, 1.0))
+CONTEXT = MessageContext(set(), dict.fromkeys(NAMES, 1.0))
 
 names, days, numbers = st.sampled_from(NAMES), st.sampled_from([DAY, NEXT]), st.floats(1, 9)
 tables = st.lists(st.tuples(names, days, numbers), min_size=1).map(PriceTable.from_quotes)
 events = st.one_of(
-    st.builds(Event, st.sampled_from(["actual", "hypothetical", "split"]), names, days, numbers),
-    st.builds(Event, st.just("currency"), names, st.just(ALWAYS), st.sampled_from(["EUR", "USD"])),
-    st.builds(
-        Event,
-        st.just("positions"),
-        names,
-        days,
-        st.fixed_dictionaries({"quantities": st.dictionaries(names, numbers)}),
-    ),
+    st.builds(PnlEvent, names, days, st.sampled_from(["actual", "hypothetical"]), numbers),
+    st.builds(SplitEvent, names, days, numbers),
+    st.builds(CurrencyEvent, names, st.sampled_from(["EUR", "USD"])),
+    st.builds(PositionEvent, names, days, st.dictionaries(names, numbers).map(Quantities)),
 )
 
 
 def last_word(pairs):
     said = {}
     for _, value in pairs:
-        decoded = read_message(json.loads(value), NEXT, AUDIENCE)
+        decoded = read_message(json.loads(value), NEXT, CONTEXT)
         assert decoded.refusal is None
         said |= {quote[:2]: quote[2] for quote in decoded.quotes}
-        said |= {event[:3]: event.body for event in decoded.events}
+        said |= {event.key: event for event in decoded.events}
     return said
 
 
@@ -63,7 +64,7 @@ def test_a_wide_day_has_a_key_for_each_message_and_one_partition():
     table = PriceTable.from_quotes([(f"S{n}", DAY, 1.0) for n in range(801)] + [("S0", NEXT, 1.0)])
     found = [key for key, _ in encoding.encode(table)]
     assert len(set(found)) == encoding.count_messages(table) == 4
-    position = keys.of_event(Event("positions", "A/B", DAY, {}))
+    position = keys.of_event(PositionEvent("A/B", DAY, Quantities({})))
     assert {keys.partitioning_part(key) for key in (*found[:3], position)} == {b"2018-12-27"}
     assert keys.of_prices(DAY, "AB") == keys.of_prices(DAY, "BA")
 
@@ -79,7 +80,7 @@ def pnl(kind):
 def read(messages):
     reader, found = MessageReader(KafkaSettings(), utc_now), Records()
     for message in messages:
-        for decoded in reader.read(message, NEXT, AUDIENCE):
+        for decoded in reader.read(message, NEXT, CONTEXT):
             found.add(message, decoded)
     return found
 

@@ -7,7 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrisk.feeds import encoding, json_text
+from streamrisk.market.events import PnlEvent, PositionEvent, SplitEvent
+from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import PriceTable
+from streamrisk.store.forms.events import read_event, write_body
 from tests.feeds.topics import DAY, Reader
 
 
@@ -123,11 +126,11 @@ def test_events_decode_and_encode():
     ]
     events = [event for payload in sent for event in decode(payload)[0]]
     assert events == [
-        ("positions", "macro", DAY, {"weights": {"SPX": -0.5}, "value": 1e6}),
-        ("positions", "macro", DAY, {"quantities": {}}),
-        ("actual", "macro", DAY, -3),
-        ("hypothetical", "macro", DAY, 0),
-        ("split", "SPX", later, 0.1),
+        PositionEvent("macro", DAY, Weights({"SPX": -0.5}, value=1e6)),
+        PositionEvent("macro", DAY, Quantities({})),
+        PnlEvent("macro", DAY, "actual", -3),
+        PnlEvent("macro", DAY, "hypothetical", 0),
+        SplitEvent("SPX", later, 0.1),
     ]
     assert [decode(value)[0][0] for _, value in encoding.encode_events(events)] == events
 
@@ -168,7 +171,10 @@ def test_any_message_gives_finite_quotes_or_a_refusal(message):
 def test_any_other_message_gives_storable_events_or_a_refusal(kind, more):
     events, refusal = decode(typed(kind, **more))
     assert bool(events) != bool(refusal)
-    json.dumps([event.body for event in events], allow_nan=False)
+    for event in events:
+        body = write_body(event)
+        json.dumps(json.loads(body), allow_nan=False)
+        assert read_event(event.key, body) == event
 
 
 def test_what_is_encoded_decodes_even_with_the_longest_symbols():

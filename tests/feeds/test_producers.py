@@ -13,6 +13,8 @@ from streamrisk.config.loading import parse_settings
 from streamrisk.errors import InputError
 from streamrisk.feeds.feed import Message
 from streamrisk.market.cutoff import utc_now
+from streamrisk.market.events import PositionEvent
+from streamrisk.market.positions import Quantities
 from streamrisk.service.decoding import Decoder
 from streamrisk.service.records import store_records
 from streamrisk.store.database import Database
@@ -151,7 +153,7 @@ def test_a_new_row(op):
     assert Reader().read(change(op, after=ROW)) == [PRICE]
     assert Reader().read(ROW | {"__op": op, "__deleted": "false"}) == [PRICE]
     (event,) = Reader().read(change(op, after=POSITIONS))
-    assert event == ("positions", "macro", DAY, {"quantities": {"SPX": 3}})
+    assert event == PositionEvent("macro", DAY, Quantities({"SPX": 3}))
 
 
 @pytest.mark.parametrize(
@@ -232,7 +234,7 @@ def test_an_update_withdraws_what_it_moves():
 
 def test_an_update_that_moves_positions_says_that_the_old_ones_stand():
     (decoded,) = Reader().decode(change("u", POSITIONS | {"date": 17893}, POSITIONS))
-    assert [event[:3] for event in decoded.events] == [("positions", "macro", DAY)]
+    assert [event.key for event in decoded.events] == [("positions", "macro", DAY)]
     assert 'changed the "date"' in decoded.refusal.detail
     assert len(Reader().read(change("u", POSITIONS | {"quantities": {}}, POSITIONS))) == 1
 

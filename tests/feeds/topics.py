@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds.feed import Message
 from streamrisk.feeds.formats.reader import MessageReader
-from streamrisk.feeds.messages import Audience
+from streamrisk.feeds.messages import MessageContext
 
 DAY = dt.date(2018, 12, 31)
-AUDIENCE = Audience({"SPX"}, {"macro": 1e6, "units": None}, ZoneInfo("America/New_York"))
+CONTEXT = MessageContext({"SPX"}, {"macro": 1e6, "units": None}, ZoneInfo("America/New_York"))
 PRICE = ("SPX", DAY, 2506.85)
 WITHDRAWAL = ("SPX", DAY)
 
@@ -31,7 +31,7 @@ class Reader:
         self._offset += 1
         stamp = int((sent or self.now).timestamp() * 1000)
         message = Message(0, self._offset, stamp, to_bytes(value), to_bytes(key), headers)
-        return self._reader.read(message, DAY, AUDIENCE)
+        return self._reader.read(message, DAY, CONTEXT)
 
     def read(self, *message, **more):
         """The quotes, events and withdrawals of a message that must not be rejected."""

@@ -7,7 +7,9 @@ import pytest
 
 from streamrisk.feeds.feed import Message
 from streamrisk.feeds.messages import Decoded
-from streamrisk.market.events import Event
+from streamrisk.market.events import (
+    SplitEvent,
+)
 from streamrisk.service.records import Records, store_records
 from streamrisk.store import schema
 from streamrisk.store.database import Database
@@ -29,7 +31,7 @@ def send(desk, kind, *messages):
             if kind == "price":
                 store_quotes(connection, [StampedQuote("SPX", DAY, x, *s) for x, s in stamped])
             elif kind == "split":
-                events = [StampedEvent(Event("split", "SPX", DAY, x), *s) for x, s in stamped]
+                events = [StampedEvent(SplitEvent("SPX", DAY, x), *s) for x, s in stamped]
                 store_events(connection, events)
             else:
                 store_withdrawals(

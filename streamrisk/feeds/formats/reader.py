@@ -14,7 +14,7 @@ from streamrisk.feeds.formats.registry_client import RegistryClient
 from streamrisk.feeds.formats.rows import RowReader
 from streamrisk.feeds.formats.wire import Row
 from streamrisk.feeds.json_text import parse_json
-from streamrisk.feeds.messages import Audience, Decoded, read_message
+from streamrisk.feeds.messages import Decoded, MessageContext, read_message
 
 _OPENING_BRACE = ord("{")
 
@@ -29,7 +29,7 @@ class MessageReader:
         self._last_delete: dict[int, tuple[int, bytes | None]] = {}
         """For each partition, its offset and its key."""
 
-    def read(self, message: Message, latest: dt.date, audience: Audience) -> Sequence[Decoded]:
+    def read(self, message: Message, latest: dt.date, context: MessageContext) -> Sequence[Decoded]:
         """What the message holds, with one refusal at most. `latest` is as in `read_message`.
 
         Raises FeedError while the message has to wait for the schema registry.
@@ -44,7 +44,7 @@ class MessageReader:
             else:
                 may_be_delete = "__deleted" in fields or "__op" in fields
                 if "date" in fields and not (may_be_delete or self._names.are_set):
-                    decoded = read_message(fields, latest, audience)
+                    decoded = read_message(fields, latest, context)
                     if decoded.refusal is None:
                         return (decoded,)
         try:
@@ -52,7 +52,7 @@ class MessageReader:
                 fields, has_schema = wire.read_value(message, self._registry)
             else:
                 fields, has_schema = wire.open_envelope(fields)
-            return self._read(message, fields, has_schema, RowReader(self._names, latest, audience))
+            return self._read(message, fields, has_schema, RowReader(self._names, latest, context))
         except Refusal as refusal:
             return (Decoded(refusal=refusal),)
 

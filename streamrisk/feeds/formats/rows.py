@@ -6,7 +6,7 @@ from typing import NamedTuple
 from streamrisk.feeds.fields import Refusal, is_finer_than_seconds, read_date
 from streamrisk.feeds.formats.field_names import FieldNames
 from streamrisk.feeds.formats.wire import Row
-from streamrisk.feeds.messages import Audience, Decoded, read_message
+from streamrisk.feeds.messages import Decoded, MessageContext, read_message
 
 _WHAT_AN_EVENT_IS_OF = "type", "portfolio", "symbol", "date"
 
@@ -16,7 +16,7 @@ class RowReader(NamedTuple):
 
     names: FieldNames
     latest: dt.date
-    audience: Audience
+    context: MessageContext
 
     def read_update(self, before: Row | None, after: Row, is_untyped: bool) -> list[Decoded]:
         """The new row, and the withdrawal of what only the old row had, if that is known."""
@@ -70,16 +70,16 @@ class RowReader(NamedTuple):
     def _read(self, message: Row, is_untyped: bool) -> Decoded:
         if is_untyped and is_finer_than_seconds(message.get("date")):
             self._check_that_the_date_is_clear(message)
-        return read_message(message, self.latest, self.audience)
+        return read_message(message, self.latest, self.context)
 
     def _check_that_the_date_is_clear(self, message: Row) -> None:
         """Debezium writes a time without a zone as if it were UTC, so it looks like Unix time."""
-        stamp, audience = message["date"], self.audience
+        stamp, context = message["date"], self.context
         prices = message.get("prices")
         symbols = prices if isinstance(prices, dict) else [str(message.get("symbol"))]
         shown = read_date(stamp, dt.UTC)
-        for calendar in {audience.calendars.get(symbol) for symbol in symbols}:
-            if (local := read_date(stamp, audience.zone, calendar)) != shown:
+        for calendar in {context.calendars.get(symbol) for symbol in symbols}:
+            if (local := read_date(stamp, context.zone, calendar)) != shown:
                 raise Refusal(
                     "malformed",
                     f"the timestamp {stamp} is on {shown} if its column has no time zone, and on "
