@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from streamrisk.measures.tail import quantile_rank
+from streamrisk.measures.weighted_losses import WeightedLosses, measure
 from tests.models.samples import LEVELS, normal_forecast, sample_forecast, tail_mean
 
 samples = st.lists(st.integers(-50, 50), min_size=1, max_size=300).map(lambda x: np.array(x, float))
@@ -76,3 +77,39 @@ def test_the_pit_is_below_the_tail_probability_just_on_exceptions(losses, thousa
         assert_array_equal(pits < 1 - levels - 1e-12, outcomes[:, None] > forecast.var)
         assert (np.diff(pits[:, 0]) <= 0).all()
         assert ((pits > 0) & (pits < 1)).all()
+
+
+@given(st.lists(st.tuples(st.integers(-50, 50), st.integers(1, 9)), min_size=1), per_mille)
+def test_a_weight_counts_as_that_many_copies(weighted, thousandths):
+    losses, counts = np.array(weighted).T
+    copies, levels = np.sort(np.repeat(losses, counts)), [k / 1000 for k in thousandths]
+    forecast = measure(WeightedLosses(1.0 * losses, counts / counts.mean()), levels)
+    ranks = [-(-len(copies) * k // 1000) for k in thousandths]
+    assert_array_equal(forecast.var, copies[np.subtract(ranks, 1)])
+    assert_allclose(forecast.es, [tail_mean(copies, level) for level in levels], atol=1e-9)
+    assert forecast.deviation == pytest.approx(copies.std(), abs=1e-9)
+    assert (np.diff(forecast.knot_losses) >= 0).all()
+
+
+def test_importance_sampling_gives_the_normal_figures_parts_and_errors():
+    """Two independent losses with deviations of 3 and 4 are drawn two deviations into the tail."""
+    levels, scale, shift = (0.99, 0.999), np.array([3.0, 4.0]), np.array([1.2, 1.6])
+    forecasts = []
+    for seed in range(40):
+        z = np.random.default_rng(seed).standard_normal((8192, 2)) + shift
+        weights, parts = np.exp(shift @ shift / 2 - z @ shift), (z * scale).T
+        sample = WeightedLosses(parts.sum(axis=0), weights, lambda i, p=parts: p[:, i], 16)
+        forecasts.append(measure(sample, levels))
+
+    def over_seeds(name):
+        return np.array([getattr(forecast, name) for forecast in forecasts])
+
+    z = stats.norm.ppf(levels)
+    for name, true in (("var", 5 * z), ("es", 5 * stats.norm.pdf(z) / (1 - np.array(levels)))):
+        assert_allclose(over_seeds(name).mean(axis=0), true, rtol=0.002)
+        parts = over_seeds(f"{name}_parts").mean(axis=0)
+        assert_allclose(parts, np.outer(true, [9 / 25, 16 / 25]), rtol=0.015)
+        spread = over_seeds(name).std(axis=0, ddof=1)
+        assert_allclose(over_seeds(f"{name}_error").mean(axis=0), spread, rtol=0.3)
+    pits = [forecasts[0].pit(-5 * z) for z in (1.0, 2.0, 3.5)]
+    assert_allclose(pits, stats.norm.sf([1.0, 2.0, 3.5]), rtol=0.1)

@@ -154,11 +154,11 @@ def _model_from_2(old: Document, spec: ModelSpec, units: Floats) -> Document:
         "covariance": squared,
         "intercept": squared,
         "matrices": np.array([squared, np.ones_like(squared), np.ones_like(squared)]),
-        "sums": np.array([np.ones_like(squared), np.ones_like(squared) * units, squared]),
+        "sums": np.array([np.ones_like(squared), np.outer(units, np.ones_like(units)), squared]),
     }
     new = old | {name: old[name] * scale for name, scale in scales.items() if name in old}
-    if "weights" in old:  # the book's own return is that of weights whose sizes add up to one
-        gross = np.abs(old["weights"] / units).sum()
+    if "weights" in old:  # the sizes of those on the differences now add up to one
+        gross = np.abs(old["weights"] / units)[units > 1].sum() or 1.0
         mean, variance, shape = old["margin"]
         variance = np.append(variance[0] / gross**2, variance[1:])
         new |= {
