@@ -17,6 +17,11 @@ from streamrisk.saved_state import SavedDeskPnl
 
 
 class DeskPnl:
+    """What a desk has reported, and how its recent figures compare with the engine's own.
+
+    Call `take` at each close, once the day's own P&L is known.
+    """
+
     def __init__(self, reported: Mapping[dt.date, Mapping[PnlKind, float]]) -> None:
         self._reported, self._dates = reported, sorted(reported)
         self._pairs = np.empty((0, 2))
@@ -29,7 +34,7 @@ class DeskPnl:
     def on_untested_days(
         self, previous: dt.date, date: dt.date, is_tested: bool, factors: RiskFactors
     ) -> dict[dt.date, Mapping[PnlKind, float]]:
-        """What the desk made or lost since a close, on days that give us no P&L to test.
+        """Find what the desk made or lost since a close, on days that give us no P&L to test.
 
         Those are the days in between, and `date` itself unless it `is_tested`. A figure is taken
         as padding if all markets were closed, or if it repeats the one before.
@@ -46,7 +51,7 @@ class DeskPnl:
         return found
 
     def take(self, previous: dt.date, day: Day, is_tested: bool) -> Mapping[PnlKind, float]:
-        """What was reported for a day, whose own P&L is known."""
+        """Give what was reported for a day, and flag any figure that is missing or has no day."""
         reported = self._reported.get(day.date, {})
         if stray := self._between(previous, day.date):
             detail = f"P&L came for {some_of(map(str, stray))}, when there was no price to close on"

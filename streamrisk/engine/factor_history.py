@@ -40,7 +40,7 @@ class FactorHistory:
         return cast(Floats, self.memory["price"])
 
     def past(self, source: PriceSource, date: dt.date, days: int) -> Moves:
-        """Up to a close: the moves of at least the last `days`, and of some that lead in to them.
+        """Read the moves of at least the last `days` up to a close, and some that lead in.
 
         Padding and repeated days are not counted, so more is read until there is enough.
         """
@@ -62,19 +62,19 @@ class FactorHistory:
         return PriceTable(table.dates[is_a_day], table.symbols, prices[is_a_day])
 
     def window(self, source: PriceSource, date: dt.date, days: int) -> tuple[Dates, Floats]:
-        """The last `days` up to a close, and the returns that a fit is to see on them."""
+        """Read the last `days` up to a close, and the returns that a fit is to see on them."""
         past = self.past(source, date, days).last(days)
         return past.dates, pair(Paired.empty(len(self.symbols)), past).returns
 
     def is_plain(self, source: PriceSource, date: dt.date, days: int) -> bool:
-        """Whether the last `days` up to a close hold nothing but ordinary one-day returns."""
+        """Say whether the last `days` up to a close hold nothing but ordinary one-day returns."""
         past = self.past(source, date, days).last(days)
         quoted = source.until(self.symbols, date, days).dates[-days:]
         is_plain = past.ordinary | (past.kinds == QuoteKind.FIRST.value)
         return bool(is_plain.all()) and np.array_equal(past.dates, quoted)
 
     def padded_days(self, source: PriceSource, date: dt.date) -> Dates:
-        """Among the last year's dates with a price up to a close, those that only repeat one."""
+        """List those of the last year's dates with a price that only repeat an earlier one."""
         past = self.past(source, date, RECENT_DAYS)
         quoted = source.until(self.symbols, date, RECENT_DAYS).dates[-RECENT_DAYS:]
         return np.setdiff1d(quoted, past.dates[~past.repeated])
@@ -90,7 +90,7 @@ class FactorHistory:
         return pending
 
     def read_up_to(self, source: PriceSource, date: dt.date) -> Moves:
-        """Stand at a close by reading the prices before it. Returns what was read."""
+        """Stand at a close by reading the prices before it, and return what was read."""
         past = self.past(source, date, RECENT_DAYS)
         year = past.last(RECENT_DAYS)
         self.memory, self.dates = past.memory, year.dates
@@ -107,7 +107,7 @@ class FactorHistory:
         return move
 
     def _keep(self, paired: Paired, new_days: int) -> None:
-        """Returns are rounded as they will be saved, so that a restart changes nothing."""
+        """Keep the returns rounded as they will be saved, so that a restart changes nothing."""
         self.recent = paired.last(RECENT_DAYS)
         self.latest_moves = self.recent.returns[-1:].copy()
         new = self.recent.returns[-new_days:]
@@ -133,7 +133,7 @@ _SAVED_FIELDS: Sequence[str] = tuple(SavedMemory.__annotations__)
 
 
 def dump_memory(memory: QuoteMemory) -> SavedMemory:
-    """The form decides which fields are saved. One that it names must stay in the memory."""
+    """Save the fields that the form names. Each of those must stay in the memory."""
     return cast(SavedMemory, {name: memory[name] for name in _SAVED_FIELDS})
 
 

@@ -8,7 +8,10 @@ from streamrisk.saved_state import SavedFlag
 
 
 class FlagLog:
-    """Those of the latest close, the latest of each kind, and how many of each there have been."""
+    """The flags of the latest close, the latest of each kind, and a count of each kind.
+
+    Call `close` with each day's flags.
+    """
 
     def __init__(self) -> None:
         self.today: list[Flag] = []
@@ -16,7 +19,7 @@ class FlagLog:
         self.totals: Counter[str] = Counter(dict.fromkeys(FLAG_KINDS, 0))
 
     def close(self, flags: list[Flag]) -> list[Flag]:
-        """Returns a day's flags in order, with only the first for each kind, model and symbol."""
+        """Take in a day's flags, and return in order the first for each kind, model and symbol."""
         first = {(flag.kind, flag.model, flag.symbol): flag for flag in reversed(flags)}
         self.today = [first[key] for key in sorted(first)]
         self.latest.update((flag.kind, flag) for flag in self.today)
@@ -24,7 +27,7 @@ class FlagLog:
         return self.today
 
     def earlier(self) -> list[Flag]:
-        """The latest flag of each kind that the latest close does not have."""
+        """List the latest flag of each kind that the latest close does not have."""
         kinds_today = {flag.kind for flag in self.today}
         return [flag for kind, flag in sorted(self.latest.items()) if kind not in kinds_today]
 

@@ -16,7 +16,7 @@ from streamrisk.meaning import books, units
 def of_book(
     held: Holdings, options: PortfolioOptions, date: dt.date, var: float | None = None
 ) -> list[Flag]:
-    """`var` is the one that alerts, if there is one."""
+    """Flag a book or quotes that look misread. `var` is the one that alerts, if there is one."""
     history, position = held.history, held.position
     found = [
         books.of_leverage(position, options.instruments),
@@ -30,7 +30,10 @@ def of_book(
 
 
 def of_desk_pnl(recent: Mapping[PnlKind, tuple[Floats, Floats]], date: dt.date) -> list[Flag]:
-    """Each kind has the desk's P&L and the engine's own, on the same days."""
+    """Flag a desk's P&L that looks to be in another unit.
+
+    Each kind has the desk's P&L and the engine's own, on the same days.
+    """
     doubts = {kind: units.doubt_about_pnl(*pair) for kind, pair in recent.items()}
     return [
         Flag(date, "mixed_units", f"the desk's {kind} P&L {doubt}")

@@ -15,7 +15,9 @@ _DEVIATIONS = 4.0
 def missing_prices(
     held: Holdings, realised: Realised, flags: Iterable[Flag], missing_days: int
 ) -> MissingPrices | None:
-    """`flags` are those of this close and the one before, since a P&L needs the prices of both.
+    """Say which prices are missing, and how much they could add to the day's P&L.
+
+    `flags` are those of this close and the one before, since a P&L needs the prices of both.
 
     The P&L y of the instruments without a price is regressed on the P&L x of the rest, over the
     past year with weights that decay. At best they made βx, and four residual deviations more.

@@ -31,9 +31,9 @@ def of_a_day(
     move: Moves,
     left_behind: Booleans | None = None,
 ) -> Iterator[Flag]:
-    """`move` is that of one day's `prices`, from `before`.
+    """Flag what is wrong with one day's `prices`, which made `move` from the memory `before`.
 
-    The `left_behind` instruments repeated their price while those that they follow moved.
+    The `left_behind` factors repeated their price while those that they follow moved.
     """
     date, kinds, suspects = move.dates[0].item(), move.kinds[0], move.suspects[0]
     if move.repeated[0]:
@@ -76,7 +76,7 @@ def of_a_day(
 def of_history(
     factors: RiskFactors, date: dt.date, past: Moves, unseen: Container[str], seen_from: dt.date
 ) -> Iterator[Flag]:
-    """At a close that the instruments were wound to.
+    """Flag what is wrong with the prices that were read to reach a close.
 
     Nobody has checked the `unseen` before, and models will see their moves from `seen_from` on.
     """
@@ -107,7 +107,7 @@ def of_history(
 
 
 def of_habits(factors: RiskFactors, memory: QuoteMemory, date: dt.date) -> Iterator[Flag]:
-    """What goes on being wrong from day to day. It is flagged at every close while it lasts."""
+    """Flag what goes on being wrong from day to day, at every close while it lasts."""
     idle = memory["absences"] + memory["repeats"]
     lost = (idle >= quotes.LOST_AFTER) & (memory["returns"] > 0) & (memory["typical"] > 0)
     not_daily = memory["not_daily"] > 0
@@ -145,7 +145,7 @@ def of_habits(factors: RiskFactors, memory: QuoteMemory, date: dt.date) -> Itera
 def of_pegs(
     factors: RiskFactors, memory: QuoteMemory, sensitivities: Floats, var: float, date: dt.date
 ) -> Iterator[Flag]:
-    """A peg matters if an ordinary large move in it alone would lose more than the VaR."""
+    """Flag a pegged factor, if an ordinary large move in it alone would lose more than the VaR."""
     big_moves = factors.big_moves(memory["price"])
     is_still = (memory["typical"] < _PEGGED * big_moves) & (
         memory["quotes"] >= quotes.SETTLED_AFTER
@@ -160,7 +160,7 @@ def of_pegs(
 
 
 def of_padding(last_padded_day: dt.date | None, date: dt.date) -> Iterator[Flag]:
-    """It is flagged until the padded days have left the last year's tests."""
+    """Flag padded days that an earlier release scored, until they leave the last year's tests."""
     if last_padded_day and (date - last_padded_day).days <= _YEAR:
         detail = (
             f"up to {last_padded_day} an earlier release scored days that only repeat prices, "
@@ -170,7 +170,7 @@ def of_padding(last_padded_day: dt.date | None, date: dt.date) -> Iterator[Flag]
 
 
 def of_calendars(factors: RiskFactors, date: dt.date) -> list[Flag]:
-    """Those that end soon after a close, or have ended."""
+    """Flag the calendars that end soon after a close, or have ended."""
     return [
         Flag(
             date,
@@ -217,7 +217,7 @@ def _jump(was: float, price: float, split_ratio: float | None) -> tuple[FlagKind
 
 
 def _split_ratio(log_return: float) -> float | None:
-    """The new shares for each old one that would explain a move, if a usual split does."""
+    """Give the new shares for each old one that would explain a move, if a usual split does."""
     apart = np.abs(np.log(_SPLITS) - abs(log_return))
     if apart.min() > _NEAR_A_SPLIT:
         return None

@@ -1,17 +1,17 @@
-"""How far a book has turned. Two positions are alike as far as their past P&Ls are."""
+"""How far a book has changed. Two positions are similar as far as their past P&Ls are."""
 
 import numpy as np
 
 from streamrisk.arrays import Dates, Floats
 from streamrisk.saved_state import SavedReferenceBook
 
-_FADE = 8  # calibration keeps the likeness to this power: half at 0.92, and a tenth at 0.75
-_TURNED = 0.95
+_FADE = 8  # calibration keeps the similarity to this power: half at 0.92, and a tenth at 0.75
+_CHANGED = 0.95
 _FEWEST_DAYS, _STILL_SHARED = 20, 125
 
 
 def similarity(one: Floats, other: Floats) -> float:
-    """The cosine of two series of P&L. A flat book is like any other."""
+    """Give the cosine of two series of P&L. A flat book is like any other."""
     lengths = np.sqrt((one @ one) * (other @ other))
     return float(one @ other / lengths) if lengths > 0 else 1.0
 
@@ -31,24 +31,26 @@ class ReferenceBook:
         """The share of its calibration that applies to the position last compared."""
 
     def compare(self, dates: Dates, pnl: Floats) -> None:
-        """`pnl` is what today's position would have made on these dates."""
+        """See how similar today's position is. `pnl` is what it would have made on the `dates`."""
         places = np.searchsorted(dates, self._dates).clip(max=len(dates) - 1)
         shared = dates[places] == self._dates if len(dates) else np.zeros(len(places), bool)
-        alike = 1.0
-        if (days := int(shared.sum())) >= _FEWEST_DAYS:
-            alike = similarity(self._pnl[shared], pnl[places[shared]])
-        self.kept = round(max(alike, 0.0) ** _FADE, 12)  # a book that has not turned keeps all
-        is_outdated = alike < _TURNED or days < min(_STILL_SHARED, len(dates) // 2 + 1)
+        days = int(shared.sum())
+        similar = 1.0
+        if days >= _FEWEST_DAYS:
+            similar = similarity(self._pnl[shared], pnl[places[shared]])
+        self.kept = round(max(similar, 0.0) ** _FADE, 12)  # a book that has not changed keeps all
+        is_outdated = similar < _CHANGED or days < min(_STILL_SHARED, len(dates) // 2 + 1)
         self._latest = (dates, pnl) if is_outdated and pnl.any() else None
 
     def follow(self) -> float:
-        """Move to the position last compared, if it has turned or the anchor has grown old.
+        """Move to the position last compared, if it has changed or the reference has grown old.
 
         Returns the share of its calibration that the book keeps from now on.
         """
         if self._latest is None:
             return 1.0
-        (self._dates, self._pnl), self._latest = self._latest, None
+        self._dates, self._pnl = self._latest
+        self._latest = None
         return self.kept
 
     def dump(self) -> SavedReferenceBook:

@@ -50,7 +50,10 @@ def second_opinion(held: Holdings, level: float) -> SecondOpinion | None:
 def objection(
     opinion: SecondOpinion, var: float, has_add_on: bool, model: str, date: dt.date
 ) -> Flag | None:
-    """An add-on for a short history is meant to be high, so such a VaR can only be too low."""
+    """Flag a VaR that is far from both estimates.
+
+    An add-on for a short history is meant to be high, so such a VaR can only be too low.
+    """
     lower, higher = sorted((opinion.ewma, opinion.historical))
     if lower > 0 and var < TOO_LOW * lower:
         verdict = "under half of"

@@ -15,7 +15,7 @@ REGULATORY_LEVEL = 0.99
 
 
 def alerting_level(levels: Sequence[float]) -> float:
-    """99% if it is among the levels, or else the highest."""
+    """Choose 99% if it is among the levels, or else the highest."""
     return REGULATORY_LEVEL if REGULATORY_LEVEL in levels else max(levels)
 
 
@@ -43,7 +43,10 @@ class Uncalibrated:
 
 @dataclass(frozen=True)
 class LevelStatus:
-    """The figures are tomorrow's, and None while there is no forecast."""
+    """Where one model stands at one confidence level.
+
+    The figures are tomorrow's, and are None while there is no forecast.
+    """
 
     level: float
     var: float | None
@@ -53,21 +56,23 @@ class LevelStatus:
     calibration_factor: float | None
     horizon: HorizonRisk | None
     exception: bool
-    """On the latest day."""
+    """Whether the latest day was an exception."""
     last_exception: dt.date | None
     windows: dict[str, Score]
-    """The last "250" scored days, and "all"."""
+    """The backtests of the last "250" scored days, and of "all"."""
     actual: dict[str, Score] | None
     """The same for the desk's actual P&L, if it has sent any."""
     uncalibrated: Uncalibrated | None
-    """None unless the model is calibrated."""
+    """The record before calibration, or None unless the model is calibrated."""
 
 
 @dataclass(frozen=True)
 class ModelStatus:
+    """Where one of a portfolio's models stands: the state of its fit, and each of its levels."""
+
     model: str
     returns_needed: int
-    """Before the first forecast."""
+    """How many more returns it needs before its first forecast."""
     fit_as_of: dt.date | None
     refit_failing: bool
     refit_failures: int
@@ -82,16 +87,21 @@ class ModelStatus:
 
 @dataclass(frozen=True)
 class PortfolioStatus:
+    """Where a portfolio stands after its latest close. `Engine.status` makes it.
+
+    It is stored with each close, so that nothing that shows it needs an engine.
+    """
+
     as_of: dt.date
     value: float
     pnl: float | None
     models: list[ModelStatus]
     """The first is the one that alerts."""
     flags: list[Flag]
-    """Those of the latest day, and of the fits in use."""
+    """The flags of the latest day, and of the fits in use."""
     flag_totals: dict[str, int]
     calendars: list[str | None]
-    """Of what is held. None stands for the instruments that have none."""
+    """The calendars of its risk factors. None stands for those that have none."""
     attribution: Attribution | None
     forecast_for: dt.date | None
     """The next day on which the book can move. None if an earlier release made the close."""
@@ -99,7 +109,7 @@ class PortfolioStatus:
     earlier_flags: list[Flag]
     """The latest flag of each kind that the latest day does not have."""
     holdings: list[Holding] | None
-    """By symbol. None if an earlier release made the close."""
+    """What is held, by symbol. None if an earlier release made the close."""
 
     @property
     def is_repeated(self) -> bool:

@@ -15,6 +15,8 @@ from streamrisk.market.quotes import WEEK, WEEKLY_AFTER, QuoteKind
 
 
 class Untested(NamedTuple):
+    """What the days since the last close mean for the open forecast and for FRTB's count."""
+
     today: bool
     """Whether the day that has come is no test of the open forecast."""
     without_pnl: set[dt.date]
@@ -23,7 +25,10 @@ class Untested(NamedTuple):
 
 
 def untested_days(held: Holdings, previous: dt.date, date: dt.date, move: Moves) -> Untested:
-    """`held` is still marked at the `previous` close, and `move` is that of `date`."""
+    """Find the days that were missed since the `previous` close, and whether `date` is a test.
+
+    `held` is still marked at the `previous` close, and `move` is that of `date`.
+    """
     factors = held.factors
     missed = factors.sessions_between(previous, date)
     without_pnl, cause = set(missed), "a market was open"

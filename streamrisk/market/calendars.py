@@ -36,7 +36,10 @@ def check_calendar(name: str) -> str:
 
 
 def is_open(calendar: str | None, dates: Dates, holidays: Holidays = NO_HOLIDAYS) -> Booleans:
-    """Weekdays are open without a calendar, and beyond the years that it knows."""
+    """Say whether a market has a session on each date.
+
+    Weekdays are open without a calendar, and beyond the years that it knows.
+    """
     weekdays = np.is_busday(dates)
     if calendar is None:
         return weekdays
@@ -52,7 +55,7 @@ def is_open(calendar: str | None, dates: Dates, holidays: Holidays = NO_HOLIDAYS
 def last_session(
     calendars: Iterable[str | None], day: dt.date, holidays: Holidays = NO_HOLIDAYS
 ) -> dt.date:
-    """The latest date, up to `day`, on which one of these markets was open."""
+    """Find the latest date, up to `day`, on which one of these markets was open."""
     dates = np.datetime64(day) - np.arange(366) * ONE_DAY
     somewhere = np.any([is_open(calendar, dates, holidays) for calendar in calendars], axis=0)
     latest: dt.date = dates[np.argmax(somewhere)].item()
@@ -60,7 +63,7 @@ def last_session(
 
 
 def last_known_day(calendar: str, holidays: Holidays) -> dt.date:
-    """The calendar's own last date, carried on through each year that has listed holidays."""
+    """Give the calendar's last date, carried on through each year that has listed holidays."""
     first, sessions = _sessions(calendar)
     last = dt.date.fromisoformat(str(first + (len(sessions) - 1) * ONE_DAY))
     listed_years = {day.year for day in holidays.get(calendar, ())}
@@ -70,10 +73,11 @@ def last_known_day(calendar: str, holidays: Holidays) -> dt.date:
 
 
 def trading_date(moment: dt.datetime, calendar: str) -> dt.date | None:
-    """The market's own date at a moment that has a time zone, if the moment is one of its day's.
+    """Give the market's own date at a moment with a time zone, if the moment settles it.
 
-    Those are its midnight, and any time from its opening on. The hours before the opening are
-    where a sender further west stamps the evening before, so they settle nothing.
+    Its midnight does, and so does any time from its opening on.
+    The hours before the opening are where a sender further west stamps the evening before, so
+    they settle nothing.
     """
     exchange = _exchange(calendar)
     local = moment.astimezone(exchange.tz)
@@ -82,7 +86,7 @@ def trading_date(moment: dt.datetime, calendar: str) -> dt.date | None:
 
 
 def date_of_stamp(moment: dt.datetime, calendar: str | None) -> dt.date:
-    """The date of a price whose timestamp is written out, with or without a time zone.
+    """Date a price whose timestamp is written out, with or without a time zone.
 
     It is the date shown, unless the stamp is a market's own time written in another zone.
     """
@@ -105,7 +109,7 @@ def _exchange(name: str) -> Any:
 
 @cache
 def _sessions(name: str) -> tuple[np.datetime64, Booleans]:
-    """The first date that a calendar knows, and whether each date from then on is a session."""
+    """Give the first date that a calendar knows, and whether each from then on is a session."""
     from exchange_calendars import get_calendar
 
     earliest, latest = _exchange(name).bound_min(), _exchange(name).bound_max()

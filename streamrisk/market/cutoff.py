@@ -26,7 +26,7 @@ def utc_now() -> dt.datetime:
 
 
 def last_cutoff(close: CutOff, now: dt.datetime) -> dt.date:
-    """The latest date whose cut-off has passed."""
+    """Give the latest date whose cut-off has passed."""
     zone = ZoneInfo(close.timezone)
     today = now.astimezone(zone).date()
     # Compared in UTC: local times repeat and vanish when the clocks change.
@@ -36,5 +36,5 @@ def last_cutoff(close: CutOff, now: dt.datetime) -> dt.date:
 
 
 def latest_date_on_earth(now: dt.datetime) -> dt.date:
-    """A price dated after this is from the future in every market."""
+    """Give the date after which a price is from the future in every market."""
     return now.astimezone(_FIRST_TO_SEE_THE_DAY).date()

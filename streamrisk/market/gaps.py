@@ -1,8 +1,8 @@
-"""Pairs one day's returns with one day's, across a gap in one instrument's prices.
+"""Pairs one day's returns with one day's, across a gap in one risk factor's prices.
 
 When one leg of a hedge misses a day, its next return covers two days and the other's covers one.
-Paired as they are, they look like a hedge that has broken. So where the other instruments explain
-an instrument well, its move is spread over the gap: each missing day gets what they imply for it,
+Paired as they are, they look like a hedge that has broken. So where the other factors explain
+a factor well, its move is spread over the gap: each missing day gets what they imply for it,
 and the day of the next price gets the rest. The returns still add up to the move that was quoted.
 """
 
@@ -17,7 +17,7 @@ from streamrisk.market.moves import Moves
 from streamrisk.market.quotes import QuoteKind
 
 EXPLAINED = 0.5
-"""The share of an instrument's variance that the others must explain, to stand in for it."""
+"""The share of a factor's variance that the others must explain, to stand in for it."""
 LONGEST_GAP = 10
 """Later days of a gap stay empty, or the hedge would come to look perfect."""
 
@@ -28,18 +28,18 @@ _FEWEST_DAYS, _DAYS_PER_PARTNER, _MOST_PARTNERS = 30, 8, 20
 
 
 class Paired(NamedTuple):
-    """One-day returns that can be paired. Arrays have shape (days, instruments)."""
+    """One-day returns that can be paired. Arrays have shape (days, factors)."""
 
     returns: Floats
     """NaN where nothing is known."""
     ordinary: Booleans
     """Those that are one day's move, as quoted."""
     implied: Booleans
-    """Those that the other instruments stand in for."""
+    """Those that the other factors stand in for."""
 
     @classmethod
-    def empty(cls, instruments: int) -> "Paired":
-        return cls(np.empty((0, instruments)), *np.empty((2, 0, instruments), bool))
+    def empty(cls, factors: int) -> "Paired":
+        return cls(np.empty((0, factors)), *np.empty((2, 0, factors), bool))
 
     def last(self, count: int) -> "Paired":
         start = max(len(self.returns) - count, 0)
@@ -47,7 +47,7 @@ class Paired(NamedTuple):
 
 
 def pair(earlier: Paired, moves: Moves) -> Paired:
-    """`earlier`, followed by the days of `moves`."""
+    """Add the days of `moves` to the `earlier` returns, and bridge their gaps."""
     start, ordinary = len(earlier.returns), moves.ordinary
     paired = Paired(
         np.concatenate([earlier.returns, moves.daily]),
@@ -59,7 +59,7 @@ def pair(earlier: Paired, moves: Moves) -> Paired:
         columns = np.flatnonzero(irregular)
         has_gaps = (~ordinary[:, columns]).any(axis=0) | earlier.implied[-1:, columns].any(axis=0)
         sample = _Sample(paired, columns)
-        # An instrument with no close partner is not worth a regression.
+        # A factor with no close partner is not worth a regression.
         closest = sample.closeness.max(axis=1)
         shares_needed = np.where(has_gaps, EXPLAINED, _TWIN)
         for k in np.flatnonzero(closest >= np.where(has_gaps, _CLOSE, _VERY_CLOSE)).tolist():
@@ -71,7 +71,7 @@ def pair(earlier: Paired, moves: Moves) -> Paired:
 def _bridge(
     column: int, paired: Paired, moves: Moves, start: int, imply: Callable[[Integers], Floats]
 ) -> None:
-    """Rewrite one instrument's returns from the row `start` on, which are those of `moves`."""
+    """Rewrite one factor's returns from the row `start` on, which are those of `moves`."""
     returns = paired.returns[:, column]
     ordinary, implied = paired.ordinary[:, column], paired.implied[:, column]
     kinds = moves.kinds[:, column]
@@ -86,7 +86,7 @@ def _bridge(
     is_stale = (returns == 0) & (shares >= _TWIN) & (np.abs(guesses) > _SURPRISE * errors)
     is_lacking = np.isnan(returns) | implied | is_stale
     rows = np.arange(len(returns))
-    # For each row, the latest row before it that has a return of the instrument's own.
+    # For each row, the latest row before it that has a return of the factor's own.
     last_return = np.maximum.accumulate(np.append(-1, np.where(is_lacking, -1, rows)))[:-1]
     gap_days = rows - last_return - 1
 
@@ -105,7 +105,7 @@ def _bridge(
 
 
 class _Sample:
-    """The ordinary returns, for regressing some instruments on those most correlated with them."""
+    """The ordinary returns, for regressing some factors on those most correlated with them."""
 
     def __init__(self, paired: Paired, columns: Integers) -> None:
         self._columns, self._ordinary = columns, paired.ordinary.copy()
@@ -123,12 +123,13 @@ class _Sample:
         usable[np.arange(len(columns)), columns] = False
         products = (own.T @ self._known) ** 2
         self.closeness = np.divide(products, scales, out=np.full_like(scales, -1), where=usable)
-        """Squared correlations, shape (columns, instruments); −1 where there is none to use."""
+        """Squared correlations, shape (columns, factors); −1 where there is none to use."""
 
     def imply(self, k: int, share_needed: float, rows: Integers) -> Floats:
-        """For the k-th column: what its partners imply on some rows, the share of its variance
-        that they explain, and their standard error. Shape (3, days), with zero on other rows.
+        """Estimate the k-th column's returns on some rows from those of its partners.
 
+        The result has shape (3, days): the estimate, the share of its variance that they explain,
+        and their standard error. It is zero on other rows.
         It is all zero if even all the partners together explain less than `share_needed`.
         """
         found = np.zeros((3, len(self._known)))

@@ -1,4 +1,4 @@
-"""From prices as they came to the returns that value a book and the returns that models see."""
+"""From prices as they came to the moves that value a book and the moves that models see."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -14,20 +14,20 @@ from streamrisk.market.quotes import QuoteKind, QuoteMemory, Sessions, Suspect
 from streamrisk.market.risk_factors import RiskFactors
 
 LEAD_IN = 40
-"""How many earlier prices show what is usual for an instrument, before a window begins."""
+"""How many earlier prices show what is usual for a factor, before a window begins."""
 
 _LONGEST_HOLIDAY = 21
 
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Log returns, and what kind of quote gave each. Arrays have shape (days, instruments)."""
+    """The moves, and what kind of quote gave each. Arrays have shape (days, factors)."""
 
     dates: Dates
     realised: Floats
-    """For valuation: zero while a price is carried, and the whole move when it returns."""
+    """What a book is valued on: zero while a price is carried, and the whole move when it returns."""
     whole: Floats
-    """For models: the same, with NaN wherever the quote was not news."""
+    """What models see: the same, with NaN wherever the quote was not a fresh one."""
     sessions: Floats
     """How many sessions each of those covers."""
     kinds: NDArray[np.int8]
@@ -35,13 +35,13 @@ class Moves:
     suspects: NDArray[np.int8]
     """Values of `Suspect`."""
     repeated: Booleans
-    """Shape (days,): every price is a repeat, where that cannot be chance."""
+    """The days on which every price is a repeat, where that cannot be chance."""
     memory: QuoteMemory
-    """After the last day."""
+    """What is remembered after the last day."""
 
     @cached_property
     def daily(self) -> Floats:
-        """A move over several sessions is scaled to one, by the square root of time."""
+        """The moves, with any over several sessions scaled to one by the square root of time."""
         return np.asarray(self.whole / np.sqrt(self.sessions))
 
     @property
@@ -51,7 +51,7 @@ class Moves:
         return np.asarray(one_day & (self.suspects == Suspect.NONE.value))
 
     def last(self, count: int) -> "Moves":
-        """The last `count` days that were not repeated."""
+        """Keep the last `count` days that were not repeated."""
         rows = np.flatnonzero(~self.repeated)
         rows = rows[max(len(rows) - count, 0) :]
         by_day = ("dates", "realised", "whole", "sessions", "kinds", "suspects", "repeated")
@@ -59,7 +59,7 @@ class Moves:
 
 
 def real_prices(factors: RiskFactors, before: Floats, dates: Dates, prices: Floats) -> Floats:
-    """`prices`, with NaN for those that are none.
+    """Put NaN in place of the prices that are no real ones.
 
     Those are a repeat on a day when the market is closed, which without a calendar is a weekend,
     and a price of zero or less where returns are ratios. `before` holds the latest earlier
@@ -76,9 +76,9 @@ def real_prices(factors: RiskFactors, before: Floats, dates: Dates, prices: Floa
 def moves(
     factors: RiskFactors, memory: QuoteMemory, dates: Dates, prices: Floats, is_book: bool = True
 ) -> Moves:
-    """The moves of `prices`, shape (days, instruments), onward from `memory`.
+    """Read the moves of `prices`, shape (days, factors), onward from `memory`.
 
-    Unless the instruments are a whole book, no day is taken as repeated.
+    Unless the factors are a whole book, no day is taken as repeated.
     """
     prices = real_prices(factors, memory["price"], dates, prices)
     shares = factors.shares(dates)
@@ -88,7 +88,7 @@ def moves(
 
     days, memory = dates.astype(np.intp), memory.copy()
     seen_on = memory["seen_on"][np.isfinite(memory["price"])]
-    span = (min(days[0], seen_on.min(initial=days[0])), days[-1]) if len(days) else (0, 0)
+    span = (seen_on.min(initial=days[0]), days[-1]) if len(days) else (0, 0)
     steps = (current - previous) / shares
     reading = quotes.read_quotes(
         quotes.Quotes(days, prices, steps, returns, factors.big_moves(previous)),
@@ -113,7 +113,7 @@ def moves(
 def next_session(
     factors: RiskFactors, memory: QuoteMemory, today: dt.date
 ) -> tuple[dt.date, Booleans]:
-    """The next date on which a book can move, and which of its markets open then."""
+    """Find the next date on which a book can move, and which of its markets open then."""
     number = int(np.datetime64(today).astype(np.intp))
     ahead = _sessions(factors, number, number + _LONGEST_HOLIDAY)
     day, opens = quotes.next_session(number, ahead, memory)
@@ -126,7 +126,7 @@ def _sessions(factors: RiskFactors, first: int, last: int) -> Sessions:
 
 
 def _carried(before: Floats, prices: Floats) -> Floats:
-    """`before`, and then each day's latest price. Shape (1 + days, instruments)."""
+    """Stack `before` on each day's latest price, with shape (1 + days, factors)."""
     if len(prices) == 1:
         return np.array([before, np.where(np.isnan(prices[0]), before, prices[0])])
     stacked = np.vstack([before, prices])

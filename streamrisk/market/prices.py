@@ -19,12 +19,12 @@ _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
 def as_dates(days: Sequence[dt.date]) -> Dates:
-    """Many times faster than NumPy's own conversion."""
+    """Convert dates to an array, many times faster than NumPy does it."""
     return np.array([day.toordinal() - _EPOCH for day in days], np.int64).view("datetime64[D]")
 
 
 class Close(NamedTuple):
-    """One date's prices."""
+    """One date's prices, as `Engine.step` takes them."""
 
     date: dt.date
     prices: Floats
@@ -38,6 +38,8 @@ class Close(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PriceTable:
+    """Daily prices in memory, with a column for each symbol. It is a `PriceSource`."""
+
     dates: Dates
     """Shape (days,), ascending."""
     symbols: tuple[str, ...]
@@ -87,7 +89,7 @@ class PriceTable:
             span += span // 4 + 1
 
     def latest(self, count: int) -> "PriceTable":
-        """Just each symbol's last `count` prices, however much more a source has given."""
+        """Keep just each symbol's last `count` prices, however much more a source has given."""
         quoted = np.isfinite(self.prices)
         kept = quoted & (np.cumsum(quoted[::-1], axis=0)[::-1] <= count)
         rows = kept.any(axis=1)
@@ -109,7 +111,7 @@ class PriceSource(Protocol):
     """Prices in memory or in the store. Answers hold the dates on which a symbol has a price."""
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
-        """Every price later than `day`."""
+        """Give every price later than `day`."""
 
     def until(self, symbols: Sequence[str], day: dt.date, count: int) -> PriceTable:
-        """At least each symbol's last `count` prices up to and including `day`."""
+        """Give at least each symbol's last `count` prices up to and including `day`."""

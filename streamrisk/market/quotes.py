@@ -1,6 +1,6 @@
-"""Decides whether each quote is news. Valuation, the models and scoring all go by its answer.
+"""Decides whether each quote is fresh. Valuation, the models and scoring all go by its answer.
 
-An instrument's quotes are read in date order, and a day's answer depends on no later price.
+A risk factor's quotes are read in date order, and a day's answer depends on no later price.
 Two answers do change with hindsight: repeats turn out to begin a stale run, and a jump turns out
 to be a bad tick. Both are put right among the days that are read together, as a fit's window is.
 
@@ -17,14 +17,14 @@ from streamrisk.arrays import Booleans, Floats, Integers, kernel
 
 
 class QuoteKind(IntEnum):
-    """What one instrument's quote is, on one day."""
+    """What one factor's quote is, on one day."""
 
     CLOSED = 0
     """There is no price, and none was due."""
     MISSING = 1
     """There is no price, though one was due."""
     FIRST = 2
-    """The instrument's first price, which gives no return."""
+    """The factor's first price, which gives no return."""
     MOVE = 3
     """An ordinary one-day move."""
     UNCHANGED = 4
@@ -51,9 +51,9 @@ class Suspect(IntEnum):
 
 
 FROZEN_AFTER = 3
-"""A price that repeats this many times in a row is stale, whatever the instrument."""
+"""A price that repeats this many times in a row is stale, whatever the factor."""
 THIN_SHARE = 0.3
-"""An instrument is thinly traded if this share of its moves follow a repeat or a blank."""
+"""A factor is thinly traded if this share of its moves follow a repeat or a blank."""
 NOT_CHANCE = 1e-3
 """A day of repeats that is less likely than this has been sent twice."""
 WEEK = 5
@@ -61,12 +61,12 @@ WEEK = 5
 WEEKLY_AFTER = 3
 """Such gaps in a row after which prices are not daily."""
 SETTLED_AFTER = 20
-"""The quotes after which an instrument's usual size of move is known."""
+"""The quotes after which a factor's usual size of move is known."""
 LOST_AFTER = 25
-"""Sessions without a move after which an instrument may be delisted. A month has fewer."""
+"""Sessions without a move after which a factor may be delisted. A month has fewer."""
 
 _JUMP_TIMES_TYPICAL = 12  # about ten standard deviations
-_JUMP_FLOOR, _JUMP_CEILING = 3.0, 7.0  # in an instrument's big moves: 15% and 35% for a price
+_JUMP_FLOOR, _JUMP_CEILING = 3.0, 7.0  # in a factor's big moves: 15% and 35% for a price
 _SMALL_TICK_TIMES_TYPICAL, _SMALL_TICK_FLOOR = 15, 0.5  # below a jump, for one that is undone
 _LONGEST_EXCURSION = 10  # moves after a huge jump, within which it can still be undone
 _SKIPS_KEPT, _SKIPS_NOT_DAILY, _SKIPS_OF_A_SHORT_WEEK = 12, 7, 3
@@ -97,10 +97,7 @@ MEMORY = np.dtype(
         ("typical_before", "f8"),  # `typical` before the excursion
         ("squares_before", "f8"),  # `squares` before the excursion
         ("jump", "f8"),  # the latest move, if it is one that the next may undo; or zero
-        (
-            "spacing",
-            "f8",
-        ),  # a moving average of the sessions between the book's days
+        ("spacing", "f8"),  # a moving average of the sessions between the book's days
         ("typical", "f8"),  # a moving average of the size of a day's return
         ("squares", "f8"),  # the sum of squared returns
         ("tick", "f8"),  # the return for one unit of the price's last decimal
@@ -109,28 +106,28 @@ MEMORY = np.dtype(
     ]
 )
 QuoteMemory: TypeAlias = NDArray[np.void]
-"""What is remembered of each instrument's quotes: shape (instruments,), with MEMORY's fields."""
+"""What is remembered of each factor's quotes: shape (factors,), with MEMORY's fields."""
 
 
-def no_memory(instruments: int) -> QuoteMemory:
-    memory = np.zeros(instruments, MEMORY)
+def no_memory(factors: int) -> QuoteMemory:
+    memory = np.zeros(factors, MEMORY)
     memory["price"] = np.nan
     return memory
 
 
 class Sessions(NamedTuple):
-    """On which of some consecutive dates each instrument's market is open."""
+    """On which of some consecutive dates each factor's market is open."""
 
     first_day: int
     """In days since 1970."""
     is_open: Booleans
     """Shape (dates, calendars)."""
     calendar_of: Integers
-    """Each instrument's column in `is_open`, or −1 if it has no calendar."""
+    """Each factor's column in `is_open`, or −1 if it has no calendar."""
 
 
 class Quotes(NamedTuple):
-    """What is to be read. All but `days` have shape (days, instruments)."""
+    """The quotes that are to be read. All but `days` have shape (days, factors)."""
 
     days: Integers
     prices: Floats
@@ -144,7 +141,7 @@ class Quotes(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """The answers. All but `repeated` have shape (days, instruments)."""
+    """What each quote was found to be. All but `repeated` have shape (days, factors)."""
 
     kinds: NDArray[np.int8]
     suspects: NDArray[np.int8]
@@ -161,8 +158,8 @@ def read_quotes(
 ) -> Reading:
     """Read on from `memory`, which is updated in place.
 
-    The `unbounded` instruments may be near zero, so only their own past says what is large.
-    Unless the instruments are a whole book, no day is taken as repeated.
+    The `unbounded` factors may be near zero, so only their own past says what is large.
+    Unless the factors are a whole book, no day is taken as repeated.
     """
     shape = quotes.prices.shape
     reading = Reading(
@@ -180,7 +177,7 @@ def read_quotes(
 
 
 def next_session(day: int, sessions: Sessions, memory: QuoteMemory) -> tuple[int, Booleans]:
-    """The next date on which the book can move, and which of its markets open then."""
+    """Find the next date on which the book can move, and which of its markets open then."""
     return _next_session(day, *sessions, memory)
 
 
@@ -280,7 +277,7 @@ def _read(
 
 @kernel
 def _is_stale(past: Any) -> bool:
-    """Whether the present run of repeats is an old mark."""
+    """Say whether the present run of repeats is an old mark."""
     return bool(past.repeats >= FROZEN_AFTER or past.late_share > THIN_SHARE)
 
 
@@ -298,7 +295,7 @@ def _read_repeat(past: Any, is_repeated_day: bool) -> QuoteKind:
 
 @kernel
 def _leave_out_the_run(kinds: Any, returns: Floats) -> None:
-    """The repeats at the end of these days have turned out to be stale."""
+    """Leave out the repeats at the end of these days, which have turned out to be stale."""
     for t in range(len(kinds) - 1, -1, -1):
         if kinds[t] == QuoteKind.UNCHANGED:
             kinds[t], returns[t] = QuoteKind.STALE, np.nan
@@ -308,13 +305,13 @@ def _leave_out_the_run(kinds: Any, returns: Floats) -> None:
 
 @kernel
 def _rounding(past: Any) -> float:
-    """The chance that a real move rounds to no change: the tick, times the density at zero."""
+    """Give the chance that a real move rounds to no change: the tick times the density at zero."""
     return float(min(past.tick / (2 * past.typical), 1.0)) if past.typical > 0 else 1.0
 
 
 @kernel
 def _chance_of_repeats(prices: Floats, steps: Floats, memory: Any) -> float:
-    """Of every price on this day repeating for as long as it has. It is 1 if any has moved."""
+    """Give the chance of every price repeating for as long as it has, or 1 if any has moved."""
     chance = 1.0
     for i in range(len(memory)):
         if np.isfinite(prices[i]):
@@ -328,7 +325,7 @@ def _chance_of_repeats(prices: Floats, steps: Floats, memory: Any) -> float:
 
 @kernel
 def _last_decimal(price: float) -> float:
-    """One unit of the last decimal of a price, or zero if it has more than eight."""
+    """Give one unit of the last decimal of a price, or zero if it has more than eight."""
     for decimals in range(9):
         scaled = price * 10.0**decimals
         if abs(scaled - np.rint(scaled)) < 1e-5:
@@ -348,9 +345,9 @@ def _jump_limit(past: Any, big_move: float, unbounded: bool) -> float:
 
 @kernel
 def _tick_limit(past: Any, big_move: float, unbounded: bool) -> float:
-    """The size beyond which a move is left out if it is undone.
+    """Give the size beyond which a move is left out if it is undone.
 
-    It has no ceiling, so that an instrument whose habit is to swing wildly keeps its swings.
+    It has no ceiling, so that a factor whose habit is to swing wildly keeps its swings.
     """
     if past.returns < FROZEN_AFTER:
         return _jump_limit(past, big_move, unbounded)
@@ -379,14 +376,14 @@ def _undoes_the_jump(past: Any, change: float) -> bool:
 
 @kernel
 def _ends_the_excursion(past: Any, change: float) -> bool:
-    """It has to come back to where the excursion began, and not just undo the latest jump."""
+    """Say whether a move goes back to where the excursion began, not just to before a jump."""
     left = abs(past.away + change)
     return bool(left < abs(past.away) / 5 and left < abs(past.jump + change) / 2)
 
 
 @kernel
 def _take_back(past: Any, change: float, ends_excursion: bool) -> tuple[float, int]:
-    """The return since the last good price, and how many moves lie between the two."""
+    """Give the return since the last good price, and how many moves lie between the two."""
     jump, past.jump = past.jump, 0.0
     if ends_excursion:
         whole, moves = past.away + change, past.moves_away
@@ -418,7 +415,7 @@ def _weekday(day: int) -> int:
 
 @kernel
 def _moves_on(past: Any, weekday: int) -> int:
-    """How often it moved on this day of the week, in the four weeks to its latest move."""
+    """Count its moves on this day of the week, in the four weeks to its latest move."""
     count = 0
     for back in range((_weekday(past.moved_on) - weekday) % 7, _HABIT_DAYS, 7):
         count += (past.moved_before >> back) & 1
@@ -427,13 +424,16 @@ def _moves_on(past: Any, weekday: int) -> int:
 
 @kernel
 def _has_the_habit(past: Any, day: int) -> bool:
-    """Whether it has lately been moving on this day of the week."""
+    """Say whether it has lately been moving on this day of the week."""
     return bool(day - past.moved_on <= _HABIT_DAYS and _moves_on(past, _weekday(day)) >= 2)
 
 
 @kernel
 def _is_due(past: Any, day: int, calendar: int, first_day: int, is_open: Booleans) -> bool:
-    """Without a calendar, a price is due on weekdays, and at weekends if that is its habit."""
+    """Say whether a price is due.
+
+    Without a calendar, a price is due on weekdays, and at weekends if that is its habit.
+    """
     if calendar >= 0:
         return bool(is_open[day - first_day, calendar])
     return _weekday(day) < _SATURDAY or _has_the_habit(past, day)
@@ -443,7 +443,7 @@ def _is_due(past: Any, day: int, calendar: int, first_day: int, is_open: Boolean
 def _sessions_between(
     earlier: int, later: int, calendar: int, first_day: int, is_open: Booleans
 ) -> int:
-    """Without a calendar, every weekday counts."""
+    """Count the sessions between two days. Without a calendar, every weekday counts."""
     if calendar >= 0:
         return int(is_open[earlier + 1 - first_day : later - first_day, calendar].sum())
     weekdays = 0
@@ -474,7 +474,7 @@ def _next_session(
 ) -> tuple[int, Booleans]:
     """A market opens at a weekend only if prices have lately come then, whatever its calendar.
 
-    Beside instruments that have a calendar, one without makes no day of its own on a weekday,
+    Beside factors that have a calendar, one without makes no day of its own on a weekday,
     since that may be a holiday of them all. Nor does one that has long been without a move.
     """
     opens = np.ones(len(memory), np.bool_)
@@ -510,7 +510,7 @@ def _count_day(past: Any, day: int, skipped: int, has_a_price: bool) -> None:
 
 @kernel
 def _is_sparse(past: Any) -> bool:
-    """Whether most of the book's days follow a skipped session, or its week is always short."""
+    """Say whether most of the book's days follow a skipped session, or its week is short."""
     skips = 0
     for back in range(_SKIPS_KEPT):
         skips += (past.skips >> back) & 1

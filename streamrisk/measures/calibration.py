@@ -37,7 +37,7 @@ def learn(theta: Floats, exceptions: Booleans, levels: Sequence[float]) -> Float
 
 
 def factors(theta: Floats, var: Floats) -> Floats:
-    """exp(θ), raised where a level would otherwise be overtaken by the one below it.
+    """Give exp(θ), raised where a level would otherwise be overtaken by the one below it.
 
     A VaR that is not a loss is left alone.
     """
@@ -49,7 +49,7 @@ def factors(theta: Floats, var: Floats) -> Floats:
 
 
 def all_factors(theta: Floats, var: Floats, levels: Sequence[float]) -> Floats:
-    """At levels that include the steered ones, whose θ is given."""
+    """Give the calibration factors of levels that include the steered ones, whose θ is given."""
     steered = [levels.index(level) for level in STEERED]
     own = factors(theta, var[steered])
     if len(levels) == len(STEERED):
@@ -61,14 +61,14 @@ def all_factors(theta: Floats, var: Floats, levels: Sequence[float]) -> Floats:
 
 
 def _stretch(losses: Floats, var: Floats, factor: Floats) -> Floats:
-    """The function g of `calibrate`."""
+    """Apply the function g of `calibrate`."""
     stretched = np.where(losses > 0, losses * factor[0], losses)
     stretched = np.where(losses >= var[0], np.interp(losses, var, factor * var), stretched)
     return np.where(losses > var[-1], losses * factor[-1], stretched)
 
 
 def calibrate(forecast: Forecast, factor: Floats, levels: Sequence[float]) -> Forecast:
-    """The distribution of g(loss), so that VaR, ES and the PIT describe one and the same thing.
+    """Give the distribution of g(loss), so that VaR, ES and the PIT all describe one thing.
 
     g rises, is linear between the points (0, 0) and (VaR, factor × VaR) of each level, scales
     larger losses by the last factor, and leaves gains alone. ES follows from the expected excess

@@ -67,15 +67,17 @@ def test_a_new_listing_is_added_conservatively_until_it_can_be_modelled(clean):
     clean["NEW"] = clean.NASDAQ[100:]
     joined = position(clean.index[100], weights={"SPX": 1, "NEW": -0.5}, value=1e6)
     outcome, alone = (run(clean, e, weights={"SPX": 1}, value=1e6) for e in ([joined], []))
-    young = clean.index[100:160]
-    assert flags(outcome) == [(day, "short_history", "NEW") for day in young]
+    new_listing = clean.index[100:160]
+    assert flags(outcome) == [(day, "short_history", "NEW") for day in new_listing]
     for model in ("uncalibrated", "historical", "ewma"):
-        added = (var(outcome, model) - var(alone, model))[young]
+        added = (var(outcome, model) - var(alone, model))[new_listing]
         assert added.iloc[0] == pytest.approx(5e5 * 0.05 * stats.norm.ppf(0.99))
         assert (added >= added.iloc[0] - 1e-6).all()
     parts = outcome.ledger.days[100].contributions[-1].parts
     assert parts["NEW"][0] == pytest.approx(added.iloc[0])
-    assert parts["NEW"][1] + parts["SPX"][1] == pytest.approx(var(outcome, figure="es")[young[0]])
+    assert parts["NEW"][1] + parts["SPX"][1] == pytest.approx(
+        var(outcome, figure="es")[new_listing[0]]
+    )
     assert var(outcome).iloc[-1] < var(alone).iloc[-1]  # now seen as the hedge that it is
     for f in outcome.ledger.forecasts():
         assert f.date is None or (f.pit < 1 - f.level) == f.exception

@@ -20,7 +20,7 @@ _DTYPES = ("<f8", "<f4", "<i8")
 
 
 def encode(state: Any) -> bytes:
-    """JSON, with each array's bytes in base 64 so that every bit comes back."""
+    """Write JSON, with each array's bytes in base 64 so that every bit comes back."""
     return json.dumps(state, default=_to_json, separators=(",", ":")).encode()
 
 
@@ -29,7 +29,7 @@ def decode(saved: bytes) -> Any:
 
 
 def read_state(saved: bytes, found: int, options: PortfolioOptions) -> SavedEngine:
-    """From the format `found`, checked against today's form."""
+    """Read a state of the format `found`, and check it against today's form."""
     try:
         steps = {1: partial(from_format_1, options), 2: partial(from_format_2, options)}
         state = upgraded("state", decode(saved), found, steps)
@@ -40,7 +40,7 @@ def read_state(saved: bytes, found: int, options: PortfolioOptions) -> SavedEngi
 
 @cache
 def _checker() -> TypeAdapter[list[SavedEngine]]:
-    """Of a list, since pydantic takes no settings for a bare TypedDict."""
+    """Check a list of states, since pydantic takes no settings for a bare TypedDict."""
     strictly = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
     return TypeAdapter(list[SavedEngine], config=strictly)
 

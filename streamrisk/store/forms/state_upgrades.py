@@ -69,7 +69,7 @@ def _track_from_1(name: str, tracks: Document, options: PortfolioOptions) -> Doc
 
 
 def _model_from_1(model: Document) -> Document | None:
-    """None for one that has to be fitted again: Patton's recursion is no longer the same."""
+    """Give None for a model that has to be fitted again, since Patton's recursion has changed."""
     if "inner" in model:
         inner = _model_from_1(model["inner"])
         return inner and model | {"inner": inner}
