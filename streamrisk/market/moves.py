@@ -21,7 +21,7 @@ _LONGEST_HOLIDAY = 21
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """The moves, and what kind of quote gave each. Arrays have shape (days, factors)."""
+    """Some moves, and the kind of quote behind each. Arrays have shape (days, factors)."""
 
     dates: Dates
     realised: Floats

@@ -45,3 +45,19 @@ def test_a_model_of_a_difference_carries_on_in_the_quotes_own_unit(section):
         return carried_on.var, carried_on.es, forecast_next_day(model, book, LEVELS).var
 
     assert_allclose(figures(new, 1), figures(old, UNITS), rtol=1e-4)
+
+
+@pytest.mark.parametrize(("fund", "factor"), ["AB", "BA"])
+def test_a_fund_that_is_or_follows_a_difference_carries_on_too(fund, factor):
+    spec = from_preset("model", {"preset": "ewma", "factors": {"all": [factor]}, "scenarios": 2048})
+    columns = ["AB".index(fund), "AB".index(factor)]
+    moves, units = MOVES[:, columns], UNITS[columns]
+    old, new = (build(spec, [fund], absolute="A") for _ in range(2))
+    old.fit(moves[:200] / units, units[:1])
+    saved = {"symbols": [fund], "model": old.dump(), "fitted_to": units[:1]}
+    new.load(_estimator_from_2(saved, spec, OPTIONS)["model"])
+    for day in moves[200:]:
+        old.update(day / units)
+        new.update(day)
+    expected = forecast_next_day(old, LinearBook.of(units[:1]), LEVELS)
+    assert_allclose(forecast_next_day(new, LinearBook.of(np.ones(1)), LEVELS).var, expected.var)

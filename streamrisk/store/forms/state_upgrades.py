@@ -133,15 +133,29 @@ def _track_from_2(track: Document, units: Floats) -> Document:
 
 
 def _estimator_from_2(old: Document, spec: ModelSpec, options: PortfolioOptions) -> Document:
-    units = _units(options, old["symbols"])
-    if (
-        old["model"] is None
-        or (_units(options, [*old["symbols"], *spec.factor_symbols]) == 1).all()
-    ):
+    held, watched = _units(options, old["symbols"]), _units(options, spec.factor_symbols)
+    if old["model"] is None or (np.append(held, watched) == 1).all():
         return old
-    # A fund that is mapped onto a difference, or is one, is fitted again.
-    model = None if spec.factors else _model_from_2(old["model"], spec, units)
-    return old | {"model": model, "fitted_to": old["fitted_to"] / units}
+    if spec.factors:
+        model = _fund_from_2(old["model"], spec, float(held[0]), watched)
+    else:
+        model = _model_from_2(old["model"], spec, held)
+    return old | {"model": model, "fitted_to": old["fitted_to"] / held}
+
+
+def _fund_from_2(old: Document, spec: ModelSpec, unit: float, watched: Floats) -> Document:
+    """A difference had no weight in a component that also has returns, so it is left out."""
+    mapping = old["mapping"]
+    has_returns = mapping["loadings"][watched == 1].any(axis=0)
+    components = np.where(has_returns, 1.0, _OLD_UNIT)
+    mapping = mapping | {
+        "loadings": np.where(watched[:, None] == components, mapping["loadings"], 0.0),
+        "betas": mapping["betas"] * unit / components,
+        "constant": mapping["constant"] * unit,
+        "residuals": mapping["residuals"] * unit,
+        "moments": mapping["moments"] * np.outer(watched, watched),
+    }
+    return {"mapping": mapping, "inner": _model_from_2(old["inner"], spec, components)}
 
 
 def _model_from_2(old: Document, spec: ModelSpec, units: Floats) -> Document:
