@@ -25,7 +25,7 @@ class Moves:
 
     dates: Dates
     realised: Floats
-    """What a book is valued on: zero while a price is carried, and the whole move when it returns."""
+    """What a book is valued on: zero while a price is carried, and then the whole move."""
     whole: Floats
     """What models see: the same, with NaN wherever the quote was not a fresh one."""
     sessions: Floats
