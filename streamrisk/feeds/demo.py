@@ -20,15 +20,14 @@ _SERIES = {
 
 
 def demo_prices() -> PriceTable:
-    """Read straight from the package's files, since importing arch takes seconds."""
+    """Read the prices straight from the package's files, since importing arch takes seconds."""
     package = find_spec("arch")
     if package is None or package.origin is None:
         raise StreamriskError("the demo's prices come with the package arch; install it")
     quotes = []
     for symbol, (name, column) in _SERIES.items():
-        with gzip.open(
-            Path(package.origin).parent / "data" / name / f"{name}.csv.gz", "rt"
-        ) as file:
+        path = Path(package.origin).parent / "data" / name / f"{name}.csv.gz"
+        with gzip.open(path, "rt") as file:
             for row in csv.DictReader(file):
                 month, day, year = map(int, row["Date"].split("/"))
                 date = dt.date(year, month, day)

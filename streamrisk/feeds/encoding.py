@@ -1,17 +1,13 @@
 """Writes prices and events as the keys and values of messages."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from streamrisk.feeds import keys
-from streamrisk.market.events import (
-    CurrencyEvent,
-    Event,
-    PnlEvent,
-    SplitEvent,
-)
+from streamrisk.market.events import CurrencyEvent, Event, PnlEvent, SplitEvent
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.forms.events import position_fields
 
@@ -19,11 +15,10 @@ _PRICES_PER_MESSAGE = 400  # fits the limits even with the longest symbols
 
 
 def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
-    """Keys and values, a day to a message, or to several if it has many prices."""
+    """Give a key and a value for each day, or several for a day that has many prices."""
     for day, row in table.days():
-        pairs = [
-            pair for pair in zip(table.symbols, row.tolist(), strict=True) if pair[1] == pair[1]
-        ]
+        cells = zip(table.symbols, row.tolist(), strict=True)
+        pairs = [(symbol, price) for symbol, price in cells if not math.isnan(price)]
         for start in range(0, len(pairs), _PRICES_PER_MESSAGE):
             prices = dict(pairs[start : start + _PRICES_PER_MESSAGE])
             body = json.dumps({"date": day.isoformat(), "prices": prices}, ensure_ascii=False)
@@ -31,7 +26,7 @@ def encode(table: PriceTable) -> Iterator[tuple[bytes, bytes]]:
 
 
 def count_messages(table: PriceTable) -> int:
-    """How many `encode` gives."""
+    """Count the messages that `encode` gives."""
     prices_by_day = np.count_nonzero(~np.isnan(table.prices), axis=1)
     return int(np.ceil(prices_by_day / _PRICES_PER_MESSAGE).sum())
 

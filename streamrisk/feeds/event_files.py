@@ -3,18 +3,15 @@
 import datetime as dt
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from streamrisk.config import defaults
 from streamrisk.errors import InputError, sentence, some_of, suggest
 from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.containers import stem_of
-from streamrisk.feeds.messages import Values, read_events
-from streamrisk.market.events import (
-    Event,
-    EventKey,
-)
+from streamrisk.feeds.messages import PortfolioValues, read_events
+from streamrisk.market.events import Event, EventKey
 from streamrisk.meaning.names import nearest, spellings
 
 _GROUPS = (
@@ -23,14 +20,22 @@ _GROUPS = (
 )
 
 
-class Message(NamedTuple):
+class RowMessage(NamedTuple):
+    """The message that some rows of a file stand for. `events_of` checks and reads it."""
+
     row: int
-    """Of the table, on which it begins."""
+    """The row of the table on which it begins."""
     date: dt.date
-    fields: dict[str, Any]
+    fields: dict[str, object]
 
 
-def events_of(table: Table, messages: Iterable[Message], values: Values, what: str) -> list[Event]:
+def events_of(
+    table: Table, messages: Iterable[RowMessage], values: PortfolioValues, what: str
+) -> list[Event]:
+    """Read the messages as events, and refuse any two that disagree.
+
+    `what` names the file's contents, for the error if it has none.
+    """
     found: dict[EventKey, tuple[Event, int]] = {}
     for row, day, fields in messages:
         try:
@@ -38,10 +43,10 @@ def events_of(table: Table, messages: Iterable[Message], values: Values, what: s
         except Refusal as refusal:
             raise InputError(f"{table.place(row)}: {refusal.detail}") from None
         for event in events:
-            earlier, where = found.setdefault(event.key, (event, row))
+            earlier, earlier_row = found.setdefault(event.key, (event, row))
             if earlier != event:
                 raise InputError(
-                    f"{table.place(row)}: disagrees with {table.place(where)}; keep one, or "
+                    f"{table.place(row)}: disagrees with {table.place(earlier_row)}; keep one, or "
                     "choose rows with --where HEADER=VALUE"
                 )
     if not found:
@@ -50,20 +55,20 @@ def events_of(table: Table, messages: Iterable[Message], values: Values, what: s
 
 
 def group_columns(table: Table) -> list[int]:
-    """Those that may name each row's portfolio, the likeliest first."""
+    """Find the columns that may name each row's portfolio, the likeliest first."""
     return [table.names.index(name) for name in _GROUPS if name in table.names]
 
 
-def portfolios_in(table: Table, values: Values) -> list[str]:
-    """Each row's portfolio.
+def portfolios_in(table: Table, values: PortfolioValues) -> list[str]:
+    """Give each row's portfolio.
 
     Accounts or desks that are no portfolios of the settings are parts of the only one there is.
     """
     stated = table.column("portfolio", "portfolio")
     if not values:
-        return (
-            [defaults.NAME] * len(table) if stated is None else table.names_in(stated, "portfolio")
-        )
+        if stated is None:
+            return [defaults.NAME] * len(table)
+        return table.names_in(stated, "portfolio")
     for column in group_columns(table) if stated is None else [stated]:
         cells = {*table.columns[column]}
         is_meant = any(nearest(cell, values, 0.8) for cell in list(cells)[:1000] if cell)
@@ -72,7 +77,8 @@ def portfolios_in(table: Table, values: Values) -> list[str]:
     if len(values) == 1:
         return list(values) * len(table)
     stem = stem_of(Path(table.source))
-    if (name := spellings([stem], values).get(stem, stem)) in values:
+    name = spellings([stem], values).get(stem, stem)
+    if name in values:
         table.note(f"for the portfolio {name}")
         return [name] * len(table)
     raise table.lacks(
@@ -82,11 +88,11 @@ def portfolios_in(table: Table, values: Values) -> list[str]:
     )
 
 
-def _portfolios_of_the_settings(table: Table, column: int, values: Values) -> list[str]:
+def _portfolios_of_the_settings(table: Table, column: int, values: PortfolioValues) -> list[str]:
     names = table.names_in(column, "portfolio")
-    better = spellings(set(names), values)
+    respelt = spellings(set(names), values)
     for row, name in enumerate(names):
-        if better.get(name, name) not in values:
+        if respelt.get(name, name) not in values:
             if len(set(names)) > 1:
                 way_out = f"To leave its rows out, add {table.where(column, name, keeps=False)}"
             else:
@@ -95,4 +101,4 @@ def _portfolios_of_the_settings(table: Table, column: int, values: Values) -> li
                 f"{table.place(row)}: the settings have no portfolio {name!r}; "
                 f"{sentence(suggest(name, values))} {way_out}"
             )
-    return [better.get(name, name) for name in names]
+    return [respelt.get(name, name) for name in names]

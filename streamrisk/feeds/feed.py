@@ -13,10 +13,12 @@ class FeedError(StreamriskError):
 
 
 class Message(NamedTuple):
+    """One record of a topic, not yet decoded."""
+
     partition: int
     offset: int
     timestamp: int
-    """In milliseconds."""
+    """The record's Unix time, in milliseconds."""
     value: bytes | None
     key: bytes | None = None
     headers: Sequence[tuple[str, bytes | None]] = ()
@@ -26,44 +28,56 @@ class Position(NamedTuple):
     """How far a partition has been read."""
 
     offset: int
-    """Of the next message."""
+    """The offset of the next message."""
     leader_epoch: int | None
-    """Of what came just before it, if that is known."""
+    """The leader epoch of what came just before that offset, if it is known."""
 
 
 @dataclass(frozen=True)
 class Survey:
+    """What the broker says of a topic at one moment, as `Feed.survey` gives it."""
+
     topic_id: str
     spans: dict[int, tuple[int, int]]
-    """For every partition, its first offset and its end."""
+    """The first offset and the end of every partition."""
     is_compacted: bool = False
-    """False also if the broker will not say."""
+    """Whether the topic is compacted. It is also False if the broker will not say."""
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """What one `Feed.poll` has read."""
+
     messages: Sequence[Message] = ()
     spans: dict[int, tuple[int, int]] = field(default_factory=dict)
-    """For each partition that this reader has, its position before and after. Not every offset
-    in between is a message: transaction markers and aborted records take some."""
+    """The offset before and after the poll, for each partition that this reader has.
+
+    Not every offset in between is a message: transaction markers and aborted records take some.
+    """
     leader_epochs: dict[int, int] = field(default_factory=dict)
-    """For each partition that has moved on, the epoch at its new position, if it has epochs."""
+    """The epoch at the new offset, for each partition that has moved on and has epochs."""
     compacted: Collection[int] = ()
     """The partitions in whose span compaction has removed something."""
 
 
 class Feed(Protocol):
+    """A source of one topic's messages. It stores no offsets: the caller keeps them.
+
+    Call `survey` to learn the partitions, then `poll` repeatedly, and `close` at the end.
+    `divergences` and `overwritten` check that the topic still holds what was read from it.
+    """
+
     @property
     def topic(self) -> str: ...
 
     def survey(self) -> Survey:
-        """Ask the broker. Polls cannot tell an outage from a quiet market."""
+        """Ask the broker about the topic. Polls cannot tell an outage from a quiet market."""
 
     def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
-        """The partitions that have lost what was read, each with the offset to read again from."""
+        """Find the partitions that have lost what was read, and the offset to reread each from."""
 
     def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
-        """The partitions whose message at an offset no longer has the timestamp that it had."""
+        """Find the partitions whose message at an offset no longer has the timestamp it had."""
 
     def poll(self, stored: Mapping[int, int]) -> Delivery:
         """Wait briefly for messages. A partition new to this reader starts from `stored`."""
@@ -72,7 +86,7 @@ class Feed(Protocol):
 
 
 class MemoryFeed:
-    """A topic of one partition, in a list."""
+    """A `Feed` of one partition, whose messages are in a list."""
 
     topic = "memory"
 

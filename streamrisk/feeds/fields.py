@@ -28,16 +28,23 @@ _FIRST_MILLISECOND, _FIRST_MICROSECOND, _FIRST_NANOSECOND, _END_OF_NANOSECONDS =
 )
 _EPOCH = dt.date(1970, 1, 1)
 _EPOCH_DAYS = range((dt.date(1980, 1, 1) - _EPOCH).days, (dt.date(2070, 1, 1) - _EPOCH).days)
-"""Narrow enough to leave out a year, a spreadsheet's serial number, and 181231 or 20181231."""
+"""The whole numbers that are read as days since 1970.
+
+The range is narrow enough to leave out a year, a spreadsheet's serial number, and 181231 or
+20181231.
+"""
 
 
 class Refusal(Exception):
+    """Why a message, or a part of one, is rejected: a `reason` to count and a `detail` to show."""
+
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.reason, self.detail = reason, detail
 
 
-def read_name(given: Any, what: str) -> str:
+def read_name(given: object, what: str) -> str:
+    """Read the name of a symbol, a portfolio or a currency. `what` says which, for a refusal."""
     try:
         if not isinstance(given, str):
             raise ValueError("should be text")
@@ -47,7 +54,10 @@ def read_name(given: Any, what: str) -> str:
 
 
 def read_number(given: Any, what: str, whose: str) -> float:
-    """A JSON number, or the same in quotes, or Debezium's decimal with its own scale."""
+    """Read a JSON number, the same in quotes, or Debezium's decimal with its own scale.
+
+    A refusal calls it "the `what` of `whose`".
+    """
     if not (type(given) in (float, int) or (type(given) is str and _NUMBER.fullmatch(given))):
         given = _scaled_decimal(given, f"the {what} of {whose}")
     try:
@@ -59,7 +69,7 @@ def read_number(given: Any, what: str, whose: str) -> float:
     return number
 
 
-def _scaled_decimal(given: Any, subject: str) -> float:
+def _scaled_decimal(given: object, subject: str) -> float:
     if isinstance(given, dict) and given.keys() == {"scale", "value"}:
         # Digits are valid base 64 too, and mean another number there.
         is_in_base_64 = not _NUMBER.fullmatch(str(given["value"]))
@@ -75,15 +85,16 @@ def _scaled_decimal(given: Any, subject: str) -> float:
 
 
 def is_finer_than_seconds(given: Any) -> bool:
-    """Whether a date is given as Unix time in milliseconds, microseconds or nanoseconds."""
+    """Say whether a date is given as Unix time in milliseconds, microseconds or nanoseconds."""
     return type(given) in (int, float) and _FIRST_MILLISECOND <= given < _END_OF_NANOSECONDS
 
 
 def read_date(given: Any, zone: dt.tzinfo, calendar: str | None = None) -> dt.date:
-    """A timestamp counts for the date that it shows, unless a `calendar` knows better.
+    """Read a date, a timestamp, Unix time, or a small whole number of days since 1970.
 
-    Unix time shows none: midnight UTC stands for its date, and any other moment is read in the
-    calendar's time zone, or else in `zone`. A small whole number is days since 1970.
+    A timestamp counts for the date that it shows, unless a `calendar` knows better. Unix time shows
+    none: midnight UTC stands for its date, and any other moment is read in the calendar's time
+    zone, or else in `zone`.
     """
     day = None
     if isinstance(given, str) and len(given) <= _LONGEST_STAMP:
@@ -91,9 +102,7 @@ def read_date(given: Any, zone: dt.tzinfo, calendar: str | None = None) -> dt.da
     elif type(given) is int and given in _EPOCH_DAYS:
         day = _EPOCH + dt.timedelta(given)
     elif type(given) in (int, float) and FIRST_UNIX_SECOND <= given < _END_OF_NANOSECONDS:
-        seconds = _in_seconds(given)
-        moment = dt.datetime.fromtimestamp(seconds, zone if seconds % 86400 else dt.UTC)
-        day = (calendar and seconds % 86400 and trading_date(moment, calendar)) or moment.date()
+        day = _from_unix_time(_in_seconds(given), zone, calendar)
     if day is None:
         detail = f'"date" should be like "2018-12-31", or a timestamp, not {reprlib.repr(given)}'
         if type(given) is int and abs(given) < _EPOCH_DAYS.stop:
@@ -102,8 +111,20 @@ def read_date(given: Any, zone: dt.tzinfo, calendar: str | None = None) -> dt.da
     return day
 
 
+def _from_unix_time(seconds: float, zone: dt.tzinfo, calendar: str | None) -> dt.date:
+    is_midnight_in_utc = seconds % 86400 == 0
+    if is_midnight_in_utc:
+        return dt.datetime.fromtimestamp(seconds, dt.UTC).date()
+    moment = dt.datetime.fromtimestamp(seconds, zone)
+    in_market = trading_date(moment, calendar) if calendar else None
+    return in_market or moment.date()
+
+
 def _in_seconds(unix_time: float) -> float:
-    """Finer units are cut to milliseconds, or a day's last instant would round into the next."""
+    """Convert Unix time in any unit to seconds.
+
+    Finer units are cut to milliseconds, or a day's last instant would round into the next.
+    """
     if unix_time < _FIRST_MILLISECOND:
         return unix_time
     if unix_time < _FIRST_MICROSECOND:

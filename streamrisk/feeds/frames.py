@@ -16,9 +16,10 @@ from streamrisk.section import check_name
 
 
 def from_frame(frame: pd.DataFrame, calendars: Mapping[str, str] | None = None) -> PriceTable:
-    """A column for each symbol, with dates as the index or in a column called "date".
+    """Read a frame that has a column for each symbol.
 
-    `calendars` gives the markets of some symbols, and so their time zones.
+    Its dates are the index, or a column called "date". `calendars` gives the markets of some
+    symbols, and so their time zones.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"prices: should be a pandas DataFrame, not {type(frame).__name__}")
@@ -70,7 +71,10 @@ def _stamps(index: "pd.Index[Any]") -> pd.DatetimeIndex:
 
 
 def _dates(stamps: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
-    """A time with a zone counts for the date that it shows, unless the calendar knows better."""
+    """Give the date of each timestamp, and refuse two on one date.
+
+    A time with a zone counts for the date that it shows, unless the calendar knows better.
+    """
     if calendar:
         dates = pd.DatetimeIndex([date_of_stamp(each, calendar) for each in stamps.to_pydatetime()])
     else:
@@ -81,7 +85,7 @@ def _dates(stamps: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
 
 
 def only_closes(frame: pd.DataFrame, held: Collection[str]) -> pd.DataFrame:
-    """Without the opens, highs, lows and volumes that a vendor's frame has beside its closes.
+    """Drop the opens, highs, lows and volumes that a vendor's frame has beside its closes.
 
     If one symbol is `held` that is no column, it is the name of the frame's one instrument.
     """
@@ -92,7 +96,9 @@ def only_closes(frame: pd.DataFrame, held: Collection[str]) -> pd.DataFrame:
     dates = [column for column in frame.columns if str(column).lower() == "date"]
     figures = [c for c, dtype in frame.dtypes.items() if dtype.kind in "iuf" and c not in dates]
     named = [column for column in figures if str(column) in held]
-    found = None if len(named) == len(held) == 1 else _bar(frame, figures, dates)
+    if len(named) == len(held) == 1:
+        return frame
+    found = _bar(frame, figures, dates)
     if found is None or (named and len({*named} & {*found.columns}) < 2):
         return frame
     if named or found.close is None or len(held) > 1:
@@ -105,30 +111,38 @@ def only_closes(frame: pd.DataFrame, held: Collection[str]) -> pd.DataFrame:
 
 
 class _Bar(NamedTuple):
+    """The columns of a frame that are one instrument's open, high, low and close."""
+
     columns: list[Hashable]
     close: Hashable | None
-    """None if it cannot be told, or if the frame has other instruments too."""
+    """The close, or None if it cannot be told or if the frame has other instruments too."""
 
 
 def _bar(frame: pd.DataFrame, figures: list[Hashable], dates: list[Any]) -> _Bar | None:
-    """By the columns' names, or else by their values."""
+    """Find one instrument's bar by the columns' names, or else by their values."""
     names = {normalise(str(column)): column for column in figures}
     close = next((names[name] for name in CLOSES if name in names), None)
     if close is not None and len(names) > 1 and names.keys() <= {*FIELDS, "capital_gains"}:
         return _Bar(figures, close)
     in_order = frame.sort_values(dates[0]) if dates else frame.sort_index()
     values = [in_order[column].to_numpy(float, na_value=np.nan) for column in figures]
-    if len(values) < 3 or (bar := find_bar(values)) is None:
+    bar = find_bar(values) if len(values) >= 3 else None
+    if bar is None:
         return None
     if len(bar.closes) == 1 and (close is None or bar.closes[0] not in bar.inner):
         close = figures[bar.closes[0]]
     columns = [figures[index] for index in sorted({bar.high, bar.low, *bar.inner})]
-    return _Bar(columns, None if bar.strangers else close)
+    return _Bar(columns, None if bar.other_prices else close)
 
 
 def _closes_of_each(frame: pd.DataFrame) -> pd.DataFrame:
-    """From a level of fields and a level of symbols, either way up, as yfinance gives them."""
-    for level in range(frame.columns.nlevels if frame.columns.nlevels == 2 else 0):
+    """Pick the closes from a level of fields and a level of symbols.
+
+    The levels may be either way up, as yfinance gives them.
+    """
+    if frame.columns.nlevels != 2:
+        return frame
+    for level in (0, 1):
         fields = {normalise(str(name)): name for name in frame.columns.get_level_values(level)}
         if close := next((fields[name] for name in CLOSES if name in fields), None):
             return pd.DataFrame(frame.xs(close, axis=1, level=level))

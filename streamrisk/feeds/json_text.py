@@ -15,10 +15,12 @@ _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 
 
 def oversized(payload: bytes) -> Refusal:
+    """Make the refusal of a payload that is over the limit."""
     return Refusal("oversized", f"{len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}")
 
 
 def parse_json(payload: bytes) -> dict[str, Any]:
+    """Parse a JSON object, and refuse anything else."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise oversized(payload)
     if payload.count(b"[") + payload.count(b"{") > MAX_NESTING and _is_too_deep(payload):
@@ -32,8 +34,8 @@ def parse_json(payload: bytes) -> dict[str, Any]:
     return message
 
 
-def _parse_slowly(payload: bytes) -> Any:
-    """The standard parser takes more, and says more of what it does not take."""
+def _parse_slowly(payload: bytes) -> object:
+    """Use the standard parser, which accepts more, and better explains what it does not."""
     try:
         return json.loads(payload.decode().removeprefix("\ufeff"))
     except UnicodeDecodeError:
@@ -43,7 +45,7 @@ def _parse_slowly(payload: bytes) -> Any:
 
 
 def _is_too_deep(payload: bytes) -> bool:
-    """Decided before parsing, which recurses."""
+    """Say whether JSON is nested too deeply, without parsing it, since parsing recurses."""
     brackets = re.sub(rb"[^][{}]+", b"", _STRINGS.sub(b"", payload))
     depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
     return any(depth > MAX_NESTING for depth in depths)

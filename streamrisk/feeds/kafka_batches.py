@@ -7,11 +7,14 @@ from streamrisk.feeds.kafka_patch import MendedRecords
 
 
 class BatchNotes:
-    """What one consumer has read of each partition since `clear`."""
+    """What one consumer has read of each partition since `clear`.
+
+    Call `attach` once. Then call `clear` before each poll, and read the notes after it.
+    """
 
     def __init__(self) -> None:
         self.leader_epochs: dict[int, int] = {}
-        """Of the last batch, which may be a transaction's marker and so hold no message."""
+        """The epoch of the last batch, which may be a transaction's marker and hold no message."""
         self.withheld: Counter[int] = Counter()
         """How many offsets were markers or aborted records."""
 
@@ -20,9 +23,12 @@ class BatchNotes:
         self.withheld.clear()
 
     def attach(self, consumer: Any) -> None:
+        """Make a consumer write to these notes as it reads."""
         notes = self
 
         class NotedRecords(MendedRecords):
+            """One partition's fetched records, which note their epoch and what they withhold."""
+
             def take(self, n: int | None = None) -> Any:
                 records = super().take(n)
                 if self.leader_epoch >= 0:

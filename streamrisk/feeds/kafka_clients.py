@@ -15,7 +15,7 @@ from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.feed import FeedError
 from streamrisk.feeds.kafka_oauth import OAUTH_OPTIONS, read_credentials, token_provider
 
-_PATIENCE = {
+_TIMEOUTS = {
     "bootstrap_timeout_ms": 5000,
     "request_timeout_ms": 10_000,
     "reconnect_backoff_max_ms": 2000,
@@ -46,7 +46,7 @@ _OBJECTS = {
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
-    """`[kafka.client]`, checked."""
+    """Check `[kafka.client]`, and give its options as kafka-python takes them."""
     options = {}
     for key, value in settings.client.items():
         if key in _RESERVED:
@@ -59,9 +59,8 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
             raise InputError(f"kafka.client: unknown key {key!r}; {suggest(key, usable)}")
         options[key] = _typed(key, value)
     # The client takes any other word, and then connects in plain text.
-    protocol = options["security_protocol"] = str(
-        options.get("security_protocol", "PLAINTEXT")
-    ).upper()
+    protocol = str(options.get("security_protocol", "PLAINTEXT")).upper()
+    options["security_protocol"] = protocol
     if protocol not in _PROTOCOLS:
         raise InputError(
             f"kafka.client.security_protocol: should be one of {', '.join(_PROTOCOLS)}"
@@ -77,7 +76,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 def _typed(key: str, value: Any) -> Any:
-    """The environment gives only text, and TOML has no tuples."""
+    """Give an option its type, since the environment gives only text and TOML has no tuples."""
     try:
         if key == "api_version":
             return tuple(map(int, value.split(".") if isinstance(value, str) else value))
@@ -89,9 +88,15 @@ def _typed(key: str, value: Any) -> Any:
     return value
 
 
-def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours: Any) -> Any:
-    """Options that only another kind of client knows are left out. The user's replace `usual`."""
-    options = _PATIENCE | (usual or {}) | client_options(settings) | _FIXED | ours
+def open_client(
+    kind: Any, settings: KafkaSettings, *, usual: dict[str, Any] | None = None, **ours: object
+) -> Any:
+    """Open a consumer, a producer or an admin client, whose class is `kind`.
+
+    The user's options replace the `usual` ones, and `ours` replace the user's. Options that only
+    another kind of client knows are left out.
+    """
+    options = _TIMEOUTS | (usual or {}) | client_options(settings) | _FIXED | ours
     options["bootstrap_servers"] = settings.bootstrap_servers.replace(" ", "").split(",")
     tokens = None
     if credentials := read_credentials(options):
@@ -121,28 +126,31 @@ def open_client(kind: Any, settings: KafkaSettings, *, usual: Any = None, **ours
 @contextmanager
 def explained(settings: KafkaSettings) -> Iterator[None]:
     """Turn the library's errors into a FeedError that names the broker and the cause."""
-    complaints = _Complaints(logging.WARNING)
+    logged = _LoggedCauses(logging.WARNING)
     loggers = [logging.getLogger(name) for name in ("kafka.net.manager", "kafka.producer.sender")]
     for logger in loggers:
-        logger.addHandler(complaints)
+        logger.addHandler(logged)
     try:
         yield
     except (KafkaError, OSError, ValueError, TypeError) as error:
         cause = str(error) if isinstance(error, KafkaError) else f"{type(error).__name__}: {error}"
-        cause += complaints.latest
+        cause += logged.latest
         # The library drops a broker's last answer if it reads the hang-up along with it.
-        if complaints.saw_hang_up and "sasl_mechanism" in settings.client:
+        if logged.saw_hang_up and "sasl_mechanism" in settings.client:
             uses_tokens = settings.client["sasl_mechanism"] == "OAUTHBEARER"
             login = "a token that it refuses" if uses_tokens else "a wrong username or password"
             cause += f"; the broker hung up, as it does on {login}"
         raise FeedError(f"Kafka at {settings.bootstrap_servers}: {cause}") from error
     finally:
         for logger in loggers:
-            logger.removeHandler(complaints)
+            logger.removeHandler(logged)
 
 
-class _Complaints(logging.Handler):
-    """A refused password, certificate or write surfaces as a time-out; the log has the cause."""
+class _LoggedCauses(logging.Handler):
+    """Collects the cause of a failure from the library's log.
+
+    A refused password, certificate or write surfaces as a time-out, and only the log says why.
+    """
 
     latest, saw_hang_up = "", False
 

@@ -24,15 +24,15 @@ class EpochEnd(NamedTuple):
     """A leader's answer about an epoch. Each number is -1 if it does not know."""
 
     epoch: int
-    """The one that was asked about, or the latest before it if the log has no such epoch."""
+    """The epoch that was asked about, or the latest before it if the log has no such epoch."""
     offset: int
     current_epoch: int
 
 
 def divergence(offset: int, epoch: int, end: EpochEnd, is_compacted: bool) -> int | None:
-    """Where the log stops agreeing with what was read up to `offset`, in `epoch`.
+    """Find where the log stops agreeing with what was read up to `offset`, in `epoch`.
 
-    None if it agrees throughout, and 0 if the place cannot be told.
+    Give None if it agrees throughout, and 0 if the place cannot be told.
     """
     if end.epoch < 0 or end.offset < 0:
         return 0 if 0 <= end.current_epoch < epoch else None
@@ -46,19 +46,19 @@ def divergence(offset: int, epoch: int, end: EpochEnd, is_compacted: bool) -> in
 def find_divergences(
     admin: Any, topic: str, positions: Mapping[int, Position], is_compacted: bool
 ) -> dict[int, int]:
-    """The `divergence` of each partition that has one."""
+    """Give the `divergence` of each partition that has one."""
     epochs = {part: epoch for part, (_, epoch) in positions.items() if epoch is not None}
     if not epochs:
         return {}
     found = {
         part: divergence(positions[part].offset, epochs[part], end, is_compacted)
-        for part, end in _ask_patiently(admin, topic, epochs).items()
+        for part, end in _ask_with_retries(admin, topic, epochs).items()
     }
     return {part: offset for part, offset in found.items() if offset is not None}
 
 
-def _ask_patiently(admin: Any, topic: str, epochs: Mapping[int, int]) -> dict[int, EpochEnd]:
-    """A leader may change between looking it up and asking it."""
+def _ask_with_retries(admin: Any, topic: str, epochs: Mapping[int, int]) -> dict[int, EpochEnd]:
+    """Ask again if need be, since a leader may change between looking it up and asking it."""
     for _ in range(_TRIES - 1):
         try:
             return _ask(admin, topic, epochs)
@@ -68,6 +68,7 @@ def _ask_patiently(admin: Any, topic: str, epochs: Mapping[int, int]) -> dict[in
 
 
 def _ask(admin: Any, topic: str, epochs: Mapping[int, int]) -> dict[int, EpochEnd]:
+    """Ask each partition's leader where an epoch ended."""
     (described,) = admin.describe_topics([topic])
     current_epochs, questions = {}, defaultdict(list)
     for each in described["partitions"]:

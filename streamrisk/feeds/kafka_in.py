@@ -35,13 +35,16 @@ _CONSUMER = {
 
 
 class KafkaFeed:
-    """With a `group` it shares the partitions with its replicas, and without one it reads all."""
+    """The `Feed` of a Kafka topic. Its consumer is opened by the first `poll`.
+
+    With a `group` it shares the partitions with its replicas, and without one it reads them all.
+    """
 
     def __init__(self, settings: KafkaSettings, group: str | None) -> None:
         self.topic = settings.topic
         self._settings, self._group = settings, group
         self._stored: Mapping[int, int] = {}
-        self._positions: dict[int, int] = {}
+        self._next_offsets: dict[int, int] = {}
         self._consumer: Any = None
         self._notes = BatchNotes()
         self._is_compacted, self._policy_due_at = False, -math.inf
@@ -69,7 +72,10 @@ class KafkaFeed:
         return Survey(str(topic.get("topic_id") or ""), spans, self._is_compacted)
 
     def _look_up_policy(self) -> None:
-        """Reading needs no right to the topic's settings, so a refusal is no failure."""
+        """Find out whether the topic is compacted, if it is time to ask again.
+
+        Reading needs no right to the topic's settings, so a refusal is no failure.
+        """
         if time.monotonic() < self._policy_due_at:
             return
         resource = ConfigResource("topic", self.topic, ["cleanup.policy"])
@@ -95,9 +101,10 @@ class KafkaFeed:
             self._notes.clear()
             batches = self._consumer.poll(timeout_ms=_POLL_MS)
             spans = {}
-            for partition, before in list(self._positions.items()):
+            for partition, before in list(self._next_offsets.items()):
                 position = self._consumer.position(self._partition(partition), _POLL_MS)
-                self._positions[partition] = after = before if position is None else position
+                after = before if position is None else position
+                self._next_offsets[partition] = after
                 spans[partition] = (before, after)
         messages = [
             Message(
@@ -111,12 +118,11 @@ class KafkaFeed:
             for records in batches.values()
             for record in records
         ]
-        compacted = [
-            partition
-            for partition, (before, after) in spans.items()
-            if after - before
-            > len(batches.get(self._partition(partition), ())) + self._notes.withheld[partition]
-        ]
+        compacted = []
+        for partition, (before, after) in spans.items():
+            delivered = len(batches.get(self._partition(partition), ()))
+            if after - before > delivered + self._notes.withheld[partition]:
+                compacted.append(partition)
         return Delivery(messages, spans, dict(self._notes.leader_epochs), compacted)
 
     def _join(self) -> None:
@@ -135,14 +141,15 @@ class KafkaFeed:
             self._consumer.subscribe([self.topic], listener=_Listener(self))
 
     def take(self, partitions: Collection[Any]) -> None:
-        """Start from the offsets last read from the store. If those lag, messages only repeat."""
+        """Read these partitions from their stored offsets. If those lag, messages only repeat."""
         for each in partitions:
-            self._positions[each.partition] = self._stored[each.partition]
+            self._next_offsets[each.partition] = self._stored[each.partition]
             self._consumer.seek(each, self._stored[each.partition])
 
     def give_up(self, partitions: Collection[Any]) -> None:
+        """Stop following the partitions that the group has taken away."""
         for each in partitions:
-            self._positions.pop(each.partition, None)
+            self._next_offsets.pop(each.partition, None)
 
     def _partition(self, number: int) -> Any:
         return TopicPartition(self.topic, number)
@@ -155,7 +162,10 @@ class KafkaFeed:
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's I/O thread, which must not wait for the store."""
+    """Tells the feed which partitions the group gives it and takes away.
+
+    It runs on the client's I/O thread, which must not wait for the store.
+    """
 
     def __init__(self, feed: KafkaFeed) -> None:
         self._feed = feed

@@ -31,7 +31,10 @@ _SCOPE = "sasl_oauthbearer_scope"
 OAUTH_OPTIONS = (_URL, _ID, _SECRET, _SCOPE)
 
 _RENEW_AFTER = 0.8
-"""As a share of a token's life. A connection logs in again from 0.85 of its session on."""
+"""The share of a token's life after which it is renewed.
+
+A connection logs in again from 0.85 of its session on.
+"""
 _UNSTATED_LIFE_SECONDS = 10.0
 _TIMEOUT_SECONDS = 5.0
 _LONGEST_ANSWER = 2**20
@@ -40,6 +43,8 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 @dataclass(frozen=True)
 class Credentials:
+    """Where to ask for a token, and as whom. `token_provider` takes them."""
+
     url: str
     client_id: str
     secret: str = field(repr=False)
@@ -48,7 +53,7 @@ class Credentials:
 
 
 def read_credentials(options: Mapping[str, Any]) -> Credentials | None:
-    """Those in `[kafka.client]`, checked. None if it does not use OAUTHBEARER."""
+    """Check and give the credentials in `[kafka.client]`, or None if it uses no OAUTHBEARER."""
     if options.get("sasl_mechanism") != "OAUTHBEARER":
         if given := [key for key in OAUTH_OPTIONS if key in options]:
             raise InputError(f'kafka.client.{given[0]}: needs sasl_mechanism = "OAUTHBEARER"')
@@ -77,7 +82,10 @@ def _is_web_address(url: str) -> bool:
 
 
 class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
-    """Keeps one token for all connections, and renews it before it expires."""
+    """Keeps one token for all connections, and renews it before it expires.
+
+    kafka-python calls `token` at each login.
+    """
 
     def __init__(self, credentials: Credentials) -> None:
         self._credentials, self._lock = credentials, threading.Lock()
@@ -96,18 +104,18 @@ class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
             return self._token
 
     def renew_next_time(self) -> None:
-        """For when a broker may have refused the token."""
+        """Fetch a new token at the next login, since a broker may have refused this one."""
         self._renew_at = -math.inf
 
 
 @functools.lru_cache(maxsize=4)
 def token_provider(credentials: Credentials) -> TokenProvider:
-    """The one that all clients with these credentials share."""
+    """Give the one provider that all clients with these credentials share."""
     return TokenProvider(credentials)
 
 
 def _fetch(credentials: Credentials) -> tuple[str, float]:
-    """A new token, and its life in seconds."""
+    """Fetch a new token, and give it with its life in seconds."""
     # The query is left out, since some endpoints take a key in it.
     endpoint = f"the token endpoint {credentials.url.partition('?')[0]}"
     try:
@@ -134,7 +142,7 @@ def _fetch(credentials: Credentials) -> tuple[str, float]:
 
 
 def _post(credentials: Credentials) -> tuple[int, dict[str, Any]]:
-    """The status of the endpoint's answer, and its JSON object if it is one."""
+    """Ask for a token. Give the HTTP status, and the answer if it is a JSON object."""
     form = {"grant_type": "client_credentials"}
     if credentials.scope:
         form["scope"] = credentials.scope
@@ -151,7 +159,7 @@ def _post(credentials: Credentials) -> tuple[int, dict[str, Any]]:
 
 
 def _opener(credentials: Credentials) -> urllib.request.OpenerDirector:
-    """It follows no redirect, which would hand the secret to another address."""
+    """Make an opener that follows no redirect, which would hand the secret to another address."""
     trusted = ssl.create_default_context()
     if credentials.cafile:
         trusted.load_verify_locations(credentials.cafile)

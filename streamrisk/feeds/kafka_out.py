@@ -26,11 +26,11 @@ from streamrisk.progress import Progress
 
 WINDOW_BYTES = 4 * 2**20
 """Sending pauses while this much waits for the broker. The producer has no limit of its own."""
-_RECEIPT_BYTES = 500
+_OVERHEAD_BYTES = 500
 """Roughly what the producer keeps for a message, beside its key and value."""
-_PATIENCE_MS = 60_000
+_STALL_TIMEOUT_MS = 60_000
 _NEVER_MS = 7 * 86_400_000
-_LOOK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _PRODUCER = {
     "linger_ms": 20,
     "max_block_ms": 15_000,
@@ -40,7 +40,7 @@ _PRODUCER = {
 
 
 def ensure_topic(settings: KafkaSettings) -> bool:
-    """Create the topic, with the broker's defaults, if it is missing. Says whether it was."""
+    """Create the topic, with the broker's defaults, if it is missing. Say whether it was."""
     admin = open_client(KafkaAdminClient, settings)
     try:
         with explained(settings):
@@ -59,7 +59,7 @@ def ensure_topic(settings: KafkaSettings) -> bool:
 def publish(
     settings: KafkaSettings, events: Sequence[Event], prices: PriceTable, progress: Progress
 ) -> None:
-    """Send events, then prices. Returns when the broker has acknowledged every message.
+    """Send events, then prices, and return when the broker has acknowledged every message.
 
     Records carry the time of sending, not the price's date: retention counts from it, and it
     decides which of two prices is the newer.
@@ -83,7 +83,8 @@ class _Sender:
 
     def __init__(self, settings: KafkaSettings, report: Callable[[int], None]) -> None:
         self._topic, self._report = settings.topic, report
-        self._patience = client_options(settings).get("delivery_timeout_ms", _PATIENCE_MS) / 1000
+        timeout_ms = client_options(settings).get("delivery_timeout_ms", _STALL_TIMEOUT_MS)
+        self._timeout = timeout_ms / 1000
         # The producer's own limit counts from `send`, so a message would expire in the queue.
         self._producer = open_client(
             KafkaProducer,
@@ -95,14 +96,14 @@ class _Sender:
         self._network = self._producer._sender._client
         rest_while_paused(self._network)
         self._waiting: deque[tuple[Any, int]] = deque()
-        """The receipt and the size of each message that has not been acknowledged."""
+        """The future and the size of each message that has not been acknowledged."""
         self._waiting_bytes = 0
         self.acknowledged = 0
 
     def send_all(self, pairs: Iterable[tuple[bytes, bytes]]) -> None:
         """Send keys and values, and wait until all are acknowledged."""
         for key, value in pairs:
-            size = len(key) + len(value) + _RECEIPT_BYTES
+            size = len(key) + len(value) + _OVERHEAD_BYTES
             self._waiting.append((self._producer.send(self._topic, value, key), size))
             self._waiting_bytes += size
             while self._waiting and (self._waiting_bytes > WINDOW_BYTES or self._has_an_answer()):
@@ -114,22 +115,22 @@ class _Sender:
         return bool(self._waiting[0][0].is_done)
 
     def _await_oldest(self) -> None:
-        receipt, size = self._waiting.popleft()
-        deadline = time.monotonic() + self._patience
-        while not receipt.is_done:
+        future, size = self._waiting.popleft()
+        deadline = time.monotonic() + self._timeout
+        while not future.is_done:
             if self._is_throttled():
-                deadline = time.monotonic() + self._patience
+                deadline = time.monotonic() + self._timeout
             elif time.monotonic() > deadline:
-                raise KafkaTimeoutError(f"the broker took no message for {self._patience:g} s")
+                raise KafkaTimeoutError(f"the broker took no message for {self._timeout:g} s")
             with suppress(KafkaTimeoutError):
-                receipt.get(_LOOK_SECONDS)
-        receipt.get()
+                future.get(_POLL_SECONDS)
+        future.get()
         self._waiting_bytes -= size
         self.acknowledged += 1
         self._report(self.acknowledged)
 
     def _is_throttled(self) -> bool:
-        """Whether a broker has asked for a pause, as it does to enforce a quota."""
+        """Say whether a broker has asked for a pause, as it does to enforce a quota."""
         brokers = self._network.cluster.brokers()
         return any(self._network.throttle_delay(each.node_id) for each in brokers)
 

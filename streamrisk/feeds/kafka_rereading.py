@@ -12,20 +12,28 @@ from kafka.record import MemoryRecords
 
 
 def find_overwritten(admin: Any, topic: str, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
-    """The partitions that hold something else at an offset. `last_read` has it, and a timestamp."""
+    """Find the partitions that hold something else where the last message was read.
+
+    `last_read` has that message's offset and timestamp, for each partition.
+    """
     (described,) = admin.describe_topics([topic])
-    return {
-        part
-        for each in described["partitions"]
-        if (part := each["partition_index"]) in last_read
-        and _is_overwritten(admin, each["leader_id"], topic, part, *last_read[part])
-    }
+    overwritten = set()
+    for each in described["partitions"]:
+        partition, leader = each["partition_index"], each["leader_id"]
+        if partition in last_read:
+            offset, timestamp = last_read[partition]
+            if _is_overwritten(admin, leader, topic, partition, offset, timestamp):
+                overwritten.add(partition)
+    return overwritten
 
 
 def _is_overwritten(
     admin: Any, leader: int, topic: str, partition: int, offset: int, timestamp: int
 ) -> bool:
-    """False also if retention or compaction has removed the message."""
+    """Say whether the message at an offset has another timestamp.
+
+    One that retention or compaction has removed does not count.
+    """
     # A broker always sends one whole batch, however little is asked for.
     wanted = FetchRequest.FetchTopic.FetchPartition(
         partition=partition, fetch_offset=offset, partition_max_bytes=1

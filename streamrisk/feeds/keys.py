@@ -17,7 +17,7 @@ _OWN = re.compile(
 
 
 def of_prices(day: dt.date, symbols: Iterable[str]) -> bytes:
-    """The date, and a digest of the symbols in any order."""
+    """Make a key from the date and a digest of the symbols, whose order does not matter."""
     digest = hashlib.blake2b("\n".join(sorted(symbols)).encode(), digest_size=16)
     return f"{day}/prices/{digest.hexdigest()}".encode()
 
@@ -28,10 +28,10 @@ def of_event(event: Event) -> bytes:
 
 
 def partitioning_part(key: bytes) -> bytes:
-    """What chooses the partition: the date, so that a day's messages stay in order."""
+    """Give the part that chooses the partition: the date, so that a day stays in order."""
     return key.partition(b"/")[0]
 
 
 def is_own(key: bytes) -> bool:
-    """Whether a key has one of the forms above."""
+    """Say whether a key has one of the forms that this module makes."""
     return _OWN.fullmatch(key) is not None

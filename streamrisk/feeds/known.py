@@ -9,7 +9,7 @@ import numpy as np
 
 from streamrisk.arrays import Dates, Floats
 from streamrisk.config.settings import Settings
-from streamrisk.feeds.messages import MessageContext, Values
+from streamrisk.feeds.messages import MessageContext, PortfolioValues
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
 from streamrisk.pricing.instrument import Instrument
@@ -18,15 +18,20 @@ from streamrisk.pricing.kinds import describe
 
 @dataclass(frozen=True)
 class Known:
+    """The settings and the prices that are at hand when a file of holdings or splits is read.
+
+    A command makes one after it has read the prices, and passes it to the reader of each file.
+    """
+
     settings: Settings | None = None
     sources: Sequence[tuple[Collection[str], PriceSource]] = field(default_factory=tuple)
-    """Each with the symbols that it has. Where they differ, the first counts."""
+    """The sources of prices, each with its symbols. Where they differ, the first counts."""
     is_complete: bool = False
     """Whether no other prices will come, as in a backtest."""
 
     @cached_property
-    def values(self) -> Values:
-        """Empty without settings, when a file may name any portfolio."""
+    def values(self) -> PortfolioValues:
+        """Each portfolio's value. Without settings there are none, and a file may name any."""
         return MessageContext.of(self.settings).values if self.settings else {}
 
     @cached_property
@@ -35,7 +40,7 @@ class Known:
 
     @cached_property
     def symbols(self) -> frozenset[str]:
-        """All that are priced, or named in the settings."""
+        """All the symbols that are priced, or named in the settings."""
         return self.priced | (self.settings.named_symbols() if self.settings else frozenset())
 
     @cached_property
@@ -43,10 +48,11 @@ class Known:
         return frozenset(symbol.casefold() for symbol in self.symbols)
 
     def has(self, symbol: str) -> bool:
+        """Say whether a symbol is known, in any letter case."""
         return symbol.casefold() in self._in_any_case
 
     def spelt(self, symbols: Sequence[str]) -> list[str]:
-        """In the letter case of the known symbols."""
+        """Give the symbols in the letter case of the known ones."""
         better = spellings(set(symbols), self.symbols)
         return [better.get(symbol, symbol) for symbol in symbols]
 
@@ -56,20 +62,17 @@ class Known:
     def latest(
         self, symbols: Collection[str], day: dt.date, count: int
     ) -> Mapping[str, tuple[Dates, Floats]]:
-        """Up to a date, the last `count` dates and prices of each of the symbols that has any."""
+        """Give the last `count` dates and prices up to a day, of each symbol that has any."""
         found: dict[str, tuple[Dates, Floats]] = {}
         for priced, source in self.sources:
             if wanted := sorted({*symbols}.intersection(priced)):
                 table = source.until(wanted, day, count)
                 for symbol, prices in zip(wanted, table.prices.T, strict=True):
                     quoted = np.isfinite(prices)
-                    dates, earlier = found.get(symbol, (table.dates[:0], prices[:0]))
-                    dates, first = np.unique(
-                        np.append(dates, table.dates[quoted]), return_index=True
-                    )
+                    old_dates, old_prices = found.get(symbol, (table.dates[:0], prices[:0]))
+                    all_dates = np.append(old_dates, table.dates[quoted])
+                    all_prices = np.append(old_prices, prices[quoted])
+                    dates, first = np.unique(all_dates, return_index=True)
                     if len(dates):
-                        found[symbol] = (
-                            dates[-count:],
-                            np.append(earlier, prices[quoted])[first][-count:],
-                        )
+                        found[symbol] = dates[-count:], all_prices[first][-count:]
         return found

@@ -38,19 +38,19 @@ MAX_SPLIT = 1e6
 _KEPT_FOR_LATER = "The message will apply if that portfolio is added"
 
 
-Values: TypeAlias = Mapping[str, float | None]
-"""Of each portfolio, for weights that come without one. None if the settings imply none."""
+PortfolioValues: TypeAlias = Mapping[str, float | None]
+"""Each portfolio's value, for weights that come without one. None if the settings imply none."""
 
 
 class MessageContext(NamedTuple):
-    """What the settings say of how messages are read."""
+    """What the settings say of how messages are read. Make it with `of`, for `read_message`."""
 
     positive_series: Container[str]
     """The symbols whose quotes must be above zero."""
-    values: Values
+    values: PortfolioValues
     zone: dt.tzinfo = dt.UTC
     calendars: Mapping[str, str] = MappingProxyType({})
-    """Of the symbols that have one."""
+    """The calendar of each symbol that has one."""
 
     @classmethod
     def of(cls, settings: Settings) -> "MessageContext":
@@ -66,25 +66,39 @@ class MessageContext(NamedTuple):
         )
 
     def date_of(self, message: dict[str, Any], symbol: str, usual: dt.date) -> dt.date:
-        """`usual` is the message's date for a symbol without a calendar."""
+        """Give the message's date for a symbol. It is `usual` unless the symbol has a calendar."""
         calendar = self.calendars.get(symbol)
         return read_date(message["date"], self.zone, calendar) if calendar else usual
 
 
 class Decoded(NamedTuple):
+    """What one message holds. It may have both good quotes and a refusal of the others."""
+
     quotes: Sequence[Quote] = ()
     events: Sequence[Event] = ()
     refusal: Refusal | None = None
     """What is wrong with the message, or with the rest of it."""
     withdrawal: tuple[str, dt.date] | None = None
+    """The symbol and the date of a price that is taken back."""
     only_if_price: float | None = None
-    """If given, the withdrawal leaves any other price where it is."""
+    """The price that the withdrawal is meant for, if known. Any other is left where it is."""
     early: tuple[str, dt.date, str] | None = None
     """A portfolio that is not in the settings, the date, and the message for it in JSON."""
 
 
 def read_message(message: dict[str, Any], latest: dt.date, context: MessageContext) -> Decoded:
-    """What a message in one of the forms above holds. No date after `latest` has begun."""
+    """Read a message in one of the forms above. What is wrong with it is returned, not raised.
+
+    `latest` is the last date that has begun in any market.
+
+    >>> context = MessageContext(positive_series={"SPX"}, values={})
+    >>> message = {"date": "2018-12-31", "prices": {"SPX": 0, "WTI": 45.15}}
+    >>> decoded = read_message(message, dt.date(2019, 1, 2), context)
+    >>> decoded.quotes
+    [('WTI', datetime.date(2018, 12, 31), 45.15)]
+    >>> decoded.refusal.reason
+    'not_positive'
+    """
     try:
         kind = message.get("type")
         if kind == "instrument":
@@ -113,7 +127,7 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
 
 
 def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> Decoded:
-    """One bad price does not hold back the others."""
+    """Read a message of prices. One bad price does not hold back the others."""
     prices, symbol = message.get("prices"), message.get("symbol")
     if prices is None and isinstance(symbol, str) and "price" in message:
         prices = {symbol: message["price"]}
@@ -138,8 +152,8 @@ def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> D
     return Decoded(quotes, refusal=Refusal(refusals[0].reason, detail))
 
 
-def read_events(message: dict[str, Any], day: dt.date, values: Values) -> list[Event]:
-    """Those of a message of another type than a price. It is taken whole or not at all."""
+def read_events(message: dict[str, Any], day: dt.date, values: PortfolioValues) -> list[Event]:
+    """Read a message of positions, P&L or a split. It is taken whole or not at all."""
     if message["type"] == "split":
         symbol = read_name(message.get("symbol"), "symbol")
         ratio = read_number(message.get("ratio"), "ratio", symbol)
@@ -154,7 +168,8 @@ def read_events(message: dict[str, Any], day: dt.date, values: Values) -> list[E
         raise Refusal("unknown_portfolio", detail)
     if message["type"] == "positions":
         return [_position(message, name, day, values[name])]
-    if not (given := [kind for kind in PNL_KINDS if message.get(kind) is not None]):
+    given = [kind for kind in PNL_KINDS if message.get(kind) is not None]
+    if not given:
         raise Refusal("malformed", 'needs "actual" or "hypothetical"')
     return [
         PnlEvent(name, day, kind, _amount(message[kind], f"{kind} P&L", name)) for kind in given
@@ -165,7 +180,8 @@ def _position(
     message: dict[str, Any], name: str, day: dt.date, usual_value: float | None
 ) -> PositionEvent:
     key, other = ("weights", "quantities") if "weights" in message else ("quantities", "weights")
-    if other in message or not isinstance(given := message.get(key), dict):
+    given = message.get(key)
+    if other in message or not isinstance(given, dict):
         raise Refusal("malformed", 'needs an object of either "weights" or "quantities"')
     if len(given) > MAX_SYMBOLS:
         raise Refusal("oversized", f"{len(given)} {key}; the limit is {MAX_SYMBOLS}")
@@ -177,7 +193,8 @@ def _position(
     if usual_value is None and "value" not in message:
         detail = f"weights need a value; give one beside them, or under [portfolios.{name}]"
         raise Refusal("malformed", detail)
-    if (value := _amount(message.get("value", usual_value), "value", name)) <= 0:
+    value = _amount(message.get("value", usual_value), "value", name)
+    if value <= 0:
         raise Refusal(
             "not_positive", f"the value of {name} is {value:g}; make the weights negative"
         )
@@ -196,7 +213,8 @@ def _multipliers(message: dict[str, Any], held: Container[str]) -> dict[str, flo
     return multipliers
 
 
-def _amount(given: Any, what: str, whose: str) -> float:
-    if abs(number := read_number(given, what, whose)) > MAX_AMOUNT:
+def _amount(given: object, what: str, whose: str) -> float:
+    number = read_number(given, what, whose)
+    if abs(number) > MAX_AMOUNT:
         raise Refusal("oversized", f"the {what} of {whose} is beyond {MAX_AMOUNT:g}")
     return number

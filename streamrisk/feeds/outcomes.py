@@ -24,25 +24,35 @@ _LEAST_DAYS = 20
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
+    """One model's forecasts at one level, with their outcomes, as `read_outcomes` finds them."""
+
     level: float
     model: str | None
-    """None unless the file names it."""
+    """The model's name, or None if the file does not give it."""
     other_models: list[str]
     warnings: list[str]
     dates: list[dt.date]
     series: Series
     days_without_var: int
-    """After the first day that has one. They cannot be tested, and FRTB counts them against it."""
+    """The days without a VaR, after the first that has one.
+
+    They cannot be tested, and FRTB counts them against the model.
+    """
     days_without_pnl: int
-    """The same, of the days that have a VaR. The last day is left out: its P&L may be to come."""
+    """The days that have a VaR and no P&L, which count in the same way.
+
+    The last day is left out, since its P&L may be to come.
+    """
     skipped: int
     """The other rows that are not tested, such as those before the first VaR."""
     recent: Series
     """What was scored of the last 250 days."""
     recent_untested: int
+    """How many of those days could not be scored."""
 
 
 def read_outcomes(table: Table, level: float | None = None, model: str | None = None) -> Outcomes:
+    """Read the series to be tested, in date order, and count the days that cannot be."""
     selection = select(table, level, model)
     table = selection.table
     dates = table.dates("date", optional=True)
@@ -53,13 +63,7 @@ def read_outcomes(table: Table, level: float | None = None, model: str | None = 
     is_a_day = has_a_figure & ~_declared_untested(table, columns)
     is_a_day |= _in_an_outage(dates, has_a_figure)
     rows = np.flatnonzero(is_a_day)[np.argsort(dates[is_a_day], kind="stable")]
-    for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
-        first, second = rows[twice : twice + 2]
-        raise InputError(
-            f"{table.place(second)}: {dates[first]} is also at {table.place(first)}; "
-            f"the file should hold one series, with a row for each day"
-            f"{_way_out(table, first, second)}"
-        )
+    _refuse_repeated_dates(table, dates, rows)
     scored = is_a_day & with_pnl & with_var
     if not scored.any():
         raise InputError(f"{table.source}: no row has both a pnl and a var")
@@ -73,15 +77,17 @@ def read_outcomes(table: Table, level: float | None = None, model: str | None = 
     tested = rows[scored[rows]]
     series = Series(**{name: each[tested] for name, each in columns.items()})
     _check(series, table, tested)
-    days = rows[dates[rows] >= dates[rows[with_var[rows]][0]]]
-    days = days if with_pnl[days[-1]] else days[:-1]
+    first_row_with_var = rows[with_var[rows]][0]
+    days = rows[dates[rows] >= dates[first_row_with_var]]
+    if not with_pnl[days[-1]]:
+        days = days[:-1]
     window = days[-REGULATORY_DAYS:]
     recent = series[len(tested) - int(scored[window].sum()) :]
     return Outcomes(
         selection.level,
         selection.model,
         selection.other_models,
-        _of_units(series, selection.level) + selection.warnings + table.warnings,
+        _warnings_of_units(series, selection.level) + selection.warnings + table.warnings,
         dates[tested].tolist(),
         series,
         days_without_var=int((~with_var[days]).sum()),
@@ -92,8 +98,19 @@ def read_outcomes(table: Table, level: float | None = None, model: str | None = 
     )
 
 
+def _refuse_repeated_dates(table: Table, dates: Dates, rows: Integers) -> None:
+    """Refuse two rows of one date. `rows` are in date order."""
+    for twice in np.flatnonzero(dates[rows][1:] == dates[rows][:-1])[:1]:
+        first, second = rows[twice : twice + 2]
+        raise InputError(
+            f"{table.place(second)}: {dates[first]} is also at {table.place(first)}; "
+            f"the file should hold one series, with a row for each day"
+            f"{_way_out(table, first, second)}"
+        )
+
+
 def _figures(selection: Selection) -> dict[str, Floats]:
-    """The P&L as a profit, and VaR and ES as positive losses, however the file signs them."""
+    """Read the P&L as a profit, and VaR and ES as positive losses, however the file signs them."""
     table, returns = selection.table, selection.table.hints.returns
     figures = {}
     for role, column in selection.columns.items():
@@ -125,15 +142,18 @@ def _figures(selection: Selection) -> dict[str, Floats]:
 
 
 def _is_signed_as_pnl(table: Table, losses: Floats, var: Floats) -> bool:
-    """Whether a column called Loss writes a loss as negative, as it does if the VaR is."""
-    is_so = not (losses > 0).any() or (var < 0).sum() > (var > 0).sum()
-    if is_so := bool(is_so) and "loss" not in table.chosen:
-        table.note("a loss is negative")
-    return is_so
+    """Say whether a column called Loss writes a loss as negative, as it does if the VaR is."""
+    if "loss" in table.chosen:
+        return False
+    is_var_negative = (var < 0).sum() > (var > 0).sum()
+    if (losses > 0).any() and not is_var_negative:
+        return False
+    table.note("a loss is negative")
+    return True
 
 
 def _way_out(table: Table, first: int, second: int) -> str:
-    """The flag that keeps one of two series, if a column of text tells them apart."""
+    """Suggest the flag that keeps one of two series, if a column of text tells them apart."""
     for index in table.unchosen():
         cells = table.columns[index]
         if cells[first] != cells[second] and not table.holds_numbers(index):
@@ -141,8 +161,8 @@ def _way_out(table: Table, first: int, second: int) -> str:
     return ""
 
 
-def _of_units(series: Series, level: float) -> list[str]:
-    """Warnings, if the P&L cannot be what the VaR is of."""
+def _warnings_of_units(series: Series, level: float) -> list[str]:
+    """Give warnings if the P&L cannot be what the VaR is of."""
     if len(series) >= _LEAST_DAYS and series.pnl.min() >= 0:
         return [
             "No day has a loss, so nothing can be an exception. Give one column of P&L in which a "
@@ -152,7 +172,8 @@ def _of_units(series: Series, level: float) -> list[str]:
         return ["The P&L looks like a running total, so no verdict holds. Give each day's own."]
     # Under a normal distribution, the median size of a P&L is its upper quartile.
     expected = np.abs(series.pnl) * ndtri(level) / ndtri(0.75)
-    if not (ratio := units.mismatch(series.var, expected)):
+    ratio = units.mismatch(series.var, expected)
+    if not ratio:
         return []
     return [
         f"VaR is about {units.times(ratio)} what a P&L of this size calls for, so the two seem to "
@@ -161,7 +182,7 @@ def _of_units(series: Series, level: float) -> list[str]:
 
 
 def _in_an_outage(dates: Dates, has_a_figure: Booleans) -> Booleans:
-    """The weekdays that lie between two figures which are too far apart for a holiday."""
+    """Mark the weekdays that lie between two figures which are too far apart for a holiday."""
     known = np.unique(dates[has_a_figure])
     found = np.zeros(len(dates), bool)
     for k in np.flatnonzero(np.busday_count(known[:-1] + ONE_DAY, known[1:]) >= OUTAGE_WEEKDAYS):
@@ -170,19 +191,19 @@ def _in_an_outage(dates: Dates, has_a_figure: Booleans) -> Booleans:
 
 
 def _declared_untested(table: Table, columns: dict[str, Floats]) -> Booleans:
-    """In our own forecasts.csv, a flat or repeated day has a P&L and no PIT."""
+    """Mark the flat or repeated days of our own forecasts.csv, which have a P&L and no PIT."""
     if not ("pit" in columns and table.find("fit_as_of")):
         return np.zeros(len(table), bool)
     return np.asarray(np.isnan(columns["pit"]) & np.isfinite(columns["pnl"] + columns["var"]))
 
 
 def _check(series: Series, table: Table, rows: Integers) -> None:
+    """Refuse figures that are out of range, or that contradict one another."""
     money = np.abs([each for each in (series.pnl, series.var, series.es) if each is not None])
     wrong = {f"an amount is over {_LARGEST:g}": money.max(axis=0) > _LARGEST}
     if series.es is not None:
-        wrong["es is below var; ES is at least the VaR of its level, and in the same unit"] = (
-            series.es < series.var
-        )
+        problem = "es is below var; ES is at least the VaR of its level, and in the same unit"
+        wrong[problem] = series.es < series.var
     if series.pit is not None:
         wrong["pit is not between 0 and 1"] = (series.pit < 0) | (series.pit > 1)
         hits = series.hits

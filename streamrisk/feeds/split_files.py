@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamrisk.errors import InputError
-from streamrisk.feeds.event_files import Message, events_of
+from streamrisk.feeds.event_files import RowMessage, events_of
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.containers import stem_of
 from streamrisk.feeds.files.numbers import is_missing
@@ -18,11 +18,10 @@ _NEW_FOR_OLD = re.compile(r"(\d+(?:[.,]\d+)?)(?: ?[:/] ?|[ -]for[ -])(\d+(?:[.,]
 
 
 def read_splits(table: Table, known: Known) -> list[Event]:
+    """Read a file of splits as events."""
     column = table.column("ratio", *_RATIOS)
     if column is None:
-        figures = [
-            i for i in table.unchosen() if table.names[i] != "date" and table.holds_numbers(i)
-        ]
+        figures = table.numeric_columns()
         raise table.lacks("ratio", "it is the new shares for each old one", figures)
     for row, cell in enumerate(table.columns[column]):
         if is_missing(cell):
@@ -30,15 +29,13 @@ def read_splits(table: Table, known: Known) -> list[Event]:
                 f"{table.place(row, column)}: the cell is empty; fill in the new shares for each "
                 "old one, such as 4 or 4:1"
             )
-    days, ratios, symbols = (
-        table.dates("date").tolist(),
-        _ratios(table, column),
-        _symbols(table, known),
-    )
+    days = table.dates("date").tolist()
+    ratios = _ratios(table, column)
+    symbols = _symbols(table, known)
     # A price history has this column too, with 0 on the days without a split.
     is_a_history = table.names[column] == "stock_splits"
     messages = [
-        Message(row, day, {"type": "split", "symbol": symbol, "ratio": ratio})
+        RowMessage(row, day, {"type": "split", "symbol": symbol, "ratio": ratio})
         for row, (day, symbol, ratio) in enumerate(zip(days, symbols, ratios, strict=True))
         if ratio or not is_a_history
     ]
@@ -46,7 +43,7 @@ def read_splits(table: Table, known: Known) -> list[Event]:
 
 
 def _ratios(table: Table, column: int) -> list[float]:
-    """4:1, 4/1 and 4-for-1 are all 4."""
+    """Read each row's ratio. 4:1, 4/1 and 4-for-1 are all 4."""
     pairs = [_NEW_FOR_OLD.fullmatch(cell) for cell in table.texts(column)]
     plain = [row for row, pair in enumerate(pairs) if not pair]
     ratios = np.empty(len(table))
@@ -59,7 +56,10 @@ def _ratios(table: Table, column: int) -> list[float]:
 
 
 def _symbols(table: Table, known: Known) -> list[str]:
-    """A file of one symbol's splits may have its name instead, as in AAPL_splits.csv."""
+    """Give each row's symbol.
+
+    A file of one symbol's splits may have its name instead, as in AAPL_splits.csv.
+    """
     if (column := table.column("symbol", "symbol", "ticker")) is not None:
         return known.spelt(table.names_in(column, "symbol"))
     stem = stem_of(Path(table.source))

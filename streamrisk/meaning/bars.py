@@ -18,48 +18,48 @@ from streamrisk.meaning import series
 
 _LEAST_DAYS, _DAYS_WITHOUT_A_VOLUME, _MOST_DAYS = 8, 40, 500
 _NEIGHBOURS = 6
-"""A bar's columns lie within this many of one another, in the table or in order of size."""
+"""How many columns apart a bar's may lie, in the table or in order of size."""
 _MOSTLY = 0.97
-"""Vendors' bars have a few faulty days."""
+"""The share of days on which a rule must hold, since vendors' bars have a few faulty ones."""
 _NARROWEST, _WIDEST = 0.2, 8
-"""The range, in typical daily moves. That of a random walk is about 2."""
-_RESTLESS = 0.2
-"""The mean daily change of a price's place in the range. A close's is about 0.35."""
+"""The limits of a bar's range, in typical daily moves. That of a random walk is about 2."""
+_LEAST_CHANGE_OF_PLACE = 0.2
+"""The least mean daily change of a price's place in the range. A close's is about 0.35."""
 _CALMEST_VOLUME = 0.05
 """Even a whole market's volume typically changes by more than this in a day."""
 
 
 class Bar(NamedTuple):
-    """Positions among the columns that were searched."""
+    """One instrument's columns, as indices among those that `find_bar` searched."""
 
     high: int
     low: int
     closes: list[int]
     """The close, adjusted if a column is. If the values do not tell, each that it may be."""
     inner: list[int]
-    """Those within the range: the open, the close, and perhaps an average."""
-    strangers: list[int]
+    """The columns within the range: the open, the close, and perhaps an average."""
+    other_prices: list[int]
     """Other columns that move like prices, and not like this instrument's."""
 
 
 def find_bar(columns: Sequence[Floats]) -> Bar | None:
-    """The narrowest bar among these columns, whose rows are in date order."""
+    """Find the narrowest bar among these columns, whose rows are in date order."""
     recent = [np.where(np.isfinite(each), each, np.nan)[-_MOST_DAYS:] for each in columns]
     has_a_volume = any(map(_is_a_volume, recent))
     if not has_a_volume and len(recent[0]) < _DAYS_WITHOUT_A_VOLUME:
         return None
     near = _neighbours(recent)
-    found = [
-        (_typical(recent[high] - recent[low]) / _typical_change(recent[high]), high, low, inner)
-        for high, low in _ranges(recent, near)
-        if (inner := _within(recent, high, low, near[high], has_a_volume))
-    ]
+    found = []
+    for high, low in _ranges(recent, near):
+        if inner := _within(recent, high, low, near[high], has_a_volume):
+            width = _typical(recent[high] - recent[low]) / _typical_change(recent[high])
+            found.append((width, high, low, inner))
     if not found:
         return None
     _, high, low, inner = min(found)  # an adjusted low and a raw high enclose a wider range
     own = (high, low, *inner)
     others = [index for index in range(len(columns)) if index not in own]
-    strangers = [
+    other_prices = [
         other
         for other in others
         if _moves_like_a_price(recent[other])
@@ -69,11 +69,11 @@ def find_bar(columns: Sequence[Floats]) -> Bar | None:
     if len(closes) == 1:
         adjusted = (i for i in (*others, *inner) if adjusts(columns[i], columns[closes[0]]))
         closes = [next(adjusted, closes[0])]
-    return Bar(high, low, closes, inner, strangers)
+    return Bar(high, low, closes, inner, other_prices)
 
 
 def adjusts(adjusted: Floats, close: Floats) -> bool:
-    """Whether a column is another with its dividends and splits taken out.
+    """Say whether a column is another with its dividends and splits taken out.
 
     It has the same returns on most days, and the same price on the first or the last. A market
     value or a price-earnings ratio has only the first of those.
@@ -85,13 +85,14 @@ def adjusts(adjusted: Floats, close: Floats) -> bool:
     gap = adjusted - close
     if min(abs(gap[0]), abs(gap[-1])) > 1e-3 or np.ptp(gap) < 1e-3:
         return False
-    if (splits := np.abs(np.diff(gap)) > 0.15).any():
+    splits = np.abs(np.diff(gap)) > 0.15
+    if splits.any():
         return bool(np.abs(np.diff(adjusted))[splits].sum() < np.abs(np.diff(close))[splits].sum())
     return bool(gap[-1] > gap[0])  # dividends add to the return
 
 
 def _neighbours(columns: Sequence[Floats]) -> list[list[int]]:
-    """For each column, the others that may be of its bar."""
+    """Give, for each column, the others that may be of its bar."""
     near: list[set[int]] = [set() for _ in columns]
     by_size = np.argsort([_typical(column) for column in columns]).tolist()
     for order in (list(range(len(columns))), by_size):
@@ -101,7 +102,7 @@ def _neighbours(columns: Sequence[Floats]) -> list[list[int]]:
 
 
 def _ranges(columns: Sequence[Floats], near: list[list[int]]) -> Iterator[tuple[int, int]]:
-    """Pairs of columns that could be a high and a low."""
+    """Give the pairs of columns that could be a high and a low."""
     levels = [_typical(column) for column in columns]
     for high, column in enumerate(columns):
         move = _typical_change(column)
@@ -116,7 +117,7 @@ def _ranges(columns: Sequence[Floats], near: list[list[int]]) -> Iterator[tuple[
 def _within(
     columns: Sequence[Floats], high: int, low: int, near: list[int], has_a_volume: bool
 ) -> list[int]:
-    """The columns that stay between two, if they move about in that range as a bar's do."""
+    """Find the columns that stay between two, if they move about in that range as a bar's do."""
     width = columns[high] - columns[low]
     with np.errstate(all="ignore"):
         places = {i: (columns[i] - columns[low]) / np.where(width > 0, width, np.nan) for i in near}
@@ -126,29 +127,29 @@ def _within(
         if index != low and _share(place, (place >= 0) & (place <= 1)) >= _MOSTLY
     }
     changes = (np.abs(np.diff(place[np.isfinite(place)])) for place in places.values())
-    is_restless = any(change.mean() > _RESTLESS for change in changes)
+    moves_about = any(change.mean() > _LEAST_CHANGE_OF_PLACE for change in changes)
     change_places = any(_keep_crossing(places[a], places[b]) for a, b in combinations(places, 2))
     if has_a_volume:
         # A high and a low may also have been made from the close, by a fixed markup.
         is_a_bar = (
-            is_restless or change_places or _have_the_same_returns(columns[high], columns[low])
+            moves_about or change_places or _have_the_same_returns(columns[high], columns[low])
         )
     else:
         has_enough_days = np.isfinite(width).sum() >= _DAYS_WITHOUT_A_VOLUME
-        is_wandering = is_restless and _typical_change(width) > 0.15 * _typical(width)
+        is_wandering = moves_about and _typical_change(width) > 0.15 * _typical(width)
         is_a_bar = has_enough_days and (is_wandering or change_places)
     return list(places) if is_a_bar else []
 
 
 def _keep_crossing(one: Floats, other: Floats) -> bool:
-    """As an open and a close do, on half of all days."""
+    """Say whether two columns often swap order, as an open and a close do on half of all days."""
     sides = np.sign(one - other)
     crossings = np.diff(sides[np.abs(sides) > 0])
     return _share(crossings, crossings != 0) > 0.35
 
 
 def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> list[int]:
-    """The inner columns that may be the close. In the usual order it is last, so that leads."""
+    """Find the inner columns that may be the close. The last leads, as it usually is the close."""
     distinct = [
         index
         for index in inner
@@ -160,7 +161,7 @@ def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> l
         return any(_share(gap, gap == 0) >= 0.8 for gap in gaps)
 
     def is_rescaled(index: int) -> bool:
-        """As an adjusted close, or a market value, rescales the close."""
+        """Say whether another column rescales it, as an adjusted close or a market value does."""
         rest = (columns[other] for other in (*others, *inner) if other != index)
         return any(_have_the_same_returns(column, columns[index]) for column in rest)
 
@@ -169,7 +170,8 @@ def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> l
         return any(_opens_from(columns[b], columns[a]) for a, b in pairs if a == index)
 
     for marks_the_close in (is_repeated_a_day_later, is_opened_from, is_rescaled):
-        if len(distinct) > 1 and len(marked := list(filter(marks_the_close, distinct))) == 1:
+        marked = list(filter(marks_the_close, distinct)) if len(distinct) > 1 else []
+        if len(marked) == 1:
             return marked
     # An open that was made from the close by a markup has its returns, and not its prices.
     differing = [
@@ -181,7 +183,10 @@ def _closes(columns: Sequence[Floats], inner: list[int], others: list[int]) -> l
 
 
 def _opens_from(opening: Floats, close: Floats) -> bool:
-    """An open is a night away from the last close. A close is two days away from the last open."""
+    """Say whether one column opens from where the other closed.
+
+    An open is a night away from the last close. A close is two days away from the last open.
+    """
     lead = np.abs(close[1:] - opening[:-1]) - np.abs(opening[1:] - close[:-1])
     days = int((np.abs(lead) > 0).sum())
     standard_errors = (int((lead > 0).sum()) - days / 2) / math.sqrt(max(days, 1) / 4)
@@ -189,7 +194,7 @@ def _opens_from(opening: Floats, close: Floats) -> bool:
 
 
 def _have_the_same_returns(one: Floats, other: Floats) -> bool:
-    """On most days."""
+    """Say whether two columns have the same returns on most days."""
     with np.errstate(all="ignore"):
         apart = np.abs(np.diff(np.log(one / other)))
         move = _typical_change(np.log(other))
@@ -197,12 +202,15 @@ def _have_the_same_returns(one: Floats, other: Floats) -> bool:
 
 
 def _follows(one: Floats, other: Floats) -> bool:
-    """On the same day, or a day later."""
+    """Say whether a column has another's returns, on the same day or a day later."""
     return _have_the_same_returns(one, other) or _have_the_same_returns(one[1:], other[:-1])
 
 
 def _is_a_volume(values: Floats) -> bool:
-    """In a crash a price may swing as much, but it is seldom in whole numbers too."""
+    """Say whether a column swings as a volume does.
+
+    In a crash a price may swing as much, but it is seldom in whole numbers too.
+    """
     values = values[np.isfinite(values) & (values > 0)]
     if len(values) < _LEAST_DAYS or _typical(values) < 100:
         return False
@@ -218,7 +226,7 @@ def _moves_like_a_price(values: Floats) -> bool:
 
 
 def _share(values: Floats, holds: Booleans) -> float:
-    """Of the days that have a value. Zero if there are too few to tell."""
+    """Give the share of the days with a value on which something holds, or 0 if they are few."""
     days = int(np.isfinite(values).sum())
     return int(holds.sum()) / days if days >= _LEAST_DAYS - 1 else 0.0
 

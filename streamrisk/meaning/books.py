@@ -23,23 +23,30 @@ _RATES_ARE_CALMER = 5
 """A book of yields and spreads may be levered this much more than one of prices."""
 
 _FRACTION, _FRACTION_MOVE = 0.25, 0.002
-"""As a fraction, a yield is below 25% and moves by under 20 basis points a day.
+"""The level and the daily move below which a yield looks like a fraction.
 
-In percent it may be as low, as in Japan, but then it moves by more than a fifth of a basis point.
+As a fraction, a yield is below 25% and moves by under 20 basis points a day. In percent it may be
+as low, as in Japan, but then it moves by more than a fifth of a basis point.
 """
 _HIGHEST_YIELD, _WILDEST_YIELD, _LOWEST_SPREAD = 100, 0.5, 4
 _DAYS_TO_BE_SURE = 60
-"""For a month, a real price may well scatter around one level."""
+"""The days needed to tell returns from prices. For a month a price may scatter around a level."""
 
 
 class Sign(NamedTuple):
+    """One sign of a misreading, with the words that tell the user what to check."""
+
     kind: Misreading
     detail: str
     symbol: str = ""
+    """The symbol whose quotes show it, or the empty string if it is of the whole book."""
 
 
 def of_leverage(position: Position, instruments: Mapping[str, Instrument]) -> Sign | None:
-    """Without a value, weights are amounts of money, and may be of any size."""
+    """Look for weights that add up to far more than the value.
+
+    Without a value, weights are amounts of money, and may be of any size.
+    """
     if not isinstance(position, Weights) or position.value == 1:
         return None
     sizes = {symbol: abs(position.sizes[symbol]) for symbol in position.symbols}
@@ -55,6 +62,7 @@ def of_leverage(position: Position, instruments: Mapping[str, Instrument]) -> Si
 
 
 def of_var(var: float | None, gross_worth: float) -> Sign | None:
+    """Look for a VaR that is more than all that is held is worth."""
     if var is None or var <= gross_worth:
         return None
     return Sign(
@@ -65,7 +73,10 @@ def of_var(var: float | None, gross_worth: float) -> Sign | None:
 
 
 def of_quotes(symbol: str, described: Instrument, quote: float, returns: Floats) -> Sign | None:
-    """`quote` is the latest, and `returns` are the recent ones as the models see them."""
+    """Look for quotes that are in the wrong unit, or that are no prices.
+
+    `quote` is the latest, and `returns` are the recent ones as the models see them.
+    """
     if len(returns) < series.LEAST_DAYS or not returns.any():
         return None
     if isinstance(described, ZeroCouponBond):
@@ -97,12 +108,15 @@ def _yield_in_another_unit(quote: float, daily_move: float) -> str:
 
 
 def _not_a_price(described: Instrument, quote: float, returns: Floats) -> str:
+    """Say what the quotes look like if it is not a price, and otherwise give the empty string."""
     is_memoryless = len(returns) >= _DAYS_TO_BE_SURE and series.is_memoryless(np.cumsum(returns))
     if not described.is_positive:
+        if not is_memoryless:
+            return ""
         return (
             "each quote is unrelated to the one before, as returns are; if they are returns, "
             "remove its kind and read the file with --returns"
-        ) * is_memoryless
+        )
     if is_memoryless and series.could_be_gross_returns(quote, returns):
         return (
             "its quotes scatter around 1 with no memory of the day before, as gross returns do; "

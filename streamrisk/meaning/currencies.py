@@ -14,7 +14,10 @@ _SPELLINGS = {"GBp": "GBX", "p": "GBX", "£": "GBP", "€": "EUR", "US$": "USD",
 
 
 def currency_code(text: str) -> str:
-    """In capitals. GBp, which is pence, is told from GBP as GBX. Empty for a gap."""
+    """Give a currency's code in capitals, or the empty string for a gap.
+
+    GBp, which is pence, becomes GBX, so that it is told from GBP.
+    """
     text = unicodedata.normalize("NFKC", text).rstrip(".")
     is_a_gap = not text.isprintable() or text.upper() in ("-", "--", "N/A", "NA", "NAN", "#N/A")
     return "" if is_a_gap else _SPELLINGS.get(text) or text.upper()[:20].strip()
@@ -30,7 +33,7 @@ def unconverted(
     instruments: Mapping[str, Instrument],
     in_subunits: Collection[str],
 ) -> Iterator[str]:
-    """Warnings about the `held` symbols.
+    """Give warnings about `held` symbols that are in pence, or in a currency left unconverted.
 
     `in_subunits` are those whose worth follows from a quantity and has had no multiplier.
     """
@@ -56,10 +59,11 @@ def unconverted(
 def only_currency(
     held: Collection[str], currencies: Mapping[str, str], instruments: Mapping[str, Instrument]
 ) -> str | None:
-    """That of a book's figures, if all that nothing converts is known to be in one."""
+    """Give the currency of a book's figures, if all that nothing converts is known to be in one."""
     described = {symbol: describe(symbol, instruments) for symbol in held}
     at_home = [
         s for s, each in described.items() if not each.fx and (s in currencies or not each.is_cash)
     ]
-    codes = {_SUBUNITS.get(code := currencies.get(symbol, ""), code) for symbol in at_home}
+    stated = {currencies.get(symbol, "") for symbol in at_home}
+    codes = {_SUBUNITS.get(code, code) for code in stated}
     return min(codes) if len(codes) == 1 and "" not in codes else None

@@ -8,7 +8,7 @@ from streamrisk.errors import InputError, sentence, suggest
 
 
 def spellings(given: Collection[str], known: Collection[str]) -> dict[str, str]:
-    """For each name that differs from a known one in letter case alone, that spelling."""
+    """Map each name that differs from a known one in letter case alone to the known spelling."""
     counts = Counter(name.casefold() for name in set(known))
     only = {name.casefold(): name for name in known if counts[name.casefold()] == 1}
     return {
@@ -17,6 +17,7 @@ def spellings(given: Collection[str], known: Collection[str]) -> dict[str, str]:
 
 
 def nearest(name: str, known: Iterable[str], similarity: float = 0.6) -> str | None:
+    """Find the known name that is most like this one, if any is similar enough."""
     by_lower = {each.lower(): each for each in known}
     found = get_close_matches(name.lower(), by_lower, n=1, cutoff=similarity)
     return by_lower[found[0]] if found else None
@@ -39,7 +40,7 @@ def check_new_symbols(
 
 
 def of_idle_section(symbol: str, undescribed: Collection[str]) -> str:
-    """The warning for a section whose symbol is neither held nor priced.
+    """Word the warning for a section whose symbol is neither held nor priced.
 
     `undescribed` are the symbols that are held without a section.
     """

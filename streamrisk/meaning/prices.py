@@ -11,14 +11,14 @@ from streamrisk.meaning import series
 
 
 def check_above_zero(table: PriceTable, symbols: Iterable[str]) -> None:
-    """`symbols` are those whose returns are ratios. The table need not have them all."""
+    """Refuse the first price of these symbols that is not above zero.
+
+    `symbols` are those whose returns are ratios. The table need not have them all.
+    """
     wanted = np.isin(table.symbols, list(symbols))
     for row, column in np.argwhere(is_bad_price(table.prices) & wanted)[:1]:
-        symbol, day, values = (
-            table.symbols[column],
-            table.dates[row].item(),
-            table.prices[:, column],
-        )
+        symbol, day = table.symbols[column], table.dates[row].item()
+        values = table.prices[:, column]
         seen = f"{symbol} is {values[row]:g} on {day}, but a price must be above zero"
         if series.looks_like_returns(values):
             in_percent = np.nanmedian(np.abs(values)) > series.LARGEST_TYPICAL_RETURN

@@ -15,37 +15,35 @@ from streamrisk.pricing.kinds import describe
 
 FIRST_PRICE = 100.0
 _NEARLY_NOTHING = 0.0101
-"""Vendors write -99 or -99.99 percent for a return that is missing."""
+"""The growth that is too small to believe. Vendors write -99 or -99.99 percent for a gap."""
 _WILDEST = 0.25
 _CALMEST = 0.0003
-"""Only cash and pegs typically move by less in a day."""
+"""The least typical daily return. Only cash and pegs move by less."""
 
 
 def growth_of(cells: Floats, kind: ReturnKind) -> Floats:
-    """Each price over the one before."""
+    """Convert returns to growth, which is each price over the one before."""
     if kind == "log":
         return np.asarray(np.exp(np.minimum(cells, 700)))
     return cells if kind == "gross" else 1 + cells / (100 if kind == "percent" else 1)
 
 
 def as_growth(table: PriceTable, kind: ReturnKind) -> tuple[PriceTable, list[str]]:
-    """Refuses cells that cannot be returns of this kind, and warns of those that may not be."""
+    """Convert a table of returns to growth, and give warnings if they may be of another kind.
+
+    Cells that cannot be returns of this kind are refused.
+    """
     growth, typical = growth_of(table.prices, kind), []
-    for symbol, cells, factors in zip(table.symbols, table.prices.T, growth.T, strict=True):
-        known = factors[np.isfinite(factors)]
+    for symbol, cells, ratios in zip(table.symbols, table.prices.T, growth.T, strict=True):
+        known = ratios[np.isfinite(ratios)]
         typical.append(float(np.median(np.abs(known - 1))) if len(known) else 0.0)
         is_too_large = typical[-1] > _WILDEST and (len(known) > 2 or typical[-1] > 0.9)
-        if (factors <= _NEARLY_NOTHING).any() or is_too_large or _only_rises(known, typical[-1]):
-            row = int(
-                np.argmax(
-                    factors <= _NEARLY_NOTHING
-                    if (factors <= _NEARLY_NOTHING).any()
-                    else np.isfinite(factors)
-                )
-            )
+        is_wiped_out = ratios <= _NEARLY_NOTHING
+        if is_wiped_out.any() or is_too_large or _only_rises(known, typical[-1]):
+            row = int(np.argmax(is_wiped_out if is_wiped_out.any() else np.isfinite(ratios)))
             raise InputError(
                 f"{symbol} is {cells[row]:g} on {table.dates[row]}, which as a {kind} return is "
-                f"{factors[row] - 1:+.1%}; {_what_else(cells)}"
+                f"{ratios[row] - 1:+.1%}; {_what_else(cells)}"
             )
     usual, warnings = float(np.median(typical)), []
     seen = f"The returns are typically {100 * usual:.2g}% a day"
@@ -62,7 +60,10 @@ def check_holdings(
     instruments: Mapping[str, Instrument],
     returns: Collection[str],
 ) -> None:
-    """Prices that were made from `returns` have no level, which only weights can do without."""
+    """Refuse holdings that need the level of a symbol that was read from returns.
+
+    Prices that were made from `returns` have no level, which only weights can do without.
+    """
     for symbol in sorted(returns):
         if (kind := describe(symbol, instruments).kind) not in ("price", "inverse", "cash"):
             raise InputError(f'{symbol} is read from returns, so it cannot have kind = "{kind}"')
@@ -74,11 +75,15 @@ def check_holdings(
 
 
 def _only_rises(growth: Floats, typical: float) -> bool:
-    """Interest on cash never falls either, but it is far smaller."""
+    """Say whether a series gains every day, as no market does.
+
+    Interest on cash never falls either, but it is far smaller.
+    """
     return len(growth) >= series.LEAST_DAYS and bool(growth.min() > 1) and typical > 0.002
 
 
 def _what_else(cells: Floats) -> str:
+    """Advise on what the cells may be, if they are not returns of the stated kind."""
     known = cells[np.isfinite(cells)]
     if known.min() <= -99 and np.median(np.abs(known)) < 10:
         return "if it stands for a missing return, empty the cell"
@@ -94,7 +99,7 @@ def _what_else(cells: Floats) -> str:
 
 
 def as_prices(growth: PriceTable, known: PriceTable, calendars: Mapping[str, str]) -> PriceTable:
-    """Each symbol's `growth` carries on from the prices of it that are `known` already.
+    """Compound each symbol's `growth`, from the prices of it that are `known` already.
 
     A symbol without any begins at 100, on the session before its first return.
     """
@@ -102,11 +107,11 @@ def as_prices(growth: PriceTable, known: PriceTable, calendars: Mapping[str, str
     for index, symbol in enumerate(growth.symbols):
         quoted = np.isfinite(growth.prices[:, index])
         earlier = known.after([symbol], None) if symbol in known.symbols else None
-        dates, factors = growth.dates[quoted], growth.prices[quoted, index]
+        dates, ratios = growth.dates[quoted], growth.prices[quoted, index]
         if earlier is not None and len(earlier) and len(dates):
-            columns.append(_carried_on(symbol, dates, factors, earlier))
+            columns.append(_carried_on(symbol, dates, ratios, earlier))
         else:
-            columns.append(_begun(dates, factors, calendars.get(symbol)))
+            columns.append(_begun(dates, ratios, calendars.get(symbol)))
     all_dates = np.unique(np.concatenate([dates for dates, _ in columns]))
     prices = np.full((len(all_dates), len(columns)), np.nan)
     for index, (dates, levels) in enumerate(columns):
@@ -114,21 +119,23 @@ def as_prices(growth: PriceTable, known: PriceTable, calendars: Mapping[str, str
     return PriceTable(all_dates, growth.symbols, prices)
 
 
-def _begun(dates: Dates, factors: Floats, calendar: str | None) -> tuple[Dates, Floats]:
+def _begun(dates: Dates, ratios: Floats, calendar: str | None) -> tuple[Dates, Floats]:
+    """Compound growth from the first price, which is put on the session before it begins."""
     if not len(dates):
-        return dates, factors
+        return dates, ratios
     before = dates[0] - np.arange(1, 30)
     trades_every_day = calendar is None and not np.is_busday(dates).all()
     start = before[0 if trades_every_day else np.argmax(is_open(calendar, before))]
-    return np.append(start, dates), np.cumprod(np.append(FIRST_PRICE, factors))
+    return np.append(start, dates), np.cumprod(np.append(FIRST_PRICE, ratios))
 
 
 def _carried_on(
-    symbol: str, dates: Dates, factors: Floats, known: PriceTable
+    symbol: str, dates: Dates, ratios: Floats, known: PriceTable
 ) -> tuple[Dates, Floats]:
-    """Known days that the returns do not cover keep their own returns.
+    """Compound growth from one symbol's known prices.
 
-    So the prices after a return that has changed are all rescaled.
+    Known days that the returns do not cover keep their own returns. So the prices after a return
+    that has changed are all rescaled.
     """
     old_dates, old = known.dates, known.prices[:, 0]
     before = int(np.searchsorted(old_dates, dates[0]))
@@ -138,16 +145,19 @@ def _carried_on(
             "include that date to be joined to them"
         )
     kept = np.flatnonzero(~np.isin(old_dates, dates) & (old_dates > dates[0])).astype(np.intp)
-    every = np.append(dates, old_dates[kept])
-    order = np.argsort(every)
-    every, factors = every[order], np.append(factors, old[kept] / old[kept - 1])[order]
+    all_dates = np.append(dates, old_dates[kept])
+    order = np.argsort(all_dates)
+    kept_ratios = old[kept] / old[kept - 1]
+    all_dates, ratios = all_dates[order], np.append(ratios, kept_ratios)[order]
     if before:
-        levels = np.cumprod(np.append(old[before - 1], factors), dtype=np.float64)[1:]
+        levels = np.cumprod(np.append(old[before - 1], ratios), dtype=np.float64)[1:]
     else:
-        every, levels = _begun(every, factors, None)
-        levels *= old[0] / levels[np.searchsorted(every, old_dates[0])]
+        all_dates, levels = _begun(all_dates, ratios, None)
+        levels *= old[0] / levels[np.searchsorted(all_dates, old_dates[0])]
 
     # A price that only rounds differently stays as it is, so that nothing is restated for it.
-    places = np.minimum(np.searchsorted(old_dates, every), len(old) - 1)
-    is_the_same = (old_dates[places] == every) & np.isclose(levels, old[places], rtol=1e-12, atol=0)
-    return every, np.where(is_the_same, old[places], levels)
+    places = np.minimum(np.searchsorted(old_dates, all_dates), len(old) - 1)
+    is_the_same = (old_dates[places] == all_dates) & np.isclose(
+        levels, old[places], rtol=1e-12, atol=0
+    )
+    return all_dates, np.where(is_the_same, old[places], levels)

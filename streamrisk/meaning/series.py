@@ -5,7 +5,7 @@ import numpy as np
 from streamrisk.arrays import Floats
 
 LEAST_DAYS = 30
-"""With fewer, a price can look like anything."""
+"""The days needed to tell what a column is. With fewer, a price can look like anything."""
 
 LARGEST_TYPICAL_RETURN = 0.05
 """Daily returns that are typically larger are in percent."""
@@ -16,16 +16,16 @@ _CALMEST_RETURNS = 0.001
 
 
 def is_memoryless(levels: Floats) -> bool:
-    """Whether each figure is unrelated to the one before, as a return is and a price is not.
+    """Say whether each figure is unrelated to the one before, as a return is and a price is not.
 
-    The changes of independent figures vary twice as much as the figures themselves do. Those of
-    a random walk of n days vary about 6 / n times as much.
+    The changes of independent figures vary twice as much as the figures themselves do. Those of a
+    random walk of n days vary about 6 / n times as much.
     """
     return len(levels) >= LEAST_DAYS and bool(np.diff(levels).var() > 1.3 * levels.var())
 
 
 def is_a_running_total(values: Floats) -> bool:
-    """Whether each figure stays near the one before, as a day's P&L does not."""
+    """Say whether each figure stays near the one before, as a day's P&L does not."""
     return len(values) >= LEAST_DAYS and bool(np.diff(values).var() < 0.5 * values.var())
 
 
@@ -34,12 +34,15 @@ def could_be_gross_returns(quote: float, log_changes: Floats) -> bool:
 
 
 def is_too_wild_for_a_price(log_changes: Floats) -> bool:
-    """Volumes change so much on a typical day. The wildest prices, such as the VIX, by a third."""
+    """Say whether a series changes on a typical day as much as a volume does.
+
+    The wildest prices, such as the VIX, change by a third as much.
+    """
     return float(np.median(np.abs(log_changes))) > _WILD_MOVE
 
 
 def looks_like_returns(values: Floats) -> bool:
-    """They fall on both sides of zero, and keep changing sides."""
+    """Say whether figures fall on both sides of zero, and keep changing sides."""
     signs = np.sign(values[np.isfinite(values) & (values != 0)])
     return (
         len(signs) >= 5
@@ -49,7 +52,7 @@ def looks_like_returns(values: Floats) -> bool:
 
 
 def has_signs_as_marks(values: Floats) -> bool:
-    """Whether some are negative, though without their signs they move like a price."""
+    """Say whether some figures are negative, though without their signs they move like a price."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return (
         len(sizes) >= 5

@@ -6,12 +6,15 @@ from streamrisk.arrays import Floats
 from streamrisk.meaning import series
 
 _FAR_APART = 20
-"""No model or desk is off by so much, and the smallest slip of a unit, percent, is 100."""
+"""The ratio from which two series are taken to be in different units.
+
+No model or desk is off by so much, and the smallest slip of a unit, percent, is 100.
+"""
 _LEAST_DAYS = 5
 
 
 def mismatch(amounts: Floats, reference: Floats) -> float | None:
-    """The typical size of `amounts` over that of `reference`, if no poor model explains it."""
+    """Give the typical size of `amounts` over that of `reference`, if no poor model explains it."""
     sizes = np.abs([amounts, reference])
     sizes = sizes[:, (sizes > 0).all(axis=0)]
     if sizes.shape[1] < _LEAST_DAYS:
@@ -21,7 +24,7 @@ def mismatch(amounts: Floats, reference: Floats) -> float | None:
 
 
 def doubt_about_pnl(reported: Floats, own: Floats) -> str | None:
-    """What is wrong with a desk's P&L, beside the book's `own` on the same days."""
+    """Say what is wrong with a desk's P&L, beside the book's `own` on the same days."""
     sent = np.isfinite(reported)
     if series.is_a_running_total(reported[sent]) or _adds_up(reported[sent], own[sent]):
         return "looks like a running total; send each day's own"
@@ -36,7 +39,7 @@ def doubt_about_pnl(reported: Floats, own: Floats) -> str | None:
 
 
 def _adds_up(reported: Floats, own: Floats) -> bool:
-    """Whether its changes follow the book's P&L, and it does not itself."""
+    """Say whether the changes of the reported P&L follow the book's, while it does not itself."""
     if len(own) < series.LEAST_DAYS:
         return False
     with np.errstate(all="ignore"):
@@ -46,6 +49,6 @@ def _adds_up(reported: Floats, own: Floats) -> bool:
 
 
 def times(ratio: float) -> str:
-    """Such as `1,100 times` or `1/98 of`, to two significant digits."""
-    rounded = f"{float(f'{max(ratio, 1 / ratio):.2g}'):,.10g}"
-    return f"{rounded} times" if ratio >= 1 else f"1/{rounded} of"
+    """Write a ratio to two significant digits, as in `1,100 times` or `1/98 of`."""
+    rounded = float(f"{max(ratio, 1 / ratio):.2g}")
+    return f"{rounded:,.10g} times" if ratio >= 1 else f"1/{rounded:,.10g} of"

@@ -11,21 +11,23 @@ from streamrisk.feeds.files.names import normalise, plain_text
 from streamrisk.feeds.files.numbers import is_missing, is_number
 
 _SAMPLE = 40
-"""Blocks are told from this many rows."""
+"""The number of rows from which blocks are recognised."""
 _LABELS = ("security", "ticker", "symbol", "ric")
 _COPY = re.compile(r"_\d+$")
-"""pandas tells a second `Date` from the first as `Date.1`."""
+"""The suffix by which pandas tells a second `Date` from the first, as `Date.1`, once normalised."""
 _COPIED_FIELD = re.compile(r"(?<=[a-zA-Z_]{5})\.\d+$")
 
 
 class Block(NamedTuple):
+    """One of several series side by side, cut out with a header so that it reads as a table."""
+
     grid: Grid
     title: str
     """What is written above it, which is its symbol unless its header gives that."""
 
 
 def blocks_in(grid: Grid) -> list[Block]:
-    """Empty, unless the grid has several columns of dates that each have figures beside them."""
+    """Cut a grid into blocks, if it has several columns of dates with figures beside each."""
     top = grid.rows[:_SAMPLE]
     header = max(top, key=lambda row: sum(map(_names_dates, row)))
     named = {column for column, cell in enumerate(header[:-1]) if _names_dates(cell)}
@@ -51,7 +53,7 @@ def blocks_in(grid: Grid) -> list[Block]:
 
 
 def _dated_columns(row: list[str], serials: set[int]) -> list[int]:
-    """Those in which a row has a date, with a figure or a gap next to it."""
+    """Find the columns in which a row has a date, with a figure or a gap next to it."""
     if not any(map(is_number, row)):  # a title, such as `Start Date, 2023-01-02`
         return []
     return [
@@ -63,7 +65,7 @@ def _dated_columns(row: list[str], serials: set[int]) -> list[int]:
 
 
 def _counts_days(rows: list[list[str]], column: int) -> bool:
-    """Whether a column of numbers steps as a spreadsheet's dates do: mostly by one, never far."""
+    """Say whether numbers step as a spreadsheet's dates do: mostly by one, and never far."""
     cells = [_at(row, [column])[0] for row in rows]
     days = [int(cell) for cell in cells if is_serial(cell) and cell.isdecimal()]
     steps = sorted(abs(later - earlier) for earlier, later in pairwise(days))
@@ -71,7 +73,7 @@ def _counts_days(rows: list[list[str]], column: int) -> bool:
 
 
 def _are_alike(header: list[str], starts: list[int]) -> bool:
-    """Whether these columns each date a series, as a trade date and a settlement date do not."""
+    """Say whether these columns each date a series, as a trade and a settlement date do not."""
     if any(header[: starts[0]]):
         return False
     dates = [_COPY.sub("", normalise(cell)) for cell in _at(header, starts)]
@@ -81,7 +83,7 @@ def _are_alike(header: list[str], starts: list[int]) -> bool:
 
 
 def _block(grid: Grid, start: int, stop: int, first: int, has_header: bool) -> Grid:
-    """`first` is the first row of figures."""
+    """Cut out the columns from `start` to `stop`. `first` is the first row of figures."""
     header = _at(grid.rows[first - 1], list(range(start, stop)))
     if not (has_header and any(header[1:])):
         header = ["date", "price", *[""] * (stop - start - 2)]
@@ -95,7 +97,7 @@ def _block(grid: Grid, start: int, stop: int, first: int, has_header: bool) -> G
 
 
 def _titles(rows: list[list[str]], starts: list[int]) -> list[str]:
-    """From the highest row that has another text above each block, as a row of tickers has."""
+    """Read the highest row that has a different text above each block, as a row of tickers has."""
     for row in rows:
         pairs = [[plain_text(c) for c in _at(row, [start, start + 1]) if c] for start in starts]
         titles = [_unlabelled(pair) for pair in pairs]
@@ -106,7 +108,7 @@ def _titles(rows: list[list[str]], starts: list[int]) -> list[str]:
 
 
 def _unlabelled(cells: list[str]) -> str:
-    """AAPL, of `Security, AAPL` and of `AAPL, USD`."""
+    """Pick the first cell that is no label: AAPL, of `Security, AAPL` and of `AAPL, USD`."""
     return next((cell for cell in cells if normalise(cell) not in _LABELS), "")
 
 

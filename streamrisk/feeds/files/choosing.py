@@ -10,11 +10,11 @@ from streamrisk.feeds.files.numbers import is_number, read_number
 from streamrisk.feeds.files.table import Table
 
 EVERY_OTHER = "*"
-"""In place of a header: each column is one symbol's."""
+"""What stands in place of a header to say that each column is one symbol's."""
 
 
 def columns_called(header: Sequence[str], name: str) -> list[int]:
-    """As it is written, or else in any letter case, or else with any punctuation."""
+    """Find the columns with a name: as written, or else in any case, or with any punctuation."""
     for spelling in (str, str.casefold, normalise):
         wanted = spelling(name)
         found = [
@@ -26,19 +26,19 @@ def columns_called(header: Sequence[str], name: str) -> list[int]:
 
 
 def means_every_column(table: Table, role: str) -> bool:
-    """Whether `--column ROLE=*` was given."""
+    """Say whether `--column ROLE=*` was given, and note that it has been applied."""
     found = [c for c in table.hints.columns if (c.role, c.header) == (role, EVERY_OTHER)]
     table.hints.applied.update(choice.origin for choice in found)
     return bool(found)
 
 
 def number_of(name: str) -> int | None:
-    """The position that a column's number stands for."""
+    """Give the index that a column's number stands for, or None if the name is no such number."""
     return int(name) - 1 if name.isascii() and name.isdecimal() and int(name) else None
 
 
 def choose(table: Table) -> Table:
-    """With the roles that the flags give, and only the rows that they keep."""
+    """Give the columns the roles that the flags say, and keep only the rows that the flags keep."""
     for choice in table.hints.columns:
         if choice.header != EVERY_OTHER:
             for index in _locate(table, choice):
@@ -46,8 +46,9 @@ def choose(table: Table) -> Table:
                     table.chosen[choice.role].append(index)
     table = _kept_rows(table)
     for role, indices in table.chosen.items():
-        for index in indices if role != "date" else ():
-            table.names[index] = ""  # so that it is not found again by its name
+        if role != "date":
+            for index in indices:
+                table.names[index] = ""  # so that it is not found again by its name
     if ignored := table.chosen.get("ignore"):
         table.note(f"ignored {some_of(map(table.title, ignored), 20)}", ignored)
         for index in ignored:
@@ -56,7 +57,10 @@ def choose(table: Table) -> Table:
 
 
 def _locate(table: Table, choice: ColumnChoice | RowChoice) -> list[int]:
-    """A header that is a number, such as the symbol 7203, goes before the column of that number."""
+    """Find the columns that a flag names.
+
+    A header that is a number, such as the symbol 7203, goes before the column of that number.
+    """
     rows = [table.header, *table.heading]
     found = next((found for row in rows if (found := columns_called(row, choice.header))), [])
     if not found and (number := number_of(choice.header)) is not None:
@@ -72,12 +76,15 @@ def _locate(table: Table, choice: ColumnChoice | RowChoice) -> list[int]:
 
 
 def _kept_rows(table: Table) -> Table:
-    """Values of one column are alternatives, and conditions on different columns must all hold."""
+    """Apply --where.
+
+    Values of one column are alternatives, and conditions on different columns must all hold.
+    """
     values: dict[tuple[int, bool], list[str]] = defaultdict(list)
     for choice in table.hints.where:
         for index in _locate(table, choice)[:1]:
             values[index, choice.keeps].append(choice.value)
-            _doubt(table, index, choice)
+            _warn_of_doubtful_choice(table, index, choice)
     if not values:
         return table
     rows = list(range(len(table)))
@@ -95,8 +102,8 @@ def _kept_rows(table: Table) -> Table:
     return table.only(rows)
 
 
-def _doubt(table: Table, index: int, choice: RowChoice) -> None:
-    """A mistyped value, or a label that is written once for a group, would lose or keep rows."""
+def _warn_of_doubtful_choice(table: Table, index: int, choice: RowChoice) -> None:
+    """Warn where a mistyped value, or a label written once for a group, would lose or keep rows."""
     cells = list(set(table.texts(index)))
     is_sure_to_apply = choice.keeps or choice.is_required or table.hints.prefix != "prices:"
     if is_sure_to_apply and not choice.is_kept and not _matching(cells, choice.value):
@@ -105,9 +112,9 @@ def _doubt(table: Table, index: int, choice: RowChoice) -> None:
         )
     column = table.columns[index]
     follow_a_match = (row for row in range(1, len(table)) if column[row - 1] == choice.value)
-    if choice.value and (
-        row := next((r for r in follow_a_match if _is_unlabelled(table, r, index)), None)
-    ):
+    unlabelled = (row for row in follow_a_match if _is_unlabelled(table, row, index))
+    row = next(unlabelled, None) if choice.value else None
+    if row is not None:
         table.warn(
             f"{table.title(index)} is empty, so {choice.origin} did not apply to this row. If it "
             "belongs with the row above, fill it in.",
@@ -122,7 +129,10 @@ def _is_unlabelled(table: Table, row: int, index: int) -> bool:
 
 
 def _matching(cells: Sequence[str], value: str) -> list[str]:
-    """Letter case counts only if it has to, as between GBp and GBP. 0.990 is 0.99."""
+    """Find the cells that have a value.
+
+    Letter case counts only if it has to, as between GBp and GBP. 0.990 is 0.99.
+    """
     if value in cells:
         return [value]
     number = read_number(value, "point")

@@ -1,4 +1,4 @@
-"""From a path to grids of cells. The content tells the format; the name is never asked."""
+"""Reads a path as grids of cells. The content tells the format; the name is never asked."""
 
 import gzip
 import io
@@ -23,12 +23,12 @@ _EXTENSIONS = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|gz|zip))
 
 
 def stem_of(path: Path) -> str:
-    """The file's name without the extensions of formats: BRK.B for BRK.B.csv.gz."""
+    """Give the file's name without the extensions of formats: BRK.B for BRK.B.csv.gz."""
     return _EXTENSIONS.sub("", path.name).strip()
 
 
 def read_grids(path: Path, hints: Hints) -> list[Grid]:
-    """One for each sheet of a workbook that is not empty, and otherwise one."""
+    """Read a file as one grid, or a workbook as a grid for each sheet that is not empty."""
     source = "standard input" if path == STANDARD_INPUT else str(path)
     try:
         data = _read(path, source)
@@ -44,7 +44,8 @@ def read_grids(path: Path, hints: Hints) -> list[Grid]:
         grids = [read_parquet(data, source)]
     else:
         grids = [read_delimited(data, source, hints.encoding)]
-    if not (grids := [each for each in grids if each.rows]):
+    grids = [each for each in grids if each.rows]
+    if not grids:
         raise InputError(f"{source}: is empty")
     for each in grids:
         each.notes[:0] = packing
@@ -60,6 +61,7 @@ def _read(path: Path, source: str) -> bytes:
 
 
 def _unpack(data: bytes, source: str) -> tuple[bytes, list[str]]:
+    """Undo gzip, and a zip of one file. Give the contents, and the names of what was undone."""
     packing = []
     if data.startswith(_GZIP):
         data, packing = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)), source), ["gzip"]
@@ -68,16 +70,19 @@ def _unpack(data: bytes, source: str) -> tuple[bytes, list[str]]:
         check_size(source, size=sum(member.file_size for member in archive.infolist()))
         names = [n for n in archive.namelist() if not (n.endswith("/") or "__MACOSX/" in n)]
         if _WORKBOOK_PARTS.isdisjoint(names):
-            if len(names) != 1 or (data := archive.read(names[0])).startswith(_ZIP):
+            if len(names) == 1:
+                data = archive.read(names[0])
+            if data.startswith(_ZIP):  # it has no single file, or that file is a zip too
                 raise InputError(f"{source}: is an archive of {some_of(names)}; unpack it first")
             packing.append("zip")
     return data, packing
 
 
 def _limited(stream: BinaryIO | gzip.GzipFile, source: str) -> bytes:
-    """In pieces, since one read would first set aside room for the whole limit."""
+    """Read a stream in pieces, since one read would first set aside room for the whole limit."""
     pieces, size = [], 0
     while piece := stream.read(2**20):
         pieces.append(piece)
-        check_size(source, size=(size := size + len(piece)))
+        size += len(piece)
+        check_size(source, size=size)
     return b"".join(pieces)

@@ -19,7 +19,7 @@ DATE_NAMES = (
     *("date", "dates", "trade_date", "business_date", "price_date", "observation_date"),
     *("time_period", "datum", "fecha", "дата", "日付", "日期", "datetime", "timestamp"),
 )
-"""Normalised, the likeliest first."""
+"""The normalised headers of a column of dates, the likeliest first."""
 ORDERS: dict[Order, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _ZONE = r"(?:Z|UTC|GMT|[A-Z]{1,3}T|Uhr)"
@@ -65,21 +65,29 @@ _SERIAL_ZERO, _UNIX_ZERO = dt.date(1899, 12, 30), dt.date(1970, 1, 1)
 
 
 def is_date(cell: str) -> bool:
-    """A serial number is not taken for one, since it could as well be a price."""
+    """Say whether a cell is written as a date.
+
+    A serial number is not taken for one, since it could as well be a price.
+    """
     return len(cell) >= 6 and any(_written(cell, order) for order in ORDERS)
 
 
 def is_serial(cell: str) -> bool:
+    """Say whether a cell could be a spreadsheet's serial number of a date."""
     return bool(_SERIAL.fullmatch(cell))
 
 
 def needs_order(cell: str) -> bool:
+    """Say whether a cell's date depends on the order of day, month and year."""
     return not cell[:4].isdigit() and len({read_date(cell, order) for order in ORDERS}) > 1
 
 
 @lru_cache(maxsize=2**16)  # series side by side, or in several files, share most dates
 def read_date(cell: str, order: Order) -> dt.date | None:
-    """`order` settles only what the cell leaves open: 2020-01-02 is the same under all."""
+    """Read a cell as a date, or give None if it is not one.
+
+    `order` settles only what the cell leaves open: 2020-01-02 is the same under all.
+    """
     if serial := _SERIAL.fullmatch(cell):
         return _SERIAL_ZERO + dt.timedelta(int(serial[1]))
     if unix := _UNIX.fullmatch(cell):  # it shows no date, unless it is midnight in UTC
@@ -89,7 +97,7 @@ def read_date(cell: str, order: Order) -> dt.date | None:
 
 
 def in_market(cell: str, day: dt.date | None, calendar: str) -> dt.date | None:
-    """The date of a cell that was read as `day`, for an instrument with a calendar."""
+    """Give the date of a cell that was read as `day`, for an instrument with a calendar."""
     if unix := _UNIX.fullmatch(cell):
         return day or trading_date(dt.datetime.fromtimestamp(int(unix[1]), dt.UTC), calendar)
     try:
@@ -104,25 +112,30 @@ def is_unix_time(cell: str) -> bool:
 
 
 def readings(cells: Sequence[str], order: Order | None) -> dict[Order, list[dt.date | None]]:
-    """The likeliest ways to read these distinct cells. More than one means that they differ."""
+    """Read distinct cells in the likeliest orders. If several are given, their dates differ."""
     if order or not any(map(needs_order, cells)):
         return {order or "ymd": [read_date(cell, order or "ymd") for cell in cells]}
     found: dict[Order, list[dt.date | None]] = {}
     named = any(word in _MONTHS for word in _WORDS.findall(cells[0].lower()))
     for each in list(ORDERS)[: 2 if named else 3]:  # by custom, 03-Apr-20 is in 2020
-        if (days := [read_date(cell, each) for cell in cells]) not in found.values():
+        days = [read_date(cell, each) for cell in cells]
+        if days not in found.values():
             found[each] = days
     merits = {each: (_plausible(days), -days.count(None)) for each, days in found.items()}
     return {each: days for each, days in found.items() if merits[each] == max(merits.values())}
 
 
 def _plausible(days: list[dt.date | None]) -> bool:
-    """30/01/20, 31/01/20 are not in 2030 and 2031: daily figures do not step by years."""
+    """Say whether most cells were read, and as dates that are near one another.
+
+    30/01/20, 31/01/20 are not in 2030 and 2031: daily figures do not step by years.
+    """
     steps = [abs((later - earlier).days) for earlier, later in pairwise(filter(None, days))]
     return days.count(None) <= len(days) / 2 and (len(steps) < 2 or median(steps) < 365)
 
 
 def _written(cell: str, order: Order) -> dt.date | None:
+    """Read a date that is written out, in digits or with the name of its month."""
     if len(cell) > 80:
         return None
     if not cell.isascii():
@@ -155,5 +168,5 @@ def _date(year: str, month: int, day: str) -> dt.date | None:
 
 
 def dates_in(text: str) -> list[str]:
-    """The dates that a sentence mentions, as it writes them."""
+    """Find the dates that a sentence mentions, as it writes them."""
     return [found for found in _WITHIN_TEXT.findall(text[:300]) if is_date(found)]

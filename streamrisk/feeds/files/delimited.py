@@ -29,6 +29,7 @@ class _Merit(NamedTuple):
 
 
 def read_delimited(data: bytes, source: str, encoding: str | None) -> Grid:
+    """Read text as a grid, with the separator that it declares or that fits it best."""
     text, how = decode(data, source, encoding)
     text = text.rstrip("\x1a") if text.isascii() else _INVISIBLE.sub("", text)
     if (declared := _DECLARED.match(text)) and declared[1] != '"':
@@ -53,7 +54,7 @@ def read_delimited(data: bytes, source: str, encoding: str | None) -> Grid:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that sets dates apart, since the commonest mark may be a decimal comma.
+    """Choose the separator that sets dates apart, since the commonest may be a decimal comma.
 
     Without dates, it is the one that gives the most rows the same number of cells.
     """
@@ -81,7 +82,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def _swallowed_rows(cells: list[str], separator: str) -> bool:
-    """A quoted cell may run over several lines, but not over lines that are dated rows."""
+    """Say whether an unclosed quotation mark has taken in the rows below it.
+
+    A quoted cell may run over several lines, but not over lines that are dated rows.
+    """
     return any(
         is_date(part.strip(' "'))
         for cell in cells

@@ -17,7 +17,7 @@ from streamrisk.feeds.files.numbers import is_number
 from streamrisk.feeds.files.table import Table
 
 TOP = 200
-"""The header is within this many rows."""
+"""The number of rows within which the header must be."""
 NO_HEADER = -1
 _MAYBE_DATES = ("", "day", "time", "period", "as_of", "data", "tag", "jour")
 _ROW_NUMBERS = ("index", "level_0", "row", "no", "nr", "id", "obs")
@@ -31,18 +31,21 @@ _NOTE = re.compile(
 
 
 def read_table(path: Path, hints: Hints | None = None) -> Table:
-    """`-` is standard input."""
+    """Read the dated table in a file. The path `-` is standard input."""
     hints = hints or Hints()
     return table_in(dated_sheet(path, hints), hints)
 
 
 def dated_sheet(path: Path, hints: Hints) -> Grid:
-    """In a workbook, a sheet with several dates goes before one with fewer."""
-    return only_sheet(read_grids(path, hints), _count_dates)
+    """Read the grid that holds a file's dated table.
+
+    In a workbook, a sheet with several dates goes before one with fewer.
+    """
+    return only_sheet(read_grids(path, hints), _sheet_merit)
 
 
 def only_sheet(grids: list[Grid], merit: Callable[[Grid], int]) -> Grid:
-    """The one sheet of the highest merit, which is zero for a sheet without a table."""
+    """Choose the one sheet of the highest merit, which is zero for a sheet without a table."""
     if len(grids) == 1:
         return grids[0]
     merits = [merit(grid) for grid in grids]
@@ -54,8 +57,8 @@ def only_sheet(grids: list[Grid], merit: Callable[[Grid], int]) -> Grid:
     return best[0]
 
 
-def _count_dates(grid: Grid) -> int:
-    """0 without a dated table, 1 for a list of one date's holdings, and otherwise 2."""
+def _sheet_merit(grid: Grid) -> int:
+    """Rank a sheet: 0 without a dated table, 1 for a list of one date's holdings, and else 2."""
     top = grid.rows[:TOP]
     dated = [row for row in top if any(map(is_date, row)) and any(map(is_number, row))]
     if not (dated or _named_header(top)):
@@ -65,6 +68,7 @@ def _count_dates(grid: Grid) -> int:
 
 
 def table_in(grid: Grid, hints: Hints) -> Table:
+    """Find the dated table in a grid, between any titles above it and footers below."""
     rows = grid.rows
     top, date = find_header(grid, hints)
     for index, row in enumerate(rows[: max(top, 0)]):
@@ -84,7 +88,7 @@ def table_in(grid: Grid, hints: Hints) -> Table:
 
 
 def find_header(grid: Grid, hints: Hints) -> tuple[int, int | None]:
-    """The row of the header, and the column of the dates."""
+    """Find the row of the header, and the column of the dates."""
     rows = grid.rows[:TOP]
     chosen = [choice.header for choice in hints.columns if choice.role == "date"]
     for name, (index, row) in product(chosen, enumerate(rows)):
@@ -99,7 +103,7 @@ def find_header(grid: Grid, hints: Hints) -> tuple[int, int | None]:
 
 
 def assemble(grid: Grid, hints: Hints, top: int, date: int | None, body: list[int]) -> Table:
-    """The table whose header is the row `top`, and whose data are the rows of `body`."""
+    """Make the table whose header is the row `top`, and whose data are the rows of `body`."""
     rows, first = grid.rows, body[0] if body else len(grid.rows)
     written = [""] * len(rows[min(first, len(rows) - 1)]) if top == NO_HEADER else rows[top]
     width = max(len(written), 0 if date is None else date + 1)
@@ -107,7 +111,8 @@ def assemble(grid: Grid, hints: Hints, top: int, date: int | None, body: list[in
     header = ["" if _UNNAMED.fullmatch(name) else name for name in _fit(written, width)]
     names = ["date" if index == date else normalise(name) for index, name in enumerate(header)]
     columns = _columns(grid, body, _extent(rows[first] if top == NO_HEADER else written), width)
-    if skipped := [row for row in sorted({*range(len(rows))} - {top, *body}) if grid.lines[row]]:
+    outside = sorted({*range(len(rows))} - {top, *body})
+    if skipped := [row for row in outside if grid.lines[row]]:
         grid.notes.append(f"not data: {_spans(grid, skipped)}")
     is_chosen = any(number_of(choice.header) == 0 for choice in hints.columns)
     may_count = top != NO_HEADER and names[0] != "date" and not is_chosen
@@ -127,7 +132,10 @@ def assemble(grid: Grid, hints: Hints, top: int, date: int | None, body: list[in
 
 
 def _refuse_unnamed_figures(table: Table, named: int, date: int | None) -> None:
-    """They are the sign of a separator within a number, which has shifted the row."""
+    """Refuse figures beyond the last named column.
+
+    They are the sign of a separator within a number, which has shifted the row.
+    """
     for index in table.unchosen():
         if index >= named and index != date and table.holds_numbers(index):
             at = next(at for at, cell in enumerate(table.columns[index]) if cell)
@@ -138,10 +146,11 @@ def _refuse_unnamed_figures(table: Table, named: int, date: int | None) -> None:
 
 
 def _named_header(rows: list[list[str]]) -> tuple[int, int] | None:
-    """The fullest row that names a column of dates, and that column."""
+    """Find the fullest row that names a column of dates, and that column."""
     found = []
     for index, row in enumerate(rows):
-        if (filled := sum(map(bool, row))) > 1 and not any(map(is_date, row)):
+        filled = sum(map(bool, row))
+        if filled > 1 and not any(map(is_date, row)):
             names = [normalise(cell) for cell in row]
             if name := next((name for name in DATE_NAMES if name in names), None):
                 found.append((-filled, index, names.index(name)))
@@ -149,7 +158,7 @@ def _named_header(rows: list[list[str]]) -> tuple[int, int] | None:
 
 
 def _unnamed_header(grid: Grid, date: int | None) -> tuple[int, int | None]:
-    """The column that holds the most dates, and the row above them that has the most names."""
+    """Find the row above the dates that has the most names, and the column with the most dates."""
     rows = grid.rows[:TOP]
     if date is None:
         dated = [
@@ -168,7 +177,7 @@ def _unnamed_header(grid: Grid, date: int | None) -> tuple[int, int | None]:
 
 
 def _header_above(rows: list[list[str]], dated: list[tuple[int, int]]) -> tuple[int, int]:
-    """`dated` has the row and the column of each date."""
+    """Find the header and the column of dates. `dated` has the row and the column of each date."""
     date = Counter(column for _, column in dated).most_common(1)[0][0]
     first = next(index for index, column in dated if column == date)
 
@@ -178,13 +187,17 @@ def _header_above(rows: list[list[str]], dated: list[tuple[int, int]]) -> tuple[
         return len(names), label in _MAYBE_DATES, index if label else -index
 
     above = [i for i in range(first) if not (_cell(rows[i], date) and _is_data(rows[i], date))]
-    if not above or not merit(top := max(above, key=merit))[0]:
+    top = max(above, key=merit, default=None)
+    if top is None or merit(top)[0] == 0:  # no row above the dates has any names
         return NO_HEADER, date
     return top, date
 
 
 def _is_data(row: list[str], date: int | None) -> bool:
-    """A row with a bad date is still data, so that it is refused and not taken for a footer."""
+    """Say whether a row is one of the table's own.
+
+    A row with a bad date is still data, so that it is refused and not taken for a footer.
+    """
     label = _cell(row, date)
     if is_date(label):
         return True
@@ -194,27 +207,34 @@ def _is_data(row: list[str], date: int | None) -> bool:
 
 
 def is_note(label: str) -> bool:
+    """Say whether a label is that of a comment, a total or a statistic."""
     return bool(_NOTE.match(label))
 
 
 def _columns(grid: Grid, body: list[int], named: int, width: int) -> list[Sequence[str]]:
-    """Each row must reach the last of the `named` columns, and not go beyond the `width`."""
+    """Turn the rows of the body into columns.
+
+    Each row must reach the last of the `named` columns, and not go beyond the `width`.
+    """
     check_size(grid.source, cells=len(body) * width)
     rows = [grid.rows[index] for index in body]
-    for position, row in enumerate(rows):
+    for at, row in enumerate(rows):
         if len(row) != width:
             if len(row) < named or any(row[width:]):
                 raise InputError(
-                    f"{grid.place(grid.lines[body[position]])}: has {len(row)} cells, "
+                    f"{grid.place(grid.lines[body[at]])}: has {len(row)} cells, "
                     f"but the header has {named}; complete the row, or put a cell that holds the "
                     "separator in quotes"
                 )
-            rows[position] = _fit(row, width)
+            rows[at] = _fit(row, width)
     return [[row[index] for row in rows] for index in range(width)]
 
 
 def _counts_rows(header: str, heading: list[list[str]], cells: Sequence[str]) -> bool:
-    """An index that pandas or R wrote. One that has a name might be a price, so must count up."""
+    """Say whether a column is an index that pandas or R wrote.
+
+    One that has a name might be a price, so it must count up.
+    """
     if not cells or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
         return False
     in_step = all(int(later) == int(earlier) + 1 for earlier, later in pairwise(cells))
@@ -224,7 +244,7 @@ def _counts_rows(header: str, heading: list[list[str]], cells: Sequence[str]) ->
 
 
 def _spans(grid: Grid, rows: list[int]) -> str:
-    """Such as `lines 1-3, 64`."""
+    """Describe some rows by their lines, as in `lines 1-3, 64`."""
     spans: list[list[int]] = []
     for row in rows:
         if spans and spans[-1][-1] == grid.lines[row - 1]:
@@ -232,7 +252,8 @@ def _spans(grid: Grid, rows: list[int]) -> str:
         else:
             spans.append([grid.lines[row]])
     listed = some_of("-".join(map(str, span)) for span in spans)
-    return f"{grid.unit}{'s' * (len(rows) > 1)} {listed}"
+    plural = "s" if len(rows) > 1 else ""
+    return f"{grid.unit}{plural} {listed}"
 
 
 def _cell(row: list[str], column: int | None) -> str:
@@ -244,4 +265,5 @@ def _fit(row: list[str], width: int) -> list[str]:
 
 
 def _extent(row: list[str]) -> int:
+    """Count a row's cells, up to the last that is filled."""
     return max((index + 1 for index, cell in enumerate(row) if cell), default=0)

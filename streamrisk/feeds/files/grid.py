@@ -16,16 +16,19 @@ class NumberCell(str):
 
 @dataclass
 class Grid:
+    """The cells of one file or sheet, as text. A format's reader calls `add` with each row."""
+
     source: str
     unit: str = "line"
-    """What `lines` count."""
+    """What messages call one of `lines`: a line or a row."""
     separator: str | None = None
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
     """How it was saved, where that is not the plain way."""
     rows: list[list[str]] = field(default_factory=list)
-    """Trimmed, of any length, and none of them empty."""
+    """The rows of trimmed cells. They may be of any length, and none is empty."""
     lines: list[int] = field(default_factory=list)
+    """The number that each row has in the file."""
     first_column: int = 0
     """How many columns lie to its left, if it is one of several blocks side by side."""
 
@@ -35,12 +38,14 @@ class Grid:
             self.lines.append(line)
 
     def place(self, line: int) -> str:
-        """Line 0 is a header that has no line, such as Parquet's."""
+        """Name a line, for a message. Line 0 is a header that has no line, such as Parquet's."""
         sheet = f", sheet {self.sheet}" if self.sheet else ""
-        return f"{self.source}{sheet}, {f'{self.unit} {line}' if line else 'header'}"
+        where = f"{self.unit} {line}" if line else "header"
+        return f"{self.source}{sheet}, {where}"
 
 
 def check_size(source: str, *, size: int = 0, cells: int = 0) -> None:
+    """Refuse a file that has too many bytes or too many cells."""
     if size > MAX_BYTES or cells > MAX_CELLS:
         limit = f"{MAX_BYTES >> 20} MiB, unpacked" if size > MAX_BYTES else f"{MAX_CELLS:,} cells"
         raise InputError(f"{source}: is over the limit of {limit}; split it by symbol or by year")

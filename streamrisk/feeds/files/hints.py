@@ -13,11 +13,11 @@ class ColumnChoice:
 
     role: str
     header: str
-    """As it is written in the file, or its number from 1."""
+    """The header as it is written in the file, or the column's number from 1."""
     origin: str = "--column"
     """The flag or the setting, for a message."""
     is_required: bool = True
-    """False if it may be meant for another file of the same command."""
+    """Whether the column must be there. It need not if the flag may be for another file."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,16 @@ class RowChoice:
     origin: str = "--where"
     is_required: bool = True
     is_kept: bool = False
-    """Whether it is from the settings, and so for files that need not all have the value."""
+    """Whether it is from the settings, and so is for files that need not all have the value."""
 
 
 @dataclass(frozen=True)
 class Hints:
-    """Each is the flag of the same name. None leaves it to the evidence of the file."""
+    """What the flags say about one file. A command makes it, and passes it to the file's reader.
+
+    Most fields are the flag of the same name, and None leaves it to the evidence of the file. The
+    reader fills in `applied` and `learnt`, for the command to look at afterwards.
+    """
 
     date_order: Order | None = None
     decimal: Mark | None = None
@@ -47,18 +51,18 @@ class Hints:
     returns: ReturnKind | None = None
     negative_var: bool = False
     calendars: Mapping[str, str] = field(default_factory=dict)
-    """From the settings, and no flag. They give the time zones of some symbols."""
+    """The calendars in the settings, which give the time zones of some symbols. It has no flag."""
     symbol_is_required: bool = True
-    """False if --symbol may be meant for another file of the same command."""
+    """Whether --symbol must apply. It need not if it may be for another file of the command."""
     prefix: str = ""
-    """Such as `positions:`, which aims a flag at this file if the command reads other kinds."""
+    """What ties a flag to this file if the command reads other kinds, such as `positions:`."""
     applied: set[str] = field(default_factory=set, compare=False)
-    """The reader adds the origin of each choice that it has found a column for."""
+    """The origin of each choice that the reader has found a column for."""
     learnt: dict[str, str] = field(default_factory=dict, compare=False)
-    """And the header of each role that a later file would not show, for `init` to keep."""
+    """The header of each role that a later file would not show, for `init` to keep."""
 
     def calendar_of(self, symbol: str) -> str | None:
-        """A file may spell a symbol in another letter case."""
+        """Give a symbol's calendar, even if the file spells the symbol in another letter case."""
         return self.calendars.get(symbol) or self._calendars_in_any_case.get(symbol.lower())
 
     @cached_property

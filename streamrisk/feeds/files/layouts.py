@@ -18,23 +18,14 @@ from streamrisk.meaning.bars import find_bar
 CLOSES = (
     *("adj_close", "adjclose", "adjusted_close", "close_adj", "adj_price", "adjusted"),
     *("close", "close_last", "close_price", "closing_price", "settle", "px_last", "last_price"),
-    *(
-        "schlusskurs",
-        "schluss",
-        "zuletzt",
-        "clôture",
-        "dernier",
-        "cierre",
-        "último",
-        "終値",
-        "收盘",
-    ),
+    *("schlusskurs", "schluss", "zuletzt", "clôture", "dernier", "cierre", "último"),
+    *("終値", "收盘"),
 )
 _PRICES = (*CLOSES, "price", "last", "value", "obs_value", "kurs", "nav", "rate", "yield", "prc")
-"""The best first. Those that are no closes might also be symbols in a wide table."""
+"""The names of a price, the best first. Those that are no closes might also be symbols."""
 _RETURNS = ("return", "returns", "ret", "daily_return", "log_return", "simple_return")
-_ASIDES = ("volume", "vol", "px_volume", "change", "dividends", "stock_splits")
-FIELDS = (*_PRICES, *_ASIDES, "open", "high", "low")
+_OTHER_FIELDS = ("volume", "vol", "px_volume", "change", "dividends", "stock_splits")
+FIELDS = (*_PRICES, *_OTHER_FIELDS, "open", "high", "low")
 _SYMBOLS = ("symbol", "ticker", "symbols", "tickers")
 _MAYBE_SYMBOLS = (
     *("instrument", "security", "ric", "isin", "code", "asset", "stock", "series", "variable"),
@@ -48,23 +39,29 @@ _JOINED = [
 ]
 
 Fields = dict[int, tuple[str, str]]
-"""For each column, its symbol and its normalised field."""
+"""The symbol and the normalised field of each column."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class PriceLayout:
+    """Where a table's prices are, as `find_layout` works it out.
+
+    A wide table has a column for each symbol. A long one has a row for each symbol and date.
+    """
+
     name: str
+    """The words that describe it to the user."""
     columns: dict[str, int]
-    """Of each symbol's prices. The symbol is "" where the header does not give it."""
+    """The column of each symbol's prices. The symbol is "" where the header does not give it."""
     symbols: int | None = None
-    """In a long table, the column that does."""
+    """The column that gives each row's symbol, in a long table."""
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table) -> PriceLayout:
+    """Find the prices by the flags, or else by the headers, or else by the values."""
     if "date" not in table.names:
         raise table.lacks("date", "a price file has `date`, and a column for each symbol")
-    others = [index for index in table.unchosen() if table.names[index] != "date"]
-    numeric = [index for index in others if table.holds_numbers(index)]
+    numeric = table.numeric_columns()
     symbols = _symbol_column(table, numeric)
     numeric = [index for index in numeric if index != symbols]
     if means_every_column(table, "price"):
@@ -78,24 +75,27 @@ def find_layout(table: Table) -> Layout:
 
 
 def _returns_column(table: Table, numeric: list[int], symbols: int | None) -> list[int]:
-    """In a wide table, RET may be a symbol."""
+    """Find a column that is named as returns, except in a wide table, where RET may be a symbol."""
     is_wide = symbols is None and len(numeric) > 1 and not table.find(*FIELDS)
     found = table.column("", *_RETURNS) if table.hints.returns and not is_wide else None
     return [] if found is None else [found]
 
 
-def _as_chosen(table: Table, chosen: list[int], symbols: int | None) -> Layout:
-    """One column is one symbol's, or each row's. Several are each a symbol's."""
+def _as_chosen(table: Table, chosen: list[int], symbols: int | None) -> PriceLayout:
+    """Make the layout for chosen columns of prices.
+
+    One column is one symbol's, or each row's. Several are each a symbol's.
+    """
     how = f"by {some_of(dict.fromkeys(map(table.title, chosen)))}"
     if symbols is not None:
         table.column("price")  # refuses more than one
-        return Layout(f"long, {how}", {"": chosen[0]}, symbols)
+        return PriceLayout(f"long, {how}", {"": chosen[0]}, symbols)
     if len(chosen) == 1 and not _has_a_row_of_symbols(table, chosen):
-        return Layout(f"one symbol, {how}", {"": chosen[0]})
+        return PriceLayout(f"one symbol, {how}", {"": chosen[0]})
     for row in (table.header, *table.heading):
         names = [plain_text(_merged(row)[index]) for index in chosen]
         if all(names) and len(set(names)) == len(names) and normalise(names[0]) not in FIELDS:
-            return Layout(f"wide, {how}", dict(zip(names, chosen, strict=True)))
+            return PriceLayout(f"wide, {how}", dict(zip(names, chosen, strict=True)))
     raise InputError(
         f"{table.place()}: --column gives {len(chosen)} columns of prices, and no row above them "
         "has a symbol for each; choose one column by its number"
@@ -107,28 +107,28 @@ def _has_a_row_of_symbols(table: Table, chosen: list[int]) -> bool:
 
 
 def _merged(row: list[str]) -> list[str]:
-    """A merged cell holds its text in the first of its columns."""
+    """Spread each merged cell's text, which is in the first of its columns, over the others."""
     text = ""
     return [text := cell or text for cell in row]
 
 
-def _long(table: Table, numeric: list[int], symbols: int) -> Layout:
+def _long(table: Table, numeric: list[int], symbols: int) -> PriceLayout:
     if len(numeric) == 1 and not table.find(*FIELDS):
-        return Layout("long", {"": numeric[0]}, symbols)
+        return PriceLayout("long", {"": numeric[0]}, symbols)
     if table.find(*_PRICES):
         return _closes(table, "long", {i: ("", table.names[i]) for i in numeric}, symbols)
     cells = table.columns[symbols]
     commonest = Counter(cells).most_common(1)
     rows = [row for row, cell in enumerate(cells) if cell == commonest[0][0]]
     if layout := _by_values(table.only(rows), numeric):
-        return Layout(layout.name.replace("one symbol", "long"), layout.columns, symbols)
+        return PriceLayout(layout.name.replace("one symbol", "long"), layout.columns, symbols)
     raise table.lacks(
         "price", "a long table has date, symbol, and price or close", _likely(table, numeric)
     )
 
 
 def _likely(table: Table, numeric: list[int]) -> list[int]:
-    """The columns that might be a price, the likeliest first."""
+    """Sort the columns that might be a price, the likeliest first."""
     return sorted(numeric, key=lambda index: not _is_like_a_close(table.names[index]))
 
 
@@ -136,8 +136,8 @@ def _is_like_a_close(name: str) -> bool:
     return name.startswith((*CLOSES, "price", "px"))
 
 
-def _by_name(table: Table, numeric: list[int]) -> Layout | None:
-    """The layouts whose headers name fields, such as Close."""
+def _by_name(table: Table, numeric: list[int]) -> PriceLayout | None:
+    """Find a layout whose headers name fields, such as Close."""
     others = [
         i
         for i, name in enumerate(table.names)
@@ -150,7 +150,7 @@ def _by_name(table: Table, numeric: list[int]) -> Layout | None:
     if layout := _under_symbols(table, numeric):
         return layout
     names = {table.names[index] for index in numeric}
-    alone = len(names.difference(_ASIDES)) == 1
+    alone = len(names.difference(_OTHER_FIELDS)) == 1
     if table.find(*CLOSES) or (names & {*_PRICES} and (alone or names >= {"high", "low"})):
         return _closes(table, "one symbol", {i: ("", table.names[i]) for i in numeric})
     if fields := _joined(table, numeric):
@@ -161,8 +161,8 @@ def _by_name(table: Table, numeric: list[int]) -> Layout | None:
     return None
 
 
-def _by_values(table: Table, numeric: list[int]) -> Layout | None:
-    """One instrument's open, high, low and close, whatever they are called."""
+def _by_values(table: Table, numeric: list[int]) -> PriceLayout | None:
+    """Find the close among one instrument's open, high, low and close, whatever they are called."""
     if len(numeric) < 3 or table.hints.returns:
         return None
     try:
@@ -178,46 +178,47 @@ def _by_values(table: Table, numeric: list[int]) -> Layout | None:
     closes = [numeric[index] for index in bar.closes]
     named = [index for index in closes if table.names[index].startswith(CLOSES)]
     closes = named if len(named) == 1 else closes
-    if len(closes) > 1 or bar.strangers:
+    if len(closes) > 1 or bar.other_prices:
         flags = " or ".join(table.flag("price", index) for index in closes[:3])
         high, low = table.title(numeric[bar.high]), table.title(numeric[bar.low])
-        more = ", and one more --column price for each other instrument" if bar.strangers else ""
+        more = ", and one more --column price for each other instrument" if bar.other_prices else ""
         raise InputError(
             f"{table.place()}: {high} and {low} are one instrument's high and low; name its close "
             f"with {flags}{more}. If each column is a symbol, add "
             f"{flag('--column', f'price={EVERY_OTHER}')}. The columns are {table.listed()}"
         )
     table.hints.learnt["price"] = table.label(closes[0])
-    return Layout(f"one symbol, by {table.title(closes[0])}", {"": closes[0]})
+    return PriceLayout(f"one symbol, by {table.title(closes[0])}", {"": closes[0]})
 
 
-def _under_symbols(table: Table, numeric: list[int]) -> Layout | None:
-    """Tickers above fields that are not known, such as Bloomberg's PX_MID."""
+def _under_symbols(table: Table, numeric: list[int]) -> PriceLayout | None:
+    """Find tickers above fields that are not known, such as Bloomberg's PX_MID."""
     fields = [table.header[index] for index in numeric]
-    above = (
-        table.heading[: table.heading.index(table.header)] if table.header in table.heading else []
-    )
-    for row in above[::-1] if len(numeric) > 1 else ():
+    if len(numeric) < 2 or table.header not in table.heading:
+        return None
+    above = table.heading[: table.heading.index(table.header)]
+    for row in reversed(above):
         symbols = [plain_text(row[index]) for index in numeric]
         are_tickers = len(set(fields)) == 1 or all(map(is_bloomberg_ticker, symbols))
         if all(symbols) and len(set(symbols)) == len(symbols) and are_tickers:
-            return Layout("two header rows", dict(zip(symbols, numeric, strict=True)))
+            return PriceLayout("two header rows", dict(zip(symbols, numeric, strict=True)))
     return None
 
 
-def _wide(table: Table, numeric: list[int]) -> Layout:
+def _wide(table: Table, numeric: list[int]) -> PriceLayout:
     if not table.has_header:
         advice = "the header should be above the first date, such as `date,SPX,WTI`"
         dates = table.columns[table.names.index("date")]
         symbol = " and --column symbol=NUMBER" if len(set(dates)) < len(dates) else ""
+        price = table.flag("price", numeric[0]) if len(numeric) == 1 else "--column price=NUMBER"
         raise InputError(
             f"{table.place()}: {advice}; without one, choose from {table.listed()} with "
-            f"{table.flag('price', numeric[-1]) if len(numeric) == 1 else '--column price=NUMBER'}"
-            f"{symbol}"
+            f"{price}{symbol}"
         )
     columns: dict[str, int] = {}
     for index in numeric:
-        if not (symbol := plain_text(table.header[index])):
+        symbol = plain_text(table.header[index])
+        if not symbol:
             raise InputError(
                 f"{table.place(None, index)}: has figures, but no symbol; name it, or leave it "
                 f"out with {table.flag('ignore', index)}"
@@ -227,15 +228,16 @@ def _wide(table: Table, numeric: list[int]) -> Layout:
                 f"{table.place()}: two columns are called {symbol!r}; leave one out with "
                 f"{table.flag('ignore', index)}"
             )
-    return Layout("wide", columns)
+    return PriceLayout("wide", columns)
 
 
-def _closes(table: Table, name: str, fields: Fields, symbols: int | None = None) -> Layout:
-    """Each symbol's best price: the adjusted close, if there is one."""
+def _closes(table: Table, name: str, fields: Fields, symbols: int | None = None) -> PriceLayout:
+    """Choose each symbol's best price, which is the adjusted close if there is one."""
     best: dict[str, int] = {}
     for index, (symbol, field) in fields.items():
         if field in _PRICES and table.holds_numbers(index):
-            rival = fields[best.setdefault(symbol, index)][1]
+            best.setdefault(symbol, index)
+            _, rival = fields[best[symbol]]
             if rival == field and best[symbol] != index:
                 raise InputError(
                     f"{table.place()}: two columns are called {symbol} {field}; leave one out "
@@ -244,11 +246,14 @@ def _closes(table: Table, name: str, fields: Fields, symbols: int | None = None)
             if _PRICES.index(field) < _PRICES.index(rival):
                 best[symbol] = index
     used = ", ".join(dict.fromkeys(fields[index][1].replace("_", " ") for index in best.values()))
-    return Layout(name if used == "price" else f"{name}, by {used}", best, symbols)
+    return PriceLayout(name if used == "price" else f"{name}, by {used}", best, symbols)
 
 
 def _symbol_column(table: Table, numeric: list[int]) -> int | None:
-    """A column of numbers called STOCK is a price, unless they are whole and dates repeat."""
+    """Find the column that gives each row's symbol, if the table is long.
+
+    A column of numbers called STOCK is a price, unless they are whole and dates repeat.
+    """
     if "symbol" in table.chosen:
         return table.column("symbol")
     if name := table.find(*_SYMBOLS):
@@ -272,7 +277,7 @@ def _symbol_column(table: Table, numeric: list[int]) -> int | None:
 
 
 def _tells_series_apart(table: Table, index: int, is_numeric: bool, dates_repeat: bool) -> bool:
-    """Whether each of a column's codes has its own dates, as a flag on a price does not."""
+    """Say whether each of a column's codes has its own dates, as a flag on a price does not."""
     cells, dates = table.columns[index], table.columns[table.names.index("date")]
     if not all(cells) or len(set(cells)) < 2 or (is_numeric and not dates_repeat):
         return False
@@ -282,7 +287,7 @@ def _tells_series_apart(table: Table, index: int, is_numeric: bool, dates_repeat
 
 
 def _two_rows(table: Table, others: list[int]) -> Fields:
-    """A row of fields and a row of symbols, either way up, as yfinance and Bloomberg write."""
+    """Read a row of fields and a row of symbols, either way up, as yfinance and Bloomberg write."""
     date = table.names.index("date")
     others = [index for index in others if any(table.columns[index]) or table.header[index]]
     bare = any(normalise("".join(row)) in DATE_NAMES for row in table.heading)
@@ -294,24 +299,21 @@ def _two_rows(table: Table, others: list[int]) -> Fields:
             fields, symbols = list(map(normalise, fields)), list(map(plain_text, symbols))
             priced = [s for s, field in zip(symbols, fields, strict=True) if field in _PRICES]
             several = any(fields.count(field) > 1 for field in _PRICES)
-            if (
-                (several or bare or labelled or not table.header_line)
-                and all(symbols)
-                and set(priced) == set(symbols)
-                and not _all_fields(symbols)
-            ):
+            has_two_header_rows = several or bare or labelled or not table.header_line
+            each_has_a_price = all(symbols) and set(priced) == set(symbols)
+            if has_two_header_rows and each_has_a_price and not _all_fields(symbols):
                 return dict(zip(others, zip(symbols, fields, strict=True), strict=True))
     return {}
 
 
 def _all_fields(names: Iterable[str]) -> bool:
-    """LOW and OPEN are also tickers."""
+    """Say whether the names are all fields. One must be a price, since LOW and OPEN are tickers."""
     normalised = {normalise(name) for name in names}
     return normalised <= {*FIELDS} and not normalised.isdisjoint(_PRICES)
 
 
 def _joined(table: Table, numeric: list[int]) -> Fields:
-    """AAPL.Open and AAPL.Close, or Open_AAPL and Close_AAPL."""
+    """Read headers that join a symbol and a field, such as AAPL.Close or Close_AAPL."""
     for pattern in _JOINED:
         matches = {index: pattern.fullmatch(plain_text(table.header[index])) for index in numeric}
         fields = {i: (m["symbol"], normalise(m["field"])) for i, m in matches.items() if m}
@@ -323,7 +325,10 @@ def _joined(table: Table, numeric: list[int]) -> Fields:
 
 
 def _check_dates_agree(table: Table, numeric: list[int]) -> None:
-    """Series pasted side by side each have their own dates, which the first's must not replace."""
+    """Refuse a second column of dates that differs from the first.
+
+    Series pasted side by side each have their own dates, which the first's must not replace.
+    """
     first = table.names.index("date")
     amid = range(min(numeric, default=0), max(numeric, default=0))
     for index, cells in enumerate(table.columns):

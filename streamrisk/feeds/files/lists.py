@@ -14,21 +14,23 @@ from streamrisk.feeds.files.numbers import is_number
 from streamrisk.feeds.files.table import Table
 
 RolesIn = Callable[[Sequence[str]], set[str]]
-"""From a row to the roles that its cells would name, if it were the header."""
+"""A function that gives the roles that a row's cells would name, if it were the header."""
 
 _OF_TRADES = {"trade", "transaction", "commission", "comm", "proceeds"}
 
 
 def read_list(path: Path, hints: Hints, roles_in: RolesIn) -> Table:
-    """Its rows are all those below the header, with any headings, totals and footers."""
+    """Read the list in a file: all rows below the header, with any headings, totals and footers."""
 
     def merit(grid: Grid) -> int:
         return min(max(_roles(row, hints, roles_in) for row in grid.rows[:TOP]), 2)
 
     grid = only_sheet(read_grids(path, hints), merit)
     top = _header(grid.rows[:TOP], hints, roles_in)
-    first = top + 1 if top != NO_HEADER else _first_figures(grid.rows[:TOP]) or 0
-    header = None if top == NO_HEADER else grid.rows[top]
+    if top == NO_HEADER:
+        header, first = None, _first_figures(grid.rows[:TOP]) or 0
+    else:
+        header, first = grid.rows[top], top + 1
     width = len(header or grid.rows[first])
     end = _next_header(grid, first, header, roles_in)
     body = [index for index in range(first, end) if grid.rows[index] != header]
@@ -46,7 +48,7 @@ def read_list(path: Path, hints: Hints, roles_in: RolesIn) -> Table:
 
 
 def _next_header(grid: Grid, first: int, header: list[str] | None, roles_in: RolesIn) -> int:
-    """The row at which another table begins, or else the number of rows."""
+    """Find the row at which another table begins, or else give the number of rows."""
     for index in range(first + 1, len(grid.rows)):
         row = grid.rows[index]
         is_text = sum(map(bool, row)) > 1 and not any(map(is_number, reversed(row)))
@@ -58,13 +60,14 @@ def _next_header(grid: Grid, first: int, header: list[str] | None, roles_in: Rol
 
 
 def titles_of(table: Table) -> list[str]:
-    """The lines above the header."""
+    """Give the text of each line above the header."""
     above = zip(table.grid.lines[:TOP], table.grid.rows, strict=False)
     glue = ", " if table.grid.separator == "," else " "
     return [glue.join(filter(None, row)) for line, row in above if line < table.header_line]
 
 
 def _roles(row: Sequence[str], hints: Hints, roles_in: RolesIn) -> int:
+    """Count the roles that a row would name, if it were the header."""
     if any(is_date(cell) for cell in row):
         return 0
     named = (choice for choice in hints.columns if number_of(choice.header) is None)
@@ -72,9 +75,9 @@ def _roles(row: Sequence[str], hints: Hints, roles_in: RolesIn) -> int:
 
 
 def _header(rows: list[list[str]], hints: Hints, roles_in: RolesIn) -> int:
-    """The first row that names a symbol and a size.
+    """Find the header, which is the first row that names a symbol and a size.
 
-    Failing that, the row that names the most roles, or else the one above the first figures.
+    Failing that, it is the row that names the most roles, or else the one above the first figures.
     """
     counts = [_roles(row, hints, roles_in) for row in rows]
     for index, row in enumerate(rows):
@@ -95,12 +98,12 @@ def _header(rows: list[list[str]], hints: Hints, roles_in: RolesIn) -> int:
 
 
 def _first_figures(rows: list[list[str]]) -> int | None:
-    """The first row with a number in it that is as full as such rows mostly are, unlike a title."""
+    """Find the first row with a number that is as full as such rows mostly are, unlike a title."""
     filled = {i: sum(map(bool, row)) for i, row in enumerate(rows) if any(map(is_number, row))}
     usual = sorted(filled.values())[len(filled) // 2] if filled else 0
     return next((index for index, count in filled.items() if count > max(usual / 2, 1)), None)
 
 
 def _is_a_header_of_codes(row: list[str], below: list[str]) -> bool:
-    """Such as `Date,7203,6758`, whose symbols are numbers."""
+    """Say whether a row is a header whose symbols are numbers, such as `Date,7203,6758`."""
     return any(map(is_date, below)) and not any(map(is_date, row))

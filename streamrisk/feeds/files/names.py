@@ -24,24 +24,27 @@ _SCALES = {
 
 
 def normalise(name: str) -> str:
-    """`Adj. Close (USD)` is adj_close, and `P&L` is pnl."""
+    """Reduce a header to a name: `Adj. Close (USD)` is adj_close, and `P&L` is pnl."""
     return "_".join(re.findall(r"[^\W_]+", _AND_LOSS.sub("pnl", _UNIT.sub("", name).lower())))
 
 
 def plain_text(cell: str) -> str:
-    """Without the '=1+1 or ="007" by which exports keep a spreadsheet from evaluating it."""
+    """Undo the '=1+1 or ="007" by which exports keep a spreadsheet from evaluating a cell."""
     return re.sub("[\n\xa0]", " ", _GUARD.sub(r"\1", cell))
 
 
 def words_of(header: str) -> frozenset[str]:
-    """Those of `Mkt Val (USD m)` are mkt and val, and a % is the word percent."""
+    """Give a header's words, without any currency or scale.
+
+    Those of `Mkt Val (USD m)` are mkt and val, and a % is the word percent.
+    """
     return frozenset(
         word for word in _all_words(header) if word not in _SCALES and not is_currency(word)
     )
 
 
 def scale_of(header: str) -> float:
-    """A million for `Mkt Val (USD m)`."""
+    """Give the scale that a header states, such as a million for `Mkt Val (USD m)`, or else 1."""
     return next((_SCALES[word] for word in _all_words(header) if word in _SCALES), 1.0)
 
 
@@ -61,7 +64,7 @@ def _all_words(header: str) -> list[str]:
 
 
 def flag(name: str, value: str) -> str:
-    """As it is typed in a shell."""
+    """Write a flag and its value as they are typed in a shell."""
     return f"{name} {shlex.quote(value) if re.search(_SPECIAL_IN_A_SHELL, value) else value}"
 
 
@@ -70,14 +73,17 @@ def is_bloomberg_ticker(text: str) -> bool:
 
 
 def currency_in(text: str) -> str:
-    """JPY, of `JPY Cash`."""
+    """Find the currency's code in a text such as `JPY Cash`, or else give the empty string."""
     return next(
         (word.upper() for word in _all_words(text) if len(word) == 3 and is_currency(word)), ""
     )
 
 
 def names_a_loss(header: str) -> bool:
-    """As `Daily Loss` and `Loss (Gain)` do, and `Profit and Loss` does not."""
+    """Say whether a header names a loss.
+
+    `Daily Loss` and `Loss (Gain)` do, and `Profit and Loss` does not.
+    """
     outcomes = (
         word for word in _all_words(header) if word in {*PNL_WORDS, "gain", "loss", "losses"}
     )

@@ -21,7 +21,7 @@ _MISSING = re.compile(
     r"|\.+|[-–—−]+|[:?]|nan|nat|null|none|missing|n[./ ]?[acd]\.?|<na>|\\n|k\. ?a\.|#nv|#n/a( .*)?",
     re.IGNORECASE,
 )
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<before>[-+(]?) ?(?:{CURRENCY})? ?(?P<inside>[-+(]?) ?"
     r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?P<power>[eE][-+]?\d+)?"
     rf" ?(?P<closed>[-)]?) ?(?:{CURRENCY}|%)? ?(?P<after>[-)]?)",
@@ -32,13 +32,16 @@ _TYPESET = str.maketrans("−–‐‑’", "----'")
 _PLAIN = re.compile(r"[-+.\deE\n]*", re.ASCII)
 _SHAPES = str.maketrans("23456789", "11111111")
 """Cells that differ only in these digits give the same evidence, so each shape is read once."""
-_EITHER = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
+_AMBIGUOUS = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _ENDS_IN_ZERO = re.compile(r".*0\D*")
 _SMALL_WHOLE = re.compile(r"[^\d.,]*[1-9]\d{0,2}[^\d.,]*")
 
 
 def _digits(decimal: str, thousands: str) -> re.Pattern[str]:
-    """Groups are of three digits, or of two in lakhs and crores."""
+    """Make the pattern of a number's digits, under one decimal mark.
+
+    Groups are of three digits, or of two in lakhs and crores.
+    """
     grouped = rf"[1-9]\d{{0,2}}([{thousands}' ])(?:(?:\d{{3}}\1)*|(?:\d\d\1)*)\d{{3}}"
     return re.compile(rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+")
 
@@ -56,11 +59,12 @@ def is_number(cell: str) -> bool:
 
 
 def is_ambiguous(cell: str) -> bool:
-    """Such as 1,234, which is a number under either decimal mark."""
-    return not isinstance(cell, NumberCell) and bool(_EITHER.fullmatch(cell)) and is_number(cell)
+    """Say whether a cell is a number under either decimal mark, as 1,234 is."""
+    return not isinstance(cell, NumberCell) and bool(_AMBIGUOUS.fullmatch(cell)) and is_number(cell)
 
 
 def read_number(cell: str, mark: Mark) -> float:
+    """Read a cell, which may have a currency, a % sign, or brackets for a minus sign."""
     if is_missing(cell):
         return math.nan
     if isinstance(cell, NumberCell):
@@ -69,7 +73,8 @@ def read_number(cell: str, mark: Mark) -> float:
         if any(letter.isnumeric() and not letter.isdecimal() for letter in cell):
             return math.inf  # NFKC would make a digit of the footnote mark in 12.5¹
         cell = unicodedata.normalize("NFKC", cell).translate(_TYPESET)
-    if not (match := _DRESSED.fullmatch(cell)) or not _DIGITS[mark].fullmatch(match["digits"]):
+    match = _FORMATTED.fullmatch(cell)
+    if not match or not _DIGITS[mark].fullmatch(match["digits"]):
         return math.inf
     sign = _SIGNS.get("".join(match.group("before", "inside", "closed", "after")))
     digits = match["digits"].translate(_BARE[mark])
@@ -77,6 +82,7 @@ def read_number(cell: str, mark: Mark) -> float:
 
 
 def read_numbers(cells: Sequence[str], mark: Mark) -> Floats:
+    """Read a column as `read_number` would, and more quickly if all its cells are plain."""
     text = "\n".join(cells)
     if (mark == "point" or "." not in text) and text.count("\n") == len(cells) - 1:
         plain = text if mark == "point" else text.replace(",", ".")
@@ -87,7 +93,7 @@ def read_numbers(cells: Sequence[str], mark: Mark) -> Floats:
 
 
 def decimal_mark(columns: Iterable[Sequence[str]], separator: str | None) -> Mark | None:
-    """The mark that most cells need, or None if none of them tells."""
+    """Find the decimal mark that most cells need, or None if none of them tells."""
     if separator is None:
         columns = (
             [cell for cell in cells if not isinstance(cell, NumberCell)] for cells in columns
@@ -95,21 +101,21 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str | None) -> Mar
     text = "\n".join(map("\n".join, columns))
     if separator == "," and "," not in text:
         return "point"
-    lead, commas = 0, False
+    lead_of_point, has_decimal_commas = 0, False
     for shape, count in Counter(text.translate(_SHAPES).split("\n")).items():
         point, comma = (math.isfinite(read_number(shape, mark)) for mark in ("point", "comma"))
-        lead += count * (point - comma)
-        commas |= comma and "," in shape
-    if lead < 0:
+        lead_of_point += count * (point - comma)
+        has_decimal_commas |= comma and "," in shape
+    if lead_of_point < 0:
         return "comma"
-    return "point" if lead or (separator == "," and not commas) else None
+    return "point" if lead_of_point or (separator == "," and not has_decimal_commas) else None
 
 
 def mark_by_grouping(cells: Sequence[str]) -> Mark | None:
-    """In a column of 500 and 1,200 the comma parts thousands.
+    """Find the decimal mark from how a column groups its digits.
 
-    A format with three decimals would have written 500,000, and one without would have left
-    the zeros off 1,2.
+    In a column of 500 and 1,200 the comma parts thousands. A format with three decimals would have
+    written 500,000, and one without would have left the zeros off 1,2.
     """
     written = {cell for cell in cells if not isinstance(cell, NumberCell)}
     padded = [cell for cell in written if _ENDS_IN_ZERO.fullmatch(cell) and is_ambiguous(cell)]

@@ -1,4 +1,4 @@
-"""Parquet. pandas stores an index as one more column, so dates are found there too."""
+"""Reads Parquet. pandas stores an index as one more column, so dates are found there too."""
 
 import json
 import re
@@ -48,7 +48,10 @@ def read_parquet(data: bytes, source: str) -> Grid:
 
 
 def _frequency_of_periods(field: Any) -> str | None:
-    """Of a pandas PeriodIndex. pyarrow knows that type only once pandas has told it."""
+    """Give the frequency of a field that is a pandas PeriodIndex, and otherwise None.
+
+    pyarrow knows that type only once pandas has told it.
+    """
     if getattr(field.type, "extension_name", None) == "pandas.period":
         return str(field.type.freq)
     about = field.metadata or {}
@@ -58,7 +61,7 @@ def _frequency_of_periods(field: Any) -> str | None:
 
 
 def _period_dates(column: Any, frequency: str) -> list[str]:
-    """The first day of each period. They are stored as a count of periods from 1970."""
+    """Give the first day of each period. Periods are stored as a count from 1970."""
     import pandas as pd
 
     counts = [n for chunk in column.chunks for n in getattr(chunk, "storage", chunk).to_pylist()]

@@ -14,7 +14,7 @@ from streamrisk.feeds.files.containers import STANDARD_INPUT, stem_of
 from streamrisk.feeds.files.finding import dated_sheet, table_in
 from streamrisk.feeds.files.grid import Grid, check_size
 from streamrisk.feeds.files.hints import Hints
-from streamrisk.feeds.files.layouts import CLOSES, Layout, find_layout
+from streamrisk.feeds.files.layouts import CLOSES, PriceLayout, find_layout
 from streamrisk.feeds.files.names import CURRENCY_NAMES, is_bloomberg_ticker, normalise
 from streamrisk.feeds.files.table import Table
 from streamrisk.market.prices import PriceTable
@@ -38,18 +38,22 @@ class _Series:
 
 
 class _Cells(NamedTuple):
+    """One symbol's prices in a table, before their dates are read."""
+
     symbol: str
-    """Empty if the table does not give it."""
+    """The symbol, or the empty string if the table does not give it."""
     rows: Integers
     prices: Floats
 
 
 @dataclass(frozen=True)
 class PriceFiles:
+    """What `read_price_files` has found in some files."""
+
     table: PriceTable
-    """With --returns, its cells are returns of that kind."""
+    """The prices of all the files. With --returns, its cells are returns of that kind."""
     currencies: dict[str, str]
-    """Of the symbols whose rows give one."""
+    """The currency of each symbol whose rows give one."""
     warnings: list[str]
 
 
@@ -58,31 +62,39 @@ def read_prices(
     hints: Hints | None = None,
     say: Callable[[str], None] = lambda line: None,
 ) -> PriceTable:
+    """Read price files as `read_price_files` does, and give only their table."""
     return read_price_files(paths, hints or Hints(), say).table
 
 
 def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], None]) -> PriceFiles:
-    """Rows may come in any order and repeat, but must not disagree. `say` gets a line a file."""
+    """Read price files, and join them into one table.
+
+    Rows may come in any order and repeat, but must not disagree. `say` is called with a line for
+    each file, on how it was read.
+    """
     found: list[_Series] = []
     for path in paths:
         grid = dated_sheet(path, hints)
         blocks = blocks_in(grid)
-        series, understood = (
-            _read_blocks(grid, blocks, hints) if blocks else _read(path, grid, hints)
-        )
+        if blocks:
+            series, understood = _read_blocks(grid, blocks, hints)
+        else:
+            series, understood = _read(path, grid, hints)
         found += series
         say(understood)
     currencies = {each.symbol: each.currency for each in found if each.currency}
     warnings = dict.fromkeys(text for each in found for text in each.table.warnings)
-    return PriceFiles(_join(found), currencies, [*warnings, *_of_adjusted_closes(found)])
+    return PriceFiles(_join(found), currencies, [*warnings, *_warnings_of_adjusted_closes(found)])
 
 
-def _of_adjusted_closes(found: list[_Series]) -> list[str]:
-    """A warning, if a close was known by its name and an adjusted one beside it was not."""
+def _warnings_of_adjusted_closes(found: list[_Series]) -> list[str]:
+    """Give a warning if a close was known by its name and an adjusted one beside it was not."""
     for series in found[:_SYMBOLS_CHECKED]:
         table, order = series.table, np.argsort(series.dates)
+        if "price" in table.chosen or table.hints.returns:
+            continue
         unread = [index for index in table.unchosen() if not table.was_read(index)]
-        for index in () if "price" in table.chosen or table.hints.returns else unread[:20]:
+        for index in unread[:20]:
             if adjusts(table.peek(index)[series.rows[order]], series.prices[order]):
                 return [
                     f"{table.source}: {table.title(index)} looks like the adjusted close of "
@@ -94,6 +106,7 @@ def _of_adjusted_closes(found: list[_Series]) -> list[str]:
 
 
 def _read(path: Path, grid: Grid, hints: Hints) -> tuple[list[_Series], str]:
+    """Read a grid that is one table. Give its series, and the line on how it was read."""
     table = table_in(grid, hints)
     layout = find_layout(table)
     priced, unpriced = _by_symbol(table, layout)
@@ -110,7 +123,10 @@ def _read(path: Path, grid: Grid, hints: Hints) -> tuple[list[_Series], str]:
 
 
 def _read_blocks(grid: Grid, blocks: list[Block], hints: Hints) -> tuple[list[_Series], str]:
-    """A flag that numbers a column counts from the start of each block."""
+    """Read series that lie side by side, as `_read` does one table.
+
+    A flag that numbers a column counts from the start of each block.
+    """
     found, unpriced = [], []
     notes: dict[str, None] = {}
     headers = [block.grid.rows[0][1] for block in blocks]
@@ -133,13 +149,15 @@ def _read_blocks(grid: Grid, blocks: list[Block], hints: Hints) -> tuple[list[_S
                     "does not say whose prices it holds; write the symbol above it"
                 )
             priced[0] = priced[0]._replace(symbol=_checked(block.title, place))
-        unpriced += [] if priced else [block.title or table.title(1)]
+        if not priced:
+            unpriced.append(block.title or table.title(1))
         found += _dated(table, priced)
         notes[layout.name.partition(", ")[2]] = None
     if not found:
         raise InputError(f"{grid.source}: holds no prices")
     parts = [_extent(found), f"{len(blocks)} blocks side by side", *notes, *grid.notes]
-    parts += [f"left out as empty {some_of(unpriced, 20)}"] if unpriced else []
+    if unpriced:
+        parts.append(f"left out as empty {some_of(unpriced, 20)}")
     return found, f"Read {grid.source}: {'; '.join(filter(None, parts))}."
 
 
@@ -150,12 +168,11 @@ def _extent(found: list[_Series]) -> str:
     return f"{symbols} on {span}"
 
 
-def _by_symbol(table: Table, layout: Layout) -> tuple[list[_Cells], list[str]]:
-    """The symbols that have prices, and the names of those that have none."""
+def _by_symbol(table: Table, layout: PriceLayout) -> tuple[list[_Cells], list[str]]:
+    """Give the cells of the symbols that have prices, and the names of those that have none."""
     if not table.hints.calendars:
-        table.dates(
-            table.names.index("date")
-        )  # of a bad date and a bad price, the date is reported
+        # The dates are read first, so that a bad date is reported before a bad price.
+        table.dates(table.names.index("date"))
     if layout.symbols is None or not layout.columns:
         every_row = np.arange(len(table))
         found = [
@@ -179,25 +196,29 @@ def _by_symbol(table: Table, layout: Layout) -> tuple[list[_Cells], list[str]]:
 
 
 def _in_one_case(table: Table, rows: dict[str, list[int]]) -> dict[str, list[int]]:
-    """Spellings that differ in letter case are one symbol, unless they share a date."""
+    """Merge the rows of spellings that differ only in letter case, unless they share a date."""
     dates, merged = table.columns[table.names.index("date")], dict(rows)
     usual: dict[str, str] = {}
     for symbol in sorted(rows, key=lambda symbol: -len(rows[symbol])):
         meant = usual.setdefault(symbol.casefold(), symbol)
-        if meant != symbol and {dates[r] for r in rows[symbol]}.isdisjoint(
-            dates[r] for r in merged[meant]
-        ):
+        if meant == symbol:
+            continue
+        its_dates = {dates[row] for row in rows[symbol]}
+        if its_dates.isdisjoint(dates[row] for row in merged[meant]):
             merged[meant] = merged[meant] + merged.pop(symbol)
             table.note(f"{symbol} as {meant}")
     return merged
 
 
 def _figures(table: Table, column: int) -> Floats:
-    """A return that is written as 1.2% is that, whatever --returns says of the others."""
+    """Read a column of prices or of returns.
+
+    A return that is written as 1.2% is that, whatever --returns says of the others.
+    """
+    if table.hints.returns == "percent":
+        return table.numbers(column)
     if table.hints.returns:
-        return (
-            table.numbers(column) if table.hints.returns == "percent" else table.fractions(column)
-        )
+        return table.fractions(column)
     prices = table.numbers(column)
     if normalise(table.header[column]) == "prc" and (prices <= 0).any():
         table.note("a negative PRC is the middle of bid and ask, and 0 is no price")
@@ -211,16 +232,18 @@ def _dated(table: Table, priced: list[_Cells]) -> list[_Series]:
     codes = table.texts(column) if column is not None and has_codes else None
     found = []
     for symbol, rows, prices in priced:
-        dates = table.dates(table.names.index("date"), calendar=table.hints.calendar_of(symbol))[
-            rows
-        ]
+        calendar = table.hints.calendar_of(symbol)
+        dates = table.dates(table.names.index("date"), calendar=calendar)[rows]
         currency = _currency(table, symbol, rows, codes) if codes else ""
         found.append(_Series(symbol, dates, prices, rows, table, currency))
     return found
 
 
 def _currency(table: Table, symbol: str, rows: Integers, codes: list[str]) -> str:
-    """A change from pence to pounds, or to the euro, would count as a move."""
+    """Give a symbol's currency, and refuse more than one.
+
+    A change from pence to pounds, or to the euro, would count as a move.
+    """
     first_rows = {currency_code(codes[row]): row for row in rows[::-1].tolist() if codes[row]}
     if len(first_rows) > 1:
         (one, _), (other, row), *_ = sorted(first_rows.items(), key=lambda pair: pair[1])
@@ -234,6 +257,7 @@ def _currency(table: Table, symbol: str, rows: Integers, codes: list[str]) -> st
 
 
 def _given_symbol(path: Path, table: Table) -> str:
+    """Give the symbol of a file of one, from --symbol or else from the file's name."""
     if table.hints.symbol is not None:
         return _checked(table.hints.symbol, "--symbol")
     # A pipe has no name, and the sheets of a workbook would all get the same one.
@@ -279,11 +303,10 @@ def _disagreement(found: list[_Series], symbol: str, day: np.datetime64) -> Inpu
 
 
 def _tell_apart(table: Table, row: int, other: int) -> str:
-    """The flags for two rows that differ in a column of text or of codes."""
+    """Suggest the flags for two rows that differ in a column of text or of codes."""
     differing = [i for i in table.unchosen() if table.columns[i][row] != table.columns[i][other]]
-    labels = [i for i in differing if not table.holds_numbers(i)] or [
-        i for i in differing if len(set(table.columns[i])) <= len(table) / 5
-    ]
+    texts = [i for i in differing if not table.holds_numbers(i)]
+    labels = texts or [i for i in differing if len(set(table.columns[i])) <= len(table) / 5]
     if not labels:
         return ""
     dates = table.columns[table.names.index("date")]

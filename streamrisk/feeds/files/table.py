@@ -18,32 +18,37 @@ from streamrisk.feeds.files.names import flag, plain_text
 from streamrisk.market.prices import as_dates
 
 Column: TypeAlias = str | int
-"""A normalised name, or a position."""
+"""A column's normalised name, or its index."""
 
 _NEARLY_A_NUMBER = re.compile(r"\D{0,4}\d+[.,][\d.,' ]+\D{0,4}|[\d.,' ]+\D?")
 
 
 @dataclass(eq=False)
 class Table:
-    """Rows are in the file's order. It remembers what was read of it, to say so afterwards."""
+    """Named columns of text, with their rows in the file's order.
+
+    Find a column with `column`, and read it with `dates`, `numbers` or `texts`. The table remembers
+    what was read of it, so call `understood` last, for the line that tells the user.
+    """
 
     grid: Grid
     hints: Hints
     header: list[str]
-    """As written."""
+    """Each column's header, as it is written."""
     names: list[str]
-    """In lower case, with _ between words. The dates are `date`, whatever their header."""
+    """Each header in lower case, with _ between words. That of the dates is always `date`."""
     header_line: int
     heading: list[list[str]]
     """The header and the rows around it, as wide as the table."""
     columns: list[Sequence[str]]
     lines: list[int]
+    """The number that each row has in the file."""
     chosen: dict[str, list[int]] = field(default_factory=dict)
     """The columns that --column has given each role."""
     notes: dict[str, None] = field(default_factory=dict)
     """How it was read, in order and without repeats."""
     warnings: list[str] = field(default_factory=list)
-    """What may have been misread. They belong in the command's result."""
+    """Warnings of what may have been misread. They belong in the command's result."""
     _read: set[int] = field(default_factory=set)
     _parsed: dict[int, Floats] = field(default_factory=dict, init=False)
     _dated: dict[tuple[int, bool, str | None], Dates] = field(default_factory=dict, init=False)
@@ -57,7 +62,7 @@ class Table:
         return self.grid.source
 
     def find(self, *names: str) -> str | None:
-        """The first of these synonyms that is a column."""
+        """Give the first of these synonyms that is a column's name."""
         return next((name for name in names if name in self.names), None)
 
     @property
@@ -65,7 +70,7 @@ class Table:
         return any(self.header)
 
     def column(self, role: str, *names: str) -> int | None:
-        """The one that --column gives this role, or else the first of these synonyms."""
+        """Find the column that --column gives this role, or else the first of these synonyms."""
         if chosen := self.chosen.get(role):
             if len(chosen) > 1:
                 raise InputError(f"{self.place()}: --column gives the {role} twice; keep one")
@@ -74,12 +79,16 @@ class Table:
         return None if name is None else self._index(name)
 
     def unchosen(self) -> list[int]:
-        """The columns that hold something, and that no flag has given a role."""
+        """Give the columns that hold something, and that no flag has given a role."""
         taken = {index for indices in self.chosen.values() for index in indices}
         return [i for i, cells in enumerate(self.columns) if i not in taken and any(cells)]
 
+    def numeric_columns(self) -> list[int]:
+        """Give the `unchosen` columns that hold numbers, other than the dates."""
+        return [i for i in self.unchosen() if self.names[i] != "date" and self.holds_numbers(i)]
+
     def lacks(self, role: str, advice: str = "", likely: Sequence[int] = ()) -> InputError:
-        """The refusal for want of a column. It shows the columns, and the flags to try."""
+        """Make the refusal for want of a column. It shows the columns, and the flags to try."""
         if role == "date":
             likely = [
                 i for i, cells in enumerate(self.columns) if cells and dates.is_serial(cells[0])
@@ -94,7 +103,7 @@ class Table:
         return InputError(f"{self.place()}: {'; '.join(filter(None, parts))}")
 
     def listed(self) -> str:
-        """The columns, by their headers or else by their numbers and first cells."""
+        """List the columns, by their headers or else by their numbers and first cells."""
         shown = [
             self.title(i) + ("" if self.header[i] or not cells else f" ({cells[0][:20]})")
             for i, cells in enumerate(self.columns)
@@ -103,17 +112,20 @@ class Table:
         return some_of(shown, 20)
 
     def label(self, index: int) -> str:
-        """What a flag calls a column: its header if that is its alone, or else its number."""
+        """Give what a flag calls a column: its header if that is its alone, or else its number."""
         header = self.header[index]
         is_usable = header and self.header.count(header) == 1 and not {"=", "\n"} & {*header}
         return header if is_usable else str(self.grid.first_column + index + 1)
 
     def flag(self, role: str, index: int) -> str:
+        """Write the --column flag that gives a column a role."""
         is_ambiguous = role in ("ignore", "date", "symbol") or self.label(index).isdecimal()
-        return flag("--column", f"{self.hints.prefix * is_ambiguous}{role}={self.label(index)}")
+        prefix = self.hints.prefix if is_ambiguous else ""
+        return flag("--column", f"{prefix}{role}={self.label(index)}")
 
     def where(self, index: int, value: str, keeps: bool = True) -> str:
-        prefix = self.hints.prefix * self.label(index).isdecimal()
+        """Write the --where flag that keeps, or leaves out, the rows with a value in a column."""
+        prefix = self.hints.prefix if self.label(index).isdecimal() else ""
         return flag("--where", f"{prefix}{self.label(index)}{'=' if keeps else '!='}{value}")
 
     def warn(self, text: str, row: int | None = None) -> None:
@@ -130,7 +142,7 @@ class Table:
         self._read.update(of_columns)
 
     def only(self, rows: Sequence[int]) -> "Table":
-        """A table of these rows."""
+        """Make a table of these rows. It shares its notes and warnings with this one."""
         columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
@@ -138,11 +150,12 @@ class Table:
         return [cells[row] for cells in self.columns]
 
     def place(self, row: int | None = None, column: Column | None = None) -> str:
-        """Without a row, the header's."""
+        """Name the file, line and any column, for a message. Without a row, it is the header."""
         place = self.grid.place(self.header_line if row is None else self.lines[row])
         return place if column is None else f"{place}, {self.title(self._index(column))}"
 
     def title(self, index: int) -> str:
+        """Give what a message calls a column."""
         return plain_text(self.header[index])[:40] or f"column {self.grid.first_column + index + 1}"
 
     def refuse(self, rows: Booleans, problem: str, column: Column | None = None) -> None:
@@ -157,7 +170,7 @@ class Table:
         return [texts[cell] for cell in cells]
 
     def names_in(self, column: Column, what: str) -> list[str]:
-        """Like `texts`, but an empty cell is refused."""
+        """Read a column as `texts` does, but refuse an empty cell."""
         texts = self.texts(column)
         for row in (row for row, text in enumerate(texts) if not text):
             raise InputError(f"{self.place(row, column)}: the cell is empty; fill in the {what}")
@@ -166,7 +179,10 @@ class Table:
     def dates(
         self, column: Column, *, optional: bool = False, calendar: str | None = None
     ) -> Dates:
-        """A missing date is an error or, if `optional`, NaT. `calendar` is the prices' market."""
+        """Read a column as dates.
+
+        A missing date is an error or, if `optional`, NaT. `calendar` is that of the prices' market.
+        """
         key = self._index(column), optional, calendar
         if key not in self._dated:
             self._dated[key] = self._read_dates(*key)
@@ -178,7 +194,8 @@ class Table:
         (order, days), *others = dates.readings(written, self.hints.date_order).items()
         read = dict(zip(written, days, strict=True))
         if calendar:
-            shown, read = read, {c: dates.in_market(c, day, calendar) for c, day in read.items()}
+            shown = read
+            read = {cell: dates.in_market(cell, day, calendar) for cell, day in shown.items()}
             if read != shown:
                 self.notes[f"timestamps in the time zone of {calendar}"] = None
         known = {cell: day for cell, day in read.items() if day}
@@ -191,8 +208,8 @@ class Table:
             self.notes[f"dates like {example} with the {dates.ORDERS[order]}"] = None
         if any(map(dates.is_serial, written)):
             self.notes["dates as spreadsheet serial numbers"] = None
-        position = {cell: index for index, cell in enumerate(known)}
-        rows = np.array([position.get(cell, -1) for cell in cells], int)
+        index_of = {cell: index for index, cell in enumerate(known)}
+        rows = np.array([index_of.get(cell, -1) for cell in cells], int)
         bad = rows < 0
         if optional:
             bad &= ~np.array([numbers.is_missing(cell) for cell in cells], bool)
@@ -208,7 +225,7 @@ class Table:
         return np.append(as_dates(list(known.values())), np.datetime64("NaT", "D")).take(rows)
 
     def numbers(self, column: Column, *, any_size: bool = False) -> Floats:
-        """NaN where missing. 4.5% is 4.5, as a yield is quoted.
+        """Read a column as numbers, with NaN where one is missing. 4.5% is 4.5, as yields are.
 
         Quantities are of `any_size`, so that 1,500 beside 2.5 is no sign of a slip.
         """
@@ -233,35 +250,45 @@ class Table:
         return values
 
     def fractions(self, column: Column, *, any_size: bool = False) -> Floats:
-        """Like `numbers`, but 4.5% is 0.045."""
+        """Read a column as `numbers` does, but with 4.5% as 0.045."""
         return self.numbers(column, any_size=any_size) / np.where(self.in_percent(column), 100, 1)
 
     def in_percent(self, column: Column) -> Booleans:
+        """Mark the cells that have a % sign."""
         return np.array(["%" in cell for cell in self.columns[self._index(column)]], bool)
 
     def peek(self, index: int) -> Floats:
-        """A column as evidence of what it is: NaN wherever a cell is no number."""
+        """Look at a column as evidence of what it is, with NaN wherever a cell is no number.
+
+        Nothing is refused, and the column does not count as read.
+        """
         if index not in self._peeked:
             values = self._values(index)
             self._peeked[index] = np.where(np.isfinite(values), values, np.nan)
         return self._peeked[index]
 
     def holds_numbers(self, column: Column) -> bool:
-        """Even one, or a try at one: a column with a bad cell must not pass for text."""
+        """Say whether a column has even one number, or a try at one.
+
+        A column with a bad cell must not pass for text.
+        """
         index = self._index(column)
-        return bool(np.isfinite(self._values(index)).any()) or any(
+        if np.isfinite(self._values(index)).any():
+            return True
+        return any(
             _NEARLY_A_NUMBER.fullmatch(cell[:40])
             and not (numbers.is_missing(cell) or dates.is_date(cell))
             for cell in set(self.columns[index])
         )
 
     def understood(self, what: str, empty: Sequence[str] = ()) -> str:
-        """One line on how the file was read. Columns that nobody asked for count as left out."""
+        """Say in one line how the file was read. Columns that nobody read count as left out."""
         unread: list[str] = []
         blank = list(empty)
         for index, cells in enumerate(self.columns):
             if index not in self._read and (self.header[index] or any(cells)):
-                (blank if all(map(numbers.is_missing, cells)) else unread).append(self.title(index))
+                titles = blank if all(map(numbers.is_missing, cells)) else unread
+                titles.append(self.title(index))
         parts = [what, *self.grid.notes, *self.notes]
         for label, names in (("left out", unread), ("left out as empty", blank)):
             if names:
@@ -282,7 +309,9 @@ class Table:
         return self.names.index(column)
 
     def _take(self, column: Column) -> Sequence[str]:
-        self._read.add(index := self._index(column))
+        """Give a column's cells, and count it as read."""
+        index = self._index(column)
+        self._read.add(index)
         return self.columns[index]
 
     @cached_property
@@ -299,7 +328,7 @@ class Table:
         return self._parsed[index]
 
     def _doubtful(self, cells: Sequence[str], values: Floats) -> Booleans:
-        """Where a thousands mark may be a decimal mark."""
+        """Mark the cells whose thousands mark may be a decimal mark."""
         either = np.array([numbers.is_ambiguous(cell) for cell in cells], bool)
         if self._mark is None:
             return either

@@ -17,10 +17,15 @@ Place = tuple[int, int]
 
 
 @dataclass
-class Survey:
+class SheetDetails:
+    """What `read_sheet_details` finds in a sheet's XML.
+
+    `rows` and `columns` reach to the last cell with a value. One that is only formatted does not
+    count.
+    """
+
     rows: int = 0
     columns: int = 0
-    """These two reach to the last cell with a value. One that is only formatted does not count."""
     errors: dict[Place, str] = field(default_factory=dict)
     in_percent: list[Place] = field(default_factory=list)
     """The cells that show 0.045 as 4.5%, which is how a CSV of the sheet would have them."""
@@ -28,27 +33,27 @@ class Survey:
     """The top of each cell that is merged down a column, and its last row."""
 
 
-def survey_sheet(data: bytes, name: str) -> Survey:
-    """Empty unless the workbook is an xlsx."""
+def read_sheet_details(data: bytes, name: str) -> SheetDetails:
+    """Read the details of one sheet. There are none unless the workbook is an xlsx."""
     if not data.startswith(b"PK"):
-        return Survey()
+        return SheetDetails()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            return Survey()
+            return SheetDetails()
         reader = _SheetReader(_percent_styles(archive))
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
         parser.CharacterDataHandler = reader.text
         with archive.open(_part_of(archive, name)) as sheet:
             parser.ParseFile(sheet)
-    return reader.survey
+    return reader.details
 
 
 class _SheetReader:
     """Follows the parser through a sheet. A row or a cell without an address is the next one."""
 
     def __init__(self, percent_styles: set[str]) -> None:
-        self.survey, self._percent_styles = Survey(), percent_styles
+        self.details, self._percent_styles = SheetDetails(), percent_styles
         self._row = self._column = -1
         self._cell: dict[str, str] = {}
         self._value, self._is_in_value, self._has_formula = "", False, False
@@ -68,7 +73,7 @@ class _SheetReader:
             first, _, last = attributes["ref"].partition(":")
             top, bottom = _place(first), _place(last or first)
             if top[1] == bottom[1]:
-                self.survey.merged.append((top, bottom[0]))
+                self.details.merged.append((top, bottom[0]))
 
     def text(self, text: str) -> None:
         if self._is_in_value:
@@ -78,15 +83,15 @@ class _SheetReader:
         self._is_in_value = False
         if _local(tag) != "c":
             return
-        survey, kind, place = self.survey, self._cell.get("t", "n"), (self._row, self._column)
+        details, kind, place = self.details, self._cell.get("t", "n"), (self._row, self._column)
         is_uncalculated = self._has_formula and not self._value and kind == "n"
         if self._value or is_uncalculated:
-            survey.rows = max(survey.rows, self._row + 1)
-            survey.columns = max(survey.columns, self._column + 1)
+            details.rows = max(details.rows, self._row + 1)
+            details.columns = max(details.columns, self._column + 1)
             if is_uncalculated or kind == "e":
-                survey.errors[place] = self._value or _NOT_CALCULATED
+                details.errors[place] = self._value or _NOT_CALCULATED
             elif self._cell.get("s") in self._percent_styles:
-                survey.in_percent.append(place)
+                details.in_percent.append(place)
 
 
 @cache
@@ -105,6 +110,7 @@ def _column_of(letters: str) -> int:
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    """Find the numbers of the cell styles that show a figure in percent."""
     if "xl/styles.xml" not in archive.namelist():
         return set()
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -118,6 +124,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
 
 
 def _part_of(archive: zipfile.ZipFile, name: str) -> str:
+    """Find the path of a sheet's XML in the archive."""
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
     sheet = next(each for each in sheets if each.get("name") == name)
     link = next(value for key, value in sheet.items() if key.endswith("}id"))

@@ -17,9 +17,12 @@ _STRUCTURE = "type", "name", "namespace", "symbols", "size"
 
 
 class AvroSchema:
-    """A writer's schema. `references` come each after those that it refers to."""
+    """A writer's schema, which can `decode` the payloads that were written with it.
 
-    def __init__(self, document: Any, references: Iterable[Any]) -> None:
+    Each of the `references` comes after those that it refers to.
+    """
+
+    def __init__(self, document: object, references: Iterable[object]) -> None:
         named: dict[str, Any] = {}
         try:
             for each in (*references, document):
@@ -31,7 +34,7 @@ class AvroSchema:
             raise Refusal("malformed", f"is not valid Avro: {error!r:.200}") from None
         _Limits(named).check("_Message")
 
-    def decode(self, payload: bytes) -> Any:
+    def decode(self, payload: bytes) -> object:
         stream = io.BytesIO(payload)
         try:
             holder: Any = fastavro.schemaless_reader(stream, self._parsed)
@@ -48,7 +51,7 @@ class AvroSchema:
 
 
 def _with_our_conversions(schema: Any) -> Any:
-    """The same binary layout, with each logical type handed to `logical_types`.
+    """Give a schema of the same binary layout, whose logical types go to `logical_types`.
 
     fastavro's own conversions know nothing of Debezium's types, and fail a whole message for one
     date out of range in a column that nobody reads.
@@ -76,12 +79,15 @@ def _with_our_conversions(schema: Any) -> Any:
     return layout
 
 
-def _convert(value: Any, schema: Any, _reader_schema: Any) -> Any:
+def _convert(value: object, schema: Any, _reader_schema: object) -> object:
     return logical_types.convert(value, *schema["conversion"])
 
 
-def _shortest_decimal(value: float, _schema: Any, _reader_schema: Any) -> float:
-    """In 32 bits 2506.85 is 2506.85009765625, which would restate the same price from a file."""
+def _shortest_decimal(value: float, _schema: object, _reader_schema: object) -> float:
+    """Give the shortest decimal that a 32-bit float stands for.
+
+    In 32 bits 2506.85 is 2506.85009765625, which would restate the same price from a file.
+    """
     return float(str(np.float32(value)))
 
 
@@ -91,7 +97,7 @@ for _type in ("int", "long", "string", "bytes", "fixed", "record"):
 
 
 class _Cost(NamedTuple):
-    """Of decoding one value of a type, leaving aside what its arrays, maps and unions hold."""
+    """The cost of decoding one value of a type, less what its arrays, maps and unions hold."""
 
     least_bytes: int
     values: int

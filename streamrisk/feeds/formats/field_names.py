@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Iterator
-from typing import Any
 
 from streamrisk.config.kafka import KafkaFields
 from streamrisk.errors import some_of
@@ -11,7 +10,7 @@ from streamrisk.feeds.formats.wire import Row
 
 _PRICE_TYPES = None, "price", "prices"
 _OTHER_TYPES = "positions", "pnl", "split", "withdraw", "instrument"
-_ABSENT: Any = object()
+_ABSENT = object()
 
 
 class FieldNames:
@@ -23,11 +22,11 @@ class FieldNames:
         self.are_set = bool(fields.model_fields_set)
 
     def translate(self, row: Row) -> Row:
-        """The row as one of streamrisk's messages."""
+        """Give the row as one of streamrisk's messages."""
         return self._pick(row, "symbol", "date", "price") if self._is_foreign(row) else row
 
     def withdrawals(self, row: Row) -> list[Row]:
-        """The messages that take back a row's prices. The row need not have the prices."""
+        """Make the messages that take back a row's prices. The row need not have the prices."""
         is_own, prices = not self._is_foreign(row), row.get("prices")
         if is_own and isinstance(prices, dict) and prices:
             places = [{"symbol": symbol, "date": row.get("date")} for symbol in prices]
@@ -38,7 +37,7 @@ class FieldNames:
         return [{"type": "withdraw"} | place for place in places]
 
     def holds_no_price(self, row: Row) -> bool:
-        """Whether the row is something else, such as positions. Its type may be blank."""
+        """Say whether the row is something else, such as positions. Its type may be blank."""
         if not self._is_foreign(row) and (row.get("type") or None) not in _PRICE_TYPES:
             return True
         has_price = "price" in row or "prices" in row or _mentions(row, self._paths["price"])
@@ -48,12 +47,12 @@ class FieldNames:
         return _mentions(key, self._paths["date"])
 
     def names_one_price(self, key: Row) -> bool:
-        """Whether a key is a symbol and a date, and nothing else."""
+        """Say whether a key is a symbol and a date, and nothing else."""
         fields = set(_paths_in(key))
         return fields in ({"symbol", "date"}, {self._paths["symbol"], self._paths["date"]})
 
     def explain(self, row: Row, refusal: Refusal) -> Refusal:
-        """Points to the setting, if a row was refused for the names of its fields."""
+        """Point a refusal to the setting, if the row was refused for the names of its fields."""
         kind = row.get("type")
         if kind in _OTHER_TYPES or self._is_foreign(row):
             return refusal
@@ -63,10 +62,11 @@ class FieldNames:
         return Refusal(refusal.reason, f"{refusal.detail}; {_advice(row)}")
 
     def _is_foreign(self, row: Row) -> bool:
-        """A row with a renamed field is never read by streamrisk's names, which it may also have.
+        """Say whether a row is to be read by the names in the settings.
 
-        The exception is a message of streamrisk's that happens to use that name for something
-        else, as positions do "value".
+        A row with a renamed field is never read by streamrisk's names, which it may also have. The
+        exception is a message of streamrisk's that happens to use that name for something else, as
+        positions do "value".
         """
         if not self.are_set:
             return False
@@ -87,12 +87,15 @@ class FieldNames:
 
 
 def _mentions(row: Row, path: str) -> bool:
-    """Whether the row has the field, or at least the object that should hold it."""
+    """Say whether the row has the field, or at least the object that should hold it."""
     return path in row or path.partition(".")[0] in row
 
 
-def _look_up(row: Row, path: str) -> Any:
-    """A name with dots may be a field's whole name, as after Connect's Flatten."""
+def _look_up(row: Row, path: str) -> object:
+    """Follow a dotted path into a row.
+
+    A name with dots may be a field's whole name, as after Connect's Flatten.
+    """
     if path in row:
         return row[path]
     first, _, rest = path.partition(".")

@@ -12,17 +12,17 @@ from functools import partial
 from typing import Any
 
 FIRST_UNIX_SECOND = 1e8
-"""In 1973. A smaller number in a message is not taken for Unix time."""
+"""A moment in 1973. A smaller number in a message is not taken for Unix time."""
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _DAY = 86_400
 _DECIMALS = "decimal", "org.apache.kafka.connect.data.Decimal"
 _LONGEST_DECIMAL = 128
-"""In bytes. A float holds no more."""
+"""The most bytes that a decimal may have. A float holds no more."""
 
 
-def convert(value: Any, type_name: Any, scale: Any = None) -> Any:
-    """The plain form of a value, given the name of its type in Avro, Connect or Debezium."""
+def convert(value: object, type_name: object, scale: object = None) -> object:
+    """Give the plain form of a value, from the name of its type in Avro, Connect or Debezium."""
     if type_name in _DECIMALS:
         return decimal(value, scale) if isinstance(value, str | bytes) else value
     if isinstance(type_name, str) and type_name in _CONVERSIONS:
@@ -32,8 +32,8 @@ def convert(value: Any, type_name: Any, scale: Any = None) -> Any:
     return value
 
 
-def decimal(unscaled: Any, scale: Any) -> float | str:
-    """The number whose digits are a big-endian two's-complement integer, as bytes or in base 64.
+def decimal(unscaled: Any, scale: object) -> float | str:
+    """Read a decimal whose digits are a big-endian two's-complement integer, in bytes or base 64.
 
     >>> decimal("A9M9", 2)
     2506.85
@@ -48,7 +48,10 @@ def decimal(unscaled: Any, scale: Any) -> float | str:
 
 
 def _since_1970(seconds: int) -> dt.datetime | None:
-    """None in 1969 and 1970, where a missing date or a count in the wrong unit lands."""
+    """Give the moment that is so many seconds from 1970, or None if it is out of range.
+
+    1969 and 1970 are out of range, since a missing date or a count in the wrong unit lands there.
+    """
     try:
         moment = _EPOCH + dt.timedelta(seconds=seconds)
     except OverflowError:
@@ -62,20 +65,23 @@ def _date(days: int) -> str:
 
 
 def _wall_clock(per_second: int, count: int) -> str:
-    """A time without a zone counts for the date that it shows."""
+    """Give the date that a time without a zone shows."""
     moment = _since_1970(count // per_second)
     return moment.date().isoformat() if moment else f"{count // per_second} s since 1970"
 
 
 def _instant(per_second: int, count: int) -> float | str:
-    """Unix time in seconds, whose date depends on the settings."""
+    """Give Unix time in seconds, whose date depends on the settings."""
     seconds = count / per_second if abs(count) < 2**63 else math.inf
     is_unix_time = FIRST_UNIX_SECOND <= seconds < 1000 * FIRST_UNIX_SECOND
     return seconds if is_unix_time else _wall_clock(per_second, count)
 
 
 def _zoned(text: str) -> float | str:
-    """Debezium moves most zoned times to UTC, so the date that they show is not the market's."""
+    """Give a time in UTC as Unix time, and any other as it is written.
+
+    Debezium moves most zoned times to UTC, so the date that they show is not the market's.
+    """
     try:
         moment = dt.datetime.fromisoformat(text)
     except ValueError:
@@ -84,15 +90,15 @@ def _zoned(text: str) -> float | str:
 
 
 def _without_zone(text: str) -> str:
-    """Debezium writes a Z after the text of a column that has no zone."""
+    """Remove the Z that Debezium writes after the text of a column that has no zone."""
     return text.removesuffix("Z")
 
 
-def _variable_scale(parts: dict[str, Any]) -> float | str:
+def _variable_scale(parts: dict[str, object]) -> float | str:
     return decimal(parts.get("value"), parts.get("scale"))
 
 
-_CONVERSIONS: dict[str, tuple[type, Callable[[Any], Any]]] = {
+_CONVERSIONS: dict[str, tuple[type, Callable[[Any], object]]] = {
     "date": (int, _date),
     "timestamp-millis": (int, partial(_instant, 10**3)),
     "timestamp-micros": (int, partial(_instant, 10**6)),
@@ -113,6 +119,6 @@ _CONVERSIONS: dict[str, tuple[type, Callable[[Any], Any]]] = {
 }
 
 
-def is_known(type_name: Any) -> bool:
-    """Whether `convert` has anything to do for this type."""
+def is_known(type_name: object) -> bool:
+    """Say whether `convert` has anything to do for this type."""
     return type_name in (*_DECIMALS, *_CONVERSIONS)

@@ -20,19 +20,20 @@ _OPENING_BRACE = ord("{")
 
 
 class MessageReader:
-    """Reads one topic's messages, in the order of each partition."""
+    """Reads one topic's messages. Call `read` with each, in the order of its partition."""
 
     def __init__(self, settings: KafkaSettings, clock: Callable[[], dt.datetime]) -> None:
         self._names = FieldNames(settings.fields)
         url = settings.schema_registry
         self._registry = Registry(RegistryClient(url), clock) if url else None
         self._last_delete: dict[int, tuple[int, bytes | None]] = {}
-        """For each partition, its offset and its key."""
+        """The offset and the key of each partition's last delete."""
 
     def read(self, message: Message, latest: dt.date, context: MessageContext) -> Sequence[Decoded]:
-        """What the message holds, with one refusal at most. `latest` is as in `read_message`.
+        """Give what the message holds, with one refusal at most.
 
-        Raises FeedError while the message has to wait for the schema registry.
+        `latest` is as in `read_message`. A FeedError is raised while the message has to wait for
+        the schema registry.
         """
         payload, fields = message.value, None
         # A good message in streamrisk's own form is by far the commonest, and takes a short cut.
@@ -75,7 +76,10 @@ class MessageReader:
         return found
 
     def _has_other_key(self, message: Message) -> bool:
-        """Under a key such as a row's number, another row may have the same symbol and date."""
+        """Say whether the message's key is something other than a symbol and a date.
+
+        Under a key such as a row's number, another row may have the same symbol and date.
+        """
         try:
             key, _ = wire.read_key(message, self._registry)
         except Refusal:

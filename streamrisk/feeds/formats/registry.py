@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from uuid import UUID
 
 from streamrisk.feeds.feed import FeedError
@@ -12,7 +12,7 @@ from streamrisk.feeds.formats.avro import AvroSchema
 from streamrisk.feeds.formats.json_schemas import JsonSchema
 from streamrisk.feeds.formats.registry_client import (
     Reference,
-    Registered,
+    RegisteredSchema,
     RegistryClient,
     UnknownSchema,
 )
@@ -28,7 +28,10 @@ _MOST_REFERENCES = 100
 
 
 class Registry:
-    """Gives the schema for an id. Raises a Refusal to reject the message, a FeedError to wait."""
+    """A cache of a registry's schemas, whose `schema` gives the one for an id.
+
+    That raises a Refusal if the message is to be rejected, and a FeedError if it is to wait.
+    """
 
     def __init__(self, client: RegistryClient, clock: Callable[[], dt.datetime]) -> None:
         self._client, self._clock = client, clock
@@ -37,9 +40,9 @@ class Registry:
         self._gave_up_at: dt.datetime | None = None
 
     def schema(self, schema_id: SchemaId, sent_ms: int) -> Schema:
-        """`sent_ms` is the timestamp of the message that needs it."""
+        """Give the schema with an id. `sent_ms` is the timestamp of the message that needs it."""
         if schema_id not in self._schemas:
-            self._learn(schema_id)
+            self._cache(schema_id)
         found = self._schemas.get(schema_id)
         if found is None:
             raise self._wait_or_reject(schema_id, sent_ms)
@@ -47,7 +50,8 @@ class Registry:
             raise Refusal(found.reason, f"schema {schema_id} {found.detail}")
         return found
 
-    def _learn(self, schema_id: SchemaId) -> None:
+    def _cache(self, schema_id: SchemaId) -> None:
+        """Fetch a schema into the cache, unless the registry has just said that it has none."""
         asked_at = self._unknown_at.get(schema_id)
         if asked_at and abs(self._clock() - asked_at) < ASK_AGAIN_AFTER:
             return
@@ -62,10 +66,12 @@ class Registry:
             self._unknown_at[schema_id] = self._clock()
 
     def _wait_or_reject(self, schema_id: SchemaId, sent_ms: int) -> Exception:
-        """The wait goes by the message's age, so that it also ends for a series of short runs.
+        """Choose the exception for a schema that the registry does not know.
 
-        Once it has been in vain, newer messages do not wait. Otherwise a producer that kept
-        sending unknown ids would keep the topic from ever being read to its end.
+        The wait goes by the message's age, so that it also ends for a series of short runs.
+
+        Once it has been in vain, newer messages do not wait. Otherwise a producer that kept sending
+        unknown ids would keep the topic from ever being read to its end.
         """
         now = self._clock()
         problem = (
@@ -92,9 +98,9 @@ class Registry:
         return AvroSchema(document, references.values())
 
     def _references(
-        self, registered: Registered, found: dict[Reference, Any], seen: set[Reference]
-    ) -> dict[Reference, Any]:
-        """Adds to `found` all that a schema refers to, each after those that it refers to."""
+        self, registered: RegisteredSchema, found: dict[Reference, object], seen: set[Reference]
+    ) -> dict[Reference, object]:
+        """Add to `found` all that a schema refers to, each after those that it refers to."""
         for reference in registered.references:
             if reference in seen:
                 continue
@@ -107,7 +113,7 @@ class Registry:
         return found
 
 
-def _parse(registered: Registered) -> Any:
+def _parse(registered: RegisteredSchema) -> object:
     try:
         return json.loads(registered.text)
     except (ValueError, RecursionError):

@@ -27,12 +27,14 @@ class _NoSuchPath(FeedError):
 
 
 class Reference(NamedTuple):
+    """One schema's reference to another: the name that it uses, and where that is registered."""
+
     name: str
     subject: str
     version: int
 
 
-class Registered(NamedTuple):
+class RegisteredSchema(NamedTuple):
     """A schema as the registry holds it."""
 
     schema_type: str
@@ -41,13 +43,16 @@ class Registered(NamedTuple):
 
 
 class RegistryClient:
-    """Raises FeedError for every failure but an unknown schema, so that the messages wait."""
+    """Fetches schemas `by_id` or `by_reference`, and keeps none.
+
+    Every failure but an unknown schema raises FeedError, so that the messages wait.
+    """
 
     def __init__(self, url: str) -> None:
         parts = urlsplit(url)
         login, _, host = parts.netloc.rpartition("@")
         self.url = f"{parts.scheme}://{host}{parts.path.rstrip('/')}"
-        """Without the user and the password, so it may be shown."""
+        """The registry's address without the user and the password, so that it may be shown."""
         self._opener = _opener_without_redirects()
         self._headers = {"Accept": "application/vnd.schemaregistry.v1+json, application/json"}
         if login:
@@ -55,7 +60,7 @@ class RegistryClient:
             token = base64.b64encode(unquote(f"{user}:{password}").encode()).decode()
             self._headers["Authorization"] = f"Basic {token}"
 
-    def by_id(self, schema_id: int | UUID) -> Registered:
+    def by_id(self, schema_id: int | UUID) -> RegisteredSchema:
         if isinstance(schema_id, int):
             return self._get(f"/schemas/ids/{schema_id}")
         try:
@@ -65,12 +70,15 @@ class RegistryClient:
             self._get(f"/schemas/ids/{_LAST_ID}")
             raise UnknownSchema from None
 
-    def by_reference(self, reference: Reference) -> Registered:
-        """Old messages may refer to a version that has since been marked as deleted."""
+    def by_reference(self, reference: Reference) -> RegisteredSchema:
+        """Fetch a schema that another refers to, even a deleted one.
+
+        Old messages may refer to a version that has since been marked as deleted.
+        """
         subject = quote(reference.subject, safe="")
         return self._get(f"/subjects/{subject}/versions/{reference.version}?deleted=true")
 
-    def _get(self, path: str) -> Registered:
+    def _get(self, path: str) -> RegisteredSchema:
         try:
             status, answer = self._request(path)
         except (OSError, http.client.HTTPException) as error:
@@ -93,7 +101,7 @@ class RegistryClient:
         raise _NoSuchPath(str(failure)) if status == 404 else failure
 
     def _request(self, path: str) -> tuple[int, dict[str, Any]]:
-        """The status, and the body if it is a JSON object."""
+        """Send a GET. Give the HTTP status, and the body if it is a JSON object."""
         deadline = time.monotonic() + TIMEOUT_SECONDS
         request = urllib.request.Request(self.url + path, headers=self._headers)
         with self._opener.open(request, timeout=TIMEOUT_SECONDS) as response:
@@ -113,7 +121,10 @@ class RegistryClient:
 
 
 def _opener_without_redirects() -> urllib.request.OpenerDirector:
-    """A redirect could take the password to another host. No status raises an exception."""
+    """Make an opener that follows no redirect, which could take the password to another host.
+
+    It raises no exception for any HTTP status.
+    """
     opener = urllib.request.OpenerDirector()
     opener.add_handler(urllib.request.ProxyHandler())
     opener.add_handler(urllib.request.HTTPHandler())
@@ -122,7 +133,7 @@ def _opener_without_redirects() -> urllib.request.OpenerDirector:
     return opener
 
 
-def _registered(answer: dict[str, Any]) -> Registered | None:
+def _registered(answer: dict[str, Any]) -> RegisteredSchema | None:
     try:
         references = [
             Reference(str(each["name"]), str(each["subject"]), int(each["version"]))
@@ -132,4 +143,4 @@ def _registered(answer: dict[str, Any]) -> Registered | None:
         return None
     if not isinstance(text := answer.get("schema"), str):
         return None
-    return Registered(str(answer.get("schemaType") or "AVRO"), text, references)
+    return RegisteredSchema(str(answer.get("schemaType") or "AVRO"), text, references)

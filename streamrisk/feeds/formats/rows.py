@@ -12,14 +12,18 @@ _WHAT_AN_EVENT_IS_OF = "type", "portfolio", "symbol", "date"
 
 
 class RowReader(NamedTuple):
-    """A row `is_untyped` if it comes from a database without the schema of its columns."""
+    """Reads the rows of one message: `read_update` for a new row, and `withdraw` for an old one.
+
+    In each method, a row `is_untyped` if it comes from a database without the schema of its
+    columns.
+    """
 
     names: FieldNames
     latest: dt.date
     context: MessageContext
 
     def read_update(self, before: Row | None, after: Row, is_untyped: bool) -> list[Decoded]:
-        """The new row, and the withdrawal of what only the old row had, if that is known."""
+        """Read the new row, and withdraw what only the old row had, if that is known."""
         try:
             decoded = self._read(self.names.translate(after), is_untyped)
         except Refusal as refusal:
@@ -38,7 +42,7 @@ class RowReader(NamedTuple):
         return [decoded, *moved]
 
     def withdraw(self, row: Row, is_untyped: bool) -> list[Decoded]:
-        """Raises a Refusal if the row does not say which prices it held."""
+        """Withdraw a row's prices. Raise a Refusal if it does not say which prices it held."""
         tried = self._try_to_withdraw(row, is_untyped)
         # A symbol that is refused now was refused when the row was new, so it has no price.
         found = [each for each in tried if each.withdrawal]
@@ -73,7 +77,10 @@ class RowReader(NamedTuple):
         return read_message(message, self.latest, self.context)
 
     def _check_that_the_date_is_clear(self, message: Row) -> None:
-        """Debezium writes a time without a zone as if it were UTC, so it looks like Unix time."""
+        """Refuse a timestamp whose date depends on whether its column has a time zone.
+
+        Debezium writes a time without a zone as if it were UTC, so it looks like Unix time.
+        """
         stamp, context = message["date"], self.context
         prices = message.get("prices")
         symbols = prices if isinstance(prices, dict) else [str(message.get("symbol"))]
@@ -88,7 +95,7 @@ class RowReader(NamedTuple):
 
 
 def _left_behind(before: Row, after: Row) -> Refusal | None:
-    """What to say if an update has moved positions, P&L or a split, which cannot be withdrawn."""
+    """Give the refusal if an update has moved positions, P&L or a split: none can be withdrawn."""
     changed = [
         name for name in _WHAT_AN_EVENT_IS_OF if before.get(name) not in (None, "", after.get(name))
     ]

@@ -11,6 +11,7 @@ from streamrisk.feeds.formats.registry import Registry, SchemaId
 from streamrisk.feeds.json_text import MAX_MESSAGE_BYTES, oversized, parse_json
 
 Row: TypeAlias = dict[str, Any]
+"""The fields of a message's key or value, as raw JSON."""
 
 _PREFIX_BYTES, _GUID_HEADER_BYTES = 5, 17
 _LONG_BYTES = 8
@@ -18,7 +19,7 @@ _CONNECT_ENVELOPE = {"schema", "payload"}
 
 
 def read_value(message: Message, registry: Registry | None) -> tuple[Row | None, bool]:
-    """The fields, or None for a tombstone, and whether a schema gave their types."""
+    """Give the value's fields, or None for a tombstone, and whether a schema gave their types."""
     if message.value is None:
         return None, False
     schema_id, payload = _unframe(message.value, message, "__value_schema_id")
@@ -27,7 +28,10 @@ def read_value(message: Message, registry: Registry | None) -> tuple[Row | None,
 
 
 def read_key(message: Message, registry: Registry | None) -> tuple[Row, bool]:
-    """As `read_value`. A key may be anything, and one that is not a record has no fields."""
+    """Give the key's fields, and whether a schema gave their types.
+
+    A key may be anything, and one that is not a record has no fields.
+    """
     schema_id, payload = _unframe(message.key or b"", message, "__key_schema_id")
     if len(message.key or b"") == _LONG_BYTES > len(payload):
         return {}, False  # a plain number, which only looks like an id and three bytes
@@ -41,7 +45,7 @@ def read_key(message: Message, registry: Registry | None) -> tuple[Row, bool]:
 
 
 def _unframe(payload: bytes, message: Message, header_name: str) -> tuple[SchemaId | None, bytes]:
-    """The id of the payload's schema, from a header or a prefix, and the bytes that it governs."""
+    """Find the id of the payload's schema, in a header or a prefix, and the bytes it governs."""
     header = dict(message.headers).get(header_name) or b""
     if len(header) == _GUID_HEADER_BYTES and header[0] == 1:
         return UUID(bytes=header[1:]), payload
@@ -53,7 +57,7 @@ def _unframe(payload: bytes, message: Message, header_name: str) -> tuple[Schema
 
 
 def _prefixed_id(framed: bytes) -> int | None:
-    """A zero byte comes first. Registries count from 1, so any other number is not an id."""
+    """Read the id that follows a zero byte. Registries count from 1, so nothing less is an id."""
     if len(framed) < _PREFIX_BYTES or framed[0] != 0:
         return None
     number = int.from_bytes(framed[1:_PREFIX_BYTES], signed=True)
@@ -62,7 +66,7 @@ def _prefixed_id(framed: bytes) -> int | None:
 
 def _decode(
     payload: bytes, schema_id: SchemaId | None, message: Message, registry: Registry | None
-) -> tuple[Any, bool]:
+) -> tuple[object, bool]:
     if schema_id is None:
         return open_envelope(parse_json(payload))
     if len(payload) > MAX_MESSAGE_BYTES:
@@ -82,14 +86,14 @@ def _decode(
 
 
 def open_envelope(fields: Row) -> tuple[Row | None, bool]:
-    """As `read_value`, for parsed JSON, which may be in Connect's envelope."""
+    """Take parsed JSON out of Connect's envelope, if it is in one. The result is `read_value`'s."""
     if fields.keys() != _CONNECT_ENVELOPE:
         return fields, False
     schema = fields["schema"]
     return _as_row(apply_connect_schema(fields["payload"], schema)), isinstance(schema, dict)
 
 
-def _as_row(value: Any) -> Row | None:
+def _as_row(value: object) -> Row | None:
     if value is not None and not isinstance(value, dict):
         raise Refusal("malformed", "not a record with fields")
     return value

@@ -2,29 +2,28 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
-from typing import Any
 
 from streamrisk.feeds.files import Table
 
 
 @dataclass
 class Book:
-    """All that one portfolio holds on one date."""
+    """All that a file says one portfolio holds on one date. `dating` turns it into an event."""
 
     portfolio: str
     date: dt.date | None
-    """None for today's book."""
+    """Its date, or None for today's holdings."""
     row: int
-    """Its first, in the table."""
+    """Its first row in the table."""
     is_quantities: bool
     sizes: dict[str, float] = field(default_factory=dict)
     value: float | None = None
     """What the weights are shares of, if the file says."""
     multipliers: dict[str, float] = field(default_factory=dict)
 
-    def fields(self) -> dict[str, Any]:
-        """As in a message."""
-        fields: dict[str, Any] = {"type": "positions", "portfolio": self.portfolio}
+    def fields(self) -> dict[str, object]:
+        """Give the fields of the message of positions that says the same."""
+        fields: dict[str, object] = {"type": "positions", "portfolio": self.portfolio}
         fields["quantities" if self.is_quantities else "weights"] = self.sizes
         if self.value is not None:
             fields["value"] = self.value
@@ -35,7 +34,9 @@ class Book:
 
 @dataclass(frozen=True)
 class HoldingsFile:
+    """What `read_holdings` has found in a file. The table has the notes and the warnings."""
+
     table: Table
     books: list[Book]
     currencies: dict[str, str]
-    """Of the symbols whose rows give one."""
+    """The currency of each symbol whose rows give one."""

@@ -21,13 +21,16 @@ _OF_CASH = {
 
 @lru_cache(maxsize=4096)
 def is_cash_label(text: str) -> bool:
-    """Such as `Cash & Cash Investments` or `USD CASH`, and not `Cash Converters`."""
+    """Say whether a text is a label such as `Cash & Cash Investments` or `USD CASH`.
+
+    `Cash Converters` is not one.
+    """
     words = words_of(text)
     return (bool(words & _CASH) and words <= _CASH | _OF_CASH) or words == {"money", "market"}
 
 
 def cash_lines(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Booleans:
-    """A symbol that has prices never is."""
+    """Mark the rows that are cash. A symbol that has prices never is."""
     return np.fromiter(_are_cash(table, columns, symbols, known), bool, len(table))
 
 

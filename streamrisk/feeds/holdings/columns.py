@@ -13,7 +13,7 @@ from streamrisk.feeds.files.names import names_a_currency, words_of
 from streamrisk.feeds.files.numbers import CURRENCY
 from streamrisk.feeds.holdings.headers import WORDINGS, fitting
 
-_MEASURES = ("quantity", "amount", "weight")
+_SIZE_KINDS = ("quantity", "amount", "weight")
 _SIDES = {"long", "short"}
 _MULTIPLIER_PHRASES = (
     *({"contract", "size"}, {"contract", "unit"}, {"point", "value"}, {"big", "point", "value"}),
@@ -26,18 +26,18 @@ _OF_MONEY = {"value", "val", "mv", "exposure", "notional", "invested", "market",
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions in the table. Those that a file lacks are None."""
+    """The index of each role's column, or None if it has none, as `find_columns` gives it."""
 
     date: int | None
     symbol: int
     quantity: int | None = None
     amounts: tuple[int, ...] = ()
-    """A market value, say, and a notional."""
+    """The columns of money, such as a market value and a notional."""
     weight: int | None = None
     shorts: int | None = None
-    """Where longs and shorts have a column each. The longs are the only other size."""
+    """The shorts, if they have a column of their own. The longs are then the only other size."""
     value: int | None = None
-    """The whole portfolio's, beside weights."""
+    """The whole portfolio's value, beside weights."""
     price: int | None = None
     currency: int | None = None
     multipliers: tuple[int, ...] = ()
@@ -53,6 +53,7 @@ class Columns:
 
 
 def find_columns(table: Table, date: int | None, symbol: int) -> Columns:
+    """Find the columns other than the date and the symbol, and refuse a table without a size."""
     multipliers = table.chosen.get("multiplier") or [
         index
         for index in table.unchosen()
@@ -75,9 +76,9 @@ def find_columns(table: Table, date: int | None, symbol: int) -> Columns:
 
 
 def _with_sizes(table: Table, columns: Columns) -> Columns:
-    """A size that --column names is the one that counts."""
+    """Add the columns of sizes. One that --column names is the one that counts."""
     taken = {columns.date, columns.symbol}
-    chosen = table.chosen.keys() & set(_MEASURES)
+    chosen = table.chosen.keys() & set(_SIZE_KINDS)
     if not chosen and (by_side := _a_column_for_each_side(table, columns)):
         return by_side
     quantity = _only(
@@ -87,7 +88,9 @@ def _with_sizes(table: Table, columns: Columns) -> Columns:
     value = table.column("value") if weight is None else _value_of_the_book(table, columns, weight)
     amounts = _figures(table, "amount", taken | {quantity, value})
     if chosen and "quantity" not in chosen:
-        quantity, weight = None, weight if "weight" in chosen else None
+        quantity = None
+        if "weight" not in chosen:
+            weight = None
     elif quantity is not None and not chosen and _is_in_money(table, quantity):
         amounts = [quantity]
         quantity = None
@@ -107,7 +110,10 @@ def _with_sizes(table: Table, columns: Columns) -> Columns:
 
 
 def _value_of_the_book(table: Table, columns: Columns, weight: int) -> int | None:
-    """Lines of equal weight have equal values too, so there a column `Value` may be either."""
+    """Find the column of the whole portfolio's value.
+
+    Lines of equal weight have equal values too, so there a column `Value` may be either.
+    """
     if "value" in table.chosen:
         return table.column("value")
     named = [i for i in table.unchosen() if words_of(table.header[i]) in _VALUES_OF_A_BOOK]
@@ -126,7 +132,7 @@ def _value_of_the_book(table: Table, columns: Columns, weight: int) -> int | Non
 
 
 def _figures(table: Table, role: str, taken: set[int | None], *plain: str) -> list[int]:
-    """The differing columns of numbers that may have a role. `plain` names leave no doubt."""
+    """Find the differing columns of numbers that may have a role. `plain` names leave no doubt."""
     leaves_no_doubt = role in table.chosen or role in ("quantity", "weight")
     if leaves_no_doubt and (column := table.column(role, role, *plain)) is not None:
         return [column]
@@ -145,12 +151,16 @@ def _only(table: Table, role: str, found: list[int]) -> int | None:
 
 
 def several(table: Table, role: str, found: Sequence[int]) -> InputError:
+    """Make the refusal for several columns that may each have a role."""
     flags = " or ".join(table.flag(role, index) for index in found)
     return InputError(f"{table.place()}: several columns may be the {role}; choose with {flags}")
 
 
 def _is_in_money(table: Table, column: int) -> bool:
-    """A Position may be in shares or in dollars. A face value is a quantity in either case."""
+    """Say whether a column with a vague header holds money.
+
+    A Position may be in shares or in dollars. A face value is a quantity in either case.
+    """
     words = words_of(table.header[column]) - _SIDES
     is_vague = not words or WORDINGS["quantity"][-1].fits(words)
     return is_vague and mentions_money(table, column)
@@ -158,7 +168,7 @@ def _is_in_money(table: Table, column: int) -> bool:
 
 def _may_be_weights(table: Table, column: int) -> bool:
     is_vague = WORDINGS["quantity"][-1].fits(words_of(table.header[column]))
-    return is_vague and _measure_of(table, column, frozenset()) == "weight"
+    return is_vague and _size_kind_of(table, column, frozenset()) == "weight"
 
 
 def mentions_money(table: Table, column: int) -> bool:
@@ -167,7 +177,7 @@ def mentions_money(table: Table, column: int) -> bool:
 
 
 def _amount_that_counts_shares(table: Table, amounts: list[int], price: int | None) -> int | None:
-    """Some brokers call the quantity Amount."""
+    """Find a column called Amount that is the quantity, as some brokers have it."""
     column = next((index for index in amounts if table.names[index] == "amount"), None)
     if column is None or price is None or mentions_money(table, column):
         return None
@@ -182,45 +192,42 @@ def _amount_that_counts_shares(table: Table, amounts: list[int], price: int | No
 
 
 def _a_column_for_each_side(table: Table, columns: Columns) -> Columns | None:
-    """Such as Long and Short, or Long Qty and Short Qty, where no column has both."""
-    for measure in _MEASURES:
-        if _figures(table, measure, {columns.date, columns.symbol}):
+    """Find a pair such as Long and Short, or Long Qty and Short Qty, where no column has both."""
+    for kind in _SIZE_KINDS:
+        if _figures(table, kind, {columns.date, columns.symbol}):
             return None
         found = {}
         for index in table.unchosen():
             words = words_of(table.header[index])
             rest, side = words - _SIDES, words & _SIDES
-            if (
-                len(side) == 1
-                and table.holds_numbers(index)
-                and _measure_of(table, index, rest) == measure
-            ):
+            is_one_side = len(side) == 1 and table.holds_numbers(index)
+            if is_one_side and _size_kind_of(table, index, rest) == kind:
                 found[min(side)] = index
         if len(found) == 2:
             longs = found["long"]
             return replace(
                 columns,
-                quantity=longs if measure == "quantity" else None,
-                amounts=(longs,) if measure == "amount" else (),
-                weight=longs if measure == "weight" else None,
+                quantity=longs if kind == "quantity" else None,
+                amounts=(longs,) if kind == "amount" else (),
+                weight=longs if kind == "weight" else None,
                 shorts=found["short"],
             )
     return None
 
 
-def _measure_of(table: Table, column: int, words: frozenset[str]) -> str | None:
-    """By the `words` of its header beside Long or Short, or without any by its cells."""
+def _size_kind_of(table: Table, column: int, words: frozenset[str]) -> str | None:
+    """Tell a column's kind of size by the `words` beside Long or Short, or else by its cells."""
     figures = np.abs(table.peek(column))
     if _is_in_money(table, column):
         return "amount"
     if words:
-        return next((m for m in _MEASURES if any(each.fits(words) for each in WORDINGS[m])), None)
+        return next((m for m in _SIZE_KINDS if any(each.fits(words) for each in WORDINGS[m])), None)
     are_fractions = not (figures > 2).any() and (figures % 1 > 0).any()
     return "weight" if are_fractions or table.in_percent(column).any() else "quantity"
 
 
 def _is_one_for_each_book(table: Table, column: int, date: int | None) -> bool:
-    """As the portfolio's value is, and the value of a line is not."""
+    """Say whether a column has one figure for each book, as the portfolio's value has."""
     keys = [table.columns[i] for i in (*group_columns(table)[:1], date) if i is not None]
     first: dict[tuple[str, ...], float] = {}
     return all(
@@ -245,7 +252,7 @@ def _lacks_a_size(table: Table, columns: Columns) -> InputError:
         f"{table.flag('weight', column)} if it is a share of the book",
     ]
     if in_money:
-        ways[:2] = ways[1::-1]
+        ways[0], ways[1] = ways[1], ways[0]  # the likelier comes first
     return InputError(
         f"{table.place()}: there is no column quantity, amount or weight, only {table.listed()}; "
         f"name the size, as with {', or '.join(ways)}"

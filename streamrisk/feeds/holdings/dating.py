@@ -1,10 +1,10 @@
-"""From books to events. Holdings without a date are today's book."""
+"""Turns a file's books into dated events. Holdings without a date are today's book."""
 
 import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Collection
 
-from streamrisk.feeds.event_files import Message, events_of
+from streamrisk.feeds.event_files import RowMessage, events_of
 from streamrisk.feeds.holdings.books import Book, HoldingsFile
 from streamrisk.feeds.known import Known
 from streamrisk.market.calendars import last_session
@@ -12,11 +12,14 @@ from streamrisk.market.cutoff import last_cutoff
 from streamrisk.market.events import ALWAYS, Event
 
 _LATE = dt.timedelta(days=7)
-"""Prices that are further behind the clock than this are history, and not today's."""
+"""How far behind the clock prices may be and still be today's. Older ones are history."""
 
 
 def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[Event]:
-    """A portfolio's only book is held throughout if it has no date, or one after the last price."""
+    """Turn a file's books into the events of a backtest.
+
+    A portfolio's only book is held throughout if it has no date, or one after the last price.
+    """
     assert known.settings
     messages, warnings = [], []
     counts = Counter(book.portfolio for book in file.books)
@@ -29,7 +32,7 @@ def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[E
         if book.date is None or (is_late and is_alone):
             messages.append(_throughout(file, book, known, now))
         else:
-            messages.append(Message(book.row, book.date, book.fields()))
+            messages.append(RowMessage(book.row, book.date, book.fields()))
         if is_late and not is_alone:
             warnings.append(
                 f"{file.table.source}: the position of {book.date} comes after the last price, of "
@@ -48,14 +51,17 @@ def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[E
 def for_the_store(
     file: HoldingsFile, known: Known, now: dt.datetime, has_a_past: Callable[[str], bool]
 ) -> list[Event]:
-    """Today's book is held throughout, as in a backtest, unless that would rewrite a past."""
+    """Turn a file's books into events to be stored.
+
+    Today's book is held throughout, as in a backtest, unless that would rewrite a past.
+    """
     messages = []
     for book in file.books:
         if book.date is None and not has_a_past(book.portfolio):
             messages.append(_throughout(file, book, known, now))
         else:
             day = book.date or _today(book, known, now)
-            messages.append(Message(book.row, day, book.fields()))
+            messages.append(RowMessage(book.row, day, book.fields()))
             if book.date is None:
                 file.table.note(f"today's book, held from the close of {day}")
     return events_of(file.table, messages, known.values, "positions")
@@ -67,7 +73,7 @@ def _latest_price(known: Known, symbols: Collection[str]) -> dt.date | None:
 
 
 def _today(book: Book, known: Known, now: dt.datetime) -> dt.date:
-    """The date of the latest price, unless a later close is due and its prices are on their way."""
+    """Give the date of the latest price, unless a later close is due and its prices are to come."""
     assert known.settings
     calendars = {known.instrument(symbol).calendar for symbol in book.sizes} or {None}
     due = last_session(calendars, last_cutoff(known.settings.close, now), known.settings.holidays)
@@ -75,8 +81,10 @@ def _today(book: Book, known: Known, now: dt.datetime) -> dt.date:
     return due if latest is None or latest < due <= latest + _LATE else latest
 
 
-def _throughout(file: HoldingsFile, book: Book, known: Known, now: dt.datetime) -> Message:
-    """Its quantities count today's shares, whatever splits came before.
+def _throughout(file: HoldingsFile, book: Book, known: Known, now: dt.datetime) -> RowMessage:
+    """Make the message that holds a book from the start of history.
+
+    Its quantities count today's shares, whatever splits came before.
 
     A new listing would leave the whole book too short a history. The book then begins with that
     listing, and its models learn from the earlier prices of the rest.
@@ -86,12 +94,12 @@ def _throughout(file: HoldingsFile, book: Book, known: Known, now: dt.datetime) 
     needed = known.settings.model(models[0]).min_history + 1
     held = [symbol for symbol, size in book.sizes.items() if size]
     histories = [dates for dates, _ in known.latest(held, dt.date.max, needed).values()]
-    young = [dates[0].item() for dates in histories if len(dates) < needed]
-    day = max(young) if 0 < len(young) < len(histories) else ALWAYS
+    listing_dates = [dates[0].item() for dates in histories if len(dates) < needed]
+    day = max(listing_dates) if 0 < len(listing_dates) < len(histories) else ALWAYS
     file.table.note(
         "held throughout" if day == ALWAYS else f"held from {day}, when all has a price"
     )
     fields = book.fields()
     if book.is_quantities:
         fields["shares_of"] = str(book.date or _today(book, known, now))
-    return Message(book.row, day, fields)
+    return RowMessage(book.row, day, fields)

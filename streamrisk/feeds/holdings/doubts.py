@@ -17,7 +17,7 @@ from streamrisk.feeds.files.names import normalise, words_of
 from streamrisk.feeds.holdings.books import Book
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.headers import OF_THE_BOOKS_DATE
-from streamrisk.feeds.messages import Values
+from streamrisk.feeds.messages import PortfolioValues
 
 _OF_A_TRADE = (
     *({"commission"}, {"transaction"}, {"execution"}, {"trade", "id"}, {"trade", "price"}),
@@ -26,7 +26,7 @@ _OF_A_TRADE = (
 
 
 def adds_accounts(table: Table, books: Sequence[Integers]) -> bool:
-    """Whether a book is several accounts' rows together. `books` has each one's."""
+    """Say whether any book is several accounts' rows together. `books` has each book's rows."""
     return any(
         len({table.columns[column][row] for row in rows.tolist()} - {""}) > 1
         for column in _accounts(table)
@@ -37,7 +37,7 @@ def adds_accounts(table: Table, books: Sequence[Integers]) -> bool:
 def check_rows(
     table: Table, columns: Columns, symbols: Sequence[str], sizes: Floats, books: Sequence[Integers]
 ) -> None:
-    """Refuses what cannot be added up, and warns of what may be there twice."""
+    """Refuse what cannot be added up, and warn of what may be there twice."""
     _refuse_summaries_beside_lots(table)
     if columns.date is not None:
         _refuse_accounts_on_different_dates(table, columns.date, books)
@@ -52,7 +52,10 @@ def check_rows(
 
 
 def check_dates(table: Table, books: Sequence[Book]) -> None:
-    """A book keeps most of its symbols from one date to the next. A list of trades does not."""
+    """Warn if the dated rows look like trades.
+
+    A book keeps most of its symbols from one date to the next. A list of trades does not.
+    """
     in_order = sorted((b for b in books if b.date), key=lambda book: (book.portfolio, book.date))
     steps = [(a.sizes, b.sizes) for a, b in pairwise(in_order) if a.portfolio == b.portfolio]
     if not steps or "date" in table.chosen:
@@ -89,12 +92,16 @@ def check_weights(
     )
 
 
-def check_value(table: Table, column: int, books: Sequence[Book], values: Values) -> None:
-    """A column such as NAV gives way to a value in the settings, unless --column names it."""
+def check_value(table: Table, column: int, books: Sequence[Book], values: PortfolioValues) -> None:
+    """Drop a file's value of the portfolio, with a warning, where the settings give another.
+
+    A column such as NAV gives way to a value in the settings, unless --column names it.
+    """
     if table.names[column] in ("value", ""):
         return
     for book in books:
-        if (in_settings := values.get(book.portfolio)) and book.value not in (None, in_settings):
+        in_settings = values.get(book.portfolio)
+        if in_settings and book.value not in (None, in_settings):
             book.value = None
             table.warn(
                 f"the weights apply to the settings' value of {written(in_settings)}, and not to "
@@ -104,7 +111,7 @@ def check_value(table: Table, column: int, books: Sequence[Book], values: Values
 
 
 def _accounts(table: Table) -> list[int]:
-    """The columns of accounts or desks, unless one has named the portfolios."""
+    """Find the columns of accounts or desks, unless one has named the portfolios."""
     columns = group_columns(table)
     if "portfolio" in table.chosen or any(map(table.was_read, columns)):
         return []
@@ -122,7 +129,10 @@ def _refuse_summaries_beside_lots(table: Table) -> None:
 
 
 def _refuse_accounts_on_different_dates(table: Table, date: int, books: Sequence[Integers]) -> None:
-    """Each date's rows replace all the earlier ones, so the other accounts would vanish."""
+    """Refuse accounts that take turns from one date to the next.
+
+    Each date's rows replace all the earlier ones, so the other accounts would vanish.
+    """
     for column in _accounts(table):
         accounts = [{table.columns[column][row] for row in rows.tolist()} for rows in books]
         for (earlier, later), rows in zip(pairwise(accounts), books[1:], strict=True):
@@ -137,7 +147,7 @@ def _refuse_accounts_on_different_dates(table: Table, date: int, books: Sequence
 
 
 def _listed_twice(symbols: Sequence[str], sizes: Floats, rows: Integers) -> list[str]:
-    """The symbols whose first lot is the sum of several more, or all if the whole book repeats."""
+    """Find the symbols whose first lot is the sum of several more, or all if the book repeats."""
     lots = defaultdict(list)
     for row in rows.tolist():
         lots[symbols[row]].append(float(sizes[row]))

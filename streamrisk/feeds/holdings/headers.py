@@ -12,14 +12,17 @@ from streamrisk.feeds.known import Known
 
 
 class Wording(NamedTuple):
-    """A header has this meaning if it has one of the `telling` words, and no foreign word."""
+    """One way to word a header. Each field is a list of words, with spaces between them.
 
-    telling: str
+    A header `fits` if it has one of the `keywords`, and beside them only `others` and fillers.
+    """
+
+    keywords: str
     others: str = ""
 
     def fits(self, words: frozenset[str]) -> bool:
-        telling = set(self.telling.split())
-        return bool(words & telling) and words <= telling | set(self.others.split()) | _FILLERS
+        keywords = set(self.keywords.split())
+        return bool(words & keywords) and words <= keywords | set(self.others.split()) | _FILLERS
 
 
 _FILLERS = {"of", "in", "the", "no", "number", "total", "net", "current", "held", "ending", "end"}
@@ -70,31 +73,17 @@ _NOT_THE_BOOKS_DATE = {
     *("since", "sold", "closed", "exit", "added", "lot"),
 }
 _AS_OF = {
-    "as",
-    "of",
-    "asof",
-    "at",
-    "position",
-    "positions",
-    "holding",
-    "holdings",
-    "valuation",
-    "cob",
+    *("as", "of", "asof", "at", "position", "positions", "holding", "holdings"),
+    *("valuation", "cob"),
 }
-OF_THE_BOOKS_DATE = _AS_OF | {
-    "date",
-    "dt",
-    "day",
-    "business",
-    "effective",
-    "report",
-    "stichtag",
-    "data",
+OF_THE_BOOKS_DATE = {
+    *_AS_OF,
+    *("date", "dt", "day", "business", "effective", "report", "stichtag", "data"),
 }
 
 
 def roles_in(row: Sequence[str]) -> set[str]:
-    """Those that a row would name, if it were the header."""
+    """Give the roles that a row would name, if it were the header."""
     headers = [words_of(cell) for cell in row if len(cell) < 60]
     roles = {
         role
@@ -105,7 +94,10 @@ def roles_in(row: Sequence[str]) -> set[str]:
 
 
 def date_column(table: Table) -> int | None:
-    """The date of the book, and not that on which a lot was bought or a bond matures."""
+    """Find the column of the book's date, and give it the name `date`.
+
+    That is not the date on which a lot was bought or a bond matures.
+    """
     if (column := table.column("date", *DATE_NAMES)) is None:
         dated = {i: words_of(table.header[i]) for i in table.unchosen() if _holds_dates(table, i)}
         likeliest_first = sorted(
@@ -119,7 +111,7 @@ def date_column(table: Table) -> int | None:
 
 
 def _holds_dates(table: Table, column: int) -> bool:
-    """Bare numbers are dates only under a header that says so."""
+    """Say whether a column holds dates. Bare numbers do only under a header that says so."""
     words, cells = words_of(table.header[column]), list(filter(None, table.columns[column][:50]))
     if words & {"date", "day", "asof"} or words >= {"as", "of"}:
         return any(is_date(cell) or is_serial(cell) for cell in cells)
@@ -127,7 +119,11 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def symbol_column(table: Table, known: Known) -> int | None:
-    """Of those that are named so, the first that has known symbols. Failing that, any that has."""
+    """Find the column of symbols.
+
+    Of those that are named so, it is the first that has known symbols. Failing that, it is any that
+    has.
+    """
     if "symbol" in table.chosen:
         return table.column("symbol")
     named = [i for wording in WORDINGS["symbol"] for i in fitting(table, wording)]
@@ -138,9 +134,8 @@ def symbol_column(table: Table, known: Known) -> int | None:
         return sum(known.has(plain_text(cell)) for cell in set(table.columns[index]))
 
     texts = [i for i in table.unchosen() if i in named or not table.holds_numbers(i)]
-    _refuse_lists_side_by_side(
-        table, [index for index in texts if matches(index)] or sorted({*named})
-    )
+    with_known_symbols = [index for index in texts if matches(index)]
+    _refuse_lists_side_by_side(table, with_known_symbols or sorted({*named}))
     if plain is not None and matches(named[0]):
         return named[0]
     best = max([*named, *texts], key=matches, default=None)
@@ -148,11 +143,12 @@ def symbol_column(table: Table, known: Known) -> int | None:
 
 
 def _refuse_lists_side_by_side(table: Table, of_symbols: list[int]) -> None:
-    """Each has its own symbols, and its sizes under the same header as the other's."""
+    """Refuse two lists that each have their own symbols, and their sizes under the same header."""
     beside = [
         re.sub(r"_\d$", "", table.names[i + 1]) for i in of_symbols if i + 1 < len(table.names)
     ]
-    if len(set(filter(None, beside))) < len(list(filter(None, beside))):
+    named = [name for name in beside if name]
+    if len(set(named)) < len(named):
         raise InputError(
             f"{table.place()}: has several lists side by side; put one under the other, with "
             "shorts negative"
@@ -160,4 +156,5 @@ def _refuse_lists_side_by_side(table: Table, of_symbols: list[int]) -> None:
 
 
 def fitting(table: Table, wording: Wording) -> list[int]:
+    """Find the unchosen columns whose headers fit a wording."""
     return [index for index in table.unchosen() if wording.fits(words_of(table.header[index]))]

@@ -31,7 +31,10 @@ _LIKE_A_TICKER = re.compile(r"[A-Z0-9][A-Z0-9.:=/^_-]{0,14}")
 
 
 def holdings_only(table: Table, columns: Columns, known: Known) -> Table:
-    """A row that lacks its size or its symbol stays, so that it is refused and not lost."""
+    """Drop the rows that are headings, totals or footers.
+
+    A row that lacks its size or its symbol stays, so that it is refused and not lost.
+    """
     sizes = [table.peek(column) for column in columns.sizes]
     has_figures = np.asarray(np.isfinite(sizes).any(axis=0))
     kept: list[int] = []
@@ -58,12 +61,17 @@ def holdings_only(table: Table, columns: Columns, known: Known) -> Table:
         raise InputError(f"{table.source}: holds no positions")
     if dropped:
         lines = some_of(str(table.lines[row]) for row in dropped)
-        table.note(f"not holdings: {table.grid.unit}{'s' * (len(dropped) > 1)} {lines}")
+        plural = "s" if len(dropped) > 1 else ""
+        table.note(f"not holdings: {table.grid.unit}{plural} {lines}")
     return table.only(kept) if dropped else table
 
 
 class _Headings:
-    """Follows the headings of sections that change what the rows beneath them mean."""
+    """Follows the headings of sections that change what the rows beneath them mean.
+
+    In the table's order, call `read` with each row that is no holding, and `check` with each that
+    is.
+    """
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -96,7 +104,7 @@ class _Headings:
 def _sums_one_symbol(
     table: Table, row: int, kept: list[int], symbols: list[str], sizes: Floats
 ) -> bool:
-    """Whether a row is labelled as a total, and is that of the symbol's lots just above it."""
+    """Say whether a row is labelled as a total, and is that of the symbol's lots just above it."""
     if not any(cell.casefold() in _TOTALS for cell in table.cells(row)):
         return False
     lots = list(takewhile(lambda above: symbols[above] == symbols[row], reversed(kept)))
@@ -104,7 +112,10 @@ def _sums_one_symbol(
 
 
 class _RunningSums:
-    """Tells whether a row's size is the sum of those above it."""
+    """Tells whether a row's size is the sum of those above it.
+
+    Call `add` with each holding, and `begin_again` after each total.
+    """
 
     def __init__(self, sizes: list[Floats]) -> None:
         self._sizes: list[list[float]] = np.array(sizes).T.tolist()
@@ -147,7 +158,7 @@ class _Run:
 
 
 def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> bool:
-    """Whether a row without a size is a holding all the same."""
+    """Say whether a row without a size is a holding all the same."""
     cells = table.cells(row)
     filled, symbol = [cell for cell in cells if not is_missing(cell)], cells[columns.symbol]
     if (
@@ -167,9 +178,10 @@ def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> b
 def _is_a_total(
     table: Table, columns: Columns, row: int, sums: _RunningSums, known: Known, has_cash: bool
 ) -> bool:
-    """Total is also a company, and the first word of several funds.
+    """Say whether a row is a total.
 
-    Total Cash is a total only if the book `has_cash` above it.
+    Total is also a company, and the first word of several funds. Total Cash is a total only if the
+    book `has_cash` above it.
     """
     cells = table.cells(row)
     symbol = cells[columns.symbol]
@@ -189,4 +201,6 @@ def _is_a_total(
     if words <= _TOTALS | _OF_A_TOTAL and not known.has(symbol):
         return True
     is_a_remark = is_note(symbol) and not words & _TOTALS and not _LIKE_A_TICKER.fullmatch(symbol)
-    return (is_a_remark and len(words) <= 1) or sums.is_sum(row, least_lines=1 + known.has(symbol))
+    if is_a_remark and len(words) <= 1:
+        return True
+    return sums.is_sum(row, least_lines=2 if known.has(symbol) else 1)

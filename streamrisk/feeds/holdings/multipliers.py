@@ -18,28 +18,30 @@ from streamrisk.feeds.known import Known
 from streamrisk.meaning.units import times
 
 USUAL = np.array([0.01, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
-"""Not 0.001, which is far more often a column of values in thousands."""
+"""The usual multipliers. 0.001 is not one: far more often it is a column of values in thousands."""
 _ROUNDING = 0.002
 _AGREES = 1.5
-"""Prices of nearby dates, or adjusted for dividends, are within this factor of one another."""
+"""The ratio within which prices of nearby dates, or adjusted for dividends, lie of one another."""
 
 
-class Lines(NamedTuple):
-    """Each has an entry for each row."""
+class QuantityLines(NamedTuple):
+    """The symbol, the date and the quantity of each row, for `value_lines`."""
 
     symbols: Sequence[str]
     dates: Sequence[dt.date | None]
     quantities: Floats
 
 
-class Valued(NamedTuple):
+class ValuedLines(NamedTuple):
+    """The quantity and the multiplier of each row, as `value_lines` settles them."""
+
     quantities: Floats
-    """Negative too where only the amount had shown that a line is short."""
+    """The quantities, which are negative too where only the amount showed that a line is short."""
     multipliers: Floats
 
 
-class _Evidence(NamedTuple):
-    """For each row, and NaN where there is none."""
+class _LineEvidence(NamedTuple):
+    """What each row's quantity can be checked against, with NaN where there is nothing."""
 
     amounts: Floats
     their_prices: Floats
@@ -48,26 +50,28 @@ class _Evidence(NamedTuple):
     """The multiplier that the settings give."""
 
 
-def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> Valued:
-    """Checks the quantities against any prices and amounts beside them, and against our prices."""
+def value_lines(table: Table, columns: Columns, lines: QuantityLines, known: Known) -> ValuedLines:
+    """Settle each row's sign and multiplier.
+
+    The quantities are checked against any prices and amounts beside them, and against our prices.
+    """
     stated = _stated(table, columns, lines.symbols, known)
     quantities, multipliers = lines.quantities * np.sign(stated), np.abs(stated)
-    if (
-        columns.weight is not None
-        and (is_short := (quantities > 0) & (table.peek(columns.weight) < 0)).any()
-    ):
-        quantities = np.where(is_short, -quantities, quantities)
-        table.note("short where the weight is negative", [columns.weight])
+    if columns.weight is not None:
+        is_short = (quantities > 0) & (table.peek(columns.weight) < 0)
+        if is_short.any():
+            quantities = np.where(is_short, -quantities, quantities)
+            table.note("short where the weight is negative", [columns.weight])
     if columns.amount is None:
-        _doubt_face_values(table, columns, lines.symbols, multipliers, known)
+        _warn_of_face_values(table, columns, lines.symbols, multipliers, known)
     if columns.price is None and columns.amount is None:
-        return Valued(quantities, multipliers)
+        return ValuedLines(quantities, multipliers)
     amounts = amounts_in(table, columns)
     prices = np.full(len(table), np.nan) if columns.price is None else table.peek(columns.price)
     checks = [column for column in (columns.price, *columns.amounts) if column is not None]
     table.note(f"checked against {' and '.join(table.title(column) for column in checks)}", checks)
     in_settings = np.array([known.instrument(symbol).multiplier for symbol in lines.symbols])
-    evidence = _Evidence(amounts, prices, _our_prices(lines, known), in_settings)
+    evidence = _LineEvidence(amounts, prices, _our_prices(lines, known), in_settings)
     with np.errstate(all="ignore"):
         is_short = _short_by_amount(quantities, multipliers, evidence)
         is_what_was_paid = is_short.all() and table.names[columns.amount or 0] == "amount"
@@ -86,33 +90,34 @@ def value_lines(table: Table, columns: Columns, lines: Lines, known: Known) -> V
             multipliers = np.array([found.get(symbol, stated) for symbol, stated in pairs])
             listed = some_of(f"{multiplier:g} for {symbol}" for symbol, multiplier in found.items())
             table.note(f"multipliers that the amounts imply: {listed}")
-        valued = Valued(quantities, multipliers)
+        valued = ValuedLines(quantities, multipliers)
         is_at_home = np.array([not known.instrument(symbol).fx for symbol in lines.symbols])
         _compare_worth(table, columns, lines.symbols, valued, evidence, is_at_home)
     return valued
 
 
-def _doubt_face_values(
+def _warn_of_face_values(
     table: Table, columns: Columns, symbols: Sequence[str], multipliers: Floats, known: Known
 ) -> None:
-    """A bond's price is in percent of its face value."""
+    """Warn of face values without a multiplier, since a bond's price is in percent of its face."""
     assert columns.quantity is not None
     words = words_of(table.header[columns.quantity])
     if words & {"face", "par"} and words <= {"face", "par", "value", "amount", "current"}:
         described = map(known.instrument, symbols)
         is_plain = [each.kind == "price" and each.multiplier == 1 for each in described]
-        if bonds := [
-            symbols[row]
-            for row in np.flatnonzero(np.logical_and(is_plain, multipliers == 1)).tolist()
-        ]:
+        rows = np.flatnonzero(np.logical_and(is_plain, multipliers == 1)).tolist()
+        if bonds := [symbols[row] for row in rows]:
             table.warn(
                 f"{some_of(dict.fromkeys(bonds))}: a face value times a price in percent is 100 "
                 f'times too much. Under [instruments."{bonds[0]}"], set multiplier = 0.01.'
             )
 
 
-def _short_by_amount(quantities: Floats, multipliers: Floats, evidence: _Evidence) -> Booleans:
-    """A future's amount may be its gain or loss, so a negative one must be of the right size."""
+def _short_by_amount(quantities: Floats, multipliers: Floats, evidence: _LineEvidence) -> Booleans:
+    """Mark the rows that are short by their amount alone.
+
+    A future's amount may be its gain or loss, so a negative one must be of the right size.
+    """
     amounts, theirs, ours, in_settings = evidence
     per_unit = -amounts / (quantities * np.where(np.isfinite(theirs), theirs, ours))
     is_the_right_size = _agree(per_unit, np.where(in_settings == 1, multipliers, in_settings))
@@ -121,11 +126,12 @@ def _short_by_amount(quantities: Floats, multipliers: Floats, evidence: _Evidenc
 
 
 def _implied(
-    symbols: Sequence[str], quantities: Floats, multipliers: Floats, evidence: _Evidence
+    symbols: Sequence[str], quantities: Floats, multipliers: Floats, evidence: _LineEvidence
 ) -> dict[str, float]:
-    """The 100 of an option, or the 0.01 of a bond or of pence, may show only in the amount.
+    """Find the multipliers that the amounts imply.
 
-    It is not ours to apply if our prices are quoted otherwise than the file's.
+    The 100 of an option, or the 0.01 of a bond or of pence, may show only in the amount. It is not
+    ours to apply if our prices are quoted otherwise than the file's.
     """
     amounts, theirs, ours, in_settings = evidence
     usual = _usual(np.abs(amounts / (quantities * theirs)))
@@ -137,7 +143,7 @@ def _implied(
 
 
 def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Floats:
-    """One that --column names may be negative, as a put's delta is."""
+    """Read each row's multiplier. One that --column names may be negative, as a put's delta is."""
     multipliers = np.ones(len(table))
     for column in columns.multipliers:
         figures = np.nan_to_num(table.fractions(column, any_size=True), nan=1)
@@ -159,8 +165,8 @@ def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known
     return multipliers
 
 
-def _our_prices(lines: Lines, known: Known) -> Floats:
-    """On the last date of each symbol that is a plain price, and NaN on the other rows."""
+def _our_prices(lines: QuantityLines, known: Known) -> Floats:
+    """Give our price on the last date of each symbol that is a plain price, and elsewhere NaN."""
     dates = [date or dt.date.max for date in lines.dates]
     last: dict[str, dt.date] = {}
     for symbol, date in zip(lines.symbols, dates, strict=True):
@@ -182,7 +188,7 @@ def _agree(one: Floats, other: Floats) -> Booleans:
 
 
 def _usual(ratios: Floats) -> Floats:
-    """The usual multiplier that each ratio is, or NaN."""
+    """Give the usual multiplier that each ratio is, or NaN."""
     apart = np.abs(np.log(ratios)[:, None] - np.log(USUAL))
     nearest = np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
     return np.where(apart[np.arange(len(ratios)), nearest] <= _ROUNDING, USUAL[nearest], np.nan)
@@ -192,8 +198,8 @@ def _compare_worth(
     table: Table,
     columns: Columns,
     symbols: Sequence[str],
-    valued: Valued,
-    evidence: _Evidence,
+    valued: ValuedLines,
+    evidence: _LineEvidence,
     is_at_home: Booleans,
 ) -> None:
     """Warn if what we would hold is far from what the file says that it is worth.
@@ -208,7 +214,8 @@ def _compare_worth(
     is_apart = ~_agree(np.abs(worth), np.abs(said)) | ((worth > 0) & (said < 0))
     for row in np.flatnonzero((valued.quantities == 0) & (np.abs(amounts) > 0))[:1].tolist():
         table.warn(f"{symbols[row]} has an amount but a quantity of 0, and is not held.", row)
-    if not (rows := np.flatnonzero(is_apart & (np.abs(worth * said) > 0)).tolist()):
+    rows = np.flatnonzero(is_apart & (np.abs(worth * said) > 0)).tolist()
+    if not rows:
         return
     row, symbols = rows[0], list(dict.fromkeys(symbols[each] for each in rows))
     by_amount = ""

@@ -11,7 +11,7 @@ from streamrisk.feeds.files.names import names_a_currency, words_of
 from streamrisk.feeds.files.numbers import read_number
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.multipliers import USUAL
-from streamrisk.feeds.holdings.sizes import Measure
+from streamrisk.feeds.holdings.sizes import SizeKind
 from streamrisk.feeds.known import Known
 
 _SCALES_ANY_SIZE = ({"delta"}, {"leverage"})
@@ -30,28 +30,30 @@ _HARMLESS = {
 
 
 def check(
-    table: Table, columns: Columns, measure: Measure, symbols: Sequence[str], known: Known
+    table: Table, columns: Columns, kind: SizeKind, symbols: Sequence[str], known: Known
 ) -> None:
+    """Refuse, or warn of, each unused column that could change what is held."""
     used = {columns.date, columns.symbol, columns.price, columns.value, *columns.sizes}
-    if measure != "quantity" and "multiplier" in table.chosen:
+    if kind != "quantity" and "multiplier" in table.chosen:
         raise InputError(
-            f"{table.place()}: a multiplier applies to quantities, and these are {measure}s; "
+            f"{table.place()}: a multiplier applies to quantities, and these are {kind}s; "
             "multiply them in the file"
         )
     for index in table.unchosen():
         if index not in used and index not in columns.multipliers:
-            _check_scale(table, columns, index, measure)
-            _check_exchange_rate(table, columns, index, measure, symbols, known)
+            _check_scale(table, columns, index, kind)
+            _check_exchange_rate(table, columns, index, kind, symbols, known)
             _check_text(table, index, symbols)
 
 
-def _check_scale(table: Table, columns: Columns, index: int, measure: Measure) -> None:
+def _check_scale(table: Table, columns: Columns, index: int, kind: SizeKind) -> None:
+    """Refuse, or warn of, a column that could scale the sizes."""
     words, figures = words_of(table.header[index]), table.peek(index)
     matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
     if not matters.any():
         return
     ignore = table.flag("ignore", index)
-    if columns.quantity is None or measure != "quantity":
+    if columns.quantity is None or kind != "quantity":
         if len(words) <= 3 and any(words >= phrase for phrase in _SCALES_ANY_SIZE):
             problem = (
                 f"could change the size of the position; apply it in the file, or add {ignore}"
@@ -63,9 +65,8 @@ def _check_scale(table: Table, columns: Columns, index: int, measure: Measure) -
     if "lot" in words and not (quantities[matters] % figures[matters]).any():
         return  # the quantities are whole lots already
     if len(words) <= 3 and any(words >= each for each in _SCALES_ANY_SIZE + _SCALES_A_QUANTITY):
-        if (
-            "delta" in words and np.abs(figures[matters]).max() > 1
-        ):  # perhaps the change in the quantity
+        may_be_a_change_in_quantity = "delta" in words and np.abs(figures[matters]).max() > 1
+        if may_be_a_change_in_quantity:
             table.warn(f"{title} was not read; if it scales the quantity, {way_out}.")
         else:
             table.refuse(matters, f"could change the size of the position; {way_out}", index)
@@ -88,15 +89,16 @@ def _check_exchange_rate(
     table: Table,
     columns: Columns,
     index: int,
-    measure: Measure,
+    kind: SizeKind,
     symbols: Sequence[str],
     known: Known,
 ) -> None:
+    """Refuse, or warn of, a column of exchange rates that nothing applies."""
     words, figures = words_of(table.header[index]), table.peek(index)
     if words & {"pnl", "gain"} or not any(words >= phrase for phrase in _EXCHANGE_RATES):
         return
     rows = np.flatnonzero((figures > 0) & (figures != 1)).tolist()
-    if rows and measure == "amount" and columns.amount is not None and "amount" not in table.chosen:
+    if rows and kind == "amount" and columns.amount is not None and "amount" not in table.chosen:
         header = table.header[columns.amount]
         if not (names_a_currency(header) or "base" in words_of(header)):
             raise InputError(
@@ -113,7 +115,7 @@ def _check_exchange_rate(
 
 
 def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
-    """Rows that are closed, or that are options under the symbol of their underlying."""
+    """Refuse rows that are closed, or that are options under the symbol of their underlying."""
     cells, words = table.columns[index], words_of(table.header[index])
     if words & {"comment", "comments", "note", "notes", "remarks"}:
         return
@@ -123,9 +125,8 @@ def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
         )
         table.refuse(np.array([is_date(cell) for cell in cells], bool), problem, index)
     is_of_options = words >= {"put", "call"} or "strike" in words
-    if not (
-        is_of_options or "status" in words or {"put", "call"} & {c.lower() for c in cells[:999]}
-    ):
+    has_puts_or_calls = {"put", "call"} & {cell.lower() for cell in cells[:999]}
+    if not (is_of_options or "status" in words or has_puts_or_calls):
         return
     for row, cell in enumerate(cells):
         if cell.lower() in ("closed", "sold", "cancelled", "expired"):

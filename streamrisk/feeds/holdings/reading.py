@@ -1,4 +1,4 @@
-"""From a file of holdings to each portfolio's book on each date."""
+"""Reads a file of holdings as each portfolio's book on each date."""
 
 import datetime as dt
 from collections import defaultdict
@@ -37,38 +37,40 @@ Groups: TypeAlias = dict[tuple[str, dt.date | None], Integers]
 
 
 def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
+    """Read a file of holdings, and refuse or warn of whatever may have been misread."""
     table, columns = _find_lines(read_list(path, hints, headers.roles_in), known)
     dates = _dates(table, columns)
     codes = _currencies(table, columns)
     symbols, is_cash = _symbols(table, columns, codes, known)
     groups = _groups(portfolios_in(table, known.values), dates)
-
     rows_of_books = list(groups.values())
 
     values = {known.values.get(portfolio) for portfolio, _ in groups}
     adds_accounts = doubts.adds_accounts(table, rows_of_books)
-    measure = sizes.choose_measure(table, columns, None not in values, adds_accounts)
-    read = sizes.read_sizes(table, columns, measure, is_cash)
+    kind = sizes.choose_kind(table, columns, None not in values, adds_accounts)
+    read = sizes.read_sizes(table, columns, kind, is_cash)
     figures, scales = read.figures, np.ones(len(table))
-    if measure == "weight":
+    if kind == "weight":
         figures = sizes.as_fractions(table, read, rows_of_books, is_money=1 in values)
-    figures = signs.with_signs(table, columns, signs.Lines(figures, is_cash, len(set(dates)) > 1))
-    other_columns.check(table, columns, measure, symbols, known)
-    if measure == "quantity":
-        held = multipliers.Lines(symbols, dates, figures)
+    sized = signs.SizedLines(figures, is_cash, has_several_dates=len(set(dates)) > 1)
+    figures = signs.with_signs(table, columns, sized)
+    other_columns.check(table, columns, kind, symbols, known)
+    if kind == "quantity":
+        held = multipliers.QuantityLines(symbols, dates, figures)
         figures, scales = multipliers.value_lines(table, columns, held, known)
     if known.is_complete:
         _refuse_unpriced(table, columns, symbols, figures, known)
 
-    books = [Book(*key, int(rows[0]), measure == "quantity") for key, rows in groups.items()]
+    books = [Book(*key, int(rows[0]), kind == "quantity") for key, rows in groups.items()]
     for book, rows in zip(books, rows_of_books, strict=True):
         _add_lots(table, book, rows, symbols, figures, scales)
     if added := len(table) - sum(len(book.sizes) for book in books):
-        table.note(f"{added:,} further lot{'s' * (added > 1)} added to the first")
-    if measure == "amount":
+        plural = "s" if added > 1 else ""
+        table.note(f"{added:,} further lot{plural} added to the first")
+    if kind == "amount":
         for book in books:
             _as_weights(book)
-    elif measure == "weight":
+    elif kind == "weight":
         _give_values(table, columns, books, rows_of_books, known)
     doubts.check_rows(table, columns, symbols, figures, rows_of_books)
     doubts.check_dates(table, books)
@@ -77,7 +79,7 @@ def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
 
 
 def _find_lines(table: Table, known: Known) -> tuple[Table, Columns]:
-    """The table with a row for each holding, and no other."""
+    """Give the table with a row for each holding and no other, and its columns."""
     date = headers.date_column(table)
     if by_symbol := wide.symbol_columns(table, date, known):
         table = wide.as_long(table, date, by_symbol, known)
@@ -113,7 +115,10 @@ def _currencies(table: Table, columns: Columns) -> list[str]:
 def _symbols(
     table: Table, columns: Columns, currencies: list[str], known: Known
 ) -> tuple[list[str], Booleans]:
-    """Each row's symbol, and whether it is cash. Cash whose label has a currency is given that."""
+    """Give each row's symbol, and whether it is cash.
+
+    Cash whose label has a currency is given that one, in `currencies`.
+    """
     written = table.texts(columns.symbol)
     symbols = known.spelt(written)
     if symbols != written:
@@ -152,6 +157,7 @@ def _refuse_unpriced(
 def _add_lots(
     table: Table, book: Book, rows: Integers, symbols: Sequence[str], sizes: Floats, scales: Floats
 ) -> None:
+    """Add up a book's rows, into one size and one multiplier for each symbol."""
     multiplier_of: dict[str, float] = {}
     for row, size, scale in zip(
         rows.tolist(), sizes[rows].tolist(), scales[rows].tolist(), strict=True
@@ -167,7 +173,7 @@ def _add_lots(
 
 
 def _as_weights(book: Book) -> None:
-    """Amounts are held as shares of their gross worth."""
+    """Turn a book's amounts into shares of their gross worth."""
     book.value = sum(map(abs, book.sizes.values())) or 1.0
     book.sizes = {symbol: amount / book.value for symbol, amount in book.sizes.items()}
 
@@ -175,7 +181,7 @@ def _as_weights(book: Book) -> None:
 def _give_values(
     table: Table, columns: Columns, books: Sequence[Book], rows: Sequence[Integers], known: Known
 ) -> None:
-    """To books of weights, from a column that has one."""
+    """Give books of weights their values, from a column that has them."""
     if columns.value is not None:
         totals = sizes.figures_of(table, columns.value)
         for book, its_rows in zip(books, rows, strict=True):

@@ -42,17 +42,19 @@ _ANOTHER_KIND_OF_SHORT = {
     *("term", "period", "duration", "maturity", "horizon", "tenor", "tax", "gain", "name"),
     *("rating", "recommendation", "consensus", "analyst", "signal", "view", "description"),
 }
-"""A holding period may be long or short, and an analyst may say sell."""
+"""Words of headers that are no side: a holding period may be short, and an analyst may say sell."""
 
 
-class Lines(NamedTuple):
+class SizedLines(NamedTuple):
+    """Each row's size before its side is applied, and whether it is cash, for `with_signs`."""
+
     sizes: Floats
     is_cash: Booleans
     has_several_dates: bool
 
 
-def with_signs(table: Table, columns: Columns, lines: Lines) -> Floats:
-    """A short that has its minus sign already keeps it."""
+def with_signs(table: Table, columns: Columns, lines: SizedLines) -> Floats:
+    """Make the sizes of shorts negative. A short that has its minus sign already keeps it."""
     column, sizes = table.column("side", *_SIDE_HEADERS), lines.sizes
     is_chosen = "side" in table.chosen
     if column is None:
@@ -80,7 +82,7 @@ def with_signs(table: Table, columns: Columns, lines: Lines) -> Floats:
 
 
 def _sides(table: Table, column: int) -> Floats:
-    """1 for long, -1 for short, and 0 where the cell says neither."""
+    """Give 1 for long, -1 for short, and 0 where the cell says neither."""
     cells, asks = table.columns[column], words_of(table.header[column]) & _HELD.keys()
     if len(asks) == 1 and {cell.lower() for cell in cells} - {""} <= _YES_OR_NO.keys():
         read = {cell: _HELD[min(asks)] * _YES_OR_NO.get(cell.lower(), 0) for cell in set(cells)}
@@ -98,7 +100,10 @@ def _side_of(cell: str) -> int:
 
 
 def _refuse_unknown_sides(table: Table, column: int, lacking: Booleans, sides: Floats) -> None:
-    """A file that marks only its shorts leaves the other cells empty."""
+    """Refuse the rows that are `lacking` a side.
+
+    A file that marks only its shorts leaves the other cells empty.
+    """
     is_blank = np.array([is_missing(cell) for cell in table.columns[column]], bool)
     problem = f"is not long or short; correct it, or add {table.flag('ignore', column)}"
     table.refuse(lacking & ~is_blank, problem, column)
@@ -109,8 +114,11 @@ def _refuse_unknown_sides(table: Table, column: int, lacking: Booleans, sides: F
         )
 
 
-def _is_a_side(table: Table, column: int, lines: Lines) -> bool:
-    """Of a column whose header does not say so. One that might be is refused."""
+def _is_a_side(table: Table, column: int, lines: SizedLines) -> bool:
+    """Say whether a column gives the side, though its header does not say so.
+
+    One that only might is refused.
+    """
     header = words_of(table.header[column])
     distinct = {cell.lower() for cell in table.columns[column] if not is_missing(cell)}
     if not 0 < len(distinct) <= 12 or header & _ANOTHER_KIND_OF_SHORT:
@@ -124,9 +132,8 @@ def _is_a_side(table: Table, column: int, lines: Lines) -> bool:
     if not (is_a_question or distinct <= _LETTERS.keys() or any(map(_side_of, distinct))):
         return False
     would_change = (sides < 0) & (lines.sizes > 0) & ~lines.is_cash
-    if would_change.any() and (
-        is_a_question or (distinct <= _HELD.keys() and header <= _VAGUE_HEADERS)
-    ):
+    is_plainly_a_side = is_a_question or (distinct <= _HELD.keys() and header <= _VAGUE_HEADERS)
+    if would_change.any() and is_plainly_a_side:
         return True
     problem = (
         "may mean that the position is short, but its size is positive; if it does, add "
@@ -137,7 +144,7 @@ def _is_a_side(table: Table, column: int, lines: Lines) -> bool:
 
 
 def _speaks_of_trades(table: Table, column: int) -> bool:
-    """Best Buy is a company."""
+    """Say whether a column has cells such as Buy or Sold. Best Buy, a company, is not one."""
     cells = set(table.columns[column])
     if any(words_of(cell) & _TRADED.keys() and words_of(cell) <= _OF_A_TRADE for cell in cells):
         return True
@@ -145,6 +152,7 @@ def _speaks_of_trades(table: Table, column: int) -> bool:
 
 
 def _adding_up(table: Table, column: int) -> str:
+    """Write the flags that add trades up to one book."""
     flags = table.flag("side", column)
     if "date" in table.names:
         flags += f" {table.flag('ignore', table.names.index('date'))}"
@@ -152,7 +160,10 @@ def _adding_up(table: Table, column: int) -> str:
 
 
 def _trades(table: Table, column: int) -> InputError:
-    """The trades of one evening would replace the book, so they are added up only when asked."""
+    """Make the refusal of rows that are trades.
+
+    The trades of one evening would replace the book, so they are added up only when asked.
+    """
     return InputError(
         f"{table.place(None, column)}: says what was bought and sold, so the rows are trades, and "
         "not what is held. If they are all the trades since the book was empty, "

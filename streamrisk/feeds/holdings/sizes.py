@@ -15,32 +15,33 @@ from streamrisk.feeds.files.names import names_a_currency, scale_of, words_of
 from streamrisk.feeds.files.numbers import CURRENCY, is_number
 from streamrisk.feeds.holdings.columns import Columns, several
 
-Measure: TypeAlias = Literal["quantity", "amount", "weight"]
+SizeKind: TypeAlias = Literal["quantity", "amount", "weight"]
 
 _WHOLE = 0.05
-"""Weights that come this near to 1, or to 100, are all of a book."""
+"""How near to 1, or to 100, weights must come to be all of a book."""
 _LEVERED = 4
-"""Weights that add up to more may be part of a book in percent."""
+"""The sum above which weights may be part of a book in percent."""
 _IN_UNITS = re.compile(
     r"(?i)\bin \W?(?:[a-z]{3} )?(?:thousands|millions|billions)\b|\b000s\b|['’]000\b"
 )
 
 
 class Sizes(NamedTuple):
-    measure: Measure
+    """Each row's size as `read_sizes` gives it, and the column that it came from."""
+
     figures: Floats
     column: int
 
 
 def figures_of(table: Table, column: int) -> Floats:
-    """In whole units, where the header says that they are in thousands or millions."""
+    """Read a column in whole units, though its header may say thousands or millions."""
     if (scale := scale_of(table.header[column])) != 1:
         table.note(f"{table.title(column)} times {scale:,g}")
     return table.fractions(column, any_size=True) * scale
 
 
 def amounts_in(table: Table, columns: Columns) -> Floats:
-    """Each line's worth by the file, or NaN. A future may have none but its notional."""
+    """Give each line's worth by the file, or NaN. A future may have none but its notional."""
     amounts = np.full(len(table), np.nan)
     for column in reversed(columns.amounts):
         stated = (
@@ -51,7 +52,7 @@ def amounts_in(table: Table, columns: Columns) -> Floats:
 
 
 def _scale_in_titles(table: Table, column: int) -> float:
-    """From a title such as `In thousands of USD`, or from a row of units under the header."""
+    """Find a scale in a title such as `In thousands of USD`, or in units under the header."""
     if scale_of(table.header[column]) != 1:
         return 1.0
     phrases = [found for title in titles_of(table) for found in _IN_UNITS.findall(title)]
@@ -67,10 +68,11 @@ def _scale_in_titles(table: Table, column: int) -> float:
     return scale
 
 
-def choose_measure(
-    table: Table, columns: Columns, has_a_value: bool, adds_accounts: bool
-) -> Measure:
-    """Quantities say the most. Weights go before amounts only if they have a value to apply to."""
+def choose_kind(table: Table, columns: Columns, has_a_value: bool, adds_accounts: bool) -> SizeKind:
+    """Choose the kind of size by which the books are held.
+
+    Quantities say the most. Weights go before amounts only if they have a value to apply to.
+    """
     if columns.quantity is not None:
         return "quantity"
     if columns.weight is None:
@@ -87,41 +89,44 @@ def choose_measure(
     return "weight" if is_stated or not columns.amounts else "amount"
 
 
-def read_sizes(table: Table, columns: Columns, measure: Measure, is_cash: Booleans) -> Sizes:
-    column = {"quantity": columns.quantity, "amount": columns.amount, "weight": columns.weight}[
-        measure
-    ]
+def read_sizes(table: Table, columns: Columns, kind: SizeKind, is_cash: Booleans) -> Sizes:
+    """Read each row's size, and refuse a row that has none."""
+    by_kind = {"quantity": columns.quantity, "amount": columns.amount, "weight": columns.weight}
+    column = by_kind[kind]
     assert column is not None
     figures = figures_of(table, column)
     if columns.shorts is not None:
         shorts = np.abs(figures_of(table, columns.shorts))
         is_blank = np.isnan(figures) & np.isnan(shorts)
         figures = np.where(is_blank, np.nan, np.nan_to_num(figures) - np.nan_to_num(shorts))
-    if measure == "amount":
+    if kind == "amount":
         _check_amounts(table, columns, column)
         figures = figures * _scale_in_titles(table, column)
-    if measure == "quantity" and is_cash.any():
+    if kind == "quantity" and is_cash.any():
         figures = _with_cash_by_amount(figures, amounts_in(table, columns), is_cash)
-    if measure != "weight":
+    if kind != "weight":
         problem = f"is a percentage; if these are weights, add {table.flag('weight', column)}"
         table.refuse(table.in_percent(column), problem, column)
     for row in np.flatnonzero(np.isnan(figures))[:1].tolist():
         symbol = table.columns[columns.symbol][row]
         raise InputError(
-            f"{table.place(row, column)}: the cell is empty; fill in the {measure}, or "
+            f"{table.place(row, column)}: the cell is empty; fill in the {kind}, or "
             f"leave the row out with {table.where(columns.symbol, symbol, keeps=False)}"
         )
-    return Sizes(measure, figures, column)
+    return Sizes(figures, column)
 
 
 def _with_cash_by_amount(quantities: Floats, amounts: Floats, is_cash: Booleans) -> Floats:
-    """Cash often has an amount, and a quantity of 0, 1 or none."""
+    """Hold cash by its amount where its quantity is 0, 1 or missing, as it often is."""
     has_no_quantity = np.isnan(quantities) | (quantities == 0) | (quantities == 1)
     return np.where(is_cash & has_no_quantity & np.isfinite(amounts), amounts, quantities)
 
 
 def _check_amounts(table: Table, columns: Columns, column: int) -> None:
-    """An amount is in the portfolio's currency, and a file may give it in the instrument's."""
+    """Refuse amounts that are in several columns, or that may be in several currencies.
+
+    An amount is in the portfolio's currency, and a file may give it in the instrument's.
+    """
     if len(columns.amounts) > 1:
         raise several(table, "amount", columns.amounts)
     header = table.header[column]
@@ -141,9 +146,10 @@ def _check_amounts(table: Table, columns: Columns, column: int) -> None:
 
 
 def as_fractions(table: Table, sizes: Sizes, books: Sequence[Integers], is_money: bool) -> Floats:
-    """Weights, which a header or their sum may show to be in percent. `books` has each one's rows.
+    """Give weights as fractions, though a header or their sum may show them to be in percent.
 
-    Where a portfolio's value is 1, its weights are amounts of money and may add up to anything.
+    `books` has each book's rows. Where a portfolio's value is 1, its weights are amounts of money
+    and may add up to anything.
     """
     weights, header = sizes.figures, table.header[sizes.column]
     is_marked, is_written = table.in_percent(sizes.column), np.abs(table.peek(sizes.column)) > 0
@@ -168,7 +174,7 @@ def as_fractions(table: Table, sizes: Sizes, books: Sequence[Integers], is_money
 
 
 def add_up_to(whole: float, sizes: Floats, books: Sequence[Integers]) -> bool:
-    """Whether most books do: net, gross, or on their long side."""
+    """Say whether most books add up to the whole: net, gross, or on their long side."""
 
     def adds_up(book: Floats) -> bool:
         sums = book.sum(), np.abs(book).sum(), book[book > 0].sum()

@@ -17,12 +17,13 @@ _OF_THE_FILE = {
 
 
 def date_in_title(table: Table) -> dt.date | None:
-    """That on which the file was made is not the book's."""
+    """Find the book's date in the titles. The date on which the file was made is not it."""
     ranked = [found for title in titles_of(table) for found in _candidates(title)]
     best = {text for rank, text in ranked if rank == min(rank for rank, _ in ranked)}
     if len(best) != 1:
         return None
-    readings = dates.readings([text := best.pop()], table.hints.date_order)
+    text = best.pop()
+    readings = dates.readings([text], table.hints.date_order)
     days = {order: day for order, (day,) in readings.items() if day}
     if len(days) > 1:
         flags = " or ".join(f"--date-order {order}" for order in days)
@@ -33,7 +34,7 @@ def date_in_title(table: Table) -> dt.date | None:
 
 
 def _candidates(title: str) -> list[tuple[int, str]]:
-    """Each date in a title, with 0 if the book is said to be as of it, and otherwise 1."""
+    """Give each date in a title, with 0 if the book is said to be as of it, and otherwise 1."""
     found, rest = [], title
     for text in dates.dates_in(title):
         before, _, rest = rest.partition(text)

@@ -30,15 +30,17 @@ _IN_A_TITLE = {
 
 
 def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
-    """Empty unless the table is of this layout."""
+    """Find the columns that are each one symbol's. There are none in a table of another layout."""
     others = [i for i in table.unchosen() if i != date and i not in group_columns(table)]
-    figures = [
-        index
-        for index in others
-        if known.has(header := table.header[index])
-        or (header and table.holds_numbers(index) and not is_note(header))
-    ]
-    if _stated_measure(table):
+
+    def may_be_a_symbol(index: int) -> bool:
+        header = table.header[index]
+        if known.has(header):
+            return True
+        return bool(header) and table.holds_numbers(index) and not is_note(header)
+
+    figures = list(filter(may_be_a_symbol, others))
+    if _stated_kind(table):
         return figures
     headers = [plain_text(table.header[index]) for index in others]
     unknown = [header for header in headers if not known.has(header)]
@@ -49,7 +51,7 @@ def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
 
 
 def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known) -> Table:
-    """The same holdings with a row for each symbol. An empty cell is a symbol that is not held."""
+    """Give the same holdings with a row for each symbol. An empty cell is a symbol not held."""
     has_figures = np.asarray(np.isfinite([table.peek(index) for index in columns]).any(axis=0))
     labels = [""] * len(table) if date is None else table.columns[date]
     books = [
@@ -69,8 +71,8 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
     priced = [i for i in columns if not is_cash_label(table.header[i])]
     in_money = any(re.search(CURRENCY, " ".join(table.columns[i][:200])) for i in priced)
     marked = "weight" if in_percent else "amount" if in_money else None
-    measure = _stated_measure(table) or marked or _measure(table, figures)
-    if not _stated_measure(table):
+    kind = _stated_kind(table) or marked or _kind_by_figures(table, figures)
+    if not _stated_kind(table):
         _refuse_prices(table, symbols, figures, known)
     for index, symbol, column in zip(columns, symbols, figures.T, strict=True):
         if known.is_complete and column.any() and index in priced and not known.has(symbol):
@@ -78,22 +80,21 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
                 f"{table.place()}: {symbol!r} is not among the prices; add a file of its prices, "
                 f"or leave it out with {table.flag('ignore', index)}"
             )
-    table.note(f"a column for each symbol's {measure}")
+    table.note(f"a column for each symbol's {kind}")
 
-    carried = [
-        *([] if date is None else [date]),
-        *table.chosen.get("portfolio", group_columns(table)),
-    ]
+    carried = [] if date is None else [date]
+    carried += table.chosen.get("portfolio", group_columns(table))
     cells: list[Sequence[str]] = [
         [cell for cell in table.texts(index) for _ in columns] for index in carried
     ]
-    sizes = [NumberCell(f"{figure!r}{'%' * in_percent}") for figure in figures.ravel().tolist()]
+    suffix = "%" if in_percent else ""
+    sizes = [NumberCell(f"{figure!r}{suffix}") for figure in figures.ravel().tolist()]
     names = [table.names[index] or "portfolio" for index in carried]
     return Table(
         table.grid,
         replace(table.hints, columns=(), where=()),
-        header=[*(table.header[index] for index in carried), "symbol", measure],
-        names=[*names, "symbol", measure],
+        header=[*(table.header[index] for index in carried), "symbol", kind],
+        names=[*names, "symbol", kind],
         header_line=table.header_line,
         heading=[],
         columns=[*cells, symbols * len(table), sizes],
@@ -103,37 +104,38 @@ def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known
     )
 
 
-def _stated_measure(table: Table) -> str | None:
+def _stated_kind(table: Table) -> str | None:
     roles = ("quantity", "amount", "weight")
     return next((role for role in roles if means_every_column(table, role)), None)
 
 
-def _measure(table: Table, figures: Floats) -> str:
+def _kind_by_figures(table: Table, figures: Floats) -> str:
+    """Tell weights from quantities by their figures, and refuse those that may be either."""
     books = np.arange(figures.size).reshape(figures.shape)
     are_whole = bool((figures % 1 == 0).all())
     titles = words_of(" ".join(titles_of(table)))
-    for measure, words in _IN_A_TITLE.items():
+    for kind, words in _IN_A_TITLE.items():
         if titles & words:
-            flags = " or ".join(
-                flag("--column", f"{role}={EVERY_OTHER}") for role in (measure, "quantity")
-            )
+            flags = _flags_to_choose(kind)
             raise InputError(
-                f"{table.source}: by its title the figures may be {measure}s; add {flags}"
+                f"{table.source}: by its title the figures may be {kind}s; add {flags}"
             )
     if add_up_to(1, figures.ravel(), list(books)) and not are_whole:
         return "weight"
-    if add_up_to(100, figures.ravel(), list(books)) or (
-        np.abs(figures).max() <= 2 and not are_whole
-    ):
-        flags = " or ".join(
-            flag("--column", f"{role}={EVERY_OTHER}") for role in ("weight", "quantity")
-        )
+    are_small_fractions = np.abs(figures).max() <= 2 and not are_whole
+    if add_up_to(100, figures.ravel(), list(books)) or are_small_fractions:
+        flags = _flags_to_choose("weight")
         raise InputError(f"{table.place()}: the figures may be weights or quantities; add {flags}")
     return "quantity"
 
 
+def _flags_to_choose(kind: str) -> str:
+    """Write the two flags that say whether the figures are of this kind, or quantities."""
+    return " or ".join(flag("--column", f"{role}={EVERY_OTHER}") for role in (kind, "quantity"))
+
+
 def _refuse_prices(table: Table, symbols: list[str], figures: Floats, known: Known) -> None:
-    """A file of prices has this layout too."""
+    """Refuse a file of prices, which has this layout too."""
     prices = known.latest(symbols, dt.date.max, len(table) + 250)
     are_prices = [
         np.isin(column[column != 0], prices[symbol][1]).all() and (column % 1).any()
