@@ -1,9 +1,10 @@
-"""Amounts of money as people read them."""
+"""Writes amounts of money as people read them."""
 
 import math
 
 
 def written(amount: float) -> str:
-    """Whole units for large amounts, and four significant digits for small ones."""
+    """Write a large amount in whole units, and a small one to four significant digits."""
     decimals = max(0, 3 - math.floor(math.log10(abs(amount)))) if amount else 0
-    return f"{amount + 0.0:,.{min(decimals, 8)}f}"
+    amount += 0.0  # turns -0.0 into 0.0
+    return f"{amount:,.{min(decimals, 8)}f}"

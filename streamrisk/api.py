@@ -1,4 +1,4 @@
-"""The Python API."""
+"""Offers the Python API, which is a backtest of one portfolio on a frame of prices."""
 
 import datetime as dt
 import re
@@ -20,9 +20,8 @@ from streamrisk.feeds.frames import from_frame, only_closes
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.books import Misreading
 from streamrisk.meaning.returns import as_growth, as_prices, check_holdings
-from streamrisk.reporting import doubts
+from streamrisk.reporting import doubts, summary
 from streamrisk.reporting.exports import EXPORTS
-from streamrisk.reporting.files import summary
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
@@ -30,6 +29,8 @@ from streamrisk.store.current import Entry
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
+    """What `backtest` returns: every forecast, and a summary of how each model did."""
+
     forecasts: pd.DataFrame
     """The rows of `forecasts.csv`. Those without a `date` are tomorrow's."""
     summary: dict[str, Any] = field(repr=False)
@@ -66,6 +67,19 @@ def backtest(
 
     Raises:
         InputError: The prices or the arguments are wrong.
+
+    Examples:
+        A stock that falls 1% on each of its worst days puts 10,000 of a million at risk.
+
+        >>> import pandas as pd
+        >>> import streamrisk
+        >>> dates = pd.bdate_range("2020-01-01", periods=260)
+        >>> changes = pd.DataFrame({"ACME": [0.02, -0.01, 0.005, -0.005] * 65}, index=dates)
+        >>> prices = 50 * (1 + changes).cumprod()
+        >>> result = streamrisk.backtest(prices, models=["historical"], levels=[0.99])
+        >>> tomorrow = result.forecasts.iloc[-1]
+        >>> round(tomorrow["var"]), round(tomorrow["es"])
+        (10000, 10000)
     """
     if returns not in (None, *get_args(ReturnKind)):
         raise InputError(f"returns: {suggest(str(returns), get_args(ReturnKind))}")
@@ -91,37 +105,44 @@ def backtest(
     settings = parse_settings(document, "backtest()")
     if calendars := settings.calendars():
         table = from_frame(frame, calendars)
+    in_doubt: list[str] = []
     try:
-        table, in_doubt = _from_returns(table, returns, settings) if returns else (table, [])
+        if returns:
+            table, in_doubt = _from_returns(table, returns, settings)
         (outcome,) = offline.backtest(settings, table)
     except InputError as error:
         raise InputError(_with_arguments(str(error))) from None
-    export = EXPORTS["forecasts"]
-    forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
-    dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
-    forecasts = forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
+    forecasts = _forecasts_frame(outcome)
     entries = [Entry(defaults.NAME, outcome.status)]
     found = doubts.of_backtest(settings, entries, table.symbols)
     found = found.with_warnings(map(_with_arguments, in_doubt))
     overview = Overview(entries, doubts=found)
-    described = summary(overview, {defaults.NAME: History.of_backtest(outcome)})
+    described = summary.with_leagues(overview, {defaults.NAME: History.of_backtest(outcome)})
     misread = [flag for flag in outcome.status.flags if flag.kind in get_args(Misreading)]
-    for text in [*(doubt.text for doubt in found.found), *(flag.in_words() for flag in misread)]:
+    texts = [doubt.text for doubt in found.found] + [flag.in_words() for flag in misread]
+    for text in texts:
         warnings.warn(_with_arguments(text), stacklevel=2)
     return Backtest(forecasts, described["portfolios"][defaults.NAME])
+
+
+def _forecasts_frame(outcome: offline.BacktestResult) -> pd.DataFrame:
+    export = EXPORTS["forecasts"]
+    forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
+    dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
+    return forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
 
 
 def _from_returns(
     table: PriceTable, kind: ReturnKind, settings: Settings
 ) -> tuple[PriceTable, list[str]]:
+    """Compound returns into prices, and give those with any warnings about the returns."""
     check_holdings(held_in_quantities(settings, []), settings.instruments, table.symbols)
     growth, in_doubt = as_growth(table, kind)
     return as_prices(growth, PriceTable.from_quotes([]), settings.calendars()), in_doubt
 
 
 def _with_arguments(advice: str) -> str:
-    """The checks are shared with the command line, and speak of its flags."""
+    """Reword advice for Python. The checks are shared with the command line, and name its flags."""
     advice = re.sub(r"--returns (simple|percent|log|gross)", r'returns="\1"', advice)
-    return re.sub(r",? (?:as|or leave its column out) with --column \S+HEADER", "", advice).replace(
-        "--returns", "returns="
-    )
+    advice = re.sub(r",? (?:as|or leave its column out) with --column \S+HEADER", "", advice)
+    return advice.replace("--returns", "returns=")

@@ -1,8 +1,7 @@
-"""The errors that streamrisk explains to its user, without a traceback."""
+"""Defines the errors that are explained to the user without a traceback, and their phrasing."""
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import Any
 
 
 class StreamriskError(Exception):
@@ -14,7 +13,7 @@ class InputError(StreamriskError, ValueError):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A hint to append to an error about `word`: the nearest known word, or else the choices."""
+    """Give a hint to append to an error about `word`: the nearest known word, or the choices."""
     by_lower = {choice.lower(): choice for choice in known}
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f"did you mean {by_lower[nearest[0]]!r}?"
@@ -22,19 +21,19 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def sentence(text: str) -> str:
-    """Closed with a full stop, unless it is a question, so that another can follow."""
+    """End the text with a full stop, unless it is a question, so that another can follow."""
     return text if text.endswith("?") else f"{text}."
 
 
 def some_of(names: Iterable[str], most: int = 5) -> str:
-    """A list for a message, cut short when it is long."""
+    """List names for a message, and cut the list short when it is long."""
     listed = list(names)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
 
 
-def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
-    """How two sets of options differ, for a message."""
+def differences(old: Mapping[str, object], new: Mapping[str, object]) -> str:
+    """Say how two sets of options differ, for a message."""
     return ", ".join(
         f"{key} from {old[key]} to {new[key]}" for key in old if key in new and old[key] != new[key]
     )

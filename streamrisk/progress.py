@@ -1,11 +1,11 @@
-"""How long work says where it is."""
+"""Defines how a long piece of work reports its progress."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 Progress: TypeAlias = Callable[[str, int, int], None]
-"""Told what is being worked on, how much of it is done, and how much there is."""
+"""A callback that is told what is being worked on, how much is done, and how much there is."""
 
 
 def no_progress(task: str, done: int, total: int) -> None:
-    pass
+    """Ignore a report of progress."""

@@ -1,4 +1,4 @@
-"""What all sections of the settings have in common."""
+"""Defines what all sections of the settings have in common."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -11,6 +11,12 @@ MAX_NAME_LENGTH = 200
 
 
 class Section(BaseModel):
+    """The base class of every section of the settings.
+
+    A section is frozen, and refuses unknown keys, infinity and NaN. Its errors leave out the
+    values given, since one may be a secret.
+    """
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
     @model_validator(mode="before")
@@ -24,7 +30,7 @@ class Section(BaseModel):
 
 
 def check_name(name: str) -> str:
-    """A symbol, portfolio or model may be called anything that can be shown and stored."""
+    """Refuse a name of a symbol, a portfolio or a model that cannot be shown and stored."""
     if not name or name != name.strip():
         raise ValueError("a name cannot be empty, or begin or end with a space")
     if len(name) > MAX_NAME_LENGTH:
@@ -35,7 +41,7 @@ def check_name(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    """A name without its case and punctuation, as an environment variable spells it."""
+    """Give a name without its case and punctuation, as an environment variable spells it."""
     return "".join(letter if letter.isalnum() else "_" for letter in name.upper())
 
 

@@ -1,4 +1,4 @@
-"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+"""Defines the command line. A command imports what it needs when it runs, so --help is quick."""
 
 import os
 import sys
@@ -74,18 +74,20 @@ def _options(
 
 
 def main() -> None:
+    """Run the command that was typed, and turn any error into a message and an exit status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the engine uses one; spare threads spin
     try:
         app(prog_name="streamrisk")
     except StreamriskError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:
-        _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), 1)
+        parts = error.filename, error.strerror or error
+        _fail(": ".join(str(part) for part in parts if part), 1)
     except Exception:
         _fail(f"this is a fault in streamrisk\n{traceback.format_exc()}", 1)
 
 
-def _fail(message: str, status: int) -> None:
+def _fail(message: str, exit_code: int) -> None:
     import logging
 
     from streamrisk.config.secrets import redact
@@ -94,4 +96,4 @@ def _fail(message: str, status: int) -> None:
         logging.getLogger(__name__).error("%s", message)
     else:
         print(f"error: {redact(message)}", file=sys.stderr)
-    sys.exit(status)
+    sys.exit(exit_code)

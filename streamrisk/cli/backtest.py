@@ -1,3 +1,5 @@
+"""Defines `streamrisk backtest`."""
+
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -43,9 +45,8 @@ def backtest(
     from streamrisk.reporting.overview import Overview
     from streamrisk.store.current import Entry
 
-    found, settings = offline.read(
-        Paths.of(prices, positions=positions, pnl=pnl, splits=splits), config, model, flags
-    )
+    paths = Paths.of(prices, positions=positions, pnl=pnl, splits=splits)
+    found, settings = offline.read(paths, config, model, flags)
 
     def overview_of(entries: list[Entry]) -> Overview:
         priced = found.prices.symbols

@@ -1,3 +1,5 @@
+"""Defines `streamrisk evaluate`."""
+
 import json
 import sys
 from pathlib import Path
@@ -49,10 +51,10 @@ def evaluate(
     outcomes = read_outcomes(table, level, model)
     print(table.understood(words.count(len(table), "row")), file=sys.stderr)
     untested = outcomes.days_without_var + outcomes.days_without_pnl
-    found = score(Tally.of(outcomes.series, outcomes.level), untested)
+    overall = score(Tally.of(outcomes.series, outcomes.level), untested)
     recent = score(Tally.of(outcomes.recent, outcomes.level), outcomes.recent_untested)
     if not as_json:
-        terminal.show_evaluation(outcomes, found, recent)
+        terminal.show_evaluation(outcomes, overall, recent)
         return
     about = {
         "level": outcomes.level,
@@ -65,5 +67,5 @@ def evaluate(
         "other_models": outcomes.other_models,
         "warnings": outcomes.warnings,
     }
-    scores = score_as_json_values(found) | {"last_250": score_as_json_values(recent)}
+    scores = score_as_json_values(overall) | {"last_250": score_as_json_values(recent)}
     print(json.dumps(about | scores, indent=2, allow_nan=False))

@@ -1,3 +1,5 @@
+"""Defines `streamrisk export`."""
+
 import sys
 from enum import StrEnum
 from typing import Annotated
@@ -7,7 +9,9 @@ import typer
 from streamrisk.cli.options import SETTINGS_FILE, Config
 
 
-class Records(StrEnum):
+class ExportName(StrEnum):
+    """The tables that can be exported, by the names that are typed for them."""
+
     FORECASTS = "forecasts"
     EXCEPTIONS = "exceptions"
     EXCEPTION_REVIEWS = "exception-reviews"
@@ -19,7 +23,7 @@ class Records(StrEnum):
 
 
 def export(
-    what: Annotated[Records, typer.Argument(metavar="|".join(Records))],
+    what: Annotated[ExportName, typer.Argument(metavar="|".join(ExportName))],
     config: Config = SETTINGS_FILE,
     revisions: Annotated[bool, typer.Option("--revisions", help="Add superseded rows.")] = False,
 ) -> None:

@@ -1,3 +1,5 @@
+"""Defines `streamrisk init`."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,10 +40,10 @@ def init(
         reader.refuse_returns(table.symbols)
     known = Known(None, [(table.symbols, table)], is_complete=bool(prices))
     if holdings := reader.holdings(known):
-        reader.take(holdings, [], dt.date.max)
+        reader.keep_positions(holdings, [], dt.date.max)
     found = reader.finish(known)
     books = holdings.books if holdings else []
-    text = settings_text.write(books, table.symbols or _EXAMPLE_SYMBOLS, reader.hints, config)
+    text = settings_text.compose(books, table.symbols or _EXAMPLE_SYMBOLS, reader.hints, config)
     found.warnings += settings_text.check(text, found.currencies)
     try:
         with config.open("x", encoding="utf-8") as file:

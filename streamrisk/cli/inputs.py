@@ -17,17 +17,25 @@ from streamrisk.store.schema import ensure_schema
 
 
 def settings(path: Path) -> Settings:
+    """Load the settings, and remember their secrets so that no message shows them."""
     loaded = load_settings(path)
     remember_secrets(loaded)
     return loaded
 
 
 def kept_flags(path: Path | None) -> FilesSettings:
-    """For a command that needs no other settings. The usual file counts only if it keeps any."""
-    keeps_some = SETTINGS_FILE.is_file() and b"evaluate" in SETTINGS_FILE.read_bytes().replace(
-        b"\0", b""
-    )
-    return load_kept_flags(path or SETTINGS_FILE) if path or keeps_some else FilesSettings()
+    """Load the `[files]` section alone, for `evaluate`, which needs no other settings.
+
+    Without a `path`, the usual settings file counts only if it mentions that command.
+    """
+    if path:
+        return load_kept_flags(path)
+    if SETTINGS_FILE.is_file():
+        # UTF-16 and UTF-32 put zeros between the letters.
+        content = SETTINGS_FILE.read_bytes().replace(b"\0", b"")
+        if b"evaluate" in content:
+            return load_kept_flags(SETTINGS_FILE)
+    return FilesSettings()
 
 
 def date(text: str) -> dt.date:
@@ -38,18 +46,20 @@ def date(text: str) -> dt.date:
 
 
 def say(line: str) -> None:
+    """Print a remark on standard error, where it does not mix with a command's output."""
     print(line, file=sys.stderr)
 
 
 @contextmanager
 def store(settings: Settings) -> Iterator[Database]:
+    """Open the store, and see that its schema is the one that this release needs."""
     with Database(settings.store.url) as database:
         ensure_schema(database)
         yield database
 
 
 def portfolios(settings: Settings, chosen: Sequence[str] | None) -> list[str]:
-    """Those named with --portfolio, or else all."""
+    """Give the portfolios that were named with --portfolio, or else all of them."""
     for name in chosen or ():
         if name not in settings.portfolios:
             hint = suggest(name, settings.portfolios)

@@ -1,7 +1,8 @@
-"""Files that are bound for the store, refused whole if the daemon would reject any part."""
+"""Reads files that are bound for the store, and refuses all if the daemon would reject any part."""
 
 import datetime as dt
 from collections.abc import Collection
+from itertools import chain
 
 import numpy as np
 
@@ -27,22 +28,26 @@ from streamrisk.store.snapshot import Snapshot
 
 
 def read(reader: Reader, settings: Settings, database: Database | None, is_behind: bool) -> Inputs:
-    """The store `is_behind` if messages may be on their way to it. Only returns need one."""
+    """Read and check the files of `load` or `publish`.
+
+    The store `is_behind` if messages may be on their way to it. Only returns need a `database`.
+    """
     if not any(reader.paths):
         raise InputError("name price files, or a file of --positions, --pnl or --splits")
-    now, table = utc_now(), reader.prices()
+    now = utc_now()
+    table = reader.prices()
     latest = latest_date_on_earth(now)
     if len(table) and table.dates[-1].item() > latest:
         raise reader.in_the_prices(InputError(f"{table.dates[-1]} is in the future"))
     needs_stored = reader.reads_returns or reader.paths.positions or reader.paths.splits
-    stored = _stored_prices(database) if database and needs_stored else ((), table)
+    stored_symbols, stored = _stored_prices(database) if database and needs_stored else ((), table)
     if reader.reads_returns:
         try:
-            table = _carried_on(table, *stored, settings, is_behind)
+            table = _compound_from_stored(table, stored_symbols, stored, settings, is_behind)
         except InputError as error:
             raise reader.in_the_prices(error) from None
     reader.found.prices = table
-    known = Known(settings, [(table.symbols, table), stored])
+    known = Known(settings, [(table.symbols, table), (stored_symbols, stored)])
 
     def has_a_past(portfolio: str) -> bool:
         if database is None or is_behind:
@@ -51,27 +56,28 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
             return current.has_a_past(connection, portfolio)
 
     if holdings := reader.holdings(known):
-        reader.take(holdings, dating.for_the_store(holdings, known, now, has_a_past), latest)
+        dated = dating.for_the_store(holdings, known, now, has_a_past)
+        reader.keep_positions(holdings, dated, latest)
     found = reader.finish(known, latest)
     if reader.reads_returns:
-        without_a_level = {*table.symbols} - {*stored[0]}
+        without_a_level = set(table.symbols).difference(stored_symbols)
         returns.check_holdings(
             held_in_quantities(settings, found.events), settings.instruments, without_a_level
         )
-    books = positions_among(found.events)
-    reader.check_above_zero(settings.positive_series(symbols_named(books)))
-    found.warnings += doubts.of_what_is_sent(settings, books, found.currencies)
+    positions = positions_among(found.events)
+    reader.check_above_zero(settings.positive_series(symbols_named(positions)))
+    found.warnings += doubts.of_sent_currencies(settings, positions, found.currencies)
     if database and not is_behind and reader.paths.splits:
         new = [name for name in settings.portfolios if not has_a_past(name)]
         found.warnings += doubts.of_split_quantities(settings, new, found.events)
-    if database and books:
+    if database and positions:
         with database.read() as connection:
-            found.warnings += doubts.of_lost_multipliers(connection, settings, books)
+            found.warnings += doubts.of_lost_multipliers(connection, settings, positions)
     return found
 
 
 def of_unheld(table: PriceTable, settings: Settings, in_positions: Collection[str]) -> list[str]:
-    """A warning, if something is held and no price in the files is of any of it."""
+    """Warn if something is held, and none of the prices in the files is of any of it."""
     needed = settings.named_symbols().union(in_positions)
     if not (needed and table.symbols and needed.isdisjoint(table.symbols)):
         return []
@@ -82,35 +88,38 @@ def of_unheld(table: PriceTable, settings: Settings, in_positions: Collection[st
 
 
 def _stored_prices(database: Database) -> tuple[Collection[str], PriceSource]:
+    """Give the symbols that the store has, and a snapshot of their prices."""
     with database.read() as connection:
         return set(current.read_symbols(connection)), Snapshot(database, latest_batch(connection))
 
 
-def _carried_on(
+def _compound_from_stored(
     growth: PriceTable,
     symbols: Collection[str],
     source: PriceSource,
     settings: Settings,
     is_behind: bool,
 ) -> PriceTable:
-    """Returns carry on from the stored prices."""
+    """Turn returns into prices that carry on from the stored prices."""
     stored = sorted({*growth.symbols}.intersection(symbols))
     known = PriceTable.from_quotes([])
     if stored:
         eve: dt.date = (growth.dates[0] - ONE_DAY).item()
-        around = source.until(stored, eve, 1).latest(1), source.after(stored, eve)
-        known = PriceTable.from_quotes(
-            (quote for part in around for quote in part.quotes()), stored
-        )
+        last_before = source.until(stored, eve, 1).latest(1)
+        since = source.after(stored, eve)
+        known = PriceTable.from_quotes(chain(last_before.quotes(), since.quotes()), stored)
     if is_behind:
         _refuse_a_gap(growth, known)
     return returns.as_prices(growth, known, settings.calendars())
 
 
 def _refuse_a_gap(growth: PriceTable, known: PriceTable) -> None:
-    """A day that is still on the topic would be left out of every later price."""
-    for symbol, factors in zip(growth.symbols, growth.prices.T, strict=True):
-        dates = growth.dates[np.isfinite(factors)]
+    """Refuse returns that do not join up with the stored prices.
+
+    A day that is still on the topic would be left out of every later price.
+    """
+    for symbol, ratios in zip(growth.symbols, growth.prices.T, strict=True):
+        dates = growth.dates[np.isfinite(ratios)]
         stored = known.after([symbol], None).dates if symbol in known.symbols else dates[:0]
         if not len(stored) and len(dates) < series.LEAST_DAYS:
             raise InputError(

@@ -1,3 +1,5 @@
+"""Defines `streamrisk load`."""
+
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,25 +49,28 @@ def load(
         read = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events
         # The newest stamp wins, and a negative one is older than any that came before it.
-        now = time.time_ns() // 1_000_000 * (-1 if only_missing else 1)
+        now_ms = time.time_ns() // 1_000_000
+        stamp = -now_ms if only_missing else now_ms
         with database.write() as connection:
             in_positions = symbols_in_positions(connection)
             reader.check_above_zero(settings.positive_series(in_positions))
-            quotes = (StampedQuote(*quote, now) for quote in table.quotes())
-            stored = store_quotes(connection, quotes)
-            if stored.outdated and reader.reads_returns:
+            quotes = (StampedQuote(*quote, stamp) for quote in table.quotes())
+            of_prices = store_quotes(connection, quotes)
+            if of_prices.outdated and reader.reads_returns:
                 raise InputError(
                     "these returns rescale stored prices, which would be kept as they are; "
                     "leave --only-missing out"
                 )
-            dated = store_events(connection, (StampedEvent(event, now) for event in events))
-            store_events(connection, (StampedEvent(each, now) for each in read.currency_events()))
+            of_events = store_events(connection, (StampedEvent(event, stamp) for event in events))
+            store_events(connection, (StampedEvent(each, stamp) for each in read.currency_events()))
             named = symbols_named(events)
             series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
             read.warnings += of_unpriced(without_prices(connection, series))
             read.warnings += live.of_unheld(table, settings, in_positions | named)
-            readjusted = [f for f in read_readjustments(connection) if f.symbol in table.symbols]
-    for noun, size, found in (("price", table.size, stored), ("other record", len(events), dated)):
+            readjustments = read_readjustments(connection)
+            readjusted = [flag for flag in readjustments if flag.symbol in table.symbols]
+    loaded = ("price", table.size, of_prices), ("other record", len(events), of_events)
+    for noun, size, found in loaded:
         if size:
             print(
                 f"Loaded {words.count(size, noun)}: {found.new:,} new, "

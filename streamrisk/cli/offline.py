@@ -1,4 +1,4 @@
-"""The settings and files of a command that works without the store."""
+"""Reads the settings and files of a command that works without the store."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -28,23 +28,26 @@ from streamrisk.reporting import doubts
 def read(
     paths: Paths, config: Path | None, models: Sequence[str] | None, flags: FileFlags
 ) -> tuple[Inputs, Settings]:
-    """Without a settings file the book is that of the positions, or else equal weights.
+    """Read the files, and give what they hold with the settings that apply to them.
 
-    `models` replaces each portfolio's list.
+    Without a settings file, the portfolios are those of the positions, or else one of equal
+    weights. `models` replaces each portfolio's list.
     """
-    settings = (
-        inputs.settings(config or SETTINGS_FILE) if config or SETTINGS_FILE.exists() else None
-    )
+    has_settings = config is not None or SETTINGS_FILE.exists()
+    settings = inputs.settings(config or SETTINGS_FILE) if has_settings else None
     reader = Reader(paths, flags, settings)
     table = read_prices(reader, settings)
     known = Known(settings, [(table.symbols, table)], is_complete=True)
     holdings = reader.holdings(known)
-    settings = settings or _default_settings(table, holdings.books if holdings else [])
-    settings = choose_models(settings, models) if models else settings
+    if settings is None:
+        settings = _default_settings(table, holdings.books if holdings else [])
+    if models:
+        settings = choose_models(settings, models)
     known = replace(known, settings=settings)
     reader.refuse_returns(settings.positive_series())
     if holdings:
-        reader.take(holdings, dating.for_a_backtest(holdings, known, utc_now()), dt.date.max)
+        dated = dating.for_a_backtest(holdings, known, utc_now())
+        reader.keep_positions(holdings, dated, dt.date.max)
     found = reader.finish(known)
     if reader.reads_returns:
         returns.check_holdings(
@@ -57,6 +60,7 @@ def read(
 
 
 def read_prices(reader: Reader, settings: Settings | None) -> PriceTable:
+    """Read the price files, compound any returns into prices, and leave those with the reader."""
     table = reader.prices()
     if reader.reads_returns:
         calendars = settings.calendars() if settings else {}

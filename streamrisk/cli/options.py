@@ -1,4 +1,4 @@
-"""Arguments that several commands take."""
+"""Defines the arguments that several commands take."""
 
 import functools
 import inspect
@@ -93,7 +93,10 @@ _FILE_FLAGS = {
 
 
 def reads_files(*, prices: bool) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command the reader's flags, which reach it together as its argument `flags`."""
+    """Give a command the reader's flags, which reach it together as its argument `flags`.
+
+    A command that reads `prices` has no --negative-var, and any other has no --symbol.
+    """
     left_out = "negative_var" if prices else "symbol"
     options = {name: option for name, option in _FILE_FLAGS.items() if name != left_out}
 
@@ -102,9 +105,11 @@ def reads_files(*, prices: bool) -> Callable[[Callable[..., None]], Callable[...
         def with_flags(**given: Any) -> None:
             from streamrisk.cli.file_flags import FileFlags
 
-            typed = {name: value for name in options if (value := given.pop(name)) is not None}
+            values = {name: given.pop(name) for name in options}
+            typed = {name: value for name, value in values.items() if value is not None}
             command(**given, flags=FileFlags(**typed))
 
+        # Typer reads the signature, so there each flag takes the place of `flags`.
         parameters = dict(inspect.signature(command).parameters)
         flags = parameters.pop("flags")
         for name, option in options.items():

@@ -1,4 +1,4 @@
-"""A progress bar on standard error."""
+"""Shows a progress bar on standard error."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ from streamrisk import progress
 
 @contextmanager
 def progress_bar() -> Iterator[progress.Progress]:
-    """Shown only on a terminal."""
+    """Give a callback that moves a progress bar. The bar is shown only on a terminal."""
     console = Console(stderr=True)
     with Progress(
         TextColumn("{task.description}", markup=False),
@@ -29,7 +29,8 @@ def progress_bar() -> Iterator[progress.Progress]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     ) as bar:
-        task, current = bar.add_task("starting", total=None), ""
+        task = bar.add_task("starting", total=None)
+        current = ""
 
         def report(name: str, done: int, total: int) -> None:
             nonlocal current

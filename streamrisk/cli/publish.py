@@ -1,3 +1,5 @@
+"""Defines `streamrisk publish`."""
+
 from contextlib import nullcontext
 from typing import TYPE_CHECKING
 

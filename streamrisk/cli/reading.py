@@ -30,6 +30,8 @@ from streamrisk.reporting import words
 
 
 class Paths(NamedTuple):
+    """The files that a command names, by kind."""
+
     prices: Sequence[Path] = ()
     positions: Path | None = None
     pnl: Path | None = None
@@ -37,7 +39,10 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "Paths":
-        """From the arguments. A second file of one kind would silently replace the first."""
+        """Take the paths from a command's arguments.
+
+        A second file of one kind is refused, since it would silently replace the first.
+        """
         for kind, paths in others.items():
             if paths and len(paths) > 1:
                 raise InputError(f"--{kind} is given twice; put the rows into one file")
@@ -46,7 +51,7 @@ class Paths(NamedTuple):
 
 @dataclass
 class Inputs:
-    """What the files came to."""
+    """What a command's files hold, and the warnings that came of reading them."""
 
     prices: PriceTable = field(default_factory=lambda: PriceTable.from_quotes([]))
     events: list[Event] = field(default_factory=list)
@@ -58,7 +63,12 @@ class Inputs:
 
 
 class Reader:
-    """Call `prices`, `holdings` and then `finish`, since each is read against those before it."""
+    """Reads a command's files, and collects what they hold in `found`.
+
+    Call `prices`, `holdings` and then `finish`, since each file is read against those before it.
+    The caller puts the finished prices in `found`, and passes the holdings to `keep_positions`
+    once it has dated them.
+    """
 
     def __init__(self, paths: Paths, flags: FileFlags, settings: Settings | None) -> None:
         self.paths, self._settings = paths, settings
@@ -77,17 +87,17 @@ class Reader:
         return "prices" in self.hints and self.hints["prices"].returns is not None
 
     def prices(self) -> PriceTable:
-        """If it `reads_returns`, each cell is a price over the one before."""
+        """Read the price files. If it `reads_returns`, each cell is a price over the one before."""
         if not self.paths.prices:
             return self.found.prices
         hints = self.hints["prices"]
         files = read_price_files(self.paths.prices, hints, say)
-        table, named = files.table, self._settings.named_symbols() if self._settings else ()
-        better = _spellings(table.symbols, named)
-        table = replace(
-            table, symbols=tuple(better.get(symbol, symbol) for symbol in table.symbols)
-        )
-        self.found.currencies |= {better.get(s, s): code for s, code in files.currencies.items()}
+        named = self._settings.named_symbols() if self._settings else ()
+        respelt = _spellings(files.table.symbols, named)
+        symbols = tuple(respelt.get(symbol, symbol) for symbol in files.table.symbols)
+        table = replace(files.table, symbols=symbols)
+        for symbol, code in files.currencies.items():
+            self.found.currencies[respelt.get(symbol, symbol)] = code
         self.found.warnings += files.warnings
         if hints.returns:
             try:
@@ -98,6 +108,7 @@ class Reader:
         return table
 
     def in_the_prices(self, error: InputError) -> InputError:
+        """Give the same error, with the names of the price files before it."""
         return InputError(f"{some_of(map(str, self.paths.prices))}: {error}")
 
     def check_above_zero(self, symbols: Iterable[str]) -> None:
@@ -107,14 +118,16 @@ class Reader:
             raise self.in_the_prices(error) from None
 
     def refuse_returns(self, symbols: Collection[str]) -> None:
-        """Of these symbols, which are taken for plain prices."""
+        """Refuse any of these symbols, which are taken for plain prices, if it holds returns."""
         table = self.found.prices
         columns = zip(table.symbols, table.prices.T, strict=True)
-        self.check_above_zero(
-            [s for s, cells in columns if s in symbols and looks_like_returns(cells)]
-        )
+        suspects = [
+            symbol for symbol, cells in columns if symbol in symbols and looks_like_returns(cells)
+        ]
+        self.check_above_zero(suspects)
 
     def holdings(self, known: Known) -> HoldingsFile | None:
+        """Read the file of --positions, if the command names one."""
         if self.paths.positions is None:
             return None
         file = read_holdings(self.paths.positions, self.hints["positions"], known)
@@ -122,29 +135,33 @@ class Reader:
         self.found.currencies = file.currencies | self.found.currencies
         return file
 
-    def take(self, file: HoldingsFile, events: Sequence[Event], latest: dt.date) -> None:
+    def keep_positions(self, file: HoldingsFile, events: Sequence[Event], latest: dt.date) -> None:
         """Keep the events that some holdings came to. None may be dated after `latest`."""
         days = sorted({book.date for book in file.books if book.date})
         if days and days[-1] > latest:
             raise InputError(f"{file.table.source}: {days[-1]} is in the future")
-        symbols = words.count(len({s for book in file.books for s in book.sizes}), "symbol")
+        held = {symbol for book in file.books for symbol in book.sizes}
+        symbols = words.count(len(held), "symbol")
         when = f" on {_span(days)}" if days else ""
         say(file.table.understood(f"positions in {symbols}{when}"))
         self.found.warnings += file.table.warnings
         self.found.events += events
 
     def finish(self, known: Known, latest: dt.date = dt.date.max) -> Inputs:
-        """Reads the P&L and the splits. Only a split may be dated after `latest`."""
+        """Read the P&L and the splits, and give all that was found.
+
+        Only a split may be dated after `latest`.
+        """
         if self.paths.pnl:
             table = read_table(self.paths.pnl, self.hints["pnl"])
-            self._take_dated("P&L", table, read_pnl(table, known.values), latest)
+            self._keep_dated("P&L", table, read_pnl(table, known.values), latest)
         if self.paths.splits:
             table = read_table(self.paths.splits, self.hints["splits"])
-            self._take_dated("splits", table, read_splits(table, known), dt.date.max)
+            self._keep_dated("splits", table, read_splits(table, known), dt.date.max)
         check_all_applied(self.hints)
         return self.found
 
-    def _take_dated(self, what: str, table: Table, events: list[Event], latest: dt.date) -> None:
+    def _keep_dated(self, what: str, table: Table, events: list[Event], latest: dt.date) -> None:
         days = sorted({event.date for event in events})
         if days[-1] > latest:
             raise InputError(f"{table.source}: {days[-1]} is in the future")
@@ -158,15 +175,18 @@ def _span(days: Sequence[dt.date]) -> str:
 
 
 def _spellings(symbols: Sequence[str], named: Collection[str]) -> Mapping[str, str]:
-    """Symbols that differ from those of the settings only in letter case take their spelling."""
+    """Give the settings' spelling of each symbol that differs from it only in letter case."""
     counts = Counter(symbol.casefold() for symbol in symbols)
-    better = spellings([symbol for symbol in symbols if counts[symbol.casefold()] == 1], named)
-    if better:
-        say(f"Took {some_of(f'{a} for {b}' for a, b in better.items())}, as the settings spell it.")
-    return better
+    unambiguous = [symbol for symbol in symbols if counts[symbol.casefold()] == 1]
+    respelt = spellings(unambiguous, named)
+    if respelt:
+        changes = some_of(f"{written} for {meant}" for written, meant in respelt.items())
+        say(f"Took {changes}, as the settings spell it.")
+    return respelt
 
 
 def of_unpriced(symbols: Collection[str]) -> list[str]:
-    return (
-        [f"There is no price of {some_of(sorted(symbols))}; check the spelling."] if symbols else []
-    )
+    """Warn that these symbols have no price, if there are any."""
+    if not symbols:
+        return []
+    return [f"There is no price of {some_of(sorted(symbols))}; check the spelling."]

@@ -1,3 +1,5 @@
+"""Defines `streamrisk report`."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -33,7 +35,8 @@ def report(
             f"--out {out}: the report is HTML, so name it {out.with_suffix('.html')}; for a PDF, "
             "open that in a browser and print it, and for the figures, use `streamrisk export`"
         )
-    settings, now = inputs.settings(config), utc_now()
+    settings = inputs.settings(config)
+    now = utc_now()
     names = inputs.portfolios(settings, portfolio)
     with inputs.store(settings) as database, database.read() as connection, progress_bar() as bar:
         overview = Overview.of_store(connection, settings, now, names)

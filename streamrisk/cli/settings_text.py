@@ -1,4 +1,4 @@
-"""The text of a first settings file."""
+"""Composes the text of a first settings file, for `streamrisk init`."""
 
 import json
 import re
@@ -31,32 +31,37 @@ _QUANTITIES = """\
 _DATED = "# It holds what `streamrisk load --positions` gives it on each date."
 
 
-def write(
+def compose(
     books: Sequence[Book], symbols: Sequence[str], hints: Mapping[FileKind, Hints], config: Path
 ) -> str:
-    """Without `books`, one portfolio holds the `symbols` in equal weights."""
+    """Give the file's text. Without `books`, one portfolio holds the `symbols` in equal weights."""
     equal = defaults.equal_weights(symbols)
     books = books or [Book(defaults.NAME, None, 0, False, equal["weights"])]
     dates = Counter(book.portfolio for book in books)
     latest = {book.portfolio: book for book in books}
     multipliers = {symbol: each for book in books for symbol, each in book.multipliers.items()}
-    sections = [f"[instruments.{_key(s)}]\nmultiplier = {m!r}" for s, m in multipliers.items()]
+    sections = [
+        f"[instruments.{_toml_key(symbol)}]\nmultiplier = {multiplier!r}"
+        for symbol, multiplier in multipliers.items()
+    ]
     sections += filter(None, (_kept_flags(kind, each) for kind, each in hints.items()))
     template = Template(Path(__file__).with_name("settings.toml.in").read_text("utf-8"))
     return template.substitute(
         portfolios="\n\n".join(_portfolio(book, dates[name] > 1) for name, book in latest.items()),
         sections="".join(f"{section}\n\n" for section in sections),
-        store=_text(sqlite_url(f"{config.stem}.db")),
+        store=_toml_value(sqlite_url(f"{config.stem}.db")),
     )
 
 
 def check(text: str, currencies: Mapping[str, str]) -> list[str]:
-    """Refuses settings that could not be used, and returns warnings."""
-    return doubts.of_what_is_sent(parse_settings(tomllib.loads(text), "the files"), [], currencies)
+    """Refuse settings that could not be used, and give the warnings about their currencies."""
+    settings = parse_settings(tomllib.loads(text), "the files")
+    return doubts.of_sent_currencies(settings, [], currencies)
 
 
 def _portfolio(book: Book, has_several_dates: bool) -> str:
-    name, value = _key(book.portfolio), ""
+    name = _toml_key(book.portfolio)
+    value = ""
     if not book.is_quantities:
         amount = book.value or defaults.VALUE
         value = f"value = {amount:_}  # in the portfolio's currency, which VaR and ES are in too\n"
@@ -64,12 +69,15 @@ def _portfolio(book: Book, has_several_dates: bool) -> str:
     if has_several_dates:
         return head + _DATED
     about, key = (_QUANTITIES, "quantities") if book.is_quantities else (_WEIGHTS, "weights")
-    sizes = "\n".join(f"{_text(symbol)} = {size!r}" for symbol, size in book.sizes.items())
+    sizes = "\n".join(f"{_toml_value(symbol)} = {size!r}" for symbol, size in book.sizes.items())
     return f"{head}{about}\n[portfolios.{name}.{key}]\n{sizes}"
 
 
 def _kept_flags(kind: FileKind, hints: Hints) -> str:
-    """Those that were needed to read a file, so that the next one is read the same way."""
+    """Write a `[files.KIND]` section, or nothing if it would be empty.
+
+    It keeps the flags that were needed to read a file, so that the next one is read the same way.
+    """
     columns, conditions = defaultdict(list), defaultdict(list)
     for column in hints.columns:
         if column.origin in hints.applied:
@@ -78,21 +86,22 @@ def _kept_flags(kind: FileKind, hints: Hints) -> str:
         columns[role].append(header)
     for row in hints.where:
         if row.origin in hints.applied:
-            conditions[row.header + "!" * (not row.keeps)].append(row.value)
+            header = row.header if row.keeps else f"{row.header}!"
+            conditions[header].append(row.value)
     lines = [
-        f"{flag}.{_key(key)} = {_text(values[0] if len(values) == 1 else values)}"
+        f"{flag}.{_toml_key(key)} = {_toml_value(values[0] if len(values) == 1 else values)}"
         for flag, chosen in (("column", columns), ("where", conditions))
         for key, values in chosen.items()
     ]
     for flag in ("returns", "date_order", "decimal", "encoding", "sheet"):
         if given := getattr(hints, flag):
-            lines.append(f"{flag} = {_text(given)}")
+            lines.append(f"{flag} = {_toml_value(given)}")
     return "\n".join([f"[files.{kind}]", *lines]) if lines else ""
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _text(name)
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml_value(name)
 
 
-def _text(value: str | list[str]) -> str:
+def _toml_value(value: str | list[str]) -> str:
     return json.dumps(value, ensure_ascii=False)

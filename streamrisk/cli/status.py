@@ -1,3 +1,5 @@
+"""Defines `streamrisk status`."""
+
 import json
 
 from streamrisk.cli.options import SETTINGS_FILE, Config, Json
@@ -7,13 +9,13 @@ def status(config: Config = SETTINGS_FILE, as_json: Json = False) -> None:
     """Show the latest VaR and ES, zones, tests and data problems."""
     from streamrisk.cli import inputs
     from streamrisk.market.cutoff import utc_now
-    from streamrisk.reporting import terminal
+    from streamrisk.reporting import summary, terminal
     from streamrisk.reporting.overview import Overview
 
     settings = inputs.settings(config)
     with inputs.store(settings) as database, database.read() as connection:
         overview = Overview.of_store(connection, settings, utc_now())
     if as_json:
-        print(json.dumps(overview.as_dict(), indent=2))
+        print(json.dumps(summary.of_overview(overview), indent=2))
     else:
         terminal.show(overview)

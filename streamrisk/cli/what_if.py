@@ -1,3 +1,5 @@
+"""Defines `streamrisk what-if`."""
+
 import json
 import math
 from typing import Annotated
@@ -49,11 +51,13 @@ def what_if(
         with database.read() as connection:
             overview = Overview.of_store(connection, settings, utc_now(), [name])
             trade = trade.spelt_as([*read_symbols(connection), *settings.instruments])
-            status, batch = overview.entries[0].status, latest_batch(connection)
+            status = overview.entries[0].status
+            batch = latest_batch(connection)
             if status is None or status.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
-            book = latest_position(connection, name, status.as_of)
-            for symbol in trade.quantities.keys() & (book.multipliers.keys() if book else set()):
+            position = latest_position(connection, name, status.as_of)
+            multipliers = position.multipliers if position else {}
+            for symbol in trade.quantities.keys() & multipliers.keys():
                 if settings.instrument(symbol).multiplier == 1:
                     raise InputError(
                         f"--quantity {symbol}: its multiplier came with the holdings, so a "
@@ -64,12 +68,13 @@ def what_if(
         days = proposal.what_if(engine, trade, settings.instruments, Snapshot(database, batch))
     found = comparison.compare(overview, *days)
     if as_json:
-        print(json.dumps(found, indent=2, allow_nan=False))
+        print(json.dumps(comparison.as_json_values(found), indent=2, allow_nan=False))
     else:
         comparison.show(found)
 
 
 def _sizes(flag: str, given: list[str] | None) -> dict[str, float]:
+    """Read each SYMBOL=NUMBER that was given to a flag, and add up those of the same symbol."""
     from streamrisk.config.settings import MAX_AMOUNT
 
     sizes: dict[str, float] = {}

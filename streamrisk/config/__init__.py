@@ -1,1 +1,1 @@
-"""TOML and the environment, to validated and frozen settings."""
+"""Turns TOML and the environment into validated, frozen settings."""

@@ -1,4 +1,4 @@
-"""Settings for someone who has only prices."""
+"""Gives the settings for someone who has only prices."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,5 +8,5 @@ VALUE = 1_000_000
 
 
 def equal_weights(symbols: Sequence[str]) -> dict[str, Any]:
-    """A `[portfolios.NAME]` section."""
+    """Give a `[portfolios.NAME]` section, as raw TOML, that holds the symbols in equal weights."""
     return {"value": VALUE, "weights": dict.fromkeys(symbols, 1 / len(symbols))}

@@ -1,4 +1,4 @@
-"""The section that keeps the reader's flags, for each kind of file that a job reads."""
+"""Defines the `[files]` section, which keeps the reader's flags for each kind of file."""
 
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
@@ -28,7 +28,7 @@ ROLES: dict[FileKind, tuple[str, ...]] = {
 
 
 def _as_texts(given: Any) -> Any:
-    """One value or a list of them, each as it would be typed after a flag."""
+    """Turn one value, or a list of them, into a list of what would be typed after a flag."""
     listed = given if isinstance(given, list | tuple) else [given]
     return [each if isinstance(each, dict | list) else str(each) for each in listed]
 
@@ -37,7 +37,10 @@ _Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 
 
 class FileSettings(Section):
-    """Each key does what the flag of the same name does."""
+    """A `[files.KIND]` section: how files of one kind are read.
+
+    Each key does what the flag of the same name does.
+    """
 
     column: dict[str, _Texts] = Field(default_factory=dict)
     where: dict[str, _Texts] = Field(default_factory=dict)
@@ -48,14 +51,20 @@ class FileSettings(Section):
 
 
 class PriceFileSettings(FileSettings):
+    """The `[files.prices]` section, which can also say that the cells are returns."""
+
     returns: ReturnKind | None = None
 
 
 class ForecastFileSettings(PriceFileSettings):
+    """The `[files.evaluate]` section, which can also say that VaR is written as a negative P&L."""
+
     negative_var: bool = False
 
 
 class FilesSettings(Section):
+    """The `[files]` section, which has a section for each kind of file. `of` picks one."""
+
     prices: PriceFileSettings = PriceFileSettings()
     positions: FileSettings = FileSettings()
     pnl: FileSettings = FileSettings()

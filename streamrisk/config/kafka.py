@@ -1,4 +1,4 @@
-"""The section `kafka` of the settings file."""
+"""Defines the `[kafka]` section of the settings file."""
 
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -9,7 +9,10 @@ from streamrisk.section import Name, Section
 
 
 class KafkaFields(Section):
-    """What a topic's own rows call each field. Dots lead into nested objects."""
+    """The `[kafka.fields]` section: what the topic's own rows call each field.
+
+    Dots lead into nested objects.
+    """
 
     symbol: Name = "symbol"
     date: Name = "date"
@@ -23,9 +26,15 @@ class KafkaFields(Section):
 
 
 class KafkaSettings(Section):
+    """The `[kafka]` section: which topic is read, and how the brokers are reached.
+
+    Without this section, Kafka is not used.
+    """
+
     bootstrap_servers: str = Field("localhost:9092", min_length=1)
     topic: str = Field("prices", pattern=r"^[A-Za-z0-9._-]{1,249}$")
     client: dict[str, Any] = Field(default_factory=dict, repr=False)
+    """Options that are handed to kafka-python, such as TLS, SASL and timeouts."""
     schema_registry: str | None = Field(None, repr=False)
     fields: KafkaFields = KafkaFields()
 
@@ -37,7 +46,7 @@ class KafkaSettings(Section):
     @field_validator("schema_registry")
     @classmethod
     def _check_the_url(cls, url: str | None) -> str | None:
-        """An empty one, as an unset variable in a container gives, is none."""
+        """Refuse a bad URL. An empty one, as from a container's unset variable, counts as none."""
         if url and not _is_one_http_url(url):
             raise ValueError(
                 'should be one URL, like "http://localhost:8081" or "https://user:password@host"; '
@@ -47,7 +56,10 @@ class KafkaSettings(Section):
 
 
 def _is_one_http_url(url: str) -> bool:
-    """A raw / ? or # in a password would make the rest of it a host or a path, which are shown."""
+    """Say whether this is a single, plain HTTP or HTTPS URL.
+
+    A raw / ? or # in a password would make the rest of it a host or a path, which are shown.
+    """
     try:
         parts = urlsplit(url)
         has_address = bool(parts.hostname and parts.hostname.encode("idna")) and parts.port != 0

@@ -24,7 +24,7 @@ _BACKSLASH = (
     "a backslash between double quotes starts an escape; "
     "write a path with forward slashes, or between single quotes"
 )
-_CAUSES = {
+_CAUSES_OF_BAD_TOML = {
     "^[^#]*[“”„‘’«»]": "the line has curly quotes; type straight ones, \" or '",
     r'"[^"]*\\': _BACKSLASH,
     "[\xa0\u202f\u3000]": "the line has a no-break or wide space; type a plain one",
@@ -42,7 +42,7 @@ def load_settings(path: Path) -> Settings:
 
 
 def load_kept_flags(path: Path) -> FilesSettings:
-    """The section `files` alone, whatever else the settings have or lack."""
+    """Read the `[files]` section alone, whatever else the settings have or lack."""
     try:
         return FilesSettings.model_validate(_read_document(path).get("files", {}))
     except ValidationError as error:
@@ -50,7 +50,7 @@ def load_kept_flags(path: Path) -> FilesSettings:
 
 
 def _read_document(path: Path) -> dict[str, Any]:
-    """The file's tables, with the environment's values in them and their paths made absolute."""
+    """Read the file's tables, lay the environment over them, and make their paths absolute."""
     try:
         text, encoding = decode(path.read_bytes(), str(path))
     except FileNotFoundError:
@@ -76,10 +76,17 @@ def _read_document(path: Path) -> dict[str, Any]:
 
 
 def _cause(text: str, error: tomllib.TOMLDecodeError) -> str:
-    """What a word processor or a Windows path did to the line, which may hold a secret."""
-    at = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(at[1]) - 1 if at else -1]
-    return next((f"; {cause}" for sign, cause in _CAUSES.items() if re.search(sign, line)), "")
+    """Say what a word processor or a Windows path did to the bad line, if either did anything.
+
+    The line itself is not quoted, since it may hold a secret.
+    """
+    place = re.search(r"at line (\d+)", str(error))
+    index = int(place[1]) - 1 if place else -1
+    line = text.split("\n")[index]
+    for sign, cause in _CAUSES_OF_BAD_TOML.items():
+        if re.search(sign, line):
+            return f"; {cause}"
+    return ""
 
 
 def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
@@ -104,7 +111,7 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
 
 
 def choose_models(settings: Settings, names: Sequence[str]) -> Settings:
-    """The same settings, with every portfolio running these models."""
+    """Give the same settings, with every portfolio running the named models."""
     known = {**PRESETS, **settings.models}
     for name in names:
         if name not in known:
@@ -128,16 +135,21 @@ def overlay_environment(document: dict[str, Any]) -> None:
                 table = table.setdefault(key, {})
                 if not isinstance(table, dict):
                     raise InputError(f"{variable}: {key} is a value, not a section")
-            is_symbol = key in ("weights", "quantities", "instruments", "where")
-            key = next(
-                (known for known in table if bare(known) == bare(word)),
-                word if is_symbol else word.lower(),
-            )
+            key = _key_for(word, table, table_name=key)
         table[key] = _from_text(variable, text)
 
 
+def _key_for(word: str, table: Mapping[str, Any], table_name: str) -> str:
+    """Give the key of a table that a part of a variable's name stands for."""
+    for key in table:
+        if bare(key) == bare(word):
+            return key
+    keeps_its_case = table_name in ("weights", "quantities", "instruments", "where")
+    return word if keeps_its_case else word.lower()
+
+
 def _from_text(variable: str, text: str) -> Any:
-    """Lists and tables are written as JSON. Other values stay text until they are validated."""
+    """Read a list or a table as JSON. Other values stay text until they are validated."""
     if not text.startswith(("[", "{")) or variable.upper().endswith("PASSWORD"):
         return text
     try:
@@ -147,6 +159,7 @@ def _from_text(variable: str, text: str) -> Any:
 
 
 def _anchor_paths(document: dict[str, Any], settings_file: Path) -> None:
+    """Make the paths of the store and of Kafka's TLS files start at the settings' folder."""
     folder = settings_file.parent
     store = document.setdefault("store", {})
     if isinstance(store, dict):
@@ -161,7 +174,7 @@ def _anchor_paths(document: dict[str, Any], settings_file: Path) -> None:
 
 
 def _explain(error: ValidationError, source: str, *within: str) -> str:
-    """One line for each wrong setting. Values are left out, since one may be a secret."""
+    """Give a line for each wrong setting. Values are left out, since one may be a secret."""
     reasons: dict[str, list[str]] = {}
     for problem in error.errors(include_input=False):
         # A union reports once for each of its members, under a name such as "literal['aic']".
@@ -174,7 +187,8 @@ def _explain(error: ValidationError, source: str, *within: str) -> str:
         elif problem["type"] == "tuple_type":
             reason = "should be a list, in square brackets"
         reasons.setdefault(".".join(path), []).append(reason)
-    return "\n".join(
-        ": ".join(filter(None, (source, place, ", or ".join(found))))
-        for place, found in reasons.items()
-    )
+    lines = []
+    for place, found in reasons.items():
+        parts = source, place, ", or ".join(found)
+        lines.append(": ".join(part for part in parts if part))
+    return "\n".join(lines)

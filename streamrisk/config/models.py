@@ -1,4 +1,8 @@
-"""The options of a risk model, and the presets that name sets of them."""
+"""Defines the options of each kind of risk model, and the presets that name sets of them.
+
+A `[models.NAME]` section names a preset and overrides some of its options. `from_preset` turns it
+into a spec, whose class is that of the preset.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
@@ -20,14 +24,18 @@ _Lags: TypeAlias = Annotated[Count, Field(ge=1, le=5)]
 
 
 class CommonSpec(Section):
+    """The options that every `[models.NAME]` section takes, whatever its preset."""
+
     window: Annotated[Count, Field(ge=MIN_RETURNS)] | Literal["expanding"] = 1000
+    """The number of returns in a fit."""
     min_history: Count = Field(250, ge=2)
+    """The number of returns before the first forecast."""
     refit_every: Annotated[Count, Field(ge=1)] | None = None
-    """None for a model that has no parameters to estimate again."""
+    """The days between fits, or None for a model that has no parameters to estimate again."""
     scenarios: Count = Field(65536, ge=1000, le=2**22)
     calibrate: bool = False
     factors: tuple[tuple[Name, Annotated[tuple[Name, ...], Field(min_length=1)]], ...] = ()
-    """Groups of symbols, by name."""
+    """The named groups of symbols that a fund is mapped onto, in order of name."""
     factor_residual: bool = True
 
     @field_validator("factors", mode="before")
@@ -51,22 +59,36 @@ class CommonSpec(Section):
 
     @property
     def is_for_two_series(self) -> bool:
+        """Whether the model can join no more than two series."""
         return False
 
 
 class EstimatedSpec(CommonSpec):
+    """The options of a `[models.NAME]` section that is fitted by maximum likelihood.
+
+    It needs a longer history than the others may, and is always refitted.
+    """
+
     min_history: Count = Field(250, ge=MIN_RETURNS)
     refit_every: Count = Field(20, ge=1)
 
 
 class MarginSpec(EstimatedSpec):
+    """The options of a `[models.NAME]` section that decide each risk factor's own model.
+
+    That model, its margin, is a mean, a variance recursion and a distribution of residuals.
+    """
+
     mean: Literal["zero", "constant", "ar", "arma"] = "constant"
     ar_order: Annotated[Count, Field(ge=0, le=10)] | _Criterion = "aic"
     ma_order: Annotated[Count, Field(ge=0, le=2)] | _Criterion = "aic"
     variance: Literal["garch", "gjr", "egarch"] = "gjr"
     garch_order: tuple[_Lags, _Lags] = (1, 1)
+    """The lags of the squared residual, and of the variance."""
     innovations: Literal["normal", "t", "skew-t", "ged"] = "skew-t"
+    """The density in the likelihood."""
     residuals: Literal["parametric", "empirical", "pareto"] = "parametric"
+    """What scenarios are drawn from: that density, the residuals, or those with Pareto tails."""
 
     @model_validator(mode="after")
     def _orders_have_an_effect(self) -> Self:
@@ -79,7 +101,7 @@ class MarginSpec(EstimatedSpec):
         return self
 
     def margins_alone(self) -> "MarginSpec":
-        """Equal for models whose margins are."""
+        """Give the margins' options alone, which are equal for models with the same margins."""
         own = MarginSpec.model_fields.keys() - CommonSpec.model_fields.keys()
         return MarginSpec(**{name: getattr(self, name) for name in own})
 
@@ -88,6 +110,11 @@ _CorrelationDynamics: TypeAlias = Literal["static", "dcc", "asymmetric-dcc", "ts
 
 
 class CopulaSpec(MarginSpec):
+    """A `[models.NAME]` section whose margins are joined by a copula, as in `default`.
+
+    It decides the copula, how its parameters move from day to day, and how they are estimated.
+    """
+
     method: Literal["copula"] = "copula"
     copula: CopulaName = "t"
     dynamics: Literal[_CorrelationDynamics, "patton"] = "dcc"
@@ -96,8 +123,10 @@ class CopulaSpec(MarginSpec):
     @model_validator(mode="after")
     def _dynamics_suit_the_copula(self) -> Self:
         possible = ["static"]
-        possible += get_args(_CorrelationDynamics)[1:] if self.copula in ("gaussian", "t") else ()
-        possible += ["patton"] if self.copula in ("gaussian", "sjc") else []
+        if self.copula in ("gaussian", "t"):
+            possible = list(get_args(_CorrelationDynamics))
+        if self.copula in ("gaussian", "sjc"):
+            possible.append("patton")
         if self.dynamics not in possible:
             raise ValueError(
                 f'dynamics = "{self.dynamics}" does not go with copula = "{self.copula}"; '
@@ -115,6 +144,11 @@ class CopulaSpec(MarginSpec):
 
 
 class CorrelationSpec(MarginSpec):
+    """A `[models.NAME]` section whose margins are joined by a correlation, as in `dcc-t` or `ccc`.
+
+    It decides the joint distribution, how the correlation moves, and how it is estimated.
+    """
+
     method: Literal["correlation"] = "correlation"
     variance: Literal["garch", "gjr", "egarch"] = "garch"
     innovations: Literal["normal", "t", "skew-t", "ged"] = "normal"
@@ -124,32 +158,48 @@ class CorrelationSpec(MarginSpec):
     estimator: Literal["composite", "full"] = "composite"
 
     def margins_alone(self) -> MarginSpec:
-        """It takes only the variance of any other density, which a margin's check has to know."""
+        """Give the margins' options alone, or the whole spec if the innovations are not normal.
+
+        This model takes only the variance of any other density, which a margin's check has to know.
+        """
         return super().margins_alone() if self.innovations == "normal" else self
 
 
 class DiagonalSpec(EstimatedSpec):
+    """A `[models.NAME]` section for a diagonal multivariate GARCH, in its VECH or BEKK form."""
+
     method: Literal["diagonal"] = "diagonal"
     form: Literal["vech", "bekk"]
 
 
 class PortfolioGarchSpec(EstimatedSpec):
+    """A `[models.NAME]` section for a GARCH of the portfolio's own return, and its residuals."""
+
     method: Literal["portfolio-garch"] = "portfolio-garch"
     variance: Literal["garch", "gjr"] = "garch"
     residuals: Literal["parametric", "pareto"] = "parametric"
 
 
 class VarianceCovarianceSpec(CommonSpec):
+    """A `[models.NAME]` section for a normal model with the sample's mean and covariance."""
+
     method: Literal["variance-covariance"] = "variance-covariance"
     refit_every: Count = Field(20, ge=1)
 
 
 class HistoricalSpec(CommonSpec):
+    """A `[models.NAME]` section for historical simulation over the last `window` days."""
+
     method: Literal["historical"] = "historical"
     window: Count = Field(250, ge=2)
 
 
 class EwmaSpec(CommonSpec):
+    """A `[models.NAME]` section for a normal model with an exponentially weighted covariance.
+
+    It decides the `decay`, which is λ in Σ ← λΣ + (1 − λ)rrᵀ.
+    """
+
     method: Literal["ewma"] = "ewma"
     decay: Number = Field(0.94, gt=0, lt=1)
 
@@ -214,7 +264,7 @@ PRESETS: Mapping[str, ModelSpec] = {
 def from_preset(
     name: str, section: Mapping[str, Any], kept: Mapping[str, ModelSpec] | None = None
 ) -> ModelSpec:
-    """The model that `[models.<name>]` describes: a preset with overrides.
+    """Give the model that `[models.<name>]` describes, which is a preset with overrides.
 
     The `kept` presets take the place of today's.
     """
@@ -226,7 +276,8 @@ def from_preset(
         raise ValueError(f"unknown preset {preset!r}; {suggest(preset, PRESETS)}")
     base = (kept or {}).get(preset) or PRESETS[preset]
     options = base.model_dump()
-    if overrides.get("mean", "arma") not in ("ar", "arma") and "ar_order" in options:
+    drops_autoregression = "mean" in overrides and overrides["mean"] not in ("ar", "arma")
+    if drops_autoregression and "ar_order" in options:
         options["ar_order"] = "aic"  # the preset's has nothing left to choose
     for key in overrides.keys() - options.keys():
         if any(key in type(other).model_fields for other in PRESETS.values()):

@@ -1,4 +1,4 @@
-"""The sections of the settings file."""
+"""Defines the settings file and its sections, and the checks that span several of them."""
 
 import datetime as dt
 import re
@@ -21,17 +21,24 @@ from streamrisk.section import Count, Name, Number, Section, bare
 DEFAULT_MODELS = ("default", "uncalibrated", "historical")
 DEFAULT_LEVELS = (0.95, 0.975, 0.99)
 MIN_TAIL_SCENARIOS = 5
+"""The fewest scenarios that a simulation may leave beyond a portfolio's highest level."""
 MAX_AMOUNT = 1e24
 
 
 class StoreSettings(Section):
+    """The `[store]` section: which SQLite or PostgreSQL database holds the prices and results."""
+
     url: str = Field("sqlite:///streamrisk.db", repr=False)
 
 
 class HttpSettings(Section):
+    """The `[http]` section: where the daemon serves its page, and how many metrics it gives."""
+
     listen: str = "127.0.0.1:9464"
     url: str | None = None
+    """The address at which people reach the daemon, for the links in alerts."""
     metrics: Literal["all", "alerting"] = "all"
+    """With "alerting", only the first model has figures, and tests only where it alerts."""
 
     @field_validator("url")
     @classmethod
@@ -55,10 +62,14 @@ class HttpSettings(Section):
 
 
 class CloseSettings(Section):
+    """The `[close]` section: when each day's cut-off falls, and how many processes close days."""
+
     time: dt.time = dt.time(18, 30)
     timezone: str = "America/New_York"
     next_day: bool = False
+    """Whether a date's cut-off falls on the next calendar day."""
     only_at_cutoff: bool = False
+    """Whether a day that has all its prices also waits for its cut-off."""
     workers: Annotated[Count, Field(ge=1, le=64)] | None = None
 
     @field_validator("time", mode="before")
@@ -81,6 +92,8 @@ class CloseSettings(Section):
 
 
 class AlertSettings(Section):
+    """The `[alerts]` section: how many calendar days old an exception can be, and still page."""
+
     recent_days: Count = Field(7, ge=1, le=36_500)
 
 
@@ -88,13 +101,19 @@ _Sizes = dict[Name, Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]]
 
 
 class PortfolioSettings(Section):
+    """A `[portfolios.NAME]` section: what a portfolio holds, and how its risk is measured."""
+
     value: Number = Field(1.0, gt=0, le=MAX_AMOUNT)
+    """What the weights are shares of, in the portfolio's currency."""
     weights: _Sizes | None = None
     quantities: _Sizes | None = None
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
+    """The names of presets or of `[models.NAME]` sections. The first is the one that alerts."""
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
     horizon: Count = Field(10, ge=1, le=60)
+    """The holding period of the longer VaR and ES, in days. 1 turns them off."""
     stagger_refits: bool = False
+    """Whether its name shifts its refits, so that many portfolios do not all refit at once."""
     var_limit: Annotated[Number, Field(gt=0)] | None = None
 
     @field_validator("weights", "quantities", mode="before")
@@ -124,7 +143,7 @@ class PortfolioSettings(Section):
 
     @property
     def sizes(self) -> dict[str, float]:
-        """Empty for a portfolio that begins with its first dated position."""
+        """The quantities or the weights. Empty if it begins with its first dated position."""
         return self.quantities or self.weights or {}
 
     @field_validator("models")
@@ -139,6 +158,11 @@ class PortfolioSettings(Section):
 
 
 class Settings(Section):
+    """The whole settings file, validated and frozen.
+
+    Make one with `load_settings` or `parse_settings`, which expand the presets and explain errors.
+    """
+
     store: StoreSettings = StoreSettings()
     kafka: KafkaSettings | None = None
     http: HttpSettings = HttpSettings()
@@ -150,6 +174,7 @@ class Settings(Section):
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
+    """Further dates on which each calendar's market is closed."""
     files: FilesSettings = FilesSettings()
     _model_sections: Mapping[str, Mapping[str, Any]] = PrivateAttr(default_factory=dict)
 
@@ -176,7 +201,7 @@ class Settings(Section):
             raise ValueError("there is no portfolio; add a [portfolios.NAME] section with weights")
         known = {**PRESETS, **self.models}
         for name, portfolio in self.portfolios.items():
-            if portfolio.sizes and not self._held(name):
+            if portfolio.sizes and not self._held_series(name):
                 raise ValueError(f"portfolios.{name}: holds only cash, which has no market risk")
             for model in portfolio.models:
                 if model not in known:
@@ -184,12 +209,11 @@ class Settings(Section):
                         f"portfolios.{name}.models: unknown model {model!r}; "
                         f"{suggest(model, known)}"
                     )
-                spec, level = known[model], portfolio.levels[-1]
-                _check_series(f"portfolios.{name}.models: {model!r}", spec, self._held(name))
-                if (
-                    isinstance(spec, CopulaSpec)
-                    and round(spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
-                ):
+                spec = known[model]
+                level = portfolio.levels[-1]
+                _check_series(f"portfolios.{name}.models: {model!r}", spec, self._held_series(name))
+                tail_scenarios = round(spec.scenarios * (1 - level), 6)
+                if isinstance(spec, CopulaSpec) and tail_scenarios < MIN_TAIL_SCENARIOS:
                     raise ValueError(
                         f"portfolios.{name}.levels: {spec.scenarios} scenarios leave too few "
                         f"beyond {level}; raise models.{model}.scenarios"
@@ -198,7 +222,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _instruments_are_spelled_as_held(self) -> Self:
-        """A section that just misses its symbol would leave a yield valued as a price."""
+        """Refuse a section that just misses its symbol, which leaves a yield valued as a price."""
         held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.sizes}
         for symbol in self.instruments:
             held.update(set(series_needed([symbol], self.instruments)) - {symbol})
@@ -258,10 +282,15 @@ class Settings(Section):
         return self
 
     def preset_of(self, model: str) -> str:
+        """Give the name of the preset that a model starts from."""
         return str(self._model_sections.get(model, {}).get("preset", model))
 
     def model(self, name: str, kept: Mapping[str, ModelSpec] | None = None) -> ModelSpec:
-        """With its overrides laid over one of the `kept` presets, if they fit it."""
+        """Give the options of the model `name`.
+
+        `kept` holds presets as they once were. If the model's preset is among them, its overrides
+        are laid over that one, provided that they fit it.
+        """
         preset = self.preset_of(name)
         if kept and kept.get(preset, PRESETS[preset]) != PRESETS[preset]:
             with suppress(ValueError):
@@ -269,46 +298,48 @@ class Settings(Section):
         return self.models.get(name) or PRESETS[name]
 
     def instrument(self, symbol: str) -> Instrument:
+        """Give the instrument that a symbol stands for, whether or not it has a section."""
         return describe(symbol, self.instruments)
 
     def var_limits(self) -> dict[str, float]:
         return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
-    def _held(self, portfolio: str) -> list[str]:
+    def _held_series(self, portfolio: str) -> list[str]:
+        """Give the series that value what a portfolio's section holds, with exchange rates."""
         held = {symbol for symbol, size in self.portfolios[portfolio].sizes.items() if size}
         return list(series_needed(held, self.instruments))
 
     def symbols(self, portfolio: str) -> list[str]:
-        """The series that it needs: of what it holds, their exchange rates, and its factors."""
+        """Give the series that a portfolio needs: holdings, exchange rates and models' factors."""
         models = map(self.model, self.portfolios[portfolio].models)
         factors = {symbol for spec in models for symbol in spec.factor_symbols}
-        return sorted(factors.union(self._held(portfolio)))
+        return sorted(factors.union(self._held_series(portfolio)))
 
     def named_symbols(self) -> frozenset[str]:
-        """All that a portfolio needs or that have a section."""
+        """Give every symbol that some portfolio needs, or that has a section."""
         return frozenset(self.instruments).union(*map(self.symbols, self.portfolios))
 
     def calendars(self) -> dict[str, str]:
-        """Of the symbols that have one."""
+        """Give the calendar of each symbol that has one."""
         return {symbol: each.calendar for symbol, each in self.instruments.items() if each.calendar}
 
     def positive_series(self, in_positions: Collection[str] = ()) -> frozenset[str]:
-        """The symbols that some portfolio needs, and whose quotes must be above zero.
+        """Give the symbols that some portfolio needs, and whose quotes must be above zero.
 
-        `in_positions` are those that dated positions hold.
+        `in_positions` are the symbols that dated positions hold.
         """
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
         return positive_series(needed.union(in_positions), self.instruments)
 
 
 def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:
+    """Refuse a model that cannot take the series which a portfolio holds."""
     if spec.factors and (len(held) > 1 or set(held) & set(spec.factor_symbols)):
         raise ValueError(
             f"{place} has factors, so the portfolio must hold one fund that is not among them"
         )
-    count, what = (
-        (len(spec.factors), "groups of factors") if spec.factors else (len(held), "instruments")
-    )
+    count = len(spec.factors or held)
+    what = "groups of factors" if spec.factors else "instruments"
     if spec.is_for_two_series and count > 2:
         raise ValueError(
             f"{place} joins two series, and there are {count} {what}; for any number, use "
@@ -317,6 +348,7 @@ def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:
 
 
 def check_level(level: float) -> float:
+    """Refuse a number that is not a usable confidence level, and give back one that is."""
     if not 0.5 < level <= 0.9999:
         raise ValueError(f"a level is above 0.5 and at most 0.9999, such as 0.99; got {level:g}")
     return level

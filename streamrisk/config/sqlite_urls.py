@@ -17,7 +17,7 @@ def sqlite_url(file: Path | str) -> str:
 
 
 def anchor_url(url: str, settings_file: Path) -> str:
-    """A SQLite URL with its path taken from the settings' folder. Any other URL stays as it is."""
+    """Make a SQLite URL's path start at the settings' folder. Any other URL stays as it is."""
     if not url.startswith(_SQLITE) or ":memory:" in url:
         return url
     written = url.removeprefix(_SQLITE)
@@ -26,7 +26,7 @@ def anchor_url(url: str, settings_file: Path) -> str:
     if isfile(file):
         return sqlite_url(file) + mark + options
 
-    # The path of such a folder may have been pasted into the URL as it is.
+    # The path of a folder with % or ? in its name may have been pasted into the URL unescaped.
     pasted = settings_file.parent / Path(written).expanduser()
     if pasted.parent != file.parent and isdir(pasted.parent):
         file, mark, options = pasted, "", ""
@@ -43,7 +43,10 @@ def anchor_url(url: str, settings_file: Path) -> str:
 
 
 def _is_stray_store(stray: Path, meant: Path, settings_file: Path) -> bool:
-    """Version 0.1 read the folder's own name as part of the URL, and made its store there."""
+    """Say whether `stray` is a store that version 0.1 made in place of `meant`.
+
+    That version read the folder's own name as part of the URL.
+    """
     if stray.name == meant.name and isfile(stray.with_name(settings_file.name)):
         return False  # it belongs to the settings beside it
     try:

@@ -1,4 +1,4 @@
-"""Text in whatever encoding it was saved: settings and tables alike."""
+"""Decodes text in whatever encoding it was saved, for settings and tables alike."""
 
 import codecs
 import re
@@ -6,7 +6,8 @@ import re
 from streamrisk.errors import InputError
 
 GUESSED = "by guess"
-_MARKS = {  # UTF-32's first, since it begins like UTF-16's
+"""How the description of an encoding ends, if the encoding was guessed."""
+_BYTE_ORDER_MARKS = {  # UTF-32's first, since it begins like UTF-16's
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
     codecs.BOM_UTF16_LE: "UTF-16",
@@ -14,12 +15,18 @@ _MARKS = {  # UTF-32's first, since it begins like UTF-16's
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 _DOUBLE_BYTE = ("cp932", "cp949", "cp950")
-_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+"""The cp1252 character for each byte that is not UTF-8, by the code point of its escape."""
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text, with \\n for every line end, and its encoding in words unless that is UTF-8."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    """Give the text, with \\n for every line end, and its encoding in words.
+
+    The second is empty for text that was found to be UTF-8. Errors begin with `source`.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
     try:
@@ -38,7 +45,10 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Its digits and Latin letters have a zero for every other byte."""
+    """Recognise UTF-16 without a byte order mark.
+
+    Its digits and Latin letters have a zero for every other byte.
+    """
     for name, half in (("UTF-16-LE", data[1:400:2]), ("UTF-16-BE", data[:400:2])):
         if half.count(0) > len(half) / 2:
             return name
@@ -46,19 +56,23 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _utf8_or_legacy(data: bytes) -> tuple[str, str]:
+    """Decode as UTF-8, or else as the likeliest code page, and say which as `decode` does."""
     try:
         return data.decode(), ""
     except UnicodeDecodeError:
         text = data.decode(errors="surrogateescape")
     letters = re.findall(r"[^\0-\x7f]", text[: 2**20])
-    if 2 * sum(ord(letter) in _STRAYS for letter in letters) <= len(letters) and letters:
-        return text.translate(_STRAYS), f"UTF-8 mixed with cp1252 {GUESSED}"
+    strays = sum(ord(letter) in _STRAY_BYTES for letter in letters)
+    is_mostly_utf8 = bool(letters) and 2 * strays <= len(letters)
+    if is_mostly_utf8:
+        return text.translate(_STRAY_BYTES), f"UTF-8 mixed with cp1252 {GUESSED}"
     # Accents come singly, and are too few to detect by. Other scripts come in runs.
     name = _code_page(data) if re.search(rb"[\x80-\xff]{3}", data) else "cp1252"
     return data.decode(name, "replace"), f"{name} {GUESSED}"
 
 
 def _code_page(data: bytes) -> str:
+    """Guess the code page from the words that are not plain ASCII."""
     from charset_normalizer import from_bytes
 
     words = re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", data[: 2**14])
@@ -72,8 +86,9 @@ def _code_page(data: bytes) -> str:
 
 
 def _is_cyrillic(words: list[bytes]) -> bool:
-    """Read as cp1251, every word is cased as a word is, and a quarter of the letters are vowels.
+    """Say whether the words look like Cyrillic in cp1251.
 
+    They do if every word is cased as a word is, and a quarter of the letters are vowels.
     A table may hold only a name or two, which is too little for charset-normalizer.
     """
     data = b" ".join(words)
@@ -82,18 +97,23 @@ def _is_cyrillic(words: list[bytes]) -> bool:
     vowels = sum(letter in "аеёиоуыэюяєії" for letter in letters)
     # Greek has its capitals and small letters in the same rows, but other letters are its vowels.
     greek = data.decode("cp1253", "replace").lower()
+    greek_vowels = sum(letter in "αεηιουωάέήίόύώ" for letter in greek)
     return (
         len(letters) >= 5
         and all(re.fullmatch(r"[А-ЯЁЄІЇ]+|[А-ЯЁЄІЇ]?[а-яёєії]+", word) for word in read)
-        and vowels >= max(len(letters) / 4, sum(letter in "αεηιουωάέήίόύώ" for letter in greek))
+        and vowels >= max(len(letters) / 4, greek_vowels)
     )
 
 
 def _is_simplified_chinese(words: list[bytes]) -> bool:
-    """Common Chinese characters fill the rows B0 to D7, and Korean syllables only B0 to C8."""
+    """Say whether double-byte words look like Chinese in GB 18030, and not like Korean.
+
+    Common Chinese characters fill the rows B0 to D7, and Korean syllables only B0 to C8.
+    """
     high = b"".join(re.findall(rb"[\x80-\xff].", b" ".join(words), re.DOTALL))
     pairs = list(zip(high[::2], high[1::2], strict=True))
     rows = [row for row, cell in pairs if row >= 0xB0 and cell >= 0xA1]
     letters = sum(row not in (0xA1, 0xA3) for row, _ in pairs)  # those two hold punctuation
-    is_common = sum(row <= 0xD7 for row in rows) >= 0.85 * letters > 0
-    return is_common and sum(0xC8 < row <= 0xD7 for row in rows) >= 0.1 * letters
+    common = sum(row <= 0xD7 for row in rows)
+    beyond_korean = sum(0xC8 < row <= 0xD7 for row in rows)
+    return letters > 0 and common >= 0.85 * letters and beyond_korean >= 0.1 * letters

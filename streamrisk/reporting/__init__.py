@@ -1,1 +1,1 @@
-"""What users see: metrics, pages, the terminal and exports."""
+"""Shows results to users, as metrics, pages, terminal tables and exports."""

@@ -1,4 +1,4 @@
-"""What needs a person's attention, in plain words and the gravest first."""
+"""Finds what needs a person's attention, and says it in plain words, the gravest first."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,8 +16,11 @@ from streamrisk.reporting.severity import SEVERITIES, Finding, alert, info, warn
 from streamrisk.store.current import Entry
 
 DRIFTED_FACTOR = 1.5
+"""A calibration factor this far from one, as a ratio either way, raises an alert."""
 CLUSTERED_P_VALUE = 0.01
+"""The exact p-value of the independence test at or below which exceptions count as clustered."""
 
+_MOST_CAUSES = 3  # of each kind of flag
 
 _MOST_NOTICES = 3  # of each kind of news
 _ALERT_OF_ZONE = {"yellow": "YellowZone", "red": "RedZone"}
@@ -29,15 +32,16 @@ _ALERT_OF_NEWS = {
 
 
 def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
-    findings = list(_progress(overview, entry))
+    """Give the findings about one portfolio, the gravest first."""
+    findings = list(_lack_of_progress(overview, entry))
     findings += [warning(text) for text in overview.warnings_of(entry.portfolio)]
     if entry.status:
-        model, limit = entry.status.models[0], overview.limits.get(entry.portfolio)
+        model = entry.status.models[0]
         findings += _exceptions(overview, entry, entry.status)
-        findings += _limit(model, limit)
-        in_doubt = len(overview.provisional(entry.portfolio))
-        findings += _zones(model, in_doubt)
-        findings += _tests(model, in_doubt)
+        findings += _limit(model, overview.limits.get(entry.portfolio))
+        provisional = len(overview.provisional(entry.portfolio))
+        findings += _zones(model, provisional)
+        findings += _tests(model, provisional)
         findings += _desk_pnl(entry.status)
         findings += _other_models(entry.status)
         findings += _flags(entry.status)
@@ -52,7 +56,7 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
 
 
 def ranked(overview: Overview) -> list[Entry]:
-    """The portfolio with the gravest finding first, and otherwise by name."""
+    """Order the portfolios by their gravest finding, and otherwise by name."""
 
     def gravity(entry: Entry) -> int:
         findings = of_portfolio(overview, entry)
@@ -62,7 +66,7 @@ def ranked(overview: Overview) -> list[Entry]:
 
 
 def of_feed(overview: Overview) -> list[Finding]:
-    """Also what is in doubt in the settings and files, and concerns no one portfolio."""
+    """Give the findings that concern no one portfolio: of the feed, the settings and the files."""
     findings = [warning(text) for text in overview.warnings_of(None)]
     if overview.reload_error:
         text = f"The settings were not reloaded: {sentence(overview.reload_error)}"
@@ -83,7 +87,8 @@ def of_feed(overview: Overview) -> list[Finding]:
     return findings
 
 
-def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
+def _lack_of_progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
+    """Say why a portfolio's figures are missing or are not up to date."""
     if entry.problem:
         yield alert("PortfolioFailing", sentence(f"Stopped: {entry.problem}"))
     if entry.traded:
@@ -109,20 +114,25 @@ def _progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
 
 
 def _exceptions(overview: Overview, entry: Entry, status: PortfolioStatus) -> Iterator[Finding]:
-    model, notices = status.models[0], overview.notices.get(entry.portfolio, [])
+    """Tell of the exceptions that are news, of the latest day's, and of those not yet reviewed."""
+    model = status.models[0]
+    notices = overview.notices.get(entry.portfolio, [])
     for news, name in _ALERT_OF_NEWS.items():
-        for notice in [each for each in notices if each.news == news][-_MOST_NOTICES:]:
-            if not (notice.date == status.as_of and news == "confirmed"):
+        of_kind = [each for each in notices if each.news == news]
+        for notice in of_kind[-_MOST_NOTICES:]:
+            is_told_below = notice.date == status.as_of and news == "confirmed"
+            if not is_told_below:
                 yield alert(name, f"{words.notice(notice)}.")
 
-    latest = next((each.news for each in notices if each.date == status.as_of), None)
+    latest_news = next((each.news for each in notices if each.date == status.as_of), None)
     breached = [words.level(at.level) for at in model.levels if at.exception]
-    if breached and latest in (None, "confirmed"):
-        loss, levels = words.money(-(status.pnl or 0)), ", ".join(breached)
+    if breached and latest_news in (None, "confirmed"):
+        loss = words.money(-(status.pnl or 0))
+        levels = ", ".join(breached)
         text = f"Exception on {status.as_of}: a loss of {loss} exceeded VaR at {levels}."
         if not model.headline.exception:
             yield info(text)
-        elif latest or status.as_of >= overview.recent_from:
+        elif latest_news or status.as_of >= overview.recent_from:
             yield alert("NewException", text)
         else:
             yield alert("OldException", text)
@@ -135,12 +145,13 @@ def _exceptions(overview: Overview, entry: Entry, status: PortfolioStatus) -> It
         )
 
 
-def _held_back(text: str) -> Finding:
-    """A count that is grave only by its provisional exceptions starts no page."""
+def _provisional_alert(text: str) -> Finding:
+    """Warn, without paging, of a count that only its provisional exceptions make grave."""
     return alert("ProvisionalException", f"{text} This counts a provisional exception.")
 
 
-def _zones(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
+def _zones(model: ModelStatus, provisional: int) -> Iterator[Finding]:
+    """Tell of yellow and red zones. `provisional` is the number of provisional exceptions."""
     for at in reversed(model.levels):
         score = at.windows["250"]
         if score.zone in ("yellow", "red"):
@@ -150,11 +161,11 @@ def _zones(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
                 f"{words.count(score.deciding_exceptions, 'exception')}{whose} in the last "
                 f"{score.observations} days, against {words.expected(score.expected)} expected."
             )
-            certain = max(score.deciding_exceptions - in_doubt, 0)
+            certain = max(score.deciding_exceptions - provisional, 0)
             if at is not model.headline:
                 yield warning(text)
             elif score.zone == "red" and zone(score.observations, certain, at.level) != "red":
-                yield _held_back(text)
+                yield _provisional_alert(text)
             else:
                 yield alert(_ALERT_OF_ZONE[score.zone], text)
 
@@ -166,16 +177,19 @@ def _limit(model: ModelStatus, limit: float | None) -> Iterator[Finding]:
         yield alert("VarLimitExceeded", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
-def _tests(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
-    """Only a few tests speak here: among all of them, some would always fail by chance."""
+def _tests(model: ModelStatus, provisional: int) -> Iterator[Finding]:
+    """Tell of failures of a few chosen tests. Among all of them, some would fail by chance."""
     at = model.headline
-    recent, ever, level = at.windows["250"], at.windows["all"], words.level(at.level)
+    recent, ever = at.windows["250"], at.windows["all"]
+    level = words.level(at.level)
     if (monitor := ever.tests["e_process"]).details.get("alarming"):
         text = f"The anytime-valid monitor finds too many exceptions at {level}."
-        certain = (monitor.statistic or 0) / e_process.MOST_GAIN**in_doubt
-        yield (
-            alert("TooManyExceptions", text) if certain >= e_process.THRESHOLD else _held_back(text)
-        )
+        # Take out the most that the provisional exceptions can have added to the evidence.
+        certain = (monitor.statistic or 0) / e_process.MOST_GAIN**provisional
+        if certain >= e_process.THRESHOLD:
+            yield alert("TooManyExceptions", text)
+        else:
+            yield _provisional_alert(text)
     if ever.tests["e_process_es"].details.get("alarming"):
         yield alert("EsUnderstated", f"The anytime-valid monitor finds ES understated at {level}.")
     if _is_clustered(recent):
@@ -186,16 +200,17 @@ def _tests(model: ModelStatus, in_doubt: int) -> Iterator[Finding]:
     if ever.coverage == "too_few":
         text = f"{ever.exceptions} exceptions where {words.expected(ever.expected)} were expected"
         yield alert("VarTooConservative", f"VaR at {level} is too conservative: {text}.")
-    factor = at.calibration_factor or 1
-    if not 1 / DRIFTED_FACTOR < factor < DRIFTED_FACTOR:
+    multiple = at.calibration_factor or 1
+    if not 1 / DRIFTED_FACTOR < multiple < DRIFTED_FACTOR:
         text = (
-            f"Calibration multiplies VaR at {level} by {factor:.2f}: the model beneath it is off."
+            f"Calibration multiplies VaR at {level} by {multiple:.2f}: the model beneath it is off."
         )
         yield alert("CalibrationDrifting", text)
-    if (unaided := at.uncalibrated) and unaided.zone == "red":
+    if (uncalibrated := at.uncalibrated) and uncalibrated.zone == "red":
+        exceptions = words.count(uncalibrated.exceptions, "exception")
         text = (
             f"Before calibration the model is in the red zone at {level}, with "
-            f"{words.count(unaided.exceptions, 'exception')} in {unaided.observations} days."
+            f"{exceptions} in {uncalibrated.observations} days."
         )
         yield alert("RedBeforeCalibration", text)
     for each in model.levels:
@@ -222,7 +237,10 @@ def _other_models(status: PortfolioStatus) -> Iterator[Finding]:
 
 
 def _is_clustered(score: Score) -> bool:
-    """Two exceptions in a row happen by chance, so this asks for more than a failed test."""
+    """Say whether exceptions cluster.
+
+    Two in a row happen by chance, so this asks for more than a failed test.
+    """
     result = score.tests["independence"]
     significant = result.exact_p_value is not None and result.exact_p_value <= CLUSTERED_P_VALUE
     return significant and bool(result.details["clustered"])
@@ -266,20 +284,23 @@ _LASTING_FLAGS = (
     *("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day"),
     "position_edited",
 )
-"""Kinds that go on affecting the figures after their day."""
+"""The kinds of flag that go on affecting the figures after their day."""
 _LASTING_DAYS = 365
 
 
 def _flags(status: PortfolioStatus) -> Iterator[Finding]:
+    """Give one finding for each kind of flag on the latest day and on the fits in use."""
     by_kind = defaultdict(list)
     for flag in status.flags:
         by_kind[flag.kind].append(flag)
     for kind, flags in by_kind.items():
         models = some_of(dict.fromkeys(flag.model for flag in flags if flag.model))
-        causes = dict.fromkeys(flag.in_words() for flag in flags)
-        more = f"; and {len(causes) - 3} more" if len(causes) > 3 else ""
-        text = f"{FLAG_TITLES[kind]}{f' for {models}' if models else ''} on {flags[0].date}"
-        text += f" ({'; '.join(list(causes)[:3])}{more})."
+        title = f"{FLAG_TITLES[kind]} for {models}" if models else FLAG_TITLES[kind]
+        causes = list(dict.fromkeys(flag.in_words() for flag in flags))
+        listed = "; ".join(causes[:_MOST_CAUSES])
+        if len(causes) > _MOST_CAUSES:
+            listed += f"; and {len(causes) - _MOST_CAUSES} more"
+        text = f"{title} on {flags[0].date} ({listed})."
         is_stale = kind == "repeated_day" or (
             kind == "missing_forecast" and status.models[0].headline.var is None
         )
@@ -287,6 +308,7 @@ def _flags(status: PortfolioStatus) -> Iterator[Finding]:
 
 
 def _earlier_flags(status: PortfolioStatus) -> Iterator[Finding]:
+    """Tell of the flags of earlier days that still bear on the figures."""
     for flag in status.earlier_flags:
         if flag.kind in _LASTING_FLAGS:
             total = status.flag_totals[flag.kind]
@@ -294,7 +316,9 @@ def _earlier_flags(status: PortfolioStatus) -> Iterator[Finding]:
             is_recent = (status.as_of - flag.date).days <= _LASTING_DAYS
             text = f"Earlier: {FLAG_TITLES[flag.kind].lower()} {when} ({flag.in_words()})."
             yield warning(text) if is_recent and flag.kind == "stray_date" else info(text)
-    suspects = sum(status.flag_totals[kind] for kind in get_args(Suspicion))
-    if earlier := suspects - sum(flag.kind in get_args(Suspicion) for flag in status.flags):
+    suspicions = get_args(Suspicion)
+    ever = sum(status.flag_totals[kind] for kind in suspicions)
+    latest = sum(flag.kind in suspicions for flag in status.flags)
+    if earlier := ever - latest:
         text = "may be splits or bad ticks, and count in the P&L; the flags name them"
         yield info(f"Earlier moves ({earlier:,}) {text}.")

@@ -1,4 +1,4 @@
-"""The conditions on which an end-of-day run fails. They look at the model and level that alert."""
+"""Decides whether an end-of-day run fails. Conditions look at the model and level that alert."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,10 @@ from streamrisk.store.current import Entry
 
 
 def fail_if_stopped(entries: Sequence[Entry], failure: str) -> None:
-    """An edit that is refused counts as bad settings, and any other problem as failed work."""
+    """Raise an error if any portfolio has stopped.
+
+    An edit that is refused counts as bad settings, and any other problem as failed work.
+    """
     if refusals := [entry.problem for entry in entries if entry.is_refused and entry.problem]:
         raise InputError("\n".join(refusals))
     if stopped := [entry.portfolio for entry in entries if entry.problem]:
@@ -16,7 +19,7 @@ def fail_if_stopped(entries: Sequence[Entry], failure: str) -> None:
 
 
 def meeting(condition: str, before: Overview, after: Overview, recent_days: int) -> list[str]:
-    """The portfolios that meet `condition`, after a run that began at `before`."""
+    """Give the portfolios that meet a `--fail-on` condition, after a run that began at `before`."""
 
     def meets(then: Entry, now: Entry) -> bool:
         if condition == "stale":
@@ -27,7 +30,7 @@ def meeting(condition: str, before: Overview, after: Overview, recent_days: int)
         provisional = [notice.date for notice in after.provisional(now.portfolio)]
         if condition == "provisional":
             return bool(provisional)
-        if condition != "exception":
+        if condition != "exception":  # it names a zone, and red is at least as bad as yellow
             return at.windows["250"].zone in (condition, "red")
         # A job answers for the days that it has just closed, even if its prices are not today's.
         is_among_the_latest = any(

@@ -1,7 +1,7 @@
-"""Warnings that come from setting the settings beside what is held and priced.
+"""Finds the warnings that come from comparing the settings with what is held and priced.
 
-Those of the store are worked out whenever results are shown, so one goes as soon as its cause is
-put right.
+The store's warnings are worked out whenever results are shown, so one goes as soon as its cause
+is put right.
 """
 
 import datetime as dt
@@ -20,37 +20,43 @@ from streamrisk.market.events import (
     positions_among,
 )
 from streamrisk.market.positions import Quantities
-from streamrisk.meaning import currencies as money
+from streamrisk.meaning import currencies as currency_rules
 from streamrisk.meaning import names
 from streamrisk.store import current, events
 from streamrisk.store.current import Entry
 
-BookOn = Callable[[str, dt.date], PositionEvent | None]
-"""From a portfolio and a date to the dated position that is in force."""
+PositionOn = Callable[[str, dt.date], PositionEvent | None]
+"""Gives the dated position that a portfolio has in force on a date."""
 
 
 class Doubt(NamedTuple):
+    """A warning that some input may not mean what it was taken to."""
+
     text: str
     portfolio: str | None = None
-    """None if it concerns them all."""
+    """The portfolio that it concerns, or None if it concerns them all."""
 
 
 class Doubts(NamedTuple):
+    """The warnings about the input, and each portfolio's currency. An `Overview` holds them."""
+
     found: Sequence[Doubt] = ()
     currencies: Mapping[str, str | None] = MappingProxyType({})
-    """That of each portfolio's figures, where the files have said."""
+    """The currency of each portfolio's figures, where the files have named it."""
 
     def with_warnings(self, warnings: Iterable[str]) -> "Doubts":
-        """Those that came of reading files."""
+        """Add the warnings that came of reading files, which concern all portfolios."""
         return self._replace(found=[*self.found, *map(Doubt, warnings)])
 
 
 def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry]) -> Doubts:
-    def book_on(portfolio: str, date: dt.date) -> PositionEvent | None:
+    """Find the doubts about what the store holds."""
+
+    def position_on(portfolio: str, date: dt.date) -> PositionEvent | None:
         return events.latest_position(connection, portfolio, date)
 
     unpriced = current.without_prices(connection, sorted(settings.instruments))
-    return _doubts(settings, entries, unpriced, events.read_currencies(connection), book_on)
+    return _doubts(settings, entries, unpriced, events.read_currencies(connection), position_on)
 
 
 def of_backtest(
@@ -60,12 +66,15 @@ def of_backtest(
     sent: Sequence[Event] = (),
     currencies: Mapping[str, str] | None = None,
 ) -> Doubts:
-    def book_on(portfolio: str, date: dt.date) -> PositionEvent | None:
-        books = (e for e in positions_among(sent) if e.portfolio == portfolio and e.date <= date)
-        return max(books, key=lambda event: event.date, default=None)
+    """Find the doubts about a backtest, given the symbols and the events in its files."""
+
+    def position_on(portfolio: str, date: dt.date) -> PositionEvent | None:
+        own = (event for event in positions_among(sent) if event.portfolio == portfolio)
+        so_far = (event for event in own if event.date <= date)
+        return max(so_far, key=lambda event: event.date, default=None)
 
     unpriced = sorted(settings.instruments.keys() - {*priced})
-    return _doubts(settings, entries, unpriced, currencies or {}, book_on)
+    return _doubts(settings, entries, unpriced, currencies or {}, position_on)
 
 
 def _doubts(
@@ -73,36 +82,44 @@ def _doubts(
     entries: Sequence[Entry],
     unpriced: Collection[str],
     currencies: Mapping[str, str],
-    book_on: BookOn,
+    position_on: PositionOn,
 ) -> Doubts:
     found = _of_sections(settings, entries, unpriced)
     if not currencies:
         return Doubts(found)
-    found += _of_currencies(settings, entries, currencies, book_on)
-    kinds = settings.instruments
-    return Doubts(
-        found, {e.portfolio: money.only_currency(_held(e), currencies, kinds) for e in entries}
-    )
+    found += _of_currencies(settings, entries, currencies, position_on)
+    by_portfolio = {
+        entry.portfolio: currency_rules.only_currency(
+            _held(entry), currencies, settings.instruments
+        )
+        for entry in entries
+    }
+    return Doubts(found, by_portfolio)
 
 
-def of_what_is_sent(
-    settings: Settings, books: Sequence[PositionEvent], currencies: Mapping[str, str]
+def of_sent_currencies(
+    settings: Settings, positions: Sequence[PositionEvent], currencies: Mapping[str, str]
 ) -> list[str]:
-    """Of the currencies in some files, before any day has closed on them."""
-    latest = {event.portfolio: event for event in sorted(books, key=lambda event: event.date)}
+    """Warn of currencies in some files that nothing converts, before any day closes on them."""
+    if not currencies:
+        return []
+    latest = _latest_by_portfolio(positions)
     warnings: list[str] = []
-    for name, section in settings.portfolios.items() if currencies else ():
-        book = latest.get(name)
-        held = list(book.position.sizes) if book else list(section.sizes)
-        counted = _counted_in_quotes(settings, name, held, book)
-        warnings += money.unconverted(held, currencies, settings.instruments, counted)
+    for name, section in settings.portfolios.items():
+        event = latest.get(name)
+        held = list(event.position.sizes) if event else list(section.sizes)
+        counted = _counted_in_quotes(settings, name, held, event)
+        warnings += currency_rules.unconverted(held, currencies, settings.instruments, counted)
     return list(dict.fromkeys(warnings))
 
 
 def of_split_quantities(
     settings: Settings, portfolios: Iterable[str], sent: Sequence[Event]
 ) -> list[str]:
-    """Quantities in the settings count the shares of the first close, and are often today's."""
+    """Warn of the quantities in the settings that a split multiplies.
+
+    Those quantities count the shares of the first close, but people often write today's.
+    """
     ratios: dict[str, float] = defaultdict(lambda: 1.0)
     for event in sent:
         if isinstance(event, SplitEvent):
@@ -120,15 +137,16 @@ def of_split_quantities(
 
 
 def of_lost_multipliers(
-    connection: Connection, settings: Settings, books: Sequence[PositionEvent]
+    connection: Connection, settings: Settings, positions: Sequence[PositionEvent]
 ) -> list[str]:
-    """Of symbols that had one in the stored book before, and have none now."""
+    """Warn of symbols that had a multiplier in the stored position before, and have none now."""
     warnings = []
-    latest = {book.portfolio: book for book in sorted(books, key=lambda book: book.date)}
-    for name, book in latest.items():
-        before = events.latest_position(connection, name, book.date)
-        counted = _counted_in_quotes(settings, name, list(book.position.sizes), book)
-        for symbol, multiplier in before.multipliers.items() if before else ():
+    for name, event in _latest_by_portfolio(positions).items():
+        before = events.latest_position(connection, name, event.date)
+        if before is None:
+            continue
+        counted = _counted_in_quotes(settings, name, list(event.position.sizes), event)
+        for symbol, multiplier in before.multipliers.items():
             if symbol in counted:
                 warnings.append(
                     f"{symbol} had a multiplier of {multiplier:g} in the last holdings of {name}, "
@@ -137,46 +155,66 @@ def of_lost_multipliers(
     return warnings
 
 
+def _latest_by_portfolio(positions: Sequence[PositionEvent]) -> dict[str, PositionEvent]:
+    in_order = sorted(positions, key=lambda event: event.date)
+    return {event.portfolio: event for event in in_order}
+
+
 def _held(entry: Entry) -> list[str]:
-    return [line.symbol for line in (entry.status and entry.status.holdings) or ()]
+    holdings = entry.status.holdings if entry.status else None
+    return [line.symbol for line in holdings or ()]
 
 
 def _of_sections(
     settings: Settings, entries: Sequence[Entry], unpriced: Collection[str]
 ) -> list[Doubt]:
-    """A section that misses its symbol leaves a yield or a future valued as a plain price."""
+    """Warn of `[instruments.SYMBOL]` sections whose symbol is neither priced nor held.
+
+    A section that misses its symbol leaves a yield or a future valued as a plain price.
+    """
     idle = [symbol for symbol in unpriced if settings.instrument(symbol).is_quoted]
     if not idle:
         return []
     held = {symbol for entry in entries for symbol in _held(entry)}
     held.update(*map(settings.symbols, settings.portfolios))
     undescribed = held - settings.instruments.keys()
-    return [Doubt(names.of_idle_section(s, undescribed)) for s in idle if s not in held]
+    unheld = [symbol for symbol in idle if symbol not in held]
+    return [Doubt(names.of_idle_section(symbol, undescribed)) for symbol in unheld]
 
 
 def _of_currencies(
-    settings: Settings, entries: Sequence[Entry], currencies: Mapping[str, str], book_on: BookOn
+    settings: Settings,
+    entries: Sequence[Entry],
+    currencies: Mapping[str, str],
+    position_on: PositionOn,
 ) -> Iterator[Doubt]:
     for entry in entries:
-        held, counted = _held(entry), []
-        if entry.status and any(money.is_subunit(currencies.get(s, "")) for s in held):
-            book = book_on(entry.portfolio, entry.status.as_of)
-            counted = _counted_in_quotes(settings, entry.portfolio, held, book)
-        for text in money.unconverted(held, currencies, settings.instruments, counted):
+        held = _held(entry)
+        codes = (currencies.get(symbol, "") for symbol in held)
+        counted = []
+        if entry.status and any(map(currency_rules.is_subunit, codes)):
+            event = position_on(entry.portfolio, entry.status.as_of)
+            counted = _counted_in_quotes(settings, entry.portfolio, held, event)
+        for text in currency_rules.unconverted(held, currencies, settings.instruments, counted):
             yield Doubt(text, entry.portfolio)
 
 
 def _counted_in_quotes(
-    settings: Settings, portfolio: str, held: Sequence[str], book: PositionEvent | None
+    settings: Settings, portfolio: str, held: Sequence[str], event: PositionEvent | None
 ) -> list[str]:
-    """Those that are worth their quantity times their quote, with no multiplier."""
-    if book is None:
+    """Give the symbols that are worth their quantity times their quote, with no multiplier.
+
+    Without a dated position in `event`, the portfolio holds what its settings say.
+    """
+    if event is None:
         has_quantities = bool(settings.portfolios[portfolio].quantities)
     else:
-        has_quantities = isinstance(book.position, Quantities) and bool(book.position.sizes)
-    scaled = book.multipliers if book else {}
+        has_quantities = isinstance(event.position, Quantities) and bool(event.position.sizes)
+    if not has_quantities:
+        return []
+    multiplied = event.multipliers if event else {}
     return [
         symbol
-        for symbol in (held if has_quantities else ())
-        if symbol not in scaled and settings.instrument(symbol).multiplier == 1
+        for symbol in held
+        if symbol not in multiplied and settings.instrument(symbol).multiplier == 1
     ]

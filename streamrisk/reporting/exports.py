@@ -1,4 +1,4 @@
-"""CSV, at full precision. A backtest's files and the store's exports have the same rows."""
+"""Writes CSV at full precision. A backtest's files and the store's exports have the same rows."""
 
 import csv
 import json
@@ -25,26 +25,37 @@ from streamrisk.store.database import Database
 from streamrisk.store.reviews import Review, read_reviews
 
 Row = Sequence[Any]
+"""The cells of a stored record, or of a line of CSV."""
 
 
-def _by_symbol(record: Row) -> Iterator[Row]:
+def _contribution_rows(record: Row) -> Iterator[Row]:
+    """Give a row for each symbol of a `ContributionRecord`."""
     model, as_of, level, parts, *revision = record
     return ((model, as_of, level, symbol, *pair, *revision) for symbol, pair in parts.items())
 
 
-def _by_line(record: Row) -> Iterator[Row]:
+def _holding_rows(record: Row) -> Iterator[Row]:
+    """Give a row for each symbol of a `HoldingsRecord`."""
     date, lines, *revision = record
     return ((date, symbol, *figures, *revision) for symbol, figures in lines.items())
 
 
 @dataclass(frozen=True)
 class Export:
+    """One table of results: where its records come from, and how they become rows.
+
+    Write `header` and then `of_backtest`, or `header_for` and then `of_store`.
+    """
+
     table: Table
     fields: tuple[str, ...]
+    """The fields of a record, which are columns of `table`."""
     records: Callable[[Ledger], Iterable[Row]]
-    spread: Callable[[Row], Iterable[Row]] = lambda record: (record,)
-    """From a record to its rows."""
-    spread_fields: tuple[str, ...] = ()
+    """Gives the same records from a backtest's ledger."""
+    to_rows: Callable[[Row], Iterable[Row]] = lambda record: (record,)
+    """Gives the rows of a record."""
+    row_fields: tuple[str, ...] = ()
+    """The fields of a row, if they are not those of a record."""
     is_versioned: bool = False
     """Whether its rows end with the version that made them."""
 
@@ -54,7 +65,7 @@ class Export:
 
     def header_for(self, revisions: bool) -> tuple[str, ...]:
         of_revisions = current.REVISION_COLUMNS if revisions else ()
-        fields = self.spread_fields or self.fields
+        fields = self.row_fields or self.fields
         return ("portfolio", *fields, *of_revisions, *self._last_fields(revisions))
 
     def _last_fields(self, revisions: bool) -> tuple[str, ...]:
@@ -63,13 +74,14 @@ class Export:
         return ("version", "material") if revisions else ("version",)
 
     def rows(self, portfolio: str, records: Iterable[Row]) -> Iterator[Row]:
-        return ((portfolio, *row) for record in records for row in self.spread(record))
+        return ((portfolio, *row) for record in records for row in self.to_rows(record))
 
     def of_backtest(self, outcome: BacktestResult) -> Iterator[Row]:
         rows = self.rows(outcome.portfolio.name, self.records(outcome.ledger))
         return ((*row, VERSION) for row in rows) if self.is_versioned else rows
 
     def of_store(self, connection: Connection, portfolio: str, revisions: bool) -> Iterator[Row]:
+        """Give a portfolio's current rows. With `revisions`, give the superseded ones too."""
         last = self._last_fields(revisions)
         records = current.read_published(
             connection, self.table, portfolio, self.fields, revisions, last
@@ -90,14 +102,14 @@ EXPORTS = {
         tables.contribution_rows,
         ContributionRecord._fields,
         Ledger.contributions,
-        _by_symbol,
+        _contribution_rows,
         ("model", "as_of", "level", "symbol", "var", "es"),
     ),
     "holdings": Export(
         tables.holding_rows,
         HoldingsRecord._fields,
         Ledger.holdings,
-        _by_line,
+        _holding_rows,
         ("date", *Holding._fields),
     ),
     "desk-pnl": Export(tables.desk_pnl_rows, DeskPnlRecord._fields, Ledger.desk_pnl),
@@ -109,12 +121,14 @@ EXPORTS = {
 }
 
 
-REVIEWS, REVIEWS_HEADER = "exception-reviews", ("portfolio", *Review._fields)
+REVIEWS = "exception-reviews"
+REVIEWS_HEADER = ("portfolio", *Review._fields)
 
 
 def export(
     database: Database, what: str, portfolios: Iterable[str], revisions: bool, out: TextIO
 ) -> None:
+    """Write the store's table `what`, which is "prices", `REVIEWS` or a key of `EXPORTS`."""
     with database.read() as connection:
         if what == "prices":
             header = ["date", "symbol", "price", *(["superseded_at"] if revisions else [])]
@@ -140,11 +154,13 @@ def write_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Row]) ->
     writer = csv.writer(out, lineterminator="\n")
     if header:
         writer.writerow(header)
-    writer.writerows([_text(c) if type(c) in (str, list) else c for c in row] for row in rows)
+    writer.writerows(
+        [_as_cell(cell) if type(cell) in (str, list) else cell for cell in row] for row in rows
+    )
 
 
-def _text(cell: str | list[Any]) -> str:
-    """A list is written as JSON. An apostrophe keeps a spreadsheet from running a formula."""
+def _as_cell(cell: str | list[Any]) -> str:
+    """Give a list as JSON, and put an apostrophe before text that a spreadsheet would run."""
     if isinstance(cell, list):
         return json.dumps(cell, ensure_ascii=False)
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

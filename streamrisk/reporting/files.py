@@ -1,16 +1,15 @@
-"""What a backtest leaves in its folder."""
+"""Writes the files that a backtest leaves in its folder."""
 
 import json
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TextIO
 
 from streamrisk.analysis.backtest import BacktestResult
 from streamrisk.progress import Progress
-from streamrisk.reporting import exports, page
+from streamrisk.reporting import exports, page, summary
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
@@ -22,42 +21,42 @@ def write_backtest(
     folder: Path,
     progress: Progress,
 ) -> Overview:
-    """Files replace those of an earlier run only once all of them are complete."""
-    entries: list[Entry] = []
-    histories = {}
+    """Write the CSV files, report.html and summary.json, and give the overview that they show.
+
+    The files replace those of an earlier run only once all of them are complete.
+    """
     with TemporaryDirectory(dir=folder, prefix=".partial-") as name:
         partial = Path(name)
-        with ExitStack() as stack:
-            files = {
-                what: stack.enter_context(
-                    (partial / f"{what}.csv").open("w", encoding="utf-8", newline="")
-                )
-                for what in exports.EXPORTS
-            }
-            for outcome in outcomes:
-                for what, kind in exports.EXPORTS.items():
-                    header = None if entries else kind.header
-                    exports.write_csv(files[what], header, kind.of_backtest(outcome))
-                entries.append(Entry(outcome.portfolio.name, outcome.status))
-                histories[outcome.portfolio.name] = History.of_backtest(outcome)
-        with (partial / f"{exports.REVIEWS}.csv").open("w", encoding="utf-8", newline="") as file:
-            exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest
+        entries, histories = _write_exports(outcomes, partial)
         overview = overview_of(entries)
         html = page.report(overview, histories.__getitem__, progress=progress)
         (partial / "report.html").write_text(html, "utf-8")
-        with (partial / "summary.json").open("w", encoding="utf-8") as file:
-            print(json.dumps(summary(overview, histories), indent=2), file=file)
+        document = json.dumps(summary.with_leagues(overview, histories), indent=2)
+        (partial / "summary.json").write_text(f"{document}\n", "utf-8")
         for path in partial.iterdir():
             path.replace(folder / path.name)
     return overview
 
 
-def summary(overview: Overview, histories: dict[str, History]) -> dict[str, Any]:
-    """The overview, with each portfolio's league tables."""
-    described = overview.as_dict()
-    for entry in overview.entries:
-        described["portfolios"][entry.portfolio]["league"] = {
-            str(level): asdict(histories[entry.portfolio].league(level))
-            for level in page.league_levels(entry, len(histories))
-        }
-    return described
+def _write_exports(
+    outcomes: Iterable[BacktestResult], folder: Path
+) -> tuple[list[Entry], dict[str, History]]:
+    """Write each portfolio's rows as its result comes, and keep only what the report needs."""
+    entries: list[Entry] = []
+    histories = {}
+    with ExitStack() as stack:
+        files = {what: stack.enter_context(_create_csv(folder, what)) for what in exports.EXPORTS}
+        for outcome in outcomes:
+            is_first = not entries
+            for what, export in exports.EXPORTS.items():
+                header = export.header if is_first else None
+                exports.write_csv(files[what], header, export.of_backtest(outcome))
+            entries.append(Entry(outcome.portfolio.name, outcome.status))
+            histories[outcome.portfolio.name] = History.of_backtest(outcome)
+    with _create_csv(folder, exports.REVIEWS) as file:
+        exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest
+    return entries, histories
+
+
+def _create_csv(folder: Path, what: str) -> TextIO:
+    return (folder / f"{what}.csv").open("w", encoding="utf-8", newline="")

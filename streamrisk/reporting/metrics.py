@@ -1,4 +1,4 @@
-"""The overview as Prometheus metrics. A figure that does not exist is absent, never NaN."""
+"""Gives the overview as Prometheus metrics. A figure that does not exist is absent, never NaN."""
 
 import datetime as dt
 import threading
@@ -19,6 +19,7 @@ from streamrisk.store.feed_warnings import WARNING_KINDS
 from streamrisk.store.notices import Notice
 
 PATIENCE_SECONDS = 8.0
+"""How long a scrape waits for the store before it serves the last figures."""
 MOST_NAMED = 10
 """The most exceptions, or flagged instruments, of one kind that a portfolio has series for."""
 
@@ -77,15 +78,19 @@ _COVERAGE = {"too_few": -1, "as_expected": 0, "too_many": 1}
 
 Labels = Mapping[str, str]
 Sample = tuple[str, Labels, float | None]
+"""A key of `GAUGES`, the labels of one of its series, and the value. None leaves the series out."""
 
 
 class StoreCollector(Collector):
-    """Reads the store on every scrape, so that a restart or a replica shows the same figures."""
+    """A Prometheus collector that reads the store on every scrape.
+
+    So a restart or a replica shows the same figures. Register it, and the registry calls `collect`.
+    Unless `in_full()`, only the first model has figures, and tests only at the level that alerts.
+    """
 
     def __init__(
         self, read: Callable[[], Overview], in_full: Callable[[], bool] = lambda: True
     ) -> None:
-        """Unless `in_full()`, only the first model has figures, and tests only where it alerts."""
         self._read, self._in_full = read, in_full
         self._last: Overview | None = None
         self._succeeded = False
@@ -99,16 +104,22 @@ class StoreCollector(Collector):
             if not isinstance(error, StreamriskError):
                 raise
 
-    def collect(self) -> Iterator[Metric]:
-        # A series that vanished with the store would resolve the alert that it was firing, so
-        # one that fails or hangs leaves the last figures standing.
+    def _try_to_refresh(self) -> bool:
+        """Read the store in a thread, and say whether that succeeded in time.
+
+        A series that vanished with the store would resolve the alert that it was firing, so a
+        store that fails or hangs leaves the last figures in place.
+        """
         reader = self._reader
         if reader is None or not reader.is_alive():
             reader = threading.Thread(target=self._refresh, name="scrape", daemon=True)
             reader.start()
             self._reader = reader
         reader.join(PATIENCE_SECONDS)
-        reachable = self._succeeded and not reader.is_alive()
+        return self._succeeded and not reader.is_alive()
+
+    def collect(self) -> Iterator[Metric]:
+        reachable = self._try_to_refresh()
         overview = self._last
         gauges = {
             name: GaugeMetricFamily(f"streamrisk_{name}", text) for name, text in GAUGES.items()
@@ -160,9 +171,13 @@ def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
 
 
 def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
-    """The figures are labels, so that a page has them even if the daemon has gone by then."""
+    """Give a series for each exception that is news, up to `MOST_NAMED` of each kind.
+
+    The figures are labels, so that an alert has them even if the daemon has gone by then.
+    """
     for news in KINDS_OF_NEWS:
-        for each in [notice for notice in notices if notice.news == news][-MOST_NAMED:]:
+        of_kind = [notice for notice in notices if notice.news == news]
+        for each in of_kind[-MOST_NAMED:]:
             described = {
                 "news": news,
                 "date": str(each.date),
@@ -190,19 +205,22 @@ def _of_portfolio(status: PortfolioStatus, labels: Labels, in_full: bool) -> Ite
     if found := status.attribution:
         yield "attribution_spearman", labels, found.spearman
         yield "attribution_kolmogorov_smirnov", labels, found.kolmogorov_smirnov
-        yield "attribution_zone", labels, _number(found.zone)
+        yield "attribution_zone", labels, _zone_number(found.zone)
     for kind in FLAG_KINDS:
         of_kind = {**labels, "kind": kind}
         symbols = [flag.symbol for flag in status.flags if flag.kind == kind]
         yield "flags", of_kind, len(symbols)
-        for symbol in sorted({*symbols} - {""})[:MOST_NAMED]:
+        named = sorted({symbol for symbol in symbols if symbol})
+        for symbol in named[:MOST_NAMED]:
             yield "flagged_symbol", {**of_kind, "symbol": symbol}, 1
         yield "flags_recorded", of_kind, status.flag_totals.get(kind, 0)
     for model in status.models:
         of_model = {**labels, "model": model.model}
         yield "refit_failing", of_model, model.refit_failing
         yield "refit_failures", of_model, model.refit_failures
-        for at in model.levels if in_full or model is status.models[0] else ():
+        if not in_full and model is not status.models[0]:
+            continue
+        for at in model.levels:
             of_level = {**of_model, "level": str(at.level)}
             alerts = at is status.models[0].headline
             yield "alerting", of_level, alerts
@@ -215,13 +233,13 @@ def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sam
     yield "var_standard_error", labels, at.var_error
     yield "calibration_factor", labels, at.calibration_factor
     if at.uncalibrated:
-        yield "uncalibrated_zone", labels, _number(at.uncalibrated.zone)
-    if over := at.horizon:
+        yield "uncalibrated_zone", labels, _zone_number(at.uncalibrated.zone)
+    if horizon := at.horizon:
         for method, var, es in (
-            ("paths", over.var, over.es),
-            ("scaled", over.scaled_var, over.scaled_es),
+            ("paths", horizon.var, horizon.es),
+            ("scaled", horizon.scaled_var, horizon.scaled_es),
         ):
-            of_method = {**labels, "days": str(over.days), "method": method}
+            of_method = {**labels, "days": str(horizon.days), "method": method}
             yield "horizon_var", of_method, var
             yield "horizon_es", of_method, es
     yield "exception", labels, at.exception
@@ -229,24 +247,26 @@ def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sam
         of_window = {**labels, "window": window}
         yield "actual_window_exceptions", of_window, score.exceptions
         yield "actual_window_observations", of_window, score.observations
-        yield "actual_zone", of_window, _number(score.zone)
+        yield "actual_zone", of_window, _zone_number(score.zone)
     for window, score in at.windows.items():
         of_window = {**labels, "window": window}
         yield "window_exceptions", of_window, score.exceptions
         yield "window_observations", of_window, score.observations
-        yield "zone", of_window, _number(score.zone)
+        yield "zone", of_window, _zone_number(score.zone)
         yield "coverage", of_window, _COVERAGE.get(score.coverage or "")
         yield "basel_plus_factor", of_window, score.basel_plus_factor
         yield "frtb_exceptions", of_window, score.frtb_exceptions
         yield "frtb_multiplier", of_window, score.frtb_multiplier
         yield "frtb_desk_breached", of_window, score.frtb_desk_breached
-        for test, result in score.tests.items() if with_tests else ():
+        if not with_tests:
+            continue
+        for test, result in score.tests.items():
             yield "test_exact_p_value", {**of_window, "test": test}, result.exact_p_value
             yield "test_statistic", {**of_window, "test": test}, result.statistic
             yield "test_p_value", {**of_window, "test": test}, result.p_value
 
 
-def _number(zone: Zone | None) -> int | None:
+def _zone_number(zone: Zone | None) -> int | None:
     return ZONES.index(zone) if zone else None
 
 

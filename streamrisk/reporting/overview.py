@@ -1,4 +1,4 @@
-"""All portfolios at one moment. `status`, the summary, the metrics and the pages start here."""
+"""Describes all portfolios at one moment, for `status`, the summary, the metrics and the pages."""
 
 import datetime as dt
 import hashlib
@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -16,13 +16,11 @@ from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays, last_session
 from streamrisk.market.cutoff import last_cutoff, utc_now
-from streamrisk.market.positions import gross_worth, net_worth
 from streamrisk.reporting.doubts import Doubts, of_store
 from streamrisk.store import current
 from streamrisk.store.current import Entry
 from streamrisk.store.feed import FeedRecord, read_feed_record
 from streamrisk.store.feed_warnings import StandingWarning, read_standing_warnings
-from streamrisk.store.forms.status import status_as_json_values
 from streamrisk.store.notices import Notice, read_standing_notices
 from streamrisk.store.reviews import reviewed_dates
 
@@ -31,7 +29,7 @@ FRESH_FOR = dt.timedelta(days=1)
 
 
 class MovedPreset(NamedTuple):
-    """A model that keeps what its preset once meant."""
+    """A model that keeps the options which its preset had before a release changed them."""
 
     model: str
     preset: str
@@ -40,25 +38,33 @@ class MovedPreset(NamedTuple):
 
 @dataclass(frozen=True)
 class Overview:
+    """Where every portfolio and the feed stand at one moment.
+
+    `of_store` reads one from the store. A backtest makes its own from its entries, limits and
+    doubts, and leaves the rest at the defaults.
+    """
+
     entries: list[Entry]
     cutoff: dt.date | None = None
     """The latest date whose cut-off has passed. None in a backtest."""
     feed: FeedRecord = field(default_factory=FeedRecord)
     limits: dict[str, float] = field(default_factory=dict)
-    """Of VaR, for the portfolios that have one."""
+    """The limit on VaR of each portfolio that has one."""
     holidays: Holidays = field(default_factory=dict)
     moved_presets: dict[str, list[MovedPreset]] = field(default_factory=dict)
-    """By portfolio."""
+    """Each portfolio's models whose presets have changed."""
     doubts: Doubts = field(default_factory=Doubts)
     recent_from: dt.date = dt.date.min
-    """The first day whose exception pages."""
+    """The first day that is recent enough for its exception to page someone."""
     notices: dict[str, list[Notice]] = field(default_factory=dict)
-    """By portfolio."""
+    """Each portfolio's exceptions that are still news."""
     reviewed: dict[str, list[dt.date]] = field(default_factory=dict)
-    """By portfolio, the date that each review is of."""
+    """The dates of each portfolio's reviewed exceptions."""
     feed_warnings: list[StandingWarning] = field(default_factory=list)
     has_fresh_gap: bool = False
+    """Whether a gap in the feed was found within `FRESH_FOR`."""
     has_fresh_reject: bool = False
+    """Whether a message was rejected within `FRESH_FOR`."""
     reload_error: str | None = None
     """Why the daemon has kept its old settings."""
 
@@ -71,37 +77,48 @@ class Overview:
         names: Collection[str] = (),
         known: dict[str, Entry] | None = None,
     ) -> "Overview":
-        """Of the named portfolios, or of all."""
+        """Read the overview of the named portfolios, or of all if none is named.
+
+        `known` keeps entries from one call to the next, so that unchanged ones are not read again.
+        """
         entries = current.read_entries(connection, names or settings.portfolios, known)
-        cutoff, feed = last_cutoff(settings.close, now), read_feed_record(connection)
+        cutoff = last_cutoff(settings.close, now)
+        feed = read_feed_record(connection)
         recent_from = first_recent_day(cutoff, settings.alerts.recent_days)
         fresh_from = utc_now() - FRESH_FOR
+        moved_presets = {
+            entry.portfolio: _moved_presets(settings, entry)
+            for entry in entries
+            if entry.outdated_presets
+        }
+        last_rejected_at = feed.last_rejected_at
         return cls(
-            entries,
-            cutoff,
-            feed,
-            settings.var_limits(),
-            settings.holidays,
-            {e.portfolio: _moved_presets(settings, e) for e in entries if e.outdated_presets},
-            of_store(connection, settings, entries),
-            recent_from,
-            read_standing_notices(connection, fresh_from, recent_from),
-            reviewed_dates(connection),
-            read_standing_warnings(connection),
+            entries=entries,
+            cutoff=cutoff,
+            feed=feed,
+            limits=settings.var_limits(),
+            holidays=settings.holidays,
+            moved_presets=moved_presets,
+            doubts=of_store(connection, settings, entries),
+            recent_from=recent_from,
+            notices=read_standing_notices(connection, fresh_from, recent_from),
+            reviewed=reviewed_dates(connection),
+            feed_warnings=read_standing_warnings(connection),
             has_fresh_gap=any(found_at > fresh_from for found_at, _ in feed.latest_gaps),
-            has_fresh_reject=(feed.last_rejected_at or fresh_from) > fresh_from,
+            has_fresh_reject=last_rejected_at is not None and last_rejected_at > fresh_from,
         )
 
     def provisional(self, portfolio: str) -> list[Notice]:
+        """Give the notices of a portfolio's exceptions that later prices could still undo."""
         return [each for each in self.notices.get(portfolio, ()) if each.news == "provisional"]
 
     def unexplained(self, entry: Entry) -> list[dt.date]:
-        """The exceptions of the last 250 days that nobody has reviewed."""
+        """Give the dates of the exceptions of the last 250 days that nobody has reviewed."""
         reviewed = self.reviewed.get(entry.portfolio, ())
         return [date for date in entry.to_explain if date not in reviewed]
 
     def warnings_of(self, portfolio: str | None) -> list[str]:
-        """Of one portfolio alone, or with None, of all alike."""
+        """Give the warnings about one portfolio alone or, for None, those about all alike."""
         return self._warnings.get(portfolio, [])
 
     @cached_property
@@ -113,61 +130,23 @@ class Overview:
 
     @property
     def version(self) -> str:
-        """It changes whenever anything that is shown does."""
+        """A digest that changes whenever anything that is shown does."""
         entries = [replace(entry, status=None) for entry in self.entries]
         return hashlib.sha256(repr(replace(self, entries=entries)).encode()).hexdigest()[:16]
 
     def overdue(self, status: PortfolioStatus) -> dt.date | None:
-        """The latest session that is past its cut-off, if the portfolio has not closed it."""
+        """Give the latest session that is past its cut-off, if the portfolio has not closed it."""
         if self.cutoff is None or status.as_of >= self.cutoff:
             return None
         due = last_session(status.calendars, self.cutoff, self.holidays)
         return due if due > status.as_of else None
 
     def is_stale(self, entry: Entry) -> bool:
-        """Whether the model that alerts has no forecast from the close that is due."""
+        """Say whether the model that alerts has no forecast from the close that is due."""
         status = entry.status
         if status is None or status.models[0].headline.var is None:
             return True
         return status.is_repeated or self.overdue(status) is not None
-
-    def as_dict(self) -> dict[str, Any]:
-        """JSON values only."""
-        described: dict[str, Any] = {
-            "portfolios": {e.portfolio: self._entry(e) for e in self.entries}
-        }
-        if self.cutoff is not None:
-            described |= {"rejected_messages": self.feed.rejected, "feed_gaps": self.feed.gaps}
-            described["feed_warnings"] = [each.detail for each in self.feed_warnings]
-            described["provisional_exceptions"] = {
-                e.portfolio: [str(notice.date) for notice in self.provisional(e.portfolio)]
-                for e in self.entries
-            }
-            described["unexplained_exceptions"] = {
-                e.portfolio: list(map(str, self.unexplained(e))) for e in self.entries
-            }
-        return described
-
-    def _entry(self, entry: Entry) -> dict[str, Any]:
-        described: dict[str, Any] = {
-            "stale": self.is_stale(entry),
-            "problem": entry.problem,
-            "waiting_for": list(entry.unpriced),
-            "var_limit": self.limits.get(entry.portfolio),
-            "position_pending": entry.traded,
-            "moved_presets": [
-                {"model": each.model, "preset": each.preset, "changes": each.changes}
-                for each in self.moved_presets.get(entry.portfolio, ())
-            ],
-            "currency": self.doubts.currencies.get(entry.portfolio),
-            "warnings": self.warnings_of(entry.portfolio) + self.warnings_of(None),
-        }
-        if entry.status is None:
-            return described | {"as_of": None, "models": []}
-        book = entry.status.holdings
-        described["gross_worth"] = None if book is None else gross_worth(book)
-        described["net_worth"] = None if book is None else net_worth(book)
-        return described | status_as_json_values(entry.status)
 
 
 def _moved_presets(settings: Settings, entry: Entry) -> list[MovedPreset]:

@@ -1,4 +1,4 @@
-"""The manual's page on alerts, as HTML. Each alert links to its own heading there."""
+"""Renders the manual's page on alerts as HTML. Each alert links to its own heading there."""
 
 import re
 from functools import cache
@@ -13,7 +13,7 @@ _LINK_TO_ANOTHER_PAGE = re.compile(r"\[([^]]+)\]\(([\w-]+\.md)[^)]*\)")
 
 @cache
 def page() -> str:
-    """The other pages of the manual are not served, so links to them become their names."""
+    """Render the runbook. The manual's other pages are not served, so their links become names."""
     source = _LINK_TO_ANOTHER_PAGE.sub(r"\1 (docs/\2)", _source().read_text("utf-8"))
     body = MarkdownIt("commonmark", {"html": False}).enable("table").render(source)
     body = re.sub(r"<(h[23])>([\w ]+)<", _with_an_anchor, body)
@@ -26,7 +26,7 @@ def _with_an_anchor(heading: re.Match[str]) -> str:
 
 
 def _source() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """Find alerts.md, which is inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     bundled = package / "_docs/alerts.md"
     return bundled if bundled.is_file() else package.parent / "docs/alerts.md"

@@ -1,4 +1,4 @@
-"""How grave each finding is. One that raises an alert has that alert's severity."""
+"""Says how grave each finding is. One that raises an alert has that alert's severity."""
 
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -27,16 +27,21 @@ OF_ALERTS: dict[str, Severity] = {
     "ReloadFailed": "warning",
     "VarTooConservative": "info",
 }
-"""The tests hold deploy/prometheus/rules.yml to this. The alerts on flags are all warnings."""
+"""The severity of each alert. The alerts on flags are not listed, and are all warnings.
+
+The tests hold deploy/prometheus/rules.yml to this.
+"""
 
 
 class Finding(NamedTuple):
+    """Something that a person should know, in words. Make one with `alert`, `warning` or `info`."""
+
     severity: Severity
     text: str
 
 
 def alert(name: str, text: str) -> Finding:
-    """The finding that goes with an alert. There is no other way for one to be critical."""
+    """Give the finding that goes with an alert. There is no other way for one to be critical."""
     return Finding(OF_ALERTS[name], text)
 
 

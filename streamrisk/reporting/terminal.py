@@ -1,4 +1,4 @@
-"""The overview as tables for a terminal."""
+"""Prints the overview, and the evaluation of a file of forecasts, as tables for a terminal."""
 
 from collections.abc import Iterable
 
@@ -17,9 +17,9 @@ from streamrisk.reporting import attention, words
 from streamrisk.reporting.overview import Overview
 from streamrisk.reporting.severity import Finding, warning
 from streamrisk.reporting.verdicts import verdict
+from streamrisk.store.current import Entry
 
-_LARGEST = 10
-"""How many positions are shown."""
+_HOLDINGS_SHOWN = 10
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
     "Zone and exceptions are over the last 250 days. Rate, and the exact p-values of the Kupiec,\n"
@@ -28,7 +28,7 @@ _LEGEND = (
 
 
 def standard_output() -> Console:
-    """Text is never read as markup, and a pipe gets whole lines."""
+    """Give a console that never reads text as markup, and that gives a pipe whole lines."""
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 10_000
@@ -36,40 +36,12 @@ def standard_output() -> Console:
 
 
 def show(overview: Overview) -> None:
+    """Print each portfolio's figures and findings, and then the findings about the feed."""
     console = standard_output()
     for entry in overview.entries:
-        title = Text(entry.portfolio, "bold")
-        if status := entry.status:
-            title.append(
-                f"  close of {status.as_of}, value {words.money(status.value)}, "
-                f"P&L {words.money(status.pnl)}",
-                "not bold",
-            )
-            if status.forecast_for:
-                title.append(f"; forecast for {status.forecast_for}", "not bold")
-        console.print(title)
-        if status:
-            console.print(_table(status))
-            at = status.models[0].headline
-            if over := at.horizon:
-                figures = map(words.money, (over.var, over.es, over.scaled_var, over.scaled_es))
-                text = "VaR {} and ES {} by paths, {} and {} by scaling.".format(*figures)
-                console.print(f"Over {over.days} days at {words.level(at.level)}: {text}")
-            if opinion := status.second_opinion:
-                console.print(
-                    f"Second opinion at {words.level(at.level)}: {words.opinion(opinion)}"
-                )
-            if at.actual:
-                text = words.standing_of(at.actual["250"])
-                console.print(
-                    f"Actual P&L at {words.level(at.level)}, of the last 250 days: {text}"
-                )
-            if status.attribution:
-                console.print(words.attribution(status.attribution))
-            if status.holdings is not None:
-                _show_holdings(
-                    console, status.holdings, overview.doubts.currencies.get(entry.portfolio)
-                )
+        console.print(_title(entry))
+        if entry.status:
+            _show_figures(console, entry.status, overview.doubts.currencies.get(entry.portfolio))
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))
@@ -77,8 +49,37 @@ def show(overview: Overview) -> None:
         console.print(_LEGEND, style="dim")
 
 
+def _title(entry: Entry) -> Text:
+    title = Text(entry.portfolio, "bold")
+    if status := entry.status:
+        value, pnl = words.money(status.value), words.money(status.pnl)
+        title.append(f"  close of {status.as_of}, value {value}, P&L {pnl}", "not bold")
+        if status.forecast_for:
+            title.append(f"; forecast for {status.forecast_for}", "not bold")
+    return title
+
+
+def _show_figures(console: Console, status: PortfolioStatus, currency: str | None) -> None:
+    console.print(_models_table(status))
+    headline = status.models[0].headline
+    level = words.level(headline.level)
+    if horizon := headline.horizon:
+        by_paths = f"VaR {words.money(horizon.var)} and ES {words.money(horizon.es)} by paths"
+        scaled = f"{words.money(horizon.scaled_var)} and {words.money(horizon.scaled_es)}"
+        console.print(f"Over {horizon.days} days at {level}: {by_paths}, {scaled} by scaling.")
+    if status.second_opinion:
+        console.print(f"Second opinion at {level}: {words.second_opinion(status.second_opinion)}")
+    if headline.actual:
+        explanation = words.zone_explanation(headline.actual["250"])
+        console.print(f"Actual P&L at {level}, of the last 250 days: {explanation}")
+    if status.attribution:
+        console.print(words.attribution(status.attribution))
+    if status.holdings is not None:
+        _show_holdings(console, status.holdings, currency)
+
+
 def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
-    """`recent` is the score of the last 250 days."""
+    """Print what `evaluate` found. `score` covers all days, and `recent` the last 250."""
     console = standard_output()
     days = f"{words.count(score.observations, 'day')}, {outcomes.dates[0]} to {outcomes.dates[-1]}"
     of_model = f", of the model {outcomes.model}" if outcomes.model else ""
@@ -88,10 +89,9 @@ def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
             f"The file also has {some_of(outcomes.other_models, 20)}; choose with --model."
         )
     show_warnings(outcomes.warnings)
-    windows = {"All days": score, "The last 250": recent}
-    for title, each in list(windows.items())[: 1 + (recent.observations < score.observations)]:
-        zone = (f"{each.zone.capitalize()} zone", each.zone) if each.zone else "No zone yet"
-        console.print(Text.assemble(f"{title}. ", zone, ": ", words.standing_of(each)))
+    _show_zone(console, "All days", score)
+    if recent.observations < score.observations:
+        _show_zone(console, "The last 250", recent)
     for what, count in (("VaR", outcomes.days_without_var), ("P&L", outcomes.days_without_pnl)):
         if count:
             missing = f"{words.count(count, 'day')} without a {what}"
@@ -100,6 +100,16 @@ def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
         console.print(
             f"{words.count(outcomes.skipped, 'row')} skipped: nothing to test, or no VaR yet."
         )
+    console.print()
+    console.print(_tests_table(score))
+
+
+def _show_zone(console: Console, title: str, score: Score) -> None:
+    zone = (f"{score.zone.capitalize()} zone", score.zone) if score.zone else "No zone yet"
+    console.print(Text.assemble(f"{title}. ", zone, ": ", words.zone_explanation(score)))
+
+
+def _tests_table(score: Score) -> Table:
     table = table_of(1, "test", "statistic", "p", "exact p")
     table.add_column("verdict", overflow="fold")
     for name, about in catalogue.TESTS.items():
@@ -112,8 +122,7 @@ def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:
             verdict(name, score),
             style={"reject": "red", "undefined": "dim"}.get(result.verdict),
         )
-    console.print()
-    console.print(table)
+    return table
 
 
 def show_warnings(warnings: Iterable[str]) -> None:
@@ -121,16 +130,19 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 
 def _show_holdings(console: Console, book: list[Holding], currency: str | None) -> None:
-    console.print(f"\n{words.book(book, _LARGEST, currency)}")
+    console.print(f"\n{words.book(book, _HOLDINGS_SHOWN, currency)}")
     table = table_of(1, "symbol", "quantity", "price", "amount", "weight")
-    for line in largest_first(book)[:_LARGEST]:
+    for line in largest_first(book)[:_HOLDINGS_SHOWN]:
         table.add_row(line.symbol, *words.holding(line))
     if book:
         console.print(table)
 
 
 def table_of(text_columns: int, *headers: str) -> Table:
-    """Numbers fold in a narrow terminal: one cut short would be a wrong number."""
+    """Make an empty table, whose first `text_columns` hold text and the others numbers.
+
+    Numbers fold in a narrow terminal, because one that was cut short would be a wrong number.
+    """
     columns = [
         Column(header, justify="left" if index < text_columns else "right", overflow="fold")
         for index, header in enumerate(headers)
@@ -138,7 +150,7 @@ def table_of(text_columns: int, *headers: str) -> Table:
     return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
 
 
-def _table(status: PortfolioStatus) -> Table:
+def _models_table(status: PortfolioStatus) -> Table:
     table = table_of(
         1, "model", "level", "VaR", "ES", "zone", "exc.", "rate", "Kupiec", "ind.", "CC"
     )

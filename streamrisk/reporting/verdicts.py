@@ -1,4 +1,4 @@
-"""Each test's verdict in plain words."""
+"""Puts each test's verdict in plain words."""
 
 from collections.abc import Iterator
 
@@ -7,13 +7,16 @@ from streamrisk.backtesting.score import Score
 
 
 def verdict(name: str, score: Score) -> str:
+    """Say what the test `name` found in a score."""
     about, result = TESTS[name], score.tests[name]
     if result.undefined:
         return f"Cannot be told: {result.undefined}."
     if result.verdict == "pass":
         return " ".join([about.passes, *_remarks(name, score)])
-    safe = result.details.get("direction") == "too_few" or result.details.get("clustered") is False
-    sentence = about.fails_safely if safe and about.fails_safely else about.fails
+    has_too_few = result.details.get("direction") == "too_few"
+    is_spread_out = result.details.get("clustered") is False
+    errs_on_the_safe_side = has_too_few or is_spread_out
+    sentence = about.fails_safely if errs_on_the_safe_side and about.fails_safely else about.fails
     if about.sees_count and score.coverage in ("too_few", "too_many"):
         amount = score.coverage.replace("_", " ")
         sentence = f"{sentence.removesuffix('.')}: there are {amount} exceptions."

@@ -1,4 +1,4 @@
-"""Figures as people read them."""
+"""Writes figures as people read them."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from streamrisk.market.positions import Holding, gross_worth, net_worth
 from streamrisk.store.notices import Notice
 
 NONE = "–"
+"""What is shown in place of a figure that does not exist."""
 
 
 def money(amount: float | None) -> str:
@@ -35,10 +36,12 @@ def p_value(value: float | None) -> str:
 
 
 def count(number: int, noun: str) -> str:
+    """Give a number with its noun, as in "1 day" or "1,250 days"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def expected(number: float) -> str:
+    """Write an expected number of exceptions, which is seldom whole."""
     return f"{number:,.1f}".removesuffix(".0") if number >= 1 else f"{number:.2g}"
 
 
@@ -47,21 +50,22 @@ def statistic(value: float | None) -> str:
 
 
 def deciding_p(result: Result) -> str:
-    """The p-value that the verdict rests on."""
+    """Write the p-value that a test's verdict rests on: the exact one, if it has one."""
     if result.verdict == "undefined":
         return NONE
     return p_value(result.p_value if result.exact_p_value is None else result.exact_p_value)
 
 
-def figures(result: Result) -> str:
+def statistic_and_p_values(result: Result) -> str:
+    """Write a test's statistic and both of its p-values."""
     return (
         f"statistic {statistic(result.statistic)}, asymptotic p {p_value(result.p_value)}, "
         f"exact p {p_value(result.exact_p_value)}"
     )
 
 
-def standing_of(score: Score) -> str:
-    """The count behind a zone, and what regulation makes of it."""
+def zone_explanation(score: Score) -> str:
+    """Give the count of exceptions behind a zone, and what regulation makes of it."""
     text = f"{count(score.exceptions, 'exception')}, {expected(score.expected)} expected."
     if score.deciding_exceptions != score.exceptions:
         text += f" The desk's own P&L has {score.deciding_exceptions}, which decide the zone."
@@ -87,17 +91,18 @@ def attribution(found: Attribution) -> str:
 
 
 def book(lines: Sequence[Holding], shown: int, currency: str | None) -> str:
-    """What introduces a table of at most so many of them."""
+    """Introduce a table of a book's largest holdings, which has at most `shown` rows."""
     if not lines:
         return "Nothing is held."
     worth = f"worth {money(gross_worth(lines))} gross and {money(net_worth(lines))} net"
-    worth += f", in {currency}" if currency else ""
+    if currency:
+        worth += f", in {currency}"
     largest = f" The largest {shown}:" if len(lines) > shown else ""
     return f"{count(len(lines), 'position')}, {worth}.{largest}"
 
 
 def holding(line: Holding) -> tuple[str, str, str, str]:
-    """Its quantity, price, amount and weight."""
+    """Write a holding's quantity, price, amount and weight."""
     is_whole = line.quantity is not None and abs(line.quantity - round(line.quantity)) < 1e-6
     return (
         f"{line.quantity:,.0f}" if is_whole else money(line.quantity),
@@ -107,7 +112,7 @@ def holding(line: Holding) -> tuple[str, str, str, str]:
     )
 
 
-def opinion(found: SecondOpinion) -> str:
+def second_opinion(found: SecondOpinion) -> str:
     return (
         f"a plain EWMA gives a VaR of {money(found.ewma)}, "
         f"and historical simulation {money(found.historical)}."
@@ -115,13 +120,17 @@ def opinion(found: SecondOpinion) -> str:
 
 
 def move(cause: Cause) -> str:
-    sizes = [] if cause["log_return"] is None else [f"{math.expm1(cause['log_return']):+.1%}"]
-    sizes += [] if cause["deviations"] is None else [f"{abs(cause['deviations']):.1f}σ"]
+    """Write an instrument's move in percent and in standard deviations, where each is known."""
+    sizes = []
+    if cause["log_return"] is not None:
+        sizes.append(f"{math.expm1(cause['log_return']):+.1%}")
+    if cause["deviations"] is not None:
+        sizes.append(f"{abs(cause['deviations']):.1f}σ")
     return ", ".join(sizes)
 
 
 def notice(told: Notice) -> str:
-    """An exception as it is announced, without a full stop."""
+    """Announce an exception, without a full stop."""
     cause = f", with the largest loss in {told.cause}" if told.cause else ""
     loss = money(told.loss)
     if told.restated_loss is not None:
