@@ -147,8 +147,8 @@ def _engine_seconds(desk: Bench, sample: list[str]) -> float:
         while engine.day_number < WARM_UP:
             next(days)
         start = time.perf_counter()
-        standings = [engine.status() for _ in days]
-        seconds.append((time.perf_counter() - start) / len(standings))
+        statuses = [engine.status() for _ in days]
+        seconds.append((time.perf_counter() - start) / len(statuses))
     return statistics.mean(seconds)
 
 
@@ -230,7 +230,7 @@ def _ingest(new: Callable[[PriceTable, dict], Bench], topic: Topic) -> Compariso
         desk.document["kafka"] = topic.settings
         ingest = Monitor(desk.settings, desk.database).ingest(shared=False)
         with closing(ingest.rounds()) as rounds:
-            return seconds_until(lambda: next(rounds) or ingest.horizon, pause=0)
+            return seconds_until(lambda: next(rounds) or ingest.watermark, pause=0)
 
     gc.freeze()  # as the daemon does
     theirs = median_seconds(bare, runs=3)

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from streamrisk.cli import main
-from streamrisk.service import shift
+from streamrisk.service import closing_loop
 from streamrisk.service.monitor import Monitor
 
 
@@ -15,5 +15,5 @@ def clock():
 
 if __name__ == "__main__":
     Monitor.__init__.__kwdefaults__["clock"] = clock
-    shift.SWEEP_SECONDS = 4  # the scheduler goes by the real time, so it wakes nothing here
+    closing_loop.SWEEP_SECONDS = 4  # the scheduler goes by the real time, so it wakes nothing here
     main()

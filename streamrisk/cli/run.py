@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 
 class Condition(StrEnum):
+    """The choices of `--fail-on`."""
+
     EXCEPTION = "exception"
     PROVISIONAL = "provisional"
     YELLOW = "yellow"
@@ -20,6 +22,8 @@ class Condition(StrEnum):
 
 
 class LogFormat(StrEnum):
+    """The choices of `--log-format`."""
+
     TEXT = "text"
     JSON = "json"
 

@@ -2,6 +2,9 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +17,40 @@ from streamrisk.market.moves import real_prices
 from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
 
 
+@dataclass(frozen=True)
+class Limits:
+    """How far days may close. By default, all of them do."""
+
+    cutoff: dt.date = dt.date.max
+    """The latest date whose cut-off has passed, so that it waits no longer for its prices."""
+    last: dt.date = dt.date.max
+
+    def allow(self, date: dt.date, is_complete: bool) -> bool:
+        """Say whether a day may close: an incomplete one up to `cutoff`, and none after `last`."""
+        return date <= self.last and (is_complete or date <= self.cutoff)
+
+
+class DayAhead(NamedTuple):
+    """A day that has prices and has not closed, as `next_days` lists it."""
+
+    date: dt.date
+    is_complete: bool
+    """Whether every instrument whose market is open has its price."""
+
+
 def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
-    """After the latest close, of all that the portfolio holds, will hold or watches."""
+    """Give the prices after the latest close of all that is held, will be held or is watched."""
     portfolio, holdings = engine.portfolio, engine.holdings
     symbols = set(holdings.factors.symbols if holdings else ())
     for position in portfolio.positions:
         if holdings is None or position.since > holdings.position.since:
             symbols |= position.symbols
-    needed = {*portfolio.series_needed(symbols), *engine.portfolio.options.watched_factors}
+    needed = {*portfolio.series_needed(symbols), *portfolio.options.watched_factors}
     return source.after(sorted(needed), engine.as_of)
 
 
 def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterator[Close]:
-    """The portfolio's days among the prices ahead.
+    """Give the portfolio's days among the prices ahead.
 
     They are the dates on which one of its instruments has a price, counting those of a position
     that starts that day. With a position in the settings, they begin once all of it has had one.
@@ -34,39 +58,39 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     """
     if not len(table):
         return
-    portfolio, holdings, factors = (
-        engine.portfolio,
-        engine.holdings,
-        engine.portfolio.options.watched_factors,
-    )
-    position, held = (holdings.position, holdings.factors.symbols) if holdings else (None, ())
+    portfolio, holdings = engine.portfolio, engine.holdings
+    watched = portfolio.options.watched_factors
+    position = holdings.position if holdings else None
+    held = holdings.factors.symbols if holdings else ()
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}
     quoted, start = _real_quotes(engine, table, source), 0
     if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
-        had = quoted[:, [columns[symbol] for symbol in portfolio.series_needed(opening.symbols)]]
-        start = int(had.argmax(axis=0).max(initial=0)) if had.any(axis=0).all() else len(table)
+        needed = [columns[symbol] for symbol in portfolio.series_needed(opening.symbols)]
+        start = _row_by_which_all_are_quoted(quoted[:, needed])
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)
         coming = portfolio.series_needed(new.symbols) if new else ()
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
-            yield Close(date, table.prices[row], columns, (*held, *coming, *factors))
+            yield Close(date, table.prices[row], columns, (*held, *coming, *watched))
             position, held = new or position, coming or held
 
 
+def _row_by_which_all_are_quoted(quoted: Booleans) -> int:
+    """Give the first row by which every column has had a quote, or else the number of rows."""
+    if not quoted.any(axis=0).all():
+        return len(quoted)
+    return int(quoted.argmax(axis=0).max(initial=0))
+
+
 def _real_quotes(engine: Engine, table: PriceTable, source: PriceSource) -> Booleans:
-    """Where the prices ahead are more than padding. Shape (days, symbols)."""
+    """Say where the prices ahead are more than padding. Shape (days, symbols)."""
     factors = engine.portfolio.risk_factors(table.symbols)
     before = np.full(len(table.symbols), np.nan)
     on_a_closed_day = factors.closed(table.dates, at_weekends=True) & np.isfinite(table.prices)
     if engine.holdings and engine.as_of:
-        known = dict(
-            zip(
-                engine.holdings.factors.symbols,
-                engine.holdings.history.levels.tolist(),
-                strict=True,
-            )
-        )
+        held, levels = engine.holdings.factors.symbols, engine.holdings.history.levels.tolist()
+        known = dict(zip(held, levels, strict=True))
         for i in np.flatnonzero(on_a_closed_day.any(axis=0)).tolist():
             if (symbol := table.symbols[i]) not in known:
                 joining = FactorHistory(engine.portfolio.risk_factors((symbol,)))
@@ -75,8 +99,8 @@ def _real_quotes(engine: Engine, table: PriceTable, source: PriceSource) -> Bool
     return np.isfinite(real_prices(factors, before, table.dates, table.prices))
 
 
-def is_complete(engine: Engine, close: Close) -> bool:
-    """Whether every instrument whose market is open has its price."""
+def _is_complete(engine: Engine, close: Close) -> bool:
+    """Say whether every instrument whose market is open has its price."""
     lacking = np.isnan(close.of(close.awaited))
     if not lacking.any():
         return True
@@ -84,13 +108,21 @@ def is_complete(engine: Engine, close: Close) -> bool:
     return not (lacking & ~closed).any()
 
 
+def next_days(engine: Engine, source: PriceSource, count: int) -> tuple[DayAhead, ...]:
+    """List the first `count` days after the latest close, without closing any."""
+    closes = islice(days_ahead(engine, prices_ahead(engine, source), source), count)
+    return tuple(DayAhead(close.date, _is_complete(engine, close)) for close in closes)
+
+
 def replay(
     engine: Engine, source: PriceSource, cutoff: dt.date = dt.date.max, last: dt.date = dt.date.max
 ) -> Iterator[Day]:
-    """Close days in order, up to `last`. One that lacks a price closes only up to `cutoff`."""
-    table = prices_ahead(engine, source)
+    """Close days in order, until one is beyond the `Limits` that `cutoff` and `last` set."""
+    limits, table = Limits(cutoff, last), prices_ahead(engine, source)
     for close in days_ahead(engine, table, source):
-        if close.date > last or (close.date > cutoff and not is_complete(engine, close)):
+        # Most days close whatever they lack, and a backtest should not pay to find out what.
+        closes_anyway = limits.allow(close.date, is_complete=False)
+        if not (closes_anyway or limits.allow(close.date, _is_complete(engine, close))):
             return
         with one_thread():
             day = engine.step(close, source)

@@ -1,1 +1,1 @@
-"""The daemon: threads, schedule, HTTP and shutdown."""
+"""The daemon: ingest, closing days, schedule and shutdown."""

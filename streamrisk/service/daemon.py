@@ -8,11 +8,11 @@ from collections.abc import Callable
 from streamrisk.config.secrets import redact
 from streamrisk.config.settings import Settings
 from streamrisk.errors import InputError
-from streamrisk.service import http
+from streamrisk.service.background import BackgroundThreads
 from streamrisk.service.health import Health
 from streamrisk.service.monitor import Monitor, check_kafka_options
 from streamrisk.service.routes import routes
-from streamrisk.service.shift import Shift
+from streamrisk.web import server
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,10 @@ _LOOK_SECONDS = 0.1  # on Windows, a wait without an end would not notice Ctrl-C
 
 
 class Daemon:
-    """Set `reload` to have the settings read again, and the monitor's `stop` to end `run`."""
+    """The long-running process: an HTTP server, and a monitor's background threads.
+
+    Call `run`. Set `reload` to have the settings read again, and the monitor's `stop` to end it.
+    """
 
     def __init__(
         self,
@@ -39,24 +42,25 @@ class Daemon:
         ).set_function(lambda: monitor.reload_error is not None)
 
     def run(self, serving: Callable[[str], None] = lambda url: None) -> None:
-        """Until the monitor is told to stop. `serving` is given the daemon's URL."""
+        """Run until the monitor is told to stop. `serving` is given the daemon's URL."""
         monitor = self._monitor
         self._health.waiting("store", "not opened yet")
-        with http.serve(monitor.settings.http, routes(monitor, self._health)) as url:
+        with server.serve(monitor.settings.http, routes(monitor, self._health)) as url:
             log.info("serving %s, store %s", url, monitor.database.name)
             serving(url)
             settings: Settings | None = monitor.settings
             while settings is not None:
-                monitor.telemetry.set_url(settings.http.url or http.reachable(url))
-                with Shift(monitor, settings, self._health) as shift:
-                    # Or a backlog's many small objects have every module searched for cycles.
+                monitor.telemetry.set_url(settings.http.url or server.reachable(url))
+                with BackgroundThreads(monitor, settings, self._health) as threads:
+                    # Otherwise a backlog's many small objects have the garbage collector
+                    # search every module again and again.
                     gc.freeze()
-                    settings = self._wait(shift)
+                    settings = self._wait(threads)
         log.info("stopped")
 
-    def _wait(self, shift: Shift) -> Settings | None:
-        """Returns the settings to go on with, or None when it is time to stop."""
-        while not (self._stop.wait(_LOOK_SECONDS) or shift.has_failed):
+    def _wait(self, threads: BackgroundThreads) -> Settings | None:
+        """Wait for new settings and give them, or give None when it is time to stop."""
+        while not (self._stop.wait(_LOOK_SECONDS) or threads.has_failed):
             if self._reload.is_set():
                 self._reload.clear()
                 if settings := self._new_settings():

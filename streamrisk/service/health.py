@@ -13,9 +13,16 @@ _FIRST_WAIT, _LONGEST_WAIT = 0.25, 10.0
 
 
 class Health:
+    """What each part of the daemon, such as "store" or "ingest", is waiting for.
+
+    A part calls `waiting` and `ready` as it goes, and runs its work through `retry`.
+    The daemon is ready while there are no `obstacles`.
+    """
+
     def __init__(self) -> None:
         self._obstacles: dict[str, str] = {}
         self.outages: dict[str, Exception] = {}
+        """The latest error of each part whose server is down."""
 
     def obstacles(self) -> list[str]:
         return [f"{part}: {why}" for part, why in sorted(self._obstacles.copy().items())]
@@ -28,7 +35,7 @@ class Health:
         if self.outages.pop(part, None):
             log.info("%s: working again", part)
 
-    def persist(self, part: str, work: Callable[[], None], stop: threading.Event) -> None:
+    def retry(self, part: str, work: Callable[[], None], stop: threading.Event) -> None:
         """Call `work` until it returns, backing off for as long as a server is down."""
         wait = _FIRST_WAIT
         while not stop.is_set():

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -28,14 +28,23 @@ BACKLOG = 2000
 """A delivery of this many messages is probably followed by more."""
 
 
-@dataclass(frozen=True)
-class Horizon:
+class Watermark(NamedTuple):
     """Everything that was sent before `moment` is in the store, in batches up to `batch`."""
 
     batch: int
     moment: dt.datetime
-    quiet: bool
-    """Whether the feed has paused, so that a burst of prices is probably over."""
+    feed_has_paused: bool
+    """Whether nothing has come for a while, so that a burst of prices is probably over."""
+
+
+class _Target(NamedTuple):
+    """Where the topic ended at one moment. Storing that much moves the watermark to the moment."""
+
+    survey: Survey
+    moment: dt.datetime
+
+    def is_reached(self, stored: Mapping[int, int]) -> bool:
+        return all(stored[part] >= end for part, (_, end) in self.survey.spans.items())
 
 
 class _Misaligned(Exception):
@@ -43,6 +52,12 @@ class _Misaligned(Exception):
 
 
 class Ingest:
+    """The consumer: it reads the topic, and stores each delivery together with its offsets.
+
+    Iterate over `rounds` to keep it reading. Between rounds, or from another thread, `watermark`
+    and `lag` say how far it has got.
+    """
+
     def __init__(
         self,
         database: Database,
@@ -52,12 +67,17 @@ class Ingest:
     ) -> None:
         self._database, self._open_feed = database, open_feed
         self._decoder, self._clock = Decoder(database, settings, clock), clock
-        self.horizon: Horizon | None = None
-        """None until the first backlog is in."""
+        self.watermark: Watermark | None = None
+        """It is None until the first backlog is in."""
         self.lag: dict[int, int] = {}
         """For each partition, the offsets between the store and the end."""
         self.is_reading = False
         """Whether this connection has polled, and stored its first delivery, without failing."""
+
+    @property
+    def horizon(self) -> Watermark | None:
+        """The watermark, under the name by which tests/faults/test_truncation.py reads it."""
+        return self.watermark
 
     def rounds(self) -> Generator[None, None, None]:
         """Read for ever, pausing for the caller after each look at the topic."""
@@ -70,6 +90,7 @@ class Ingest:
                     log.warning("%s; reading on from the stored offsets", change)
 
     def _align(self, feed: Feed) -> str:
+        """Bring the stored offsets into line with the topic as it is now, and give its ID."""
         feed.survey()  # if the broker is down, find out before taking the lock
         with self._database.write() as connection:
             # Under the lock, or a replica could store offsets beyond the surveyed end.
@@ -86,9 +107,12 @@ class Ingest:
         return survey.topic_id
 
     def _follow(self, feed: Feed, topic_id: str, writer: Executor) -> Iterator[None]:
-        """In a backlog, the database takes one delivery while the next is fetched and decoded."""
+        """Move the watermark on, yield, and store one delivery, over and over.
+
+        In a backlog, the database takes one delivery while the next is fetched and decoded.
+        """
         writing: Future[None] | None = None
-        target: tuple[Survey, dt.datetime] | None = None
+        target: _Target | None = None
         last_batch, busy_at = -1, time.monotonic()
         compaction = CompactionWatch(feed.topic, self._decoder.decode)
         while True:
@@ -97,10 +121,7 @@ class Ingest:
                 batch = latest_batch(connection)
             stored = {part: position.offset for part, position in positions.items()}
             moment, survey = self._clock(), feed.survey()
-            if survey.topic_id != topic_id or survey.spans.keys() != stored.keys():
-                raise _Misaligned("the topic or its partitions have changed")
-            if not all(first <= stored[part] <= end for part, (first, end) in survey.spans.items()):
-                raise _Misaligned("a stored offset is no longer in the topic")
+            _check_alignment(survey, topic_id, stored)
             _check_for_truncation(feed, positions)
 
             self.lag = {part: end - stored[part] for part, (_, end) in survey.spans.items()}
@@ -109,9 +130,10 @@ class Ingest:
                 last_batch, busy_at = batch, time.monotonic()
             # A busy topic's end keeps moving, so hold on to one sample until it is reached.
             if target is None or not behind:
-                target = survey, moment
-            if all(stored[part] >= end for part, (_, end) in target[0].spans.items()):
-                self.horizon = Horizon(batch, target[1], time.monotonic() - busy_at > QUIET_SECONDS)
+                target = _Target(survey, moment)
+            if target.is_reached(stored):
+                has_paused = time.monotonic() - busy_at > QUIET_SECONDS
+                self.watermark = Watermark(batch, target.moment, has_paused)
                 target = None
             yield
 
@@ -132,7 +154,7 @@ class Ingest:
     def _check_new_leaders(
         self, feed: Feed, topic_id: str, positions: Mapping[int, Position], delivery: Delivery
     ) -> None:
-        """The log may have been cut during the poll, and storing a new epoch would hide that."""
+        """Check that the log was not cut during the poll, which storing a new epoch would hide."""
         epochs = delivery.leader_epochs
         if any(epoch != positions[part].leader_epoch for part, epoch in epochs.items()):
             with self._database.read() as connection:
@@ -147,7 +169,7 @@ class Ingest:
         found: Records,
         compaction_warnings: Mapping[str, str],
     ) -> None:
-        """With the offsets, in one transaction."""
+        """Store a delivery's records and its offsets in one transaction."""
         with self._database.write() as connection:
             lock_ingest(connection)
             stored = stored_feed.read_offsets(connection, topic, topic_id)
@@ -164,6 +186,13 @@ def _read_positions(connection: Connection, topic: str, topic_id: str) -> dict[i
     stored = stored_feed.read_offsets(connection, topic, topic_id)
     epochs = stored_feed.read_leader_epochs(connection, topic)
     return {part: Position(offset, epochs.get(part)) for part, offset in stored.items()}
+
+
+def _check_alignment(survey: Survey, topic_id: str, stored: Mapping[int, int]) -> None:
+    if survey.topic_id != topic_id or survey.spans.keys() != stored.keys():
+        raise _Misaligned("the topic or its partitions have changed")
+    if not all(first <= stored[part] <= end for part, (first, end) in survey.spans.items()):
+        raise _Misaligned("a stored offset is no longer in the topic")
 
 
 def _check_for_truncation(feed: Feed, positions: Mapping[int, Position]) -> None:

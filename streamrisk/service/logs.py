@@ -19,7 +19,7 @@ def configure(as_json: bool, level: int = logging.INFO) -> None:
 
 
 class _ToStandardError(logging.Handler):
-    """Looks the stream up each time, since a progress bar swaps it to keep lines apart."""
+    """A handler that looks the stream up each time, since a progress bar swaps it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         try:

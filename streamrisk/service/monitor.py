@@ -10,14 +10,15 @@ from dataclasses import replace
 
 from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
+from streamrisk.engine.replay import Limits
 from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.progress import Progress, no_progress
 from streamrisk.reporting.overview import Overview
 from streamrisk.service.closer import Closer
-from streamrisk.service.cycle import Cycle, Outcome
-from streamrisk.service.ingest import Horizon, Ingest
+from streamrisk.service.ingest import Ingest, Watermark
+from streamrisk.service.passes import ClosingPass, PassResult
 from streamrisk.service.records import apply_early_messages
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.service.workers import Workers, worker_count
@@ -34,6 +35,13 @@ _STALL_SECONDS = 90
 
 
 class Monitor:
+    """One store, with the consumer that fills it and the closer that computes from it.
+
+    A one-off command calls `prepare` and then `catch_up`, or else `rebuild`. A `Daemon` runs
+    `ingest` and `closer` on threads instead. `overview` says where the portfolios stand, and
+    setting `stop` ends the work. A `feed`, if one is given, takes the place of Kafka.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -43,7 +51,6 @@ class Monitor:
         clock: Callable[[], dt.datetime] = utc_now,
         progress: Progress = no_progress,
     ) -> None:
-        """`feed` takes the place of Kafka."""
         self.database, self.clock = database, clock
         self.stop = threading.Event()
         self.telemetry = Telemetry()
@@ -57,11 +64,12 @@ class Monitor:
     def configure(self, settings: Settings, halt: threading.Event) -> None:
         """Take up these settings, while nothing is at work. `halt` interrupts closing days."""
         self.settings = settings
-        observe, count = self.telemetry.observe, worker_count(settings, self.database)
+        observe = self.telemetry.observe
+        count = worker_count(settings, self.database)
         self.closer: Workers | Closer = (
             Workers(settings, count, observe, halt)
             if count > 1
-            else Closer(self.database, settings.instruments, observe, self._progress, halt)
+            else Closer(self.database, settings.instruments, observe, self._progress, halt.is_set)
         )
 
     def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
@@ -80,12 +88,13 @@ class Monitor:
             log.error("%s: stopped: %s", name, refusal, extra={"portfolio": name})
 
     def overview(self, names: Collection[str] = ()) -> Overview:
+        """Say where the named portfolios stand, or all of them if none is named."""
         with self.database.read() as connection:
             found = Overview.of_store(connection, self.settings, self.clock(), names, self._entries)
         return replace(found, reload_error=self.reload_error)
 
     def ingest(self, shared: bool) -> Ingest | None:
-        """None without a feed. If `shared`, daemons on one store share the partitions."""
+        """Make a consumer, if there is a feed. If `shared`, daemons share the partitions."""
         kafka = self.settings.kafka
 
         def open_feed() -> Feed:
@@ -103,53 +112,62 @@ class Monitor:
             return None
         return Ingest(self.database, open_feed, self.settings, self.clock)
 
-    def stored_horizon(self) -> Horizon:
-        """Without a feed, what is in the store is all there is."""
+    def stored_watermark(self) -> Watermark:
+        """Give the watermark of a store that has no feed: what it holds now is all there is."""
         moment = self.clock()
         with self.database.read() as connection:
-            return Horizon(latest_batch(connection), moment, quiet=True)
+            return Watermark(latest_batch(connection), moment, feed_has_paused=True)
 
-    def cycle(self, horizon: Horizon, settled: bool = True, new_days: bool = True) -> Cycle:
+    def closing_pass(self, watermark: Watermark) -> ClosingPass:
+        """Set the terms of a pass over what had been stored by a watermark."""
         close = self.settings.close
-        cutoff = last_cutoff(close, horizon.moment)
-        last = cutoff if close.only_at_cutoff else dt.date.max
-        recent_from = first_recent_day(cutoff, self.settings.alerts.recent_days)
-        # The store is behind the horizon only if it has just been restored from a backup.
-        batch = min(horizon.batch, self.stored_horizon().batch)
-        return Cycle(batch, cutoff, last if new_days else dt.date.min, recent_from, settled)
+        cutoff = last_cutoff(close, watermark.moment)
+        return ClosingPass(
+            # The store is behind the watermark only if it has just been restored from a backup.
+            batch=min(watermark.batch, self.stored_watermark().batch),
+            limits=Limits(cutoff, last=cutoff if close.only_at_cutoff else dt.date.max),
+            recent_from=first_recent_day(cutoff, self.settings.alerts.recent_days),
+            feed_has_paused=watermark.feed_has_paused,
+        )
 
     def catch_up(self) -> None:
         """Read the topic to its present end, and close every day that is due."""
         ingest = self.ingest(shared=False)
-        self._finish(self._read_to_end(ingest) if ingest else self.stored_horizon(), new_days=True)
+        watermark = self._read_to_end(ingest) if ingest else self.stored_watermark()
+        # Nothing more will be read, so there is no pause to wait for.
+        watermark = watermark._replace(feed_has_paused=True)
+        self._run_until_finished(lambda: self.closing_pass(watermark))
 
     def rebuild(self, names: Collection[str], reset_positions: bool) -> None:
         """Compute closed days again. Later ones may still be arriving, and are left to `run`."""
         self.prepare(names, reset_positions)
-        self._finish(self.stored_horizon(), new_days=False)
+        watermark = self.stored_watermark()
+        self._run_until_finished(lambda: self.closing_pass(watermark).without_new_days())
 
-    def _read_to_end(self, ingest: Ingest) -> Horizon:
-        total, last, moved_at = 0, -1, time.monotonic()
+    def _read_to_end(self, ingest: Ingest) -> Watermark:
+        total, last_left = 0, -1
+        moved_at = time.monotonic()
         with closing(ingest.rounds()) as rounds:
             for _ in rounds:
                 self._check_not_stopped()
                 left = sum(ingest.lag.values())
-                if total := max(total, left):
+                total = max(total, left)
+                if total:
                     self._progress("reading prices", total - left, total)
-                if ingest.horizon:
-                    return ingest.horizon
-                if left != last:
-                    last, moved_at = left, time.monotonic()
+                if ingest.watermark:
+                    return ingest.watermark
+                if left != last_left:
+                    last_left, moved_at = left, time.monotonic()
                 elif time.monotonic() - moved_at > _STALL_SECONDS:
                     break
         raise FeedError(
-            f"the topic holds {last} more messages, but the broker is not sending them; "
+            f"the topic holds {last_left} more messages, but the broker is not sending them; "
             "a producer may have left a transaction open"
         )
 
-    def _finish(self, horizon: Horizon, new_days: bool) -> None:
+    def _run_until_finished(self, next_pass: Callable[[], ClosingPass]) -> None:
         with closing(self.closer):
-            while self.closer.run(self.cycle(horizon, new_days=new_days)) != Outcome.FINISHED:
+            while self.closer.run(next_pass()) is not PassResult.FINISHED:
                 self.stop.wait(0.2)  # a replica holds a portfolio
                 self._check_not_stopped()
 
@@ -159,6 +177,7 @@ class Monitor:
 
 
 def check_kafka_options(settings: Settings) -> None:
+    """Refuse options that the Kafka client would not take, before anything connects."""
     if settings.kafka:
         from streamrisk.feeds.kafka_clients import client_options
 

@@ -10,7 +10,7 @@ HANDLED = (*_STOPPING, *_HANGING_UP)
 
 
 def reload_on_hangup() -> threading.Event:
-    """An event that SIGHUP sets from now on."""
+    """Give an event that SIGHUP sets from now on."""
     reload = threading.Event()
     for number in _HANGING_UP:
         signal.signal(number, lambda *_: _set_soon(reload))
@@ -18,9 +18,9 @@ def reload_on_hangup() -> threading.Event:
 
 
 def stop_on_signals(stop: threading.Event) -> None:
-    """SIGTERM and SIGINT ask for a clean stop; the same signal again ends the process at once.
+    """Have SIGTERM and SIGINT set `stop`. The same signal again ends the process at once.
 
-    So does SIGHUP, unless it reloads or is ignored.
+    SIGHUP does likewise, unless it reloads or is ignored.
     """
 
     def handle(number: int, _frame: object) -> None:
@@ -33,5 +33,5 @@ def stop_on_signals(stop: threading.Event) -> None:
 
 
 def _set_soon(event: threading.Event) -> None:
-    """Not in the handler: the interrupted thread may be holding the event's lock."""
+    """Set an event from a new thread, since the interrupted one may hold the event's lock."""
     threading.Thread(target=event.set).start()

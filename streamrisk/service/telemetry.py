@@ -11,23 +11,32 @@ _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 
 
 class Timing(NamedTuple):
-    """Seconds."""
+    """The seconds that one portfolio's day took."""
 
     day: float
+    """The whole day, with its refits."""
     refits: list[float]
 
 
 class FeedState(NamedTuple):
+    """How the consumer is doing at the moment of a scrape."""
+
     is_up: bool
     lag_seconds: float
     lag_messages: Mapping[int, int]
-    """For each partition."""
+    """The messages that are not yet stored, by partition."""
 
 
 Observe: TypeAlias = Callable[[Timing], None]
 
 
 class Telemetry:
+    """The Prometheus registry of this process.
+
+    The closer calls `observe` with each day's timing. The daemon calls `set_url` and `watch_feed`
+    whenever it takes up settings, and may add a `gauge` of its own.
+    """
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
@@ -60,7 +69,7 @@ class Telemetry:
         self._url.labels(url).set(1)
 
     def watch_feed(self, state: Callable[[], FeedState] | None) -> None:
-        """None when there is no topic, whose metrics are then absent."""
+        """Have each scrape call `state`. With None, for no topic, those metrics are absent."""
         self._feed.state = state
 
 

@@ -1,7 +1,7 @@
-"""Finds the portfolios that have work to do, and saves that work one transaction at a time."""
+"""Reads the portfolios' rows, locks one at a time, and saves its days in one transaction."""
 
 import datetime as dt
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -24,127 +24,147 @@ from streamrisk.store.snapshot import Change, Snapshot
 from streamrisk.store.tables import portfolio_rows
 
 _P = portfolio_rows.c
-_CAN_WORK = _P.active & _P.refusal.is_(None)
+_IS_RUNNING = _P.active & _P.refusal.is_(None)
 
 
-class Due(NamedTuple):
-    """A portfolio that may have work to do."""
+class PortfolioRow(NamedTuple):
+    """The columns of `portfolio_rows` that say how far a portfolio has got."""
 
     name: str
-    is_replay: bool
-    """Whether its history is being computed, for the first time or after an edit."""
-    days_back: int
-    """How long before its latest close the earliest change is."""
+    symbols: Sequence[str]
+    """All that it has ever held."""
+    token: str
+    """It changes whenever the saved state or the options do."""
+    revision: int
+    seen_batch: int
+    """The closed days reflect the store up to this batch."""
+    pending: bool
+    """Whether later days may be waiting in the batches that it has seen."""
+    live: bool
+    """Whether its first replay is over."""
+    as_of: dt.date | None
+    """The date of its latest close."""
+    recompute: str | None
+    """Why its history must be computed again, if it must."""
+    recompute_from: dt.date | None
+    """The first day to compute again, unless all of them are to be."""
+    problem: str | None
+    """Why it could not go on, if it could not."""
 
 
-def portfolios_with_work(
-    database: Database, snapshot: Snapshot, is_wanted: Callable[[str], bool], anyhow: Container[str]
-) -> list[Due]:
-    """Those wanted that the snapshot may concern, or that are due `anyhow`.
-
-    The others are marked as having seen it.
-    """
-    columns = _P.name, _P.symbols, _P.seen_batch, _P.pending, _P.token, _P.live, _P.as_of
+def read_portfolios(database: Database, batch: int) -> list[PortfolioRow]:
+    """List the running portfolios that have seen no batch later than this one."""
+    columns = (_P[name] for name in PortfolioRow._fields)
+    query = select(*columns).where(_IS_RUNNING, _P.seen_batch <= batch)
     with database.read() as connection:
-        rows = connection.execute(
-            select(*columns, _P.recompute, _P.recompute_from).where(
-                _CAN_WORK, _P.seen_batch <= snapshot.batch
-            )
-        ).all()
-    busy, idle = [], []
-    for row in (row for row in rows if is_wanted(row.name)):
-        is_replay = not row.live or (row.recompute is not None and row.recompute_from is None)
-        if is_replay and row.pending:
-            busy.append(Due(row.name, is_replay, 0))
-            continue
-        changes = snapshot.changes(row.seen_batch, row.name, row.symbols)
-        if changes or row.pending or row.name in anyhow:
-            closed = row.as_of or dt.date.min
-            earliest = min(
-                closed, row.recompute_from or closed, *(each.date for each in changes[:1])
-            )
-            busy.append(Due(row.name, is_replay, (closed - earliest).days))
-        elif row.seen_batch < snapshot.batch:
-            idle.append(row.token)
-    if idle:
-        unchanged = select(_P.name).where(_P.token.in_(idle), _P.seen_batch < snapshot.batch)
-        with database.write() as connection:
-            connection.execute(
-                update(portfolio_rows)
-                .where(_P.name.in_(unchanged.with_for_update(skip_locked=True)))
-                .values(seen_batch=snapshot.batch)
-            )
-    return busy
+        return [PortfolioRow(*row) for row in connection.execute(query)]
+
+
+def mark_all_as_seen(database: Database, rows: Collection[PortfolioRow], batch: int) -> None:
+    """Move portfolios on to a batch, but for any that is claimed or has changed since `rows`."""
+    if not rows:
+        return
+    tokens = [row.token for row in rows]
+    unchanged = select(_P.name).where(_P.token.in_(tokens), _P.seen_batch < batch)
+    with database.write() as connection:
+        connection.execute(
+            update(portfolio_rows)
+            .where(_P.name.in_(unchanged.with_for_update(skip_locked=True)))
+            .values(seen_batch=batch)
+        )
 
 
 @dataclass(frozen=True)
-class Work:
-    """Days closed after `after`, with all that must be saved together with them."""
+class ClosedDays:
+    """The days that an engine has closed after the close `after`, ready for `Claim.save`."""
 
     after: dt.date
     batch: int
-    """That of the snapshot from which they were computed."""
+    """The batch of the snapshot from which they were computed."""
     options: PortfolioOptions
-    """It gains the instruments that dated positions bring in."""
+    """The portfolio's options, which gain the instruments that dated positions bring in."""
     ledger: Ledger
-    snapshots: Mapping[int, SavedEngine]
+    checkpoints: Mapping[int, SavedEngine]
+    """The engine's states, by day number."""
     reason: str | None
     """Why closed days were computed again, if they were."""
-    status: PortfolioStatus | None = None
+
+
+Work = ClosedDays  # the name under which service/notices.py imports it
 
 
 class Claim:
-    """The sole right to move one portfolio on."""
+    """The sole right to move one portfolio on, which `claim` gives.
 
-    def __init__(self, database: Database, locked: Connection | None, row: Row[Any]) -> None:
-        self._database, self._locked = database, locked
-        self.row = row
+    Load the portfolio's `engine` and step it, then `save` the days within `writing`. With nothing
+    to save, call `mark_as_seen` or `record_problem`. `row` stays as it was when it was claimed.
+    """
+
+    def __init__(self, database: Database, locked: Connection | None, stored: Row[Any]) -> None:
+        self._database, self._locked, self._stored = database, locked, stored
+        self.row = PortfolioRow(*(getattr(stored, name) for name in PortfolioRow._fields))
 
     def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
+        """Load the engine from its latest checkpoint before a date."""
         with self._reading() as connection:
-            return load_engine(connection, self.row, snapshot, instruments, before)
+            portfolio = registry.read_portfolio(connection, self._stored)
+            return load_engine(connection, portfolio, snapshot, instruments, before)
 
     def save(
-        self, connection: Connection, work: Work, pending: bool, caught_up: bool
+        self,
+        connection: Connection,
+        days: ClosedDays,
+        status: PortfolioStatus | None,
+        *,
+        pending: bool,
+        live: bool,
     ) -> tuple[str, Published]:
-        """Within `writing`. `caught_up` says that no backlog is left. Returns the new token too."""
-        name, columns, status = self.row.name, registry.options_columns(work.options), work.status
-        published = Published(self.row.revision, set(), is_material=False)
-        if work.ledger.days or work.reason:
+        """Write the days, their checkpoints and the row. Give its new token, and what changed."""
+        name, revision = self.row.name, self.row.revision
+        columns = registry.options_columns(days.options)
+        published = Published(revision, set(), is_material=False)
+        if days.ledger.days or days.reason:
             published = revisions.publish(
-                connection, name, work.ledger, status, work.after, self.row.revision, work.reason
+                connection, name, days.ledger, status, days.after, revision, days.reason
             )
-            states.save_states(connection, name, work.after, work.snapshots)
-        is_forecasting = status is not None and not status.models[0].returns_needed
+            states.save_states(connection, name, days.after, days.checkpoints)
         self._update(
             connection,
             **columns,
             revision=published.revision,
-            live=is_forecasting and (self.row.live or caught_up),
-            seen_batch=work.batch,
+            live=live,
+            seen_batch=days.batch,
             pending=pending,
-            as_of=status and status.as_of,
-            status=status and write_status(status),
+            as_of=status.as_of if status else None,
+            status=write_status(status) if status else None,
             recompute=None,
             recompute_from=None,
             problem=None,
         )
         return columns["token"], published
 
-    def changes_since(self, connection: Connection, work: Work) -> list[Change]:
-        """What has arrived for the portfolio while `work` was being computed."""
-        if (latest := latest_batch(connection)) <= work.batch:
+    def changes_since(self, connection: Connection, days: ClosedDays) -> list[Change]:
+        """List what has arrived for the portfolio while `days` were being computed."""
+        latest = latest_batch(connection)
+        if latest <= days.batch:
             return []
         snapshot = Snapshot(self._database, latest)
-        return snapshot.changes(work.batch, self.row.name, work.options.series)
+        return snapshot.changes(days.batch, self.row.name, days.options.series)
 
-    def note(self, **values: Any) -> None:
-        """Set columns of the portfolio's row, if that changes them."""
+    def mark_as_seen(self, batch: int, pending: bool) -> None:
+        """Move the portfolio on to a batch that has closed no day, and clear its problem."""
+        self._update_if_changed(seen_batch=batch, pending=pending, problem=None)
+
+    def record_problem(self, problem: str) -> None:
+        """Store why the portfolio cannot go on, and leave it pending so that it is tried again."""
+        self._update_if_changed(problem=problem, pending=True)
+
+    def _update_if_changed(self, **values: object) -> None:
         if any(getattr(self.row, name) != value for name, value in values.items()):
             with self.writing() as connection:
                 self._update(connection, **values)
 
-    def _update(self, connection: Connection, **values: Any) -> None:
+    def _update(self, connection: Connection, **values: object) -> None:
         connection.execute(update(portfolio_rows).where(_P.name == self.row.name).values(values))
 
     def _reading(self) -> AbstractContextManager[Connection]:
@@ -152,7 +172,7 @@ class Claim:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """What is written within it is saved whole or not at all."""
+        """Give a connection whose writes are saved whole or not at all."""
         if self._locked is None:
             with self._database.write() as connection:
                 yield connection
@@ -163,12 +183,12 @@ class Claim:
 
 @contextmanager
 def claim(database: Database, name: str) -> Iterator[Claim | None]:
-    """None if another replica holds the portfolio.
+    """Claim a portfolio, or give None if another replica holds it or it is no longer running.
 
     On PostgreSQL the claim is a row lock, which is held until the work commits and falls with a
     replica that dies. A SQLite file has one daemon, and a lock there would only stall ingest.
     """
-    query = select(portfolio_rows).where(_P.name == name, _CAN_WORK)
+    query = select(portfolio_rows).where(_P.name == name, _IS_RUNNING)
     if database.file:
         with database.read() as connection:
             row = connection.execute(query).first()

@@ -1,11 +1,11 @@
 """Brings a portfolio's engine back from the store."""
 
 import datetime as dt
-from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from streamrisk.engine.engine import Engine
+from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.store import events, registry, states
@@ -16,16 +16,18 @@ from streamrisk.store.tables import portfolio_rows
 
 def load_engine(
     connection: Connection,
-    row: Row[Any],
+    portfolio: Portfolio,
     snapshot: Snapshot,
     instruments: Instruments,
     before: dt.date,
 ) -> Engine:
-    """At its last saved close before a date, knowing the events of a snapshot."""
-    portfolio = registry.read_portfolio(connection, row)
-    state = states.load_state(connection, row.name, before, portfolio.options)
+    """Load an engine from its latest checkpoint before a date, with the events of a snapshot.
+
+    Without such a checkpoint, the engine starts from the beginning of history.
+    """
+    state = states.load_state(connection, portfolio.name, before, portfolio.options)
     after = state["as_of"] if state else dt.date.min
-    ahead = events.read_events(connection, snapshot.batch, row.name, after)
+    ahead = events.read_events(connection, snapshot.batch, portfolio.name, after)
     engine = Engine(portfolio.with_events(ahead, instruments))
     if state:
         engine.load(state, snapshot)
@@ -35,12 +37,13 @@ def load_engine(
 def latest_engine(
     database: Database, connection: Connection, name: str, instruments: Instruments
 ) -> Engine:
+    """Load an engine at its latest close, as the store stood when that close was computed."""
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
     # A state that is about to be replaced may be of other options than the portfolio now has.
     if row.recompute:
         raise StreamriskError(
             f"{name!r} is to be computed again, since {row.recompute}; run it first"
         )
-    return load_engine(
-        connection, row, Snapshot(database, row.seen_batch), instruments, dt.date.max
-    )
+    portfolio = registry.read_portfolio(connection, row)
+    snapshot = Snapshot(database, row.seen_batch)
+    return load_engine(connection, portfolio, snapshot, instruments, dt.date.max)

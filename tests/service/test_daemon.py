@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from streamrisk.feeds.feed import MemoryFeed
-from streamrisk.service import daemon, shift
+from streamrisk.service import closing_loop, daemon
 from streamrisk.service.monitor import Monitor
 from streamrisk.store.database import Database
 from tests.desk import to_messages
@@ -38,7 +38,7 @@ def test_it_serves_what_load_stores_and_stops_cleanly(desk, prices):
 
 
 def test_the_schedule_closes_an_incomplete_day(desk, prices, monkeypatch):
-    monkeypatch.setattr(shift, "SWEEP_SECONDS", 3600)  # so that nothing else can wake it
+    monkeypatch.setattr(closing_loop, "SWEEP_SECONDS", 3600)  # so that nothing else can wake it
     cutoff = dt.datetime.now(dt.UTC).replace(microsecond=0) + dt.timedelta(seconds=10)
     desk.document["close"] = {"time": cutoff.strftime("%H:%M:%S"), "timezone": "UTC"}
     desk.portfolio["models"] = ["historical"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamrisk.service import closer
+from streamrisk.service import portfolio_close
 from streamrisk.store import claims
 from tests.desk import WEIGHTS, catch_up, to_messages
 
@@ -53,7 +53,7 @@ def fails_on(desk, condition):
 
 
 def test_history_is_no_news_even_when_it_is_saved_in_parts(desk, prices, monkeypatch):
-    monkeypatch.setattr(closer, "_SAVE_EVERY_SECONDS", 0.02)
+    monkeypatch.setattr(portfolio_close, "_SAVE_EVERY_SECONDS", 0.02)
     prices.iloc[129] *= 0.8
     ran = desk.load_and_run(prices.iloc[:130])
     assert f"warning: Exception on {day(prices, 129)}" in ran.out

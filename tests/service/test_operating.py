@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from streamrisk.service.cycle import Outcome
 from streamrisk.service.monitor import Monitor
+from streamrisk.service.passes import PassResult
 from streamrisk.store import claims
 from streamrisk.store.database import Database
 from tests.desk import catch_up, to_messages
@@ -107,7 +107,7 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
         prices.iloc[3, 2] *= 1.01
     desk.do("load", desk.file(prices.iloc[:-1]))
 
-    monkeypatch.setattr("streamrisk.service.closer._SAVE_EVERY_SECONDS", 0.01)
+    monkeypatch.setattr("streamrisk.service.portfolio_close._SAVE_EVERY_SECONDS", 0.01)
     worked_on = []
 
     def take_a_while(name, *_):
@@ -120,14 +120,16 @@ def test_todays_close_goes_before_long_work_and_interrupts_it(desk, prices, work
         monitor.prepare()
 
         def turn():
-            return monitor.closer.run(monitor.cycle(monitor.stored_horizon()), seconds=0.02)
+            return monitor.closer.run(
+                monitor.closing_pass(monitor.stored_watermark()), seconds=0.02
+            )
 
         while "a" not in worked_on:
-            assert turn() == Outcome.BUSY
+            assert turn() == PassResult.BUSY
         assert worked_on[0] == "macro"
         desk.do("load", desk.file(prices))
         worked_on.clear()
-        while turn() != Outcome.FINISHED:
+        while turn() != PassResult.FINISHED:
             pass
     assert worked_on[0] == "macro"
     assert worked_on.count("a") > 20
@@ -155,7 +157,9 @@ def test_an_edit_during_the_first_replay_is_no_trade(desk, prices):
             desk.settings, database, progress=lambda _, day, __: day > 80 and monitor.stop.set()
         )
         monitor.prepare()
-        assert monitor.closer.run(monitor.cycle(monitor.stored_horizon())) == Outcome.BUSY
+        assert (
+            monitor.closer.run(monitor.closing_pass(monitor.stored_watermark())) == PassResult.BUSY
+        )
     desk.portfolio["weights"] = {"SPX": 0.9, "WTI": 0.1}
     desk.do("run", "--once")
     desk.assert_store_equals_backtest(prices)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 from urllib.parse import parse_qsl, urlsplit
 
 from streamrisk.config.secrets import redact
@@ -20,19 +20,23 @@ log = logging.getLogger(__name__)
 
 
 class Response(NamedTuple):
+    """What a route answers. `cache` is the value of the Cache-Control header."""
+
     body: str
     status: HTTPStatus = HTTPStatus.OK
     content_type: str = "text/plain; charset=utf-8"
     cache: str = "no-store"
 
 
-Routes = Mapping[str, Callable[[Mapping[str, str]], Response]]
-"""From a path to a function of the query's parameters."""
+Query: TypeAlias = Mapping[str, str]
+"""The parameters in a request's URL."""
+Routes: TypeAlias = Mapping[str, Callable[[Query], Response]]
+"""The function that answers at each path."""
 
 
 @contextmanager
 def serve(settings: HttpSettings, routes: Routes) -> Iterator[str]:
-    """Gives the URL that it answers at."""
+    """Serve on a thread of its own until the block ends, and give the URL that it answers at."""
     try:
         server = _Server(settings.address, routes)
     except OSError as error:
@@ -49,7 +53,7 @@ def serve(settings: HttpSettings, routes: Routes) -> Iterator[str]:
 
 
 def reachable(url: str) -> str:
-    """With this machine's name in the place of an address that stands for all of its own."""
+    """Put this machine's name in the place of an address that stands for all of its own."""
     for everywhere in ("//0.0.0.0:", "//[::]:"):
         url = url.replace(everywhere, f"//{socket.gethostname()}:")
     return url
@@ -65,7 +69,7 @@ class _Server(socketserver.ThreadingTCPServer):
         self.routes = routes
         super().__init__(address, _Handler)
 
-    def handle_error(self, request: Any, client_address: Any) -> None:
+    def handle_error(self, request: object, client_address: object) -> None:
         log.debug("a client went away", exc_info=True)
 
 
@@ -110,5 +114,5 @@ class _Handler(BaseHTTPRequestHandler):
     def version_string(self) -> str:
         return "streamrisk"
 
-    def log_message(self, format: str, *args: Any) -> None:
+    def log_message(self, format: str, *args: object) -> None:
         log.debug(format, *args)

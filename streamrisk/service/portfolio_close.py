@@ -1,0 +1,217 @@
+"""One portfolio's close: claim it, gather the facts, ask for a plan, and carry the plan out."""
+
+import datetime as dt
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.records import Ledger
+from streamrisk.engine.replay import next_days, prices_ahead, replay
+from streamrisk.pricing.kinds import Instruments
+from streamrisk.progress import Progress
+from streamrisk.saved_state import SavedEngine
+from streamrisk.service.close_log import log_close
+from streamrisk.service.job_queue import Pausable, Pause
+from streamrisk.service.notices import give_notice
+from streamrisk.service.passes import ClosingPass, PassResult
+from streamrisk.service.plan import DAYS_TO_LOOK_AHEAD, Advance, Facts, Restate, Wait, plan_close
+from streamrisk.service.telemetry import Observe, Timing
+from streamrisk.store import claims, states
+from streamrisk.store.claims import Claim, ClosedDays
+from streamrisk.store.database import Database
+from streamrisk.store.notices import Notice
+from streamrisk.store.snapshot import Snapshot
+
+_SAVE_EVERY_SECONDS = 2.0
+
+
+class _CachedEngine(NamedTuple):
+    engine: Engine
+    token: str
+    """The engine is good for as long as the portfolio's row has this token."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What every `PortfolioClose` of one process shares, from pass to pass."""
+
+    database: Database
+    instruments: Instruments
+    observe: Observe
+    progress: Progress
+    is_stopping: Callable[[], bool]
+    engines: dict[str, _CachedEngine] = field(default_factory=dict)
+    """Each portfolio's engine at its latest saved close, so that a new day need not load it."""
+
+
+class _Computed(NamedTuple):
+    """What an engine has done under one claim."""
+
+    engine: Engine
+    days: ClosedDays
+    is_caught_up: bool
+    """Whether it has closed all that the plan allows, and has not just stopped to save."""
+
+
+class _Written(NamedTuple):
+    """What came of writing that to the store."""
+
+    token: str
+    is_restated: bool
+    """Whether a published figure has changed by more than rounding."""
+    news: list[Notice]
+
+
+class PortfolioClose:
+    """Brings one portfolio up to date with the snapshot of one pass.
+
+    Call `run` once, and give its generator to a `Job`.
+    """
+
+    def __init__(
+        self,
+        resources: Resources,
+        name: str,
+        closing_pass: ClosingPass,
+        snapshot: Snapshot,
+        has_provisional_notice: bool,
+    ) -> None:
+        self._resources, self._engines = resources, resources.engines
+        self._name, self._pass, self._snapshot = name, closing_pass, snapshot
+        self._has_provisional_notice = has_provisional_notice
+
+    def run(self) -> Pausable:
+        """Close all that is due. A backlog takes several saves, each under a claim of its own."""
+        while True:
+            result = yield from self._close_under_one_claim()
+            if result is not PassResult.BUSY:
+                return result
+            yield Pause.BETWEEN_SAVES
+
+    def _close_under_one_claim(self) -> Pausable:
+        with claims.claim(self._resources.database, self._name) as claim:
+            if claim is None:
+                return PassResult.WAITING  # a replica is at work on it
+            if claim.row.seen_batch > self._snapshot.batch:
+                return PassResult.FINISHED  # a replica has already seen later prices
+            plan = plan_close(self._gather_facts(claim))
+            if isinstance(plan, Wait):
+                return PassResult.WAITING
+            computed, written = yield from self._carry_out(plan, claim)
+        # On PostgreSQL, nothing was committed until the claim ended.
+        self._engines[self._name] = _CachedEngine(computed.engine, written.token)
+        log_close(self._name, claim.row.as_of, computed.days, written.is_restated, written.news)
+        return PassResult.FINISHED if computed.is_caught_up else PassResult.BUSY
+
+    def _gather_facts(self, claim: Claim) -> Facts:
+        """Read what the plan depends on. Unless the portfolio is out of date, cache its engine."""
+        row = claim.row
+        facts = Facts(
+            latest_close=row.as_of or dt.date.min,
+            limits=self._pass.limits,
+            feed_has_paused=self._pass.feed_has_paused,
+            changes=tuple(self._snapshot.changes(row.seen_batch, row.name, row.symbols)),
+            recompute=row.recompute,
+            recompute_from=row.recompute_from,
+            is_live=row.live,
+        )
+        if facts.is_out_of_date:
+            return facts
+        engine = self._cache_latest_engine(claim, facts.has_events)
+        if not facts.feed_has_paused:
+            facts = replace(facts, days_ahead=next_days(engine, self._snapshot, DAYS_TO_LOOK_AHEAD))
+        return replace(facts, is_forecasting=engine.is_forecasting)
+
+    def _cache_latest_engine(self, claim: Claim, has_events: bool) -> Engine:
+        cached = self._engines.pop(self._name, None)
+        # An engine learns of events only when it is loaded.
+        if cached is None or cached.token != claim.row.token or has_events:
+            cached = _CachedEngine(self._load_engine(claim, before=dt.date.max), claim.row.token)
+        self._engines[self._name] = cached
+        return cached.engine
+
+    def _load_engine(self, claim: Claim, before: dt.date) -> Engine:
+        return claim.engine(self._snapshot, self._resources.instruments, before)
+
+    def _carry_out(
+        self, plan: Advance | Restate, claim: Claim
+    ) -> Generator[Pause, None, tuple[_Computed, _Written]]:
+        # The engine is about to run ahead of the store, so it leaves the cache until the commit.
+        if isinstance(plan, Restate):
+            self._engines.pop(self._name, None)
+            engine = self._load_engine(claim, before=plan.since)
+        else:
+            engine = self._engines.pop(self._name).engine
+        computed = yield from self._compute(plan, engine, claim.row.as_of or dt.date.min)
+        pending = bool(next_days(engine, self._snapshot, 1))
+        if computed.days.ledger.days or isinstance(plan, Restate) or plan.must_save:
+            return computed, self._save(claim, computed, pending)
+        return computed, self._mark_as_seen(claim, computed.days, pending)
+
+    def _compute(
+        self, plan: Advance | Restate, engine: Engine, latest_close: dt.date
+    ) -> Generator[Pause, None, _Computed]:
+        """Step the engine until the plan allows no more days, or it is time to save.
+
+        A restatement is saved whole or not at all, so that readers never see half of one.
+        """
+        resources, snapshot = self._resources, self._snapshot
+        after, ledger = engine.as_of or dt.date.min, Ledger(opening=engine.open_forecasts())
+        final_day_number = _final_day_number(engine, snapshot)
+        checkpoints: dict[int, SavedEngine] = {}
+        is_caught_up = True
+        began = day_began = time.monotonic()
+        for day in replay(engine, snapshot, plan.limits.cutoff, plan.limits.last):
+            ledger.days.append(day)
+            checkpoints = _with_checkpoint_of(engine, checkpoints)
+            resources.observe(Timing(time.monotonic() - day_began, day.refit_seconds))
+            resources.progress(self._name, engine.day_number, final_day_number)
+            if day.date < latest_close:
+                yield Pause.WITHIN_A_RESTATEMENT
+            elif resources.is_stopping() or time.monotonic() - began > _SAVE_EVERY_SECONDS:
+                is_caught_up = False
+                break
+            day_began = time.monotonic()
+        reason = plan.reason if isinstance(plan, Restate) else None
+        options = engine.portfolio.options
+        days = ClosedDays(after, snapshot.batch, options, ledger, checkpoints, reason)
+        return _Computed(engine, days, is_caught_up)
+
+    def _save(self, claim: Claim, computed: _Computed, pending: bool) -> _Written:
+        """Write the days, the portfolio's status and the notices in one transaction."""
+        status = computed.engine.status()
+        # A portfolio goes live when its first replay has reached both a forecast and the present.
+        is_forecasting = status is not None and not status.models[0].returns_needed
+        live = is_forecasting and (claim.row.live or computed.is_caught_up)
+        with claim.writing() as connection:
+            token, published = claim.save(
+                connection, computed.days, status, pending=pending, live=live
+            )
+            news = give_notice(
+                connection, claim, computed.days, published.new_exceptions, self._pass.recent_from
+            )
+        return _Written(token, published.is_material, news)
+
+    def _mark_as_seen(self, claim: Claim, days: ClosedDays, pending: bool) -> _Written:
+        """Record that the snapshot has closed no day. It may still settle a provisional notice."""
+        claim.mark_as_seen(self._snapshot.batch, pending)
+        news = []
+        if self._has_provisional_notice:
+            with claim.writing() as connection:
+                news = give_notice(connection, claim, days, (), self._pass.recent_from)
+        return _Written(claim.row.token, is_restated=False, news=news)
+
+
+def _final_day_number(engine: Engine, snapshot: Snapshot) -> int:
+    """Estimate, for a progress bar, the number of the last day that has prices."""
+    latest = -1 if engine.as_of is None else engine.day_number
+    return latest + len(prices_ahead(engine, snapshot))
+
+
+def _with_checkpoint_of(engine: Engine, earlier: dict[int, SavedEngine]) -> dict[int, SavedEngine]:
+    """Add the engine's state to the checkpoints, and drop those that the store would not keep."""
+    latest = engine.day_number
+    kept = {number: state for number, state in earlier.items() if states.is_kept(number, latest)}
+    return kept | {latest: engine.dump()}

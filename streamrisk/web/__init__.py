@@ -1,0 +1,1 @@
+"""The HTTP server and its routes: pages, metrics and health."""
