@@ -28,20 +28,20 @@ _SEEDS = 40
 
 
 def _timed_days(returns: Floats, fitted_days: int, runs: int) -> tuple[float, float, float]:
-    """A day; its bare matrix product; and ten days by paths."""
+    """Time a day, its bare matrix product, and ten days by paths."""
     count = returns.shape[1]
     model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
     ahead = iter(returns[fitted_days:])
     points = np.random.default_rng(0).standard_normal((count, SPEC.scenarios), np.float32)
-    factor, scores = points[:, :count].copy(), np.empty_like(points)
+    root, variates = points[:, :count].copy(), np.empty_like(points)
 
     def day() -> None:
         model.update(next(ahead))
         forecast_next_day(model, book, DEFAULT_LEVELS)
 
     with one_thread():
-        product = median_seconds(lambda: np.matmul(factor, points, out=scores), runs)
-        points = scores = None
+        product = median_seconds(lambda: np.matmul(root, points, out=variates), runs)
+        points = variates = None
         model.fit(returns[:fitted_days])
         paths = median_seconds(
             lambda: forecast_horizon(model, book, DEFAULT_LEVELS, 10, SPEC.scenarios), 1
@@ -64,7 +64,7 @@ def _many_alone(returns: Floats) -> tuple[float, float, float, float]:
 
 
 def many(data: Data) -> Iterator[Comparison]:
-    """In a process of its own, so that the memory is its own."""
+    """Time a large book in a process of its own, so that the peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         ours, product, paths, peak = pool.submit(_many_alone, data.many).result()
     work = f"A day of {data.many.shape[1]} instruments"
@@ -74,7 +74,7 @@ def many(data: Data) -> Iterator[Comparison]:
 
 
 def error(data: Data) -> Iterator[Comparison]:
-    """The spread of 99% VaR over seeds, with Sobol points and with as many plain draws."""
+    """Measure the spread of 99% VaR over seeds, with Sobol points and with as many plain draws."""
     count = data.stocks.shape[1]
     model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
     model.fit(data.stocks[:DAYS])
@@ -96,7 +96,7 @@ def error(data: Data) -> Iterator[Comparison]:
 
 
 def backtest(data: Data) -> Iterator[Comparison]:
-    """The command, with all three usual models. The peer's time is 50 fits and 1,000 forecasts."""
+    """Time the command with the three usual models, beside a peer's 50 fits and 1,000 forecasts."""
     from benchmarks import peers
     from benchmarks.data import simulated
 

@@ -1,4 +1,4 @@
-"""Estimation. A fit that ends at a worse optimum than its peer's stops the run."""
+"""Times estimation. A fit that ends at a worse optimum than its peer's stops the run."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -41,7 +41,10 @@ def _no_worse(what: str, ours: float, theirs: float) -> None:
 
 
 def margin(data: Data) -> Iterator[Comparison]:
-    """The two start their recursions differently, so arch's estimates are scored by our rule."""
+    """Time one margin beside arch.
+
+    The two start their recursions differently, so arch's estimates are judged by our likelihood.
+    """
     spec, ours, theirs = MarginSpec(), [], []
     for i, returns in enumerate(np.ascontiguousarray(100 * data.stocks[:DAYS].T)):
         own = partial(estimate, spec, returns, None)
@@ -57,12 +60,13 @@ def margin(data: Data) -> Iterator[Comparison]:
 
 
 def copula(data: Data) -> Iterator[Comparison]:
+    """Time margins and a DCC t copula beside the faster peer, from cold and warm starts."""
     returns, peer, default = data.stocks[:DAYS], peers.fit_seconds(data), PRESETS["default"]
     full = CopulaSpec(innovations="t", estimator="full")
     fit, theirs = fitted(full, returns)[1], peers.multiarch_fit(data).params["corr"]
     terms = dcc_likelihood.full(elliptical.FAMILIES["t"], ndtri(fit.pit))
     at_theirs = terms(np.array([theirs["a"], theirs["b"], 1 / theirs["nu"]])).sum()
-    _no_worse("the copula", fit.parameters["copula"]["log_likelihood"], at_theirs)
+    _no_worse("the copula", fit.copula.log_likelihood, at_theirs)
     seconds = median_seconds(partial(fitted, full, returns), runs=3)
     yield Comparison("Margins and DCC t copula, full likelihood", seconds, *peer, at_least=5)
 
@@ -75,7 +79,7 @@ def copula(data: Data) -> Iterator[Comparison]:
     yield Comparison("The default fit, 20 days later", seconds, *peer, at_least=50)
     warm, cold = (fitted(default, data.stocks[-DAYS:], each)[1] for each in (model, None))
     for name in names(INSTRUMENTS):
-        both = (each.parameters["margins"][name]["log_likelihood"] for each in (warm, cold))
+        both = (each.margins[name].log_likelihood for each in (warm, cold))
         _no_worse(f"{name}, warm-started", *both)
 
 

@@ -23,7 +23,10 @@ def _multiarch(data: Data) -> DCCResult:
 
 @cache
 def fit_seconds(data: Data) -> tuple[str, float]:
-    """GJR-t margins and a DCC t copula by full likelihood, without standard errors."""
+    """Give the faster peer and its time for GJR-t margins and a DCC t copula.
+
+    The fit is by full likelihood, without standard errors.
+    """
 
     def with_pymgarch(returns: np.ndarray) -> None:
         margins = pymgarch.UnivariateSpec(o=1, dist="t")
@@ -40,7 +43,7 @@ def fit_seconds(data: Data) -> tuple[str, float]:
 
 @cache
 def forecast_seconds(data: Data) -> float:
-    """multiarch has no daily update, so this is its simulation alone, for VaR at one level."""
+    """Time multiarch's simulation alone, for VaR at one level, since it has no daily update."""
     fit, weights = multiarch_fit(data), np.full(data.stocks.shape[1], 1 / data.stocks.shape[1])
     draws = PRESETS["default"].scenarios
     return median_seconds(lambda: fit.value_at_risk(weights, n_sims=draws, seed=0), runs=3)

@@ -1,7 +1,8 @@
 """One fit of each portfolio's models to all its days, for `streamrisk fit`."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from streamrisk.analysis.backtest import days_of, portfolios_of
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
-from streamrisk.diagnostics.study import study
+from streamrisk.diagnostics.study import Study, study
 from streamrisk.engine import misreadings
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
@@ -21,18 +22,30 @@ from streamrisk.market.prices import PriceTable
 from streamrisk.progress import Progress, no_progress
 
 
+@dataclass(frozen=True)
+class PortfolioStudy:
+    """The study of one portfolio's risk factors, and the days that it covers."""
+
+    first_date: dt.date
+    last_date: dt.date
+    study: Study
+    warnings: list[str]
+    """Signs that the input was misread."""
+
+
 def fit_each(
     settings: Settings,
     prices: PriceTable,
     progress: Progress = no_progress,
     events: Sequence[Event] = (),
-) -> Iterator[tuple[str, dict[str, Any]]]:
+) -> Iterator[tuple[str, PortfolioStudy]]:
+    """Study each portfolio in turn, and give its name with what was found."""
     for done, portfolio in enumerate(portfolios_of(settings, events)):
         progress("fitting", done, len(settings.portfolios))
         yield portfolio.name, _fit(portfolio, prices)
 
 
-def _fit(portfolio: Portfolio, prices: PriceTable) -> dict[str, Any]:
+def _fit(portfolio: Portfolio, prices: PriceTable) -> PortfolioStudy:
     """Study the portfolio's first position, as it would be on its last day."""
     dates = days_of(portfolio, prices)
     first, last = dates[0], dates[-1]
@@ -56,5 +69,5 @@ def _fit(portfolio: Portfolio, prices: PriceTable) -> dict[str, Any]:
         found = study(
             held.factors.symbols, absolute, held.book.sensitivities, options.models, moves_with
         )
-    found["warnings"] = [flag.in_words() for flag in misreadings.of_book(held, options, last)]
-    return {"first_date": str(first), "last_date": str(last)} | found
+    warnings = [flag.in_words() for flag in misreadings.of_book(held, options, last)]
+    return PortfolioStudy(first, last, found, warnings)

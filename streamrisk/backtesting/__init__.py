@@ -1,1 +1,1 @@
-"""Statistics on a series of forecasts and outcomes. Pure functions."""
+"""Statistics on a series of forecasts and outcomes, as pure functions."""

@@ -10,6 +10,8 @@ from streamrisk.backtesting.traffic_light import REGULATORY_DAYS, Zone
 
 @dataclass(frozen=True)
 class Attribution:
+    """The two measures of FRTB's P&L attribution test, and the zone that they give."""
+
     observations: int
     spearman: float | None
     """None if either P&L never changes."""
@@ -19,21 +21,19 @@ class Attribution:
 
 
 def attribution(ours: Floats, theirs: Floats) -> Attribution:
+    """Compare the engine's P&L with the desk's on the same days, by rank and by distribution."""
     pair, days = np.array([ours, theirs]), len(ours)
     ordered = np.sort(pair)
     ranks = [
         np.searchsorted(row, x, "left") + np.searchsorted(row, x, "right")
         for row, x in zip(ordered, pair, strict=True)
     ]
-    spearman = float(np.asarray(np.corrcoef(ranks))[0, 1]) if np.ptp(pair, axis=1).all() else None
+    do_both_vary = np.ptp(pair, axis=1).all()
+    spearman = float(np.asarray(np.corrcoef(ranks))[0, 1]) if do_both_vary else None
     below = [np.searchsorted(row, pair.ravel(), "right") for row in ordered]
     distance = int(np.abs(below[0] - below[1]).max()) / days
-    return Attribution(
-        days,
-        spearman,
-        distance,
-        _zone(spearman or 0, distance) if days >= REGULATORY_DAYS else None,
-    )
+    zone = _zone(spearman or 0, distance) if days >= REGULATORY_DAYS else None
+    return Attribution(days, spearman, distance, zone)
 
 
 def _zone(spearman: float, distance: float) -> Zone:

@@ -10,16 +10,18 @@ from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.tally import Tally
 
 
-class About(NamedTuple):
+class StatisticalTest(NamedTuple):
+    """One backtest: how to run it, and the words in which its verdict is given."""
+
     title: str
     family: Literal["Frequency", "Clustering", "Expected shortfall", "Density", "Monitor"]
     question: str
     run: Callable[[Tally], Result]
-    """On a tally of at least one day."""
+    """Runs the test, on a tally of at least one day."""
     passes: str
     fails: str
     fails_safely: str | None = None
-    """For a two-sided test that points away from danger."""
+    """What to say when a two-sided test fails in the direction of too much caution."""
     sees_count: bool = False
     """Whether a wrong count alone can fail a test that has no direction of its own."""
 
@@ -32,22 +34,22 @@ _COUNT = ("The count is within chance.", "Too many exceptions.", "Too few except
 _SIZE = ("No clear evidence that ES is too low.", "Tail losses are larger than ES said.")
 _NO_CLUSTERS = "No sign of clustering."
 
-TESTS: Mapping[str, About] = {
-    "kupiec": About(
+TESTS: Mapping[str, StatisticalTest] = {
+    "kupiec": StatisticalTest(
         "Kupiec",
         "Frequency",
         "Are there as many exceptions as the level promises?",
         lambda t: frequency.kupiec(*_count(t)),
         *_COUNT,
     ),
-    "z": About(
+    "z": StatisticalTest(
         "z, two-tailed",
         "Frequency",
         "Is the count within its normal range?",
         lambda t: frequency.z_test(*_count(t)),
         *_COUNT,
     ),
-    "z_one_tailed": About(
+    "z_one_tailed": StatisticalTest(
         "z, one-tailed",
         "Frequency",
         "Are there too many exceptions?",
@@ -55,14 +57,14 @@ TESTS: Mapping[str, About] = {
         "No clear evidence of too many.",
         "Too many exceptions.",
     ),
-    "binomial": About(
+    "binomial": StatisticalTest(
         "Binomial",
         "Frequency",
         "Would a correct model give a count this unlikely?",
         lambda t: frequency.binomial(*_count(t)),
         *_COUNT,
     ),
-    "time_until_first_failure": About(
+    "time_until_first_failure": StatisticalTest(
         "Time until first failure",
         "Frequency",
         "Did the first exception come in its time?",
@@ -71,7 +73,7 @@ TESTS: Mapping[str, About] = {
         "The first exception came too soon.",
         "The first exception came too late.",
     ),
-    "independence": About(
+    "independence": StatisticalTest(
         "Independence",
         "Clustering",
         "Does an exception change the odds of one the next day?",
@@ -80,7 +82,7 @@ TESTS: Mapping[str, About] = {
         "Exceptions follow one another too often.",
         "Exceptions follow one another too seldom.",
     ),
-    "conditional_coverage": About(
+    "conditional_coverage": StatisticalTest(
         "Conditional coverage",
         "Clustering",
         "Are the count and the timing both right?",
@@ -89,7 +91,7 @@ TESTS: Mapping[str, About] = {
         "The count or the timing is off.",
         sees_count=True,
     ),
-    "time_between_failures": About(
+    "time_between_failures": StatisticalTest(
         "Time between failures",
         "Clustering",
         "Do the waits between exceptions fit the level?",
@@ -98,7 +100,7 @@ TESTS: Mapping[str, About] = {
         "The waits between exceptions do not fit.",
         sees_count=True,
     ),
-    "duration": About(
+    "duration": StatisticalTest(
         "Weibull duration",
         "Clustering",
         "Do exceptions come in bunches?",
@@ -106,7 +108,7 @@ TESTS: Mapping[str, About] = {
         _NO_CLUSTERS,
         "Exceptions come in bunches.",
     ),
-    "dynamic_quantile": About(
+    "dynamic_quantile": StatisticalTest(
         "Dynamic quantile",
         "Clustering",
         "Do the VaR and recent days foretell an exception?",
@@ -115,14 +117,14 @@ TESTS: Mapping[str, About] = {
         "The rate is off, or recent days foretell exceptions.",
         sees_count=True,
     ),
-    "acerbi_szekely_z1": About(
+    "acerbi_szekely_z1": StatisticalTest(
         "Acerbi-Szekely Z1",
         "Expected shortfall",
         "Are exceptions larger than ES, on average?",
         lambda t: shortfall.z1(t.tail),
         *_SIZE,
     ),
-    "acerbi_szekely_z2": About(
+    "acerbi_szekely_z2": StatisticalTest(
         "Acerbi-Szekely Z2",
         "Expected shortfall",
         "Are tail losses too many or too large?",
@@ -130,14 +132,14 @@ TESTS: Mapping[str, About] = {
         "No clear evidence that ES is too low.",
         "Tail losses are too many or too large.",
     ),
-    "mcneil_frey": About(
+    "mcneil_frey": StatisticalTest(
         "McNeil-Frey",
         "Expected shortfall",
         "Is the standardised excess over ES positive?",
         lambda t: shortfall.mcneil_frey(t.tail),
         *_SIZE,
     ),
-    "du_escanciano": About(
+    "du_escanciano": StatisticalTest(
         "Du-Escanciano",
         "Expected shortfall",
         "Does the tail have the weight forecast?",
@@ -146,7 +148,7 @@ TESTS: Mapping[str, About] = {
         "The tail is heavier than forecast.",
         "The tail is lighter than forecast.",
     ),
-    "du_escanciano_conditional": About(
+    "du_escanciano_conditional": StatisticalTest(
         "Du-Escanciano, conditional",
         "Expected shortfall",
         "Do tail losses depend on recent ones?",
@@ -154,7 +156,7 @@ TESTS: Mapping[str, About] = {
         _NO_CLUSTERS,
         "Tail losses depend on recent ones.",
     ),
-    "berkowitz": About(
+    "berkowitz": StatisticalTest(
         "Berkowitz",
         "Density",
         "Is the whole forecast distribution right?",
@@ -162,7 +164,7 @@ TESTS: Mapping[str, About] = {
         "No clear evidence against the distribution.",
         "The mean, spread or memory is off.",
     ),
-    "berkowitz_tail": About(
+    "berkowitz_tail": StatisticalTest(
         "Berkowitz, tail",
         "Density",
         "Is the distribution right beyond the VaR?",
@@ -171,7 +173,7 @@ TESTS: Mapping[str, About] = {
         "The tail's shape or weight is off.",
         sees_count=True,
     ),
-    "e_process": About(
+    "e_process": StatisticalTest(
         "E-process, VaR",
         "Monitor",
         "Have exceptions been too many since any one day?",
@@ -179,7 +181,7 @@ TESTS: Mapping[str, About] = {
         "No alarm.",
         "Too many exceptions to be chance.",
     ),
-    "e_process_es": About(
+    "e_process_es": StatisticalTest(
         "E-process, ES",
         "Monitor",
         "Have tail losses outrun ES since any one day?",

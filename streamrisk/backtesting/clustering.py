@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -15,10 +15,12 @@ from streamrisk.backtesting.frequency import TIE, kupiec_ratio, probabilities
 from streamrisk.backtesting.result import Result, chi_square, undefined
 
 _NEGLIGIBLE = 1e-12
+_Days: TypeAlias = int | Integers
+"""A number of days, or one for each of many outcomes."""
 
 
 def independence(counts: Counts) -> Result:
-    """A first-order Markov chain against independent days. LR ~ χ²(1).
+    """Test a first-order Markov chain against independent days. LR ~ χ²(1).
 
     The exact p-value is given the number of exceptions, so that a wrong rate cannot fail it.
     """
@@ -37,7 +39,7 @@ def independence(counts: Counts) -> Result:
 
 
 def conditional_coverage(counts: Counts, level: float) -> Result:
-    """Kupiec's statistic plus that of independence. LR ~ χ²(2)."""
+    """Add Kupiec's statistic to that of independence. LR ~ χ²(2)."""
     if counts.observations < 2:
         return undefined("it needs two days")
     coverage = kupiec_ratio(counts.observations, counts.exceptions, level)
@@ -46,14 +48,16 @@ def conditional_coverage(counts: Counts, level: float) -> Result:
     return chi_square(ratio, 2, chances[ratios >= ratio - TIE].sum())
 
 
-def _x_ln_x(x: Any) -> Any:
-    return xlogy(x, x)
+def _x_ln_x(x: _Days) -> Floats:
+    return cast(Floats, xlogy(x, x))
 
 
 def _markov_ratio(
-    n00: Any, n01: Any, n10: Any, n11: Any, x_ln_x: Callable[[Any], Any] = _x_ln_x
-) -> Any:
-    def bernoulli(misses: Any, hits: Any) -> Any:
+    n00: _Days, n01: _Days, n10: _Days, n11: _Days, x_ln_x: Callable[[_Days], Floats] = _x_ln_x
+) -> Floats:
+    """Give the likelihood ratio of independence. `x_ln_x` may be a look-up, for speed."""
+
+    def bernoulli(misses: _Days, hits: _Days) -> Floats:
         return x_ln_x(misses) + x_ln_x(hits) - x_ln_x(misses + hits)
 
     return 2 * (bernoulli(n00, n01) + bernoulli(n10, n11) - bernoulli(n00 + n10, n01 + n11))
@@ -61,11 +65,10 @@ def _markov_ratio(
 
 @lru_cache(maxsize=12)  # few, since an entry grows with n
 def _null_distribution(n: int, level: float) -> tuple[Floats, Floats]:
-    """The probability of each outcome that matters, and its statistic of conditional coverage."""
+    """Give each likely outcome's probability, and its statistic of conditional coverage."""
     of_counts = probabilities(n, level)
-    x, chances, ratios = _arrangements(
-        n, *np.flatnonzero(of_counts > _NEGLIGIBLE)[[0, -1]].tolist()
-    )
+    fewest, most = np.flatnonzero(of_counts > _NEGLIGIBLE)[[0, -1]].tolist()
+    x, chances, ratios = _arrangements(n, fewest, most)
     return of_counts[x] * chances, kupiec_ratio(n, np.arange(n + 1), level)[x] + ratios
 
 
@@ -75,7 +78,7 @@ def _given_the_count(n: int, exceptions: int) -> tuple[Floats, Floats]:
 
 
 def _arrangements(n: int, fewest: int, most: int) -> tuple[Integers, Floats, Floats]:
-    """The ways for x exceptions to fall in n days: x, the probability given x, and the ratio.
+    """List the ways for x exceptions to fall in n days: x, the chance given x, and the ratio.
 
     They fall in r runs, with a first and a last day. The other n − x days then lie in
     s = r + 1 − first − last runs, and C(x − 1, r − 1) C(n − x − 1, s − 1) of C(n, x) series do so.
@@ -88,8 +91,8 @@ def _arrangements(n: int, fewest: int, most: int) -> tuple[Integers, Floats, Flo
     log_factorial = gammaln(np.arange(n + 1) + 1)
     x_ln_x = _x_ln_x(np.arange(n + 1)).take
 
-    def log_ways(days: Any, parts: Any) -> Any:
-        """To cut `days` into `parts` runs."""
+    def log_ways(days: Integers, parts: Integers) -> Floats:
+        """Give the log of the number of ways to cut `days` into `parts` runs."""
         cuts, places = parts - 1, np.maximum(days - 1, 0)
         ways = log_factorial[places] - log_factorial.take(cuts, mode="clip")
         ways -= log_factorial.take(places - cuts, mode="clip")

@@ -17,27 +17,31 @@ _RESAMPLES, _SEED = 500, 2011
 
 @dataclass(frozen=True)
 class Place:
+    """One model's place in a `league`, and how sure that place is."""
+
     model: str
     quantile_loss: float
     relative_loss: float | None
-    """To that of the best."""
+    """Its quantile loss, as a multiple of the best model's."""
     joint_score: float | None
     dm_statistic: float | None
-    """Diebold-Mariano, against the best."""
+    """The Diebold-Mariano statistic against the best model."""
     dm_p_value: float | None
     in_confidence_set: bool | None
     mcs_p_value: float | None
+    """Its p-value in the model confidence set."""
 
 
 def quantile_loss(series: Series, level: float) -> Floats:
-    """(loss − VaR)(level − 1[loss ≤ VaR]), whose expectation the true VaR minimises."""
+    """Give (loss − VaR)(level − 1[loss ≤ VaR]), whose expectation the true VaR minimises."""
     return np.asarray((-series.pnl - series.var) * (level - ~series.hits))
 
 
 def joint_score(series: Series, level: float) -> float | None:
-    """FZ0 (Fissler and Ziegel, 2016; Patton, Ziegel and Chen, 2019), which needs ES > 0:
+    """Score VaR and ES together by FZ0, or give None unless every ES is positive.
 
-    the mean of (loss − VaR)⁺ / ((1 − level) ES) + VaR / ES + ln ES − 1
+    FZ0 is the mean of (loss − VaR)⁺ / ((1 − level) ES) + VaR / ES + ln ES − 1 (Fissler and Ziegel,
+    2016; Patton, Ziegel and Chen, 2019).
     """
     if series.es is None or not (series.es > 0).all():
         return None
@@ -46,9 +50,10 @@ def joint_score(series: Series, level: float) -> float | None:
 
 
 def diebold_mariano(differences: Floats) -> tuple[float, float] | None:
-    """Diebold and Mariano (1995): the t statistic of the mean difference, and its two-sided p.
+    """Give the t statistic of a mean difference, and its two-sided p-value.
 
-    The variance is Newey and West's, with 4 (n / 100)^(2/9) lags.
+    The test is Diebold and Mariano's (1995). The variance is Newey and West's, with
+    4 (n / 100)^(2/9) lags. Too few days, or differences that never change, give None.
     """
     n, centred = len(differences), differences - differences.mean()
     if n < MIN_DAYS:
@@ -64,7 +69,7 @@ def diebold_mariano(differences: Floats) -> tuple[float, float] | None:
 
 
 def league(series: Mapping[str, Series], level: float) -> list[Place]:
-    """The best first. All series cover the same days, of which there is at least one."""
+    """Rank the models, best first. All series cover the same days, and at least one."""
     losses = {model: quantile_loss(each, level) for model, each in series.items()}
     ranked = sorted(losses, key=lambda model: (losses[model].mean(), model))
     best = losses[ranked[0]]
@@ -89,7 +94,7 @@ def league(series: Mapping[str, Series], level: float) -> list[Place]:
 
 
 def _confidence_set(losses: list[Floats]) -> list[float | None]:
-    """Each model's p-value in the model confidence set (Hansen, Lunde and Nason, 2011)."""
+    """Give each model's p-value in the model confidence set (Hansen, Lunde and Nason, 2011)."""
     if len(losses) == 1 or len(losses[0]) < MIN_DAYS:
         return [None] * len(losses)
     # Twins would give the bootstrap a variance of zero, so they enter once.

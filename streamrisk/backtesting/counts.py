@@ -8,16 +8,19 @@ from streamrisk.arrays import Booleans
 
 
 class Counts(NamedTuple):
+    """How many days and exceptions there have been, and how the exceptions lie."""
+
     observations: int = 0
     exceptions: int = 0
     repeats: int = 0
-    """Exceptions that follow an exception."""
+    """The exceptions that follow an exception."""
     first: bool = False
     """Whether the first day was an exception."""
     last: bool = False
+    """Whether the latest day was one."""
 
     def extend(self, hits: Booleans) -> "Counts":
-        """`hits` is true on the days of an exception, and is not empty."""
+        """Add at least one more day. `hits` is true on the days of an exception."""
         return Counts(
             self.observations + len(hits),
             self.exceptions + int(hits.sum()),

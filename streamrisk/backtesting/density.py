@@ -20,7 +20,7 @@ from streamrisk.backtesting.series import Series
 
 LAGS = 5
 MIN_DAYS = 30
-_EDGE = 1e-12  # a PIT of 0 or 1 would have an infinite normal score
+_EDGE = 1e-12  # a PIT of 0 or 1 would have an infinite normal quantile
 
 
 class Pits(NamedTuple):
@@ -28,15 +28,17 @@ class Pits(NamedTuple):
 
     days: int = 0
     latest: Floats = np.empty(0)
+    """The last LAGS of u."""
     violations: float = 0.0
-    """ΣH"""
+    """The sum of H."""
     lagged: Floats = np.zeros(1 + LAGS)
     """Σ (Hₜ − p/2)(Hₜ₋ⱼ − p/2), for j from 0."""
     products: Floats = np.zeros((3, 3))
-    """Of the rows (1, zₜ₋₁, zₜ)."""
+    """The sums of the products of (1, zₜ₋₁, zₜ) with itself."""
     tail: Floats = np.zeros(3)
     """Over the days with u < p: their number, Σz and Σz²."""
     complete: bool = True
+    """Whether every day has had a PIT."""
 
     def extend(self, series: Series, level: float) -> "Pits":
         if series.pit is None:
@@ -59,6 +61,7 @@ class Pits(NamedTuple):
         )
 
     def lacking(self, in_tail: int = 0) -> Result | None:
+        """Give an undefined result if there is too little to test, and otherwise None."""
         if not self.complete:
             return undefined("the series has no PIT")
         if self.days < MIN_DAYS:
@@ -67,7 +70,10 @@ class Pits(NamedTuple):
 
 
 def du_escanciano(pits: Pits, level: float) -> Result:
-    """Du and Escanciano (2017): U = √n (H̄ − p/2) / √(p (1/3 − p/4))  ~  N(0, 1)."""
+    """Test the tail's weight (Du and Escanciano, 2017).
+
+    U = √n (H̄ − p/2) / √(p (1/3 − p/4))  ~  N(0, 1)
+    """
     if lacking := pits.lacking():
         return lacking
     p, n = 1 - level, pits.days
@@ -76,7 +82,7 @@ def du_escanciano(pits: Pits, level: float) -> Result:
 
 
 def du_escanciano_conditional(pits: Pits, level: float) -> Result:
-    """Du and Escanciano (2017): C = n Σⱼ ρⱼ², over the autocorrelations of H.  C ~ χ²(LAGS).
+    """Test the autocorrelations ρ of H (Du and Escanciano, 2017): C = n Σⱼ ρⱼ² ~ χ²(LAGS).
 
     With κ the kurtosis of H, each nρⱼ² has a variance of about 2 + κ² / n where the χ² has 2.
     The finite-sample p-value is that of a gamma law with the larger variance.
@@ -94,21 +100,22 @@ def du_escanciano_conditional(pits: Pits, level: float) -> Result:
 
 
 def berkowitz(pits: Pits) -> Result:
-    """Berkowitz (2001): zₜ = c + ρzₜ₋₁ + σεₜ against c = ρ = 0 and σ = 1, given z₁. LR ~ χ²(3)."""
+    """Test c = ρ = 0 and σ = 1 in zₜ = c + ρzₜ₋₁ + σεₜ, given z₁ (Berkowitz, 2001). LR ~ χ²(3)."""
     if lacking := pits.lacking():
         return lacking
     n = pits.products[0, 0]
     means = pits.products[0, 1:] / n
-    (before, across), (_, after) = (pits.products[1:, 1:] / n - np.outer(means, means)).tolist()
+    covariance = pits.products[1:, 1:] / n - np.outer(means, means)
+    (before, across), (_, after) = covariance.tolist()
     if before < 1e-10 or (variance := after - across**2 / before) < 1e-10:
         return undefined("the PIT does not vary")
     ratio = pits.products[2, 2] - n * (1 + math.log(variance))
-    estimates = {"mean": float(means[1]), "deviation": math.sqrt(after), "rho": across / before}
-    return chi_square(ratio, 3, **estimates)
+    mean, rho = float(means[1]), across / before
+    return chi_square(ratio, 3, mean=mean, deviation=math.sqrt(after), rho=rho)
 
 
 def berkowitz_tail(pits: Pits, level: float) -> Result:
-    """Berkowitz (2001): z ~ N(μ, σ²), seen only below Φ⁻¹(p), against N(0, 1). LR ~ χ²(2).
+    """Test N(0, 1) against any normal z, seen only below Φ⁻¹(p) (Berkowitz, 2001). LR ~ χ²(2).
 
     The censored likelihood is concave in (m, h) = (μ/σ, 1/σ), so Newton's method finds its peak.
     """
@@ -127,11 +134,17 @@ def berkowitz_tail(pits: Pits, level: float) -> Result:
     for _ in range(100):
         a = m - h * cut
         mills = math.exp(-a * a / 2 - log_ndtr(a)) / math.sqrt(2 * math.pi)
-        pull, bend = censored * mills, censored * mills * (a + mills)
-        by_m, by_h = h * total - k * m + pull, k / h - h * squares + m * total - cut * pull
-        mm, mh, hh = k + bend, -total - cut * bend, k / h**2 + squares + cut * cut * bend
+        pull = censored * mills
+        bend = pull * (a + mills)
+        # The gradient, and the Hessian with its sign changed.
+        by_m = h * total - k * m + pull
+        by_h = k / h - h * squares + m * total - cut * pull
+        mm = k + bend
+        mh = -total - cut * bend
+        hh = k / h**2 + squares + cut * cut * bend
         determinant = mm * hh - mh * mh
-        dm, dh = (hh * by_m - mh * by_h) / determinant, (mm * by_h - mh * by_m) / determinant
+        dm = (hh * by_m - mh * by_h) / determinant
+        dh = (mm * by_h - mh * by_m) / determinant
         if by_m * dm + by_h * dh < 1e-11:
             break
         here = log_likelihood(m, h)

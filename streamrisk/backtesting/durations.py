@@ -17,10 +17,12 @@ _SHAPE_BIAS = 1.1  # by simulation: k durations raise the signed root by this ov
 
 
 class Durations(NamedTuple):
+    """The waits between exceptions so far, counted by their length."""
+
     first: int = 0
     """The day of the first exception, counted from 1; 0 before there is one."""
     waiting: int = 0
-    """Days since the latest exception, or since the start."""
+    """The days since the latest exception, or since the start."""
     gaps: Floats = np.empty(0)
     """The distinct numbers of days from one exception to the next."""
     times: Floats = np.empty(0)
@@ -31,24 +33,27 @@ class Durations(NamedTuple):
         if not len(days):
             return self._replace(waiting=self.waiting + len(hits))
         new = np.diff(days, prepend=-self.waiting)
-        first, new = (self.first, new) if self.first else (int(new[0]), new[1:])
+        first = self.first
+        if not first:  # the wait for the first exception is no gap between two
+            first, new = int(new[0]), new[1:]
         gaps, which = np.unique(np.append(self.gaps, new), return_inverse=True)
         times = np.bincount(which, np.append(self.times, np.ones(len(new)))).astype(float)
         return Durations(first, len(hits) - int(days[-1]), gaps, times)
 
 
 def time_until_first_failure(durations: Durations, level: float) -> Result:
-    """Kupiec (1995): his ratio for one exception in the v days up to the first. LR ~ χ²(1)."""
+    """Take Kupiec's (1995) ratio for one exception in the days up to the first. LR ~ χ²(1)."""
     if not durations.first:
         return undefined("there is no exception")
     ratio = float(kupiec_ratio(durations.first, 1, level))
     chances, ratios = _one_duration(level)
-    exact, side = chances[ratios >= ratio - TIE].sum(), direction(1 - durations.first * (1 - level))
+    exact = chances[ratios >= ratio - TIE].sum()
+    side = direction(1 - durations.first * (1 - level))
     return chi_square(ratio, 1, exact, days=durations.first, direction=side)
 
 
 def time_between_failures(durations: Durations, level: float) -> Result:
-    """Haas (2001): that ratio, summed over the waits for all x exceptions. LR ~ χ²(x).
+    """Sum Kupiec's ratio over the waits for all x exceptions (Haas, 2001). LR ~ χ²(x).
 
     A term's true mean is near 1.15, not 1, so the χ² rejects ever more often as x grows. The
     finite-sample p-value is that of a gamma law with the sum's true mean and variance.
@@ -66,13 +71,13 @@ def time_between_failures(durations: Durations, level: float) -> Result:
 
 @lru_cache(maxsize=32)
 def _one_duration(level: float) -> tuple[Floats, Floats]:
-    """The probability and the ratio of each wait that is not vanishingly rare."""
+    """Give the probability and the ratio of each wait that is not vanishingly rare."""
     days = np.arange(1.0, 30 / (1 - level))
     return (1 - level) * level ** (days - 1), kupiec_ratio(days, 1, level)
 
 
 def weibull(durations: Durations) -> Result:
-    """Christoffersen and Pelletier (2004): Weibull durations of shape b, against b = 1.
+    """Test b = 1 against Weibull durations of any shape b (Christoffersen and Pelletier, 2004).
 
     With the scale maximised out and k whole durations, ln L(b) = k ln(b / Σdᵇ) + (b − 1) Σ ln d.
     The first sum includes the cut-off waits at both ends. LR ~ χ²(1).
@@ -84,9 +89,8 @@ def weibull(durations: Durations) -> Result:
     count = float(durations.times.sum())
     if count < 2:
         return undefined("it needs three exceptions")
-    cut_off = [
-        days for days in (durations.first * (durations.first > 1), durations.waiting) if days
-    ]
+    at_start = durations.first if durations.first > 1 else 0
+    cut_off = [days for days in (at_start, durations.waiting) if days]
     shape, ratio = _fit_weibull(durations.gaps, durations.times, cut_off)
     if shape == _SHAPES[1]:
         return undefined("the waits hardly differ")
@@ -99,7 +103,7 @@ def weibull(durations: Durations) -> Result:
 
 
 def _fit_weibull(gaps: Floats, times: Floats, cut_off: list[int]) -> tuple[float, float]:
-    """The likeliest shape, and its likelihood ratio against a shape of 1."""
+    """Give the likeliest shape, and its likelihood ratio against a shape of 1."""
     count = times.sum()
     mean_log = times @ np.log(gaps) / count
     logs = np.log(np.append(gaps, cut_off))
@@ -114,7 +118,8 @@ def _fit_weibull(gaps: Floats, times: Floats, cut_off: list[int]) -> tuple[float
         weights /= weights.sum()
         centre = float(weights @ logs)
         step = (1 / b + mean_log - centre) / (1 / b**2 + weights @ (logs - centre) ** 2)
-        b, before = float(min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1])), b
+        before = b
+        b = float(min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1]))
         if abs(b - before) < 1e-9:
             break
     return b, max(0.0, 2 * (log_likelihood(b) - log_likelihood(1)))
@@ -122,7 +127,7 @@ def _fit_weibull(gaps: Floats, times: Floats, cut_off: list[int]) -> tuple[float
 
 @lru_cache(maxsize=256)
 def _geometric_root(mean_wait: float) -> tuple[float, float]:
-    """For k geometric waits: the signed root's mean over √k, and its delta-method spread."""
+    """Give the signed root's mean over √k, and its delta-method spread, for k geometric waits."""
     days = np.arange(1.0, 20 * mean_wait)
     chances = (1 - 1 / mean_wait) ** (days - 1)
     chances /= chances.sum()

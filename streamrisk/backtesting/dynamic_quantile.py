@@ -13,24 +13,28 @@ LAGS = 4
 MIN_DAYS = 30
 
 
-class Regression(NamedTuple):
-    """Of Hitₜ = exceptionₜ − (1 − level) on X: a constant, the VaR and the last LAGS of Hit."""
+class HitRegression(NamedTuple):
+    """The sums for a regression of Hitₜ = exceptionₜ − (1 − level) on X.
+
+    X is a constant, the VaR and the last LAGS of Hit.
+    """
 
     products: Floats = np.zeros((LAGS + 3, LAGS + 3))
-    """[X Hit]ᵀ[X Hit]"""
+    """The matrix [X Hit]ᵀ[X Hit]."""
     latest: Floats = np.empty(0)
+    """The last LAGS of Hit."""
 
-    def extend(self, series: Series, level: float) -> "Regression":
+    def extend(self, series: Series, level: float) -> "HitRegression":
         hit = np.append(self.latest, series.hits - (1 - level))
         if (days := len(hit) - LAGS) <= 0:
             return self._replace(latest=hit)
         lagged = sliding_window_view(hit, LAGS + 1)
         rows = np.column_stack([np.ones(days), series.var[-days:], lagged])
-        return Regression(self.products + rows.T @ rows, hit[-LAGS:])
+        return HitRegression(self.products + rows.T @ rows, hit[-LAGS:])
 
 
-def dynamic_quantile(regression: Regression, exceptions: int, level: float) -> Result:
-    """DQ = Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit / (level (1 − level))  ~  χ²(rank of X).
+def dynamic_quantile(regression: HitRegression, exceptions: int, level: float) -> Result:
+    """Test by DQ = Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit / (level (1 − level))  ~  χ²(rank of X).
 
     Each lag's term is the square of a sum of n products of two Hits. With κ the kurtosis of Hit,
     its variance is about 2 + κ² / n where the χ² has 2, which matters when exceptions are few.

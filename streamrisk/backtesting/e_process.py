@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, Integers
 from streamrisk.backtesting.result import SIGNIFICANCE, Result, judged, undefined
 from streamrisk.backtesting.series import Series
 
 THRESHOLD = 1 / SIGNIFICANCE
-HORIZON = 2500
+_HALF_WEIGHT_DAYS = 2500
 """H: half the weight goes to gamblers who start within this many days."""
 _RATES = np.array([1.5, 2, 3, 5, 10])  # each λ is best against this multiple of the exception rate
 MOST_GAIN = float(_RATES.max())
@@ -29,20 +29,23 @@ _MAX_EVIDENCE, _MAX_LOG_VALUE = 1e12, 700.0
 
 
 class Wealth(NamedTuple):
+    """Where the monitor stands after some days. `extend` gives it after more."""
+
     days: int = 0
     logs: Floats = np.full(len(_RATES), -np.inf)
     """For each λ, the log of the weighted wealth of the gamblers who have started."""
     peak: float = 1.0
+    """The monitor's highest value so far."""
     peak_day: int = 0
 
     def extend(self, evidence: Floats, level: float) -> "Wealth":
         logs = _log_wealth(self, evidence, level)
         values = _value(logs, self.days + np.arange(1, len(evidence) + 1))
         best = int(np.argmax(values))
-        peak = (float(values[best]), self.days + best + 1)
-        if peak[0] <= self.peak:
-            peak = self.peak, self.peak_day
-        return Wealth(self.days + len(evidence), logs[:, -1].copy(), *peak)
+        peak, peak_day = float(values[best]), self.days + best + 1
+        if peak <= self.peak:
+            peak, peak_day = self.peak, self.peak_day
+        return Wealth(self.days + len(evidence), logs[:, -1].copy(), peak, peak_day)
 
 
 def var_evidence(series: Series, level: float) -> Floats:
@@ -50,7 +53,7 @@ def var_evidence(series: Series, level: float) -> Floats:
 
 
 def es_evidence(series: Series, level: float) -> Floats:
-    """A day with ES = VaR and no exception says nothing either way."""
+    """Give each day's evidence. A day with ES = VaR and no exception says nothing either way."""
     assert series.es is not None
     excess = np.maximum(-series.pnl - series.var, 0)
     with np.errstate(all="ignore"):
@@ -59,30 +62,35 @@ def es_evidence(series: Series, level: float) -> Floats:
 
 
 def e_process(wealth: Wealth | None) -> Result:
-    """The statistic is the monitor's value now. The p-value is the inverse of its highest ever."""
+    """Give the monitor's value now as the statistic, and the inverse of its peak as the p-value."""
     if wealth is None:
         return undefined("the series has no ES")
     value = float(_value(wealth.logs, wealth.days))
-    peak = {"peak": wealth.peak, "peak_day": wealth.peak_day}
-    return judged(value, 1 / wealth.peak, None, alarming=value >= THRESHOLD, **peak)
+    return judged(
+        value,
+        1 / wealth.peak,
+        alarming=value >= THRESHOLD,
+        peak=wealth.peak,
+        peak_day=wealth.peak_day,
+    )
 
 
 def path(evidence: Floats, level: float) -> Floats:
-    """The monitor's value after each day."""
+    """Give the monitor's value after each day."""
     return _value(_log_wealth(Wealth(), evidence, level), np.arange(1, len(evidence) + 1))
 
 
 def _log_wealth(start: Wealth, evidence: Floats, level: float) -> Floats:
-    """Aₜ = (Aₜ₋₁ + wₜ)(1 − λ + λeₜ), unrolled in logs. Shape (stakes, days)."""
+    """Unroll Aₜ = (Aₜ₋₁ + wₜ)(1 − λ + λeₜ) in logs, with shape (stakes, days)."""
     stakes = np.minimum((_RATES[:, None] - 1) * (1 - level) / level, 0.5)
     gains = np.log1p(stakes * (evidence - 1))
     growth = np.cumsum(gains, axis=1)
-    k = HORIZON + start.days + np.arange(1.0, len(evidence) + 1)
-    entering = math.log(HORIZON) - np.log((k - 1) * k) - (growth - gains)
+    k = _HALF_WEIGHT_DAYS + start.days + np.arange(1.0, len(evidence) + 1)
+    entering = math.log(_HALF_WEIGHT_DAYS) - np.log((k - 1) * k) - (growth - gains)
     entering[:, 0] = np.logaddexp(entering[:, 0], start.logs)
     return np.asarray(growth + np.logaddexp.accumulate(entering, axis=1))
 
 
-def _value(logs: Floats, days: object) -> Floats:
+def _value(logs: Floats, days: int | Integers) -> Floats:
     started = np.exp(np.minimum(logs, _MAX_LOG_VALUE)).mean(axis=0)
-    return np.asarray(started + HORIZON / (HORIZON + np.asarray(days)))
+    return np.asarray(started + _HALF_WEIGHT_DAYS / (_HALF_WEIGHT_DAYS + np.asarray(days)))

@@ -1,13 +1,15 @@
-"""Are there as many exceptions as the level promises? With x in n days, and p = 1 − level."""
+"""Are there as many exceptions as the level promises?
+
+There are x exceptions in n days, and p = 1 − level.
+"""
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, gammaln, ndtr, rel_entr
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, Integers
 from streamrisk.backtesting.result import SIGNIFICANCE, Result, chi_square, direction, judged
 
 TIE = 1e-9
@@ -15,7 +17,10 @@ TIE = 1e-9
 
 
 def kupiec(observations: int, exceptions: int, level: float) -> Result:
-    """Kupiec (1995): LR = 2 [x ln(x / np) + (n − x) ln((n − x) / n(1 − p))]  ~  χ²(1)."""
+    """Test the proportion of failures (Kupiec, 1995).
+
+    LR = 2 [x ln(x / np) + (n − x) ln((n − x) / n(1 − p))]  ~  χ²(1)
+    """
     ratios = kupiec_ratio(observations, np.arange(observations + 1), level)
     exact = probabilities(observations, level)[ratios >= ratios[exceptions] - TIE].sum()
     accepted = np.flatnonzero(ratios <= chdtri(1, SIGNIFICANCE))
@@ -24,24 +29,25 @@ def kupiec(observations: int, exceptions: int, level: float) -> Result:
     return chi_square(ratios[exceptions], 1, exact, acceptance_region=region, direction=side)
 
 
-def kupiec_ratio(observations: Any, exceptions: Any, level: float) -> Floats:
+def kupiec_ratio(observations: int | Floats, exceptions: int | Integers, level: float) -> Floats:
     expected = observations * (1 - level)
     misses = rel_entr(observations - exceptions, observations - expected)
     return np.asarray(2 * (rel_entr(exceptions, expected) + misses))
 
 
 def z_test(observations: int, exceptions: int, level: float, two_tailed: bool = True) -> Result:
-    """z = (x − np) / √(np(1 − p))  ~  N(0, 1). With one tail, only too many count against it."""
+    """Test by z = (x − np) / √(np(1 − p)) ~ N(0, 1). With one tail, only too many can fail it."""
     expected = observations * (1 - level)
     every_z = (np.arange(observations + 1) - expected) / math.sqrt(expected * level)
     distance = np.abs(every_z) if two_tailed else every_z
     exact = probabilities(observations, level)[distance >= distance[exceptions] - TIE].sum()
-    p_value = (1 + two_tailed) * ndtr(-distance[exceptions])
+    tails = 2 if two_tailed else 1
+    p_value = tails * ndtr(-distance[exceptions])
     return judged(every_z[exceptions], p_value, exact, direction=direction(exceptions - expected))
 
 
 def binomial(observations: int, exceptions: int, level: float) -> Result:
-    """The probability of a count that is no likelier than x. The statistic is x."""
+    """Test by the probability of a count that is no likelier than x. The statistic is x."""
     chances = probabilities(observations, level)
     p_value = min(1.0, chances[chances <= chances[exceptions] * (1 + TIE)].sum())
     side = direction(exceptions - observations * (1 - level))
@@ -50,7 +56,7 @@ def binomial(observations: int, exceptions: int, level: float) -> Result:
 
 @lru_cache(maxsize=12)
 def probabilities(observations: int, level: float) -> Floats:
-    """Of 0, 1, …, n exceptions from a correct model."""
+    """Give the probabilities of 0, 1, …, n exceptions from a correct model."""
     x = np.arange(observations + 1)
     log_ways = gammaln(observations + 1) - gammaln(x + 1) - gammaln(observations - x + 1)
     return np.asarray(np.exp(log_ways + x * math.log1p(-level) + x[::-1] * math.log(level)))

@@ -30,12 +30,12 @@ class Breach:
 
 
 def first_recent_day(cutoff: dt.date, recent_days: int) -> dt.date:
-    """`cutoff` is the latest date whose cut-off has passed by the clock."""
+    """Give the first date that counts as recent, from the latest whose cut-off has passed."""
     return cutoff - dt.timedelta(days=recent_days)
 
 
 def news_of(breach: Breach, recent_from: dt.date, is_first_replay: bool) -> News | None:
-    """None for history that is only being loaded.
+    """Say what kind of news an exception is, or give None for history that is only being loaded.
 
     >>> today = dt.date(2018, 2, 5)
     >>> news_of(Breach(today, loss=70, var=25, could_gain=20), today, is_first_replay=False)
@@ -50,7 +50,10 @@ def news_of(breach: Breach, recent_from: dt.date, is_first_replay: bool) -> News
 
 
 def could_be_undone(breach: Breach) -> bool:
-    """A price that never comes is not waited for, if the loss stands across its gap."""
+    """Say whether prices that are missing or in doubt could take the exception away.
+
+    A price that never comes is not waited for, if the loss stands across its gap.
+    """
     stands_across_the_gap = breach.loss_over_gap is not None and breach.loss_over_gap > breach.var
     in_doubt = breach.false_move + (0 if stands_across_the_gap else breach.could_gain)
     return breach.is_outdated or breach.loss - in_doubt <= breach.var

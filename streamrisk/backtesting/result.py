@@ -1,50 +1,88 @@
 """The outcome of one statistical test."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 from scipy.special import chdtrc, gammaincc
 
+from streamrisk.backtesting.traffic_light import Zone
+
 SIGNIFICANCE = 0.05
+Direction: TypeAlias = Literal["too_few", "too_many"]
+
+
+class Details(TypedDict, total=False):
+    """What a test may say beyond its statistic. The keys are released, in JSON and in the store."""
+
+    direction: Direction | None
+    """Which way a two-sided test points."""
+    acceptance_region: list[int] | None
+    """The fewest and the most exceptions that Kupiec's χ² accepts."""
+    repeats: int
+    """The exceptions that follow an exception."""
+    clustered: bool
+    """Whether an exception made another the next day more likely, and not less."""
+    days: int
+    """The days up to the first exception."""
+    shape: float
+    """The Weibull shape of the waits between exceptions."""
+    zone: Zone | None
+    """The zone of Acerbi and Szekely's Z₂, for the sample that they published it for."""
+    mean: float
+    """This and the next two are Berkowitz's estimates for Φ⁻¹(PIT)."""
+    deviation: float
+    rho: float
+    alarming: bool
+    """Whether an e-process is at its threshold now, or beyond."""
+    peak: float
+    peak_day: int
 
 
 @dataclass(frozen=True)
 class Result:
+    """A test's figures and its verdict. Make one with `judged`, `chi_square` or `undefined`."""
+
     statistic: float | None
     p_value: float | None
-    """Asymptotic."""
+    """The asymptotic p-value."""
     exact_p_value: float | None
-    """For the sample's own size, where the test has one."""
+    """The p-value for the sample's own size, where the test has one."""
     verdict: Literal["pass", "reject", "undefined"]
     undefined: str | None = None
     """Why this sample cannot be judged."""
     details: dict[str, Any] = field(default_factory=dict)
+    """The `Details`, as they are stored."""
 
 
 def undefined(reason: str) -> Result:
     return Result(None, None, None, "undefined", reason)
 
 
-def judged(statistic: float, p_value: float, exact: float | None = None, **details: Any) -> Result:
-    """The verdict rests on the exact p-value, if there is one."""
+def judged(
+    statistic: float, p_value: float, exact: float | None = None, **details: Unpack[Details]
+) -> Result:
+    """Give a result whose verdict rests on the exact p-value, if there is one."""
     exact = None if exact is None else min(float(exact), 1.0)
     rejected = (p_value if exact is None else exact) <= SIGNIFICANCE
     verdict: Literal["pass", "reject"] = "reject" if rejected else "pass"
-    return Result(float(statistic), float(p_value), exact, verdict, None, details)
+    return Result(float(statistic), float(p_value), exact, verdict, None, dict(details))
 
 
-def direction(excess: float) -> Literal["too_few", "too_many"] | None:
-    """Which way a two-sided test points, given the exceptions seen less those expected."""
-    return None if abs(excess) < 1e-9 else "too_many" if excess > 0 else "too_few"
+def direction(excess: float) -> Direction | None:
+    """Say which way a two-sided test points, given the exceptions seen less those expected."""
+    if abs(excess) < 1e-9:
+        return None
+    return "too_many" if excess > 0 else "too_few"
 
 
 def gamma_tail(statistic: float, mean: float, variance: float) -> float:
-    """The p-value under the gamma law that has this mean and variance."""
+    """Give the p-value under the gamma law that has this mean and variance."""
     return float(gammaincc(mean**2 / variance, max(0.0, statistic) * mean / variance))
 
 
 def chi_square(
-    statistic: float, degrees: int, exact: float | None = None, **details: Any
+    statistic: float, degrees: int, exact: float | None = None, **details: Unpack[Details]
 ) -> Result:
+    """Judge a statistic that is asymptotically χ²."""
     statistic = max(0.0, float(statistic))  # a likelihood ratio of one can round to below it
     return judged(statistic, float(chdtrc(degrees, statistic)), exact, **details)

@@ -1,9 +1,9 @@
-"""A tally to and from its saved form."""
+"""Turns a tally into its saved form, and back."""
 
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.density import Pits
 from streamrisk.backtesting.durations import Durations
-from streamrisk.backtesting.dynamic_quantile import Regression
+from streamrisk.backtesting.dynamic_quantile import HitRegression
 from streamrisk.backtesting.e_process import Wealth
 from streamrisk.backtesting.shortfall import Tail
 from streamrisk.backtesting.tally import Tally
@@ -44,7 +44,7 @@ def dump_tally(tally: Tally) -> SavedTally:
 
 
 def load_tally(saved: SavedTally) -> Tally:
-    """A part of a tally that the form does not have starts from nothing."""
+    """Make a tally again from what `dump_tally` gave."""
     counts, durations = saved["counts"], saved["durations"]
     regression, tail, pits = saved["regression"], saved["tail"], saved["pits"]
     return Tally(
@@ -62,7 +62,7 @@ def load_tally(saved: SavedTally) -> Tally:
             gaps=durations["gaps"],
             times=durations["times"],
         ),
-        regression=Regression(products=regression["products"], latest=regression["latest"]),
+        regression=HitRegression(products=regression["products"], latest=regression["latest"]),
         tail=Tail(ratios=tail["ratios"], residuals=tail["residuals"], undefined=tail["undefined"]),
         pits=Pits(
             days=pits["days"],

@@ -1,22 +1,26 @@
 """The score of a series of forecasts."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from streamrisk.backtesting import traffic_light
 from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.backtesting.result import Result, undefined
 from streamrisk.backtesting.tally import Tally
 
+Coverage: TypeAlias = Literal["too_few", "as_expected", "too_many"]
+
 
 @dataclass(frozen=True)
 class Score:
+    """How a series of forecasts at one level held up: its count, its zone and every test."""
+
     observations: int
     exceptions: int
     expected: float
     zone: traffic_light.Zone | None
     cumulative_probability: float
-    coverage: Literal["too_few", "as_expected", "too_many"] | None
+    coverage: Coverage | None
     """The two-sided verdict, by Kupiec's exact p-value. The zone sees only too many."""
     basel_plus_factor: float | None
     """This and the FRTB figures are None unless the level and the 250 days are the rule's."""
@@ -33,7 +37,7 @@ class DeskCounts(NamedTuple):
     """Exceptions of the P&L that a desk reports, over a tally's days."""
 
     hypothetical: int
-    """Our own P&L stands in where the desk sent none."""
+    """The exceptions of the hypothetical P&L, for which our own stands in where none was sent."""
     actual: int
     missing_actual: int
     untested_hypothetical: int = 0
@@ -42,31 +46,32 @@ class DeskCounts(NamedTuple):
 
 
 def score(tally: Tally, untested_days: int = 0, desk: DeskCounts | None = None) -> Score:
-    """`untested_days` had no VaR or no P&L, and may be part of the 250.
+    """Score the days of a tally.
 
-    FRTB counts each as an exception (MAR32.5). Of actual and hypothetical P&L, the higher count
-    decides (CRR, article 366(3)).
+    `untested_days` had no VaR or no P&L, and may be part of the 250. FRTB counts each as an
+    exception (MAR32.5). Of actual and hypothetical P&L, the higher count decides (CRR, article
+    366(3)).
+
+    >>> import numpy as np
+    >>> from streamrisk.backtesting.series import Series
+    >>> pnl = np.where(np.arange(250) % 40 == 20, -3.0, 0.5)
+    >>> found = score(Tally.of(Series(pnl, var=np.full(250, 2.0)), level=0.99))
+    >>> found.exceptions, found.zone, found.basel_plus_factor
+    (6, 'yellow', 0.5)
     """
     days, exceptions, level = tally.counts.observations, tally.counts.exceptions, tally.level
     expected = round(days * (1 - level), 9)
-    desk = desk or DeskCounts(exceptions, 0, 0)
+    desk = desk or DeskCounts(hypothetical=exceptions, actual=0, missing_actual=0)
     hypothetical = desk.hypothetical + desk.untested_hypothetical
-    deciding = max(exceptions, hypothetical, desk.actual + desk.untested_actual)
-    tests = {
-        name: test.run(tally) if days else undefined("no day has been scored")
-        for name, test in TESTS.items()
-    }
+    actual = desk.actual + desk.untested_actual
+    deciding = max(exceptions, hypothetical, actual)
     zone = traffic_light.zone(days, deciding, level)
-    if zone is None:  # so short a sample may fail a test, but cannot be said to pass one
-        for name in [name for name, result in tests.items() if result.verdict == "pass"]:
-            tests[name] = replace(
-                tests[name], verdict="undefined", undefined="there are too few days"
-            )
-    coverage: Literal["too_few", "as_expected", "too_many"] | None = "as_expected" if zone else None
+    tests = _run_tests(tally, can_pass=zone is not None)
+    coverage: Coverage | None = "as_expected" if zone else None
     if tests["kupiec"].verdict == "reject":
         coverage = "too_few" if exceptions < expected else "too_many"
 
-    regulated = traffic_light.REGULATORY_DAYS in range(days, days + untested_days + 1)
+    regulated = days <= traffic_light.REGULATORY_DAYS <= days + untested_days
     counted = max(desk.hypothetical, desk.actual + desk.missing_actual) + untested_days
     plus_factor = multiplier = None
     if regulated and level == 0.99:
@@ -88,3 +93,16 @@ def score(tally: Tally, untested_days: int = 0, desk: DeskCounts | None = None) 
         tests=tests,
         deciding_exceptions=deciding,
     )
+
+
+def _run_tests(tally: Tally, can_pass: bool) -> dict[str, Result]:
+    """Run every test. A very short sample may fail one, but cannot be said to pass one."""
+    if not tally.counts.observations:
+        return {name: undefined("no day has been scored") for name in TESTS}
+    results = {}
+    for name, test in TESTS.items():
+        result = test.run(tally)
+        if result.verdict == "pass" and not can_pass:
+            result = replace(result, verdict="undefined", undefined="there are too few days")
+        results[name] = result
+    return results

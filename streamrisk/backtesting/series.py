@@ -7,7 +7,10 @@ from streamrisk.arrays import Booleans, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Each array has shape (days,). VaR and ES are positive losses."""
+    """The forecasts of consecutive days at one level, with each day's P&L.
+
+    Each array has shape (days,). VaR and ES are positive losses.
+    """
 
     pnl: Floats
     var: Floats
@@ -17,6 +20,7 @@ class Series:
 
     @property
     def hits(self) -> Booleans:
+        """Whether each day was an exception."""
         return -self.pnl > self.var
 
     def __len__(self) -> int:

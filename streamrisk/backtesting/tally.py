@@ -5,17 +5,22 @@ from typing import NamedTuple
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.density import Pits
 from streamrisk.backtesting.durations import Durations
-from streamrisk.backtesting.dynamic_quantile import Regression
+from streamrisk.backtesting.dynamic_quantile import HitRegression
 from streamrisk.backtesting.e_process import Wealth, es_evidence, var_evidence
 from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.shortfall import Tail
 
 
 class Tally(NamedTuple):
+    """The sufficient statistics of a series at one level.
+
+    Make one with `of`, `extend` it as more days are scored, and hand it to `score`.
+    """
+
     level: float
     counts: Counts = Counts()
     durations: Durations = Durations()
-    regression: Regression = Regression()
+    regression: HitRegression = HitRegression()
     tail: Tail = Tail()
     pits: Pits = Pits()
     var_wealth: Wealth = Wealth()
@@ -27,7 +32,7 @@ class Tally(NamedTuple):
         return cls(level).extend(series)
 
     def extend(self, series: Series) -> "Tally":
-        """With the days that follow."""
+        """Give the tally with the days that follow added to it."""
         if not len(series):
             return self
         level, hits = self.level, series.hits

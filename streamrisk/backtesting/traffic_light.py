@@ -20,12 +20,12 @@ FRTB_DESK_LIMITS = {0.99: 12, 0.975: 30}
 
 
 def cumulative_probability(observations: int, exceptions: int, level: float) -> float:
-    """The chance that a correct model has at most this many exceptions."""
+    """Give the chance that a correct model has at most this many exceptions."""
     return float(bdtr(exceptions, observations, 1 - level))
 
 
 def zone(observations: int, exceptions: int, level: float) -> Zone | None:
-    """None while the sample is so short that even no exception would not be green."""
+    """Give the zone, or None for a sample so short that even no exception would not be green."""
     if cumulative_probability(observations, 0, level) >= YELLOW_FROM:
         return None
     probability = cumulative_probability(observations, exceptions, level)
@@ -33,7 +33,7 @@ def zone(observations: int, exceptions: int, level: float) -> Zone | None:
 
 
 def thresholds(observations: int, level: float) -> tuple[int, int]:
-    """The first count that is yellow, and the first that is red."""
+    """Give the first count that is yellow, and the first that is red."""
     cumulative = bdtr(np.arange(observations + 1), observations, 1 - level)
     yellow, red = np.searchsorted(cumulative, [YELLOW_FROM, RED_FROM]).tolist()
     return yellow, red

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from streamrisk.cli.options import Json, Models, OptionalConfig, Prices, Splits, reads_files
@@ -27,6 +28,7 @@ def fit(
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import Paths
     from streamrisk.reporting import doubts, fit_tables
+    from streamrisk.reporting.study_json import studies_json
 
     read, settings = offline.read(Paths.of(prices, splits=splits), config, model, flags)
     with progress_bar() as progress:
@@ -34,9 +36,11 @@ def fit(
     of_sections = [
         doubt.text for doubt in doubts.of_backtest(settings, [], read.prices.symbols).found
     ]
-    for study in found.values():
-        study["warnings"] += read.warnings + of_sections
+    studies = {
+        name: replace(study, warnings=study.warnings + read.warnings + of_sections)
+        for name, study in found.items()
+    }
     if as_json:
-        print(json.dumps({"portfolios": found}, indent=2, allow_nan=False))
+        print(json.dumps(studies_json(studies), indent=2, allow_nan=False))
     else:
-        fit_tables.show(found)
+        fit_tables.show(studies)

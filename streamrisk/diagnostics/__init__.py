@@ -1,1 +1,1 @@
-"""What `streamrisk fit` reports about returns and about a fit to them. JSON values out."""
+"""What `streamrisk fit` finds out about risk factors' moves, and about a fit to them."""

@@ -1,13 +1,14 @@
-"""What the engine publishes."""
+"""What the engine publishes. A record's fields are the columns of the view that shows it."""
 
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, get_args
+from typing import Literal, NamedTuple, TypeAlias, TypedDict, get_args
 
 from streamrisk.market.events import PnlKind
 from streamrisk.market.positions import Holding
 from streamrisk.meaning.books import Misreading
+from streamrisk.models.fit_json import FitJson
 
 Suspicion: TypeAlias = Literal["price_jump", "suspected_split", "suspected_bad_tick"]
 FlagKind: TypeAlias = Literal[
@@ -43,10 +44,11 @@ MISSING_PRICE_FLAGS: tuple[FlagKind, ...] = ("carried_price", "frozen_price")
 
 
 class ForecastRecord(NamedTuple):
-    """`date`, `pnl`, `exception` and `pit` are None until the forecast is scored.
+    """One model's VaR and ES at one level, made at the close `as_of`.
 
-    The day of a flat book is not tested, and has no `pit`. A day that is no test of the
-    forecast, such as a repeated one, has no `exception` either.
+    `date`, `pnl`, `exception` and `pit` are None until the forecast is scored. The day of a flat
+    book is not tested, and has no `pit`. A day that is no test of the forecast, such as a repeated
+    one, has no `exception` either.
     """
 
     model: str
@@ -65,6 +67,8 @@ class ForecastRecord(NamedTuple):
 
 
 class ContributionRecord(NamedTuple):
+    """How one forecast's VaR and ES split among the instruments."""
+
     model: str
     as_of: dt.date
     level: float
@@ -73,6 +77,8 @@ class ContributionRecord(NamedTuple):
 
 
 class HoldingsRecord(NamedTuple):
+    """What a portfolio held at one close."""
+
     date: dt.date
     lines: dict[str, list[float | None]]
     """For each symbol: its quantity, price, amount and weight."""
@@ -90,6 +96,8 @@ class Cause(TypedDict):
 
 
 class ExceptionRecord(NamedTuple):
+    """A day on which the loss was beyond a model's VaR, with its causes."""
+
     model: str
     date: dt.date
     level: float
@@ -125,6 +133,8 @@ class DeskPnlRecord(NamedTuple):
 
 
 class DayRecord(NamedTuple):
+    """A portfolio's own figures at one close, as `Day` describes them."""
+
     date: dt.date
     pnl: float | None
     value: float
@@ -133,12 +143,14 @@ class DayRecord(NamedTuple):
 
 
 class FitRecord(NamedTuple):
+    """One attempt to fit a model. It has failed if any part of the model has."""
+
     model: str
     as_of: dt.date
     status: Literal["ok", "failed"]
     observations: int
-    parameters: dict[str, Any] | None
-    """Those in use from this day; None if the model goes on wholly as it was."""
+    parameters: FitJson | None
+    """The parameters in use from this day, or None if the model goes on wholly as it was."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +169,8 @@ class Flag:
 
 @dataclass
 class Day:
+    """All that one close publishes. The engine's parts each add their records to it in turn."""
+
     date: dt.date
     pnl: float | None = None
     """None on the portfolio's first day."""
@@ -187,7 +201,7 @@ class Ledger:
     """The forecasts that were open before the first of them."""
 
     def forecasts(self) -> list[ForecastRecord]:
-        """Each forecast once, scored if it has been."""
+        """List each forecast once, scored if it has been."""
         made = [*self.opening, *(forecast for day in self.days for forecast in day.forecasts)]
         latest = {(f.model, f.as_of, f.level): f for f in made}
         return [latest[key] for key in sorted(latest)]

@@ -20,6 +20,7 @@ from streamrisk.measures.forecast import Forecast
 from streamrisk.models.catalogue import build
 from streamrisk.models.distributions import ClosedForm
 from streamrisk.models.estimation.fit import Caveat, ModelError, SharedFits
+from streamrisk.models.fit_json import parameters_json
 from streamrisk.models.protocol import RiskModel
 from streamrisk.pricing.book import Book, BookAtRisk
 from streamrisk.saved_state import SavedScheduledModel
@@ -47,7 +48,7 @@ class ScheduledModel:
         shared: SharedFits,
         watched_absolute: Collection[str],
     ) -> None:
-        """`watched_absolute` names the watched factors that move by changes."""
+        """Start with no model. `watched_absolute` names watched factors that move by changes."""
         self.spec, self.names, self._shared = spec, names, shared
         self._watched_absolute = watched_absolute
         self.count = 0
@@ -86,15 +87,22 @@ class ScheduledModel:
             self._model.update(np.concatenate([of_held[self.is_modelled], of_watched]))
 
     def is_due(self, held: Holdings, phase: int | None) -> bool:
-        """`phase` shifts the schedule. Without one, only a book that has no model is due."""
+        """Say whether to refit today.
+
+        `phase` shifts the schedule. Without one, only a book that its model does not cover is due.
+        """
         if self._model is None:
             return bool(self._symbols)
         if isinstance(self.spec, PortfolioGarchSpec) and self._book_has_changed(held):
             return True
         if phase is None:
             return False
-        every, since_first = self.spec.refit_every, self.count + phase - self.spec.min_history
-        return self.has_seen_bad_prices or (every is not None and since_first % every == 0)
+        if self.has_seen_bad_prices:
+            return True
+        if self.spec.refit_every is None:
+            return False
+        since_first = self.count + phase - self.spec.min_history
+        return since_first % self.spec.refit_every == 0
 
     def _book_has_changed(self, held: Holdings) -> bool:
         fitted_to = np.zeros(len(self.is_modelled))
@@ -109,7 +117,8 @@ class ScheduledModel:
         of_held, of_watched = read_window(days, self.spec.factor_symbols)
         moves = np.ascontiguousarray(np.hstack([of_held[:, self.is_modelled], of_watched]))
         sensitivities = held.book.sensitivities[self.is_modelled]
-        self.has_seen_bad_prices, self._attempted = False, day.date
+        self.has_seen_bad_prices = False
+        self._attempted = day.date
         started = time.perf_counter()
         try:
             model = self._model or self._build()
@@ -121,9 +130,10 @@ class ScheduledModel:
         else:
             self._model, self._fitted_to, self.fit_as_of = model, sensitivities, day.date
             self._caveats = fit.caveats
-            parameters = fit.parameters
+            parameters = parameters_json(fit)
         day.refit_seconds.append(time.perf_counter() - started)
-        self.failures += self.failing
+        if self.failing:
+            self.failures += 1
         day.flags += self.flags()
         day.fits += [
             FitRecord(name, day.date, "failed" if self.failing else "ok", len(moves), parameters)
@@ -160,6 +170,7 @@ class ScheduledModel:
 
     @property
     def failing(self) -> bool:
+        """Whether the latest refit failed, wholly or in part."""
         return any(caveat.kind == "refit_failed" for caveat in self._caveats)
 
     def flags(self) -> list[Flag]:
@@ -184,7 +195,7 @@ class ScheduledModel:
         }
 
     def load(self, state: SavedScheduledModel) -> None:
-        """Call `follow` first. A model that was saved for other factors is not taken up."""
+        """Carry on from a `dump`, after `follow`. A model of other factors is not taken up."""
         self.count, self._attempted = state["count"], state["attempted"]
         self.failures, self._fitted_to = state["failures"], state["fitted_to"]
         self.has_seen_bad_prices |= state["has_seen_bad_prices"]

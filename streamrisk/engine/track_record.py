@@ -9,7 +9,7 @@ import numpy as np
 from streamrisk.arrays import Floats
 from streamrisk.backtesting import traffic_light
 from streamrisk.engine.explain import Realised
-from streamrisk.engine.records import Day, DeskPnlRecord, ExceptionRecord, ForecastRecord
+from streamrisk.engine.records import Cause, Day, DeskPnlRecord, ExceptionRecord, ForecastRecord
 from streamrisk.engine.scorecard import WINDOW, Scorecard
 from streamrisk.engine.status import HorizonRisk, LevelStatus, Uncalibrated
 from streamrisk.market.events import PnlKind
@@ -18,32 +18,35 @@ from streamrisk.measures.forecast import Forecast
 from streamrisk.saved_state import SavedOpenForecast, SavedTrackRecord
 
 
-class _Open(NamedTuple):
+class _OpenForecast(NamedTuple):
+    """A forecast that has been published, and has yet to be scored."""
+
     as_of: dt.date
     fit_as_of: dt.date
-    factors: Floats
+    calibration_factors: Floats
     forecast: Forecast
-    """Of the P&L beyond `pending_pnl`."""
+    """The calibrated forecast of the P&L beyond `pending_pnl`."""
     pending_pnl: float
     """What markets that reopen are expected to catch up on."""
 
     @property
     def var(self) -> Floats:
-        """As published. A pending loss is added, and a pending gain is not counted on."""
-        return self.forecast.var + max(-self.pending_pnl, 0.0)
+        """The VaR as published, with any pending loss."""
+        return self.forecast.var + _pending_loss(self.pending_pnl)
 
     @property
     def es(self) -> Floats:
-        return self.forecast.es + max(-self.pending_pnl, 0.0)
+        """The ES as published, with any pending loss."""
+        return self.forecast.es + _pending_loss(self.pending_pnl)
 
 
 class HorizonForecasts(NamedTuple):
-    """An estimator's forecasts beyond tomorrow, before calibration."""
+    """A scheduled model's forecasts beyond tomorrow, before calibration."""
 
     days: int
     paths: Forecast
     full_day: Forecast | None
-    """Of one day on which every market opens, unless tomorrow is one."""
+    """The forecast of one day on which every market opens, or None if tomorrow is one."""
     kept: float
     """The share of its calibration that applies to the position."""
     pending_pnl: float
@@ -51,16 +54,24 @@ class HorizonForecasts(NamedTuple):
 
 
 class TrackRecord:
-    """Each day, call `score` or `leave_untested`, and then `publish` with tomorrow's forecast."""
+    """One model's published forecasts for one portfolio, and how they turned out.
+
+    Each day, call `score` or `leave_untested`, and then `publish` with tomorrow's forecast.
+    `status` may be read at any time.
+    """
 
     def __init__(self, name: str, levels: Sequence[float], calibrated: bool) -> None:
         self.name, self._levels, self._calibrated = name, levels, calibrated
         self._all_levels = calibration.with_steered(levels)
+        """The portfolio's levels, and those that calibration steers."""
         self._listed = [self._all_levels.index(level) for level in levels]
-        self._open: _Open | None = None
+        """Where the portfolio's levels are among those."""
+        self._open: _OpenForecast | None = None
         self._records: list[ForecastRecord] = []
         self._theta = np.zeros(len(calibration.STEERED))
+        """What calibration has learnt: the log of the calibration factor at each steered level."""
         self._uncalibrated_hits = np.empty((0, len(levels)), bool)
+        """Whether each recent day would have been an exception without calibration."""
         self._scorecard = Scorecard(levels)
         self._last_exceptions: list[dt.date | None] = [None] * len(levels)
 
@@ -69,10 +80,11 @@ class TrackRecord:
         self._theta = kept * self._theta
 
     def count_days_without_pnl(self, days: int) -> None:
+        """Count trading days that had no P&L, and so tested nothing."""
         self._scorecard.add_untested_days(days)
 
     def count_desk_losses(self, untested_days: Iterable[Mapping[PnlKind, float]]) -> None:
-        """The desk's P&L can exceed the open VaR on a day when we have none of our own."""
+        """Hold the desk's P&L against the open VaR, on days when we have none of our own."""
         if self._open:
             for reported in untested_days:
                 self._scorecard.add_untested_desk_pnl(reported, self._open.var)
@@ -88,36 +100,38 @@ class TrackRecord:
         """Hold the open forecast against the day's P&L, and any that the desk has reported."""
         if self._open is None:
             self._scorecard.add_untested_days(1)
-            return
-        pnl, forecast = realised.pnl, self._open.forecast
-        if realised.book.is_flat and not any(reported.values()):  # which says nothing of the model
-            closed = (r._replace(date=day.date, pnl=0.0, exception=0) for r in self.open_records())
-            day.forecasts += closed
-            self._open = None
-            return
-        unexpected = pnl - self._open.pending_pnl
-        hits, pit = -pnl > self._open.var, forecast.pit(unexpected)
-        for record, hit in zip(self.open_records(), hits.tolist(), strict=True):
-            day.forecasts.append(
-                record._replace(date=day.date, pnl=pnl, exception=int(hit), pit=pit)
-            )
-            day.desk_pnl += _against(record, reported, day.date)
-            if hit:
-                figures = -pnl, record.var, record.es, -pnl / record.var if record.var > 0 else None
-                causes = realised.causes(forecast)
-                day.exceptions.append(
-                    ExceptionRecord(self.name, day.date, record.level, *figures, causes)
-                )
-        self._scorecard.add(pnl, pit, reported, self._open.var, self._open.es)
-        self._last_exceptions = [
-            day.date if hit else old for old, hit in zip(self._last_exceptions, hits, strict=True)
-        ]
-        if self._calibrated:
-            steered_hits = -unexpected > calibration.steered_var(forecast)
-            self._theta = calibration.learn(self._theta, steered_hits, calibration.STEERED)
-            unaided = -unexpected > forecast.var / self._open.factors
-            self._uncalibrated_hits = np.vstack([self._uncalibrated_hits[1 - WINDOW :], unaided])
+        elif realised.book.is_flat and not any(reported.values()):  # which says nothing of it
+            for record in self._records:
+                day.forecasts.append(record._replace(date=day.date, pnl=0.0, exception=0))
+        else:
+            self._test(self._open, realised, reported, day)
         self._open = None
+
+    def _test(
+        self, opened: _OpenForecast, realised: Realised, reported: Mapping[PnlKind, float], day: Day
+    ) -> None:
+        pnl = realised.pnl
+        unexpected_pnl = pnl - opened.pending_pnl
+        pit = opened.forecast.pit(unexpected_pnl)
+        for k, record in enumerate(self._records):
+            is_exception = -pnl > record.var
+            scored = record._replace(date=day.date, pnl=pnl, exception=int(is_exception), pit=pit)
+            day.forecasts.append(scored)
+            day.desk_pnl += _against(record, reported, day.date)
+            if is_exception:
+                causes = realised.causes(opened.forecast)
+                day.exceptions.append(_exception(record, day.date, -pnl, causes))
+                self._last_exceptions[k] = day.date
+        self._scorecard.add(pnl, pit, reported, opened.var, opened.es)
+        if self._calibrated:
+            self._learn(opened, -unexpected_pnl)
+
+    def _learn(self, opened: _OpenForecast, loss: float) -> None:
+        """Steer the calibration by one day's loss, and note how the model did without it."""
+        steered_hits = loss > calibration.steered_var(opened.forecast)
+        self._theta = calibration.learn(self._theta, steered_hits, calibration.STEERED)
+        hits = loss > opened.forecast.var / opened.calibration_factors
+        self._uncalibrated_hits = np.vstack([self._uncalibrated_hits[1 - WINDOW :], hits])
 
     def publish(
         self, forecast: Forecast, kept: float, pending: Floats, fit_as_of: dt.date, day: Day
@@ -127,50 +141,52 @@ class TrackRecord:
         `forecast` also has the steered levels. A share `kept` of the calibration applies.
         `pending` is each instrument's expected catch-up, in money.
         """
-        factors, published = self._finish(forecast, kept)
+        calibration_factors, published = self._calibrate(forecast, kept)
         pending_pnl = float(pending.sum())
-        self._begin(_Open(day.date, fit_as_of, factors, published, pending_pnl))
+        self._set_open(
+            _OpenForecast(day.date, fit_as_of, calibration_factors, published, pending_pnl)
+        )
         day.forecasts += self._records
         return published.with_loss(-pending) if pending_pnl < 0 else published
 
-    def _finish(self, forecast: Forecast, kept: float) -> tuple[Floats, Forecast]:
-        factors = np.ones(len(self._all_levels))
+    def _calibrate(self, forecast: Forecast, kept: float) -> tuple[Floats, Forecast]:
+        """Give the calibration factors and the calibrated forecast, at the listed levels."""
+        multiples = np.ones(len(self._all_levels))
         if self._calibrated:
-            factors = calibration.all_factors(kept * self._theta, forecast.var, self._all_levels)
-            forecast = calibration.calibrate(forecast, factors, self._all_levels)
+            multiples = calibration.all_factors(kept * self._theta, forecast.var, self._all_levels)
+            forecast = calibration.calibrate(forecast, multiples, self._all_levels)
         if len(self._listed) == len(self._all_levels):
-            return factors, forecast
-        return factors[self._listed], forecast.at(self._listed)
+            return multiples, forecast
+        return multiples[self._listed], forecast.at(self._listed)
 
     def open_records(self) -> list[ForecastRecord]:
+        """List the open forecast's record at each level, or none if no forecast is open."""
         return [] if self._open is None else self._records
 
-    def _begin(self, made: _Open) -> None:
-        f = made.forecast
-        figures = np.array([made.var, made.es, f.var_error, f.es_error, made.factors]).T.tolist()
-        self._open = made
+    def _set_open(self, opened: _OpenForecast) -> None:
+        self._open = opened
+        var, es, forecast = opened.var, opened.es, opened.forecast
         self._records = [
             ForecastRecord(
                 model=self.name,
-                as_of=made.as_of,
+                as_of=opened.as_of,
                 date=None,
                 level=level,
-                var=var,
-                es=es,
+                var=float(var[k]),
+                es=float(es[k]),
                 pnl=None,
                 exception=None,
                 pit=None,
-                var_error=var_error,
-                es_error=es_error,
-                calibration_factor=factor,
-                fit_as_of=made.fit_as_of,
+                var_error=float(forecast.var_error[k]),
+                es_error=float(forecast.es_error[k]),
+                calibration_factor=float(opened.calibration_factors[k]),
+                fit_as_of=opened.fit_as_of,
             )
-            for level, (var, es, var_error, es_error, factor) in zip(
-                self._levels, figures, strict=True
-            )
+            for k, level in enumerate(self._levels)
         ]
 
     def status(self, as_of: dt.date, beyond: HorizonForecasts | None) -> list[LevelStatus]:
+        """Say where each level stands at the close `as_of`."""
         records: Sequence[ForecastRecord | None] = self.open_records() or [None] * len(self._levels)
         horizons = self._horizons(beyond)
         return [
@@ -192,24 +208,38 @@ class TrackRecord:
         ]
 
     def _horizons(self, beyond: HorizonForecasts | None) -> list[HorizonRisk]:
-        """Calibration stretches each level's paths by its one-day factor."""
+        """Give each level's risk over the horizon, by paths and by the square root of time.
+
+        The paths are stretched by the calibration factors of one day.
+        """
         if beyond is None or self._open is None:
             return []
-        factors, day = self._open.factors, self._open.forecast
+        multiples, one_day = self._open.calibration_factors, self._open.forecast
         if beyond.full_day:
-            factors, day = self._finish(beyond.full_day, beyond.kept)
-        paths, root = beyond.paths, beyond.days**0.5
-        loss = max(-beyond.pending_pnl, 0.0)
-        simulated = factors * np.array([paths.var, paths.es]) + loss
-        errors = factors * np.array([paths.var_error, paths.es_error])
-        figures = np.vstack([simulated, errors, root * day.var + loss, root * day.es + loss])
-        return [HorizonRisk(beyond.days, *row) for row in figures.T.tolist()]
+            multiples, one_day = self._calibrate(beyond.full_day, beyond.kept)
+        paths = beyond.paths
+        root_of_time = beyond.days**0.5
+        pending_loss = _pending_loss(beyond.pending_pnl)
+        return [
+            HorizonRisk(
+                days=beyond.days,
+                var=float(multiple * paths.var[k] + pending_loss),
+                es=float(multiple * paths.es[k] + pending_loss),
+                var_error=float(multiple * paths.var_error[k]),
+                es_error=float(multiple * paths.es_error[k]),
+                scaled_var=float(root_of_time * one_day.var[k] + pending_loss),
+                scaled_es=float(root_of_time * one_day.es[k] + pending_loss),
+            )
+            for k, multiple in enumerate(multiples)
+        ]
 
     def _uncalibrated(self, k: int) -> Uncalibrated:
-        days, exceptions = len(self._uncalibrated_hits), int(self._uncalibrated_hits[:, k].sum())
+        hits = self._uncalibrated_hits[:, k]
+        days, exceptions = len(hits), int(hits.sum())
         return Uncalibrated(days, exceptions, traffic_light.zone(days, exceptions, self._levels[k]))
 
     def recent_desk_pnl(self) -> dict[PnlKind, tuple[Floats, Floats]]:
+        """Give the desk's recent P&L of each kind, NaN where it sent none, with our own."""
         return self._scorecard.desk_pnl()
 
     def dump(self) -> SavedTrackRecord:
@@ -219,41 +249,70 @@ class TrackRecord:
             "theta": self._theta,
             "uncalibrated_exceptions": self._uncalibrated_hits,
             "scorecard": self._scorecard.dump(),
-            "last_exceptions": self._last_exceptions,
+            "last_exceptions": list(self._last_exceptions),
         }
 
     def load(self, state: SavedTrackRecord) -> None:
         if state["open"]:
-            self._begin(_load_open(state["open"]))
+            self._set_open(_load_open(state["open"]))
         self._theta, self._uncalibrated_hits = state["theta"], state["uncalibrated_exceptions"]
         self._scorecard.load(state["scorecard"])
-        self._last_exceptions = state["last_exceptions"]
+        self._last_exceptions = list(state["last_exceptions"])
+
+
+def _pending_loss(pending_pnl: float) -> float:
+    """Give what closed markets add to VaR and ES. A pending gain is not counted on."""
+    return max(-pending_pnl, 0.0)
+
+
+def _exception(
+    record: ForecastRecord, date: dt.date, loss: float, causes: list[Cause]
+) -> ExceptionRecord:
+    return ExceptionRecord(
+        model=record.model,
+        date=date,
+        level=record.level,
+        loss=loss,
+        var=record.var,
+        es=record.es,
+        severity=loss / record.var if record.var > 0 else None,
+        causes=causes,
+    )
 
 
 def _against(
     record: ForecastRecord, reported: Mapping[PnlKind, float], date: dt.date
 ) -> list[DeskPnlRecord]:
+    """Hold each P&L that the desk reported against a forecast's VaR."""
     return [
-        DeskPnlRecord(record.model, date, record.level, kind, x, record.var, int(-x > record.var))
-        for kind, x in reported.items()
+        DeskPnlRecord(
+            model=record.model,
+            date=date,
+            level=record.level,
+            kind=kind,
+            pnl=pnl,
+            var=record.var,
+            exception=int(-pnl > record.var),
+        )
+        for kind, pnl in reported.items()
     ]
 
 
-def _dump_open(made: _Open) -> SavedOpenForecast:
+def _dump_open(opened: _OpenForecast) -> SavedOpenForecast:
     return {
-        "as_of": made.as_of,
-        "fit_as_of": made.fit_as_of,
-        "factors": made.factors,
-        "forecast": made.forecast.dump(),
-        "pending_pnl": made.pending_pnl,
+        "as_of": opened.as_of,
+        "fit_as_of": opened.fit_as_of,
+        "factors": opened.calibration_factors,
+        "forecast": opened.forecast.dump(),
+        "pending_pnl": opened.pending_pnl,
     }
 
 
-def _load_open(saved: SavedOpenForecast) -> _Open:
-    return _Open(
+def _load_open(saved: SavedOpenForecast) -> _OpenForecast:
+    return _OpenForecast(
         as_of=saved["as_of"],
         fit_as_of=saved["fit_as_of"],
-        factors=saved["factors"],
+        calibration_factors=saved["factors"],
         forecast=Forecast.load(saved["forecast"]),
         pending_pnl=saved["pending_pnl"],
     )

@@ -1,6 +1,7 @@
-"""From a model's settings to the model."""
+"""Builds the model that some settings describe."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, cast
 
 from streamrisk.config.models import MarginSpec, ModelSpec
 from streamrisk.models.copula_model import CopulaModel
@@ -14,7 +15,7 @@ from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.historical import Historical
 from streamrisk.models.protocol import RiskModel
 
-METHODS: Mapping[str, Callable[..., RiskModel]] = {
+METHODS: Mapping[str, Callable[..., RiskModel[Any]]] = {
     "copula": CopulaModel,
     "correlation": ConditionalCorrelation,
     "diagonal": Diagonal,
@@ -23,6 +24,7 @@ METHODS: Mapping[str, Callable[..., RiskModel]] = {
     "ewma": Ewma,
     "historical": Historical,
 }
+"""Each has a saved form of its own. The spec that chose a model also chooses it for `load`."""
 
 
 def build(
@@ -54,4 +56,5 @@ def build(
     held = FactorSet.of(symbols, absolute)
     if not spec.factors:
         return model_of(held)
-    return FactorMapping(spec, held, FactorSet.of(spec.factor_symbols, absolute), model_of)
+    watched = FactorSet.of(spec.factor_symbols, absolute)
+    return cast(RiskModel, FactorMapping(spec, held, watched, model_of))

@@ -8,7 +8,7 @@ import numpy as np
 from streamrisk.arrays import Floats
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.choice import build_copula
-from streamrisk.models.estimation.fit import Fit, SharedFits, two_stage
+from streamrisk.models.estimation.fit import Fit, SharedFits
 from streamrisk.models.estimation.moments import average_correlation
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.margins import Margins
@@ -23,7 +23,7 @@ from streamrisk.saved_state import SavedCopulaModel
 MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
 so a short position's ES would otherwise be whatever the wildest scenario happened to be."""
-_WIPED_OUT = 20.0
+_WIPED_OUT = 20.0  # a fall in the log price that leaves nothing
 
 
 class CopulaModel:
@@ -41,20 +41,26 @@ class CopulaModel:
         self._residuals = np.empty((0, 0))
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
-        """Margins first, then the copula of their PIT values (Joe and Xu, 1996)."""
+        """Estimate the margins first, then the copula of their PIT values (Joe and Xu, 1996)."""
         margins, z, of_margins = self.margins.refitted(moves)
         u = margins.cdf(z)
         copula, of_copula = self.copula.refitted(u)
         self.margins, self.copula = margins, copula
         self._tabulate()
-        return two_stage(of_margins, "copula", of_copula, u if self._is_parametric else None)
+        return Fit(
+            margins=of_margins.margins,
+            copula=of_copula if len(of_margins.margins) > 1 else None,
+            caveats=of_margins.caveats + of_copula.caveats,
+            pit=u if self._is_parametric else None,
+        )
 
     def _tabulate(self) -> None:
-        """Each instrument's standardised residual as a function of its copula score."""
-        self._residuals = self.margins.quantiles(self.copula.score_cdf(tables.KNOTS))
+        """Tabulate each factor's standardised residual as a function of its copula variate."""
+        self._residuals = self.margins.quantiles(self.copula.variate_cdf(tables.KNOTS))
 
     def update(self, moves: Floats) -> None:
-        self.copula.update(self.margins.cdf(self.margins.update(moves)))
+        z = self.margins.update(moves)
+        self.copula.update(self.margins.cdf(z))
 
     def next_day(self, sensitivities: Floats) -> TabulatedScenarios:
         deviations = np.sqrt(self.margins.variances)

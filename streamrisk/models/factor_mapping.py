@@ -8,7 +8,7 @@ is insignificant. Each group of what is left becomes its first principal compone
 Another model forecasts the components. ε is independent of them, with its empirical distribution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple, cast
@@ -19,7 +19,13 @@ from scipy.special import stdtr
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, ModelSpec
 from streamrisk.models.distributions import MappedFund
-from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.estimation.fit import (
+    Caveat,
+    ComponentEstimate,
+    Fit,
+    MappingEstimate,
+    ModelError,
+)
 from streamrisk.models.estimation.moments import fill_in
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.empirical import Empirical
@@ -31,17 +37,21 @@ SIGNIFICANCE = 0.05
 _LATELY = 20
 
 
-class Regression(NamedTuple):
+class FactorRegression(NamedTuple):
+    """A fund's regression on the first principal component of each group of factors."""
+
     groups: list[str]
     loadings: Floats
     """Shape (factors, groups)."""
     betas: Floats
     constant: float
     explained: float
+    """R²."""
     residuals: Floats
     probabilities: Floats
+    """With `residuals`, the empirical distribution of ε."""
     moments: Floats
-    """Of the factors' returns. Zero for those that were left out."""
+    """The factors' second moments, which are zero for those that were left out."""
 
     def components(self, factors: FactorSet) -> FactorSet:
         """Name the components. One that is made of absolute factors alone is absolute too."""
@@ -49,7 +59,10 @@ class Regression(NamedTuple):
         return FactorSet.of(self.groups, list(compress(self.groups, ~has_returns)))
 
     def moves_of_components(self, factors: FactorSet, moves: Floats) -> Floats:
-        """A factor without a move follows the others, if any in its group has one."""
+        """Turn the factors' moves, shape (days, factors), into those of the components.
+
+        A factor without a move follows the others, if any in its group has one.
+        """
         simple = factors.simple(moves)
         seen = np.isfinite(simple) @ (self.loadings != 0)
         for t in np.flatnonzero(np.isnan(simple).any(axis=1) & seen.any(axis=1)):
@@ -59,9 +72,18 @@ class Regression(NamedTuple):
         found = np.where(self.components(factors).is_absolute, combined, log_returns)
         return np.where(seen, found, np.nan)
 
-    def rest(self, u: Floats) -> Floats:
-        """The quantiles of c + ε."""
+    def residual_quantiles(self, u: Floats) -> Floats:
+        """Give the quantiles of c + ε."""
         return self.constant + np.interp(u, self.probabilities, self.residuals)
+
+    def as_estimate(self, symbols: Sequence[str]) -> MappingEstimate:
+        """Name the coefficients, given the symbols of the factors."""
+        components = {}
+        for k, group in enumerate(self.groups):
+            weights = zip(symbols, self.loadings[:, k].tolist(), strict=True)
+            loadings = {symbol: weight for symbol, weight in weights if weight}
+            components[group] = ComponentEstimate(float(self.betas[k]), loadings)
+        return MappingEstimate(components, self.constant, self.explained)
 
 
 class FactorMapping:
@@ -75,10 +97,10 @@ class FactorMapping:
         build: Callable[[FactorSet], RiskModel],
     ) -> None:
         self._spec, self._fund, self._watched, self._build = spec, fund, watched, build
-        self._fitted: tuple[Regression, RiskModel] | None = None
+        self._fitted: tuple[FactorRegression, RiskModel] | None = None
 
     @property
-    def _parts(self) -> tuple[Regression, RiskModel]:
+    def _parts(self) -> tuple[FactorRegression, RiskModel]:
         assert self._fitted is not None
         return self._fitted
 
@@ -89,7 +111,9 @@ class FactorMapping:
         days = moves[np.isfinite(moves[:, 0])]
         simple = np.hstack([self._fund.simple(days[:, :1]), self._watched.simple(days[:, 1:])])
         seen = np.isfinite(simple[:, 1:])
-        absent = np.flatnonzero((2 * seen.sum(axis=0) < len(seen)) | ~seen[-_LATELY:].any(axis=0))
+        is_sparse = 2 * seen.sum(axis=0) < len(seen)
+        has_stopped = ~seen[-_LATELY:].any(axis=0)
+        absent = np.flatnonzero(is_sparse | has_stopped)
         simple[:, 1 + absent] = 0
         detail = f"it lacks half of the window's returns, or the last {_LATELY}"
         dropped = tuple(Caveat("factor_dropped", detail, symbols[i]) for i in absent)
@@ -102,19 +126,8 @@ class FactorMapping:
         of_components = mapping.moves_of_components(self._watched, moves[:, 1:])
         fit = inner.fit(of_components, sign * mapping.betas)
         self._fitted = mapping, inner
-        groups = {
-            group: {
-                "beta": beta,
-                "loadings": {s: w for s, w in zip(symbols, column, strict=True) if w},
-            }
-            for group, beta, column in zip(
-                mapping.groups, mapping.betas.tolist(), mapping.loadings.T.tolist(), strict=True
-            )
-        }
-        regression = {"constant": mapping.constant, "r_squared": mapping.explained}
-        about = {"factors": groups, "regression": regression}
         return replace(
-            fit, parameters=about | fit.parameters, caveats=dropped + fit.caveats, pit=None
+            fit, mapping=mapping.as_estimate(symbols), caveats=dropped + fit.caveats, pit=None
         )
 
     def update(self, moves: Floats) -> None:
@@ -127,7 +140,7 @@ class FactorMapping:
             components=inner.next_day(np.sign(sensitivities[0]) * mapping.betas),
             is_absolute=mapping.components(self._watched).is_absolute,
             betas=mapping.betas,
-            residual_quantiles=mapping.rest,
+            residual_quantiles=mapping.residual_quantiles,
             scenarios=self._spec.scenarios,
         )
 
@@ -139,7 +152,7 @@ class FactorMapping:
         to_components = sensitivities[0] * mapping.betas
         paths = inner.paths(to_components, days, count, random)
         mapped = total_pnl(paths, lambda moves: to_components * components.simple(moves))
-        residuals = mapping.rest(random.random((days, count))).sum(axis=0)
+        residuals = mapping.residual_quantiles(random.random((days, count))).sum(axis=0)
         return LinearPaths(mapped + sensitivities[0] * residuals)
 
     def dump(self) -> SavedFactorMapping:
@@ -160,7 +173,7 @@ class FactorMapping:
 
     def load(self, state: SavedFactorMapping) -> None:
         saved = state["mapping"]
-        mapping = Regression(
+        mapping = FactorRegression(
             groups=saved["groups"],
             loadings=saved["loadings"],
             betas=saved["betas"],
@@ -174,9 +187,10 @@ class FactorMapping:
         self._fitted[1].load(state["inner"])
 
 
-def map_onto_factors(spec: ModelSpec, watched: FactorSet, simple: Floats) -> Regression:
-    """From simple returns without gaps: the fund's, then the factors'."""
-    symbols, fund, factors = spec.factor_symbols, simple[:, 0], simple[:, 1:]
+def map_onto_factors(spec: ModelSpec, watched: FactorSet, simple: Floats) -> FactorRegression:
+    """Estimate the regression from simple moves without gaps: the fund's, then the factors'."""
+    symbols = spec.factor_symbols
+    fund, factors = simple[:, 0], simple[:, 1:]
     if len(simple) < MIN_RETURNS + len(symbols):
         raise ModelError(f"only {len(simple)} days in the window have every factor's return")
     kept = significant(fund, factors)
@@ -196,29 +210,29 @@ def map_onto_factors(spec: ModelSpec, watched: FactorSet, simple: Floats) -> Reg
     coefficients = np.linalg.lstsq(design, fund)[0]
     residuals = fund - design @ coefficients
     explained = float(1 - residuals.var() / fund.var())
-    rest = Empirical.of(residuals * spec.factor_residual)
-    betas, constant = coefficients[1:], float(coefficients[0])
-    return Regression(
-        [*members],
-        loadings,
-        betas,
-        constant,
-        explained,
-        rest.residuals,
-        rest.probabilities,
-        factors.T @ factors,
+    empirical = Empirical.of(residuals * spec.factor_residual)
+    return FactorRegression(
+        groups=list(members),
+        loadings=loadings,
+        betas=coefficients[1:],
+        constant=float(coefficients[0]),
+        explained=explained,
+        residuals=empirical.residuals,
+        probabilities=empirical.probabilities,
+        moments=factors.T @ factors,
     )
 
 
 def significant(fund: Floats, factors: Floats) -> list[int]:
-    """The columns that survive backward elimination by their t statistics."""
+    """List the columns that survive backward elimination by their t statistics."""
     kept = np.flatnonzero(factors.std(axis=0) > 0).tolist()
     while kept:
         design = np.column_stack(
             [np.ones(len(fund)), factors[:, kept] / factors[:, kept].std(axis=0)]
         )
         inverse = np.linalg.inv(design.T @ design + 1e-9 * np.eye(1 + len(kept)))
-        coefficients, freedom = inverse @ design.T @ fund, len(fund) - 1 - len(kept)
+        coefficients = inverse @ design.T @ fund
+        freedom = len(fund) - 1 - len(kept)
         variance = ((fund - design @ coefficients) ** 2).sum() / freedom
         t = np.abs(coefficients / np.sqrt(variance * np.diag(inverse) + 1e-300))[1:]
         if 2 * stdtr(freedom, -t.min()) <= SIGNIFICANCE:
@@ -228,6 +242,10 @@ def significant(fund: Floats, factors: Floats) -> list[int]:
 
 
 def first_component(factors: Floats) -> Floats:
-    """As the weights of a portfolio: their sizes sum to one, and the largest is positive."""
+    """Give the first principal component, as weights whose sizes sum to one.
+
+    The largest weight is positive.
+    """
     vector = np.linalg.eigh(np.atleast_2d(np.cov(factors.T)))[1][:, -1]
-    return np.asarray(vector / np.abs(vector).sum() * np.sign(vector[np.argmax(np.abs(vector))]))
+    sign_of_largest = np.sign(vector[np.argmax(np.abs(vector))])
+    return np.asarray(vector / np.abs(vector).sum() * sign_of_largest)

@@ -23,7 +23,7 @@ class FactorSet:
 
     @classmethod
     def of(cls, symbols: Sequence[str], absolute: Collection[str] = ()) -> Self:
-        """`absolute` may also name factors that are not among the symbols."""
+        """Make a set of `symbols`. `absolute` may also name factors that are not among them."""
         return cls(tuple(symbols), frozenset(absolute).intersection(symbols))
 
     def __len__(self) -> int:

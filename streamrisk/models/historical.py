@@ -18,32 +18,32 @@ class Historical:
     """A `RiskModel` that draws nothing, and takes each recent day as a scenario.
 
     A move that was not observed is replaced by its regression on that day's other moves.
-    Days on which most of the position had no return are passed over.
+    Days on which most of the position had no move are passed over.
     """
 
     def __init__(self, spec: HistoricalSpec, factors: FactorSet) -> None:
         self._window = spec.window
-        self._returns = np.empty((0, len(factors)))
+        self._moves = np.empty((0, len(factors)))
         self._observed = np.empty((0, len(factors)), bool)
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         days = moves[np.isfinite(moves).any(axis=1)][-self._window :]
-        self._returns, caveats = filled_in(days)
-        self._observed = np.isfinite(days) if len(days) else np.ones_like(self._returns, bool)
+        self._moves, caveats = filled_in(days)
+        self._observed = np.isfinite(days) if len(days) else np.ones_like(self._moves, bool)
         return Fit(caveats=caveats)
 
     def update(self, moves: Floats) -> None:
         if not (observed := np.isfinite(moves)).any():
             return
         if not observed.all():
-            moves = fill_in(moves, self._returns.T @ self._returns)[0]
-        self._returns = np.vstack([self._returns, moves])[-self._window :]
+            moves = fill_in(moves, self._moves.T @ self._moves)[0]
+        self._moves = np.vstack([self._moves, moves])[-self._window :]
         self._observed = np.vstack([self._observed, observed])[-self._window :]
 
     def _scenarios(self, sensitivities: Floats) -> Floats:
         if self._observed.all():
-            return self._returns
-        return self._returns[informative_days(self._returns, self._observed, sensitivities)]
+            return self._moves
+        return self._moves[informative_days(self._moves, self._observed, sensitivities)]
 
     def next_day(self, sensitivities: Floats) -> ListedScenarios:
         days = self._scenarios(sensitivities)
@@ -52,19 +52,19 @@ class Historical:
     def paths(
         self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
     ) -> Iterator[PathDay]:
-        """Days are drawn from the window independently."""
+        """Draw each day of each path from the window, independently."""
         window = self._scenarios(sensitivities)
         return (PathDay(window, rows) for rows in random.integers(len(window), size=(days, count)))
 
     def dump(self) -> SavedHistorical:
-        return {"returns": self._returns, "observed": self._observed}
+        return {"returns": self._moves, "observed": self._observed}
 
     def load(self, state: SavedHistorical) -> None:
-        self._returns, self._observed = state["returns"], state["observed"]
+        self._moves, self._observed = state["returns"], state["observed"]
 
 
 def filled_in(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
-    """The days that have a return, or else one day of zeros, with their gaps filled."""
+    """Give the days that have any move, with their gaps filled, or else one day of zeros."""
     days = moves[np.isfinite(moves).any(axis=1)]
     if not len(days):
         days = np.zeros((1, moves.shape[1]))
@@ -75,6 +75,7 @@ def filled_in(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
 
 
 def moments_despite_gaps(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
+    """Give the second moments of the moves, made positive definite if gaps left them otherwise."""
     moments = second_moments(moves)
     if np.isfinite(moves).all():
         return moments, ()

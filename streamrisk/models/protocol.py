@@ -1,8 +1,9 @@
 """What every risk model does."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from typing_extensions import TypeVar  # which has defaults before Python 3.13
 
 from streamrisk.arrays import Floats
 from streamrisk.models.distributions import Distribution
@@ -10,8 +11,11 @@ from streamrisk.models.estimation.fit import Fit
 from streamrisk.models.simulation.paths import Paths
 from streamrisk.saved_state import SavedModel
 
+Saved = TypeVar("Saved", default=SavedModel)
+"""The form in which one kind of model saves its state."""
 
-class RiskModel(Protocol):
+
+class RiskModel(Protocol[Saved]):
     """A model of how some risk factors move from one day to the next. It knows no instrument.
 
     Call `fit` with a window of moves, and `update` with each later day. At any time, `next_day`
@@ -39,8 +43,8 @@ class RiskModel(Protocol):
     ) -> Paths:
         """Simulate `count` paths of some `days`."""
 
-    def dump(self) -> SavedModel:
+    def dump(self) -> Saved:
         """Give everything that `load` needs to carry on with identical results."""
 
-    def load(self, state: Any) -> None:
+    def load(self, state: Saved) -> None:
         """Take up what this model's own `dump` gave."""

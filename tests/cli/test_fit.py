@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import adfuller
 
 from streamrisk.config.models import MarginSpec
 from streamrisk.diagnostics import dependence, portmanteau
-from streamrisk.diagnostics.returns import multivariate_arch
+from streamrisk.diagnostics.moves import multivariate_arch
 from streamrisk.models.copulas.families import FAMILIES
 from streamrisk.models.margins.estimate import estimate
 from streamrisk.models.margins.margins import Margins
@@ -83,11 +83,11 @@ def test_portmanteau_tests_skip_gaps_and_see_one_series_lead_another():
     z[1:, 1] += 0.5 * z[:-1, 0]
     z[::50, 0] = z[:, 2] = np.nan
     found = portmanteau.of_residuals(z, {"A": 0, "B": 0, "C": 0})
-    assert list(found["margins"]) == ["A", "B"]
-    assert all(each["ljung_box"]["p_value"] > 0.01 for each in found["margins"].values())
-    assert found["portmanteau"]["p_value"] < 1e-6
+    assert list(found.margins) == ["A", "B"]
+    assert all(each.ljung_box.p_value > 0.01 for each in found.margins.values())
+    assert found.portmanteau.p_value < 1e-6
     alone = portmanteau.of_residuals(z[:, :1], {"A": 10})
-    assert alone["portmanteau"] is alone["margins"]["A"]["ljung_box"] is None
+    assert alone.portmanteau is alone.margins["A"].ljung_box is None
 
 
 def test_awkward_series_are_reported_not_crashed_on(desk, prices):
@@ -101,14 +101,27 @@ def test_awkward_series_are_reported_not_crashed_on(desk, prices):
     assert "a fit needs 30" in desk.try_to("fit", desk.file(prices.iloc[:20])).err
 
 
+def test_a_difference_is_described_as_changes_in_its_own_unit(desk, data):
+    prices = pd.read_csv(data / "oil.csv", index_col=0, parse_dates=True)["2019":"2019"].dropna()
+    desk.document["instruments"] = {"WTI": {"kind": "difference"}}
+    desk.document["portfolios"] = {"oil": {"quantities": {"WTI": 1000}, "models": ["ewma"]}}
+    changes = prices.WTI.diff().dropna()
+    printed = desk.do("fit", desk.file(prices)).out
+    assert "log returns" not in printed
+    row = printed.partition("Daily changes in price")[2].partition("WTI")[2]
+    _, _, deviation, _, _, minimum = map(float, row.split()[:6])
+    assert minimum == pytest.approx(changes.min(), rel=1e-3)
+    assert deviation == pytest.approx(changes.std(), rel=0.02)
+
+
 def test_the_multivariate_arch_test():
     garch = market(1000, 3)
     one = acorr_ljungbox((garch[:, 0] - garch[:, 0].mean()) ** 2, [10]).lb_stat.iloc[0]
-    assert multivariate_arch(garch[:, :1])["statistic"] == pytest.approx(one * 1000 / 1002)
-    assert multivariate_arch(garch, robust=True)["p_value"] < 0.01
+    assert multivariate_arch(garch[:, :1]).statistic == pytest.approx(one * 1000 / 1002)
+    assert multivariate_arch(garch, robust=True).p_value < 0.01
     heavy = stats.multivariate_t(shape=np.eye(3), df=3, seed=0).rvs((200, 500))
     plain, robust = (
-        np.mean([multivariate_arch(each, robust)["p_value"] < 0.05 for each in heavy])
+        np.mean([multivariate_arch(each, robust).p_value < 0.05 for each in heavy])
         for robust in (False, True)
     )
     assert robust < 0.1 < plain
@@ -118,18 +131,18 @@ def test_every_criterion_finds_the_true_copula():
     u = FAMILIES["clayton"].draw(np.random.default_rng(0).random((5, 1600)), np.array([2.0])).T
     ranked = dependence.ranking(u, "ABC")
     for criterion in ("aic", "bic", "kolmogorov_smirnov", "anderson_darling"):
-        assert min(ranked, key=lambda row: row[criterion] or np.inf)["copula"] == "clayton"
+        assert min(ranked, key=lambda row: getattr(row, criterion) or np.inf).copula == "clayton"
     margins = Margins(MarginSpec(innovations="normal"), "ABC")
     klic = dependence.out_of_sample(margins, stats.norm.ppf(u) / 100, "ABC")
     assert all(
-        row["copula"] == "clayton" and row["p_value"] < 0.01 for row in klic[: len(ranked) - 1]
+        row.copula == "clayton" and row.outcome.p_value < 0.01 for row in klic[: len(ranked) - 1]
     )
 
 
 def test_dcc_is_ranked_no_lower_than_the_static_copula_that_it_nests():
     x = stats.multivariate_t(shape=0.9 + 0.1 * np.eye(6), df=3, seed=0).rvs(500)
     u = stats.t.cdf(x, 3).clip(1e-6, 1 - 1e-6)
-    found = {row["copula"]: row["log_likelihood"] for row in dependence.ranking(u, "ABCDEF")}
+    found = {row.copula: row.log_likelihood for row in dependence.ranking(u, "ABCDEF")}
     assert found["dcc-t"] > found["t"] - 0.01
 
 

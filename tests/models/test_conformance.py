@@ -1,6 +1,7 @@
 """What every model must do. A new preset, or a new value of an option, needs no entry here."""
 
 import json
+from copy import deepcopy
 from functools import cache
 from typing import get_args
 
@@ -17,6 +18,7 @@ from streamrisk.models import factor_mapping as factors
 from streamrisk.models.catalogue import build
 from streamrisk.models.copulas import dcc, parametric, patton
 from streamrisk.models.covariance import diagonal, portfolio_garch
+from streamrisk.models.fit_json import parameters_json, standard_errors_json
 from streamrisk.models.margins import margins
 from streamrisk.store.forms.state import decode, encode
 from tests.models.samples import LEVELS, forecast_of, horizon_of, market, names
@@ -78,10 +80,20 @@ class Subject:
         return encode(self.model.dump())
 
 
-def fitted(name, returns=GAPPY[:600]):
+def fitted_to(name, returns):
     subject = Subject(name)
     subject.fit(returns)
     return subject
+
+
+@cache
+def _just_fitted(name):
+    return fitted_to(name, GAPPY[:600])
+
+
+def fitted(name):
+    """Give a copy of the usual fit, which a test may change."""
+    return deepcopy(_just_fitted(name))
 
 
 unchanging = cache(fitted)
@@ -109,13 +121,13 @@ def test_daily_updates_equal_the_batch_filter(name, monkeypatch):
     returns = np.vstack([GAPPY[:450], RETURNS[450:690], np.full(3, np.nan), RETURNS[690:]])
     for owner, attribute in ESTIMATORS:
         monkeypatch.setattr(owner, attribute, recording(getattr(owner, attribute)))
-    daily = fitted(name, returns[:400])
+    daily = fitted_to(name, returns[:400])
     daily.update(*returns[400:])
     for owner, attribute in ESTIMATORS:
         monkeypatch.setattr(owner, attribute, lambda *arguments, **options: estimates.pop(0))
     monkeypatch.setattr(diagonal, "log_likelihood", lambda sample: None)
     monkeypatch.setattr(diagonal, "matrices", lambda *arguments: daily.model._matrices)
-    batch = fitted(name, returns)
+    batch = fitted_to(name, returns)
     for figure in ("var", "es"):
         assert_allclose(daily.figures()[figure], batch.figures()[figure], rtol=1e-6)
 
@@ -156,7 +168,7 @@ def test_forecasting_changes_nothing(name):
 
 def test_parameters_and_their_errors_are_strict_json(name):
     fit = Subject(name).fit(GAPPY)
-    for described in (fit.parameters, fit.standard_errors()):
+    for described in (parameters_json(fit), standard_errors_json(fit, fit.standard_errors())):
         assert json.loads(json.dumps(described, allow_nan=False)) == described
 
 
@@ -197,7 +209,7 @@ def test_a_day_without_returns_is_skipped(name):
     before = subject.figures()
     subject.update(np.full(3, np.nan))
     assert_equal(subject.figures(), before)
-    holed = fitted(name, np.insert(GAPPY[:600], [100, 590, 600], np.nan, axis=0))
+    holed = fitted_to(name, np.insert(GAPPY[:600], [100, 590, 600], np.nan, axis=0))
     assert_allclose(holed.figures()["var"], before["var"], rtol=1e-5)
 
 
@@ -226,7 +238,7 @@ def test_one_instrument_of_known_risk(name):
 def test_a_series_that_never_moved_or_repeats_another_leaves_the_forecast_finite(name, twin):
     returns = RETURNS.copy()
     returns[:601, 1] = returns[:601, 0] * twin
-    subject = fitted(name, returns[:600])
+    subject = fitted_to(name, returns[:600])
     for day in returns[600:603]:
         subject.update(day)
         assert is_finite(subject.figures())
@@ -234,15 +246,15 @@ def test_a_series_that_never_moved_or_repeats_another_leaves_the_forecast_finite
 
 
 def test_in_a_backtest_neither_the_future_nor_order_nor_units_matter(name):
-    dates = pd.bdate_range("2020-01-01", periods=330)
-    prices = pd.DataFrame(np.exp(np.cumsum(RETURNS[:330], axis=0)), dates, names(3))
+    dates = pd.bdate_range("2020-01-01", periods=150)
+    prices = pd.DataFrame(np.exp(np.cumsum(RETURNS[180:330], axis=0)), dates, names(3))
     weights = dict(zip(names(Subject(name).held), (0.5, 0.3, 0.2), strict=False))
 
     def run(frame, weights):
-        models = {"model": SECTIONS[name] | {"min_history": 300, "scenarios": 2048}}
+        models = {"model": SECTIONS[name] | {"min_history": 120, "scenarios": 2048}}
         return streamrisk.backtest(frame, weights, models=models).forecasts[["var", "es"]]
 
     expected = run(prices, weights)
-    shorter = run(prices.iloc[:323, ::-1], dict(reversed(weights.items())))
+    shorter = run(prices.iloc[:143, ::-1], dict(reversed(weights.items())))
     assert shorter.equals(expected[: len(shorter)])
     assert_allclose(run(prices * [100, 0.01, 7], weights), expected, rtol=1e-4)

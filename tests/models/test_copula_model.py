@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from streamrisk.models.estimation import optimise
+from streamrisk.models.fit_json import estimate_json
 from tests.models.samples import LEVELS, fitted, forecast_of, market
 
 estimators = pytest.mark.parametrize("estimator", ["composite", "full"])
@@ -14,10 +15,7 @@ def var(model, *exposures):
 
 def estimates(fit):
     """What the optimiser finds. The long-run correlation is a moment of the window."""
-    parts = {**fit.parameters["margins"], "copula": fit.parameters["copula"]}
-    return {
-        name: part | {"log_likelihood": None, "correlation": None} for name, part in parts.items()
-    }
+    return {name: part.parameters for name, part in {**fit.margins, "copula": fit.copula}.items()}
 
 
 def test_an_optimiser_stopped_after_one_step_keeps_the_last_good_parameters(monkeypatch):
@@ -71,7 +69,7 @@ def test_identical_columns_are_named_and_hedge_each_other(estimator, copula):
 def test_a_duplicate_column_does_not_take_over_the_estimates(estimator):
     returns = market(1000, 4)
     plain, doubled = (
-        fitted(columns, estimator=estimator)[1].parameters["copula"]
+        fitted(columns, estimator=estimator)[1].copula.parameters
         for columns in (returns, returns[:, [0, 1, 1, 2, 3]])
     )
     for name in ("a", "b", "nu"):
@@ -91,7 +89,7 @@ def test_more_instruments_than_days(estimator):
     returns = market(35, 40)
     model, fit = fitted(returns, estimator=estimator)
     assert any("40 instruments and only 35 days" in c.detail for c in fit.caveats)
-    assert (fit.parameters["copula"]["log_likelihood"] is None) == (estimator == "full")
+    assert (fit.copula.log_likelihood is None) == (estimator == "full")
     deviation = returns.sum(axis=1).std()
     assert deviation < var(model, *np.ones(40))[-1] < 5 * deviation
 
@@ -100,7 +98,7 @@ def test_more_instruments_than_days(estimator):
 def test_the_unit_of_returns_changes_only_the_scale(factor):
     returns = 1e-5 * market(500, 3)  # small enough for revaluation to be linear
     (plain, fit), (scaled, scaled_fit) = fitted(returns), fitted(factor * returns)
-    assert scaled_fit.parameters["copula"] == pytest.approx(fit.parameters["copula"], rel=1e-5)
+    assert estimate_json(scaled_fit.copula) == pytest.approx(estimate_json(fit.copula), rel=1e-5)
     assert_allclose(var(scaled, 1, 2, -1), factor * var(plain, 1, 2, -1), rtol=1e-4)
 
 

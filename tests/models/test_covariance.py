@@ -53,7 +53,7 @@ def test_conditional_correlation_agrees_with_multiarch(dynamics, distribution):
     peer = multiarch.DCC(SIMPLE, **theirs)
     peer.uspec.init = "tsgarch"  # h₁ = ω + persistence × mean(e²)
     peer = peer.fit(se=None)
-    found = [fit.parameters["correlation"][name] for name in peer.model.corr_names]
+    found = [fit.correlation.parameters[name] for name in peer.model.corr_names]
     assert_allclose(found, peer.corr_params, rtol=2e-3)
     forecast, expected = forecast_of(model, EXPOSURES, [0.99]), peer.value_at_risk(EXPOSURES)
     assert_allclose([forecast.var[0], forecast.es[0]], [expected["VaR"], expected["ES"]], rtol=1e-3)
@@ -103,9 +103,9 @@ def simulate(alphas, betas, rho_a=1.0, rho_b=1.0, days=6000):
 )
 def test_diagonal_models_recover_their_parameters(preset, rhos):
     _, fit = fitted(preset, simulate([0.1, 0.06], [0.85, 0.9], *rhos))
-    errors = fit.standard_errors()["covariance"]
+    errors = fit.covariance.standard_errors()
     for (name, error), true in zip(errors.items(), [0.1, 0.85, 0.06, 0.9, *rhos], strict=True):
-        assert abs(fit.parameters["covariance"][name] - true) < 3 * error < 0.4
+        assert abs(fit.covariance.parameters[name] - true) < 3 * error < 0.4
 
 
 def test_diagonal_bekk_agrees_with_pymgarch():
@@ -116,7 +116,7 @@ def test_diagonal_bekk_agrees_with_pymgarch():
     assert_allclose(forecast_of(model, np.ones(2), LEVELS).volatilities, expected, rtol=0.005)
 
 
-def test_the_scores_of_a_diagonal_model_are_its_gradient():
+def test_the_gradients_of_a_diagonal_model_are_those_of_central_differences():
     likelihood = diagonal.log_likelihood(100 * SIMPLE[:200])
     at = np.array([0.1, 0.8, 0.05, 0.9, 0.07, 0.85, 0.8, 0.95])
     expected = central_differences(lambda parameters: likelihood(parameters)[0], at)

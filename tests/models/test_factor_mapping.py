@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from streamrisk.config.models import PRESETS, from_preset
 from streamrisk.models import factor_mapping as factors
 from streamrisk.models.catalogue import build
+from streamrisk.models.fit_json import parameters_json
 from tests.desk import QUICK
 from tests.models.samples import forecast_of
 
@@ -31,7 +32,7 @@ def test_elimination_is_that_of_statsmodels_p_values():
 
 
 def test_the_mapping_recovers_the_funds_holdings():
-    found = fitted()[1].parameters["factors"]
+    found = parameters_json(fitted()[1])["factors"]
     assert found["bonds"] == {"beta": pytest.approx(0.5, abs=0.03), "loadings": {"A": 1}}
     assert found["stocks"]["beta"] == pytest.approx(0.4, abs=0.03)
     assert found["stocks"]["loadings"] == pytest.approx({"C": 0.5, "D": 0.5}, abs=0.03)
@@ -73,4 +74,4 @@ def test_a_factor_that_stops_is_filled_in_and_then_dropped():
     returns[-20:, 4] = returns[:1900, 2] = np.nan
     fit = model.fit(returns)
     assert [(c.kind, c.symbol) for c in fit.caveats[:2]] == [("factor_dropped", s) for s in "BD"]
-    assert "D" not in fit.parameters["factors"]["stocks"]["loadings"]
+    assert "D" not in fit.mapping.components["stocks"].loadings

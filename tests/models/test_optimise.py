@@ -3,14 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from streamrisk.models.estimation.fit import ModelError
-from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_scores
+from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_gradients
 
 SQUARE = Region.of([(0, 1), (0, 1)], [[-1, -1]], [-1])
 LINE = Region.of([(-2, 2)])
 
 
 def climb(terms, region, warm=None, cold=(), is_doubtful=lambda found: False):
-    likelihood = with_numerical_scores(terms, region)
+    likelihood = with_numerical_gradients(terms, region)
     return maximise(likelihood, region, warm, lambda: np.array(cold, float), is_doubtful)
 
 

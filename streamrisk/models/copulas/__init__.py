@@ -1,1 +1,1 @@
-"""Dependence between instruments: a copula family and the dynamics of its parameters."""
+"""Dependence between risk factors: a copula family and the dynamics of its parameters."""

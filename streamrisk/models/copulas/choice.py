@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,55 +14,55 @@ from streamrisk.models.copulas.elliptical import FAMILIES as ELLIPTICAL
 from streamrisk.models.copulas.parametric import Parametric
 from streamrisk.models.copulas.patton import Patton
 from streamrisk.models.copulas.protocol import Copula
-from streamrisk.models.estimation.fit import Fit
+from streamrisk.models.estimation.fit import DependenceEstimate, FamilyChoice
 from streamrisk.models.simulation.scenarios import Variates
-from streamrisk.saved_state import SavedChoice
+from streamrisk.saved_state import SavedChoice, SavedDcc, SavedParametric
 
 
-def build_copula(spec: CopulaSpec, symbols: Sequence[str]) -> Copula:
+def build_copula(spec: CopulaSpec, symbols: Sequence[str]) -> Copula[Any]:
+    """Make a copula that has yet to be fitted. The spec decides its saved form too."""
     if len(symbols) == 1:  # nothing to join
         return Dcc(CopulaSpec(copula="gaussian", dynamics="static"), symbols)
     if spec.copula == "auto":
         return LowestAic(spec, symbols)
     if spec.dynamics == "patton":
         return Patton(spec, symbols)
-    return (Dcc if spec.copula in ELLIPTICAL else Parametric)(spec, symbols)
+    if spec.copula in ELLIPTICAL:
+        return Dcc(spec, symbols)
+    return Parametric(spec, symbols)
 
 
 def static_copulas(count: int) -> dict[str, CopulaSpec]:
-    """Every family that can join this many series."""
+    """Give the settings of every static family that can join this many series, by name."""
     specs = {name: CopulaSpec(copula=name, dynamics="static") for name in COPULAS if name != "auto"}
     return {name: spec for name, spec in specs.items() if count == 2 or not spec.is_for_two_series}
 
 
 class LowestAic:
-    """At each fit, the static family with the lowest AIC."""
+    """A `Copula` that estimates every static family at each fit, and uses that of lowest AIC."""
 
     def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
-        self._candidates = {
+        self._candidates: dict[str, Copula[SavedDcc | SavedParametric]] = {
             name: build_copula(each.model_copy(update={"estimator": spec.estimator}), symbols)
             for name, each in static_copulas(len(symbols)).items()
         }
         self._name = "gaussian"
 
     @property
-    def _chosen(self) -> Copula:
+    def _chosen(self) -> Copula[SavedDcc | SavedParametric]:
         return self._candidates[self._name]
 
-    def refitted(self, u: Floats) -> tuple[Self, Fit]:
-        new, fits = copy(self), {}
+    def refitted(self, u: Floats) -> tuple[Self, DependenceEstimate]:
+        new = copy(self)
         new._candidates = {}
+        estimates, aic = {}, {}
         for name, candidate in self._candidates.items():
-            new._candidates[name], fits[name] = candidate.refitted(u)
-        aic = {
-            name: 2 * (each.size - float(each.log_density(u).sum()))
-            for name, each in new._candidates.items()
-            if fits[name].parameters.get("log_likelihood") is not None
-        }
+            copula, estimates[name] = candidate.refitted(u)
+            new._candidates[name] = copula
+            if estimates[name].log_likelihood is not None:
+                aic[name] = 2 * (copula.size - float(copula.log_density(u).sum()))
         new._name = min(aic, key=aic.__getitem__, default=self._name)
-        fit = fits[new._name]
-        fit.parameters.update(family=new._name, aic=aic)
-        return new, fit
+        return new, replace(estimates[new._name], choice=FamilyChoice(new._name, aic))
 
     @property
     def size(self) -> int:
@@ -81,8 +82,8 @@ class LowestAic:
     def log_density(self, u: Floats) -> Floats:
         return self._chosen.log_density(u)
 
-    def score_cdf(self, scores: Floats) -> Floats:
-        return self._chosen.score_cdf(scores)
+    def variate_cdf(self, variates: Floats) -> Floats:
+        return self._chosen.variate_cdf(variates)
 
     def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         return self._chosen.sample(scenarios, sensitivities)
@@ -91,7 +92,7 @@ class LowestAic:
         return self._chosen.paths(days, count, random)
 
     def dump(self) -> SavedChoice:
-        candidates: dict[str, Any] = {name: each.dump() for name, each in self._candidates.items()}
+        candidates = {name: each.dump() for name, each in self._candidates.items()}
         return {"name": self._name, "all": candidates}
 
     def load(self, state: SavedChoice) -> None:

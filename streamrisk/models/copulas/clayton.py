@@ -8,6 +8,8 @@ from streamrisk.models.copulas.archimedean import Archimedean
 
 
 class Clayton(Archimedean):
+    """The Archimedean family that has tail dependence in the lower tail only."""
+
     def __init__(self) -> None:
         self.bounds, self.start = {"theta": (1e-3, 20.0)}, (0.7,)
 
@@ -19,7 +21,7 @@ class Clayton(Archimedean):
         return np.expm1(-theta * log_u), np.log(theta) - (1 + theta) * log_u
 
     def log_psi_derivative(self, t: Floats, d: int, theta: float) -> Floats:
-        """|ψ⁽ᵈ⁾| = Πₖ (k + 1/θ) × (1 + t)^(−d − 1/θ), for k from 0 to d − 1."""
+        """Give the log of |ψ⁽ᵈ⁾| = Πₖ (k + 1/θ) × (1 + t)^(−d − 1/θ), for k from 0 to d − 1."""
         return np.asarray(np.log(np.arange(d) + 1 / theta).sum() - (d + 1 / theta) * np.log1p(t))
 
     def frailty(self, first: Floats, second: Floats, theta: float) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,10 +10,10 @@ from scipy.special import ndtri
 from streamrisk.arrays import Floats, Integers, Singles
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas import dcc_likelihood, targets
-from streamrisk.models.copulas.dynamics import DYNAMICS, Moments
-from streamrisk.models.copulas.elliptical import FAMILIES, Family
+from streamrisk.models.copulas.dynamics import DYNAMICS, CorrelationState
+from streamrisk.models.copulas.elliptical import FAMILIES, EllipticalFamily
 from streamrisk.models.copulas.protocol import kept_instead
-from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.estimation.fit import Caveat, EllipticalEstimate, Estimate, ModelError
 from streamrisk.models.estimation.moments import (
     AS_ONE,
     average_correlation,
@@ -22,7 +22,7 @@ from streamrisk.models.estimation.moments import (
     second_moments,
     to_correlation,
 )
-from streamrisk.models.estimation.optimise import maximise, with_numerical_scores
+from streamrisk.models.estimation.optimise import maximise, with_numerical_gradients
 from streamrisk.models.estimation.sandwich import standard_errors
 from streamrisk.models.simulation import sobol
 from streamrisk.models.simulation.scenarios import Variates
@@ -30,22 +30,32 @@ from streamrisk.saved_state import SavedDcc
 
 
 class Dcc:
+    """A Gaussian or t `Copula`, with a dynamic conditional correlation (DCC) or a constant one.
+
+    A model of standardised residuals, which has no PIT values, gives a `family` of its own. It
+    calls `refitted_to` and `take_in` in place of `refitted` and `update`.
+    """
+
     def __init__(
         self,
         spec: CopulaSpec,
         symbols: Sequence[str],
-        family: Family | None = None,
+        family: EllipticalFamily | None = None,
         *,
         as_if_static: bool = False,
     ) -> None:
-        """Engle's Q̄ is a sample moment. `as_if_static`, it is the static copula's estimate,
-        which the likelihood of the one then nests in that of the other."""
+        """Make one that has yet to be fitted.
+
+        Engle's Q̄ is a sample moment. With `as_if_static` it is the static copula's estimate, so
+        that the static likelihood nests in the dynamic one.
+        """
         self._spec, self._symbols = spec, symbols
         self._by_likelihood = as_if_static or spec.dynamics == "static"
-        self._family, self._dynamics = family or FAMILIES[spec.copula], DYNAMICS[spec.dynamics]
-        self._split = len(self._dynamics.names)
-        self._parameters = np.array([*[0.0] * self._split, *self._family.start])
-        """Those of the dynamics, then the family's shape."""
+        self._family = family or FAMILIES[spec.copula]
+        self._dynamics = DYNAMICS[spec.dynamics]
+        self._shape_from = len(self._dynamics.names)
+        self._parameters = np.array([*[0.0] * self._shape_from, *self._family.start])
+        """The parameters of the dynamics, followed by the family's shape."""
         self._estimated = False
         identity = np.eye(len(symbols))
         self._now = self._dynamics.begin(identity)
@@ -56,11 +66,14 @@ class Dcc:
 
     @property
     def shape(self) -> Floats:
-        return self._parameters[self._split :]
+        return self._parameters[self._shape_from :]
 
     @property
     def tails(self) -> tuple[float, float]:
-        """At the average correlation. Of two opposed series, the second counts as flipped."""
+        """The tail dependence at the average correlation.
+
+        Of two series that move against each other, the second counts as flipped.
+        """
         typical = np.array(average_correlation(self._now.q) or 0.0)
         typical = np.abs(typical) if len(self._symbols) == 2 else typical
         both = float(self._family.tail_dependence(typical, self.shape))
@@ -71,17 +84,21 @@ class Dcc:
         count = len(self._symbols)
         return len(self._parameters) + count * (count - 1) // 2
 
-    def refitted(self, u: Floats) -> tuple[Self, Fit]:
-        return (copy(self), Fit()) if len(self._symbols) == 1 else self.refitted_to(ndtri(u))
+    def refitted(self, u: Floats) -> tuple[Self, EllipticalEstimate]:
+        if len(self._symbols) == 1:
+            return copy(self), EllipticalEstimate({})
+        return self.refitted_to(ndtri(u))
 
-    def refitted_to(self, normal_scores: Floats) -> tuple[Self, Fit]:
-        new, caveats, fit = copy(self), [], Fit({"log_likelihood": None})
+    def refitted_to(self, normal_variates: Floats) -> tuple[Self, EllipticalEstimate]:
+        """Do as `refitted` does, given Φ⁻¹(u) or standardised residuals."""
+        new = copy(self)
+        caveats, estimate = [], None
         try:
-            fit = new._estimate(normal_scores) or fit
+            estimate = new._estimate(normal_variates)
         except ModelError as error:
             caveats.append(kept_instead(error, self._estimated, "a constant correlation"))
 
-        x = self._family.scores(normal_scores, new.shape)
+        x = self._family.variates(normal_variates, new.shape)
         moments = self._target(x, new.shape)
         # A series that the window says nothing of keeps the dependence that it had.
         silent = np.diag(moments) == 0
@@ -90,12 +107,16 @@ class Dcc:
             caveats.append(Caveat("repaired_matrix", self._explain_repair(moments, len(x))))
         new._now = self._dynamics.begin(target)
         new.take_in(x)
-        described: dict[str, Any] = self._describe(new._parameters) | fit.parameters
-        if len(target) > 2 and self._spec.estimator != "full":
-            described["composite"] = True  # its log-likelihood is a sum over pairs
-        if len(target) == 2:
-            described["correlation"] = float(to_correlation(target)[0, 1])
-        return new, Fit(described, tuple(caveats), fit.standard_errors)
+
+        estimate = estimate or Estimate(self._describe(new._parameters))
+        return new, EllipticalEstimate(
+            estimate.parameters,
+            estimate.log_likelihood,
+            estimate.standard_errors,
+            caveats=tuple(caveats),
+            is_composite=len(target) > 2 and self._spec.estimator != "full",
+            correlation=float(to_correlation(target)[0, 1]) if len(target) == 2 else None,
+        )
 
     def _target(self, x: Floats, shape: Floats) -> Floats:
         if self._spec.estimator == "kendall":
@@ -104,28 +125,34 @@ class Dcc:
             return targets.by_t_likelihood(x, 1 / shape[0])
         return second_moments(x)
 
-    def _estimate(self, normal_scores: Floats) -> Fit | None:
-        """None if all the series move as one, which leaves nothing to estimate."""
-        moving = normal_scores[:, np.isfinite(normal_scores).any(axis=0)]
+    def _estimate(self, normal_variates: Floats) -> Estimate | None:
+        """Set the parameters by maximum likelihood.
+
+        It gives None if all the series move as one, which leaves nothing to estimate.
+        """
+        moving = normal_variates[:, np.isfinite(normal_variates).any(axis=0)]
         if moving.shape[1] < min(2, len(self._symbols)):
             raise ModelError("fewer than two instruments moved in the window")
         sample = moving[:, distinct(moving)]
         if sample.shape[1] == 1 and (len(self._symbols) > 1 or not len(self.shape)):
             return None
-        terms, region = self._terms(sample), self._dynamics.region + self._family.region
+        terms = self._terms(sample)
+        region = self._dynamics.region + self._family.region
         if not len(self._parameters):
-            return Fit({"log_likelihood": float(terms(self._parameters).sum())})
-        likelihood = with_numerical_scores(terms, region)
+            return Estimate({}, float(terms(self._parameters).sum()))
+        likelihood = with_numerical_gradients(terms, region)
         optimum = maximise(
             likelihood,
             region,
             self._parameters if self._estimated else None,
             lambda: [np.array([*start, *self._family.start]) for start in self._dynamics.starts],
-            lambda found: self._dynamics.is_doubtful(found[: self._split]),
+            lambda found: self._dynamics.is_doubtful(found[: self._shape_from]),
         )
-        self._parameters, self._estimated = (best := optimum.parameters), True
-        return Fit(
-            {"log_likelihood": optimum.log_likelihood},
+        best = optimum.parameters
+        self._parameters, self._estimated = best, True
+        return Estimate(
+            self._describe(best),
+            optimum.log_likelihood,
             standard_errors=lambda: standard_errors(
                 likelihood, region, best, self._describe, days=len(terms(best))
             ),
@@ -141,18 +168,18 @@ class Dcc:
 
         def path(parameters: Floats, x: Floats) -> Floats:
             if estimator != "kendall":
-                target = self._target(x, parameters[self._split :])
+                target = self._target(x, parameters[self._shape_from :])
             elif (key := np.sign(x).tobytes()) in by_ranks:
                 target = by_ranks[key]
             else:
                 target = by_ranks[key] = targets.by_kendall(x)
-            return self._dynamics.path(parameters[: self._split], repair(target)[0], x)
+            return self._dynamics.path(parameters[: self._shape_from], repair(target)[0], x)
 
         return dcc_likelihood.general(self._family, sample, path, in_pairs=estimator != "full")
 
     def _describe(self, parameters: Floats) -> dict[str, float]:
         named = zip(self._dynamics.names, parameters.tolist(), strict=False)
-        return dict(named) | self._family.describe(parameters[self._split :])
+        return dict(named) | self._family.describe(parameters[self._shape_from :])
 
     def _explain_repair(self, moments: Floats, days: int) -> str:
         apart = np.abs(to_correlation(moments) - np.eye(len(moments)))
@@ -168,48 +195,52 @@ class Dcc:
         return f"the correlation matrix was made positive definite: {cause}"
 
     def update(self, u: Floats) -> None:
-        self.take_in(self._family.scores(ndtri(u), self.shape)[None])
+        self.take_in(self._family.variates(ndtri(u), self.shape)[None])
 
     def take_in(self, x: Floats) -> None:
-        """Scores of shape (days, instruments)."""
-        self._now = self._dynamics.take_in(self._parameters[: self._split], self._now, x)
+        """Move the correlation on by variates of shape (days, factors)."""
+        self._now = self._dynamics.take_in(self._parameters[: self._shape_from], self._now, x)
 
     def log_density(self, u: Floats) -> Floats:
-        x, found = self._family.scores(ndtri(u), self.shape), np.zeros(len(u))
+        x = self._family.variates(ndtri(u), self.shape)
+        found = np.zeros(len(u))
         patterns, which = np.unique(np.isfinite(x), axis=0, return_inverse=True)
         for k, seen in enumerate(patterns):
             if seen.sum() > 1:
-                part, among = x[np.ix_(which == k, seen)], self.correlation[np.ix_(seen, seen)]
+                part = x[np.ix_(which == k, seen)]
+                among = self.correlation[np.ix_(seen, seen)]
                 found[which == k] = dcc_likelihood.log_density(
                     self._family, part, among[None], self.shape
                 )
         return found
 
-    def score_cdf(self, scores: Floats) -> Floats:
-        return self._family.cdf(scores, self.shape)
+    def variate_cdf(self, variates: Floats) -> Floats:
+        return self._family.cdf(variates, self.shape)
 
     def sample(self, scenarios: int, sensitivities: Floats) -> Variates:
         root = np.asarray(np.linalg.cholesky(self.correlation), float)
-        factor = sobol.rotate_towards(root, sensitivities).astype(np.float32)
-        extra, normals = sobol.normal_points(len(factor), scenarios)
+        turned_root = sobol.rotate_towards(root, sensitivities).astype(np.float32)
+        extra, normals = sobol.normal_points(len(turned_root), scenarios)
         radii = self._family.radii(extra, self.shape)
 
-        def scores(some: slice | Integers) -> Singles:
+        def variates(some: slice | Integers) -> Singles:
             points = normals[:, some] if isinstance(some, slice) else normals.take(some, axis=1)
-            found: Singles = factor @ points
+            found: Singles = turned_root @ points
             if radii is not None:
                 found *= radii[some]
             return found
 
-        return scores
+        return variates
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
-        matrices = self._dynamics.paths(self._parameters[: self._split], self._now, count)
+        matrices = self._dynamics.paths(self._parameters[: self._shape_from], self._now, count)
         for _ in range(days):
             vectors, diagonal = matrices.draw(random)
             x = vectors / np.sqrt(diagonal)
             radii = self._family.radii(random.standard_normal(count, np.float32), self.shape)
-            yield (x := x if radii is None else x * radii[:, None])
+            if radii is not None:
+                x = x * radii[:, None]
+            yield x
             matrices.push(x)
 
     def dump(self) -> SavedDcc:
@@ -223,4 +254,4 @@ class Dcc:
 
     def load(self, state: SavedDcc) -> None:
         self._parameters, self._estimated = state["parameters"], state["estimated"]
-        self._now = Moments(target=state["target"], q=state["q"], memory=state["memory"])
+        self._now = CorrelationState(target=state["target"], q=state["q"], memory=state["memory"])

@@ -2,7 +2,7 @@
 
     ln cₜ = ln g(xₜᵀRₜ⁻¹xₜ) − ½ ln |Rₜ| − Σᵢ ln g(x²ᵢₜ)
 
-g is the family's density generator. The full likelihood takes all instruments at once, at
+g is the family's density generator. The full likelihood takes all factors at once, at
 O(n³) a day. The composite one (Pakel, Shephard, Sheppard and Engle, 2021) adds up the
 likelihoods of neighbouring pairs, at O(n). Both are compiled for Engle's DCC; `general` serves
 any dynamics.
@@ -16,30 +16,30 @@ import numpy as np
 
 from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import MIN_RETURNS
-from streamrisk.models.copulas.elliptical import Family
+from streamrisk.models.copulas.elliptical import EllipticalFamily
 from streamrisk.models.estimation.fit import ModelError
 from streamrisk.models.estimation.moments import repair, to_correlation
 
 Terms = Callable[[Floats], Floats]
-"""(a, b, shape…) to the terms of the log-likelihood."""
+"""Given the parameters (a, b, shape…), gives the terms of the log-likelihood."""
 
 
 def full(
-    family: Family,
-    normal_scores: Floats,
+    family: EllipticalFamily,
+    normal_variates: Floats,
     target_of: Callable[[Floats, Floats], Floats] = lambda x, _: x.T @ x / len(x),
 ) -> Terms:
-    """One term for each day on which every instrument was observed.
+    """Make the full likelihood, with a term for each day on which every factor was observed.
 
-    `target_of` gives Q̄ from the scores and the shape.
+    `target_of` gives Q̄ from the variates and the shape.
     """
-    complete = normal_scores[np.isfinite(normal_scores).all(axis=1)]
+    complete = normal_variates[np.isfinite(normal_variates).all(axis=1)]
     if len(complete) < max(MIN_RETURNS, complete.shape[1] + 1):
         raise ModelError(f"only {len(complete)} days in the window have every return")
 
     @lru_cache(maxsize=4)
     def given_shape(*shape: float) -> tuple[Floats, Floats, Floats]:
-        x = family.scores(complete, np.array(shape))
+        x = family.variates(complete, np.array(shape))
         margins = family.log_margin(x, np.array(shape)).sum(axis=1)
         return x, repair(target_of(x, np.array(shape)))[0], margins
 
@@ -52,12 +52,15 @@ def full(
     return terms
 
 
-def composite(family: Family, normal_scores: Floats) -> Terms:
-    """One term for each day and pair; it is zero where either of the pair was not observed."""
-    count = normal_scores.shape[1]
-    # A ring of neighbours, so that every instrument counts the same.
+def composite(family: EllipticalFamily, normal_variates: Floats) -> Terms:
+    """Make the composite likelihood, with a term for each day and pair.
+
+    A term is zero where either of the pair was not observed.
+    """
+    count = normal_variates.shape[1]
+    # A ring of neighbours, so that every factor counts the same.
     ring = np.arange(count + 1 if count > 2 else 2) % count
-    around = np.ascontiguousarray(normal_scores[:, ring])
+    around = np.ascontiguousarray(normal_variates[:, ring])
     seen = np.isfinite(around)
     both = (seen[:, :-1] & seen[:, 1:]).astype(np.float64)
     both *= both.sum(axis=0) >= MIN_RETURNS
@@ -67,7 +70,7 @@ def composite(family: Family, normal_scores: Floats) -> Terms:
 
     @lru_cache(maxsize=4)
     def given_shape(*shape: float) -> tuple[Floats, Floats]:
-        x = family.scores(around, np.array(shape))
+        x = family.variates(around, np.array(shape))
         margins = family.log_margin(x, np.array(shape))
         return x, margins[:, :-1] + margins[:, 1:]
 
@@ -81,22 +84,23 @@ def composite(family: Family, normal_scores: Floats) -> Terms:
 
 
 def general(
-    family: Family,
-    normal_scores: Floats,
+    family: EllipticalFamily,
+    normal_variates: Floats,
     path: Callable[[Floats, Floats], Floats],
     in_pairs: bool,
 ) -> Terms:
-    """Terms of shape (days, groups), where the groups are the ring's pairs or all series at once.
+    """Make a likelihood for any dynamics, with terms of shape (days, groups).
 
-    `path` gives Q on each day from all the parameters and a group's scores.
+    The groups are the ring's pairs, or all the series at once. `path` gives Q on each day from all
+    the parameters and a group's variates.
     """
-    count, shapes = normal_scores.shape[1], len(family.start)
+    count, shapes = normal_variates.shape[1], len(family.start)
     groups = (
         [[i, (i + 1) % count] for i in range(count)]
         if in_pairs and count > 2
         else [[*range(count)]]
     )
-    complete = [np.isfinite(normal_scores[:, group]).all(axis=1) for group in groups]
+    complete = [np.isfinite(normal_variates[:, group]).all(axis=1) for group in groups]
     usable = [
         k for k, days in enumerate(complete) if days.sum() >= max(MIN_RETURNS, len(groups[k]) + 1)
     ]
@@ -104,13 +108,11 @@ def general(
         raise ModelError(f"only {max(map(np.sum, complete))} days in the window have the returns")
 
     def terms(parameters: Floats) -> Floats:
-        shape, found = (
-            parameters[len(parameters) - shapes :],
-            np.zeros((len(normal_scores), len(groups))),
-        )
-        scores = family.scores(normal_scores, shape)
+        shape = parameters[len(parameters) - shapes :]
+        found = np.zeros((len(normal_variates), len(groups)))
+        variates = family.variates(normal_variates, shape)
         for k in usable:
-            x = scores[:, groups[k]][complete[k]]
+            x = variates[:, groups[k]][complete[k]]
             found[complete[k], k] = log_density(
                 family, x, to_correlation(path(parameters, x)), shape
             )
@@ -119,12 +121,16 @@ def general(
     return terms
 
 
-def log_density(family: Family, x: Floats, correlation: Floats, shape: Floats) -> Floats:
-    """At each day of x, which has no gaps, given one correlation matrix or one for each day."""
+def log_density(family: EllipticalFamily, x: Floats, correlation: Floats, shape: Floats) -> Floats:
+    """Give the log density of each day of x, which has no gaps.
+
+    `correlation` holds one matrix, or one for each day.
+    """
     if x.shape[1] == 2:
         rho = correlation[:, 0, 1]
         gap = np.maximum(1 - rho * rho, _MIN_DETERMINANT)
-        log_determinant, distance = np.log(gap), x[:, 0] ** 2 + (x[:, 1] - rho * x[:, 0]) ** 2 / gap
+        log_determinant = np.log(gap)
+        distance = x[:, 0] ** 2 + (x[:, 1] - rho * x[:, 0]) ** 2 / gap
     else:
         log_determinant = np.linalg.slogdet(correlation)[1]
         if len(correlation) == 1:
@@ -141,7 +147,7 @@ _MIN_DETERMINANT = 1e-8  # keeps a pair of identical series finite
 
 @kernel
 def pair_paths(x: Floats, both: Floats, a: float, b: float) -> tuple[Floats, Floats]:
-    """|Rₜ| and xₜᵀRₜ⁻¹xₜ for columns p and p + 1 of x, each of shape (days, pairs).
+    """Give |Rₜ| and xₜᵀRₜ⁻¹xₜ for columns p and p + 1 of x, each of shape (days, pairs).
 
     `both` is 1 where the pair was observed and 0 where its recursion stands still.
     """
@@ -177,7 +183,7 @@ def pair_paths(x: Floats, both: Floats, a: float, b: float) -> tuple[Floats, Flo
 
 @kernel
 def joint_path(x: Floats, target: Floats, a: float, b: float) -> tuple[Floats, Floats]:
-    """ln |Rₜ| and xₜᵀRₜ⁻¹xₜ, each of shape (days,), by Gaussian elimination on Qₜ."""
+    """Give ln |Rₜ| and xₜᵀRₜ⁻¹xₜ, each of shape (days,), by Gaussian elimination on Qₜ."""
     days, n = x.shape
     q, work, y = target.copy(), np.empty((n, n)), np.empty(n)
     log_determinant, distance = np.zeros(days), np.zeros(days)

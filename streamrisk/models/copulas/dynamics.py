@@ -1,4 +1,4 @@
-"""How an elliptical copula's correlation moves. x holds its scores, and Q̄ their second moment.
+"""How an elliptical copula's correlation moves. x holds its variates, and Q̄ their second moment.
 
 Each recursion starts from Q̄, and the correlation is R = diag(Q)^(−½) Q diag(Q)^(−½).
 """
@@ -20,95 +20,106 @@ from streamrisk.models.simulation.covariance_paths import (
 )
 
 _STARTS = ((0.005, 0.99), (0.02, 0.95), (0.05, 0.8))
-_NEWS_AND_MEMORY = [(0.0, 0.5), (0.0, 0.999)]
+_BOUNDS_OF_A_AND_B = [(0.0, 0.5), (0.0, 0.999)]
 
 
-class Moments(NamedTuple):
+class CorrelationState(NamedTuple):
+    """Where a correlation's recursion stands after some day."""
+
     target: Floats
-    """Q̄"""
+    """Q̄, the long-run matrix."""
     q: Floats
-    """Tomorrow's."""
+    """Tomorrow's Q."""
     memory: Floats = np.empty((0, 0))
     """Whatever else the recursion needs."""
 
 
 class Static:
-    """Q = Q̄. The other dynamics override what differs."""
+    """The dynamics in which Q = Q̄. The others override what differs.
+
+    Dynamics keep no state. Call `begin` and then `take_in`, and hand what they give to `paths`.
+    A likelihood calls `path`.
+    """
 
     names: tuple[str, ...] = ()
     region = Region.of([])
     starts: tuple[tuple[float, ...], ...] = ((),)
 
     def path(self, parameters: Floats, target: Floats, x: Floats) -> Floats:
-        """Q on each day of x, which has no gaps. It broadcasts to (days, series, series)."""
+        """Give Q on each day of x, which has no gaps. It broadcasts to (days, series, series)."""
         return target[None]
 
-    def begin(self, target: Floats) -> Moments:
-        """Before the first day of a window."""
-        return Moments(target, target)
+    def begin(self, target: Floats) -> CorrelationState:
+        """Give the state before the first day of a window."""
+        return CorrelationState(target, target)
 
-    def take_in(self, parameters: Floats, now: Moments, x: Floats) -> Moments:
-        """After the days x, shape (days, series), which may have gaps."""
+    def take_in(self, parameters: Floats, now: CorrelationState, x: Floats) -> CorrelationState:
+        """Give the state after the days x, shape (days, series), which may have gaps."""
         return now
 
-    def paths(self, parameters: Floats, now: Moments, count: int) -> MatrixPaths:
+    def paths(self, parameters: Floats, now: CorrelationState, count: int) -> MatrixPaths:
+        """Start `count` simulated paths from a state."""
         return RankOnePaths(now.q, now.q, 0.0, lambda x: [], count)
 
     def is_doubtful(self, parameters: Floats) -> bool:
-        """Whether news has no effect, or no lasting one: there are then other peaks."""
-        return len(parameters) > 0 and bool(parameters[::2].sum() < 1e-4 or parameters[1] < 0.5)
+        """Say whether shocks have no effect, or no lasting one. There are then other peaks."""
+        if not len(parameters):
+            return False
+        weight_of_shocks, b = parameters[::2].sum(), parameters[1]
+        return bool(weight_of_shocks < 1e-4 or b < 0.5)
 
 
 class Engle(Static):
-    """Engle (2002): Qₜ₊₁ = (1 − a − b) Q̄ + a xₜxₜᵀ + b Qₜ.
+    """The DCC of Engle (2002): Qₜ₊₁ = (1 − a − b) Q̄ + a xₜxₜᵀ + b Qₜ.
 
     Its likelihoods are compiled apart; `path` is their plain twin.
     """
 
     names: tuple[str, ...] = ("a", "b")
-    region = Region.of(_NEWS_AND_MEMORY, [[-1, -1]], [-0.999])
+    region = Region.of(_BOUNDS_OF_A_AND_B, [[-1, -1]], [-0.999])
     starts: tuple[tuple[float, ...], ...] = _STARTS
 
     def path(self, parameters: Floats, target: Floats, x: Floats) -> Floats:
         a, b = parameters
         return _delayed(b, (1 - a - b) * target + a * outer(x), target)
 
-    def take_in(self, parameters: Floats, now: Moments, x: Floats) -> Moments:
+    def take_in(self, parameters: Floats, now: CorrelationState, x: Floats) -> CorrelationState:
         a, b = parameters
         return now._replace(q=smooth(now.q, x, (1 - a - b) * now.target, a, b))
 
-    def paths(self, parameters: Floats, now: Moments, count: int) -> MatrixPaths:
+    def paths(self, parameters: Floats, now: CorrelationState, count: int) -> MatrixPaths:
         a, b = parameters
         return RankOnePaths(now.q, (1 - a - b) * now.target, b, lambda x: [a**0.5 * x], count)
 
 
 class Asymmetric(Static):
-    """Cappiello, Engle and Sheppard (2006), with n = min(x, 0) and N̄ its second moment:
+    """The DCC of Cappiello, Engle and Sheppard (2006), with n = min(x, 0) and N̄ = E[nnᵀ].
 
     Qₜ₊₁ = (1 − a − b) Q̄ − g N̄ + a xₜxₜᵀ + g nₜnₜᵀ + b Qₜ
 
-    N̄ is that of normal scores with Q̄, and is shrunk if the intercept would not be positive
+    N̄ is that of normal variates with Q̄, and is shrunk if the intercept would not be positive
     definite with it.
     """
 
     names = ("a", "b", "g")
-    region = Region.of([*_NEWS_AND_MEMORY, (0.0, 0.5)], [[-1, -1, -0.7]], [-0.999])
+    region = Region.of([*_BOUNDS_OF_A_AND_B, (0.0, 0.5)], [[-1, -1, -0.7]], [-0.999])
     starts = tuple((a / 2, b, a / 2) for a, b in _STARTS)
 
     def path(self, parameters: Floats, target: Floats, x: Floats) -> Floats:
         a, b, g = parameters
-        news = a * outer(x) + g * outer(np.minimum(x, 0))
-        return _delayed(b, self._intercept(parameters, target) + news, target)
+        shocks = a * outer(x) + g * outer(np.minimum(x, 0))
+        return _delayed(b, self._intercept(parameters, target) + shocks, target)
 
-    def take_in(self, parameters: Floats, now: Moments, x: Floats) -> Moments:
-        (a, b, g), q, intercept = parameters, now.q, self._intercept(parameters, now.target)
+    def take_in(self, parameters: Floats, now: CorrelationState, x: Floats) -> CorrelationState:
+        a, b, g = parameters
+        q, intercept = now.q, self._intercept(parameters, now.target)
         for day in x[np.isfinite(x).any(axis=1)]:
             mean, spread = fill_in(day, q) if np.isnan(day).any() else (day, 0.0)
-            news = a * outer(mean) + g * outer(np.minimum(mean, 0)) + (a + g / 2) * spread
-            q = intercept + news + b * q
+            shocks = a * outer(mean) + g * outer(np.minimum(mean, 0)) + (a + g / 2) * spread
+            q = intercept + shocks + b * q
         return now._replace(q=q)
 
-    def paths(self, parameters: Floats, now: Moments, count: int) -> MatrixPaths:
+    def paths(self, parameters: Floats, now: CorrelationState, count: int) -> MatrixPaths:
         a, b, g = parameters
         intercept = self._intercept(parameters, now.target)
         return RankOnePaths(
@@ -127,33 +138,38 @@ class Asymmetric(Static):
 
 
 class TseTsui(Static):
-    """Tse and Tsui (2002): Rₜ₊₁ = (1 − a − b) R̄ + a Ψₜ + b Rₜ.
+    """The varying correlation of Tse and Tsui (2002): Rₜ₊₁ = (1 − a − b) R̄ + a Ψₜ + b Rₜ.
 
-    Ψ is the correlation of the last m scores, with m = max(5, series + 1), or of as many as
+    Ψ is the correlation of the last m variates, with m = max(5, series + 1), or of as many as
     there have been. Q is R itself.
     """
 
     names, region, starts = Engle.names, Engle.region, Engle.starts
 
     def path(self, parameters: Floats, target: Floats, x: Floats) -> Floats:
-        (a, b), mean, m = parameters, to_correlation(target), self._span(x.shape[1])
+        a, b = parameters
+        mean, m = to_correlation(target), self._span(x.shape[1])
         sums = np.cumsum(outer(x), axis=0)
         sums[m:] -= sums[:-m].copy()
         return _delayed(b, (1 - a - b) * mean + a * to_correlation(sums), mean)
 
-    def begin(self, target: Floats) -> Moments:
+    def begin(self, target: Floats) -> CorrelationState:
         mean = to_correlation(target)
-        return Moments(target, mean, np.zeros((self._span(len(target)), len(target))))
+        return CorrelationState(target, mean, np.zeros((self._span(len(target)), len(target))))
 
-    def take_in(self, parameters: Floats, now: Moments, x: Floats) -> Moments:
-        (a, b), q, latest, mean = parameters, now.q, now.memory, to_correlation(now.target)
+    def take_in(self, parameters: Floats, now: CorrelationState, x: Floats) -> CorrelationState:
+        a, b = parameters
+        q, latest = now.q, now.memory
+        mean = to_correlation(now.target)
         for day in x[np.isfinite(x).any(axis=1)]:
-            latest = np.vstack([latest[1:], fill_in(day, q)[0] if np.isnan(day).any() else day])
+            filled = fill_in(day, q)[0] if np.isnan(day).any() else day
+            latest = np.vstack([latest[1:], filled])
             q = (1 - a - b) * mean + a * to_correlation(latest.T @ latest) + b * q
-        return Moments(now.target, q, latest)
+        return CorrelationState(now.target, q, latest)
 
-    def paths(self, parameters: Floats, now: Moments, count: int) -> MatrixPaths:
-        (a, b), mean = parameters, to_correlation(now.target)
+    def paths(self, parameters: Floats, now: CorrelationState, count: int) -> MatrixPaths:
+        a, b = parameters
+        mean = to_correlation(now.target)
         latest, sums = list(now.memory), now.memory.T @ now.memory
 
         def step(q: Floats, x: Floats) -> Floats:
@@ -177,6 +193,6 @@ DYNAMICS: Mapping[str, Static] = {
 }
 
 
-def _delayed(b: float, news: Floats, start: Floats) -> Floats:
-    """Qₜ₊₁ = newsₜ + b Qₜ from Q₁ = start, for each day of the news."""
-    return np.concatenate([start[None], recurse(np.array([b]), news[:-1], start)])
+def _delayed(b: float, shocks: Floats, start: Floats) -> Floats:
+    """Run Qₜ₊₁ = shocksₜ + b Qₜ from Q₁ = start, and give Q on each day of the shocks."""
+    return np.concatenate([start[None], recurse(np.array([b]), shocks[:-1], start)])

@@ -1,4 +1,4 @@
-"""The Gaussian and t copulas. Their scores are scaled to unit variance, as DCC requires."""
+"""The Gaussian and t copulas. Their variates are scaled to unit variance, as DCC requires."""
 
 import math
 from collections.abc import Mapping
@@ -13,41 +13,49 @@ from streamrisk.models.estimation.optimise import Region
 from streamrisk.models.simulation import tables
 
 
-class Family(Protocol):
+class EllipticalFamily(Protocol):
+    """The shape of an elliptical distribution, apart from its correlation. It keeps no state.
+
+    `region` and `start` are those of the shape's parameters, which every method is given.
+    """
+
     region: Region
     start: tuple[float, ...]
 
-    def scores(self, normal_scores: Floats, shape: Floats) -> Floats:
-        """The family's scores at the probabilities Φ(normal_scores)."""
+    def variates(self, normal_variates: Floats, shape: Floats) -> Floats:
+        """Give the family's variates at the probabilities Φ(normal_variates)."""
 
-    def cdf(self, scores: Floats, shape: Floats) -> Floats: ...
+    def cdf(self, variates: Floats, shape: Floats) -> Floats: ...
 
     def log_generator(self, distance: Floats, dimension: int, shape: Floats) -> Floats:
-        """The joint log density of uncorrelated scores x, where distance = xᵀx."""
+        """Give the joint log density of uncorrelated variates x, where distance = xᵀx."""
 
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles | None:
-        """What a normal vector is multiplied by to become one of this family, if anything."""
+        """Give the scales that turn normal vectors into this family's, or None for normal."""
 
-    def log_margin(self, scores: Floats, shape: Floats) -> Floats:
-        """Each score's own log density, which a copula's density leaves out."""
-        return self.log_generator(scores * scores, 1, shape)
+    def log_margin(self, variates: Floats, shape: Floats) -> Floats:
+        """Give each variate's own log density, which a copula's density leaves out."""
+        return self.log_generator(variates * variates, 1, shape)
 
     def tail_dependence(self, correlation: Floats, shape: Floats) -> Floats:
-        """The same in both tails."""
+        """Give a pair's tail dependence, which is the same in both tails."""
         return np.zeros_like(correlation)
 
-    def describe(self, shape: Floats) -> dict[str, float]: ...
+    def describe(self, shape: Floats) -> dict[str, float]:
+        """Name the shape's parameters, as the literature writes them."""
 
 
-class Gaussian(Family):
+class GaussianFamily(EllipticalFamily):
+    """The multivariate normal, which has no shape and no tail dependence."""
+
     region = Region.of([])
     start: tuple[float, ...] = ()
 
-    def scores(self, normal_scores: Floats, shape: Floats) -> Floats:
-        return normal_scores
+    def variates(self, normal_variates: Floats, shape: Floats) -> Floats:
+        return normal_variates
 
-    def cdf(self, scores: Floats, shape: Floats) -> Floats:
-        return ndtr(scores)
+    def cdf(self, variates: Floats, shape: Floats) -> Floats:
+        return ndtr(variates)
 
     def log_generator(self, distance: Floats, dimension: int, shape: Floats) -> Floats:
         return -0.5 * (distance + dimension * math.log(2 * math.pi))
@@ -59,18 +67,18 @@ class Gaussian(Family):
         return {}
 
 
-class StudentT(Family):
-    """A normal vector times √((ν − 2) / χ²_ν). The shape is 1/ν."""
+class StudentTFamily(EllipticalFamily):
+    """The multivariate t: a normal vector times √((ν − 2) / χ²_ν). The shape is 1/ν."""
 
     region = Region.of([(1 / 200, 1 / 2.1)])
     start: tuple[float, ...] = (1 / 10,)
 
-    def scores(self, normal_scores: Floats, shape: Floats) -> Floats:
+    def variates(self, normal_variates: Floats, shape: Floats) -> Floats:
         table = _quantile_table(float(shape[0]))
-        return _odd_cubic(table, normal_scores.ravel()).reshape(normal_scores.shape)
+        return _odd_cubic(table, normal_variates.ravel()).reshape(normal_variates.shape)
 
-    def cdf(self, scores: Floats, shape: Floats) -> Floats:
-        return np.asarray(stdtr(1 / shape[0], scores / np.sqrt(1 - 2 * shape[0])))
+    def cdf(self, variates: Floats, shape: Floats) -> Floats:
+        return np.asarray(stdtr(1 / shape[0], variates / np.sqrt(1 - 2 * shape[0])))
 
     def log_generator(self, distance: Floats, dimension: int, shape: Floats) -> Floats:
         nu = 1 / float(shape[0])
@@ -90,20 +98,20 @@ class StudentT(Family):
         return {"nu": float(1 / shape[0])}
 
 
-class Residuals(Family):
-    """A family as the joint distribution of standardised residuals, which are their own scores."""
+class Residuals(EllipticalFamily):
+    """A family as the joint distribution of standardised residuals, which are its variates."""
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: EllipticalFamily) -> None:
         self._family, self.region, self.start = family, family.region, family.start
 
-    def scores(self, normal_scores: Floats, shape: Floats) -> Floats:
-        return normal_scores
+    def variates(self, normal_variates: Floats, shape: Floats) -> Floats:
+        return normal_variates
 
-    def log_margin(self, scores: Floats, shape: Floats) -> Floats:
-        return np.zeros_like(scores)
+    def log_margin(self, variates: Floats, shape: Floats) -> Floats:
+        return np.zeros_like(variates)
 
-    def cdf(self, scores: Floats, shape: Floats) -> Floats:
-        return self._family.cdf(scores, shape)
+    def cdf(self, variates: Floats, shape: Floats) -> Floats:
+        return self._family.cdf(variates, shape)
 
     def log_generator(self, distance: Floats, dimension: int, shape: Floats) -> Floats:
         return self._family.log_generator(distance, dimension, shape)
@@ -115,7 +123,7 @@ class Residuals(Family):
         return self._family.describe(shape)
 
 
-FAMILIES: Mapping[str, Family] = {"gaussian": Gaussian(), "t": StudentT()}
+FAMILIES: Mapping[str, EllipticalFamily] = {"gaussian": GaussianFamily(), "t": StudentTFamily()}
 
 _STEP = 1 / 16
 _REACH = 6
@@ -123,10 +131,10 @@ _REACH = 6
 
 @lru_cache(maxsize=64)
 def _quantile_table(inverse_nu: float) -> Floats:
-    """Unit-variance t quantiles at the normal scores −_STEP, 0, _STEP, …, _REACH."""
-    normal_scores = np.arange(-_STEP, _REACH + 3 * _STEP, _STEP)
+    """Tabulate unit-variance t quantiles at the normal variates −_STEP, 0, _STEP, …, _REACH."""
+    normal_variates = np.arange(-_STEP, _REACH + 3 * _STEP, _STEP)
     return np.asarray(
-        -stdtrit(1 / inverse_nu, ndtr(-normal_scores)) * math.sqrt(1 - 2 * inverse_nu)
+        -stdtrit(1 / inverse_nu, ndtr(-normal_variates)) * math.sqrt(1 - 2 * inverse_nu)
     )
 
 
@@ -139,7 +147,7 @@ def _radius_table(inverse_nu: float) -> Singles:
 
 @kernel
 def _odd_cubic(table: Floats, x: Floats) -> Floats:
-    """An odd function from `_quantile_table`, by Lagrange's cubic through the nearest knots."""
+    """Read an odd function off `_quantile_table`, by Lagrange's cubic through the nearest knots."""
     y = np.full(len(x), np.nan)
     for i in range(len(x)):
         if x[i] == x[i]:

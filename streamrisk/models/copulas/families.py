@@ -13,27 +13,31 @@ from streamrisk.models.copulas.sjc import Sjc
 EXTRA_DRAWS = 2
 
 
-class Family(Protocol):
-    """θ has shape (parameters,). A family for Patton's dynamics also takes (parameters, days)."""
+class ParametricFamily(Protocol):
+    """A copula's density and sampler, as functions of θ. It keeps no state.
+
+    θ has shape (parameters,). A family for Patton's dynamics also takes (parameters, days).
+    """
 
     @property
     def bounds(self) -> Mapping[str, tuple[float, float]]:
-        """Of each parameter, by name."""
+        """The lowest and the highest value of each parameter, by name."""
 
     @property
-    def start(self) -> tuple[float, ...]: ...
+    def start(self) -> tuple[float, ...]:
+        """The θ from which a first search starts."""
 
     def log_density(self, u: Floats, theta: Floats) -> Floats:
-        """For each day of u, shape (days, series), of the series observed that day."""
+        """Give the log density of the series observed on each day of u, shape (days, series)."""
 
     def draw(self, uniforms: Floats, theta: Floats) -> Floats:
-        """Shape (series, size), from independent uniforms of shape (EXTRA_DRAWS + series, size)."""
+        """Turn independent uniforms, shape (EXTRA_DRAWS + series, size), into (series, size)."""
 
     def tails(self, theta: Floats) -> tuple[float, float]:
-        """A pair's lower and upper tail dependence."""
+        """Give a pair's lower and upper tail dependence."""
 
 
-FAMILIES: Mapping[str, Family] = {
+FAMILIES: Mapping[str, ParametricFamily] = {
     "clayton": Clayton(),
     "gumbel": Gumbel(),
     "rotated-gumbel": RotatedGumbel(),

@@ -7,6 +7,8 @@ from streamrisk.models.copulas.archimedean import Archimedean, log_polynomial
 
 
 class Gumbel(Archimedean):
+    """The Archimedean family that has tail dependence in the upper tail only."""
+
     def __init__(self) -> None:
         self.bounds, self.start = {"theta": (1.001, 15.0)}, (1.4,)
 
@@ -19,7 +21,7 @@ class Gumbel(Archimedean):
         return np.exp(theta * log_depth), np.log(theta) + (theta - 1) * log_depth + depth
 
     def log_psi_derivative(self, t: Floats, d: int, theta: float) -> Floats:
-        """|ψ⁽ᵈ⁾| = ψ(t) t⁻ᵈ Σₖ aₖ t^(αk) (Hofert, Mächler and McNeil, 2012).
+        """Use |ψ⁽ᵈ⁾| = ψ(t) t⁻ᵈ Σₖ aₖ t^(αk) (Hofert, Mächler and McNeil, 2012).
 
         Each derivative takes aₖ to (m − αk) aₖ + α aₖ₋₁, in which no term is negative.
         """
@@ -33,7 +35,7 @@ class Gumbel(Archimedean):
         return np.asarray(log_polynomial(log_a, alpha * log_t) - d * log_t - t**alpha)
 
     def frailty(self, first: Floats, second: Floats, theta: float) -> Floats:
-        """A positive stable variable (Kanter, 1975)."""
+        """Make a positive stable variable (Kanter, 1975)."""
         alpha, angle = 1 / theta, np.pi * second
         ratio = np.sin((1 - alpha) * angle) / -np.log(first)
         return np.asarray(np.sin(alpha * angle) / np.sin(angle) ** theta * ratio ** (theta - 1))
@@ -43,7 +45,7 @@ class Gumbel(Archimedean):
 
 
 class RotatedGumbel(Gumbel):
-    """The copula of 1 − u."""
+    """The copula of 1 − u where u follows Gumbel's, which has its dependence in the lower tail."""
 
     def log_density(self, u: Floats, theta: Floats) -> Floats:
         return super().log_density(1 - u, theta)

@@ -25,10 +25,10 @@ from scipy.special import logit, ndtr
 from streamrisk.arrays import Floats, kernel
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.parametric import Parametric
-from streamrisk.models.estimation.fit import Fit
-from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_scores
+from streamrisk.models.estimation.fit import Estimate
+from streamrisk.models.estimation.optimise import Region, maximise, with_numerical_gradients
 from streamrisk.models.estimation.sandwich import standard_errors
-from streamrisk.saved_state import SavedPatton
+from streamrisk.saved_state import SavedParametric, SavedPatton
 
 SPAN = 10
 MAX_PERSISTENCE = 0.99
@@ -43,20 +43,24 @@ class ForcedFamily(Protocol):
     """How far the forcing variable's expectation moves when a parameter rises by one."""
 
     def forcing(self, u: Floats) -> Floats:
-        """The bounded forcing variable of each day. The two series are the last axis of u."""
+        """Give each day's bounded forcing variable. The two series are the last axis of u."""
 
     def limits(self, static: Floats) -> tuple[Floats, Floats]:
-        """The lowest and the highest θ that the dynamics may reach from this static estimate."""
+        """Give the lowest and the highest θ that the dynamics may reach from a static estimate."""
 
 
 class Patton(Parametric):
+    """A `Copula` of two series whose parameters move each day, around their static estimate."""
+
     def __init__(self, spec: CopulaSpec, symbols: Sequence[str]) -> None:
         super().__init__(spec, symbols)
         self._forced = cast(ForcedFamily, self._family)
         self._bounds = np.array(list(self._family.bounds.values()))
         self._coefficients = self._still(self._theta)
         """A row (ω, β, α) for each parameter."""
-        self._tomorrow, self._latest = self._theta, np.empty(0)
+        self._tomorrow = self._theta
+        self._latest = np.empty(0)
+        """The forcing variable on each of the last SPAN days."""
 
     @property
     def theta(self) -> Floats:
@@ -67,17 +71,17 @@ class Patton(Parametric):
         return self._coefficients.size
 
     def _frames(self) -> Floats:
-        """A row for each parameter: Λ's bounds, then its lowest, static and highest values."""
+        """Give a row for each parameter: Λ's bounds, then its lowest, static and highest values."""
         lowest, highest = self._forced.limits(self._theta)
         return np.column_stack([self._bounds, lowest, self._theta, highest])
 
     def _still(self, theta: Floats, beta: float = 0.0) -> Floats:
-        """Coefficients that hold θ where it is."""
+        """Give coefficients that hold θ where it is."""
         low, high = self._bounds.T
         level = logit(np.clip((theta - low) / (high - low), 1e-3, 1 - 1e-3))
         return np.column_stack([level - beta * theta, np.full_like(level, beta), 0 * level])
 
-    def _estimate(self, u: Floats, warm: bool) -> Fit:
+    def _estimate(self, u: Floats, warm: bool) -> Estimate:
         super()._estimate(u, warm)
         forcing = self._forced.forcing(u)
         sums = np.convolve(forcing, np.ones(SPAN))[: len(u)]
@@ -89,7 +93,7 @@ class Patton(Parametric):
             return _path(_UNIT * at.reshape(-1, 3), frames, means)
 
         region = _stable_region(self._bounds, self._forced.forcing_slope)
-        likelihood = with_numerical_scores(
+        likelihood = with_numerical_gradients(
             lambda at: self._family.log_density(u, path(at)[:, :-1]), region
         )
         optimum = maximise(
@@ -100,7 +104,8 @@ class Patton(Parametric):
             lambda _: False,
         )
         self._coefficients = _UNIT * optimum.parameters.reshape(-1, 3)
-        self._tomorrow, self._latest = path(optimum.parameters)[:, -1].copy(), forcing[-SPAN:]
+        self._tomorrow = path(optimum.parameters)[:, -1].copy()
+        self._latest = forcing[-SPAN:]
 
         def describe(at: Floats) -> dict[str, float]:
             names = [
@@ -108,11 +113,10 @@ class Patton(Parametric):
             ]
             return dict(zip(names, (_UNIT * at).tolist(), strict=True))
 
-        return Fit(
-            describe(optimum.parameters) | {"log_likelihood": optimum.log_likelihood},
-            standard_errors=lambda: standard_errors(
-                likelihood, region, optimum.parameters, describe
-            ),
+        return Estimate(
+            describe(optimum.parameters),
+            optimum.log_likelihood,
+            lambda: standard_errors(likelihood, region, optimum.parameters, describe),
         )
 
     def update(self, u: Floats) -> None:
@@ -126,9 +130,10 @@ class Patton(Parametric):
         theta = self._tomorrow
         latest: list[Floats] = [np.asarray(forcing) for forcing in self._latest]
         for _ in range(days):
-            scores = self._to_scores(self._random_uniforms(count, random), theta).T
-            yield scores
-            latest = [*latest[1 - SPAN :], self._forced.forcing(self._oriented(ndtr(scores)))]
+            variates = self._to_variates(self._random_uniforms(count, random), theta).T
+            yield variates
+            forcing = self._forced.forcing(self._oriented(ndtr(variates)))
+            latest = [*latest[1 - SPAN :], forcing]
             if theta.ndim == 1:  # until now, every path had the same
                 theta = np.repeat(theta[:, None], count, axis=1)
             mean = np.asarray(sum(latest) / len(latest))
@@ -142,14 +147,15 @@ class Patton(Parametric):
             "latest": self._latest,
         }
 
-    def load(self, state: SavedPatton) -> None:
+    def load(self, state: SavedParametric) -> None:
         super().load(state)
-        self._coefficients, self._tomorrow = state["coefficients"], state["tomorrow"]
-        self._latest = state["latest"]
+        saved = cast(SavedPatton, state)
+        self._coefficients = saved["coefficients"]
+        self._tomorrow, self._latest = saved["tomorrow"], saved["latest"]
 
 
 def _stable_region(bounds: Floats, forcing_slope: float) -> Region:
-    """The (ω, β, α) of each parameter, in `_UNIT`, with which a disturbance of θ dies away.
+    """Give the (ω, β, α) of each parameter, in `_UNIT`, with which a disturbance of θ dies away.
 
     Λ's slope is at most a quarter of its range. θ feeds back on itself directly, with a weight of
     up to b = β × range / 4. It also feeds back through the days that it generates, with a weight
@@ -167,7 +173,7 @@ def _stable_region(bounds: Floats, forcing_slope: float) -> Region:
 
 @kernel
 def _step(coefficients: Floats, frame: Floats, theta: float, forcing: float) -> float:
-    """One parameter's next value, from its (ω, β, α) and its row of `Patton._frames`."""
+    """Give one parameter's next value, from its (ω, β, α) and its row of `Patton._frames`."""
     low, high, lowest, static, highest = frame[0], frame[1], frame[2], frame[3], frame[4]
     index = coefficients[0] + coefficients[1] * theta + coefficients[2] * forcing
     following = low + (high - low) / (1 + math.exp(-index))
@@ -183,7 +189,7 @@ def _step(coefficients: Floats, frame: Floats, theta: float, forcing: float) -> 
 
 @kernel
 def _path(coefficients: Floats, frames: Floats, forcing: Floats) -> Floats:
-    """θ, shape (parameters, days + 1), where forcing[t] is the mean up to and including day t."""
+    """Give θ, shape (parameters, days + 1). forcing[t] is the mean up to and including day t."""
     theta = np.empty((len(frames), len(forcing) + 1))
     for k in range(len(frames)):
         mine, frame = coefficients[k], frames[k]
@@ -195,7 +201,7 @@ def _path(coefficients: Floats, frames: Floats, forcing: Floats) -> Floats:
 
 @kernel
 def _following(coefficients: Floats, frames: Floats, theta: Floats, forcing: Floats) -> Floats:
-    """θ, shape (parameters, paths), one day on. `forcing` has each path's mean."""
+    """Move θ, shape (parameters, paths), on by one day. `forcing` has each path's mean."""
     following = np.empty_like(theta)
     for k in range(len(frames)):
         for i in range(len(forcing)):

@@ -20,6 +20,8 @@ MAX_SPREAD_RATIO = 2.0
 
 
 class Sjc:
+    """A `ParametricFamily` for two series with a parameter for each tail, which Patton can move."""
+
     forcing_slope = -1 / 6
     """The mean of |u₁ − u₂| falls from ⅓ to 0 as both tails go from 0 to 1, or by about ⅙ each."""
 
@@ -51,16 +53,17 @@ class Sjc:
         return np.asarray(np.abs(u[..., 0] - u[..., 1]))
 
     def limits(self, static: Floats) -> tuple[Floats, Floats]:
-        """The risk of a hedge between the two series is roughly in proportion to 1 − λ."""
+        """Bound each tail's λ, since the risk of a hedge is roughly in proportion to 1 − λ."""
         return 1 - (1 - static) * MAX_SPREAD_RATIO, 1 - (1 - static) / MAX_SPREAD_RATIO
 
 
 def _shapes(theta: Floats) -> tuple[Floats, Floats]:
+    """Give κ and γ."""
     return 1 / np.log2(2 - theta[1]), -1 / np.log2(theta[0])
 
 
 def _log_joe_clayton(u: Floats, kappa: Floats, gamma: Floats) -> Floats:
-    """ln ψ″(s) + Σ ln |φ′(uᵢ)|, at s = φ(u₁) + φ(u₂). u has shape (2, days)."""
+    """Give ln ψ″(s) + Σ ln |φ′(uᵢ)|, at s = φ(u₁) + φ(u₂). u has shape (2, days)."""
     log_rest = np.log1p(-u)
     log_a = log_one_minus_exp(kappa * log_rest)
     log_s = np.log1p(np.expm1(-gamma * log_a).sum(axis=0))
@@ -72,13 +75,13 @@ def _log_joe_clayton(u: Floats, kappa: Floats, gamma: Floats) -> Floats:
 
 
 def _draw_joe_clayton(level: Floats, split: Floats, kappa: Floats, gamma: Floats) -> Floats:
-    """Genest and Rivest (1993): C(u₁, u₂) has the CDF K, and φ(C) splits uniformly in two."""
+    """Draw C(u₁, u₂) from its CDF K, and split φ(C) uniformly (Genest and Rivest, 1993)."""
 
     def log_a(t: Floats) -> Floats:
         return log_one_minus_exp(kappa * np.log1p(-t))
 
     def kendall(t: Floats) -> Floats:
-        """K(t) = t − φ(t) / φ′(t)"""
+        """Give K(t) = t − φ(t) / φ′(t)."""
         a = log_a(t)
         return np.asarray(
             t - np.exp(a) * np.expm1(gamma * a) * (1 - t) ** (1 - kappa) / (gamma * kappa)

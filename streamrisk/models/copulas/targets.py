@@ -1,4 +1,4 @@
-"""Estimators of Q̄, an elliptical copula's long-run matrix, from scores that may have gaps."""
+"""Estimators of Q̄, an elliptical copula's long-run matrix, from variates that may have gaps."""
 
 from itertools import combinations
 
@@ -11,7 +11,7 @@ _REWEIGHTINGS = 15
 
 
 def by_kendall(x: Floats) -> Floats:
-    """sin(πτ/2), which is the correlation of any elliptical copula (Lindskog et al., 2003)."""
+    """Give sin(πτ/2), the correlation of any elliptical copula (Lindskog et al., 2003)."""
     from scipy.stats import kendalltau
 
     seen = np.isfinite(x)
@@ -24,7 +24,7 @@ def by_kendall(x: Floats) -> Floats:
 
 
 def by_t_likelihood(x: Floats, nu: float) -> Floats:
-    """The fixed point of Q̄ = mean(w xxᵀ), w = (ν + n) / (ν − 2 + xᵀR⁻¹x), for t scores."""
+    """Find the fixed point of Q̄ = mean(w xxᵀ), w = (ν + n) / (ν − 2 + xᵀR⁻¹x), for t variates."""
     filled, present = np.nan_to_num(x), np.isfinite(x).sum(axis=1)
     target = second_moments(x)
     for _ in range(_REWEIGHTINGS):

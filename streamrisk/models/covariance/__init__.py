@@ -1,1 +1,1 @@
-"""Models of the covariance of simple returns. P&L is linear in those, so VaR has a closed form."""
+"""Models of the covariance of simple moves. P&L is linear in those, so VaR has a closed form."""

@@ -1,5 +1,7 @@
-"""H = DRD: GARCH variances, and a correlation of their residuals that is constant (Bollerslev,
-1990) or dynamic (Engle, 2002). The residuals are jointly normal or t."""
+"""The covariance H = DRD, of GARCH deviations D and a correlation R of their residuals.
+
+R is constant (Bollerslev, 1990) or dynamic (Engle, 2002). The residuals are jointly normal or t.
+"""
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from streamrisk.config.models import CopulaSpec, CorrelationSpec
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES, Residuals
 from streamrisk.models.distributions import ClosedForm
-from streamrisk.models.estimation.fit import Fit, SharedFits, two_stage
+from streamrisk.models.estimation.fit import Fit, SharedFits
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.simulation.paths import LinearPaths
@@ -19,6 +21,8 @@ MAX_RESIDUAL = 20.0
 
 
 class ConditionalCorrelation:
+    """A `RiskModel` with a margin for each factor's simple move, and a correlation between them."""
+
     def __init__(
         self, spec: CorrelationSpec, factors: FactorSet, shared: SharedFits | None = None
     ) -> None:
@@ -32,7 +36,12 @@ class ConditionalCorrelation:
         margins, z, of_margins = self.margins.refitted(self._factors.simple(moves))
         dependence, of_dependence = self.dependence.refitted_to(z.clip(-MAX_RESIDUAL, MAX_RESIDUAL))
         self.margins, self.dependence = margins, dependence
-        return two_stage(of_margins, "correlation", of_dependence, dependence.score_cdf(z))
+        return Fit(
+            margins=of_margins.margins,
+            correlation=of_dependence,
+            caveats=of_margins.caveats + of_dependence.caveats,
+            pit=dependence.variate_cdf(z),
+        )
 
     def update(self, moves: Floats) -> None:
         z = self.margins.update(self._factors.simple(moves))

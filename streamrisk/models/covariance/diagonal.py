@@ -10,7 +10,6 @@ positive definite. Residuals are normal.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, DiagonalSpec
 from streamrisk.models.distributions import ClosedForm
 from streamrisk.models.estimation.filters import recurse
-from streamrisk.models.estimation.fit import Caveat, Fit, ModelError
+from streamrisk.models.estimation.fit import Caveat, Estimate, Fit, ModelError
 from streamrisk.models.estimation.moments import distinct, fill_in, mean_and_covariance, repair
-from streamrisk.models.estimation.optimise import Likelihood, Region, Scores, maximise
+from streamrisk.models.estimation.optimise import Gradients, Likelihood, Region, maximise
 from streamrisk.models.estimation.sandwich import standard_errors
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.simulation.covariance_paths import FullPaths, outer
@@ -32,8 +31,12 @@ _ONE_SERIES = Region.of([(1e-4, 0.6), (0.05, 0.999)], [[-1, -1]], [-0.9995])
 
 
 class Diagonal:
+    """A `RiskModel` whose covariance follows a diagonal BEKK or VECH recursion."""
+
     def __init__(self, spec: DiagonalSpec, factors: FactorSet) -> None:
-        self._factors, self._extra = factors, 2 * (spec.form == "vech")
+        self._factors = factors
+        self._extra = 2 if spec.form == "vech" else 0
+        """How many parameters follow the series' own."""
         self._parameters: Floats | None = None
         """α and β of each series in turn, then ρ_A and ρ_B."""
         self._means = np.zeros(len(factors))
@@ -43,7 +46,8 @@ class Diagonal:
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         simple, count = self._factors.simple(moves), moves.shape[1]
         means, covariance = mean_and_covariance(simple)
-        residuals, (target, repaired) = simple - means, repair(covariance)
+        residuals = simple - means
+        target, repaired = repair(covariance)
         # Series that stand still or repeat another are left out, and get typical parameters.
         moving = np.flatnonzero(np.diag(target) > 1e-24)
         used = moving[distinct(residuals[:, moving])]
@@ -53,10 +57,10 @@ class Diagonal:
         if len(sample) < max(MIN_RETURNS, 2 * len(used)):
             raise ModelError(f"only {len(sample)} days in the window have every return")
 
-        chosen = np.r_[(2 * used[:, None] + [0, 1]).ravel(), 2 * count : 2 * count + self._extra]
-        region = sum([_ONE_SERIES] * len(used), Region.of([])) + Region.of(
-            [(0.0, 1.0)] * self._extra
-        )
+        of_used_series = (2 * used[:, None] + [0, 1]).ravel()
+        chosen = np.r_[of_used_series, 2 * count : 2 * count + self._extra]
+        region = sum([_ONE_SERIES] * len(used), Region.of([]))
+        region += Region.of([(0.0, 1.0)] * self._extra)
         scale = sample.std(axis=0)
         likelihood = log_likelihood(sample / scale)
         optimum = maximise(
@@ -81,18 +85,17 @@ class Diagonal:
         ]
         names += ["rho_a", "rho_b"][: self._extra]
 
-        def describe(at: Floats) -> dict[str, Any]:
+        def describe(at: Floats) -> dict[str, float]:
             return {names[k]: value for k, value in zip(chosen, at.tolist(), strict=True)}
 
         total = optimum.log_likelihood - len(sample) * float(np.log(scale).sum())
         caveat = Caveat("repaired_matrix", "the window's covariance was made positive definite")
-        return Fit(
-            {"covariance": describe(optimum.parameters) | {"log_likelihood": total}},
-            (caveat,) if repaired else (),
-            lambda: {
-                "covariance": standard_errors(likelihood, region, optimum.parameters, describe)
-            },
+        estimate = Estimate(
+            describe(optimum.parameters),
+            total,
+            lambda: standard_errors(likelihood, region, optimum.parameters, describe),
         )
+        return Fit(covariance=estimate, caveats=(caveat,) if repaired else ())
 
     def update(self, moves: Floats) -> None:
         e, spread = self._factors.simple(moves) - self._means, np.zeros(())
@@ -133,9 +136,10 @@ class Diagonal:
 
 
 def matrices(parameters: Floats, target: Floats) -> Floats:
-    """C, A and B."""
+    """Give C, A and B, stacked."""
     count = len(target)
-    own, apart = parameters[: 2 * count].reshape(count, 2).T, parameters[2 * count :]
+    own = parameters[: 2 * count].reshape(count, 2).T
+    apart = parameters[2 * count :]
     a, b = outer(np.sqrt(own))
     if len(apart):
         a, b = (m * (rho + (1 - rho) * np.eye(count)) for m, rho in zip((a, b), apart, strict=True))
@@ -143,17 +147,18 @@ def matrices(parameters: Floats, target: Floats) -> Floats:
 
 
 def log_likelihood(e: Floats) -> Likelihood:
-    """−½ Σ (ln |Hₜ| + eₜᵀHₜ⁻¹eₜ + n ln 2π), of residuals without gaps, shape (days, n)."""
+    """Make −½ Σ (ln |Hₜ| + eₜᵀHₜ⁻¹eₜ + n ln 2π), of residuals without gaps, shape (days, n)."""
     days = len(e)
-    target, news = repair(e.T @ e / days)[0], outer(e[:-1])
+    target = repair(e.T @ e / days)[0]
+    shocks = outer(e[:-1])
 
-    def likelihood(parameters: Floats) -> tuple[float, Scores]:
+    def likelihood(parameters: Floats) -> tuple[float, Gradients]:
         c, a, b = matrices(parameters, target)
 
         def filtered(inputs: Floats, first: Floats) -> Floats:
             return np.concatenate([first[None], recurse(b[None], inputs, first)])
 
-        h = filtered(c + a * news, target)
+        h = filtered(c + a * shocks, target)
         try:
             pivots = np.einsum("tii->ti", np.linalg.cholesky(h))
         except np.linalg.LinAlgError:
@@ -161,8 +166,8 @@ def log_likelihood(e: Floats) -> Likelihood:
         inverse = np.linalg.inv(h)
         weighted = np.einsum("tij,tj->ti", inverse, e)
 
-        def scores() -> Floats:
-            """By each entry of C, A and B, and through those by the parameters."""
+        def gradients() -> Floats:
+            """Differentiate by each entry of C, A and B, and through those by the parameters."""
             by_h, zero = (outer(weighted) - inverse) / 2, np.zeros_like(c)
             slopes = np.array(
                 [
@@ -170,7 +175,7 @@ def log_likelihood(e: Floats) -> Likelihood:
                     for shift in _STEP * np.eye(len(parameters))
                 ]
             ).reshape(len(parameters), 3, -1) / (2 * _STEP)
-            sources = np.ones_like(news), news, h[:-1]
+            sources = np.ones_like(shocks), shocks, h[:-1]
             return np.asarray(
                 sum(
                     slopes[:, k] @ (by_h * filtered(source, zero)).reshape(days, -1).T
@@ -179,6 +184,6 @@ def log_likelihood(e: Floats) -> Likelihood:
             )
 
         total = -np.log(pivots).sum() - ((weighted * e).sum() + e.size * math.log(2 * math.pi)) / 2
-        return float(total), scores
+        return float(total), gradients
 
     return likelihood

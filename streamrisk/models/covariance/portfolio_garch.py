@@ -1,7 +1,7 @@
 """A skew-t GARCH(1,1) of the portfolio's own return.
 
 With weights w, hₜ₊₁ = ω + α(wᵀeₜ)² + βhₜ is wᵀHw for the matrix H ← kΣ + α eeᵀ + βH, where Σ is
-the window's covariance and k = ω / wᵀΣw. Keeping H gives each instrument's contribution, and a
+the window's covariance and k = ω / wᵀΣw. Keeping H gives each factor's contribution, and a
 forecast for a position that changes between fits. GJR adds γ to α on a day when wᵀe < 0.
 """
 
@@ -22,6 +22,8 @@ from streamrisk.saved_state import SavedEmpirical, SavedPortfolioGarch
 
 
 class PortfolioGarch:
+    """A `RiskModel` of one book's own return, which it sees through the sensitivities of `fit`."""
+
     def __init__(self, spec: PortfolioGarchSpec, factors: FactorSet) -> None:
         self._spec = MarginSpec(variance=spec.variance, residuals=spec.residuals)
         self._factors = factors
@@ -32,7 +34,7 @@ class PortfolioGarch:
 
     @property
     def _coefficients(self) -> tuple[float, float, float]:
-        """α, β and γ."""
+        """The margin's α, β and γ, where γ is zero for a plain GARCH."""
         assert self._margin is not None
         _, alpha, beta, *gamma = self._margin.variance.tolist()
         return alpha, beta, sum(gamma)
@@ -43,30 +45,28 @@ class PortfolioGarch:
         return list(self._margin.shape.tolist())
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
-        weights = (
-            np.ones(moves.shape[1])
-            if sensitivities is None or not sensitivities.any()
-            else sensitivities
-        )
-        weights = weights / np.abs(weights).sum()
+        if sensitivities is None or not sensitivities.any():
+            sensitivities = np.ones(moves.shape[1])
+        weights = sensitivities / np.abs(sensitivities).sum()
         simple, caveats = filled_in(self._factors.simple(moves))
         observed = np.isfinite(moves[np.isfinite(moves).any(axis=1)])
         if not observed.all():
             simple = simple[informative_days(simple, observed, weights)]
-        margin, likelihood, errors = estimate(self._spec, simple @ weights, self._margin)
+        fitted = estimate(self._spec, simple @ weights, self._margin)
+        margin = fitted.margin
         self._margin, self._weights = margin, weights
         if self._spec.residuals == "pareto":
             e, h = margin.filter(simple @ weights)
             self._innovations = Empirical.of(e / np.sqrt(h[:-1]), pareto_tails=True)
         means, moments = mean_and_covariance(simple)
         shift = self._shift(margin.mean[0] - weights @ means)
-        self._means, moments = means + shift, moments + np.outer(shift, shift)
+        self._means = means + shift
+        moments = moments + np.outer(shift, shift)
         self._intercept = moments * margin.variance[0] / (weights @ moments @ weights)
         alpha, beta, gamma = self._coefficients
         self._covariance = self._intercept + (alpha + gamma / 2 + beta) * moments
         self._take_in(moves)
-        described = margin.describe() | {"log_likelihood": likelihood}
-        return Fit({"portfolio": described}, caveats, lambda: {"portfolio": errors()})
+        return Fit(portfolio=fitted.as_estimate(), caveats=caveats)
 
     def _shift(self, gap: float) -> Floats:
         """Find the smallest shift in the factors' means that moves the book's mean by `gap`.
@@ -82,12 +82,13 @@ class PortfolioGarch:
         self._take_in(moves[None])
 
     def _take_in(self, moves: Floats) -> None:
-        residuals, (alpha, beta, gamma) = (
-            self._factors.simple(moves) - self._means,
-            self._coefficients,
+        alpha, beta, gamma = self._coefficients
+        residuals = self._factors.simple(moves) - self._means
+        book_fell = np.nan_to_num(residuals) @ self._weights < 0
+        weights_of_shocks = np.maximum(alpha + gamma * book_fell, 0)
+        self._covariance = smooth(
+            self._covariance, residuals, self._intercept, weights_of_shocks, beta
         )
-        news = np.maximum(alpha + gamma * (np.nan_to_num(residuals) @ self._weights < 0), 0)
-        self._covariance = smooth(self._covariance, residuals, self._intercept, news, beta)
 
     def next_day(self, sensitivities: Floats) -> ClosedForm:
         return ClosedForm(self._means, self._covariance, self._innovations, self._shape)
@@ -97,7 +98,8 @@ class PortfolioGarch:
     ) -> LinearPaths:
         omega = max(float(sensitivities @ self._intercept @ sensitivities), 0.0)
         variance = np.full(count, max(float(sensitivities @ self._covariance @ sensitivities), 0.0))
-        (alpha, beta, gamma), total = self._coefficients, np.zeros(count)
+        alpha, beta, gamma = self._coefficients
+        total = np.zeros(count)
         quantile = quantiles_of(self._innovations, self._shape)
         for z in quantile(random.uniform(TAIL, 1 - TAIL, (days, count))):
             shock = np.sqrt(variance) * z

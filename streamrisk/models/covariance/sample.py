@@ -14,11 +14,11 @@ from streamrisk.saved_state import SavedEwma, SavedVarianceCovariance
 
 
 class VarianceCovariance:
-    """The sample mean and covariance of the window, and of the days since it was last read."""
+    """A normal `RiskModel` with the mean and covariance of the window and of the days since."""
 
     def __init__(self, spec: VarianceCovarianceSpec, factors: FactorSet) -> None:
         self._factors = factors
-        # Over the days on which both of a pair have a return: Σ1, Σrᵢ and Σrᵢrⱼ.
+        # Over the days on which both of a pair have a move r: Σ1, Σrᵢ and Σrᵢrⱼ.
         self._sums = np.zeros((3, len(factors), len(factors)))
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
@@ -29,7 +29,10 @@ class VarianceCovariance:
         self._sums = self._sums + _sums(self._factors.simple(moves[None]))
 
     def _moments(self) -> tuple[Floats, Floats]:
-        """Each series is scaled by its own number of days, which keeps Σ positive semidefinite."""
+        """Give the means and the covariance Σ.
+
+        Each series is scaled by its own number of days, which keeps Σ positive semidefinite.
+        """
         days, totals, products = self._sums
         means = np.diag(totals) / np.maximum(np.diag(days), 1)
         centred = products - totals * means - (totals * means).T + days * np.outer(means, means)
@@ -60,7 +63,7 @@ def _sums(simple: Floats) -> Floats:
 
 
 class Ewma:
-    """RiskMetrics (1996): returns r have mean zero, and Σ ← λΣ + (1 − λ)rrᵀ."""
+    """The `RiskModel` of RiskMetrics (1996): moves r have mean zero, and Σ ← λΣ + (1 − λ)rrᵀ."""
 
     def __init__(self, spec: EwmaSpec, factors: FactorSet) -> None:
         self._decay, self._factors = spec.decay, factors
@@ -69,7 +72,7 @@ class Ewma:
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         self._covariance, caveats = moments_despite_gaps(self._factors.simple(moves))
         self._take_in(moves)
-        return Fit({"decay": self._decay}, caveats)
+        return Fit(decay=self._decay, caveats=caveats)
 
     def update(self, moves: Floats) -> None:
         self._take_in(moves[None])
@@ -86,7 +89,7 @@ class Ewma:
     def paths(
         self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
     ) -> LinearPaths:
-        """The book's own variance follows the same recursion as Σ."""
+        """Simulate the book's own variance, which follows the same recursion as Σ."""
         variance = np.full(count, max(float(sensitivities @ self._covariance @ sensitivities), 0))
         total = np.zeros(count)
         for _ in range(days):

@@ -6,7 +6,7 @@ from streamrisk.arrays import Floats, kernel
 
 
 def recurse(weights: Floats, inputs: Floats, before: Floats | float = 0.0) -> Floats:
-    """yₜ = xₜ + Σⱼ wⱼ yₜ₋ⱼ along the first axis of the inputs x, with y = `before` until then.
+    """Run yₜ = xₜ + Σⱼ wⱼ yₜ₋ⱼ along the first axis of x, with y = `before` until then.
 
     `weights` has shape (lags,), or (lags, *rest) to differ among the series.
     """
@@ -31,7 +31,7 @@ def _recurse(weights: Floats, y: Floats, before: Floats) -> Floats:
 
 
 def lagged(series: Floats, lags: int, before: float = 0.0) -> Floats:
-    """Shape (lags, days + 1): the series 1, 2, … days before each day, and before tomorrow."""
+    """Give the series 1, 2, … days before each day and tomorrow, with shape (lags, days + 1)."""
     padded = np.concatenate([np.full(lags, before), series])
     rows = [padded[lags - lag : len(padded) - lag + 1] for lag in range(1, lags + 1)]
     return np.reshape(rows, (lags, len(series) + 1))

@@ -8,13 +8,14 @@ from streamrisk.config.models import MIN_RETURNS
 AS_ONE = 0.9999
 """A correlation beyond which two series are the same one."""
 MIN_EIGENVALUE = 1e-6
-"""Of a correlation matrix. Below it a factorisation cannot be trusted."""
+"""The least eigenvalue of a correlation matrix whose Cholesky root can be trusted."""
 
 
 def second_moments(x: Floats) -> Floats:
-    """E[xxᵀ] of a sample, shape (days, series), each correlation from the days both series have.
+    """Give E[xxᵀ] of a sample, shape (days, series).
 
-    With gaps the result need not be positive definite: see `repair`.
+    Each correlation comes from the days that both series have. With gaps the result need not be
+    positive definite: see `repair`.
     """
     seen = np.isfinite(x).astype(np.float64)
     filled = np.where(seen > 0, x, 0.0)
@@ -26,13 +27,13 @@ def second_moments(x: Floats) -> Floats:
 
 
 def mean_and_covariance(x: Floats) -> tuple[Floats, Floats]:
-    """Of a sample that may have gaps."""
+    """Give the mean and the covariance of a sample that may have gaps."""
     means = np.nansum(x, axis=0) / np.maximum(np.isfinite(x).sum(axis=0), 1)
     return means, second_moments(x - means)
 
 
 def to_correlation(moments: Floats) -> Floats:
-    """Over the last two axes. A series that does not move is correlated with nothing."""
+    """Scale the last two axes to correlations. A still series is correlated with nothing."""
     deviation = np.sqrt(np.maximum(np.einsum("...ii->...i", moments), 0))
     deviation[deviation == 0] = 1
     correlation = moments / (deviation[..., :, None] * deviation[..., None, :])
@@ -41,7 +42,7 @@ def to_correlation(moments: Floats) -> Floats:
 
 
 def distinct(x: Floats) -> Booleans:
-    """Which series of a sample repeat no earlier one.
+    """Say which series of a sample repeat no earlier one.
 
     The density of such twins is unbounded, and would decide the estimates for all the others.
     """
@@ -51,13 +52,15 @@ def distinct(x: Floats) -> Booleans:
 
 
 def average_correlation(moments: Floats) -> float | None:
-    """Over all pairs of series, if there is one."""
+    """Average the correlation over all pairs of series, or give None if there is no pair."""
     count = len(moments)
-    return float(to_correlation(moments).sum() - count) / (count**2 - count) if count > 1 else None
+    if count < 2:
+        return None
+    return float(to_correlation(moments).sum() - count) / (count**2 - count)
 
 
 def repair(moments: Floats) -> tuple[Floats, bool]:
-    """Raise eigenvalues that are too small, keeping the diagonal. Also says whether any was."""
+    """Raise eigenvalues that are too small, keeping the diagonal, and say whether any was."""
     values, vectors = np.linalg.eigh(to_correlation(moments))
     if values[0] >= MIN_EIGENVALUE:
         return moments, False
@@ -67,9 +70,10 @@ def repair(moments: Floats) -> tuple[Floats, bool]:
 
 
 def fill_in(x: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """The mean and covariance of x, shape (series,), given the part of it that was observed."""
+    """Give the mean and covariance of x, shape (series,), given the part that was observed."""
     is_gone = np.isnan(x)
-    gone, seen = np.flatnonzero(is_gone), np.flatnonzero(~is_gone & (moments.diagonal() > 0))
+    gone = np.flatnonzero(is_gone)
+    seen = np.flatnonzero(~is_gone & (moments.diagonal() > 0))
     of_seen = moments.take(seen, axis=0)
     among_seen, across = of_seen.take(seen, axis=1), of_seen.take(gone, axis=1)
     among_seen.flat[:: len(seen) + 1] *= 1 + 1e-10  # some of them may be twins
@@ -81,17 +85,18 @@ def fill_in(x: Floats, moments: Floats) -> tuple[Floats, Floats]:
     return mean, covariance
 
 
-def informative_days(returns: Floats, observed: Booleans, sensitivities: Floats) -> Booleans:
-    """The days on which at least half of a position's risk had a return of its own.
+def informative_days(moves: Floats, observed: Booleans, sensitivities: Floats) -> Booleans:
+    """Say on which days at least half of a position's risk had a move of its own.
 
     A weekend on which only a small holding moved says nothing of the book on a weekday.
-    `returns` has no gaps, and both have shape (days, instruments).
+    `moves` has no gaps, and both arrays have shape (days, factors).
     """
     seen = observed.astype(float)
-    variances = np.einsum("ti,ti->i", seen * returns, returns) / np.maximum(seen.sum(axis=0), 1)
+    variances = np.einsum("ti,ti->i", seen * moves, moves) / np.maximum(seen.sum(axis=0), 1)
     risks = np.abs(sensitivities) * np.sqrt(variances)
     days = seen @ risks >= risks.sum() / 2
-    return np.asarray(days if days.sum() >= min(MIN_RETURNS, len(days)) else observed.any(axis=1))
+    are_enough = days.sum() >= min(MIN_RETURNS, len(days))
+    return np.asarray(days if are_enough else observed.any(axis=1))
 
 
 def smooth(

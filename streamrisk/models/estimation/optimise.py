@@ -16,9 +16,10 @@ _RESTARTS = 3
 _DIFFERENCE = 5e-8
 _LONGEST_STEP = 0.2  # parameters are scaled to be of order one, or less
 
-Scores: TypeAlias = Callable[[], Floats]
-Likelihood: TypeAlias = Callable[[Floats], tuple[float, Scores]]
-"""Parameters to the log-likelihood, and on demand its scores, shape (parameters, terms)."""
+Gradients: TypeAlias = Callable[[], Floats]
+"""Gives the gradient of each term of a log-likelihood, with shape (parameters, terms)."""
+Likelihood: TypeAlias = Callable[[Floats], tuple[float, Gradients]]
+"""Given parameters, gives the log-likelihood and a way to work out its gradients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Region:
         return cls(lower, upper, matrix, np.array(floors, float))
 
     def __add__(self, other: "Region") -> "Region":
-        """The region of both sets of parameters, one after the other."""
+        """Give the region of both sets of parameters, one after the other."""
         rows = np.zeros(np.add(self.rows.shape, other.rows.shape))
         rows[: len(self.floors), : len(self.lower)] = self.rows
         rows[len(self.floors) :, len(self.lower) :] = other.rows
@@ -56,6 +57,8 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    """The parameters at a peak of a likelihood, and the log-likelihood there."""
+
     parameters: Floats
     log_likelihood: float
 
@@ -107,15 +110,16 @@ def _climb(likelihood: Likelihood, region: Region, start: Floats) -> Optimum:
 
 
 def _slsqp(likelihood: Likelihood, region: Region, start: Floats) -> tuple[Optimum, str]:
-    """SLSQP in coordinates x where θ = start + Px and PPᵀ is the inverse information.
+    """Run SLSQP in coordinates x where θ = start + Px and PPᵀ is the inverse information.
 
     The curvature there is near the identity that SLSQP begins with, so its first step is
-    already that of Berndt, Hall, Hall and Hausman (1974).
+    already that of Berndt, Hall, Hall and Hausman (1974). The text that comes with the result
+    says why it failed, and is empty if it did not.
     """
     start = np.clip(start, region.lower, region.upper)
     size = len(start)
-    initial, scores = likelihood(start)
-    first = scores()
+    initial, gradients = likelihood(start)
+    first = gradients()
     try:
         information = first @ first.T + np.eye(size) / _LONGEST_STEP**2
         if not (np.isfinite(initial) and np.isfinite(information).all()):
@@ -128,14 +132,15 @@ def _slsqp(likelihood: Likelihood, region: Region, start: Floats) -> tuple[Optim
     floors = np.concatenate([region.lower, -region.upper, region.floors])
     normals = rows @ basis
     lengths = np.linalg.norm(normals, axis=1)
-    normals, slack = normals / lengths[:, None], (rows @ start - floors) / lengths
+    normals = normals / lengths[:, None]
+    slack = (rows @ start - floors) / lengths
 
     def at(x: Floats) -> Floats:
         return np.minimum(np.maximum(start + basis @ x, region.lower), region.upper)
 
     latest = {np.zeros(size).tobytes(): (initial, lambda: first)}
 
-    def evaluate(x: Floats) -> tuple[float, Scores]:
+    def evaluate(x: Floats) -> tuple[float, Gradients]:
         if (key := x.tobytes()) not in latest:
             latest.clear()
             latest[key] = likelihood(at(x))
@@ -161,22 +166,23 @@ def _slsqp(likelihood: Likelihood, region: Region, start: Floats) -> tuple[Optim
         return Optimum(start, initial), "it moved to a lower likelihood"
     found = at(result.x)
     found = np.where(found - region.lower < 1e-12, region.lower, found)
-    return Optimum(found, initial - result.fun), "" if result.success else result.message
+    failure = "" if result.success else result.message
+    return Optimum(found, initial - result.fun), failure
 
 
-def with_numerical_scores(terms: Callable[[Floats], Floats], region: Region) -> Likelihood:
-    """A likelihood from its terms alone, with scores by one-sided differences."""
+def with_numerical_gradients(terms: Callable[[Floats], Floats], region: Region) -> Likelihood:
+    """Make a likelihood from its terms alone, with gradients by one-sided differences."""
 
-    def likelihood(parameters: Floats) -> tuple[float, Scores]:
+    def likelihood(parameters: Floats) -> tuple[float, Gradients]:
         here = terms(parameters)
 
-        def scores() -> Floats:
+        def gradients() -> Floats:
             steps = np.where(parameters + _DIFFERENCE > region.upper, -_DIFFERENCE, _DIFFERENCE)
             found = np.empty((len(parameters), here.size))
             for k, shift in enumerate(np.diag(steps)):
                 found[k] = (terms(parameters + shift) - here).ravel() / steps[k]
             return found
 
-        return float(here.sum()), scores
+        return float(here.sum()), gradients
 
     return likelihood

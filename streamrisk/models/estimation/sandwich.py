@@ -1,4 +1,7 @@
-"""Robust standard errors: H⁻¹ (Σ ssᵀ) H⁻¹ (Bollerslev and Wooldridge, 1992)."""
+"""Robust standard errors: H⁻¹ (Σ ggᵀ) H⁻¹ (Bollerslev and Wooldridge, 1992).
+
+H is the Hessian of the log-likelihood, and g is the gradient of one day's terms.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -18,7 +21,7 @@ def standard_errors(
     describe: Callable[[Floats], Mapping[str, float]],
     days: int | None = None,
 ) -> dict[str, float | None]:
-    """Of each figure that `describe` names, by the delta method.
+    """Give the standard error of each figure that `describe` names, by the delta method.
 
     Constraints that bind are held, so a parameter on its bound has none. Where a day has several
     terms, as in a composite likelihood, `days` says how many days there are.
@@ -38,14 +41,15 @@ def standard_errors(
         return np.array(differences) / (2 * _STEP)
 
     with np.errstate(all="ignore"):
-        scores = free @ likelihood(optimum)[1]()
+        gradients = free @ likelihood(optimum)[1]()
         hessian = slopes(lambda at: free @ likelihood(at)[1]().sum(axis=1))
         jacobian = slopes(lambda at: np.array([describe(at)[name] for name in described]))
         if days:
-            scores = scores.reshape(len(scores), days, -1).sum(axis=2)
+            gradients = gradients.reshape(len(gradients), days, -1).sum(axis=2)
         try:
-            influence = jacobian.T @ np.linalg.solve((hessian + hessian.T) / 2, scores)
+            influence = jacobian.T @ np.linalg.solve((hessian + hessian.T) / 2, gradients)
         except np.linalg.LinAlgError:
             return unknown
     errors = np.linalg.norm(influence, axis=1).tolist()
-    return {name: e if 0 < e < np.inf else None for name, e in zip(described, errors, strict=True)}
+    usable = [error if 0 < error < np.inf else None for error in errors]
+    return dict(zip(described, usable, strict=True))

@@ -1,1 +1,1 @@
-"""One instrument's returns: a mean, a variance process and a distribution of residuals."""
+"""One risk factor's moves: a mean, a variance process and a distribution of residuals."""

@@ -1,7 +1,7 @@
 """Whether a fitted margin describes its own window well enough to be used.
 
 An optimiser can converge on nonsense. Many unchanged prices let a t density collapse onto zero,
-and one outlier sets a normal variance for the whole window. So the window's returns are counted
+and one outlier sets a normal variance for the whole window. So the window's moves are counted
 against the margin's own quantiles, as in a backtest.
 
 No model is exactly right, and a long window would reject every one. A margin fails only if its
@@ -16,9 +16,9 @@ from streamrisk.config.models import CorrelationSpec, MarginSpec
 from streamrisk.models.margins.innovations import INNOVATIONS
 
 TOLERANCE = 1.5
-"""The factor by which a quantile's distance from the median may be too large or too small."""
+"""The multiple by which a quantile's distance from the median may be too large or too small."""
 SIGNIFICANCE = 1e-3
-"""Of each binomial test."""
+"""The significance level of each binomial test."""
 MAX_REACH = 2.0
 """How many times the window's largest move the 1% quantile may be, on average."""
 LOW_NU = 2.5
@@ -37,12 +37,12 @@ _MANY_ZEROS = 0.2
 
 
 def find_fault(
-    spec: MarginSpec, shape: Floats, returns: Floats, residuals: Floats, variances: Floats
+    spec: MarginSpec, shape: Floats, moves: Floats, residuals: Floats, variances: Floats
 ) -> str | None:
-    """What is wrong with a margin, in plain words, or None if nothing is.
+    """Say what is wrong with a margin, in plain words, or give None if nothing is.
 
     `shape` is that of its innovations. `residuals` and `variances` are those that it gives for
-    `returns`, and the variances end with tomorrow's.
+    `moves`, and the variances end with tomorrow's.
     """
     deviations = np.sqrt(variances)
     z = residuals / deviations[:-1]
@@ -51,17 +51,20 @@ def find_fault(
     fault = (
         _wrong_rate(z, quantiles, f"the window's {len(z)} returns")
         or _wrong_rate(z[-latest:], quantiles, f"the latest {latest} returns")
-        or _collapsed(z[returns != 0], quantiles)
+        or _collapsed(z[moves != 0], quantiles)
         or _inflated(residuals, deviations, quantiles)
         or _tails_set_by_the_middle(spec, shape, z)
     )
-    if fault and (zeros := np.mean(returns == 0)) >= _MANY_ZEROS:
+    if fault and (zeros := np.mean(moves == 0)) >= _MANY_ZEROS:
         return f"{fault}; the price did not change on {zeros:.0%} of the days"
     return fault
 
 
 def _quantiles_in_use(spec: MarginSpec, shape: Floats, z: Floats) -> Floats:
-    """At `_PROBABILITIES`. A density that is only a quasi-likelihood is not judged."""
+    """Give the quantiles that forecasts will use, at `_PROBABILITIES`.
+
+    A density that is only a quasi-likelihood is not judged.
+    """
     if spec.residuals != "parametric":
         ranks = np.arange(1, len(z) + 1)
         return np.asarray(np.interp(_PROBABILITIES * (len(z) + 1), ranks, np.sort(z)))
@@ -71,12 +74,14 @@ def _quantiles_in_use(spec: MarginSpec, shape: Floats, z: Floats) -> Floats:
 
 
 def _wrong_rate(z: Floats, quantiles: Floats, which: str) -> str | None:
-    """Too many returns pass a quantile that has been widened, or too few one that was narrowed."""
+    """Object if too many moves pass a widened quantile, or too few pass a narrowed one."""
     too_many = bdtrc(_count_beyond(z, quantiles, TOLERANCE) - 1, len(z), _EXPECTED)
     too_few = bdtr(_count_beyond(z, quantiles, 1 / TOLERANCE), len(z), _EXPECTED)
     for verdict, p_values in (("understates", too_many), ("overstates", too_few)):
-        if p_values[worst := p_values.argmin()] < SIGNIFICANCE:
-            count, expected = _count_beyond(z, quantiles, 1.0)[worst], len(z) * _EXPECTED[worst]
+        worst = p_values.argmin()
+        if p_values[worst] < SIGNIFICANCE:
+            count = _count_beyond(z, quantiles, 1.0)[worst]
+            expected = len(z) * _EXPECTED[worst]
             return (
                 f"the fit {verdict} the risk: {count} of {which} fall {_PLACES[worst]}, "
                 f"where about {expected:.0f} should"
@@ -84,19 +89,25 @@ def _wrong_rate(z: Floats, quantiles: Floats, which: str) -> str | None:
     return None
 
 
-def _collapsed(moves: Floats, quantiles: Floats) -> str | None:
-    """A price that seldom changes has too few moves for a binomial test to see this."""
-    outside = _count_beyond(moves, quantiles, 1.0)[2 * len(_TAILS)]
-    if 2 * outside <= len(moves):
+def _collapsed(z: Floats, quantiles: Floats) -> str | None:
+    """Object if most days on which the price changed, whose residuals are z, are in the tails.
+
+    A price that seldom changes has too few of them for a binomial test to see this.
+    """
+    outside = _count_beyond(z, quantiles, 1.0)[2 * len(_TAILS)]
+    if 2 * outside <= len(z):
         return None
     return (
-        f"the fit understates the risk: {outside} of the window's {len(moves)} moves fall "
+        f"the fit understates the risk: {outside} of the window's {len(z)} moves fall "
         f"{_PLACES[2 * len(_TAILS)]}"
     )
 
 
 def _inflated(residuals: Floats, deviations: Floats, quantiles: Floats) -> str | None:
-    """Empirical quantiles have the right rate by construction, however wild the variance is."""
+    """Object if the VaR is far beyond every move.
+
+    Empirical quantiles have the right rate by construction, however wild the variance is.
+    """
     reach = deviations.mean() * np.abs(quantiles).max() / np.abs(residuals).max()
     if reach <= MAX_REACH:
         return None
@@ -107,10 +118,10 @@ def _inflated(residuals: Floats, deviations: Floats, quantiles: Floats) -> str |
 
 
 def _tails_set_by_the_middle(spec: MarginSpec, shape: Floats, z: Floats) -> str | None:
-    """A t density matches a spike of unchanged prices by lowering ν, which fattens its tails.
+    """Object if a t density has matched a spike of unchanged prices by lowering ν.
 
-    Its 1% quantile can then be right while its ES is far too large, and a window has too few
-    returns that far out to show it. The spike itself is easy to count.
+    That fattens its tails. Its 1% quantile can then be right while its ES is far too large, and a
+    window has too few moves that far out to show it. The spike itself is easy to count.
     """
     is_in_use = spec.residuals == "parametric" and not isinstance(spec, CorrelationSpec)
     if not (is_in_use and spec.innovations in ("t", "skew-t")):
@@ -130,13 +141,13 @@ def _tails_set_by_the_middle(spec: MarginSpec, shape: Floats, z: Floats) -> str 
 
 
 @kernel
-def _count_beyond(z: Floats, quantiles: Floats, factor: float) -> Integers:
-    """How many z lie in each of `_PLACES`, with the quantiles `factor` times as far out."""
+def _count_beyond(z: Floats, quantiles: Floats, multiple: float) -> Integers:
+    """Count the z in each of `_PLACES`, with the quantiles `multiple` times as far out."""
     tails, median = len(quantiles) // 2, quantiles[-1]
     counts = np.zeros(3 * tails, np.intp)
     for k in range(tails):
-        low = median + factor * (quantiles[k] - median)
-        high = median + factor * (quantiles[tails + k] - median)
+        low = median + multiple * (quantiles[k] - median)
+        high = median + multiple * (quantiles[tails + k] - median)
         below = above = 0
         for t in range(len(z)):
             below += z[t] < low

@@ -17,6 +17,8 @@ _MEAN_SIZE = math.sqrt(2 / math.pi)
 
 
 class Egarch:
+    """A variance `Process` in logs. Its parameters are ω, α, β and γ."""
+
     def __init__(self) -> None:
         self.names, self.memory = ["omega", "alpha", "beta", "gamma"], 1
         self.region = Region.of([(-2.0, 2.0), (0.0, 1.0), (0.0, 0.9995), (-0.5, 0.5)])
@@ -29,11 +31,11 @@ class Egarch:
         omega, alpha, beta, gamma = parameters.T
         with np.errstate(divide="ignore", invalid="ignore"):  # a series that has not moved yet
             z = np.clip(e[..., 0] / np.sqrt(h[..., 0]), -MAX_SHOCK, MAX_SHOCK)
-            news = alpha * (np.abs(z) - _MEAN_SIZE) + gamma * z
-            return np.asarray(np.exp(omega + news + beta * np.log(h[..., 0])))
+            shock = alpha * (np.abs(z) - _MEAN_SIZE) + gamma * z
+            return np.asarray(np.exp(omega + shock + beta * np.log(h[..., 0])))
 
-    def rescaled(self, parameters: Floats, factor: float) -> Floats:
-        return np.append(parameters[0] + (1 - parameters[2]) * 2 * math.log(factor), parameters[1:])
+    def rescaled(self, parameters: Floats, scale: float) -> Floats:
+        return np.append(parameters[0] + (1 - parameters[2]) * 2 * math.log(scale), parameters[1:])
 
     def is_doubtful(self, parameters: Floats) -> bool:
         return bool(parameters[1] < 0.005 or parameters[2] < 0.5)

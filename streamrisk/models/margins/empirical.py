@@ -15,14 +15,17 @@ _SURVIVALS = np.geomspace(1e-5, 1, 100)
 
 @dataclass(frozen=True, eq=False)
 class Empirical:
-    """The k-th smallest of n residuals has probability k / (n + 1); in between it is linear."""
+    """A distribution that is linear between some residuals, each with its probability.
+
+    The k-th smallest of n residuals has probability k / (n + 1). Make one with `of`.
+    """
 
     residuals: Floats
     probabilities: Floats
 
     @classmethod
     def of(cls, residuals: Floats, pareto_tails: bool = False) -> "Empirical":
-        """Keeps the order statistics of the tails and thins the middle, to a bounded size.
+        """Keep the order statistics of the tails, and thin the middle to a bounded size.
 
         With `pareto_tails`, the outer tenth on each side is a generalised Pareto instead.
         """
@@ -30,9 +33,8 @@ class Empirical:
         edge = ndtri(n / (n + 1))
         ranks = np.unique(np.rint(ndtr(np.linspace(-edge, edge, _KNOTS)) * (n + 1))).astype(np.intp)
         k = max(n // 10, _MIN_TAIL)
-        if not (
-            pareto_tails and n > 4 * k and ordered[0] < ordered[k] and ordered[-1 - k] < ordered[-1]
-        ):
+        has_tails = n > 4 * k and ordered[0] < ordered[k] and ordered[-1 - k] < ordered[-1]
+        if not (pareto_tails and has_tails):
             return cls(ordered[ranks - 1], ranks / (n + 1))
         ranks = ranks[(ranks > k + 1) & (ranks < n - k)]
         low, high = (

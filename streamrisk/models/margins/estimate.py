@@ -1,28 +1,28 @@
-"""Maximum likelihood for one instrument's mean, variance and innovations together."""
+"""Maximum likelihood for one risk factor's mean, variance and innovations together."""
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, MarginSpec
-from streamrisk.models.estimation.fit import ModelError
-from streamrisk.models.estimation.optimise import Likelihood, Region, Scores, maximise
+from streamrisk.models.estimation.fit import Estimate, ModelError, StandardErrors
+from streamrisk.models.estimation.optimise import Gradients, Likelihood, Region, maximise
 from streamrisk.models.estimation.sandwich import standard_errors
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.adequacy import find_fault
 from streamrisk.models.margins.innovations import INNOVATIONS, Innovations
 from streamrisk.models.margins.variance import PROCESSES, Process
 
-_MIN_DEVIATION = 1e-12  # a daily return this steady is rounding error
+_MIN_DEVIATION = 1e-12  # a daily move this steady is rounding error
 _OUTLIER = 4.0
-"""An outlier is this many times as far from the median as nine returns in ten stay. For normal
-returns that is 6.6 standard deviations."""
+"""An outlier is this many times as far from the median as nine moves in ten stay. For normal
+moves that is 6.6 standard deviations."""
 
 
 @cache
@@ -32,7 +32,7 @@ def process_of(spec: MarginSpec) -> Process:
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """Parameters in the units of the returns."""
+    """The parameters of one factor's mean, variance and innovations, in the unit of its moves."""
 
     spec: MarginSpec
     mean: Floats
@@ -42,19 +42,20 @@ class Margin:
     capped_returns: int = 0
     """How many outliers had to be capped for the estimation."""
 
-    def rescaled(self, factor: float) -> "Margin":
-        """The same margin for returns multiplied by `factor`."""
-        coefficients = np.append(self.mean[0] * factor, self.mean[1:])
-        variance = process_of(self.spec).rescaled(self.variance, factor)
+    def rescaled(self, scale: float) -> "Margin":
+        """Give the same margin for moves that are multiplied by `scale`."""
+        coefficients = np.append(self.mean[0] * scale, self.mean[1:])
+        variance = process_of(self.spec).rescaled(self.variance, scale)
         return Margin(self.spec, coefficients, variance, self.shape)
 
-    def filter(self, returns: Floats) -> tuple[Floats, Floats]:
-        """Residuals, shape (days,), and variances, shape (days + 1,), ending with tomorrow's."""
-        design = mean.regressors(returns, mean.most_lags(self.spec)[0])[:, :-1]
-        e, _ = mean.residuals(returns, design, self.mean)
+    def filter(self, moves: Floats) -> tuple[Floats, Floats]:
+        """Give the residuals, shape (days,), and the variances, which end with tomorrow's."""
+        design = mean.regressors(moves, mean.most_lags(self.spec)[0])[:, :-1]
+        e, _ = mean.residuals(moves, design, self.mean)
         return e, process_of(self.spec).path(self.variance, e, np.empty((0, len(e))))[0]
 
     def describe(self) -> dict[str, float]:
+        """Name the parameters as the literature does, leaving out the lags that were not chosen."""
         ar, ma = mean.most_lags(self.spec)
         names = [
             f"{part}{1 + lag}" for part, lags in (("ar", ar), ("ma", ma)) for lag in range(lags)
@@ -68,64 +69,74 @@ class Margin:
         return {"mu": self.mean[0].item()} | lags | variance | shape | capped
 
 
-class Estimate(NamedTuple):
+class FittedMargin(NamedTuple):
+    """A margin as `estimate` found it, with its log-likelihood and its errors on demand."""
+
     margin: Margin
     log_likelihood: float
-    standard_errors: Callable[[], dict[str, Any]]
+    standard_errors: Callable[[], StandardErrors]
+
+    def as_estimate(self) -> Estimate:
+        """Give the estimate with its parameters named."""
+        return Estimate(self.margin.describe(), self.log_likelihood, self.standard_errors)
 
 
-def estimate(spec: MarginSpec, returns: Floats, last: Margin | None) -> Estimate:
-    """The margin of `returns`, which have no gaps.
+def estimate(spec: MarginSpec, moves: Floats, last: Margin | None) -> FittedMargin:
+    """Estimate the margin of `moves`, which have no gaps, starting from the `last` if there is one.
 
-    An optimum that describes the returns badly is a failed fit, however well it converged. Before
+    An optimum that describes the moves badly is a failed fit, however well it converged. Before
     giving up, the search is run again from its cold starts, and then with any outliers capped.
     """
-    if len(returns) < MIN_RETURNS:
-        raise ModelError(f"only {len(returns)} usable returns in the window")
-    if returns.std() < _MIN_DEVIATION:
+    if len(moves) < MIN_RETURNS:
+        raise ModelError(f"only {len(moves)} usable returns in the window")
+    if moves.std() < _MIN_DEVIATION:
         raise ModelError("its returns do not vary")
 
     def fault_of(margin: Margin) -> str | None:
-        return find_fault(spec, margin.shape, returns, *margin.filter(returns))
+        return find_fault(spec, margin.shape, moves, *margin.filter(moves))
 
-    found = _most_likely(spec, returns, last)
+    found = _most_likely(spec, moves, last)
     fault = fault_of(found.margin)
     if fault is None:
         return found
     if last is not None:
         with suppress(ModelError):
-            found = _most_likely(spec, returns, None)
+            found = _most_likely(spec, moves, None)
             if fault_of(found.margin) is None:
                 return found
     with suppress(ModelError):
-        capped = _with_outliers_capped(spec, returns)
+        capped = _with_outliers_capped(spec, moves)
         if capped is not None and fault_of(capped.margin) is None:
             return capped
     raise ModelError(fault)
 
 
-def _with_outliers_capped(spec: MarginSpec, returns: Floats) -> Estimate | None:
-    """None if there is no outlier. The log-likelihood is that of the returns as they are."""
-    median = np.median(returns)
-    limit = _OUTLIER * np.quantile(np.abs(returns - median), 0.9)
-    capped = returns.clip(median - limit, median + limit)
-    count = int((capped != returns).sum())
+def _with_outliers_capped(spec: MarginSpec, moves: Floats) -> FittedMargin | None:
+    """Estimate with the outliers capped, or give None if there is none.
+
+    The log-likelihood is that of the moves as they are.
+    """
+    median = np.median(moves)
+    limit = _OUTLIER * np.quantile(np.abs(moves - median), 0.9)
+    capped = moves.clip(median - limit, median + limit)
+    count = int((capped != moves).sum())
     if not count or capped.std() < _MIN_DEVIATION:
         return None
     margin, _, errors = _most_likely(spec, capped, None)
-    e, h = margin.filter(returns)
+    e, h = margin.filter(moves)
     density, _, _ = INNOVATIONS[spec.innovations].log_density(e / np.sqrt(h[:-1]), margin.shape)
     likelihood = density - float(np.log(h[:-1]).sum()) / 2
-    return Estimate(replace(margin, capped_returns=count), likelihood, errors)
+    return FittedMargin(replace(margin, capped_returns=count), likelihood, errors)
 
 
-def _most_likely(spec: MarginSpec, returns: Floats, last: Margin | None) -> Estimate:
-    """The search runs on returns of unit variance, so that their unit makes no difference."""
-    scale = float(returns.std())
-    scaled = returns / scale
+def _most_likely(spec: MarginSpec, moves: Floats, last: Margin | None) -> FittedMargin:
+    """Search on moves that are scaled to unit variance, so that their unit makes no difference."""
+    scale = float(moves.std())
+    scaled = moves / scale
     process, innovations = process_of(spec), INNOVATIONS[spec.innovations]
-    (most_ar, most_ma), (ar, ma) = mean.most_lags(spec), mean.choose_orders(spec, scaled)
-    linear = (1 + ar) * (spec.mean != "zero")
+    most_ar, most_ma = mean.most_lags(spec)
+    ar, ma = mean.choose_orders(spec, scaled)
+    linear = 0 if spec.mean == "zero" else 1 + ar  # the constant and the lagged moves
     design = np.ascontiguousarray(mean.regressors(scaled, ar)[:linear, :-1])
     used = np.r_[:linear, 1 + most_ar : 1 + most_ar + ma]
     of_variance = slice(len(used), len(used) + len(process.names))
@@ -151,9 +162,9 @@ def _most_likely(spec: MarginSpec, returns: Floats, last: Margin | None) -> Esti
     optimum = maximise(
         likelihood, region, warm, cold, lambda at: process.is_doubtful(at[of_variance])
     )
-    return Estimate(
+    return FittedMargin(
         to_margin(optimum.parameters),
-        optimum.log_likelihood - len(returns) * math.log(scale),
+        optimum.log_likelihood - len(moves) * math.log(scale),
         lambda: standard_errors(
             likelihood, region, optimum.parameters, lambda at: to_margin(at).describe()
         ),
@@ -161,23 +172,23 @@ def _most_likely(spec: MarginSpec, returns: Floats, last: Margin | None) -> Esti
 
 
 def log_likelihood(
-    returns: Floats, design: Floats, ma: int, process: Process, innovations: Innovations
+    moves: Floats, design: Floats, ma: int, process: Process, innovations: Innovations
 ) -> Likelihood:
-    """Σ ln f(zₜ) − ½ ln hₜ, with zₜ = eₜ / √hₜ, of the mean, variance and shape parameters.
+    """Make Σ ln f(zₜ) − ½ ln hₜ, with zₜ = eₜ / √hₜ, of the mean, variance and shape parameters.
 
     `design` holds the regressors, shape (terms, days), which `ma` lagged residuals follow.
     """
     terms = len(design) + ma
     shape = terms + len(process.names)
 
-    def likelihood(parameters: Floats) -> tuple[float, Scores]:
-        e, e_by_mean = mean.residuals(returns, design, parameters[:terms])
+    def likelihood(parameters: Floats) -> tuple[float, Gradients]:
+        e, e_by_mean = mean.residuals(moves, design, parameters[:terms])
         h, h_by_parameters = process.path(parameters[terms:shape], e, e_by_mean)
         precision = 1 / np.sqrt(h[:-1])
         z = e * precision
         density, by_z, by_shape = innovations.log_density(z, parameters[shape:])
 
-        def scores() -> Floats:
+        def gradients() -> Floats:
             found = np.empty((len(parameters), len(z)))
             by_h = (1 + z * by_z) * (-0.5 * precision * precision)
             np.multiply(h_by_parameters, by_h, out=found[:shape])
@@ -185,6 +196,6 @@ def log_likelihood(
             found[shape:] = by_shape
             return found
 
-        return density + float(np.log(precision).sum()), scores
+        return density + float(np.log(precision).sum()), gradients
 
     return likelihood

@@ -16,7 +16,7 @@ _SHOCK_AND_PERSISTENCE = ((0.08, 0.98), (0.03, 0.995), (0.15, 0.9), (0.15, 0.5))
 
 
 class Garch:
-    """Its parameters are ω, each α, each β, and γ if it is asymmetric."""
+    """A variance `Process` whose parameters are ω, each α, each β, and γ if it is asymmetric."""
 
     def __init__(self, p: int, q: int, asymmetric: bool) -> None:
         self._p, self._q, self.memory = p, q, max(p, q)
@@ -28,12 +28,14 @@ class Garch:
             for lag in range(1, n + 1)
         ]
         self.names = ["omega", *lags, *["gamma"] * asymmetric]
-        # Σα + Σβ + γ/2 ≤ 1, and α₁ + γ ≥ 0
-        rows = [[0.0, *[-1.0] * (p + q), -0.5], [0.0, 1.0, *[0.0] * (p + q - 1), 1.0]][
-            : 1 + asymmetric
-        ]
-        bounds = [(1e-8, 10.0), *[(0.0, 1.0)] * (p + q), (-1.0, 2.0)][: len(self.names)]
-        self.region = Region.of(bounds, [row[: len(bounds)] for row in rows], [-1, 0][: len(rows)])
+        bounds = [(1e-8, 10.0), *[(0.0, 1.0)] * (p + q)]
+        stationary = [0.0, *[-1.0] * (p + q)]  # Σα + Σβ + γ/2 ≤ 1
+        if asymmetric:
+            bounds.append((-1.0, 2.0))
+            positive_after_a_fall = [0.0, 1.0, *[0.0] * (p + q - 1), 1.0]  # α₁ + γ ≥ 0
+            self.region = Region.of(bounds, [[*stationary, -0.5], positive_after_a_fall], [-1, 0])
+        else:
+            self.region = Region.of(bounds, [stationary], [-1])
         self.starts = np.array(
             [
                 [1 - total, *[shock / (1 + asymmetric) / p] * p, *[(total - shock) / q] * q, shock]
@@ -48,17 +50,18 @@ class Garch:
             parameters[part] for part in (self._alphas, self._betas, self._gamma)
         )
 
-        def news(squares: Floats, falls: Floats) -> Floats:
-            """What each α and γ multiplies."""
+        def lagged_shocks(squares: Floats, falls: Floats) -> Floats:
+            """Give what each α and γ multiplies."""
             before = squares.mean()
             return np.vstack(
                 [lagged(squares, self._p, before), lagged(falls, len(gammas), before / 2)]
             )
 
-        weights, shocks = np.append(alphas, gammas), news(e * e, np.minimum(e, 0) ** 2)
+        weights = np.append(alphas, gammas)
+        shocks = lagged_shocks(e * e, np.minimum(e, 0) ** 2)
         h = recurse(betas, parameters[0] + np.maximum(weights @ shocks, 0), float(np.mean(e * e)))
         # Each derivative follows the same recursion, from its own inputs.
-        by_mean = [weights @ news(2 * e * d, 2 * np.minimum(e, 0) * d) for d in de]
+        by_mean = [weights @ lagged_shocks(2 * e * d, 2 * np.minimum(e, 0) * d) for d in de]
         earlier = lagged(h[:-1], self._q, float(np.mean(e * e)))
         inputs = np.vstack(
             [*by_mean, np.ones(len(h)), shocks[: self._p], earlier, shocks[self._p :]]
@@ -68,21 +71,19 @@ class Garch:
 
     def step(self, parameters: Floats, e: Floats, h: Floats) -> Floats:
         omega, *rest = np.ascontiguousarray(parameters.T)
-        alphas, betas, gammas = (
-            rest[: self._p],
-            rest[self._p :][: self._q],
-            rest[self._p + self._q :],
-        )
-        news = sum(alpha * e[..., lag] ** 2 for lag, alpha in enumerate(alphas))
+        alphas = rest[: self._p]
+        betas = rest[self._p : self._p + self._q]
+        gammas = rest[self._p + self._q :]
+        shocks = sum(alpha * e[..., lag] ** 2 for lag, alpha in enumerate(alphas))
         for gamma in gammas:
-            news += gamma * np.minimum(e[..., 0], 0) ** 2
-        variance: Floats = omega + np.maximum(news, 0)
+            shocks += gamma * np.minimum(e[..., 0], 0) ** 2
+        variance: Floats = omega + np.maximum(shocks, 0)
         for lag, beta in enumerate(betas):
             variance = variance + beta * h[..., lag]
         return variance
 
-    def rescaled(self, parameters: Floats, factor: float) -> Floats:
-        return np.append(parameters[0] * factor**2, parameters[1:])
+    def rescaled(self, parameters: Floats, scale: float) -> Floats:
+        return np.append(parameters[0] * scale**2, parameters[1:])
 
     def is_doubtful(self, parameters: Floats) -> bool:
         alpha, beta, gamma = (
@@ -93,7 +94,7 @@ class Garch:
 
 @kernel
 def variance_path(parameters: Floats, e: Floats, de: Floats) -> tuple[Floats, Floats]:
-    """`Garch.path` for p = q = 1, in one pass."""
+    """Do as `Garch.path` does for p = q = 1, in one pass."""
     omega, alpha, beta = parameters[0], parameters[1], parameters[2]
     asymmetric = len(parameters) == 4
     gamma = parameters[3] if asymmetric else 0.0

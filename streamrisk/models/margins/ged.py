@@ -14,7 +14,9 @@ from streamrisk.arrays import Floats
 from streamrisk.models.estimation.optimise import Region
 
 
-class Ged:
+class GedInnovations:
+    """`Innovations` whose tails range from nearly the Laplace's to lighter than the normal's."""
+
     region = Region.of([(1 / 10, 1 / 1.01)])
     start: tuple[float, ...] = (1 / 1.5,)
 

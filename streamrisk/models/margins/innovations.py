@@ -1,7 +1,7 @@
 """Distributions of the standardised residual z, each with mean 0 and variance 1.
 
 A shape holds 1/ν in place of the degrees of freedom ν: the likelihood is nearly quadratic in it.
-In `cdf` and `quantile` a shape is (parameters, instruments), and instruments are the last axis.
+In `cdf` and `quantile` a shape is (parameters, factors), and factors are the last axis.
 """
 
 import math
@@ -13,26 +13,37 @@ from scipy.special import digamma, gammaln, ndtr, ndtri, stdtr, stdtrit
 
 from streamrisk.arrays import Floats, kernel
 from streamrisk.models.estimation.optimise import Region
-from streamrisk.models.margins.ged import Ged
+from streamrisk.models.margins.ged import GedInnovations
 
 _INVERSE_NU = (1 / 500, 1 / 2.05)
 
 
 class Innovations(Protocol):
+    """A family of distributions. It keeps no state, and each method is given the shape.
+
+    `region` and `start` are those of the shape's parameters.
+    """
+
     region: Region
     start: tuple[float, ...]
 
     def log_density(self, z: Floats, shape: Floats) -> tuple[float, Floats, Floats]:
-        """Σ ln f(z), then each term's derivative by z and by the shape: (days,), (shape, days)."""
+        """Give Σ ln f(z), and each term's derivatives by z and by the shape.
+
+        The derivatives have shapes (days,) and (shape, days).
+        """
 
     def cdf(self, z: Floats, shape: Floats) -> Floats: ...
 
     def quantile(self, u: Floats, shape: Floats) -> Floats: ...
 
-    def describe(self, shape: Floats) -> dict[str, float]: ...
+    def describe(self, shape: Floats) -> dict[str, float]:
+        """Name the shape's parameters, as the literature writes them."""
 
 
-class Normal:
+class NormalInnovations:
+    """The standard normal distribution, which has no shape."""
+
     region = Region.of([])
     start: tuple[float, ...] = ()
 
@@ -49,8 +60,8 @@ class Normal:
         return {}
 
 
-class SkewT:
-    """Hansen (1994). With y = (bz + a) / (1 ∓ λ), the sign being that of bz + a:
+class SkewTInnovations:
+    """The skewed t of Hansen (1994). With y = (bz + a) / (1 ∓ λ), by the sign of bz + a:
 
     f(z) = bc (1 + y² / (ν − 2))^(−(ν + 1) / 2)
     c = Γ((ν + 1) / 2) / (√(π(ν − 2)) Γ(ν / 2)),  a = 4λc (ν − 2) / (ν − 1),  b² = 1 + 3λ² − a²
@@ -89,14 +100,14 @@ class SkewT:
         return nu, skew, a, np.sqrt(1 + 3 * skew**2 - a**2)
 
 
-class StudentT:
+class StudentTInnovations:
     """Student's t scaled to unit variance (Bollerslev, 1987): Hansen's with λ = 0."""
 
     region = Region.of([_INVERSE_NU])
     start: tuple[float, ...] = (1 / 7,)
 
     def log_density(self, z: Floats, shape: Floats) -> tuple[float, Floats, Floats]:
-        total, by_z, by_shape = SkewT().log_density(z, np.array([shape[0], 0.0]))
+        total, by_z, by_shape = SkewTInnovations().log_density(z, np.array([shape[0], 0.0]))
         return total, by_z, by_shape[:1]
 
     def cdf(self, z: Floats, shape: Floats) -> Floats:
@@ -110,10 +121,10 @@ class StudentT:
 
 
 INNOVATIONS: Mapping[str, Innovations] = {
-    "normal": Normal(),
-    "t": StudentT(),
-    "skew-t": SkewT(),
-    "ged": Ged(),
+    "normal": NormalInnovations(),
+    "t": StudentTInnovations(),
+    "skew-t": SkewTInnovations(),
+    "ged": GedInnovations(),
 }
 
 

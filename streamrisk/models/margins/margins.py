@@ -1,43 +1,55 @@
-"""The margins of all of a portfolio's instruments, moved on a day at a time."""
+"""The margins of all of a model's risk factors, moved on a day at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS, MarginSpec
 from streamrisk.models.estimation.filters import lagged, recurse
-from streamrisk.models.estimation.fit import Caveat, Fit, ModelError, SharedFits
+from streamrisk.models.estimation.fit import (
+    Caveat,
+    Estimate,
+    Fit,
+    MarginInputs,
+    ModelError,
+    SharedFits,
+)
 from streamrisk.models.margins import mean
 from streamrisk.models.margins.empirical import Empirical
-from streamrisk.models.margins.estimate import Estimate, Margin, estimate, process_of
+from streamrisk.models.margins.estimate import FittedMargin, Margin, estimate, process_of
 from streamrisk.models.margins.innovations import INNOVATIONS
 from streamrisk.saved_state import SavedMargins
 
 TAIL = 1e-6
-"""Probabilities are kept this far from 0 and 1, so that no score or scenario is infinite."""
+"""Probabilities are kept this far from 0 and 1, so that no variate or scenario is infinite."""
 
 _DECAY = 0.94  # of the RiskMetrics variance, for a series that has never been estimated
 
 
 class Recent(NamedTuple):
-    """What tomorrow depends on. Each has shape (…, instruments, lags), with the latest first."""
+    """What tomorrow depends on. Each has shape (…, factors, lags), with the latest first."""
 
-    returns: Floats
+    moves: Floats
     residuals: Floats
     variances: Floats
-    """The first is tomorrow's."""
+    """The first variance is tomorrow's."""
 
 
 class Margins:
-    """Each array has a row for each instrument."""
+    """A margin for each risk factor, held in arrays that have a row for each.
+
+    Call `refitted` with a window, and `update` on what it gives with each later day. A simulation
+    starts from `recent`, and moves it on with `means_after` and `advanced`.
+    """
 
     def __init__(
         self, spec: MarginSpec, symbols: Sequence[str], shared: SharedFits | None = None
     ) -> None:
-        count, (ar, ma) = len(symbols), mean.most_lags(spec)
+        count = len(symbols)
+        ar, ma = mean.most_lags(spec)
         self._spec, self._symbols, self._shared = spec.margins_alone(), symbols, shared
         self._process, self._innovations = process_of(self._spec), INNOVATIONS[spec.innovations]
         self._coefficients = np.zeros((count, 1 + ar + ma))
@@ -50,93 +62,109 @@ class Margins:
 
     @property
     def means(self) -> Floats:
-        """Tomorrow's."""
+        """Tomorrow's expected moves."""
         return self.means_after(self.recent)
 
     @property
     def variances(self) -> Floats:
-        """Tomorrow's."""
+        """The variances of tomorrow's moves."""
         return self.recent.variances[:, 0]
 
     def means_after(self, recent: Recent) -> Floats:
+        """Give the expected moves on the day that follows `recent`."""
         means = self._coefficients[:, 0]
-        for k, lags in enumerate(self._coefficients.T[1:]):
-            ar = recent.returns.shape[-1]
-            means = means + lags * (
-                recent.returns[..., k] if k < ar else recent.residuals[..., k - ar]
-            )
+        ar = recent.moves.shape[-1]
+        for k, coefficients in enumerate(self._coefficients.T[1:]):
+            past = recent.moves[..., k] if k < ar else recent.residuals[..., k - ar]
+            means = means + coefficients * past
         return means
 
-    def advanced(self, recent: Recent, returns: Floats) -> Recent:
-        """One day on. Any leading axes, such as simulated paths, go side by side."""
-        e = returns - self.means_after(recent)
+    def advanced(self, recent: Recent, moves: Floats) -> Recent:
+        """Move `recent` on by one day. Leading axes, such as simulated paths, go side by side."""
+        e = moves - self.means_after(recent)
         residuals = _pushed(recent.residuals, e)
         following = self._process.step(self._parameters, residuals, recent.variances)
         if not self._estimated.all():
             stand_in = _DECAY * recent.variances[..., 0] + (1 - _DECAY) * e * e
             following = np.where(self._estimated, following, stand_in)
-        return Recent(
-            _pushed(recent.returns, returns), residuals, _pushed(recent.variances, following)
-        )
+        return Recent(_pushed(recent.moves, moves), residuals, _pushed(recent.variances, following))
 
-    def update(self, returns: Floats) -> Floats:
+    def update(self, moves: Floats) -> Floats:
         """Take in a day, and give its standardised residuals."""
-        z = _standardise(returns - self.means, self.variances)
-        seen, moved = np.isfinite(returns)[:, None], self.advanced(self.recent, returns)
+        z = _standardise(moves - self.means, self.variances)
+        seen = np.isfinite(moves)[:, None]
+        moved = self.advanced(self.recent, moves)
         self.recent = Recent(
             *(np.where(seen, *pair) for pair in zip(moved, self.recent, strict=True))
         )
         return z
 
-    def refitted(self, returns: Floats) -> tuple["Margins", Floats, Fit]:
-        """New margins from a window, shape (days, instruments), and its standardised residuals.
+    def refitted(self, moves: Floats) -> tuple["Margins", Floats, Fit]:
+        """Give new margins from a window, shape (days, factors), its residuals z, and the fit.
 
-        An instrument whose fit fails keeps the parameters that it had. Its variance is filtered
-        afresh all the same, since the window may lack a bad tick that the old one took in.
+        A factor whose fit fails keeps the parameters that it had. Its variance is filtered afresh
+        all the same, since the window may lack a bad tick that the old one took in.
         """
-        new = copy(self)
-        new.load(self.dump(), np.copy)
-        z = np.full_like(returns, np.nan)
-        parameters: dict[str, Any] = {}
-        caveats, errors = [], {}
+        new = self._copy()
+        z = np.full_like(moves, np.nan)
+        estimates, caveats = {}, []
         for i, symbol in enumerate(self._symbols):
-            seen = np.isfinite(returns[:, i])
-            series, margin, likelihood = returns[seen, i], self._margin(i), None
+            seen = np.isfinite(moves[:, i])
+            series = moves[seen, i]
+            margin = self._margin(i)
             try:
-                margin, likelihood, errors[symbol] = self._estimate(series, margin)
+                fitted = self._estimate(series, margin)
             except ModelError as error:
                 instead = "keeps its last good parameters" if margin else "uses an EWMA variance"
                 caveats.append(Caveat("refit_failed", f"{error}; it {instead}", symbol))
-            if len(series):
-                residuals, variances = margin.filter(series) if margin else _stand_in(series)
-                z[seen, i] = _standardise(residuals, variances[:-1])
-                if margin and likelihood is not None:
-                    new._adopt(i, margin, z[seen, i])
-                if margin is None or (len(series) >= MIN_RETURNS and series.any()):
-                    for rows, past in zip(new.recent, (series, residuals, variances), strict=True):
-                        rows[i] = lagged(past[-20:], rows.shape[1])[:, -1]
-            described = margin.describe() if margin else {"decay": _DECAY}
-            parameters[symbol] = described | {"log_likelihood": likelihood}
-        return new, z, Fit(parameters, tuple(caveats), lambda: {s: f() for s, f in errors.items()})
+                estimates[symbol] = Estimate(margin.describe() if margin else {"decay": _DECAY})
+                z[seen, i] = new._filter(i, margin, series)
+            else:
+                estimates[symbol] = fitted.as_estimate()
+                z[seen, i] = new._filter(i, fitted.margin, series)
+                new._adopt(i, fitted.margin, z[seen, i])
+        return new, z, Fit(margins=estimates, caveats=tuple(caveats))
 
-    def _estimate(self, series: Floats, last: Margin | None) -> Estimate:
+    def _copy(self) -> "Margins":
+        """Give margins that can be changed in place without changing these."""
+        new = copy(self)
+        new._coefficients, new._parameters = np.copy(self._coefficients), np.copy(self._parameters)
+        new._shapes, new._estimated = np.copy(self._shapes), np.copy(self._estimated)
+        new._empirical = dict(self._empirical)
+        new.recent = Recent(*map(np.copy, self.recent))
+        return new
+
+    def _filter(self, i: int, margin: Margin | None, series: Floats) -> Floats:
+        """Bring factor i to the end of its series, and give the standardised residuals.
+
+        A series that is too short or still leaves an estimated margin where it was.
+        """
+        if not len(series):
+            return series
+        residuals, variances = margin.filter(series) if margin else _stand_in(series)
+        if margin is None or (len(series) >= MIN_RETURNS and series.any()):
+            for rows, past in zip(self.recent, (series, residuals, variances), strict=True):
+                rows[i] = lagged(past[-20:], rows.shape[1])[:, -1]
+        return _standardise(residuals, variances[:-1])
+
+    def _estimate(self, series: Floats, last: Margin | None) -> FittedMargin:
         if self._shared is None:
             return estimate(self._spec, series, last)
-        start = last and np.concatenate([last.mean, last.variance, last.shape]).tobytes()
-        if (key := (self._spec, series.tobytes(), start)) not in self._shared:
-            self._shared[key] = estimate(self._spec, series, last)
-        found: Estimate = self._shared[key]
-        return found
+        start = np.concatenate([last.mean, last.variance, last.shape]).tobytes() if last else None
+        inputs = MarginInputs(self._spec, series.tobytes(), start)
+        if inputs not in self._shared:
+            self._shared[inputs] = estimate(self._spec, series, last)
+        return self._shared[inputs]
 
     def cdf(self, z: Floats) -> Floats:
-        """The PIT values of standardised residuals, whose last axis is the instruments."""
+        """Give the PIT values of standardised residuals, whose last axis is the factors."""
         u = self._innovations.cdf(z, self._shapes.T)
         for i, distribution in self._empirical.items():
             u[..., i] = distribution.cdf(z[..., i])
         return np.clip(u, TAIL, 1 - TAIL)
 
     def quantiles(self, u: Floats) -> Floats:
-        """Standardised residuals at the probabilities u, shape (instruments, len(u))."""
+        """Give the standardised residuals at the probabilities u, with shape (factors, len(u))."""
         u = np.clip(u, TAIL, 1 - TAIL)
         z = np.empty((len(self._symbols), len(u)))
         parametric = [i for i in range(len(z)) if i not in self._empirical]
@@ -162,29 +190,25 @@ class Margins:
             "shapes": self._shapes,
             "empirical": [(i, e.residuals, e.probabilities) for i, e in self._empirical.items()],
             "estimated": self._estimated,
-            "returns": self.recent.returns,
+            "returns": self.recent.moves,
             "residuals": self.recent.residuals,
             "variances": self.recent.variances,
         }
 
-    def load(self, state: SavedMargins, take: Callable[[Any], Any] = np.asarray) -> None:
-        self._coefficients, self._parameters = (
-            take(state["coefficients"]),
-            take(state["parameters"]),
-        )
-        self._shapes, self._estimated = take(state["shapes"]), take(state["estimated"])
+    def load(self, state: SavedMargins) -> None:
+        self._coefficients, self._parameters = state["coefficients"], state["parameters"]
+        self._shapes, self._estimated = state["shapes"], state["estimated"]
         self._empirical = {
             column: Empirical(residuals=residuals, probabilities=probabilities)
             for column, residuals, probabilities in state["empirical"]
         }
         self.recent = Recent(
-            returns=take(state["returns"]),
-            residuals=take(state["residuals"]),
-            variances=take(state["variances"]),
+            moves=state["returns"], residuals=state["residuals"], variances=state["variances"]
         )
 
 
 def _pushed(lags: Floats, latest: Floats) -> Floats:
+    """Put the latest value first among some lags, and drop the oldest."""
     if lags.shape[-1] <= 1:
         return latest[..., None][..., : lags.shape[-1]]
     return np.concatenate(
@@ -194,10 +218,11 @@ def _pushed(lags: Floats, latest: Floats) -> Floats:
 
 
 def _stand_in(series: Floats) -> tuple[Floats, Floats]:
+    """Give the residuals and the EWMA variances of a series that has no estimate."""
     start = float(np.mean(series**2))
     return series, np.append(start, recurse(np.array([_DECAY]), (1 - _DECAY) * series**2, start))
 
 
 def _standardise(residuals: Floats, variances: Floats) -> Floats:
-    """NaN for a series that has not moved yet: its residual says nothing of dependence."""
+    """Divide by the deviations. A series that has not moved yet says nothing, and gets NaN."""
     return np.asarray(residuals / np.sqrt(np.where(variances > 0, variances, np.nan)))

@@ -1,6 +1,6 @@
 """The conditional mean: μₜ = c + φ₁rₜ₋₁ + … + φₚrₜ₋ₚ + θ₁eₜ₋₁ + … + θ_q eₜ₋_q.
 
-Returns and residuals before the sample are taken as zero.
+Moves r and residuals e before the sample are taken as zero.
 """
 
 import math
@@ -20,7 +20,7 @@ _INSIDE = 0.98
 
 
 def candidates(spec: MarginSpec) -> tuple[Sequence[int], Sequence[int]]:
-    """The orders p and q to choose among."""
+    """Give the orders p and q to choose among."""
     if spec.mean not in _MOST_CHOSEN:
         return [0], [0]
     ar, ma = (
@@ -31,28 +31,29 @@ def candidates(spec: MarginSpec) -> tuple[Sequence[int], Sequence[int]]:
 
 
 def most_lags(spec: MarginSpec) -> tuple[int, int]:
+    """Give the highest p and q that a fit could choose."""
     ar, ma = candidates(spec)
     return ar[-1], ma[-1]
 
 
-def regressors(returns: Floats, lags: int) -> Floats:
-    """A row of ones and the lagged returns, shape (1 + lags, days + 1). The last is tomorrow's."""
-    return np.vstack([np.ones(len(returns) + 1), lagged(returns, lags)])
+def regressors(moves: Floats, lags: int) -> Floats:
+    """Give a row of ones and the lagged moves, shape (1 + lags, days + 1), up to tomorrow."""
+    return np.vstack([np.ones(len(moves) + 1), lagged(moves, lags)])
 
 
-def choose_orders(spec: MarginSpec, returns: Floats) -> tuple[int, int]:
-    """By least squares, taking e from a long autoregression (Hannan and Rissanen, 1982)."""
+def choose_orders(spec: MarginSpec, moves: Floats) -> tuple[int, int]:
+    """Choose p and q by least squares, with e from a long AR (Hannan and Rissanen, 1982)."""
     orders = list(product(*candidates(spec)))
     if len(orders) == 1:
         return orders[0]
     most_ar, most_ma = most_lags(spec)
-    shocks = returns
+    shocks = moves
     if most_ma:
-        long = regressors(returns, min(_LONG_ORDER, len(returns) // 10))[:, :-1]
-        shocks = returns - np.linalg.lstsq(long.T, returns)[0] @ long
+        long = regressors(moves, min(_LONG_ORDER, len(moves) // 10))[:, :-1]
+        shocks = moves - np.linalg.lstsq(long.T, moves)[0] @ long
     skipped = max(most_ar, most_ma)
-    design = np.vstack([regressors(returns, most_ar), lagged(shocks, most_ma)])[:, skipped:-1]
-    sample = returns[skipped:]
+    design = np.vstack([regressors(moves, most_ar), lagged(shocks, most_ma)])[:, skipped:-1]
+    sample = moves[skipped:]
     products, across = design @ design.T, design @ sample
     penalty = math.log(len(sample)) if "bic" in (spec.ar_order, spec.ma_order) else 2
 
@@ -66,15 +67,15 @@ def choose_orders(spec: MarginSpec, returns: Floats) -> tuple[int, int]:
 
 
 def invertible(order: int) -> Region:
-    """The θ, at most two of them, for which residuals can be recovered from returns."""
+    """Give the region of the θ, at most two, in which residuals can be recovered from moves."""
     rows = [[1, 1], [-1, 1]] if order == 2 else []
     bounds = [(-2.0, 2.0), (-_INSIDE, _INSIDE)][2 - order :]
     return Region.of(bounds, rows, [-_INSIDE] * len(rows))
 
 
-def residuals(returns: Floats, design: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
-    """e, and its derivative by each coefficient. Those beyond the rows of `design` are the θ."""
-    e = returns - np.dot(coefficients[: len(design)], design)
+def residuals(moves: Floats, design: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """Give e, and its derivative by each coefficient. Those beyond the `design` are the θ."""
+    e = moves - np.dot(coefficients[: len(design)], design)
     thetas = coefficients[len(design) :]
     if not len(thetas):
         return e, -design

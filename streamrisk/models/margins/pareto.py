@@ -10,7 +10,7 @@ MAX_SHAPE = 0.5
 
 
 def fit(excesses: Floats) -> tuple[float, float]:
-    """ξ and β by maximum likelihood. Given τ = ξ/β, the best ξ is the mean of ln(1 + τy)."""
+    """Estimate ξ and β by maximum likelihood. Given τ = ξ/β, the best ξ is mean(ln(1 + τy))."""
     largest = float(excesses.max())
     y = excesses / largest
 
@@ -29,5 +29,5 @@ def fit(excesses: Floats) -> tuple[float, float]:
 
 
 def quantile(survival: Floats, shape: float, scale: float) -> Floats:
-    """The excess that is passed with probability `survival`."""
+    """Give the excess that is passed with probability `survival`."""
     return np.asarray(scale * np.expm1(-shape * np.log(survival)) / shape)

@@ -11,7 +11,11 @@ from streamrisk.models.margins.garch import Garch
 
 
 class Process(Protocol):
-    """The region and the starts are for returns of unit variance."""
+    """A recursion for the variance h. It keeps no state, and each method is given the parameters.
+
+    A fit calls `path`, and each later day calls `step`. The region and the starts are for moves of
+    unit variance.
+    """
 
     names: list[str]
     region: Region
@@ -20,22 +24,22 @@ class Process(Protocol):
     """How many residuals and variances the next variance depends on."""
 
     def path(self, parameters: Floats, e: Floats, de: Floats) -> tuple[Floats, Floats]:
-        """h, shape (days + 1,), and its derivatives, shape (mean terms + parameters, days).
+        """Give h, shape (days + 1,), and its derivatives, shape (mean terms + parameters, days).
 
         `de`, shape (mean terms, days), is the derivative of the residuals e by each mean term.
         """
 
     def step(self, parameters: Floats, e: Floats, h: Floats) -> Floats:
-        """The next variance of many instruments, whose parameters are the rows.
+        """Give the next variance of many factors, whose parameters are the rows.
 
-        e and h have shape (…, instruments, memory), with the latest first.
+        e and h have shape (…, factors, memory), with the latest first.
         """
 
-    def rescaled(self, parameters: Floats, factor: float) -> Floats:
-        """The same process for returns multiplied by `factor`."""
+    def rescaled(self, parameters: Floats, scale: float) -> Floats:
+        """Give the parameters of the same process for moves that are multiplied by `scale`."""
 
     def is_doubtful(self, parameters: Floats) -> bool:
-        """Whether shocks have no effect, or no lasting one: there are then other peaks."""
+        """Say whether shocks have no effect, or no lasting one. There are then other peaks."""
 
 
 PROCESSES: Mapping[str, Callable[[MarginSpec], Process]] = {

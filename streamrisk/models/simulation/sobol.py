@@ -14,12 +14,12 @@ REPLICATES = 16
 
 
 def count(scenarios: int) -> int:
-    """Rounded up to whole replicates."""
+    """Round a number of scenarios up to whole replicates."""
     return REPLICATES * math.ceil(scenarios / REPLICATES)
 
 
 def normal_points(dimension: int, scenarios: int) -> tuple[Singles, Singles]:
-    """Standard normal Sobol points: one coordinate to mix with, and `dimension` more.
+    """Give standard normal Sobol points: one coordinate to mix with, and `dimension` more.
 
     Their shapes are (scenarios,) and (dimension, scenarios), one replicate after another.
     """
@@ -29,7 +29,7 @@ def normal_points(dimension: int, scenarios: int) -> tuple[Singles, Singles]:
 
 @lru_cache(maxsize=16)
 def _drawn(dimension: int, scenarios: int) -> Singles:
-    """Only for powers of two, so that books of every size share a few sets."""
+    """Draw the points. `dimension` is a power of two, so books of every size share a few sets."""
     from scipy.stats import qmc
 
     size = count(scenarios) // REPLICATES
@@ -43,21 +43,21 @@ def _drawn(dimension: int, scenarios: int) -> Singles:
 
 @lru_cache(maxsize=4)
 def uniform_points(dimension: int, scenarios: int) -> Floats:
-    """The same points as uniforms, shape (dimension, scenarios)."""
+    """Give the same points as uniforms, with shape (dimension, scenarios)."""
     return ndtr(np.vstack(normal_points(dimension - 1, scenarios), dtype=np.float64))
 
 
-def rotate_towards(factor: Floats, sensitivities: Floats) -> Floats:
-    """Turn a factor A of a correlation matrix so that its first column carries the linear loss.
+def rotate_towards(root: Floats, sensitivities: Floats) -> Floats:
+    """Turn a root A of a correlation matrix so that its first column carries the linear loss.
 
     Sobol points are most even in their first coordinates (Imai and Tan, 2006). A Householder
     reflection H leaves AAᵀ alone, and makes sᵀAH zero in every column but the first.
     """
-    direction = sensitivities @ factor
+    direction = sensitivities @ root
     length = np.linalg.norm(direction)
     if length == 0:
-        return factor
+        return root
     mirror = direction / length
     sign = math.copysign(1.0, mirror[0])
     mirror[0] += sign
-    return np.asarray(-sign * (factor - np.outer(factor @ mirror, mirror / abs(mirror[0]))))
+    return np.asarray(-sign * (root - np.outer(root @ mirror, mirror / abs(mirror[0]))))

@@ -1,12 +1,11 @@
-"""Functions of a score, tabulated so that a scenario costs a look-up and no special function.
+"""Functions of a variate, tabulated so that a scenario costs a look-up and no special function.
 
 The knots are evenly spaced in s = x / (SCALE + |x|), which maps the whole line onto (−1, 1):
 dense where scenarios are, and reaching any tail.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrisk.arrays import Floats, Singles, kernel
 
@@ -18,32 +17,34 @@ KNOTS: Floats = _SCALE * _SQUASHED / (1 - np.abs(_SQUASHED))
 
 
 @kernel
-def add_up(tables: Singles, scores: Singles) -> Singles:
-    """Σᵢ fᵢ(xᵢ) for each scenario, where tables[i] holds fᵢ at the KNOTS.
+def add_up(tables: Singles, variates: Singles) -> Singles:
+    """Give Σᵢ fᵢ(xᵢ) for each scenario, where tables[i] holds fᵢ at the KNOTS.
 
-    `scores` has shape (functions, scenarios).
+    `variates` has shape (functions, scenarios).
     """
-    functions, size = scores.shape
+    functions, size = variates.shape
     total = np.zeros(size, np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
-        _add_one(tables[i], scores[i], total, cells, parts)
+        _add_one(tables[i], variates[i], total, cells, parts)
     return total
 
 
 @kernel
-def look_up(tables: Singles, scores: Singles) -> Singles:
-    """The terms of `add_up`, in the shape of the scores."""
-    functions, size = scores.shape
+def look_up(tables: Singles, variates: Singles) -> Singles:
+    """Give the terms that `add_up` sums, in the shape of the variates."""
+    functions, size = variates.shape
     terms = np.zeros((functions, size), np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
-        _add_one(tables[i], scores[i], terms[i], cells, parts)
+        _add_one(tables[i], variates[i], terms[i], cells, parts)
     return terms
 
 
 @kernel
-def _add_one(table: Singles, x: Singles, into: Singles, cells: Any, parts: Singles) -> None:
+def _add_one(
+    table: Singles, x: Singles, into: Singles, cells: NDArray[np.uint32], parts: Singles
+) -> None:
     half, scale, last = np.float32(_CELLS / 2), np.float32(_SCALE), np.float32(_CELLS - 0.001)
     following = table[1:]
     # Two loops, because the arithmetic vectorises only apart from the look-up.

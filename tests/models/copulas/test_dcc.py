@@ -23,8 +23,7 @@ def refitted(u, **options):
 
 
 def total_likelihood(fit):
-    parts = [*fit.parameters["margins"].values(), fit.parameters["copula"]]
-    return sum(part["log_likelihood"] for part in parts)
+    return sum(part.log_likelihood for part in (*fit.margins.values(), fit.copula))
 
 
 @pytest.mark.parametrize(("copula", "peer_name"), [("gaussian", "normal"), ("t", "t")])
@@ -37,7 +36,7 @@ def test_the_full_likelihood_agrees_with_multiarch(copula, peer_name):
     peer.uspec.init = "tsgarch"  # h₁ = ω + persistence × mean(e²)
     peer = peer.fit(se=None)
 
-    found = [fit.parameters["copula"][name] for name in peer.model.corr_names]
+    found = [fit.copula.parameters[name] for name in peer.model.corr_names]
     assert_allclose(found, peer.corr_params, rtol=1e-3)
     assert total_likelihood(fit) == pytest.approx(peer.loglik, abs=0.005)
     assert_allclose(model.copula.correlation, peer.forecast()["correlation"][0], atol=1e-4)
@@ -54,14 +53,14 @@ def test_the_full_likelihood_agrees_with_multiarch(copula, peer_name):
 
 
 def test_the_published_estimates_of_rmgarch(data, monkeypatch):
-    """With normal margins and scores left unclipped, a Gaussian DCC copula is Engle's DCC."""
+    """With normal margins and variates left unclipped, a Gaussian DCC copula is Engle's DCC."""
     monkeypatch.setattr(margins, "TAIL", 1e-300)
     returns = 100 * pd.read_csv(data / "car-makers-returns.csv")[["toyota", "nissan"]].to_numpy()
     _, fit = fitted(
         returns, variance="garch", innovations="normal", copula="gaussian", estimator="full"
     )
-    assert fit.parameters["copula"]["a"] == pytest.approx(0.043275, abs=5e-4)
-    assert fit.parameters["copula"]["b"] == pytest.approx(0.894212, abs=1e-3)
+    assert fit.copula.parameters["a"] == pytest.approx(0.043275, abs=5e-4)
+    assert fit.copula.parameters["b"] == pytest.approx(0.894212, abs=1e-3)
     # rmgarch prints −7258.016 from its own start, and reaches this from Q̄.
     assert total_likelihood(fit) == pytest.approx(-7258.10, abs=0.05)
 
@@ -102,7 +101,7 @@ def test_a_long_gap_does_not_wash_out_a_correlation():
 @pytest.mark.parametrize("family", ["gaussian", "t"])
 def test_samples_have_uniform_margins_and_tomorrows_correlation(family):
     copula, _ = refitted(dcc_uniforms(500, 3), copula=family)
-    scores = copula.sample(32768, np.array([1.0, -2.0, 0.5]))(slice(None)).astype(float)
-    assert_allclose(np.cov(scores), copula.correlation, atol=0.01)
-    for row in scores:
-        assert stats.kstest(copula.score_cdf(row), "uniform").statistic < 0.005
+    variates = copula.sample(32768, np.array([1.0, -2.0, 0.5]))(slice(None)).astype(float)
+    assert_allclose(np.cov(variates), copula.correlation, atol=0.01)
+    for row in variates:
+        assert stats.kstest(copula.variate_cdf(row), "uniform").statistic < 0.005

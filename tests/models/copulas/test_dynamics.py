@@ -20,14 +20,17 @@ def normalised(q):
 
 
 def simulate(dynamics, days):
-    """Scores, and Q on each day and the day after, by the formulas in the literature."""
+    """Give variates, and Q on each day and the day after, by the formulas in the literature."""
     (a, b, *g), random, x, path = TRUTH[dynamics], np.random.default_rng(0), [], [TARGET]
     for _ in range(days):
         x.append(np.linalg.cholesky(normalised(path[-1])) @ random.standard_normal(3))
-        news, latest, fall = np.outer(x[-1], x[-1]), np.array(x[-5:]), np.minimum(x[-1], 0)
-        news = normalised(latest.T @ latest) if dynamics == "tse-tsui" else news
+        shocks, latest, fall = np.outer(x[-1], x[-1]), np.array(x[-5:]), np.minimum(x[-1], 0)
+        shocks = normalised(latest.T @ latest) if dynamics == "tse-tsui" else shocks
         path.append(
-            (1 - a - b) * TARGET + a * news + b * path[-1] + sum(g) * (np.outer(fall, fall) - FALLS)
+            (1 - a - b) * TARGET
+            + a * shocks
+            + b * path[-1]
+            + sum(g) * (np.outer(fall, fall) - FALLS)
         )
     return np.array(x), np.array(path)
 

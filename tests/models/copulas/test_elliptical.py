@@ -6,7 +6,7 @@ from scipy import stats
 from streamrisk.models.copulas import elliptical
 from streamrisk.models.copulas.elliptical import FAMILIES
 
-NORMAL_SCORES = np.linspace(-4.75, 4.75, 1001)
+NORMAL_VARIATES = np.linspace(-4.75, 4.75, 1001)
 
 
 def test_the_cubic_kernel_equals_its_plain_twin():
@@ -21,10 +21,10 @@ def test_the_cubic_kernel_equals_its_plain_twin():
 
 
 @pytest.mark.parametrize("nu", [2.1, 4, 12, 200])
-def test_t_scores_are_quantiles_of_unit_variance(nu):
-    family, shape, u = FAMILIES["t"], np.array([1 / nu]), stats.norm.cdf(NORMAL_SCORES)
+def test_t_variates_are_quantiles_of_unit_variance(nu):
+    family, shape, u = FAMILIES["t"], np.array([1 / nu]), stats.norm.cdf(NORMAL_VARIATES)
     expected = stats.t.ppf(u, nu) / stats.t.std(nu)
-    assert_allclose(family.scores(NORMAL_SCORES, shape), expected, rtol=3e-5, atol=1e-7)
+    assert_allclose(family.variates(NORMAL_VARIATES, shape), expected, rtol=3e-5, atol=1e-7)
     assert_allclose(family.cdf(expected, shape), u, rtol=1e-8)
 
 

@@ -13,6 +13,7 @@ from streamrisk.config.models import COPULAS, CopulaSpec
 from streamrisk.models.copulas import sjc
 from streamrisk.models.copulas.choice import build_copula
 from streamrisk.models.copulas.families import FAMILIES
+from streamrisk.models.fit_json import estimate_json
 from tests.models.samples import equicorrelation, names
 
 
@@ -98,11 +99,11 @@ def test_parameters_are_recovered_and_negative_dependence_comes_back(name, flip)
     errors = np.array(list(fit.standard_errors().values()))
     assert (np.abs(copula.theta - CDFS[name][0]) < 3 * errors).all()
     assert (errors < 0.1 * np.array(CDFS[name][0])).all()
-    assert fit.parameters["flipped"] == ("S1" if flip else None)
+    assert fit.flipped == ("S1" if flip else None)
     assert copula.correlation[0, 1] == pytest.approx(
         np.corrcoef(stats.norm.ppf(u.T))[0, 1], abs=0.03
     )
-    aic = refitted(u, "auto")[1].parameters["aic"]
+    aic = refitted(u, "auto")[1].choice.aic
     assert aic[name] == pytest.approx(min(aic.values()))  # flipped, the two Gumbels are one
 
 
@@ -135,10 +136,11 @@ def test_estimates_and_likelihoods_match_pyvinecopulib(name, family, rotation):
     u = peer.sample(3000, seeds=[1])
     peer.fit(u)
     copula, fit = refitted(u, name)
-    found = [fit.parameters[key] for key in ("theta", "correlation", "nu") if key in fit.parameters]
+    named = estimate_json(fit)
+    found = [named[key] for key in ("theta", "correlation", "nu") if key in named]
     assert_allclose(found, peer.parameters.ravel(), rtol=0.01)
-    assert fit.parameters["log_likelihood"] == pytest.approx(peer.loglik(u), abs=0.1)
-    assert copula.log_density(u).sum() == pytest.approx(fit.parameters["log_likelihood"], abs=0.01)
+    assert fit.log_likelihood == pytest.approx(peer.loglik(u), abs=0.1)
+    assert copula.log_density(u).sum() == pytest.approx(fit.log_likelihood, abs=0.01)
 
 
 def test_joe_clayton_is_pyvinecopulibs_bb7():
@@ -189,10 +191,7 @@ def test_pattons_recursion_is_recovered_from_a_plain_simulation(name, truth):
     for key, true in zip(errors, np.ravel(truth), strict=True):
         assert abs(fit.parameters[key] - true) < 3 * errors[key], key
     assert copula.theta == pytest.approx(theta, abs=0.08)
-    assert (
-        fit.parameters["log_likelihood"]
-        > refitted(np.array(u), name)[1].parameters["log_likelihood"] + 10
-    )
+    assert fit.log_likelihood > refitted(np.array(u), name)[1].log_likelihood + 10
 
 
 def test_kendalls_estimator_and_its_repair():

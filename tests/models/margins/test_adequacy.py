@@ -8,7 +8,7 @@ from scipy import stats
 
 from streamrisk.config.models import PRESETS, CorrelationSpec, MarginSpec
 from streamrisk.models.catalogue import build
-from streamrisk.models.estimation.fit import ModelError
+from streamrisk.models.estimation.fit import Estimate, ModelError
 from streamrisk.models.margins import adequacy
 from streamrisk.models.margins import estimate as estimation
 from streamrisk.models.margins.estimate import estimate
@@ -79,10 +79,10 @@ def test_tails_that_really_are_that_fat_pass():
 def test_weekly_marks_of_the_sp500_keep_the_last_good_parameters(index_returns):
     returns = index_returns[:1001, :1] / 100
     model = build(PRESETS["uncalibrated"], ["SPX"])
-    good = model.fit(returns).parameters["margins"]["SPX"]
+    good = model.fit(returns).margins["SPX"]
     fit = model.fit(weekly(returns[:, 0])[:, None])
     assert "keeps its last good parameters" in fit.caveats[0].detail
-    assert fit.parameters["margins"]["SPX"] == good | {"log_likelihood": None}
+    assert fit.margins["SPX"] == Estimate(good.parameters, log_likelihood=None)
 
 
 def test_a_portfolios_own_garch_has_no_forecast_rather_than_a_collapsed_one():

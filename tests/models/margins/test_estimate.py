@@ -99,7 +99,9 @@ def test_the_order_is_the_one_that_arch_ranks_first(index_returns, criterion):
 )
 @pytest.mark.parametrize("variance", [[0.05, 0.1, 0.85], [0.05, 0.03, 0.85, 0.12]])
 @pytest.mark.parametrize("coefficients", [[], [0.1], [0.1, -0.2, 0.05]])
-def test_scores_are_the_gradient(index_returns, coefficients, variance, innovations, shape):
+def test_the_gradients_are_those_of_central_differences(
+    index_returns, coefficients, variance, innovations, shape
+):
     returns = index_returns[:300, 0]
     design = np.ascontiguousarray(mean.regressors(returns, 2)[: len(coefficients), :-1])
     likelihood = log_likelihood(

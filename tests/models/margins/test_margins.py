@@ -20,7 +20,7 @@ def test_daily_updates_follow_the_filter_of_arch(index_returns):
     margins, _, fit = refitted(returns[:1400])
     pits = [margins.cdf(margins.update(day))[0] for day in returns[1400:]]
 
-    p = fit.parameters["S0"]
+    p = fit.margins["S0"].parameters
     peer = arch_model(returns[:, 0], mean="AR", lags=2, o=1, dist="t").fix(
         [p["mu"], p["ar1"], p["ar2"], p["omega"], p["alpha"], p["gamma"], p["beta"], p["nu"]]
     )

@@ -46,7 +46,7 @@ def test_estimates_and_robust_errors_agree_with_arch(index_returns, options, the
         ({"variance": "egarch"}, [0.01, 0.1, 0.95, -0.08]),
     ],
 )
-def test_scores_are_the_gradient(index_returns, options, at):
+def test_the_gradients_are_those_of_central_differences(index_returns, options, at):
     returns, process = index_returns[:300, 0], process_of(MarginSpec(**options))
     design = mean.regressors(returns, 1)[:, :-1]
     likelihood = log_likelihood(returns, design, 2, process, INNOVATIONS["ged"])
