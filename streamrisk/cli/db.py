@@ -1,3 +1,5 @@
+"""The commands that migrate and prune the store."""
+
 import datetime as dt
 from typing import Annotated
 
@@ -49,7 +51,8 @@ def prune(
     from streamrisk.reporting import words
     from streamrisk.store import pruning
 
-    settings, verb = inputs.settings(config), "Would delete" if dry_run else "Deleted"
+    settings = inputs.settings(config)
+    verb = "Would delete" if dry_run else "Deleted"
     before = utc_now().date() - dt.timedelta(days=keep_days) if keep_days else dt.date.max
     with inputs.store(settings) as database:
         if unheld_prices:

@@ -1,27 +1,19 @@
+"""The command that records why an exception happened."""
+
 import getpass
-import unicodedata
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from streamrisk.cli.options import SETTINGS_FILE, Config
-from streamrisk.errors import InputError, some_of, suggest
-
-LONGEST_COMMENT = 10_000
-
-
-class Cause(StrEnum):
-    MARKET = "market"
-    DATA = "data"
-    MODEL = "model"
-    POSITION = "position"
+from streamrisk.errors import InputError, suggest
+from streamrisk.rules.reviews import ReviewCause, check_reviewable, checked_comment
 
 
 def review(
     portfolio: Annotated[str, typer.Argument(metavar="PORTFOLIO")],
     date: Annotated[str, typer.Argument(metavar="DATE", help="Such as 2018-02-05.")],
-    cause: Annotated[Cause, typer.Option(help="What brought the exception about.")],
+    cause: Annotated[ReviewCause, typer.Option(help="What brought the exception about.")],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="The explanation.")] = "",
     by: Annotated[
         str | None, typer.Option(metavar="NAME", help="Who reviewed it. [default: your login]")
@@ -40,12 +32,9 @@ def review(
     if portfolio not in settings.portfolios:
         hint = suggest(portfolio, settings.portfolios)
         raise InputError(f"the settings have no portfolio {portfolio!r}; {hint}")
-    made = reviews.Review(day, cause.value, _checked_comment(comment), _reviewer(by), utc_now())
+    made = reviews.Review(day, cause.value, checked_comment(comment), _reviewer(by), utc_now())
     with inputs.store(settings) as database, database.write() as connection:
-        if day not in (dates := reviews.dates_of_any_exception(connection, portfolio)):
-            nearest = sorted(sorted(dates, key=lambda other: abs(other - day))[:3])
-            hint = f"; the nearest are on {some_of(map(str, nearest))}" if nearest else ""
-            raise InputError(f"{portfolio!r} has no exception on {day}{hint}")
+        check_reviewable(portfolio, day, reviews.dates_of_any_exception(connection, portfolio))
         earlier = [each for each in reviews.read_reviews(connection, portfolio) if each.date == day]
         reviews.add_review(connection, portfolio, made)
     print(f"Recorded the cause of the exception of {portfolio} on {day}: {made.cause}.")
@@ -53,15 +42,8 @@ def review(
         print(f"The earlier review, by {earlier[-1].reviewed_by}, stays on record.")
 
 
-def _checked_comment(comment: str) -> str:
-    if len(comment) > LONGEST_COMMENT:
-        raise InputError(f"--comment: has at most {LONGEST_COMMENT:,} characters")
-    if any(unicodedata.category(c) in ("Cc", "Cs") and c not in "\t\r\n" for c in comment):
-        raise InputError("--comment: holds a control character, or bytes that are not text")
-    return comment.strip()
-
-
 def _reviewer(given: str | None) -> str:
+    """Give the name that was asked for, or else the user's login."""
     from streamrisk.section import check_name
 
     try:

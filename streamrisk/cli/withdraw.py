@@ -1,3 +1,5 @@
+"""The command that takes a stored price back."""
+
 import time
 from typing import Annotated
 
@@ -24,7 +26,8 @@ def withdraw(
     day = inputs.date(date)
     with inputs.store(inputs.settings(config)) as database, database.write() as connection:
         lock_ingest(connection)
-        if (price := current.read_price(connection, symbol, day)) is None:
+        price = current.read_price(connection, symbol, day)
+        if price is None:
             symbols = current.read_symbols(connection)
             hint = f"; {suggest(symbol, symbols)}" if symbols and symbol not in symbols else ""
             raise InputError(f"the store has no price of {symbol!r} on {day}{hint}")

@@ -16,12 +16,16 @@ _TOGETHER = 3600.0  # seconds within which changes belong to one delivery
 
 
 class Version(NamedTuple):
+    """One of the prices that a date has had."""
+
     stored_at: float
-    """In seconds."""
+    """When it was stored, in seconds."""
     price: float
 
 
 class StoredPrice(NamedTuple):
+    """One symbol's price on a date, with the record of how it arrived."""
+
     date: dt.date
     versions: Sequence[Version]
     """Every price that the date has had, with the present one last."""
@@ -33,19 +37,23 @@ class StoredPrice(NamedTuple):
         return self.versions[-1]
 
     def since(self, moment: float) -> Sequence[Version]:
-        """The version that stood at a moment, or else the first, and all later ones."""
+        """Give the version that was current at a moment, or else the first, and all later ones."""
         earlier = sum(version.stored_at <= moment for version in self.versions)
         return self.versions[max(earlier - 1, 0) :]
 
 
-class Step(NamedTuple):
+class PriceStep(NamedTuple):
+    """One end of a run of prices that were rescaled without their neighbours."""
+
     date: dt.date
-    """Of the false move."""
+    """The date of the false move."""
     ratio: float
+    """What the prices of the run were multiplied by."""
     begins_the_run: bool
     """Whether the rescaled prices are those from that date on, or those before it."""
 
     def advice(self, symbol: str) -> str:
+        """Say what happened to a symbol's prices, and how to put it right."""
         run = f"from {self.date} on" if self.begins_the_run else f"before {self.date}"
         others = "earlier" if self.begins_the_run else "later"
         move = self.ratio if self.begins_the_run else 1 / self.ratio
@@ -56,29 +64,32 @@ class Step(NamedTuple):
         )
 
 
-def steps(stored: Sequence[StoredPrice], known: Container[dt.date] = ()) -> Iterator[Step]:
-    """Both ends of each run that was rescaled alone, among consecutive prices of one symbol.
+def steps(stored: Sequence[StoredPrice], known: Container[dt.date] = ()) -> Iterator[PriceStep]:
+    """Find both ends of each run that was rescaled alone, among consecutive prices of one symbol.
 
-    A step that is `known` stands for as long as its run has changed, even if the run no longer
+    A step that is `known` remains for as long as its run has changed, even if the run no longer
     has one ratio.
     """
     places = [k for k in range(len(stored)) if not _fills_a_hole(stored, k)]
     prices = [stored[k] for k in places]
     for k in range(1, len(prices)):
-        earlier, later = prices[max(k - 3, 0) : k][::-1], prices[k : k + 3]
+        # Up to three prices on each side, the nearest first.
+        earlier = prices[max(k - 3, 0) : k][::-1]
+        later = prices[k : k + 3]
         date = stored[places[k - 1] + 1].date
         if ratio := _ratio_of_run(earlier[0], later, date in known):
-            yield Step(date, ratio, begins_the_run=True)
+            yield PriceStep(date, ratio, begins_the_run=True)
         elif not _was_sent_with(later[0], earlier[0]):
             date = later[0].date
             if ratio := _ratio_of_run(later[0], earlier, date in known):
-                yield Step(date, ratio, begins_the_run=False)
+                yield PriceStep(date, ratio, begins_the_run=False)
 
 
 def _ratio_of_run(outside: StoredPrice, run: Sequence[StoredPrice], is_known: bool) -> float | None:
-    """By which a run was rescaled without the price `outside` it, which is next to its first.
+    """Give the ratio by which a run was rescaled without the price `outside` it, if it was.
 
-    Changes count from when that price was last sent, so sending it again confirms the step.
+    That price is next to the run's first. Changes count from when it was last sent, so sending it
+    again confirms the step.
     """
     confirmed_at = max(outside.latest.stored_at, outside.sent_at)
     changes = [_change(each.since(confirmed_at)) for each in run]
@@ -93,8 +104,12 @@ def _ratio_of_run(outside: StoredPrice, run: Sequence[StoredPrice], is_known: bo
 
 
 def _fills_a_hole(prices: Sequence[StoredPrice], k: int) -> bool:
-    """A price that first came when the older ones after it were replaced shows no change."""
-    (first, *replacements), later = prices[k].versions, prices[k + 1 : k + 6]
+    """Say whether a price first came when the older ones after it were replaced.
+
+    Such a price shows no change, though it belongs to the run.
+    """
+    first, *replacements = prices[k].versions
+    later = prices[k + 1 : k + 6]
     return not replacements and any(
         each.versions[0].stored_at < first.stored_at
         and any(abs(v.stored_at - first.stored_at) < _TOGETHER for v in each.versions[1:])
@@ -103,19 +118,25 @@ def _fills_a_hole(prices: Sequence[StoredPrice], k: int) -> bool:
 
 
 def _was_sent_with(later: StoredPrice, earlier: StoredPrice) -> bool:
-    """A whole history rescales the prices before the dividend, and repeats those after it."""
+    """Say whether the later price was sent with the earlier one, or since.
+
+    A whole history rescales the prices before the dividend, and repeats those after it.
+    """
     is_sent_again = later.sent_at > later.latest.stored_at
     return later.sent_at >= earlier.sent_at - (_TOGETHER if is_sent_again else 0)
 
 
 def _change(versions: Sequence[Version]) -> float:
-    """The log of the ratio of the last to the first."""
+    """Give the log of the ratio of the last version to the first."""
     old, new = versions[0].price, versions[-1].price
     return math.log(new / old) if min(old, new) > 0 else 0.0
 
 
 def _is_one_ratio(changes: Sequence[float]) -> bool:
-    """Three prices may differ by their rounding. Two have to agree closely."""
+    """Say whether some prices all changed by the same ratio.
+
+    Three may differ by their rounding. Two have to agree closely.
+    """
     first, *following = changes
     apart = [abs(change - first) for change in following]
     is_run_of_three = len(apart) == 2 and max(apart) < 0.15 * abs(first)
@@ -123,7 +144,7 @@ def _is_one_ratio(changes: Sequence[float]) -> bool:
 
 
 def _came_with(outside: StoredPrice, first: Sequence[Version], change: float) -> bool:
-    """Whether the price outside the run was rescaled first, and the run has only followed it.
+    """Say whether the price outside the run was rescaled first, and the run only followed it.
 
     `first` are the versions of the run's first price since then. Within one delivery the price
     outside may have been rescaled by more, for an earlier dividend.
@@ -137,7 +158,7 @@ def _came_with(outside: StoredPrice, first: Sequence[Version], change: float) ->
 
 
 def _mends_a_jump(outside: float, first: float, change: float) -> bool:
-    """A run that had been sent in another unit is put right by one ratio too."""
+    """Say whether the change removed a jump, as when a run in another unit is put right."""
     if min(outside, first) <= 0:
         return False
     move = math.log(first / outside)

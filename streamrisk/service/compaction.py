@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from streamrisk.feeds import keys
 from streamrisk.feeds.feed import Delivery, Message, Survey
-from streamrisk.market.events import ALWAYS
+from streamrisk.market.events import ALWAYS, PNL_KINDS
 from streamrisk.service.records import Records
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Fact(NamedTuple):
     date: dt.date
 
     def __str__(self) -> str:
-        what = f"{self.kind} P&L" if self.kind in ("actual", "hypothetical") else self.kind
+        what = f"{self.kind} P&L" if self.kind in PNL_KINDS else self.kind
         return f"the {what} of {self.subject}" + ("" if self.date == ALWAYS else f" on {self.date}")
 
 
@@ -43,12 +43,11 @@ class CompactionWatch:
         """By partition and hash of the key: the offset and facts of its last message."""
         self._remembered = 0
         self._replaced_before: dict[int, int] = {}
-        """For partitions where unread messages were removed: the offset that their successors
-        come before."""
+        """For each partition that lost unread messages, its end when that was noticed."""
         self._logged: set[str] = set()
 
     def review(self, survey: Survey, delivery: Delivery, found: Records) -> dict[str, str]:
-        """Warnings by subject. `found` is what the delivery holds."""
+        """Give the warnings that a delivery calls for, by subject. `found` is what it holds."""
         for partition in delivery.compacted:
             self._replaced_before[partition] = survey.spans[partition][1]
         # Removed messages also show compaction where the broker will not tell its settings.
@@ -61,25 +60,28 @@ class CompactionWatch:
         }
         if not foreign:
             return {}
-        facts, warnings = _facts_by_message(found, foreign), {}
+        facts = _facts_by_message(found, foreign)
         removed, shared = f"removed messages of {self._topic}", f"shared keys of {self._topic}"
+        warnings = {}
         for (partition, offset), (key, message) in foreign.items():
-            if not (stated := facts.get((partition, offset))):
+            stated = facts.get((partition, offset))
+            if not stated:
                 continue
-            earlier = self._swap(partition, key, offset, stated)
+            earlier = self._remember(partition, key, offset, stated)
             if shared not in warnings and (lost := _at_risk(key, earlier, stated)):
-                warnings[shared] = self._of_a_shared_key(key, lost)
-            if removed in warnings or offset >= self._replaced_before.get(partition, 0):
+                warnings[shared] = self._shared_key_warning(key, lost)
+            may_have_replaced_some = offset < self._replaced_before.get(partition, 0)
+            if removed in warnings or not may_have_replaced_some:
                 continue
             if not (_spells_out(key, stated) or self._key_names_a_price(message)):
-                warnings[removed] = self._of_removed_messages(key, partition)
+                warnings[removed] = self._removed_messages_warning(key, partition)
         for subject in warnings.keys() - self._logged:
             log.warning("%s", warnings[subject])
             self._logged.add(subject)
         return warnings
 
-    def _swap(self, partition: int, key: bytes, offset: int, stated: list[Fact]) -> list[Fact]:
-        """Remember a key's facts, and return those of its message before, if they are known."""
+    def _remember(self, partition: int, key: bytes, offset: int, stated: list[Fact]) -> list[Fact]:
+        """Remember a key's facts, and give those of its message before, if they are known."""
         name = partition, hash(key)  # a key may be long
         earlier_offset, earlier = self._last_seen.pop(name, (offset, []))
         self._last_seen[name] = offset, stated
@@ -90,17 +92,17 @@ class CompactionWatch:
         return earlier if earlier_offset < offset else []  # a rebalance repeats messages
 
     def _key_names_a_price(self, message: Message) -> bool:
-        """A key in Avro, say, is read as a tombstone's is: it then withdraws the price it names."""
+        """Say whether a message's key, in Avro say, would withdraw a price if it had no value."""
         return bool(self._decode([message._replace(value=None)]).withdrawals)
 
-    def _of_a_shared_key(self, key: bytes, lost: Fact) -> str:
+    def _shared_key_warning(self, key: bytes, lost: Fact) -> str:
         return (
             f"topic {self._topic} is compacted, and the key {_shown(key)} does not tell messages "
             f"apart, so {lost} can be removed unreplaced; put the date and the symbol or "
             "portfolio in each key, or set cleanup.policy=delete"
         )
 
-    def _of_removed_messages(self, key: bytes, partition: int) -> str:
+    def _removed_messages_warning(self, key: bytes, partition: int) -> str:
         return (
             f"compaction removed messages from partition {partition} of topic {self._topic} "
             f"before they were read, and with keys such as {_shown(key)} they may have held other "
@@ -121,16 +123,17 @@ def _facts_by_message(found: Records, wanted: Container[_Place]) -> dict[_Place,
 
 
 def _at_risk(key: bytes, earlier: list[Fact], stated: list[Fact]) -> Fact | None:
-    """A fact that a message of this key removes, or will remove, without replacing it."""
+    """Find a fact that a message of this key removes, or will remove, without replacing it."""
     if earlier and (lost := set(earlier).difference(stated)):
         return min(lost)
     # A key that is only a name comes again tomorrow, and a nightly run would never see it twice.
     first = stated[0]
-    return first if first.date != ALWAYS and key == first.subject.encode() else None
+    is_only_a_name = key == first.subject.encode()
+    return first if is_only_a_name and first.date != ALWAYS else None
 
 
 def _spells_out(key: bytes, stated: Collection[Fact]) -> bool:
-    """Whether a key holds the subject and the date of each fact, so that no other can share it."""
+    """Say whether a key holds each fact's subject and date, so that no other can share it."""
     text = key.decode(errors="replace")
     numbers = set(re.findall(r"\d+", text))
 

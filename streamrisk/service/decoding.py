@@ -9,10 +9,7 @@ from streamrisk.feeds.feed import Message
 from streamrisk.feeds.formats.reader import MessageReader
 from streamrisk.feeds.messages import MessageContext
 from streamrisk.market.cutoff import latest_date_on_earth
-from streamrisk.market.events import (
-    positions_among,
-    symbols_named,
-)
+from streamrisk.market.events import positions_among, symbols_named
 from streamrisk.pricing.kinds import positive_series
 from streamrisk.service.records import Records
 from streamrisk.store.database import Database
@@ -20,6 +17,8 @@ from streamrisk.store.events import StampedEvent, symbols_in_positions
 
 
 class Decoder:
+    """Reads the messages of a topic. Make one for the topic, and `decode` each delivery."""
+
     def __init__(
         self, database: Database, settings: Settings, clock: Callable[[], dt.datetime]
     ) -> None:
@@ -28,10 +27,11 @@ class Decoder:
         self._reader = MessageReader(settings.kafka or KafkaSettings(), clock)
 
     def decode(self, messages: Iterable[Message]) -> Records:
-        """Raises FeedError if a message has to wait for the schema registry."""
-        latest, found = latest_date_on_earth(self._clock()), Records()
-        positive_series = _PositiveSeries(self._database, self._settings, found.events)
-        context = self._context._replace(positive_series=positive_series)
+        """Decode some messages, or raise FeedError if one has to wait for the schema registry."""
+        latest = latest_date_on_earth(self._clock())
+        found = Records()
+        must_be_positive = _PositiveSeries(self._database, self._settings, found.events)
+        context = self._context._replace(positive_series=must_be_positive)
         for message in messages:
             for decoded in self._reader.read(message, latest, context):
                 found.add(message, decoded)
@@ -55,7 +55,8 @@ class _PositiveSeries:
             return False
         if self._symbols is None:
             with self._database.read() as connection:
-                self._symbols = {*self._settings.positive_series(symbols_in_positions(connection))}
+                held = symbols_in_positions(connection)
+            self._symbols = set(self._settings.positive_series(held))
         sent = positions_among(each.event for each in self._events[self._events_seen :])
         self._symbols |= positive_series(symbols_named(sent), self._settings.instruments)
         self._events_seen = len(self._events)

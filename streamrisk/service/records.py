@@ -1,4 +1,4 @@
-"""What one delivery of messages holds, and how it goes into the store."""
+"""Collects what one delivery of messages holds, and puts it into the store."""
 
 import json
 import logging
@@ -25,7 +25,10 @@ _Stamped = TypeVar("_Stamped", StampedQuote, StampedWithdrawal, StampedEvent, Ea
 
 @dataclass
 class Records:
-    """Each carries the timestamp, the offset and the partition of its message."""
+    """What the messages of one delivery say, each with the place of its message in the topic.
+
+    `add` each decoded message, then give the whole to `store_records`.
+    """
 
     quotes: list[StampedQuote] = field(default_factory=list)
     withdrawals: list[StampedWithdrawal] = field(default_factory=list)
@@ -55,10 +58,13 @@ class Records:
 def store_records(
     connection: Connection, topic: str, found: Records, stored: Mapping[int, int]
 ) -> None:
-    """Call under the ingest lock. `stored` has the next offset to store of each partition."""
+    """Store a delivery's records, and log what was left out. Call it under the ingest lock.
+
+    `stored` has the next offset to store of each partition.
+    """
 
     def unstored(records: list[_Stamped]) -> list[_Stamped]:
-        """After a rebalance, another replica may have stored some of them already."""
+        """Leave out any that another replica stored before a rebalance."""
         return [each for each in records if each.kafka_offset >= stored[each.kafka_partition]]
 
     rejects = [each for each in found.rejects if each.offset >= stored[each.partition]]
@@ -76,12 +82,17 @@ def store_records(
     if rejects:
         first = rejects[0]
         more = f"; and {len(rejects) - 1} more" if len(rejects) > 1 else ""
-        log.warning("rejected the message at partition %d, offset %d (%s): %s%s", *first[:4], more)
+        text = "rejected the message at partition %d, offset %d (%s): %s%s"
+        log.warning(text, first.partition, first.offset, first.reason, first.detail, more)
 
 
 def apply_early_messages(connection: Connection, settings: Settings) -> None:
-    """Store the positions and P&L that came before their portfolios. Call under the ingest lock."""
-    values, events = MessageContext.of(settings).values, []
+    """Store the positions and P&L that came before their portfolios.
+
+    Call it under the ingest lock.
+    """
+    values = MessageContext.of(settings).values
+    events = []
     for portfolio, date, text, *stamp in take_early_messages(connection, settings.portfolios):
         try:
             read = read_events(json.loads(text), date, values)

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, Text, and_, exists, null, select, union_all
 
@@ -11,6 +11,7 @@ from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.events import ALWAYS
+from streamrisk.rules.readjustments import with_readjustments
 from streamrisk.store import tables
 from streamrisk.store.forms.options import read_outdated_presets
 from streamrisk.store.forms.status import read_status
@@ -26,7 +27,7 @@ _REMOVED = (
 
 @dataclass(frozen=True)
 class Entry:
-    """A portfolio as the store has it."""
+    """A portfolio as the store has it. `read_entries` gives one for each."""
 
     portfolio: str
     status: PortfolioStatus | None
@@ -38,7 +39,7 @@ class Entry:
     traded: bool = False
     """Whether a new position starts at the next close."""
     token: str = ""
-    """It changes whenever the standing does."""
+    """It changes whenever the status does."""
     live: bool = False
     """Whether the first replay of its history is over."""
     exception_noticed_at: dt.datetime | None = None
@@ -48,23 +49,37 @@ class Entry:
     outdated_presets: Mapping[str, ModelSpec] = field(default_factory=dict)
     """What it keeps of the presets that have changed since it first used them."""
     readjustments: tuple[Flag, ...] = ()
-    """Those of its instruments that still stand. They are among the standing's flags too."""
+    """The unresolved ones of its instruments. They are among the flags of its status too."""
     is_refused: bool = False
     """Whether its problem is an edit of its settings."""
     to_explain: tuple[dt.date, ...] = ()
     """The dates of the exceptions that supervisors ask about, whether reviewed or not."""
 
 
+class _LatestClose(NamedTuple):
+    """The parts of an entry that are slow to read, and change only when its token does."""
+
+    status: PortfolioStatus | None
+    outdated_presets: Mapping[str, ModelSpec]
+    to_explain: tuple[dt.date, ...]
+
+
 def read_entries(
     connection: Connection, names: Collection[str], known: dict[str, Entry] | None = None
 ) -> list[Entry]:
-    """In order of name. `known` keeps entries between calls, to spare reading their standings."""
+    """Read some portfolios in order of name.
+
+    `known` keeps their entries between calls, so that an unchanged status is not read again.
+    """
     known = {} if known is None else known
     p, held = tables.portfolio_rows.c, tables.position_rows.c
     sent = tables.event_rows.c
-    later = exists().where(
+    has_later_position = exists().where(
         held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
-    ) | exists().where(sent.kind == "positions", sent.subject == p.name, sent.date > p.as_of)
+    )
+    was_sent_later_position = exists().where(
+        sent.kind == "positions", sent.subject == p.name, sent.date > p.as_of
+    )
     query = select(
         p.name,
         p.active,
@@ -74,60 +89,61 @@ def read_entries(
         p.symbols,
         p.live,
         p.exception_noticed_at,
-        later.label("traded"),
+        (has_later_position | was_sent_later_position).label("traded"),
     )
     rows = {row.name: row for row in connection.execute(query)}
-    readjusted, entries = read_readjustments(connection), []
+    readjustments = read_readjustments(connection)
+    entries = []
     for name in sorted(names):
-        if (row := rows.get(name)) is None:
+        row = rows.get(name)
+        if row is None:
             entries.append(Entry(name, None))
             continue
-        if (last := known.get(name)) and last.token == row.token:
-            status, presets, to_explain = last.status, last.outdated_presets, last.to_explain
+        last = known.get(name)
+        if last and last.token == row.token:
+            latest = _LatestClose(last.status, last.outdated_presets, last.to_explain)
         else:
-            saved = connection.execute(select(p.status, p.options).where(p.name == name)).one()
-            status = read_status(saved.status) if saved.status else None
-            presets = read_outdated_presets(saved.options)
-            to_explain = _to_explain(connection, name, status)
-        problem = (row.refusal or row.problem) if row.active else _REMOVED
-        unpriced = () if status else without_prices(connection, row.symbols)
-        known[name] = entry = Entry(
+            latest = _read_latest_close(connection, name)
+        known[name] = Entry(
             name,
-            status,
-            problem,
-            unpriced,
-            bool(row.traded),
-            row.token,
-            row.live,
-            row.exception_noticed_at,
-            not row.symbols,
-            presets,
+            latest.status,
+            problem=(row.refusal or row.problem) if row.active else _REMOVED,
+            unpriced=() if latest.status else without_prices(connection, row.symbols),
+            traded=bool(row.traded),
+            token=row.token,
+            live=row.live,
+            exception_noticed_at=row.exception_noticed_at,
+            empty=not row.symbols,
+            outdated_presets=latest.outdated_presets,
             is_refused=row.refusal is not None,
-            to_explain=to_explain,
+            to_explain=latest.to_explain,
         )
-        entries.append(_with_flags(entry, [f for f in readjusted if f.symbol in row.symbols]))
+        its_own = [flag for flag in readjustments if flag.symbol in row.symbols]
+        entries.append(_with_readjustments(known[name], its_own))
     return entries
 
 
-def _to_explain(
-    connection: Connection, portfolio: str, status: PortfolioStatus | None
-) -> tuple[dt.date, ...]:
+def _read_latest_close(connection: Connection, portfolio: str) -> _LatestClose:
+    p = tables.portfolio_rows.c
+    saved = connection.execute(select(p.status, p.options).where(p.name == portfolio)).one()
+    status = read_status(saved.status) if saved.status else None
+    presets = read_outdated_presets(saved.options)
     if status is None:
-        return ()
+        return _LatestClose(None, presets, ())
     first = status.models[0]
-    return dates_to_explain(connection, portfolio, first.model, first.headline.level)
+    to_explain = dates_to_explain(connection, portfolio, first.model, first.headline.level)
+    return _LatestClose(status, presets, to_explain)
 
 
-def _with_flags(entry: Entry, readjusted: list[Flag]) -> Entry:
-    if not (readjusted and (status := entry.status)):
+def _with_readjustments(entry: Entry, readjustments: list[Flag]) -> Entry:
+    if not readjustments or entry.status is None:
         return entry
-    totals = status.flag_totals | {"readjusted_prices": len(readjusted)}
-    status = replace(status, flags=status.flags + readjusted, flag_totals=totals)
-    return replace(entry, status=status, readjustments=tuple(readjusted))
+    status = with_readjustments(entry.status, readjustments)
+    return replace(entry, status=status, readjustments=tuple(readjustments))
 
 
 def has_a_past(connection: Connection, portfolio: str) -> bool:
-    """Whether it has closed a day, or has been sent a position with a date of its own."""
+    """Say whether a portfolio has closed a day, or was sent a position with a date of its own."""
     p, sent = tables.portfolio_rows.c, tables.event_rows.c
     has_closed = exists().where(p.name == portfolio, p.as_of.is_not(None))
     was_sent = exists().where(
@@ -137,6 +153,7 @@ def has_a_past(connection: Connection, portfolio: str) -> bool:
 
 
 def without_prices(connection: Connection, symbols: Sequence[str]) -> tuple[str, ...]:
+    """Name those of some symbols that have no stored price at all."""
     any_date = select(tables.quotes.c.date).limit(1)
     return tuple(
         symbol
@@ -153,7 +170,7 @@ def read_published(
     revisions: bool = False,
     last: Sequence[str] = (),
 ) -> list[Any]:
-    """A portfolio's rows by date, within each model if that is the first column.
+    """Read a portfolio's rows by date, within each model if that is the first column.
 
     `revisions` adds REVISION_COLUMNS. The columns named in `last` follow those.
     """
@@ -176,13 +193,14 @@ def read_published(
 
 
 def read_flags(connection: Connection, portfolio: str) -> list[Flag]:
-    """In date order."""
+    """Read a portfolio's flags in date order, with its unresolved readjustments."""
     rows = read_published(connection, tables.flag_rows, portfolio, tuple(Flag.__annotations__))
     flags = [Flag(*row) for row in rows] + read_readjustments_of(connection, portfolio)
     return sorted(flags, key=lambda flag: flag.date)
 
 
 def read_readjustments_of(connection: Connection, portfolio: str) -> list[Flag]:
+    """Read the unresolved readjustments of the symbols that a portfolio has ever needed."""
     p = tables.portfolio_rows.c
     symbols = connection.scalar(select(p.symbols).where(p.name == portfolio)) or ()
     return [flag for flag in read_readjustments(connection) if flag.symbol in symbols]
@@ -191,7 +209,7 @@ def read_readjustments_of(connection: Connection, portfolio: str) -> list[Flag]:
 def read_contributions(
     connection: Connection, portfolio: str, as_of: dt.date
 ) -> list[ContributionRecord]:
-    """Of one close, by level."""
+    """Read the contributions at one close, in order of level."""
     c = tables.contribution_rows.c
     query = select(c.model, c.as_of, c.level, c.parts).order_by(c.level)
     query = query.where(c.portfolio == portfolio, c.as_of == as_of, c.superseded_in.is_(None))
@@ -199,7 +217,7 @@ def read_contributions(
 
 
 def read_revisions(connection: Connection, portfolio: str) -> list[tuple[int, dt.datetime, str]]:
-    """Those that did more than round figures differently."""
+    """Read the number, time and reason of each revision that did more than round figures anew."""
     c = tables.revision_rows.c
     query = select(c.revision, c.made_at, c.reason).where(c.portfolio == portfolio, c.material)
     rows = connection.execute(query.order_by(c.revision))
@@ -215,11 +233,15 @@ def read_price(connection: Connection, symbol: str, date: dt.date) -> float | No
 
 
 def read_symbols(connection: Connection) -> list[str]:
+    """List the symbols that have a stored price."""
     return list(connection.scalars(select(tables.quotes.c.symbol).distinct()))
 
 
-def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[Any, ...]]:
-    """Date, symbol and price; `revisions` adds replaced prices, and when they were replaced."""
+def read_prices(connection: Connection, revisions: bool) -> Iterator[tuple[object, ...]]:
+    """Stream the date, symbol and price of every quote, as the rows of an export.
+
+    `revisions` adds the prices that were replaced, and a column that says when.
+    """
     q, old = tables.quotes.c, tables.replaced_quotes.c
     stream = {"yield_per": 10_000}
     if not revisions:

@@ -1,4 +1,4 @@
-"""Connections and transactions."""
+"""Opens the database, and runs transactions on it."""
 
 import re
 import threading
@@ -22,12 +22,16 @@ class StoreError(StreamriskError):
 
 
 class Database:
-    """A SQLite file or a PostgreSQL database. Nothing connects before the first transaction."""
+    """A SQLite file or a PostgreSQL database.
+
+    Use it in a `with` block, and within that `read` or `write` for each transaction. Nothing
+    connects before the first one.
+    """
 
     def __init__(self, url: str) -> None:
         self.file: Path | None = None
-        """None for PostgreSQL."""
-        self._one_writer: AbstractContextManager[Any] = nullcontext()
+        """The SQLite file, or None for PostgreSQL."""
+        self._one_writer: AbstractContextManager[object] = nullcontext()
         try:
             if _IS_POSTGRES.match(url):
                 from streamrisk.store import postgres  # its driver is slow to import
@@ -44,12 +48,13 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A transaction that sees one moment of the store."""
+        """Begin a transaction that sees one moment of the store."""
         with self._transaction(to_write=False) as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
+        """Begin a transaction that commits when its block ends without an error."""
         with self._one_writer, self._transaction(to_write=True) as connection:
             yield connection
 
@@ -71,7 +76,7 @@ class Database:
 
 
 def _cause(error: Exception) -> str:
-    """The driver's first line, or a line for each host that it tried."""
+    """Give the driver's first line, or a line for each host that it tried."""
     lines = str(getattr(error, "orig", error)).strip().splitlines() or [""]
     attempts = [line.partition(": connection ")[2] for line in lines if line.startswith("- host")]
     return "; ".join(f"connection {each}" for each in attempts if each) or lines[0]
@@ -85,8 +90,8 @@ def _open_sqlite(url: URL) -> tuple[Engine, Path]:
     file = Path(str(url.database))
     if not file.parent.is_dir():
         raise InputError(f"store.url: the folder {file.parent} does not exist")
-    patience = {"timeout": _SQLITE_WAIT_SECONDS}
-    engine = create_engine(url.set(drivername="sqlite"), connect_args=patience)
+    timeout = {"timeout": _SQLITE_WAIT_SECONDS}
+    engine = create_engine(url.set(drivername="sqlite"), connect_args=timeout)
     event.listen(engine, "connect", _prepare_sqlite)
     return engine, file
 

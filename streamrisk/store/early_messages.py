@@ -13,17 +13,19 @@ _E = early_message_rows.c
 
 
 class EarlyMessage(NamedTuple):
+    """A message that waits for its portfolio, with the fields of its `Stamp`."""
+
     portfolio: str
     date: dt.date
     message: str
-    """In JSON."""
+    """Its fields, as JSON."""
     sent_ms: int
     kafka_offset: int
     kafka_partition: int
 
 
 def keep_early_messages(connection: Connection, messages: Sequence[EarlyMessage]) -> None:
-    """Call under the ingest lock."""
+    """Add some messages, and drop all but the latest `KEPT`. Call it under the ingest lock."""
     if messages:
         connection.execute(insert(early_message_rows), [each._asdict() for each in messages])
         latest = connection.execute(select(func.max(_E.id))).scalar_one()
@@ -31,7 +33,7 @@ def keep_early_messages(connection: Connection, messages: Sequence[EarlyMessage]
 
 
 def take_early_messages(connection: Connection, portfolios: Collection[str]) -> list[EarlyMessage]:
-    """Remove and return those of some portfolios. Call under the ingest lock."""
+    """Remove and give the messages of some portfolios. Call it under the ingest lock."""
     awaited = set(connection.scalars(select(_E.portfolio).distinct()))
     theirs = _E.portfolio.in_(awaited.intersection(portfolios))
     query = select(*(_E[name] for name in EarlyMessage._fields)).where(theirs)

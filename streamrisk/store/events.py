@@ -1,11 +1,14 @@
-"""Stores positions, a desk's P&L, splits and currencies. The newest message wins."""
+"""Stores positions, a desk's P&L, splits and currencies, and reads them back.
+
+`rules.precedence` says which of two messages about one event wins.
+"""
 
 import datetime as dt
 import json
-import math
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select, update
 
@@ -17,85 +20,148 @@ from streamrisk.market.events import (
     EventLog,
     PositionEvent,
 )
-from streamrisk.store.batches import next_batch
+from streamrisk.rules.precedence import Precedence, Stamp, Statement
+from streamrisk.store.batches import finish_batch, next_batch, stored_ms
+from streamrisk.store.conflicts import settling_conflicts
 from streamrisk.store.forms.events import read_event, read_position_event, write_body
 from streamrisk.store.quotes import Stored
-from streamrisk.store.stamps import Referee, Stamp
-from streamrisk.store.tables import event_rows, portfolio_rows, store_info
+from streamrisk.store.tables import event_rows, portfolio_rows
 
 _E = event_rows.c
-_STAMP = ("sent_ms", "kafka_offset", "kafka_partition")
 
 
 class StampedEvent(NamedTuple):
+    """An event with the fields of its `Stamp`."""
+
     event: Event
     sent_ms: int
     kafka_offset: int = -1
     kafka_partition: int = -1
 
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.sent_ms, self.kafka_offset, self.kafka_partition)
+
+
+class _EventRow(NamedTuple):
+    """What is stored of an event beside its key."""
+
+    body: str
+    stamp: Stamp
+    batch: int
+
+
+@dataclass
+class _Writes:
+    """What one delivery of events changes. `add` each of them, and then `write`."""
+
+    batch: int
+    inserted: dict[EventKey, _EventRow] = field(default_factory=dict)
+    replaced: list[EventKey] = field(default_factory=list)
+    repeated: dict[EventKey, Stamp] = field(default_factory=dict)
+    """A repeat of a stored event takes the newer stamp, but is no change and keeps its batch."""
+    outdated: int = 0
+
+    def add(self, precedence: Precedence, arrival: StampedEvent, old: _EventRow | None) -> None:
+        key, body = arrival.event.key, write_body(arrival.event)
+        if old is None:
+            self.inserted[key] = _EventRow(body, arrival.stamp, self.batch)
+            return
+        if body == old.body:
+            if arrival.stamp >= old.stamp:
+                self.repeated[key] = arrival.stamp
+            return
+        stamp = precedence.of_event(_in_words(key), old.stamp, arrival.stamp, stored_ms(old.batch))
+        if stamp is None:
+            self.outdated += 1
+        else:
+            self.inserted[key] = _EventRow(body, stamp, self.batch)
+            self.replaced.append(key)
+
+    def write(self, connection: Connection) -> Stored:
+        _update_current(connection, {key: stamp._asdict() for key, stamp in self.repeated.items()})
+        _update_current(connection, {key: {"replaced_in": self.batch} for key in self.replaced})
+        if self.inserted:
+            _insert(connection, self.inserted)
+            finish_batch(connection, self.batch)
+        corrected = len(self.replaced)
+        return Stored(len(self.inserted) - corrected, corrected, self.outdated)
+
 
 def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Stored:
-    """Whatever is new or changed becomes the next batch. What it replaces is kept."""
-    newest: dict[tuple[str, str], dict[dt.date, StampedEvent]] = defaultdict(dict)
-    referee = Referee()
-    for each in sorted(arrived, key=lambda each: each[1:]):
-        rival = newest[each.event.key[:2]].get(each.event.date)
-        if rival is not None and rival.event != each.event:
-            each = _overruling(referee, rival, Stamp(*each[1:]), math.inf) or each
-        newest[each.event.key[:2]][each.event.date] = each
-    if not newest:
-        return Stored()
-    batch, outdated = next_batch(connection), 0
-    added: list[dict[str, Any]] = []
-    replaced: list[dict[str, Any]] = []
-    repeated: list[dict[str, Any]] = []
-    for (kind, subject), by_date in newest.items():
-        query = select(event_rows).where(_E.kind == kind, _E.subject == subject)
-        query = query.where(_E.date.between(min(by_date), max(by_date)), _E.replaced_in.is_(None))
-        stored = {row.date: row for row in connection.execute(query)}
-        for date, each in by_date.items():
-            body, old = write_body(each.event), stored.get(date)
-            key = {"kind": kind, "subject": subject, "date": date}
-            where = {f"at_{name}": value for name, value in key.items()}
-            stored_stamp = Stamp(*(getattr(old, name) for name in _STAMP)) if old else None
-            if old and stored_stamp and each[1:] < stored_stamp and body != old.body:
-                each = _overruling(referee, each, stored_stamp, old.batch) or each
-            stamp = dict(zip(_STAMP, each[1:], strict=True))
-            if old and stored_stamp and each[1:] < stored_stamp:
-                outdated += body != old.body
-            elif old and body == old.body:
-                repeated.append(where | stamp)
-            else:
-                if stored_stamp and each.sent_ms > referee.future_ms:
-                    said = ("one", stored_stamp), ("a message", Stamp(*each[1:]))
-                    referee.note_replacement(f"the {kind} of {subject} on {date}", *said)
-                added.append(key | stamp | {"batch": batch, "body": body})
-                replaced += [where | {"replaced_in": batch}] if old else []
-    current = update(event_rows).where(
-        *(_E[name] == bindparam(f"at_{name}") for name in ("kind", "subject", "date")),
+    """Store some events. What is new or changed becomes the next batch, and the old is kept."""
+    with settling_conflicts(connection) as precedence:
+        by_subject = defaultdict(list)
+        for key, winner in _winners_within(precedence, arrived).items():
+            by_subject[key.kind, key.subject].append(winner)
+        if not by_subject:
+            return Stored()
+        writes = _Writes(next_batch(connection))
+        for (kind, subject), events in by_subject.items():
+            stored = _read_current(connection, kind, subject, [each.event.date for each in events])
+            for each in events:
+                writes.add(precedence, each, stored.get(each.event.date))
+        return writes.write(connection)
+
+
+def _winners_within(
+    precedence: Precedence, arrived: Iterable[StampedEvent]
+) -> dict[EventKey, StampedEvent]:
+    """Choose one event for each key among those of a delivery."""
+    winners: dict[EventKey, StampedEvent] = {}
+    for later in sorted(arrived, key=lambda each: each.stamp):
+        key = later.event.key
+        earlier, winners[key] = winners.get(key), later
+        if earlier is not None and earlier.event != later.event:
+            rivals = Statement(None, earlier.stamp), Statement(None, later.stamp)
+            if stamp := precedence.overrule(_in_words(key), *rivals):
+                winners[key] = StampedEvent(earlier.event, *stamp)
+    return winners
+
+
+def _in_words(key: EventKey) -> str:
+    return f"the {key.kind} of {key.subject} on {key.date}"
+
+
+def _read_current(
+    connection: Connection, kind: str, subject: str, dates: Sequence[dt.date]
+) -> dict[dt.date, _EventRow]:
+    """Read one subject's current events of a kind, on some dates and any between them."""
+    query = select(event_rows).where(
+        _E.kind == kind,
+        _E.subject == subject,
+        _E.date.between(min(dates), max(dates)),
         _E.replaced_in.is_(None),
     )
-    for statement, rows in ((current, repeated), (current, replaced), (insert(event_rows), added)):
-        if rows:
-            connection.execute(statement, rows)
-    if added:
-        connection.execute(update(store_info).values(batch=batch))
-    referee.report(connection)
-    return Stored(len(added) - len(replaced), len(replaced), outdated)
+    found = {}
+    for row in connection.execute(query):
+        stamp = Stamp(row.sent_ms, row.kafka_offset, row.kafka_partition)
+        found[row.date] = _EventRow(row.body, stamp, row.batch)
+    return found
 
 
-def _overruling(
-    referee: Referee, earlier: StampedEvent, later: Stamp, batch: float
-) -> StampedEvent | None:
-    """The `earlier` event, stamped anew, if it wins over one that was stored in `batch`."""
-    kind, subject, date = earlier.event.key
-    messages = ("one", Stamp(*earlier[1:])), ("a message", later)
-    if referee.overrules(f"the {kind} of {subject} on {date}", *messages, batch / 1000):
-        return earlier._replace(sent_ms=later.sent_ms + 1)
-    return None
+def _update_current(connection: Connection, values: Mapping[EventKey, dict[str, int]]) -> None:
+    """Set the same columns in the current row of each key."""
+    if not values:
+        return
+    has_the_key = (_E[name] == bindparam(f"at_{name}") for name in EventKey._fields)
+    rows = [
+        {"at_kind": key.kind, "at_subject": key.subject, "at_date": key.date, **columns}
+        for key, columns in values.items()
+    ]
+    connection.execute(update(event_rows).where(*has_the_key, _E.replaced_in.is_(None)), rows)
+
+
+def _insert(connection: Connection, events: Mapping[EventKey, _EventRow]) -> None:
+    rows = [
+        {**key._asdict(), **row.stamp._asdict(), "batch": row.batch, "body": row.body}
+        for key, row in events.items()
+    ]
+    connection.execute(insert(event_rows), rows)
 
 
 def as_of_batch(batch: int) -> ColumnElement[bool]:
+    """Give the condition that an event's row was the current one after a batch."""
     return (_E.batch <= batch) & or_(_E.replaced_in.is_(None), _E.replaced_in > batch)
 
 
@@ -108,9 +174,11 @@ def read_events(connection: Connection, batch: int, portfolio: str, after: dt.da
 
 
 def symbols_in_positions(connection: Connection) -> set[str]:
-    """All that a portfolio has held, or has been sent a position in."""
+    """Name every symbol that a portfolio has held, or has been sent a position in."""
     p = portfolio_rows.c
-    symbols = {s for known in connection.scalars(select(p.symbols).where(p.active)) for s in known}
+    symbols: set[str] = set()
+    for held in connection.scalars(select(p.symbols).where(p.active)):
+        symbols.update(held)
     unseen = select(_E.subject, _E.date, _E.body).where(
         _E.kind == "positions", _E.subject == p.name, _E.batch > p.seen_batch, p.active
     )
@@ -120,13 +188,13 @@ def symbols_in_positions(connection: Connection) -> set[str]:
 
 
 def read_currencies(connection: Connection) -> dict[str, str]:
-    """Of each symbol that a file or a message has given one."""
+    """Read the currency of each symbol that a file or a message has given one."""
     query = select(_E.subject, _E.body).where(_E.kind == "currency", _E.replaced_in.is_(None))
     return {symbol: json.loads(body) for symbol, body in connection.execute(query)}
 
 
 def latest_position(connection: Connection, portfolio: str, date: dt.date) -> PositionEvent | None:
-    """The dated position that is in force on a date."""
+    """Read the dated position that is in force on a date."""
     query = select(_E.date, _E.body).where(_E.kind == "positions", _E.subject == portfolio)
     query = query.where(_E.date <= date, _E.replaced_in.is_(None)).order_by(_E.date.desc())
     row = connection.execute(query.limit(1)).first()

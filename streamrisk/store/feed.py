@@ -1,4 +1,4 @@
-"""What the store knows of the topic: offsets, gaps and rejected messages."""
+"""Keeps what is known of the topic: offsets, gaps and rejected messages."""
 
 import datetime as dt
 from collections import Counter
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from streamrisk.market.cutoff import utc_now
+from streamrisk.rules.offsets import OffsetGap, StoredOffset, resume
 from streamrisk.store.batches import lock_ingest
 from streamrisk.store.tables import gap_rows, offsets, reject_rows, reject_totals, store_info
 
@@ -17,6 +18,8 @@ KEPT_PAYLOAD_BYTES = 4096
 
 
 class Reject(NamedTuple):
+    """A message that was refused, and why. `store_rejects` keeps it."""
+
     partition: int
     offset: int
     reason: str
@@ -29,7 +32,7 @@ class FeedRecord:
     """What has gone wrong with the feed."""
 
     rejected: dict[str, int] = field(default_factory=dict)
-    """Messages, by reason."""
+    """The number of rejected messages, by reason."""
     last_rejected_at: dt.datetime | None = None
     gaps: int = 0
     latest_gaps: list[tuple[dt.datetime, str]] = field(default_factory=list)
@@ -39,22 +42,23 @@ class FeedRecord:
 def read_feed_record(connection: Connection) -> FeedRecord:
     gaps, rejects = gap_rows.c, reject_rows.c
     latest_gaps = select(gaps.found_at, gaps.detail).order_by(gaps.id.desc()).limit(5)
+    last_reject = select(rejects.received_at).order_by(rejects.id.desc()).limit(1)
     return FeedRecord(
-        _reject_totals(connection),
-        connection.scalar(select(rejects.received_at).order_by(rejects.id.desc()).limit(1)),
-        connection.execute(select(func.count(gaps.id))).scalar_one(),
-        [(found_at, detail) for found_at, detail in connection.execute(latest_gaps)],
+        rejected=_reject_totals(connection),
+        last_rejected_at=connection.scalar(last_reject),
+        gaps=connection.execute(select(func.count(gaps.id))).scalar_one(),
+        latest_gaps=[(found_at, detail) for found_at, detail in connection.execute(latest_gaps)],
     )
 
 
 def identity(connection: Connection) -> str:
-    """A random name that the store was given when it was created."""
+    """Read the random name that the store was given when it was created."""
     name: str = connection.execute(select(store_info.c.identity)).scalar_one()
     return name
 
 
 def read_offsets(connection: Connection, topic: str, topic_id: str) -> dict[int, int]:
-    """For each partition, the offset of the next message to store."""
+    """Read, for each partition, the offset of the next message to store."""
     query = select(offsets.c.kafka_partition, offsets.c.next_offset).where(
         offsets.c.topic == topic, offsets.c.topic_id == topic_id
     )
@@ -62,7 +66,7 @@ def read_offsets(connection: Connection, topic: str, topic_id: str) -> dict[int,
 
 
 def read_leader_epochs(connection: Connection, topic: str) -> dict[int, int | None]:
-    """For each partition, the leader epoch of what came just before its next offset."""
+    """Read, for each partition, the leader epoch of what came just before its next offset."""
     query = select(offsets.c.kafka_partition, offsets.c.leader_epoch)
     return dict(connection.execute(query.where(offsets.c.topic == topic)).all())
 
@@ -70,7 +74,7 @@ def read_leader_epochs(connection: Connection, topic: str) -> dict[int, int | No
 def read_last_messages(
     connection: Connection, topic: str, topic_id: str
 ) -> dict[int, tuple[int, int]]:
-    """For each partition that has had one, the offset and timestamp of its last stored message."""
+    """Read the offset and timestamp of each partition's last stored message, if it has had one."""
     here = offsets.c.topic == topic, offsets.c.topic_id == topic_id
     rows = connection.execute(select(offsets).where(*here, offsets.c.last_offset.is_not(None)))
     return {row.kafka_partition: (row.last_offset, row.last_sent_ms) for row in rows}
@@ -83,6 +87,7 @@ def advance_offsets(
     leader_epochs: Mapping[int, int],
     last_messages: Mapping[int, tuple[int, int]],
 ) -> None:
+    """Store the next offset of some partitions, in the transaction that stores their messages."""
     for partition, offset in reached.items():
         values = {"next_offset": offset, "leader_epoch": leader_epochs.get(partition)}
         if partition in last_messages:
@@ -104,66 +109,30 @@ def align_offsets(
     """Bring the offsets within what each partition holds, its first offset to its end.
 
     A partition that has lost its tail goes back to its offset in `divergences`. Whatever is
-    skipped, or may have been, is recorded as a gap. Returns their descriptions.
+    skipped, or may have been, is recorded as a gap. Give the gaps in words.
     """
     lock_ingest(connection)
     here = offsets.c.topic == topic
-    stored = {row.kafka_partition: row for row in connection.execute(select(offsets).where(here))}
-    resume = {partition: first for partition, (first, _) in spans.items()}
-    leader_epochs, last_messages, gaps = {}, {}, []
-    for partition, row in stored.items():
-        first, end = spans.get(partition, (0, -1))
-        offset, lost = row.next_offset, None
-        agrees_until = divergences.get(partition)
-        if row.topic_id == topic_id and agrees_until is not None and agrees_until > first:
-            detail = (
-                f"the broker lost the tail of partition {partition}, from offset {agrees_until}, "
-                f"so anything in it from offset {offset} on was never read; it is read again from "
-                f"offset {agrees_until}; load the latest days with --only-missing"
-            )
-            offset = resume[partition] = agrees_until
-            leader_epochs[partition] = row.leader_epoch
-        elif row.topic_id != topic_id or offset > end or agrees_until is not None:
-            detail = (
-                f"the topic was replaced or cut short, so anything sent to partition {partition} "
-                f"from offset {offset} before that is lost; it is read again from its start"
-            )
-        elif offset < first:
-            lost = first - offset
-            detail = (
-                f"offsets {offset} to {first - 1} of partition {partition} were deleted "
-                "before they were read; load those prices with --only-missing"
-            )
-        else:
-            resume[partition], leader_epochs[partition] = offset, row.leader_epoch
-            last_messages[partition] = row.last_offset, row.last_sent_ms
-            continue
-        gaps.append(detail)
-        connection.execute(
-            insert(gap_rows).values(
-                found_at=utc_now(),
-                topic=topic,
-                kafka_partition=partition,
-                first_offset=offset,
-                messages=lost,
-                detail=detail,
-            )
-        )
+    query = select(offsets.c.kafka_partition, *(offsets.c[name] for name in StoredOffset._fields))
+    stored = {row[0]: StoredOffset(*row[1:]) for row in connection.execute(query.where(here))}
+    unread = [partition for partition in spans if partition not in stored]
+    rows, gaps = [], []
+    for partition in (*stored, *unread):
+        span, agrees_until = spans.get(partition), divergences.get(partition)
+        offset, gap = resume(partition, stored.get(partition), topic_id, span, agrees_until)
+        if offset:
+            rows.append({"kafka_partition": partition, **offset._asdict()})
+        if gap:
+            _record_gap(connection, topic, partition, gap)
+            gaps.append(gap.detail)
     connection.execute(delete(offsets).where(here))
-    connection.execute(
-        insert(offsets).values(topic=topic, topic_id=topic_id),
-        [
-            {
-                "kafka_partition": part,
-                "next_offset": offset,
-                "leader_epoch": leader_epochs.get(part),
-                "last_offset": last_messages.get(part, (None, None))[0],
-                "last_sent_ms": last_messages.get(part, (None, None))[1],
-            }
-            for part, offset in resume.items()
-        ],
-    )
+    connection.execute(insert(offsets).values(topic=topic), rows)
     return gaps
+
+
+def _record_gap(connection: Connection, topic: str, partition: int, gap: OffsetGap) -> None:
+    where = {"topic": topic, "kafka_partition": partition}
+    connection.execute(insert(gap_rows).values(found_at=utc_now(), **where, **gap._asdict()))
 
 
 def _reject_totals(connection: Connection) -> dict[str, int]:
@@ -171,7 +140,7 @@ def _reject_totals(connection: Connection) -> dict[str, int]:
 
 
 def store_rejects(connection: Connection, topic: str, rejects: Sequence[Reject]) -> None:
-    """Call under the ingest lock."""
+    """Count rejected messages, and keep the latest of them. Call it under the ingest lock."""
     if not rejects:
         return
     totals = Counter(_reject_totals(connection))
@@ -197,5 +166,5 @@ def store_rejects(connection: Connection, topic: str, rejects: Sequence[Reject])
 
 
 def _storable(raw: bytes) -> str:
-    """PostgreSQL's text holds neither invalid UTF-8 nor NUL."""
+    """Give the start of some bytes as text that PostgreSQL can hold: valid UTF-8 without NUL."""
     return raw[:KEPT_PAYLOAD_BYTES].decode(errors="backslashreplace").replace("\0", "\\x00")

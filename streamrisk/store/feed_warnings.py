@@ -1,4 +1,4 @@
-"""Warnings about the topic and its producers, where no message is rejected or known to be lost."""
+"""Keeps warnings about the topic and its producers, where nothing is rejected or known lost."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from streamrisk.store.tables import feed_warning_rows
 
 WarningKind: TypeAlias = Literal["clock_conflict", "compaction"]
 WARNING_KINDS: tuple[WarningKind, ...] = get_args(WarningKind)
-STANDS_FOR = dt.timedelta(days=1)
+_SHOWN_FOR = dt.timedelta(days=1)
 """How long a warning is shown after it was last raised."""
 _MOST_AT_ONCE = 1000
 _W = feed_warning_rows.c
@@ -23,11 +23,11 @@ class StandingWarning(NamedTuple):
     kind: str
     detail: str
     others: int
-    """How many more of its kind stand."""
+    """How many more of its kind are shown."""
 
 
 def raise_warnings(connection: Connection, kind: WarningKind, details: Mapping[str, str]) -> None:
-    """Call under the ingest lock. `details` are by subject, and replace what it had before."""
+    """Store a warning for each subject, replacing its last one. Call it under the ingest lock."""
     if not details:
         return
     subjects = list(details)[:_MOST_AT_ONCE]
@@ -39,8 +39,9 @@ def raise_warnings(connection: Connection, kind: WarningKind, details: Mapping[s
 
 
 def read_standing_warnings(connection: Connection) -> list[StandingWarning]:
-    stands = _W.found_at > utc_now() - STANDS_FOR
-    counts = select(_W.kind, func.count()).where(stands).group_by(_W.kind).order_by(_W.kind)
+    """Read the latest warning of each kind that has been raised within the last day."""
+    is_recent = _W.found_at > utc_now() - _SHOWN_FOR
+    counts = select(_W.kind, func.count()).where(is_recent).group_by(_W.kind).order_by(_W.kind)
     found = []
     for kind, count in connection.execute(counts).all():
         latest = select(_W.detail).where(_W.kind == kind).order_by(_W.found_at.desc(), _W.subject)

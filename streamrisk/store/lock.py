@@ -10,7 +10,10 @@ from streamrisk.store.database import Database
 
 @contextmanager
 def sole_use(database: Database) -> Iterator[None]:
-    """The lock is a transaction on a file beside the store, which dies with the process."""
+    """Hold a SQLite store for this process alone, or refuse if another has it.
+
+    The lock is a transaction on a file beside the store, which dies with the process.
+    """
     if database.file is None:
         yield
         return

@@ -20,6 +20,8 @@ _DOUBTFUL = re.compile(rf"[^\x00-\x7f]|\[(?={_CODE_POINT})")
 
 
 def escape(text: str, codec: str) -> str:
+    """Spell out, as its code point in brackets, each character that a codec lacks."""
+
     def spell(found: re.Match[str]) -> str:
         character = found[0]
         if character != "[" and _holds(codec, character):
@@ -34,12 +36,15 @@ def unescape(text: str) -> str:
 
 
 def _holds(codec: str, character: str) -> bool:
-    """Some codecs accept a character and store another, as EUC-JP does with the yen sign."""
+    """Say whether a character comes back from a codec as itself.
+
+    Some accept a character and store another, as EUC-JP does with the yen sign.
+    """
     return character.encode(codec, "ignore").decode(codec, "ignore") == character
 
 
 def escape_text_on(connection: psycopg.Connection[Any]) -> None:
-    """From now on the connection escapes the text and JSON that it sends, and restores them."""
+    """Make a connection escape the text and JSON that it sends, and restore what it reads."""
     for dumper in (_CopiedText, _Parameter):
         connection.adapters.register_dumper(str, dumper)
     for kind in ("text", "varchar"):

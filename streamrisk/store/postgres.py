@@ -21,7 +21,7 @@ from streamrisk.store.narrow_encodings import escape_text_on
 
 log = logging.getLogger(__name__)
 
-_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+_TIMEOUTS = {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
 _NEEDED = {
     "extra_float_digits": "3",  # below 1, a float is rounded as it is read
     "DateStyle": "ISO",
@@ -49,9 +49,9 @@ _BEYOND_SQLALCHEMY = re.compile(r"[:\]].*,|,\[|^%2[Ff]")
 
 
 def open_engine(url: str) -> tuple[Engine, str]:
-    """The engine, which has not connected yet, and a name for it that holds no password."""
+    """Give an engine that has not connected yet, and a name for it that holds no password."""
     parsed, name = _parse(url)
-    defaults = _PATIENCE | _without_unreachable_certificates(parsed)
+    defaults = _TIMEOUTS | _without_unreachable_certificates(parsed)
     if _has_several_hosts(parsed) and "PGTARGETSESSIONATTRS" not in os.environ:
         defaults["target_session_attrs"] = "read-write"
     arguments = {key: value for key, value in defaults.items() if key not in parsed.query}
@@ -64,7 +64,7 @@ def open_engine(url: str) -> tuple[Engine, str]:
     except ArgumentError as error:
         raise InputError(f"store.url: {error}") from None
     # SQLAlchemy's own first queries come between these two.
-    event.listen(engine, "connect", _greet, insert=True)
+    event.listen(engine, "connect", _prepare_connection, insert=True)
     event.listen(engine, "connect", lambda connection, _: connection.rollback())
     event.listen(engine, "handle_error", _leave_a_read_only_server)
     return engine, name
@@ -77,7 +77,7 @@ def begin(connection: Connection, to_write: bool) -> None:
     connection.exec_driver_sql("; ".join(script), execution_options={"no_parameters": True})
 
 
-def _greet(connection: psycopg.Connection[Any], record: Any) -> None:
+def _prepare_connection(connection: psycopg.Connection[Any], record: Any) -> None:
     """Fit a new connection to its server. This leaves a transaction open."""
     encoding = connection.info.parameter_status("server_encoding")
     if encoding not in ("UTF8", "SQL_ASCII"):
@@ -100,12 +100,13 @@ def _greet(connection: psycopg.Connection[Any], record: Any) -> None:
 
 
 def _leave_a_read_only_server(context: ExceptionContext) -> None:
-    """After a switchover the old primary may still answer. New connections find the new one."""
+    """Drop the connections to a primary that has been demoted, so that new ones find the next."""
     if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
         context.is_disconnect = True
 
 
 def _parse(url: str) -> tuple[URL, str]:
+    """Give a URL as SQLAlchemy needs it, and a name for it that holds no password."""
     found = _HOSTS.match(url)
     if found is None:
         raise ValueError("not a URL")

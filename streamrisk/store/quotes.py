@@ -1,21 +1,28 @@
-"""Stores prices. For one symbol and date the newest message wins."""
+"""Stores prices in bulk. `rules.precedence` says which message for a symbol and date wins.
+
+The usual case of that rule, that the later stamp wins, is applied in SQL to a whole delivery at
+once. Only a quote that would lose by it, or comes from the future, is put to the rule itself.
+"""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Date, DateTime, bindparam, func, select, text, update
+from sqlalchemy import Connection, Date, DateTime, bindparam, func, select, text
 
 from streamrisk.market.cutoff import utc_now
-from streamrisk.store import readjustments
-from streamrisk.store.batches import next_batch
-from streamrisk.store.readjustments import Span
+from streamrisk.rules.precedence import WITHDRAWAL, Precedence, Stamp, Statement
+from streamrisk.rules.readjustments import Span
+from streamrisk.store.batches import finish_batch, next_batch, stored_ms
+from streamrisk.store.conflicts import settling_conflicts
+from streamrisk.store.readjustments import update_readjustments
 from streamrisk.store.staging import stage
-from streamrisk.store.stamps import Referee, Stamp
-from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
+from streamrisk.store.tables import quotes, replaced_quotes, withdrawals
 
 
 class StampedQuote(NamedTuple):
+    """A price with the fields of its `Stamp`. It is flat, since it is copied as a row."""
+
     symbol: str
     date: dt.date
     price: float
@@ -25,10 +32,22 @@ class StampedQuote(NamedTuple):
 
 
 class Stored(NamedTuple):
+    """How many prices or events of a delivery changed the store, or were too late to."""
+
     new: int = 0
     corrected: int = 0
     outdated: int = 0
-    """Differing from a stored price that was sent later, which stays, or withdrawn later."""
+    """Those that lost to a differing message or to a withdrawal."""
+
+
+class _Rivals(NamedTuple):
+    """An incoming quote, and the differing price or the withdrawal that is stored in its place."""
+
+    symbol: str
+    date: dt.date
+    incoming: Statement
+    stored: Statement
+    stored_in_batch: int
 
 
 _NEWER = """({0}.sent_ms, {0}.kafka_offset, {0}.kafka_partition)
@@ -79,83 +98,110 @@ WHERE {_NEWER.format("excluded")}"""
 
 
 def store_quotes(connection: Connection, arrived: Iterable[StampedQuote]) -> Stored:
-    """Whatever is new or changed becomes the next batch."""
-    referee = Referee()
-    newest: dict[tuple[str, dt.date], StampedQuote] = {}
-    for quote in arrived:
-        rival = newest.get(key := quote[:2])
-        newest[key] = quote if rival is None else _winner(referee, quote, rival)
-    if not newest:
-        return Stored()
+    """Store some prices. Whatever is new or changed becomes the next batch."""
+    with settling_conflicts(connection) as precedence:
+        newest: dict[tuple[str, dt.date], StampedQuote] = {}
+        for quote in arrived:
+            key = quote[:2]
+            held = newest.get(key)
+            newest[key] = quote if held is None else _winner(precedence, held, quote)
+        return _store_distinct(connection, precedence, newest.values()) if newest else Stored()
+
+
+def _winner(precedence: Precedence, held: StampedQuote, arrival: StampedQuote) -> StampedQuote:
+    """Choose between two quotes of one delivery that have the same symbol and date."""
+    held_stamp, arrival_stamp = held[3:], arrival[3:]
+    earlier, later = (held, arrival) if arrival_stamp >= held_stamp else (arrival, held)
+    if held.price == arrival.price:
+        return later
+    stamp = precedence.overrule(
+        f"{held.symbol} on {held.date}",
+        Statement(earlier.price, Stamp(*earlier[3:])),
+        Statement(later.price, Stamp(*later[3:])),
+    )
+    return earlier._replace(sent_ms=stamp.sent_ms) if stamp else later
+
+
+def _store_distinct(
+    connection: Connection, precedence: Precedence, distinct: Collection[StampedQuote]
+) -> Stored:
+    """Store quotes of which no two have the same symbol and date."""
     batch = next_batch(connection)
-    stage(connection, newest.values())
+    stage(connection, distinct)
+
+    withdrawn = 0
     has_withdrawals = connection.scalar(select(withdrawals.c.symbol).limit(1)) is not None
     if has_withdrawals:
-        _overrule(connection, referee, _LOSING_TO_WITHDRAWALS)
-    withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount if has_withdrawals else 0
-    new, corrected, differing = connection.execute(text(_ADD), {"batch": batch}).rowcount, 0, 0
-    has_repeats = new < len(newest) - withdrawn
+        _restamp_winners(connection, precedence, _LOSING_TO_WITHDRAWALS)
+        withdrawn = connection.execute(text(_DROP_WITHDRAWN)).rowcount
+
+    new = connection.execute(text(_ADD), {"batch": batch}).rowcount
+    has_repeats = new < len(distinct) - withdrawn
+    corrected, outdated = 0, 0
     if has_repeats:
-        corrected, differing = connection.execute(text(_COMPARE)).one()
-        if differing > corrected and _overrule(connection, referee, _LOSING_TO_QUOTES):
-            corrected, differing = connection.execute(text(_COMPARE)).one()
-        if corrected:
-            if any(quote.sent_ms > referee.future_ms for quote in newest.values()):
-                _note_fast_replacements(connection, referee)
-            now = bindparam("now", utc_now(), DateTime(timezone=True))
-            connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
-        connection.execute(text(_MERGE), {"batch": batch})
+        corrected, outdated = _merge_repeats(connection, precedence, distinct, batch)
+
     changed = _replaced_in(connection, batch) if corrected else []
-    changed += _brought_back_in(connection, batch) if has_withdrawals and new else []
+    if has_withdrawals and new:
+        changed += _brought_back_in(connection, batch)
     if has_repeats or changed:
-        readjustments.review(connection, {symbol for symbol, _ in newest}, changed)
+        update_readjustments(connection, {quote.symbol for quote in distinct}, changed)
     if new or corrected:
-        connection.execute(update(store_info).values(batch=batch))
-    referee.report(connection)
-    return Stored(new, corrected, differing - corrected + withdrawn)
+        finish_batch(connection, batch)
+    return Stored(new, corrected, outdated + withdrawn)
 
 
-def _winner(referee: Referee, one: StampedQuote, other: StampedQuote) -> StampedQuote:
-    earlier, later = (other, one) if one[3:] >= other[3:] else (one, other)
-    is_overruled = one.price != other.price and referee.overrules(
-        f"{one.symbol} on {one.date}",
-        (earlier.price, Stamp(*earlier[3:])),
-        (later.price, Stamp(*later[3:])),
-    )
-    return earlier._replace(sent_ms=later.sent_ms + 1) if is_overruled else later
+def _merge_repeats(
+    connection: Connection, precedence: Precedence, staged: Iterable[StampedQuote], batch: int
+) -> tuple[int, int]:
+    """Merge the quotes whose dates have a price already. Count the corrected and the outdated."""
+    corrected, differing = connection.execute(text(_COMPARE)).one()
+    if differing > corrected and _restamp_winners(connection, precedence, _LOSING_TO_QUOTES):
+        corrected, differing = connection.execute(text(_COMPARE)).one()
+    if corrected:
+        if any(quote.sent_ms > precedence.future_ms for quote in staged):
+            _note_replacements_from_the_future(connection, precedence)
+        now = bindparam("now", utc_now(), DateTime(timezone=True))
+        connection.execute(text(_KEEP_REPLACED).bindparams(now, batch=batch))
+    connection.execute(text(_MERGE), {"batch": batch})
+    return corrected, differing - corrected
 
 
-def _overrule(connection: Connection, referee: Referee, losing: str) -> bool:
-    """Stamp anew those `losing` quotes that win all the same. Says whether there were any."""
+def _restamp_winners(connection: Connection, precedence: Precedence, losing: str) -> bool:
+    """Stamp anew those `losing` quotes that win all the same, and say whether there were any."""
     winners = []
-    rows = connection.execute(text(losing).columns(date=Date))
-    for symbol, date, price, *stamps, stored_price, batch in rows:
-        incoming = price, Stamp(*stamps[:3])
-        stored = "a withdrawal" if stored_price is None else stored_price, Stamp(*stamps[3:])
-        # A batch's number is the time in microseconds.
-        if referee.overrules(f"{symbol} on {date}", incoming, stored, batch / 1000):
-            winners.append({"symbol": symbol, "date": date, "sent_ms": stored[1].sent_ms + 1})
+    for symbol, date, incoming, stored, batch in _rivals(connection, losing):
+        stamp = precedence.overrule(f"{symbol} on {date}", incoming, stored, stored_ms(batch))
+        if stamp:
+            winners.append({"symbol": symbol, "date": date, "sent_ms": stamp.sent_ms})
     if winners:
         connection.execute(text(_STAMP_ANEW).bindparams(bindparam("date", type_=Date)), winners)
     return bool(winners)
 
 
-def _note_fast_replacements(connection: Connection, referee: Referee) -> None:
-    rows = connection.execute(text(_FROM_THE_FUTURE), {"future": referee.future_ms})
-    for symbol, date, price, *stamps, stored_price, _ in rows:
-        stored, new = (stored_price, Stamp(*stamps[3:])), (price, Stamp(*stamps[:3]))
-        referee.note_replacement(f"{symbol} on {date}", stored, new)
+def _note_replacements_from_the_future(connection: Connection, precedence: Precedence) -> None:
+    for each in _rivals(connection, _FROM_THE_FUTURE, future=precedence.future_ms):
+        precedence.note_replacement(f"{each.symbol} on {each.date}", each.stored, each.incoming)
+
+
+def _rivals(connection: Connection, query: str, **parameters: int) -> Iterator[_Rivals]:
+    """Run one of the queries that are made from `_RIVALS`."""
+    rows = connection.execute(text(query).columns(date=Date), parameters)
+    for symbol, date, price, *stamps, stored_price, batch in rows:
+        incoming = Statement(price, Stamp(*stamps[:3]))
+        stored = Statement(WITHDRAWAL if stored_price is None else stored_price, Stamp(*stamps[3:]))
+        yield _Rivals(symbol, date, incoming, stored, batch)
 
 
 def _replaced_in(connection: Connection, batch: int) -> list[Span]:
-    """The dates on which a batch replaced each symbol's price."""
+    """Give the dates on which a batch replaced each symbol's price."""
     old = replaced_quotes.c
     query = select(old.symbol, func.min(old.date), func.max(old.date)).group_by(old.symbol)
     return [Span(*row) for row in connection.execute(query.where(old.replaced_in == batch))]
 
 
 def _brought_back_in(connection: Connection, batch: int) -> list[Span]:
-    """The dates on which a batch gave each symbol a price after one had been withdrawn."""
+    """Give the dates on which a batch gave each symbol a price after one had been withdrawn."""
     w, q = withdrawals.c, quotes.c
     query = select(w.symbol, func.min(w.date), func.max(w.date)).group_by(w.symbol)
     query = query.where(w.symbol == q.symbol, w.date == q.date, q.batch == batch)

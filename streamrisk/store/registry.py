@@ -1,28 +1,29 @@
-"""Brings the store's portfolios into line with the settings, by the rules for editing them."""
+"""Brings the store's portfolios into line with the settings, by `rules.settings_edits`."""
 
 import datetime as dt
 import uuid
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, func, insert, select, update
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
-from streamrisk.errors import InputError, differences
+from streamrisk.errors import InputError
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import stored_position, value_of
 from streamrisk.meaning.names import check_new_symbols
+from streamrisk.rules import settings_edits
+from streamrisk.rules.settings_edits import Recomputation, StoredHistory
 from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.forms.options import dump_options, read_options
 from streamrisk.store.tables import forecast_rows, portfolio_rows, position_rows
 
-_LONGEST_HOLIDAY = dt.timedelta(days=21)
 _REGISTRY_LOCK = 0x7269736B  # any number that all replicas agree on
 
 
 def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
+    """Read the portfolio of a row of `portfolio_rows`, with its positions from the settings."""
     positions = connection.execute(
         select(position_rows.c.value, position_rows.c.sizes, position_rows.c.since)
         .where(position_rows.c.portfolio == row.name, position_rows.c.superseded_at.is_(None))
@@ -32,11 +33,14 @@ def read_portfolio(connection: Connection, row: Row[Any]) -> Portfolio:
     return Portfolio(row.name, options, tuple(stored_position(*position) for position in positions))
 
 
-def new_token() -> str:
-    return uuid.uuid4().hex
+def options_columns(options: PortfolioOptions) -> dict[str, Any]:
+    """Give the columns of `portfolio_rows` that follow from some options, with a new token."""
+    return {"options": dump_options(options), "symbols": options.series, "token": uuid.uuid4().hex}
 
 
 class Registered(NamedTuple):
+    """What `register` found that people should be told of."""
+
     removed: list[str]
     """The portfolios that have just left the settings."""
     trades: dict[str, str]
@@ -69,12 +73,13 @@ def register(
         if name not in rows:
             _create(connection, Portfolio.from_settings(settings, name))
             continue
+        row = rows[name]
         try:
-            if trade := _follow(connection, settings, rows[name], name in rebuild, reset_positions):
+            if trade := _follow(connection, settings, row, name in rebuild, reset_positions):
                 trades[name] = trade
         except InputError as refusal:
             refusals[name] = str(refusal)
-        if refusals.get(name) != rows[name].refusal:
+        if refusals.get(name) != row.refusal:
             _update(connection, name, {"refusal": refusals.get(name), "pending": True})
     removed = [name for name, row in rows.items() if row.active and name not in settings.portfolios]
     return Registered(removed, trades, refusals)
@@ -85,25 +90,18 @@ def _follow(
 ) -> str | None:
     """Make one portfolio follow the settings, or refuse before anything is written.
 
-    Returns what has changed in its position, if it has history.
+    If it has history and a new position, give the trade in words.
     """
     stored = read_portfolio(connection, row)
-    wanted = Portfolio.from_settings(settings, row.name, {} if rebuild else stored.options.presets)
-    # Instruments that were held once are still part of the history.
-    instruments = {symbol: settings.instrument(symbol) for symbol in stored.options.instruments}
-    options = replace(wanted.options, instruments=instruments | wanted.options.instruments)
-    wanted, trade = replace(wanted, options=options), None
-    # Settings that no longer name a position leave the one that has history in force.
-    traded = _has_traded(stored, wanted) and (wanted.positions or not row.live)
-    if traded and row.live:
+    wanted = settings_edits.wanted_portfolio(settings, stored, rebuild)
+    trade = None
+    if row.live and settings_edits.is_trade(stored, wanted):
         _refuse_mistyped_symbols(connection, settings, stored, wanted)
-        before = stored.positions[-1] if stored.positions else None
-        trade = wanted.positions[0].changes_from(before) if before else "a new book"
-    is_edited = replace(options, presets=stored.options.presets) != stored.options
-    if rebuild or is_edited or traded:
+        trade = settings_edits.describe_trade(stored, wanted)
+    if rebuild or settings_edits.is_edited(stored, wanted, row.live):
         _edit(connection, stored, wanted, rebuild)
-    elif options != stored.options:
-        _update(connection, row.name, options_columns(options))
+    elif wanted.options != stored.options:  # they differ only in the presets that are kept
+        _update(connection, row.name, options_columns(wanted.options))
     if rebuild and reset_positions:
         _hold_from(connection, wanted, dt.date.min)
     return trade
@@ -112,114 +110,59 @@ def _follow(
 def _refuse_mistyped_symbols(
     connection: Connection, settings: Settings, stored: Portfolio, wanted: Portfolio
 ) -> None:
-    """A trade in a symbol that does not exist would put a book that never was into history."""
-    new = (
-        set(wanted.options.series) - stored.options.instruments.keys() - settings.instruments.keys()
-    )
-    if unpriced := without_prices(connection, sorted(new)):
+    """Refuse a trade in a symbol that does not exist, which would put a false book into history."""
+    undeclared = settings_edits.undeclared_symbols(settings, stored, wanted)
+    if unpriced := without_prices(connection, undeclared):
         may_arrive = settings.kafka is not None
         check_new_symbols(wanted.name, unpriced, read_symbols(connection), may_arrive)
 
 
-def _has_traded(stored: Portfolio, wanted: Portfolio) -> bool:
-    latest = [replace(position, since=dt.date.min) for position in stored.positions[-1:]]
-    return latest != list(wanted.positions)
-
-
 def _create(connection: Connection, portfolio: Portfolio) -> None:
-    start = {"name": portfolio.name, "active": True, "live": False, "revision": 0, "seen_batch": 0}
-    connection.execute(insert(portfolio_rows).values(start | _columns(portfolio.options)))
+    connection.execute(
+        insert(portfolio_rows).values(
+            name=portfolio.name,
+            active=True,
+            live=False,
+            pending=True,
+            revision=0,
+            seen_batch=0,
+            **options_columns(portfolio.options),
+        )
+    )
     _hold_from(connection, portfolio, dt.date.min)
 
 
 def _edit(connection: Connection, stored: Portfolio, wanted: Portfolio, rebuild: bool) -> None:
-    name, old, new = stored.name, stored.options, wanted.options
-    row = connection.execute(
-        select(portfolio_rows).where(portfolio_rows.c.name == name).with_for_update()
-    ).one()
-    with_history = set(
-        connection.scalars(
-            select(forecast_rows.c.model)
-            .where(forecast_rows.c.portfolio == name, forecast_rows.c.superseded_in.is_(None))
-            .distinct()
-        )
-    )
-    # Part of a first replay is no history to trade on: it has stopped on some day long ago.
-    if not row.live and old.models[0][0] in with_history and _has_traded(stored, wanted):
-        with_history = set()
-    recompute, recompute_from = None, None
-    if rebuild:
-        recompute = "rebuilt from the stored prices"
-    elif not with_history:
-        recompute = "the settings changed before the first replay was over"
-    else:
-        _refuse_rewriting_history(name, old, new, with_history)
-        if old.levels != new.levels:
-            recompute = "the levels changed in the settings"
-        elif old.models != new.models:
-            recompute = "the list of models changed in the settings"
-        elif (old.horizon, old.phase) != (new.horizon, new.phase):
-            recompute = "the horizon or the days of the refits changed in the settings"
-        elif changed := _changed_holidays(old, new):
-            # The forecast before a holiday knows of it, and so does the latest close's status.
-            recompute = "the holidays changed in the settings"
-            recompute_from = min(min(changed) - _LONGEST_HOLIDAY, row.as_of)
-    if row.recompute and (recompute is None or recompute_from):  # an earlier edit is still waiting
-        recompute = row.recompute
-        recompute_from = row.recompute_from and min(row.recompute_from, recompute_from or row.as_of)
-    if _has_traded(stored, wanted):
-        since = row.as_of + dt.timedelta(days=1) if with_history else dt.date.min
-        _hold_from(connection, wanted, since)
-    _update(
-        connection, name, _columns(new) | {"recompute": recompute, "recompute_from": recompute_from}
+    history = _lock_history(connection, stored.name)
+    plan = settings_edits.plan_edit(stored, wanted, history, rebuild)
+    if plan.hold_from is not None:
+        _hold_from(connection, wanted, plan.hold_from)
+    reason, since = plan.recomputation or (None, None)
+    to_do = {"pending": True, "recompute": reason, "recompute_from": since}
+    _update(connection, stored.name, options_columns(wanted.options) | to_do)
+
+
+def _lock_history(connection: Connection, name: str) -> StoredHistory:
+    """Wait for any replica that is closing a portfolio's days, and read how far it has got."""
+    its_row = select(portfolio_rows).where(portfolio_rows.c.name == name)
+    row = connection.execute(its_row.with_for_update()).one()
+    forecasts = forecast_rows.c
+    models = select(forecasts.model).distinct()
+    models = models.where(forecasts.portfolio == name, forecasts.superseded_in.is_(None))
+    return StoredHistory(
+        models=set(connection.scalars(models)),
+        latest_close=row.as_of or dt.date.min,
+        is_live=row.live,
+        waiting=Recomputation(row.recompute, row.recompute_from) if row.recompute else None,
     )
 
 
-def _changed_holidays(old: PortfolioOptions, new: PortfolioOptions) -> set[dt.date]:
-    changed: set[dt.date] = set()
-    for calendar in filter(None, (each.calendar for each in new.instruments.values())):
-        changed |= {*old.holidays.get(calendar, ())} ^ {*new.holidays.get(calendar, ())}
-    return changed
-
-
-def _refuse_rewriting_history(
-    name: str, old: PortfolioOptions, new: PortfolioOptions, with_history: set[str]
-) -> None:
-    was = dict(old.models)
-    for model, spec in new.models:
-        if model in with_history and was.get(model, spec) != spec:
-            raise InputError(
-                f"model {model!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({differences(dict(was[model]), dict(spec))}); give the changed model "
-                "a new name, or run `streamrisk rebuild` to compute its history again"
-            )
-    for symbol, kind in old.instruments.items():
-        if new.instruments[symbol] != kind:
-            raise InputError(
-                f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({differences(dict(kind), dict(new.instruments[symbol]))}); "
-                "put them back, or run `streamrisk rebuild` to compute that history again"
-            )
-
-
-def options_columns(options: PortfolioOptions) -> dict[str, Any]:
-    return {
-        "options": dump_options(options),
-        "symbols": options.series,
-        "token": new_token(),
-    }
-
-
-def _columns(options: PortfolioOptions) -> dict[str, Any]:
-    return options_columns(options) | {"pending": True}
-
-
-def _update(connection: Connection, name: str, values: Mapping[str, Any]) -> None:
+def _update(connection: Connection, name: str, values: Mapping[str, object]) -> None:
     connection.execute(update(portfolio_rows).where(portfolio_rows.c.name == name).values(**values))
 
 
 def _hold_from(connection: Connection, portfolio: Portfolio, since: dt.date) -> None:
-    """The position in the settings, if there is one, replaces theirs from a date on."""
+    """Replace the stored positions from a date on with the one in the settings, if any."""
     now, held = utc_now(), position_rows.c
     connection.execute(
         update(position_rows)

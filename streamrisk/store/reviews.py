@@ -1,4 +1,4 @@
-"""People's explanations of exceptions. One is never changed: a later one takes its place."""
+"""Keeps people's explanations of exceptions. None is changed: a later one takes its place."""
 
 import datetime as dt
 from collections import defaultdict
@@ -13,6 +13,8 @@ _R, _E, _D = review_rows.c, exception_rows.c, desk_pnl_rows.c
 
 
 class Review(NamedTuple):
+    """One person's explanation of a portfolio's exception on a date."""
+
     date: dt.date
     cause: str
     comment: str
@@ -25,13 +27,13 @@ def add_review(connection: Connection, portfolio: str, review: Review) -> None:
 
 
 def read_reviews(connection: Connection, portfolio: str) -> list[Review]:
-    """By date, and then in the order in which they were made."""
+    """Read a portfolio's reviews by date, and then in the order in which they were made."""
     query = select(*(_R[name] for name in Review._fields)).where(_R.portfolio == portfolio)
     return [Review(*row) for row in connection.execute(query.order_by(_R.date, _R.id))]
 
 
 def reviewed_dates(connection: Connection) -> dict[str, list[dt.date]]:
-    """By portfolio, the date that each review is of."""
+    """Read, by portfolio, the date that each review is of."""
     found = defaultdict(list)
     for portfolio, date in connection.execute(select(_R.portfolio, _R.date).order_by(_R.id)):
         found[portfolio].append(date)
@@ -39,7 +41,10 @@ def reviewed_dates(connection: Connection) -> dict[str, list[dt.date]]:
 
 
 def dates_of_any_exception(connection: Connection, portfolio: str) -> list[dt.date]:
-    """Of any model, level and P&L, with those that a correction has withdrawn. In order."""
+    """List in order the dates with an exception of any model, level or P&L.
+
+    Those that a correction has since withdrawn are among them.
+    """
     ours = select(_E.date).where(_E.portfolio == portfolio)
     the_desks = select(_D.date).where(_D.portfolio == portfolio, _D.exception == 1)
     return sorted(connection.scalars(union(ours, the_desks)))
@@ -48,12 +53,13 @@ def dates_of_any_exception(connection: Connection, portfolio: str) -> list[dt.da
 def dates_to_explain(
     connection: Connection, portfolio: str, model: str, level: float
 ) -> tuple[dt.date, ...]:
-    """Those in the last 250 scored days on which our P&L or the desk's exceeded one VaR."""
+    """List those of the last 250 scored days on which our loss or the desk's exceeded a VaR."""
     f = forecast_rows.c
     scored = select(f.date).where(f.portfolio == portfolio, f.model == model, f.level == level)
     scored = scored.where(f.superseded_in.is_(None), f.pit.is_not(None))
     window = scored.order_by(f.as_of.desc()).limit(WINDOW).subquery()
-    if (first := connection.scalar(select(func.min(window.c.date)))) is None:
+    first = connection.scalar(select(func.min(window.c.date)))
+    if first is None:
         return ()
     ours, the_desks = (
         select(c.date).where(

@@ -1,26 +1,38 @@
 """Writes a ledger over what is stored, superseding what differs and erasing nothing."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from sqlalchemy import Connection, RowMapping, Table, bindparam, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    RowMapping,
+    Table,
+    bindparam,
+    insert,
+    select,
+    update,
+)
 
-from streamrisk.engine.records import Ledger
+from streamrisk.engine.records import DeskPnlRecord, ForecastRecord, Ledger
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.cutoff import utc_now
 from streamrisk.release import VERSION
+from streamrisk.rules.revisions import SCORE_FIELDS, RecordChange, change_in
 from streamrisk.store import tables
 
-Row = dict[str, Any]
-_SCORE = ("date", "pnl", "exception", "pit")
-MATERIAL = 0.005
-"""A VaR, ES or P&L that moves by less than this share of the VaR has only been rounded anew."""
+_Columns: TypeAlias = dict[str, Any]
+"""The values of one row by column, as SQLAlchemy takes them."""
 
 
 class Published(NamedTuple):
+    """What `publish` changed."""
+
     revision: int
-    new_exceptions: set[tuple[Any, ...]]
+    """The portfolio's revision from now on."""
+    new_exceptions: set[tuple[dt.date, str, float]]
     """The date, model and level of each that was not one before."""
     is_material: bool
     """Whether a published figure changed by more than rounding."""
@@ -40,29 +52,7 @@ def publish(
     `reason` says why days that were closed have been computed again, if they have. It opens a
     new revision only if a published row turns out to differ.
     """
-    forecasts, flags, horizons = tables.forecast_rows, tables.flag_rows, tables.horizon_rows
-    changes = [
-        # The ledger begins with the forecast that was open at that close.
-        _Change(forecasts, forecasts.c.as_of >= after, (f._asdict() for f in ledger.forecasts())),
-        _Change(flags, flags.c.date > after, map(vars, ledger.flags())),
-        # Paths are simulated at the latest close alone, so earlier ones stand as they were.
-        _Change(
-            horizons,
-            horizons.c.as_of >= (status.as_of if status else after),
-            _horizon_rows(status),
-        ),
-        *(
-            _Change(table, table.c[dated] > after, (record._asdict() for record in records))
-            for table, dated, records in (
-                (tables.exception_rows, "date", ledger.exceptions()),
-                (tables.contribution_rows, "as_of", ledger.contributions()),
-                (tables.desk_pnl_rows, "date", ledger.desk_pnl()),
-                (tables.fit_rows, "as_of", ledger.fits()),
-                (tables.holding_rows, "date", ledger.holdings()),
-                (tables.day_rows, "date", ledger.closes()),
-            )
-        ),
-    ]
+    changes = _table_changes(ledger, status, after)
     for change in changes:
         change.compare(connection, portfolio)
     is_material = any(change.is_material for change in changes)
@@ -81,29 +71,71 @@ def publish(
     for change in changes:
         change.apply(connection, portfolio, revision)
     (of_exceptions,) = (change for change in changes if change.table is tables.exception_rows)
-    return Published(revision, of_exceptions.unprecedented, is_material)
+    return Published(revision, of_exceptions.new_keys, is_material)
 
 
-def _horizon_rows(status: PortfolioStatus | None) -> Iterator[Row]:
-    if status:
-        for model in status.models:
-            for at in model.levels:
-                if at.horizon:
-                    yield {"as_of": status.as_of, "model": model.model, "level": at.level} | vars(
-                        at.horizon
-                    )
+def _table_changes(
+    ledger: Ledger, status: PortfolioStatus | None, after: dt.date
+) -> list["_TableChange"]:
+    """Pair each table with the rows that it should have after the close `after`."""
+    forecasts, flags, horizons = tables.forecast_rows, tables.flag_rows, tables.horizon_rows
+    desk_pnl = tables.desk_pnl_rows
+    # Paths are simulated at the latest close alone, so earlier ones stay as they were.
+    latest_close = status.as_of if status else after
+
+    def later(table: Table, dated_by: str, records: Iterable[NamedTuple]) -> _TableChange:
+        return _TableChange(table, table.c[dated_by] > after, _rows(records))
+
+    return [
+        # The ledger begins with the forecast that was open at that close.
+        _TableChange(
+            forecasts, forecasts.c.as_of >= after, _rows(ledger.forecasts()), ForecastRecord
+        ),
+        _TableChange(desk_pnl, desk_pnl.c.date > after, _rows(ledger.desk_pnl()), DeskPnlRecord),
+        _TableChange(flags, flags.c.date > after, map(vars, ledger.flags())),
+        _TableChange(horizons, horizons.c.as_of >= latest_close, _horizon_rows(status)),
+        later(tables.exception_rows, "date", ledger.exceptions()),
+        later(tables.contribution_rows, "as_of", ledger.contributions()),
+        later(tables.fit_rows, "as_of", ledger.fits()),
+        later(tables.holding_rows, "date", ledger.holdings()),
+        later(tables.day_rows, "date", ledger.closes()),
+    ]
 
 
-class _Change:
-    """The difference between one table's current rows within `span` and those wanted there."""
+def _rows(records: Iterable[NamedTuple]) -> Iterator[_Columns]:
+    return (record._asdict() for record in records)
 
-    def __init__(self, table: Table, span: Any, wanted: Iterable[Row]) -> None:
-        self.table, self._span = table, span
+
+def _horizon_rows(status: PortfolioStatus | None) -> Iterator[_Columns]:
+    if status is None:
+        return
+    for model in status.models:
+        for at in model.levels:
+            if at.horizon:
+                key = {"as_of": status.as_of, "model": model.model, "level": at.level}
+                yield key | vars(at.horizon)
+
+
+class _TableChange:
+    """The difference between one table's current rows within `span` and those wanted there.
+
+    Call `compare`, and then `apply`. `record` makes, from a row's columns, what the rule compares.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        span: ColumnElement[bool],
+        wanted: Iterable[_Columns],
+        record: Callable[..., object] = dict,
+    ) -> None:
+        self.table, self._span, self._record = table, span, record
         self._key = [c.name for c in table.primary_key if c.name not in ("portfolio", "revision")]
-        self._new = {tuple(row[name] for name in self._key): row for row in wanted}
-        self._scored: list[Row] = []
-        self.unprecedented = set(self._new)
-        self.superseded: list[Row] = []
+        self._to_insert = {tuple(row[name] for name in self._key): row for row in wanted}
+        self._scored: list[_Columns] = []
+        self.new_keys = set(self._to_insert)
+        """The keys that had no current row."""
+        self.superseded: list[_Columns] = []
         self.is_material = False
 
     def compare(self, connection: Connection, portfolio: str) -> None:
@@ -113,48 +145,44 @@ class _Change:
         )
         for stored in connection.execute(current).mappings():
             key = tuple(stored[name] for name in self._key)
-            where = {f"at_{column.name}": stored[column.name] for column in self.table.primary_key}
-            wanted = self._new.get(key)
-            self.unprecedented.discard(key)
-            if wanted is None:
-                self._supersede(where, is_material=True)
-                continue
-            differing = {name for name, value in wanted.items() if stored[name] != value}
-            if not differing:
-                del self._new[key]
-            elif "pit" in stored and stored["date"] is None and differing.issubset(_SCORE):
-                self._scored.append(where | {name: wanted[name] for name in _SCORE})
-                del self._new[key]
+            self.new_keys.discard(key)
+            change = self._change_in(stored, self._to_insert.get(key))
+            if change is RecordChange.NONE:
+                del self._to_insert[key]
+            elif change is RecordChange.SCORED:
+                wanted = self._to_insert.pop(key)
+                score = {name: wanted[name] for name in SCORE_FIELDS}
+                self._scored.append(self._address_of(stored) | score)
             else:
-                self._supersede(where, self._matters(stored, wanted))
+                self._supersede(stored, is_material=change is RecordChange.MATERIAL)
 
-    def _matters(self, stored: RowMapping, wanted: Row) -> bool:
-        """The other tables only describe what forecasts and reported P&L say."""
-        if self.table not in (tables.forecast_rows, tables.desk_pnl_rows):
-            return False
-        if stored["date"] is None:  # an open forecast is expected to gain its score
-            figures = ["var", "es"]
-        elif any(stored[name] != wanted[name] for name in ("date", "exception")):
-            return True
-        else:
-            figures = [name for name in ("var", "es", "pnl") if name in wanted]
-        return any(abs(wanted[x] - stored[x]) > MATERIAL * abs(stored["var"]) for x in figures)
+    def _change_in(self, stored: RowMapping, wanted: _Columns | None) -> RecordChange:
+        if wanted is None:
+            return change_in(stored, None)
+        published = {name: stored[name] for name in wanted}
+        return change_in(self._record(**published), self._record(**wanted))
 
-    def _supersede(self, where: Row, is_material: bool) -> None:
+    def _address_of(self, stored: RowMapping) -> _Columns:
+        """Give the parameters by which an update finds a row."""
+        return {f"at_{column.name}": stored[column.name] for column in self.table.primary_key}
+
+    def _supersede(self, stored: RowMapping, is_material: bool) -> None:
         self.is_material |= is_material
-        verdict = {"material": int(is_material)} if "material" in self.table.c else {}
-        self.superseded.append(where | verdict)
+        material = {"material": int(is_material)} if "material" in self.table.c else {}
+        self.superseded.append(self._address_of(stored) | material)
 
     def apply(self, connection: Connection, portfolio: str, revision: int) -> None:
         table = self.table
         one_row = update(table).where(*(c == bindparam(f"at_{c.name}") for c in table.primary_key))
-        _each(connection, one_row.values(superseded_in=revision), self.superseded)
-        _each(connection, one_row, self._scored)
+        _execute_for_each(connection, one_row.values(superseded_in=revision), self.superseded)
+        _execute_for_each(connection, one_row, self._scored)
         made_by = {"version": VERSION} if "version" in table.c else {}
-        fresh = insert(table).values(portfolio=portfolio, revision=revision, **made_by)
-        _each(connection, fresh, list(self._new.values()))
+        new_row = insert(table).values(portfolio=portfolio, revision=revision, **made_by)
+        _execute_for_each(connection, new_row, list(self._to_insert.values()))
 
 
-def _each(connection: Connection, statement: Any, rows: Sequence[Row]) -> None:
+def _execute_for_each(
+    connection: Connection, statement: Executable, rows: Sequence[_Columns]
+) -> None:
     if rows:
         connection.execute(statement, rows)

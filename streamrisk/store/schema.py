@@ -9,7 +9,7 @@ from streamrisk.errors import StreamriskError
 from streamrisk.store.database import Database
 
 VERSION = "0005"
-"""The latest migration. Stated here so that opening a store need not import Alembic."""
+"""The latest migration. It is stated here so that opening a store need not import Alembic."""
 VERSION_TABLE = "streamrisk_schema"
 
 _MIGRATION_LOCK = 0x73747265616D  # any number that all replicas agree on
@@ -34,7 +34,7 @@ def ensure_schema(database: Database) -> None:
 
 
 def upgrade(database: Database, target: str = VERSION) -> str | None:
-    """Migrate, in one transaction. Returns the version found."""
+    """Migrate in one transaction, and give the version that the store had, if any."""
     from alembic import command
     from alembic.config import Config
 
@@ -52,7 +52,7 @@ def upgrade(database: Database, target: str = VERSION) -> str | None:
 
 
 def migrations_folder() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """Find the migrations, which are inside the package in a wheel and beside it in a checkout."""
     package = Path(__file__).parents[1]
     bundled = package / "_migrations"
     return bundled if bundled.is_dir() else package.parent / "migrations"
@@ -74,7 +74,7 @@ def _refuse_newer(database: Database, found: str | None) -> None:
 
 
 def _warn_of_other_stores(database: Database, connection: Connection) -> None:
-    """A change of search_path hides a store, and its history would seem to have gone."""
+    """Warn of a store that a change of search_path hides, whose history would seem to be gone."""
     if schemas := connection.scalar(text(_OTHER_STORES), {"table": VERSION_TABLE}):
         log.warning(
             "store %s: starting a new store, though there is one in the schema %s; "

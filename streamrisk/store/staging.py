@@ -22,7 +22,7 @@ _MAY_USE_TEMP = "SELECT has_database_privilege(current_database(), 'TEMP')"
 def stage(
     connection: Connection, arrived: Iterable[tuple[str, dt.date, float, int, int, int]]
 ) -> None:
-    """Fill the table `incoming` by each driver's fastest way. Call under the ingest lock."""
+    """Fill the table `incoming` by each driver's fastest way. Call it under the ingest lock."""
     driver: Any = connection.connection.driver_connection
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql(_STAGE)

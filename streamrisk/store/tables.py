@@ -37,6 +37,7 @@ def _required(name: str, kind: Any) -> Column[Any]:
 
 
 def _published(name: str, key: list[Column[Any]], *values: Column[Any]) -> Table:
+    """Define a table of a portfolio's results, whose rows are superseded and never deleted."""
     return Table(
         name,
         metadata,
@@ -49,7 +50,7 @@ def _published(name: str, key: list[Column[Any]], *values: Column[Any]) -> Table
 
 
 class _Time(TypeDecorator[dt.datetime]):
-    """Always read in UTC, which SQLite stores without saying so."""
+    """A time that is always read in UTC, which SQLite stores without saying so."""
 
     impl = DateTime(timezone=True)
     cache_ok = True
@@ -204,7 +205,9 @@ portfolio_rows = Table(
     _required("revision", Integer),
     _required("seen_batch", BigInteger),  # the closed days reflect the store up to this batch
     _required("pending", Boolean),  # whether later days may be waiting among those quotes
-    _required("live", Boolean),  # whether its history has been replayed, so that the rest is news
+    _required(
+        "live", Boolean
+    ),  # whether its history has been replayed, so that exceptions are news
     Column("exception_noticed_at", _Time),
     Column("as_of", Date),
     Column("recompute", Text),  # why its history must be computed again
@@ -214,7 +217,7 @@ portfolio_rows = Table(
     Column("refusal", Text),  # why an edit of its settings cannot apply, which stops it
 )
 
-# Those that came from the settings. Without a value, the sizes are quantities.
+# The positions that came from the settings. Without a value, the sizes are quantities.
 position_rows = Table(
     "position_rows",
     metadata,

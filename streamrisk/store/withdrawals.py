@@ -1,4 +1,4 @@
-"""Takes stored prices back. As between two prices, the newer message wins.
+"""Takes stored prices back. `rules.precedence` says whether a withdrawal or its price wins.
 
 A withdrawal is kept with its stamp, so that an older message cannot bring the price back.
 """
@@ -6,20 +6,23 @@ A withdrawal is kept with its stamp, so that an older message cannot bring the p
 import datetime as dt
 import logging
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Row, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select, update
 
 from streamrisk.market.cutoff import utc_now
-from streamrisk.store import readjustments
-from streamrisk.store.batches import next_batch
-from streamrisk.store.stamps import Referee, Stamp
-from streamrisk.store.tables import quotes, replaced_quotes, store_info, withdrawals
+from streamrisk.rules.precedence import Precedence, Stamp, Statement
+from streamrisk.store.batches import finish_batch, next_batch, stored_ms
+from streamrisk.store.conflicts import settling_conflicts
+from streamrisk.store.readjustments import update_readjustments
+from streamrisk.store.tables import quotes, replaced_quotes, withdrawals
 
 log = logging.getLogger(__name__)
 
 
 class StampedWithdrawal(NamedTuple):
+    """An order to take one price back, with the fields of its `Stamp`."""
+
     symbol: str
     date: dt.date
     sent_ms: int
@@ -34,53 +37,48 @@ class StampedWithdrawal(NamedTuple):
 
 
 def store_withdrawals(connection: Connection, arrived: Iterable[StampedWithdrawal]) -> None:
-    """The prices that go become the next batch."""
-    if not (listed := list(arrived)):
+    """Apply some withdrawals in order. The prices that go become the next batch."""
+    listed = list(arrived)
+    if not listed:
         return
-    batch, referee, symbols = next_batch(connection), Referee(), set()
-    for each in listed:
-        its_price = (quotes.c.symbol == each.symbol) & (quotes.c.date == each.date)
-        stored = connection.execute(select(quotes).where(its_price)).first()
-        if stored is None:
-            _remember(connection, each)
-            continue
-        if each.only_if_price not in (None, stored.price):
-            text = "kept the price of %s on %s, since the row that left had another: %.15g"
-            log.info(text, each.symbol, each.date, each.only_if_price)
-            continue
-        if winner := _against(referee, each, stored):
-            _remember(connection, winner)
-            _withdraw(connection, stored, batch)
-            symbols.add(each.symbol)
-        elif each.sent_ms > stored.sent_ms:
-            connection.execute(update(quotes).where(its_price).values(sent_ms=each.sent_ms + 1))
-    if symbols:
-        connection.execute(update(store_info).values(batch=batch))
-        readjustments.review(connection, symbols, ())
-    referee.report(connection)
+    batch = next_batch(connection)
+    with settling_conflicts(connection) as precedence:
+        symbols = set()
+        for withdrawal in listed:
+            if _apply(connection, precedence, withdrawal, batch):
+                symbols.add(withdrawal.symbol)
+        if symbols:
+            finish_batch(connection, batch)
+            update_readjustments(connection, symbols, ())
 
 
-def _against(
-    referee: Referee, withdrawal: StampedWithdrawal, stored: Row[Any]
-) -> StampedWithdrawal | None:
-    """The withdrawal with the stamp that it is kept under, or None if the stored price wins."""
-    subject, ours = f"{stored.symbol} on {stored.date}", ("a withdrawal", withdrawal.stamp)
-    theirs = stored.price, Stamp(stored.sent_ms, stored.kafka_offset, stored.kafka_partition)
-    if ours[1] >= theirs[1]:
-        is_from_the_topic = stored.kafka_offset >= 0
-        return (
-            None if is_from_the_topic and referee.overrules(subject, theirs, ours) else withdrawal
-        )
-    if referee.overrules(subject, ours, theirs, stored.batch / 1000):
-        return withdrawal._replace(sent_ms=stored.sent_ms + 1)
-    return None
+def _apply(
+    connection: Connection, precedence: Precedence, withdrawal: StampedWithdrawal, batch: int
+) -> bool:
+    """Apply one withdrawal, and say whether it took a price back."""
+    symbol, date, its_price = withdrawal.symbol, withdrawal.date, _row_in(quotes, withdrawal)
+    stored = connection.execute(select(quotes).where(its_price)).first()
+    if stored is None:
+        _remember(connection, withdrawal, withdrawal.stamp)
+        return False
+    if withdrawal.only_if_price not in (None, stored.price):
+        text = "kept the price of %s on %s, since the row that left had another: %.15g"
+        log.info(text, symbol, date, withdrawal.only_if_price)
+        return False
 
+    stamp = Stamp(stored.sent_ms, stored.kafka_offset, stored.kafka_partition)
+    price, subject = Statement(stored.price, stamp), f"{symbol} on {date}"
+    winner = precedence.of_withdrawal(subject, price, withdrawal.stamp, stored_ms(stored.batch))
+    if not winner.is_withdrawal:
+        if winner.stamp != stamp:
+            connection.execute(update(quotes).where(its_price), winner.stamp._asdict())
+        return False
 
-def _withdraw(connection: Connection, stored: Row[Any], batch: int) -> None:
+    _remember(connection, withdrawal, winner.stamp)
     connection.execute(
         insert(replaced_quotes).values(
-            symbol=stored.symbol,
-            date=stored.date,
+            symbol=symbol,
+            date=date,
             batch=stored.batch,
             price=stored.price,
             replaced_in=batch,
@@ -88,17 +86,21 @@ def _withdraw(connection: Connection, stored: Row[Any], batch: int) -> None:
             withdrawn=True,
         )
     )
-    connection.execute(
-        delete(quotes).where(quotes.c.symbol == stored.symbol, quotes.c.date == stored.date)
-    )
+    connection.execute(delete(quotes).where(its_price))
+    return True
 
 
-def _remember(connection: Connection, withdrawal: StampedWithdrawal) -> None:
-    w, stamp = withdrawals.c, withdrawal.stamp
-    same = (w.symbol == withdrawal.symbol) & (w.date == withdrawal.date)
+def _remember(connection: Connection, withdrawal: StampedWithdrawal, stamp: Stamp) -> None:
+    """Keep a withdrawal under a stamp, unless it is already kept under a later one."""
+    w, same = withdrawals.c, _row_in(withdrawals, withdrawal)
     query = select(w.sent_ms, w.kafka_offset, w.kafka_partition).where(same)
-    if (known := connection.execute(query).first()) is None:
-        place = {"symbol": withdrawal.symbol, "date": withdrawal.date}
-        connection.execute(insert(withdrawals), place | stamp._asdict())
-    elif tuple(known) < stamp:
+    known = connection.execute(query).first()
+    if known is None:
+        key = {"symbol": withdrawal.symbol, "date": withdrawal.date}
+        connection.execute(insert(withdrawals), key | stamp._asdict())
+    elif Stamp(*known) < stamp:
         connection.execute(update(withdrawals).where(same), stamp._asdict())
+
+
+def _row_in(table: Table, withdrawal: StampedWithdrawal) -> ColumnElement[bool]:
+    return (table.c.symbol == withdrawal.symbol) & (table.c.date == withdrawal.date)

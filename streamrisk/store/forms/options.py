@@ -23,11 +23,15 @@ FORMAT = 4
 
 
 class StoredModel(TypedDict):
+    """One of a portfolio's models, with its options under their names in the settings."""
+
     name: str
     options: dict[str, Any]
 
 
 class StoredOptions(TypedDict):
+    """A `PortfolioOptions`, as `dump_options` writes it and `read_options` reads it."""
+
     format: int
     models: list[StoredModel]
     presets: dict[str, dict[str, Any]]
@@ -43,7 +47,7 @@ _SPEC: TypeAdapter[ModelSpec] = TypeAdapter(ModelSpec)
 
 
 def dump_options(options: PortfolioOptions) -> Document:
-    """As JSON values."""
+    """Give a portfolio's options as JSON values."""
     stored: StoredOptions = {
         "format": FORMAT,
         "models": [{"name": name, "options": _dump_spec(spec)} for name, spec in options.models],
@@ -76,7 +80,7 @@ def read_options(saved: Document) -> PortfolioOptions:
 
 
 def read_outdated_presets(saved: Document) -> Mapping[str, ModelSpec]:
-    """Those that meant something else, when the portfolio first used them, than they do now."""
+    """Give the presets that a portfolio keeps in another meaning than they have today."""
     kept = {name: _SPEC.validate_python(each) for name, each in _upgraded(saved)["presets"].items()}
     return {name: spec for name, spec in kept.items() if spec != PRESETS[name]}
 
@@ -95,7 +99,7 @@ def _upgraded(saved: Document) -> Document:
 
 
 def _from_format_3(old: Document) -> Document:
-    """It listed the terms of every kind for each instrument, with None for those not its own."""
+    """Drop the terms of other kinds, which format 3 listed as None for each instrument."""
     instruments = {
         symbol: {key: value for key, value in terms.items() if value is not None}
         for symbol, terms in old["instruments"].items()
@@ -109,7 +113,7 @@ def _from_format_2(old: Document) -> Document:
 
 
 def _from_format_1(old: Document) -> Document:
-    """It did not say which presets were used, so all that it had are kept."""
+    """Keep all the presets of that release, since format 1 did not say which were used."""
     return old | {
         "format": 2,
         "models": [{"name": name, "options": options} for name, options in old["models"]],

@@ -38,6 +38,8 @@ B = TypeVar("B")
 
 
 class SavedResult(TypedDict):
+    """The `Result` of one backtest."""
+
     statistic: float | None
     p_value: float | None
     exact_p_value: float | None
@@ -47,6 +49,8 @@ class SavedResult(TypedDict):
 
 
 class SavedScore(TypedDict):
+    """A `Score`: how the forecasts of one window turned out."""
+
     observations: int
     exceptions: int
     expected: float
@@ -63,6 +67,8 @@ class SavedScore(TypedDict):
 
 
 class SavedHorizon(TypedDict):
+    """A `HorizonRisk`: VaR and ES over a holding period."""
+
     days: int
     var: float
     es: float
@@ -73,12 +79,16 @@ class SavedHorizon(TypedDict):
 
 
 class SavedUncalibrated(TypedDict):
+    """An `Uncalibrated`: the record of a VaR before its calibration."""
+
     observations: int
     exceptions: int
     zone: Zone | None
 
 
 class SavedLevel(TypedDict):
+    """A `LevelStatus`: one model at one level."""
+
     level: float
     var: float | None
     es: float | None
@@ -94,6 +104,8 @@ class SavedLevel(TypedDict):
 
 
 class SavedModelStatus(TypedDict):
+    """A `ModelStatus`, with all of its levels."""
+
     model: str
     returns_needed: int
     fit_as_of: dt.date | None
@@ -103,6 +115,8 @@ class SavedModelStatus(TypedDict):
 
 
 class SavedAttribution(TypedDict):
+    """An `Attribution`: the test of the model's P&L against the desk's."""
+
     observations: int
     spearman: float | None
     kolmogorov_smirnov: float
@@ -110,11 +124,15 @@ class SavedAttribution(TypedDict):
 
 
 class SavedSecondOpinion(TypedDict):
+    """A `SecondOpinion`: the VaR of two plain models."""
+
     ewma: float
     historical: float
 
 
 class SavedHolding(TypedDict):
+    """A `Holding`: one line of the book."""
+
     symbol: str
     quantity: float | None
     price: float | None
@@ -123,6 +141,8 @@ class SavedHolding(TypedDict):
 
 
 class SavedStatus(TypedDict):
+    """A `PortfolioStatus`, as `write_status` writes it and `read_status` reads it."""
+
     as_of: dt.date
     value: float
     pnl: float | None
@@ -137,7 +157,8 @@ class SavedStatus(TypedDict):
     holdings: list[SavedHolding] | None
 
 
-_FORM, _SCORE_FORM = TypeAdapter(SavedStatus), TypeAdapter(SavedScore)
+_FORM = TypeAdapter(SavedStatus)
+_SCORE_FORM = TypeAdapter(SavedScore)
 _NOT_RUN = undefined("this test came with a later release than the latest close")
 
 
@@ -154,9 +175,11 @@ def write_status(status: PortfolioStatus) -> str:
 
 
 def read_status(text: str) -> PortfolioStatus:
+    """Read a status that this release or an earlier one stored."""
     saved = from_json(text)
+    found = saved.pop("format", 1)
     steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
-    saved = upgraded("status", saved, saved.pop("format", 1), steps)
+    saved = upgraded("status", saved, found, steps)
     return _load_status(_FORM.validate_python(saved))
 
 

@@ -1,0 +1,52 @@
+"""Decides what may be deleted because nothing published rests on it."""
+
+import datetime as dt
+import json
+from collections.abc import Iterable
+
+from streamrisk.config.settings import Settings
+from streamrisk.market.positions import Position
+from streamrisk.pricing.kinds import series_needed
+
+CHECKPOINT_DAYS = 31
+"""Corrections this far back are usual, so they keep a checkpoint to start from."""
+
+
+class NeededSymbols:
+    """The symbols whose prices are never pruned.
+
+    They are those of the settings, of every portfolio past or present, and of every position that
+    was ever sent. Add all that the store has of these, then ask which symbols are `unheld`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._symbols = set(settings.named_symbols())
+        self._symbols.update(series_needed(settings.instruments, settings.instruments))
+
+    def add_portfolio(self, symbols: Iterable[str]) -> None:
+        self._symbols.update(symbols)
+
+    def add_position(self, position: Position) -> None:
+        """Add every symbol that a position lists, even with a size of zero."""
+        self._symbols.update(position.sizes)
+
+    def add_early_message(self, text: str) -> None:
+        """Add those of a message that waits for its portfolio. Its JSON is not checked yet."""
+        fields = json.loads(text)
+        for sizes in (fields.get("weights"), fields.get("quantities")):
+            if isinstance(sizes, dict):
+                self._symbols.update(sizes)
+
+    def unheld(self, symbols: Iterable[str]) -> list[str]:
+        """List, in order, those of some symbols that nobody needs."""
+        return sorted(set(symbols) - self._symbols)
+
+
+def prunable_checkpoints(dates: Iterable[dt.date]) -> list[dt.date]:
+    """List those of a portfolio's checkpoints that may go.
+
+    Those of the month before its latest one stay, and so does one before that month.
+    """
+    in_order = sorted(dates)
+    old = [date for date in in_order if (in_order[-1] - date).days > CHECKPOINT_DAYS]
+    return old[:-1]

@@ -1,0 +1,30 @@
+"""What may be deleted."""
+
+import datetime as dt
+
+import pytest
+
+from streamrisk.config.settings import Settings
+from streamrisk.market.positions import Quantities
+from streamrisk.rules.pruning import NeededSymbols, prunable_checkpoints
+
+
+@pytest.mark.parametrize(
+    ("ages", "prunable"),
+    [([], []), ([0, 400], []), ([0, 31, 32], []), ([400, 0, 32, 31, 64], [400, 64])],
+)
+def test_a_month_of_checkpoints_stays_and_one_before_it(ages, prunable):
+    def dates(days):
+        return [dt.date(2020, 6, 30) - dt.timedelta(each) for each in days]
+
+    assert prunable_checkpoints(dates(ages)) == dates(prunable)
+
+
+def test_only_what_nobody_ever_needed_is_unheld():
+    document = {"portfolios": {"book": {"weights": {"A": 1}}}, "instruments": {"B": {}}}
+    needed = NeededSymbols(Settings.model_validate(document))
+    needed.add_portfolio(["C"])
+    needed.add_position(Quantities({"D": 0}))
+    needed.add_early_message('{"weights": {"E": 1}, "quantities": {"F": 1}}')
+    needed.add_early_message('{"weights": "G"}')
+    assert needed.unheld("HGFEDCBA") == ["G", "H"]
