@@ -11,36 +11,36 @@ from streamrisk.market.events import PNL_KINDS
 from streamrisk.rules import notices as rules
 from streamrisk.rules.notices import AlertingVar, Notice, Notices
 from streamrisk.store import notices as stored
-from streamrisk.store.claims import Claim, Work
+from streamrisk.store.claims import Claim, ClosedDays
 from streamrisk.store.readjustments import false_moves, is_being_resent
 
 
 def give_notice(
     connection: Connection,
     claim: Claim,
-    work: Work,
+    closed: ClosedDays,
     new_exceptions: Container[tuple[dt.date, str, float]],
     recent_from: dt.date,
 ) -> list[Notice]:
     """Bring a portfolio's notices up to date, and give those that say something new.
 
-    Call it in the transaction that has published `work`.
+    Call it in the transaction that has published `closed`.
     """
-    name, alerting = claim.row.name, AlertingVar.of(work.options)
-    told = stored.read_notices(connection, name, work.after)
-    current = rules.current_exceptions(told, work.after, work.ledger.days, alerting, utc_now())
+    name, alerting = claim.row.name, AlertingVar.of(closed.options)
+    told = stored.read_notices(connection, name, closed.after)
+    current = rules.current_exceptions(told, closed.after, closed.ledger.days, alerting, utc_now())
     if not (told or current):
         return []
 
     new_dates = {date for date in current if (date, *alerting) in new_exceptions}
     is_after_an_edit = bool(claim.row.recompute)
     due = rules.due_to_be_judged(told, current, new_dates, recent_from, is_after_an_edit)
-    evidence = _Evidence(connection, claim, work)
+    evidence = _Evidence(connection, claim, closed)
     judged = {
         each.date: news_of(evidence.of(each), recent_from, is_first_replay=not claim.row.live)
         for each in due
     }
-    is_resent = is_being_resent(connection, work.options.instruments)
+    is_resent = is_being_resent(connection, closed.options.instruments)
     kept = rules.notices_to_keep(told, current, judged, utc_now(), is_resent)
     _store_differences(connection, name, told, kept)
 
@@ -59,11 +59,11 @@ def _store_differences(connection: Connection, name: str, told: Notices, kept: N
 class _Evidence:
     """What the store knows of the prices behind one portfolio's exceptions."""
 
-    def __init__(self, connection: Connection, claim: Claim, work: Work) -> None:
+    def __init__(self, connection: Connection, claim: Claim, closed: ClosedDays) -> None:
         self._connection, self._name = connection, claim.row.name
-        self._alerting = AlertingVar.of(work.options)
-        self._false_moves = false_moves(connection, work.options.instruments)
-        changes = claim.changes_since(connection, work)
+        self._alerting = AlertingVar.of(closed.options)
+        self._false_moves = false_moves(connection, closed.options.instruments)
+        changes = claim.changes_since(connection, closed)
         dates = (change.date for change in changes if change.kind not in PNL_KINDS)
         self._outdated_from = min(dates, default=dt.date.max)
 
