@@ -15,7 +15,7 @@ from benchmarks.data import Data, simulated
 from benchmarks.timing import Comparison, median_seconds
 from streamrisk.cli import offline
 from streamrisk.cli.file_flags import FileFlags
-from streamrisk.cli.reading import Paths
+from streamrisk.cli.reading import InputPaths
 from streamrisk.feeds.files import read_prices, read_table
 from streamrisk.feeds.files.dates import read_date
 from streamrisk.feeds.outcomes import read_outcomes
@@ -91,7 +91,7 @@ def _holdings(path: Path, times: int) -> Work:
     prices.to_csv(of_prices := path.with_suffix(".prices"))
     lots = prices.stack().rename_axis(["Date", "Symbol"]).to_frame("Price")
     lots.assign(Quantity=100, Side="Long", Value=100 * lots.Price).to_csv(path)
-    return partial(_quietly, Paths([of_prices], positions=path))
+    return partial(_quietly, InputPaths([of_prices], positions=path))
 
 
 def _forecasts(path: Path, times: int) -> Work:
@@ -100,7 +100,7 @@ def _forecasts(path: Path, times: int) -> Work:
     return lambda: read_outcomes(read_table(path))
 
 
-def _quietly(paths: Paths) -> None:
+def _quietly(paths: InputPaths) -> None:
     with contextlib.redirect_stderr(io.StringIO()):
         offline.read(paths, None, None, FileFlags())
 

@@ -13,7 +13,7 @@ from benchmarks.tables import print_table
 from streamrisk.analysis.backtest import BacktestResult, backtest, days_of
 from streamrisk.cli import offline
 from streamrisk.cli.file_flags import FileFlags
-from streamrisk.cli.reading import Paths
+from streamrisk.cli.reading import InputPaths
 from streamrisk.config import defaults
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.models import PRESETS
@@ -100,7 +100,7 @@ def main() -> None:
 
 
 def run(study: Study, options: argparse.Namespace) -> None:
-    read, given = offline.read(Paths(options.prices), options.config, None, FileFlags())
+    read, given = offline.read(InputPaths(options.prices), options.config, None, FileFlags())
     prices = read.prices
     weights = next(iter(given.portfolios.values())).sizes
     if options.hold:

@@ -39,13 +39,13 @@ def backtest(
     from streamrisk.analysis.backtest import backtest as run_backtest
     from streamrisk.cli import inputs, offline
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.cli.reading import Paths
+    from streamrisk.cli.reading import InputPaths
     from streamrisk.reporting import doubts, terminal
     from streamrisk.reporting.files import write_backtest
     from streamrisk.reporting.overview import Overview
     from streamrisk.store.current import Entry
 
-    paths = Paths.of(prices, positions=positions, pnl=pnl, splits=splits)
+    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits)
     found, settings = offline.read(paths, config, model, flags)
 
     def overview_of(entries: list[Entry]) -> Overview:

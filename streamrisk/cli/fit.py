@@ -26,11 +26,11 @@ def fit(
     from streamrisk.analysis.fit import fit_each
     from streamrisk.cli import offline
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.cli.reading import Paths
+    from streamrisk.cli.reading import InputPaths
     from streamrisk.reporting import doubts, fit_tables
     from streamrisk.reporting.study_json import studies_json
 
-    read, settings = offline.read(Paths.of(prices, splits=splits), config, model, flags)
+    read, settings = offline.read(InputPaths.of(prices, splits=splits), config, model, flags)
     with progress_bar() as progress:
         found = dict(fit_each(settings, read.prices, progress, read.events))
     of_sections = [

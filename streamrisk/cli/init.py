@@ -29,16 +29,16 @@ def init(
     import datetime as dt
 
     from streamrisk.cli import offline, settings_text
-    from streamrisk.cli.reading import Paths, Reader
-    from streamrisk.feeds.known import Known
+    from streamrisk.cli.reading import InputPaths, Reader
+    from streamrisk.feeds.known import KnownSymbols
     from streamrisk.meaning.series import looks_like_returns
     from streamrisk.reporting import terminal
 
-    reader = Reader(Paths.of(prices, positions=positions), flags, None)
+    reader = Reader(InputPaths.of(prices, positions=positions), flags, None)
     table = offline.read_prices(reader, None)
     if prices and all(map(looks_like_returns, table.prices.T)):
         reader.refuse_returns(table.symbols)
-    known = Known(None, [(table.symbols, table)], is_complete=bool(prices))
+    known = KnownSymbols(None, [(table.symbols, table)], is_complete=bool(prices))
     if holdings := reader.holdings(known):
         reader.keep_positions(holdings, [], dt.date.max)
     found = reader.finish(known)

@@ -11,7 +11,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.holdings import dating
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.calendars import ONE_DAY
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
 from streamrisk.market.events import (
@@ -47,7 +47,7 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
         except InputError as error:
             raise reader.in_the_prices(error) from None
     reader.found.prices = table
-    known = Known(settings, [(table.symbols, table), (stored_symbols, stored)])
+    known = KnownSymbols(settings, [(table.symbols, table), (stored_symbols, stored)])
 
     def has_a_past(portfolio: str) -> bool:
         if database is None or is_behind:

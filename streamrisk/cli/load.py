@@ -35,7 +35,7 @@ def load(
 ) -> None:
     """Put files straight into the store, all or nothing."""
     from streamrisk.cli import inputs, live
-    from streamrisk.cli.reading import Paths, Reader, of_unpriced
+    from streamrisk.cli.reading import InputPaths, Reader, of_unpriced
     from streamrisk.market.events import symbols_named
     from streamrisk.reporting import terminal, words
     from streamrisk.store.current import without_prices
@@ -44,7 +44,9 @@ def load(
     from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
-    reader = Reader(Paths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings)
+    reader = Reader(
+        InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings
+    )
     with inputs.store(settings) as database:
         read = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events

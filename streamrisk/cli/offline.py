@@ -9,13 +9,13 @@ from typing import Any
 from streamrisk.cli import inputs
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.cli.options import SETTINGS_FILE
-from streamrisk.cli.reading import Inputs, Paths, Reader, of_unpriced
+from streamrisk.cli.reading import InputPaths, Inputs, Reader, of_unpriced
 from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, parse_settings
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
-from streamrisk.feeds.holdings import Book, dating
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.holdings import PositionInFile, dating
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import (
     SplitEvent,
@@ -26,7 +26,7 @@ from streamrisk.reporting import doubts
 
 
 def read(
-    paths: Paths, config: Path | None, models: Sequence[str] | None, flags: FileFlags
+    paths: InputPaths, config: Path | None, models: Sequence[str] | None, flags: FileFlags
 ) -> tuple[Inputs, Settings]:
     """Read the files, and give what they hold with the settings that apply to them.
 
@@ -37,7 +37,7 @@ def read(
     settings = inputs.settings(config or SETTINGS_FILE) if has_settings else None
     reader = Reader(paths, flags, settings)
     table = read_prices(reader, settings)
-    known = Known(settings, [(table.symbols, table)], is_complete=True)
+    known = KnownSymbols(settings, [(table.symbols, table)], is_complete=True)
     holdings = reader.holdings(known)
     if settings is None:
         settings = _default_settings(table, holdings.books if holdings else [])
@@ -69,7 +69,7 @@ def read_prices(reader: Reader, settings: Settings | None) -> PriceTable:
     return table
 
 
-def _default_settings(table: PriceTable, books: Sequence[Book]) -> Settings:
+def _default_settings(table: PriceTable, books: Sequence[PositionInFile]) -> Settings:
     portfolios: dict[str, Any] = {book.portfolio: {"value": defaults.VALUE} for book in books}
     portfolios = portfolios or {defaults.NAME: defaults.equal_weights(table.symbols)}
     return parse_settings({"portfolios": portfolios}, "the files")

@@ -31,7 +31,7 @@ def publish(
     """Send files to the Kafka topic, creating it if need be."""
     from streamrisk.cli import inputs, live
     from streamrisk.cli.progress import progress_bar
-    from streamrisk.cli.reading import Paths, Reader
+    from streamrisk.cli.reading import InputPaths, Reader
     from streamrisk.feeds import kafka_out
     from streamrisk.reporting import terminal, words
 
@@ -40,7 +40,9 @@ def publish(
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    reader = Reader(Paths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings)
+    reader = Reader(
+        InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings
+    )
     with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
         read = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events

@@ -14,7 +14,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table, read_price_files, read_table
 from streamrisk.feeds.holdings import HoldingsFile, read_holdings
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.feeds.pnl_files import read_pnl
 from streamrisk.feeds.split_files import read_splits
 from streamrisk.market.events import (
@@ -29,7 +29,7 @@ from streamrisk.meaning.series import looks_like_returns
 from streamrisk.reporting import words
 
 
-class Paths(NamedTuple):
+class InputPaths(NamedTuple):
     """The files that a command names, by kind."""
 
     prices: Sequence[Path] = ()
@@ -70,7 +70,7 @@ class Reader:
     once it has dated them.
     """
 
-    def __init__(self, paths: Paths, flags: FileFlags, settings: Settings | None) -> None:
+    def __init__(self, paths: InputPaths, flags: FileFlags, settings: Settings | None) -> None:
         self.paths, self._settings = paths, settings
         files: dict[FileKind, int] = {
             "prices": len(paths.prices),
@@ -126,7 +126,7 @@ class Reader:
         ]
         self.check_above_zero(suspects)
 
-    def holdings(self, known: Known) -> HoldingsFile | None:
+    def holdings(self, known: KnownSymbols) -> HoldingsFile | None:
         """Read the file of --positions, if the command names one."""
         if self.paths.positions is None:
             return None
@@ -147,7 +147,7 @@ class Reader:
         self.found.warnings += file.table.warnings
         self.found.events += events
 
-    def finish(self, known: Known, latest: dt.date = dt.date.max) -> Inputs:
+    def finish(self, known: KnownSymbols, latest: dt.date = dt.date.max) -> Inputs:
         """Read the P&L and the splits, and give all that was found.
 
         Only a split may be dated after `latest`.

@@ -13,7 +13,7 @@ from streamrisk.config.files import FileKind
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.sqlite_urls import sqlite_url
 from streamrisk.feeds.files import Hints
-from streamrisk.feeds.holdings import Book
+from streamrisk.feeds.holdings import PositionInFile
 from streamrisk.reporting import doubts
 
 _OPTIONS = """\
@@ -32,11 +32,14 @@ _DATED = "# It holds what `streamrisk load --positions` gives it on each date."
 
 
 def compose(
-    books: Sequence[Book], symbols: Sequence[str], hints: Mapping[FileKind, Hints], config: Path
+    books: Sequence[PositionInFile],
+    symbols: Sequence[str],
+    hints: Mapping[FileKind, Hints],
+    config: Path,
 ) -> str:
     """Give the file's text. Without `books`, one portfolio holds the `symbols` in equal weights."""
     equal = defaults.equal_weights(symbols)
-    books = books or [Book(defaults.NAME, None, 0, False, equal["weights"])]
+    books = books or [PositionInFile(defaults.NAME, None, 0, False, equal["weights"])]
     dates = Counter(book.portfolio for book in books)
     latest = {book.portfolio: book for book in books}
     multipliers = {symbol: each for book in books for symbol, each in book.multipliers.items()}
@@ -59,7 +62,7 @@ def check(text: str, currencies: Mapping[str, str]) -> list[str]:
     return doubts.of_sent_currencies(settings, [], currencies)
 
 
-def _portfolio(book: Book, has_several_dates: bool) -> str:
+def _portfolio(book: PositionInFile, has_several_dates: bool) -> str:
     name = _toml_key(book.portfolio)
     value = ""
     if not book.is_quantities:

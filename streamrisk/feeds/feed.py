@@ -24,7 +24,7 @@ class Message(NamedTuple):
     headers: Sequence[tuple[str, bytes | None]] = ()
 
 
-class Position(NamedTuple):
+class ReadOffset(NamedTuple):
     """How far a partition has been read."""
 
     offset: int
@@ -34,7 +34,7 @@ class Position(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class TopicState:
     """What the broker says of a topic at one moment, as `Feed.survey` gives it."""
 
     topic_id: str
@@ -70,10 +70,10 @@ class Feed(Protocol):
     @property
     def topic(self) -> str: ...
 
-    def survey(self) -> Survey:
+    def survey(self) -> TopicState:
         """Ask the broker about the topic. Polls cannot tell an outage from a quiet market."""
 
-    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+    def divergences(self, positions: Mapping[int, ReadOffset]) -> dict[int, int]:
         """Find the partitions that have lost what was read, and the offset to reread each from."""
 
     def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:
@@ -93,10 +93,10 @@ class MemoryFeed:
     def __init__(self, values: Sequence[bytes]) -> None:
         self._values = values
 
-    def survey(self) -> Survey:
-        return Survey("", {0: (0, len(self._values))})
+    def survey(self) -> TopicState:
+        return TopicState("", {0: (0, len(self._values))})
 
-    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+    def divergences(self, positions: Mapping[int, ReadOffset]) -> dict[int, int]:
         return {}
 
     def overwritten(self, last_read: Mapping[int, tuple[int, int]]) -> set[int]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from streamrisk.feeds.kafka_patch import MendedRecords
+from streamrisk.feeds.kafka_patch import PatchedRecords
 
 
 class BatchNotes:
@@ -26,7 +26,7 @@ class BatchNotes:
         """Make a consumer write to these notes as it reads."""
         notes = self
 
-        class NotedRecords(MendedRecords):
+        class NotedRecords(PatchedRecords):
             """One partition's fetched records, which note their epoch and what they withhold."""
 
             def take(self, n: int | None = None) -> Any:

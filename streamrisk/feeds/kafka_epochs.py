@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from kafka import errors
 from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
-from streamrisk.feeds.feed import Position
+from streamrisk.feeds.feed import ReadOffset
 
 _TRIES, _RETRY_SECONDS = 10, 0.2
 _Topic = OffsetForLeaderEpochRequest.OffsetForLeaderTopic
@@ -44,7 +44,7 @@ def divergence(offset: int, epoch: int, end: EpochEnd, is_compacted: bool) -> in
 
 
 def find_divergences(
-    admin: Any, topic: str, positions: Mapping[int, Position], is_compacted: bool
+    admin: Any, topic: str, positions: Mapping[int, ReadOffset], is_compacted: bool
 ) -> dict[int, int]:
     """Give the `divergence` of each partition that has one."""
     epochs = {part: epoch for part, (_, epoch) in positions.items() if epoch is not None}

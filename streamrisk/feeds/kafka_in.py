@@ -17,7 +17,7 @@ from kafka.admin import ConfigResource
 from kafka.errors import KafkaError, UnknownTopicOrPartitionError, for_code
 
 from streamrisk.config.kafka import KafkaSettings
-from streamrisk.feeds.feed import Delivery, FeedError, Message, Position, Survey
+from streamrisk.feeds.feed import Delivery, FeedError, Message, ReadOffset, TopicState
 from streamrisk.feeds.kafka_batches import BatchNotes
 from streamrisk.feeds.kafka_clients import explained, open_client
 from streamrisk.feeds.kafka_epochs import find_divergences
@@ -51,7 +51,7 @@ class KafkaFeed:
         # Its own connection: on the consumer's, a question would queue behind a waiting fetch.
         self._admin = open_client(KafkaAdminClient, settings)
 
-    def survey(self) -> Survey:
+    def survey(self) -> TopicState:
         with explained(self._settings):
             (topic,) = self._admin.describe_topics([self.topic])
             if topic["error_code"] == UnknownTopicOrPartitionError.errno:
@@ -69,7 +69,7 @@ class KafkaFeed:
             )
         spans = {each.partition: (first[each].offset, end[each].offset) for each in partitions}
         self._look_up_policy()
-        return Survey(str(topic.get("topic_id") or ""), spans, self._is_compacted)
+        return TopicState(str(topic.get("topic_id") or ""), spans, self._is_compacted)
 
     def _look_up_policy(self) -> None:
         """Find out whether the topic is compacted, if it is time to ask again.
@@ -85,7 +85,7 @@ class KafkaFeed:
             self._is_compacted = "compact" in (policy or "")
         self._policy_due_at = time.monotonic() + _POLICY_SECONDS
 
-    def divergences(self, positions: Mapping[int, Position]) -> dict[int, int]:
+    def divergences(self, positions: Mapping[int, ReadOffset]) -> dict[int, int]:
         with explained(self._settings):
             return find_divergences(self._admin, self.topic, positions, self._is_compacted)
 

@@ -7,7 +7,7 @@ from kafka.consumer.fetcher import Fetcher
 _REST_MS = 20
 
 
-class MendedRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
+class PatchedRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
     """Reads past a control batch without a record, on which the library raises.
 
     Compaction leaves one where a transaction's marker was the last thing that its producer wrote.

@@ -17,7 +17,7 @@ from streamrisk.pricing.kinds import describe
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownSymbols:
     """The settings and the prices that are at hand when a file of holdings or splits is read.
 
     A command makes one after it has read the prices, and passes it to the reader of each file.

@@ -10,14 +10,14 @@ from streamrisk.feeds.event_files import RowMessage, events_of
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.containers import stem_of
 from streamrisk.feeds.files.numbers import is_missing
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.events import Event
 
 _RATIOS = ("ratio", "split_ratio", "stock_splits", "stock_split", "split", "splits")
 _NEW_FOR_OLD = re.compile(r"(\d+(?:[.,]\d+)?)(?: ?[:/] ?|[ -]for[ -])(\d+(?:[.,]\d+)?)", re.I)
 
 
-def read_splits(table: Table, known: Known) -> list[Event]:
+def read_splits(table: Table, known: KnownSymbols) -> list[Event]:
     """Read a file of splits as events."""
     column = table.column("ratio", *_RATIOS)
     if column is None:
@@ -55,7 +55,7 @@ def _ratios(table: Table, column: int) -> list[float]:
     return list(ratios.tolist())
 
 
-def _symbols(table: Table, known: Known) -> list[str]:
+def _symbols(table: Table, known: KnownSymbols) -> list[str]:
     """Give each row's symbol.
 
     A file of one symbol's splits may have its name instead, as in AAPL_splits.csv.

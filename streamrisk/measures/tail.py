@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     knot_normals: Floats
 
 
-class Tail(NamedTuple):
+class SortedTail(NamedTuple):
     """The scenarios that decide VaR and ES, and a summary of the rest."""
 
     candidates: Integers
@@ -55,7 +55,7 @@ def quantile_rank(size: int, level: float) -> int:
     return math.ceil(size * Fraction(str(level)))
 
 
-def of_equal_weights(losses: Floats, levels: tuple[float, ...], is_simulated: bool) -> Tail:
+def of_equal_weights(losses: Floats, levels: tuple[float, ...], is_simulated: bool) -> SortedTail:
     """Find the tail without sorting all the losses: a pilot sample shows where it begins."""
     layout = _layout_of_equal_weights(len(losses), levels, is_simulated)
     count, pilot = len(layout.weights), np.sort(losses[:_PILOT])
@@ -64,12 +64,12 @@ def of_equal_weights(losses: Floats, levels: tuple[float, ...], is_simulated: bo
     if len(candidates) < count:
         candidates = np.arange(len(losses))
     ranking = np.argsort(losses[candidates])[-count:]
-    return Tail(candidates, ranking, layout, pilot[layout.body_knots], float(pilot.std()))
+    return SortedTail(candidates, ranking, layout, pilot[layout.body_knots], float(pilot.std()))
 
 
 def of_weights(
     losses: Floats, weights: Floats, levels: tuple[float, ...], is_simulated: bool
-) -> Tail:
+) -> SortedTail:
     """Find the tail of scenarios that each have the probability weight ÷ count.
 
     Probability is added up from the worst loss, and is not rescaled to one. So the large weights
@@ -90,7 +90,9 @@ def of_weights(
     mean = np.average(losses, weights=weights)
     deviation = math.sqrt(np.average((losses - mean) ** 2, weights=weights))
     body_quantiles = losses[order[layout.body_knots]]
-    return Tail(candidates, np.searchsorted(candidates, worst), layout, body_quantiles, deviation)
+    return SortedTail(
+        candidates, np.searchsorted(candidates, worst), layout, body_quantiles, deviation
+    )
 
 
 @lru_cache(maxsize=256)

@@ -15,8 +15,8 @@ from streamrisk.errors import StreamriskError, some_of
 from streamrisk.feeds.fields import REASONS
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
+from streamrisk.rules.notices import Notice
 from streamrisk.store.feed_warnings import WARNING_KINDS
-from streamrisk.store.notices import Notice
 
 PATIENCE_SECONDS = 8.0
 """How long a scrape waits for the store before it serves the last figures."""

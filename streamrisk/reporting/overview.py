@@ -17,11 +17,12 @@ from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays, last_session
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.doubts import Doubts, of_store
+from streamrisk.rules.notices import Notice
 from streamrisk.store import current
 from streamrisk.store.current import Entry
 from streamrisk.store.feed import FeedRecord, read_feed_record
-from streamrisk.store.feed_warnings import StandingWarning, read_standing_warnings
-from streamrisk.store.notices import Notice, read_standing_notices
+from streamrisk.store.feed_warnings import RecentWarning, read_recent_warnings
+from streamrisk.store.notices import read_current_notices
 from streamrisk.store.reviews import reviewed_dates
 
 FRESH_FOR = dt.timedelta(days=1)
@@ -60,7 +61,7 @@ class Overview:
     """Each portfolio's exceptions that are still news."""
     reviewed: dict[str, list[dt.date]] = field(default_factory=dict)
     """The dates of each portfolio's reviewed exceptions."""
-    feed_warnings: list[StandingWarning] = field(default_factory=list)
+    feed_warnings: list[RecentWarning] = field(default_factory=list)
     has_fresh_gap: bool = False
     """Whether a gap in the feed was found within `FRESH_FOR`."""
     has_fresh_reject: bool = False
@@ -101,9 +102,9 @@ class Overview:
             moved_presets=moved_presets,
             doubts=of_store(connection, settings, entries),
             recent_from=recent_from,
-            notices=read_standing_notices(connection, fresh_from, recent_from),
+            notices=read_current_notices(connection, fresh_from, recent_from),
             reviewed=reviewed_dates(connection),
-            feed_warnings=read_standing_warnings(connection),
+            feed_warnings=read_recent_warnings(connection),
             has_fresh_gap=any(found_at > fresh_from for found_at, _ in feed.latest_gaps),
             has_fresh_reject=last_rejected_at is not None and last_rejected_at > fresh_from,
         )

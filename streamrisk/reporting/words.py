@@ -11,7 +11,7 @@ from streamrisk.engine.records import Cause
 from streamrisk.engine.second_opinion import SecondOpinion
 from streamrisk.errors import some_of
 from streamrisk.market.positions import Holding, gross_worth, net_worth
-from streamrisk.store.notices import Notice
+from streamrisk.rules.notices import Notice
 
 NONE = "–"
 """What is shown in place of a figure that does not exist."""

@@ -5,8 +5,8 @@ import logging
 
 from streamrisk.engine.records import Day
 from streamrisk.reporting import words
+from streamrisk.rules.notices import Notice
 from streamrisk.store.claims import ClosedDays
-from streamrisk.store.notices import Notice
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Container, Sequence
 from typing import NamedTuple, TypeAlias
 
 from streamrisk.feeds import keys
-from streamrisk.feeds.feed import Delivery, Message, Survey
+from streamrisk.feeds.feed import Delivery, Message, TopicState
 from streamrisk.market.events import ALWAYS, PNL_KINDS
 from streamrisk.service.records import Records
 
@@ -46,7 +46,7 @@ class CompactionWatch:
         """For each partition that lost unread messages, its end when that was noticed."""
         self._logged: set[str] = set()
 
-    def review(self, survey: Survey, delivery: Delivery, found: Records) -> dict[str, str]:
+    def review(self, survey: TopicState, delivery: Delivery, found: Records) -> dict[str, str]:
         """Give the warnings that a delivery calls for, by subject. `found` is what it holds."""
         for partition in delivery.compacted:
             self._replaced_before[partition] = survey.spans[partition][1]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
-from streamrisk.feeds.feed import Delivery, Feed, Position, Survey
+from streamrisk.feeds.feed import Delivery, Feed, ReadOffset, TopicState
 from streamrisk.service.compaction import CompactionWatch
 from streamrisk.service.decoding import Decoder
 from streamrisk.service.records import Records, store_records
@@ -40,7 +40,7 @@ class Watermark(NamedTuple):
 class _Target(NamedTuple):
     """Where the topic ended at one moment. Storing that much moves the watermark to the moment."""
 
-    survey: Survey
+    survey: TopicState
     moment: dt.datetime
 
     def is_reached(self, stored: Mapping[int, int]) -> bool:
@@ -73,11 +73,6 @@ class Ingest:
         """For each partition, the offsets between the store and the end."""
         self.is_reading = False
         """Whether this connection has polled, and stored its first delivery, without failing."""
-
-    @property
-    def horizon(self) -> Watermark | None:
-        """The watermark, under the name by which tests/faults/test_truncation.py reads it."""
-        return self.watermark
 
     def rounds(self) -> Generator[None, None, None]:
         """Read for ever, pausing for the caller after each look at the topic."""
@@ -152,7 +147,7 @@ class Ingest:
             self.is_reading = True
 
     def _check_new_leaders(
-        self, feed: Feed, topic_id: str, positions: Mapping[int, Position], delivery: Delivery
+        self, feed: Feed, topic_id: str, positions: Mapping[int, ReadOffset], delivery: Delivery
     ) -> None:
         """Check that the log was not cut during the poll, which storing a new epoch would hide."""
         epochs = delivery.leader_epochs
@@ -182,19 +177,19 @@ class Ingest:
             stored_feed.advance_offsets(connection, topic, reached, delivery.leader_epochs, last)
 
 
-def _read_positions(connection: Connection, topic: str, topic_id: str) -> dict[int, Position]:
+def _read_positions(connection: Connection, topic: str, topic_id: str) -> dict[int, ReadOffset]:
     stored = stored_feed.read_offsets(connection, topic, topic_id)
     epochs = stored_feed.read_leader_epochs(connection, topic)
-    return {part: Position(offset, epochs.get(part)) for part, offset in stored.items()}
+    return {part: ReadOffset(offset, epochs.get(part)) for part, offset in stored.items()}
 
 
-def _check_alignment(survey: Survey, topic_id: str, stored: Mapping[int, int]) -> None:
+def _check_alignment(survey: TopicState, topic_id: str, stored: Mapping[int, int]) -> None:
     if survey.topic_id != topic_id or survey.spans.keys() != stored.keys():
         raise _Misaligned("the topic or its partitions have changed")
     if not all(first <= stored[part] <= end for part, (first, end) in survey.spans.items()):
         raise _Misaligned("a stored offset is no longer in the topic")
 
 
-def _check_for_truncation(feed: Feed, positions: Mapping[int, Position]) -> None:
+def _check_for_truncation(feed: Feed, positions: Mapping[int, ReadOffset]) -> None:
     if feed.divergences(positions):
         raise _Misaligned("the broker has lost messages that were read")

@@ -11,6 +11,7 @@ from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import next_days, prices_ahead, replay
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
+from streamrisk.rules.notices import Notice
 from streamrisk.saved_state import SavedEngine
 from streamrisk.service.close_log import log_close
 from streamrisk.service.job_queue import Pausable, Pause
@@ -21,7 +22,6 @@ from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims, states
 from streamrisk.store.claims import Claim, ClosedDays
 from streamrisk.store.database import Database
-from streamrisk.store.notices import Notice
 from streamrisk.store.snapshot import Snapshot
 
 _SAVE_EVERY_SECONDS = 2.0

@@ -90,9 +90,6 @@ class ClosedDays:
     """Why closed days were computed again, if they were."""
 
 
-Work = ClosedDays  # the name under which service/notices.py imports it
-
-
 class Claim:
     """The sole right to move one portfolio on, which `claim` gives.
 

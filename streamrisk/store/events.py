@@ -107,12 +107,13 @@ def store_events(connection: Connection, arrived: Iterable[StampedEvent]) -> Sto
 def _winners_within(
     precedence: Precedence, arrived: Iterable[StampedEvent]
 ) -> dict[EventKey, StampedEvent]:
-    """Choose one event for each key among those of a delivery."""
+    """Choose one event for each key among those of a delivery, taking them as they arrived."""
     winners: dict[EventKey, StampedEvent] = {}
-    for later in sorted(arrived, key=lambda each: each.stamp):
-        key = later.event.key
-        earlier, winners[key] = winners.get(key), later
-        if earlier is not None and earlier.event != later.event:
+    for arrival in arrived:
+        key = arrival.event.key
+        earlier, later = sorted([winners.get(key, arrival), arrival], key=lambda each: each.stamp)
+        winners[key] = later
+        if earlier.event != later.event:
             rivals = Statement(None, earlier.stamp), Statement(None, later.stamp)
             if stamp := precedence.overrule(_in_words(key), *rivals):
                 winners[key] = StampedEvent(earlier.event, *stamp)

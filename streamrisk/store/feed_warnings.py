@@ -17,7 +17,7 @@ _MOST_AT_ONCE = 1000
 _W = feed_warning_rows.c
 
 
-class StandingWarning(NamedTuple):
+class RecentWarning(NamedTuple):
     """The latest warning of one kind."""
 
     kind: str
@@ -38,7 +38,7 @@ def raise_warnings(connection: Connection, kind: WarningKind, details: Mapping[s
     )
 
 
-def read_standing_warnings(connection: Connection) -> list[StandingWarning]:
+def read_recent_warnings(connection: Connection) -> list[RecentWarning]:
     """Read the latest warning of each kind that has been raised within the last day."""
     is_recent = _W.found_at > utc_now() - _SHOWN_FOR
     counts = select(_W.kind, func.count()).where(is_recent).group_by(_W.kind).order_by(_W.kind)
@@ -46,5 +46,5 @@ def read_standing_warnings(connection: Connection) -> list[StandingWarning]:
     for kind, count in connection.execute(counts).all():
         latest = select(_W.detail).where(_W.kind == kind).order_by(_W.found_at.desc(), _W.subject)
         detail = connection.execute(latest.limit(1)).scalar_one()
-        found.append(StandingWarning(kind, detail, count - 1))
+        found.append(RecentWarning(kind, detail, count - 1))
     return found

@@ -8,8 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select,
 
 from streamrisk.engine.records import MISSING_PRICE_FLAGS
 from streamrisk.market.positions import Holding
-from streamrisk.rules.notices import LONGEST_GAP, AlertingVar, NearbyDays
-from streamrisk.rules.notices import Notice as Notice
+from streamrisk.rules.notices import LONGEST_GAP, AlertingVar, NearbyDays, Notice
 from streamrisk.store.tables import (
     day_rows,
     exception_rows,
@@ -52,7 +51,7 @@ def with_provisional_notices(connection: Connection, since: dt.date) -> set[str]
     return set(connection.scalars(query))
 
 
-def read_standing_notices(
+def read_current_notices(
     connection: Connection, noticed_since: dt.datetime, recent_from: dt.date
 ) -> dict[str, list[Notice]]:
     """Read the notices that are shown, by portfolio and in date order.

@@ -75,6 +75,20 @@ def test_a_foreign_price_is_converted_and_its_rate_carries_risk(clean, inverse):
     assert parts["FX"][1] > parts["SPX"][1]
 
 
+def test_a_book_of_a_difference_and_a_price_refits_alike_in_any_unit(clean):
+    """The price's share of the book drifts between fits, which must not upset a warm start."""
+    found = [
+        run(
+            clean * [1, 1, unit],
+            instruments={"WTI": {"kind": "difference"}},
+            quantities={"WTI": 40 / unit, "SPX": -1},
+            models=["portfolio-garch"],
+        )
+        for unit in (1, 2.0**-20)
+    ]
+    assert_allclose(*(var(each, "portfolio-garch") for each in found), rtol=1e-6)
+
+
 def test_a_foreign_future_converts_only_its_profit(clean):
     kinds = {"WTI": {"kind": "difference", "fx": "NASDAQ"}}
     outcome = run(clean, (), kinds, quantities={"WTI": 2})

@@ -158,7 +158,7 @@ def test_reading_goes_on_past_empty_batches_and_aborted_records(desk, emptied, p
 
 
 def test_kafka_python_still_raises_on_an_empty_marker(emptied):
-    """When this fails, delete `MendedRecords` from streamrisk/feeds/kafka_patch.py."""
+    """When this fails, delete `PatchedRecords` from streamrisk/feeds/kafka_patch.py."""
     options = {"bootstrap_servers": emptied.broker.address, "consumer_timeout_ms": 10_000}
     with KafkaConsumer(isolation_level="read_committed", **options) as consumer:
         consumer.assign([TopicPartition(emptied.name, 0)])

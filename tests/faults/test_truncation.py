@@ -73,7 +73,7 @@ def read(desk, feed=None):
         monitor.prepare()
         ingest = monitor.ingest(shared=False)
         rounds = ingest.rounds()
-        while not ingest.horizon:
+        while not ingest.watermark:
             next(rounds)
         rounds.close()
 

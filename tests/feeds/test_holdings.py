@@ -18,7 +18,7 @@ from streamrisk.config.files import FilesSettings
 from streamrisk.config.loading import parse_settings
 from streamrisk.errors import InputError
 from streamrisk.feeds.holdings import read_holdings
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.prices import PriceTable
 
 DAY = dt.date(2022, 12, 28)
@@ -29,7 +29,7 @@ BOOK = {"XOM": 1200, "BAC": -2000}
 def known(prices=PRICES, **sections):
     table = PriceTable.from_quotes((symbol, DAY, price) for symbol, price in prices.items())
     settings = parse_settings({"portfolios": {"book": {}}} | sections, "test")
-    return Known(settings, [(table.symbols, table)], is_complete=True)
+    return KnownSymbols(settings, [(table.symbols, table)], is_complete=True)
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.feeds import encoding, keys
-from streamrisk.feeds.feed import Delivery, Message, Survey
+from streamrisk.feeds.feed import Delivery, Message, TopicState
 from streamrisk.feeds.formats.reader import MessageReader
 from streamrisk.feeds.messages import MessageContext, read_message
 from streamrisk.market.cutoff import utc_now
@@ -95,7 +95,7 @@ def review(watch, sent, first_offset=0, is_compacted=True, removed=()):
         for offset, (key, body) in enumerate(sent, first_offset)
     ]
     found = read(messages)
-    survey = Survey("", {0: (0, 1000)}, is_compacted)
+    survey = TopicState("", {0: (0, 1000)}, is_compacted)
     return " ".join(watch.review(survey, Delivery(messages, compacted=removed), found).values())
 
 

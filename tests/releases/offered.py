@@ -25,6 +25,7 @@ import streamrisk
 from streamrisk.cli import app
 from streamrisk.config.models import PRESETS
 from streamrisk.config.settings import Settings
+from streamrisk.pricing.kinds import KINDS
 from streamrisk.service.health import Health
 from streamrisk.service.monitor import Monitor
 from streamrisk.service.routes import routes
@@ -178,6 +179,11 @@ def settings(desk):
             yield f"setting {path} is one of", str(value)
 
     yield from walk(schema, "")
+
+    # The schema knows only what all kinds of instrument have in common.
+    for name, kind in KINDS.items():
+        yield "setting instruments.NAME.kind is one of", name
+        yield from walk(kind.model_json_schema(), "instruments.NAME")
 
     # The loader deals with presets and the environment before the schema sees the settings.
     for preset, spec in PRESETS.items():

@@ -50,6 +50,7 @@ def stored(desk, kind="price"):
     [
         ([[(9, 50, 0, 0)], [(2, 0, 1, 0)]], 2, "ahead of the clock"),
         ([[(9, 50, 0, 0), (2, 0, 1, 0)]], 2, "ahead of the clock"),
+        ([[(8, 50, 0, 0), (9, 51, 1, 0), (2, 0, 2, 0)]], 2, "ahead of the clock"),
         ([[(9, 50, 7, 0)], [(2, 0, 0, 1)]], 2, "ahead of the clock"),
         # Nothing tells which was sent first.
         ([[(2, 0, 0, 1), (9, 50, 7, 0)]], 9, "may have been sent after it"),

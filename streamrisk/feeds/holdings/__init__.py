@@ -6,7 +6,7 @@ which rows are holdings. `sizes`, `signs`, `multipliers` and `cash` work out wha
 from `dating`.
 """
 
-from streamrisk.feeds.holdings.books import Book, HoldingsFile
+from streamrisk.feeds.holdings.books import HoldingsFile, PositionInFile
 from streamrisk.feeds.holdings.reading import read_holdings
 
-__all__ = ["Book", "HoldingsFile", "read_holdings"]
+__all__ = ["HoldingsFile", "PositionInFile", "read_holdings"]

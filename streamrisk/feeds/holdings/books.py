@@ -7,7 +7,7 @@ from streamrisk.feeds.files import Table
 
 
 @dataclass
-class Book:
+class PositionInFile:
     """All that a file says one portfolio holds on one date. `dating` turns it into an event."""
 
     portfolio: str
@@ -37,6 +37,6 @@ class HoldingsFile:
     """What `read_holdings` has found in a file. The table has the notes and the warnings."""
 
     table: Table
-    books: list[Book]
+    books: list[PositionInFile]
     currencies: dict[str, str]
     """The currency of each symbol whose rows give one."""

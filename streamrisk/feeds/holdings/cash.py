@@ -10,7 +10,7 @@ from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.names import is_currency, words_of
 from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.holdings.columns import Columns
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 
 _CASH = {"cash", "kasse", "liquidität", "liquidités", "efectivo", "现金"}
 _OF_CASH = {
@@ -29,13 +29,15 @@ def is_cash_label(text: str) -> bool:
     return (bool(words & _CASH) and words <= _CASH | _OF_CASH) or words == {"money", "market"}
 
 
-def cash_lines(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Booleans:
+def cash_lines(
+    table: Table, columns: Columns, symbols: Sequence[str], known: KnownSymbols
+) -> Booleans:
     """Mark the rows that are cash. A symbol that has prices never is."""
     return np.fromiter(_are_cash(table, columns, symbols, known), bool, len(table))
 
 
 def _are_cash(
-    table: Table, columns: Columns, symbols: Sequence[str], known: Known
+    table: Table, columns: Columns, symbols: Sequence[str], known: KnownSymbols
 ) -> Iterator[bool]:
     nothing = np.full(len(table), np.nan)
     quantities, amounts, prices = (

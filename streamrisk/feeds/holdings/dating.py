@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 from streamrisk.feeds.event_files import RowMessage, events_of
-from streamrisk.feeds.holdings.books import Book, HoldingsFile
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.holdings.books import HoldingsFile, PositionInFile
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.calendars import last_session
 from streamrisk.market.cutoff import last_cutoff
 from streamrisk.market.events import ALWAYS, Event
@@ -15,7 +15,7 @@ _LATE = dt.timedelta(days=7)
 """How far behind the clock prices may be and still be today's. Older ones are history."""
 
 
-def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[Event]:
+def for_a_backtest(file: HoldingsFile, known: KnownSymbols, now: dt.datetime) -> list[Event]:
     """Turn a file's books into the events of a backtest.
 
     A portfolio's only book is held throughout if it has no date, or one after the last price.
@@ -49,7 +49,7 @@ def for_a_backtest(file: HoldingsFile, known: Known, now: dt.datetime) -> list[E
 
 
 def for_the_store(
-    file: HoldingsFile, known: Known, now: dt.datetime, has_a_past: Callable[[str], bool]
+    file: HoldingsFile, known: KnownSymbols, now: dt.datetime, has_a_past: Callable[[str], bool]
 ) -> list[Event]:
     """Turn a file's books into events to be stored.
 
@@ -67,12 +67,12 @@ def for_the_store(
     return events_of(file.table, messages, known.values, "positions")
 
 
-def _latest_price(known: Known, symbols: Collection[str]) -> dt.date | None:
+def _latest_price(known: KnownSymbols, symbols: Collection[str]) -> dt.date | None:
     latest = known.latest(symbols, dt.date.max, 1)
     return max((dates[-1].item() for dates, _ in latest.values()), default=None)
 
 
-def _today(book: Book, known: Known, now: dt.datetime) -> dt.date:
+def _today(book: PositionInFile, known: KnownSymbols, now: dt.datetime) -> dt.date:
     """Give the date of the latest price, unless a later close is due and its prices are to come."""
     assert known.settings
     calendars = {known.instrument(symbol).calendar for symbol in book.sizes} or {None}
@@ -81,7 +81,9 @@ def _today(book: Book, known: Known, now: dt.datetime) -> dt.date:
     return due if latest is None or latest < due <= latest + _LATE else latest
 
 
-def _throughout(file: HoldingsFile, book: Book, known: Known, now: dt.datetime) -> RowMessage:
+def _throughout(
+    file: HoldingsFile, book: PositionInFile, known: KnownSymbols, now: dt.datetime
+) -> RowMessage:
     """Make the message that holds a book from the start of history.
 
     Its quantities count today's shares, whatever splits came before.

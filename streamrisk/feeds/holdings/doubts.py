@@ -14,7 +14,7 @@ from streamrisk.feeds.event_files import group_columns
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import DATE_NAMES
 from streamrisk.feeds.files.names import normalise, words_of
-from streamrisk.feeds.holdings.books import Book
+from streamrisk.feeds.holdings.books import PositionInFile
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.headers import OF_THE_BOOKS_DATE
 from streamrisk.feeds.messages import PortfolioValues
@@ -51,7 +51,7 @@ def check_rows(
             return
 
 
-def check_dates(table: Table, books: Sequence[Book]) -> None:
+def check_dates(table: Table, books: Sequence[PositionInFile]) -> None:
     """Warn if the dated rows look like trades.
 
     A book keeps most of its symbols from one date to the next. A list of trades does not.
@@ -77,7 +77,7 @@ def check_dates(table: Table, books: Sequence[Book]) -> None:
 
 
 def check_weights(
-    table: Table, columns: Columns, book: Book, value: float | None, amounts: Floats
+    table: Table, columns: Columns, book: PositionInFile, value: float | None, amounts: Floats
 ) -> None:
     """Warn if a book's weights of its value are not the `amounts` beside them."""
     stated = float(np.nansum(np.abs(amounts)))
@@ -92,7 +92,9 @@ def check_weights(
     )
 
 
-def check_value(table: Table, column: int, books: Sequence[Book], values: PortfolioValues) -> None:
+def check_value(
+    table: Table, column: int, books: Sequence[PositionInFile], values: PortfolioValues
+) -> None:
     """Drop a file's value of the portfolio, with a warning, where the settings give another.
 
     A column such as NAV gives way to a value in the settings, unless --column names it.

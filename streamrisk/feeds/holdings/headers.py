@@ -8,7 +8,7 @@ from streamrisk.errors import InputError
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import DATE_NAMES, is_date, is_serial
 from streamrisk.feeds.files.names import normalise, plain_text, words_of
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 
 
 class Wording(NamedTuple):
@@ -118,7 +118,7 @@ def _holds_dates(table: Table, column: int) -> bool:
     return any(map(is_date, cells)) and not all(map(str.isdecimal, cells))
 
 
-def symbol_column(table: Table, known: Known) -> int | None:
+def symbol_column(table: Table, known: KnownSymbols) -> int | None:
     """Find the column of symbols.
 
     Of those that are named so, it is the first that has known symbols. Failing that, it is any that

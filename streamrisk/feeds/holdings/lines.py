@@ -15,7 +15,7 @@ from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.files.numbers import is_missing, is_number
 from streamrisk.feeds.holdings.cash import is_cash_label
 from streamrisk.feeds.holdings.columns import Columns
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 
 _TOTALS = {
     *("total", "totals", "subtotal", "summe", "gesamt", "gesamtsumme", "totaal"),
@@ -30,7 +30,7 @@ _NOT_HELD = {"closed", "watchlist", "watch", "trades", "transactions", "orders"}
 _LIKE_A_TICKER = re.compile(r"[A-Z0-9][A-Z0-9.:=/^_-]{0,14}")
 
 
-def holdings_only(table: Table, columns: Columns, known: Known) -> Table:
+def holdings_only(table: Table, columns: Columns, known: KnownSymbols) -> Table:
     """Drop the rows that are headings, totals or footers.
 
     A row that lacks its size or its symbol stays, so that it is refused and not lost.
@@ -157,7 +157,7 @@ class _Run:
         )
 
 
-def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> bool:
+def _lacks_its_size(table: Table, columns: Columns, row: int, known: KnownSymbols) -> bool:
     """Say whether a row without a size is a holding all the same."""
     cells = table.cells(row)
     filled, symbol = [cell for cell in cells if not is_missing(cell)], cells[columns.symbol]
@@ -176,7 +176,12 @@ def _lacks_its_size(table: Table, columns: Columns, row: int, known: Known) -> b
 
 
 def _is_a_total(
-    table: Table, columns: Columns, row: int, sums: _RunningSums, known: Known, has_cash: bool
+    table: Table,
+    columns: Columns,
+    row: int,
+    sums: _RunningSums,
+    known: KnownSymbols,
+    has_cash: bool,
 ) -> bool:
     """Say whether a row is a total.
 

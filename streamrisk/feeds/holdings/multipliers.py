@@ -14,7 +14,7 @@ from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.sizes import amounts_in
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.meaning.units import times
 
 USUAL = np.array([0.01, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
@@ -50,7 +50,9 @@ class _LineEvidence(NamedTuple):
     """The multiplier that the settings give."""
 
 
-def value_lines(table: Table, columns: Columns, lines: QuantityLines, known: Known) -> ValuedLines:
+def value_lines(
+    table: Table, columns: Columns, lines: QuantityLines, known: KnownSymbols
+) -> ValuedLines:
     """Settle each row's sign and multiplier.
 
     The quantities are checked against any prices and amounts beside them, and against our prices.
@@ -97,7 +99,7 @@ def value_lines(table: Table, columns: Columns, lines: QuantityLines, known: Kno
 
 
 def _warn_of_face_values(
-    table: Table, columns: Columns, symbols: Sequence[str], multipliers: Floats, known: Known
+    table: Table, columns: Columns, symbols: Sequence[str], multipliers: Floats, known: KnownSymbols
 ) -> None:
     """Warn of face values without a multiplier, since a bond's price is in percent of its face."""
     assert columns.quantity is not None
@@ -142,7 +144,7 @@ def _implied(
     return {symbols[row]: float(usual[row]) for row in np.flatnonzero(is_implied).tolist()}
 
 
-def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known) -> Floats:
+def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: KnownSymbols) -> Floats:
     """Read each row's multiplier. One that --column names may be negative, as a put's delta is."""
     multipliers = np.ones(len(table))
     for column in columns.multipliers:
@@ -165,7 +167,7 @@ def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known
     return multipliers
 
 
-def _our_prices(lines: QuantityLines, known: Known) -> Floats:
+def _our_prices(lines: QuantityLines, known: KnownSymbols) -> Floats:
     """Give our price on the last date of each symbol that is a plain price, and elsewhere NaN."""
     dates = [date or dt.date.max for date in lines.dates]
     last: dict[str, dt.date] = {}

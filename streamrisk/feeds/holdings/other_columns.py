@@ -12,7 +12,7 @@ from streamrisk.feeds.files.numbers import read_number
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.multipliers import USUAL
 from streamrisk.feeds.holdings.sizes import SizeKind
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 
 _SCALES_ANY_SIZE = ({"delta"}, {"leverage"})
 _SCALES_A_QUANTITY = (
@@ -30,7 +30,7 @@ _HARMLESS = {
 
 
 def check(
-    table: Table, columns: Columns, kind: SizeKind, symbols: Sequence[str], known: Known
+    table: Table, columns: Columns, kind: SizeKind, symbols: Sequence[str], known: KnownSymbols
 ) -> None:
     """Refuse, or warn of, each unused column that could change what is held."""
     used = {columns.date, columns.symbol, columns.price, columns.value, *columns.sizes}
@@ -91,7 +91,7 @@ def _check_exchange_rate(
     index: int,
     kind: SizeKind,
     symbols: Sequence[str],
-    known: Known,
+    known: KnownSymbols,
 ) -> None:
     """Refuse, or warn of, a column of exchange rates that nothing applies."""
     words, figures = words_of(table.header[index]), table.peek(index)

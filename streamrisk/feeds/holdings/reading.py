@@ -25,10 +25,10 @@ from streamrisk.feeds.holdings import (
     sizes,
     wide,
 )
-from streamrisk.feeds.holdings.books import Book, HoldingsFile
+from streamrisk.feeds.holdings.books import HoldingsFile, PositionInFile
 from streamrisk.feeds.holdings.columns import Columns, find_columns
 from streamrisk.feeds.holdings.titles import date_in_title
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.meaning.currencies import currency_code
 from streamrisk.pricing.cash import cash_symbol
 
@@ -36,7 +36,7 @@ Groups: TypeAlias = dict[tuple[str, dt.date | None], Integers]
 """The rows of each portfolio and date."""
 
 
-def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
+def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile:
     """Read a file of holdings, and refuse or warn of whatever may have been misread."""
     table, columns = _find_lines(read_list(path, hints, headers.roles_in), known)
     dates = _dates(table, columns)
@@ -61,7 +61,7 @@ def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
     if known.is_complete:
         _refuse_unpriced(table, columns, symbols, figures, known)
 
-    books = [Book(*key, int(rows[0]), kind == "quantity") for key, rows in groups.items()]
+    books = [PositionInFile(*key, int(rows[0]), kind == "quantity") for key, rows in groups.items()]
     for book, rows in zip(books, rows_of_books, strict=True):
         _add_lots(table, book, rows, symbols, figures, scales)
     if added := len(table) - sum(len(book.sizes) for book in books):
@@ -78,7 +78,7 @@ def read_holdings(path: Path, hints: Hints, known: Known) -> HoldingsFile:
     return HoldingsFile(table, books, currencies)
 
 
-def _find_lines(table: Table, known: Known) -> tuple[Table, Columns]:
+def _find_lines(table: Table, known: KnownSymbols) -> tuple[Table, Columns]:
     """Give the table with a row for each holding and no other, and its columns."""
     date = headers.date_column(table)
     if by_symbol := wide.symbol_columns(table, date, known):
@@ -113,7 +113,7 @@ def _currencies(table: Table, columns: Columns) -> list[str]:
 
 
 def _symbols(
-    table: Table, columns: Columns, currencies: list[str], known: Known
+    table: Table, columns: Columns, currencies: list[str], known: KnownSymbols
 ) -> tuple[list[str], Booleans]:
     """Give each row's symbol, and whether it is cash.
 
@@ -141,7 +141,7 @@ def _symbols(
 
 
 def _refuse_unpriced(
-    table: Table, columns: Columns, symbols: Sequence[str], figures: Floats, known: Known
+    table: Table, columns: Columns, symbols: Sequence[str], figures: Floats, known: KnownSymbols
 ) -> None:
     for row, symbol in enumerate(symbols):
         if figures[row] and symbol not in known.priced and known.instrument(symbol).is_quoted:
@@ -155,7 +155,12 @@ def _refuse_unpriced(
 
 
 def _add_lots(
-    table: Table, book: Book, rows: Integers, symbols: Sequence[str], sizes: Floats, scales: Floats
+    table: Table,
+    book: PositionInFile,
+    rows: Integers,
+    symbols: Sequence[str],
+    sizes: Floats,
+    scales: Floats,
 ) -> None:
     """Add up a book's rows, into one size and one multiplier for each symbol."""
     multiplier_of: dict[str, float] = {}
@@ -172,14 +177,18 @@ def _add_lots(
     book.multipliers = {symbol: scale for symbol, scale in multiplier_of.items() if scale != 1}
 
 
-def _as_weights(book: Book) -> None:
+def _as_weights(book: PositionInFile) -> None:
     """Turn a book's amounts into shares of their gross worth."""
     book.value = sum(map(abs, book.sizes.values())) or 1.0
     book.sizes = {symbol: amount / book.value for symbol, amount in book.sizes.items()}
 
 
 def _give_values(
-    table: Table, columns: Columns, books: Sequence[Book], rows: Sequence[Integers], known: Known
+    table: Table,
+    columns: Columns,
+    books: Sequence[PositionInFile],
+    rows: Sequence[Integers],
+    known: KnownSymbols,
 ) -> None:
     """Give books of weights their values, from a column that has them."""
     if columns.value is not None:

@@ -21,7 +21,7 @@ from streamrisk.feeds.files.numbers import CURRENCY, is_missing
 from streamrisk.feeds.holdings.cash import is_cash_label
 from streamrisk.feeds.holdings.headers import roles_in
 from streamrisk.feeds.holdings.sizes import add_up_to
-from streamrisk.feeds.known import Known
+from streamrisk.feeds.known import KnownSymbols
 
 _IN_A_TITLE = {
     "weight": {"weight", "weights", "allocation", "percent"},
@@ -29,7 +29,7 @@ _IN_A_TITLE = {
 }
 
 
-def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
+def symbol_columns(table: Table, date: int | None, known: KnownSymbols) -> list[int]:
     """Find the columns that are each one symbol's. There are none in a table of another layout."""
     others = [i for i in table.unchosen() if i != date and i not in group_columns(table)]
 
@@ -50,7 +50,7 @@ def symbol_columns(table: Table, date: int | None, known: Known) -> list[int]:
     return figures if has_known_symbols or (date is not None and figures == others) else []
 
 
-def as_long(table: Table, date: int | None, columns: Sequence[int], known: Known) -> Table:
+def as_long(table: Table, date: int | None, columns: Sequence[int], known: KnownSymbols) -> Table:
     """Give the same holdings with a row for each symbol. An empty cell is a symbol not held."""
     has_figures = np.asarray(np.isfinite([table.peek(index) for index in columns]).any(axis=0))
     labels = [""] * len(table) if date is None else table.columns[date]
@@ -134,7 +134,7 @@ def _flags_to_choose(kind: str) -> str:
     return " or ".join(flag("--column", f"{role}={EVERY_OTHER}") for role in (kind, "quantity"))
 
 
-def _refuse_prices(table: Table, symbols: list[str], figures: Floats, known: Known) -> None:
+def _refuse_prices(table: Table, symbols: list[str], figures: Floats, known: KnownSymbols) -> None:
     """Refuse a file of prices, which has this layout too."""
     prices = known.latest(symbols, dt.date.max, len(table) + 250)
     are_prices = [

@@ -47,7 +47,9 @@ class PortfolioGarch:
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         if sensitivities is None or not sensitivities.any():
             sensitivities = np.ones(moves.shape[1])
-        weights = sensitivities / np.abs(sensitivities).sum()
+        # The unit of the book's return must outlast a change in prices, for a warm start to fit.
+        sizes = np.abs(sensitivities)
+        weights = sensitivities / (sizes[self._factors.is_absolute].sum() or sizes.sum())
         simple, caveats = filled_in(self._factors.simple(moves))
         observed = np.isfinite(moves[np.isfinite(moves).any(axis=1)])
         if not observed.all():
