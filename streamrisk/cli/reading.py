@@ -38,7 +38,7 @@ class InputPaths(NamedTuple):
     splits: Path | None = None
 
     @classmethod
-    def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "Paths":
+    def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "InputPaths":
         """Take the paths from a command's arguments.
 
         A second file of one kind is refused, since it would silently replace the first.
