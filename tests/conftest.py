@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -27,6 +28,12 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail a test that would skip.")
     parser.addoption("--kills", type=int, default=5, help="How often to SIGKILL the daemon.")
+
+
+def pytest_collection_finish():
+    """The libraries that have been imported by now stay, so the collector need not walk them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)

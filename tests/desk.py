@@ -10,11 +10,13 @@ import signal
 import sys
 import urllib.error
 import urllib.request
+from functools import cache
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pandas as pd
+import typer.main
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
@@ -80,6 +82,9 @@ class Ran(NamedTuple):
     err: str
 
 
+_parser_built_once = cache(typer.main.get_command)
+
+
 def streamrisk(*arguments):
     """Run a command in this process, and put back what it changes."""
     out, err, root = io.StringIO(), io.StringIO(), logging.getLogger()
@@ -88,6 +93,7 @@ def streamrisk(*arguments):
         with (
             mock.patch.object(sys, "argv", ["streamrisk", *map(str, arguments)]),
             mock.patch.object(root, "handlers", []),
+            mock.patch.object(typer.main, "get_command", _parser_built_once),
             contextlib.redirect_stdout(out),
             contextlib.redirect_stderr(err),
         ):
@@ -159,7 +165,11 @@ class Desk:
             return [tuple(row) for row in result] if result.returns_rows else None
 
     def assert_store_equals_backtest(self, frame):
-        expected, stored = self.backtest(frame), self.export("forecasts")
+        self._assert_store_equals(self.backtest(frame))
+
+    def _assert_store_equals(self, expected):
+        """The rest of the backtest that gave these forecasts is still in its folder."""
+        stored = self.export("forecasts")
         pd.testing.assert_frame_equal(stored, expected, rtol=1e-9, atol=0)
         breaches, exceptions = expected[expected.exception == 1], self.export("exceptions")
         key = ["portfolio", "model", "date", "level"]
@@ -178,7 +188,7 @@ class Desk:
         """For a daemon that may have to restate before it gets there."""
         expected = self.backtest(frame)
         daemon.until(lambda: self.export("forecasts").equals(expected))
-        self.assert_store_equals_backtest(frame)
+        self._assert_store_equals(expected)
 
     def daemon(self, *arguments):
         log = self.folder / f"daemon-{len(self.daemons)}.log"

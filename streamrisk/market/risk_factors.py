@@ -38,7 +38,7 @@ class RiskFactors:
         self.quotations = [factor.quotation for factor in factors]
         self.is_absolute: Booleans = np.array([each.is_absolute for each in self.quotations], bool)
         self.is_positive: Booleans = np.array([each.is_positive for each in self.quotations], bool)
-        self._largest_changes = np.array([each.largest_change for each in self.quotations])
+        self._largest = np.array([each.largest_change for each in self.quotations])
         self._columns_of = columns_by(self.quotations)
 
         self.calendars = [factor.calendar for factor in factors]
@@ -65,7 +65,7 @@ class RiskFactors:
         """Measure the way from some levels to the next, in a form that adds up over days."""
         with np.errstate(all="ignore"):
             changes = self._each(lambda quotation: quotation.change, previous, current)
-        return np.asarray(changes.clip(-self._largest_changes, self._largest_changes))
+        return np.asarray(np.minimum(np.maximum(changes, -self._largest), self._largest))
 
     def moves(self, changes: Floats) -> Floats:
         """Turn changes into the moves that models see."""

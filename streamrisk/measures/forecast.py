@@ -10,6 +10,7 @@ from streamrisk.arrays import Floats
 from streamrisk.models.simulation.scenarios import MarketSummary
 from streamrisk.saved_state import SavedForecast
 
+_TINY = np.finfo(float).tiny
 _BY_LEVEL = ("var", "es", "var_error", "es_error", "var_parts", "es_parts")
 _IN_MONEY = (*_BY_LEVEL, "knot_losses", "deviation")
 
@@ -113,6 +114,6 @@ class Forecast:
 
 def summing_to(totals: Floats, parts: Floats) -> Floats:
     """Spread what each row of `parts` lacks of its total over its entries, by their size."""
-    sizes = np.abs(parts) + np.finfo(float).tiny
+    sizes = np.abs(parts) + _TINY
     shares = sizes / sizes.sum(axis=1, keepdims=True)
     return np.asarray(parts + (totals - parts.sum(axis=1))[:, None] * shares)

@@ -60,8 +60,10 @@ def measure(sample: WeightedLosses, levels: Sequence[float]) -> Forecast:
     # An error in the tail's probability moves VaR by the slope of the quantile function.
     rise = worst[layout.above] - worst[layout.below]
     slope = rise * size / np.where(layout.weight_between > 0, layout.weight_between, 1)
-    var_error = slope * _error_of_mean(np.sign(excess) * layout.weights, scenarios, sample)
-    es_error = _error_of_mean(excess, scenarios, sample) / tail_probabilities
+    is_beyond = np.sign(excess) * layout.weights
+    errors = _error_of_mean(np.concatenate([is_beyond, excess]), scenarios, sample)
+    var_error = slope * errors[: len(levels)]
+    es_error = errors[len(levels) :] / tail_probabilities
 
     if sample.split is None:
         split: Floats | Singles = worst[None]

@@ -68,14 +68,13 @@ class CopulaModel:
         # The points are steered by weights, so that the size of the book changes no digit.
         weights = sensitivities / (np.abs(sensitivities).sum() or 1.0)
         correlation = average_correlation(self.copula.correlation)
-        has_tails = correlation is not None and any(self.copula.tails)
+        tails = self.copula.tails
+        has_tails = correlation is not None and any(tails)
         return TabulatedScenarios(
             knot_moves=np.minimum(knot_moves, self._highest_moves[:, None]),
             variates=self.copula.sample(self._scenarios, weights * deviations),
             count=sobol.count(self._scenarios),
-            summary=MarketSummary(
-                deviations, correlation, self.copula.tails if has_tails else None
-            ),
+            summary=MarketSummary(deviations, correlation, tails if has_tails else None),
         )
 
     def paths(

@@ -23,10 +23,13 @@ def is_listening(port):
 def eventually(condition, seconds=90, explain=lambda: ""):
     """Wait for `condition()` to be truthy, and return it. The limit only ends a hang."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        began = time.thread_time()
+        if result := condition():
+            return result
         assert time.monotonic() < deadline, f"still waiting after {seconds} s\n{explain()}"
-        time.sleep(0.1)
-    return result
+        # A costly question is asked less often, so that it leaves the processor to what it awaits.
+        time.sleep(min(max(0.1, 4 * (time.thread_time() - began)), 1))
 
 
 class Process:
