@@ -17,11 +17,15 @@ FORMAT = 3
 
 
 class SavedEmpirical(TypedDict):
+    """An empirical distribution of residuals."""
+
     residuals: Floats
     probabilities: Floats
 
 
 class SavedMargins(TypedDict):
+    """Each risk factor's margin: its parameters, and the latest lags that it needs."""
+
     coefficients: Floats
     parameters: Floats
     shapes: Floats
@@ -34,6 +38,8 @@ class SavedMargins(TypedDict):
 
 
 class SavedDcc(TypedDict):
+    """A correlation matrix and the dynamics that move it."""
+
     parameters: Floats
     estimated: bool
     target: Floats
@@ -42,18 +48,24 @@ class SavedDcc(TypedDict):
 
 
 class SavedParametric(TypedDict):
+    """A static copula of one parametric family."""
+
     theta: Floats
     flipped: int | None
     estimated: bool
 
 
 class SavedPatton(SavedParametric):
+    """A copula whose parameters follow Patton's recursion."""
+
     coefficients: Floats
     tomorrow: Floats
     latest: Floats
 
 
 class SavedChoice(TypedDict):
+    """Several copulas, and the name of the one that was chosen."""
+
     name: str
     all: dict[str, SavedDcc | SavedParametric]
 
@@ -64,16 +76,22 @@ SavedCopula: TypeAlias = SavedDcc | SavedParametric | SavedPatton | SavedChoice
 
 
 class SavedCopulaModel(TypedDict):
+    """A model of margins that a copula joins."""
+
     margins: SavedMargins
     copula: SavedCopula
 
 
 class SavedConditionalCorrelation(TypedDict):
+    """A model of GARCH variances with a constant or dynamic correlation."""
+
     margins: SavedMargins
     dependence: SavedDcc
 
 
 class SavedDiagonal(TypedDict):
+    """A diagonal VECH or BEKK model."""
+
     parameters: Floats | None
     means: Floats
     covariance: Floats
@@ -81,6 +99,8 @@ class SavedDiagonal(TypedDict):
 
 
 class SavedPortfolioGarch(TypedDict):
+    """A GARCH model of the portfolio's own return."""
+
     margin: tuple[Floats, Floats, Floats]
     """The parameters of the mean, of the variance and of the innovations."""
     empirical: SavedEmpirical | None
@@ -91,19 +111,27 @@ class SavedPortfolioGarch(TypedDict):
 
 
 class SavedVarianceCovariance(TypedDict):
+    """The running sums behind a sample mean and covariance."""
+
     sums: Floats
 
 
 class SavedEwma(TypedDict):
+    """An exponentially weighted covariance."""
+
     covariance: Floats
 
 
 class SavedHistorical(TypedDict):
+    """The window of historical simulation."""
+
     returns: Floats
     observed: Booleans
 
 
 class SavedRegression(TypedDict):
+    """A fund's regression on the components of its factors."""
+
     groups: list[str]
     loadings: Floats
     betas: Floats
@@ -126,6 +154,8 @@ SavedDirectModel: TypeAlias = (
 
 
 class SavedFactorMapping(TypedDict):
+    """That regression, and the model of its components."""
+
     mapping: SavedRegression
     inner: SavedDirectModel
 
@@ -136,6 +166,8 @@ SavedModel: TypeAlias = SavedDirectModel | SavedFactorMapping
 
 
 class SavedCounts(TypedDict):
+    """The counts of days and exceptions that the coverage tests need."""
+
     observations: int
     exceptions: int
     repeats: int
@@ -144,6 +176,8 @@ class SavedCounts(TypedDict):
 
 
 class SavedDurations(TypedDict):
+    """The waits between exceptions."""
+
     first: int
     waiting: int
     gaps: Floats
@@ -151,17 +185,23 @@ class SavedDurations(TypedDict):
 
 
 class SavedHitRegression(TypedDict):
+    """The running sums of the dynamic quantile test."""
+
     products: Floats
     latest: Floats
 
 
 class SavedTail(TypedDict):
+    """What the tests of expected shortfall keep of each exception."""
+
     ratios: Floats
     residuals: Floats
     undefined: str | None
 
 
 class SavedPits(TypedDict):
+    """The running sums of the tests on PIT values."""
+
     days: int
     latest: Floats
     violations: float
@@ -172,6 +212,8 @@ class SavedPits(TypedDict):
 
 
 class SavedWealth(TypedDict):
+    """The state of one e-process."""
+
     days: int
     logs: Floats
     peak: float
@@ -179,6 +221,8 @@ class SavedWealth(TypedDict):
 
 
 class SavedTally(TypedDict):
+    """All that the backtests keep of one level's past days."""
+
     level: float
     counts: SavedCounts
     durations: SavedDurations
@@ -190,6 +234,8 @@ class SavedTally(TypedDict):
 
 
 class SavedScorecard(TypedDict):
+    """A model's recent scored days, and its tallies of the earlier ones."""
+
     recent: Floats
     folded: list[SavedTally]
     folded_actual: list[SavedTally]
@@ -203,6 +249,8 @@ class SavedScorecard(TypedDict):
 
 
 class SavedFlag(TypedDict):
+    """A flag of the latest close, or the latest of its kind."""
+
     date: dt.date
     kind: Any
     """A `FlagKind`. New kinds need no new format."""
@@ -212,6 +260,8 @@ class SavedFlag(TypedDict):
 
 
 class SavedForecast(TypedDict):
+    """A forecast, with the quantiles that will give its PIT."""
+
     var: Floats
     es: Floats
     var_error: Floats
@@ -227,6 +277,8 @@ class SavedForecast(TypedDict):
 
 
 class SavedOpenForecast(TypedDict):
+    """A published forecast that has yet to be scored."""
+
     as_of: dt.date
     fit_as_of: dt.date
     factors: Floats
@@ -235,6 +287,8 @@ class SavedOpenForecast(TypedDict):
 
 
 class SavedTrackRecord(TypedDict):
+    """One named model's open forecast, calibration and scorecard."""
+
     model: str
     open: SavedOpenForecast | None
     theta: Floats
@@ -245,6 +299,8 @@ class SavedTrackRecord(TypedDict):
 
 
 class SavedScheduledModel(TypedDict):
+    """A risk model, and where it is in its schedule of refits."""
+
     count: int
     symbols: list[str]
     fit_as_of: dt.date | None
@@ -258,6 +314,8 @@ class SavedScheduledModel(TypedDict):
 
 
 class SavedMemory(TypedDict):
+    """What is remembered of each risk factor's quotes. `market/quotes.py` explains the fields."""
+
     price: Floats
     seen_on: Integers
     quoted_on: Integers
@@ -287,6 +345,8 @@ class SavedMemory(TypedDict):
 
 
 class SavedFactorHistory(TypedDict):
+    """That memory, and a year of the risk factors' moves."""
+
     memory: SavedMemory
     days: Integers
     """The dates of the recent returns, in days since 1970."""
@@ -296,6 +356,8 @@ class SavedFactorHistory(TypedDict):
 
 
 class SavedPosition(TypedDict):
+    """The position that is held. Its `value` is None if it is of quantities."""
+
     value: float | None
     sizes: list[tuple[str, float]]
     since: dt.date
@@ -303,6 +365,8 @@ class SavedPosition(TypedDict):
 
 
 class SavedHoldings(TypedDict):
+    """A position, with the symbols and the history of its risk factors."""
+
     position: SavedPosition
     symbols: list[str]
     history: SavedFactorHistory | None
@@ -310,22 +374,30 @@ class SavedHoldings(TypedDict):
 
 
 class SavedReferenceBook(TypedDict):
+    """The past P&L of the book that calibration has learnt on."""
+
     days: Integers
     pnl: Floats
 
 
 class SavedDeskPnl(TypedDict):
+    """The desk's recent P&L beside the engine's own."""
+
     pairs: Floats
     last_actual: dt.date | None
 
 
 class SavedModels(TypedDict):
+    """All of a portfolio's models."""
+
     reference_book: SavedReferenceBook | None
     track_records: list[SavedTrackRecord]
     scheduled: list[SavedScheduledModel]
 
 
 class SavedEngine(TypedDict):
+    """A checkpoint: all that an engine needs to carry on from one close."""
+
     as_of: dt.date
     day_number: int
     pnl: float | None

@@ -63,7 +63,7 @@ class Holdings:
     def mark_to_market(self, date: dt.date) -> None:
         """Value the position at the close that `history` has reached."""
         make = Book.of_amounts if isinstance(self.position, Weights) else Book.of_quantities
-        self.book = make(self._pricer, self.history.levels, self._sizes)
+        self.book = make(self._pricer_on(date), self.history.levels, self._sizes)
         self.next_day, self.opens = next_session(self.factors, self.history.memory, date)
         self.at_risk = self.book.over(self._sessions_in_next_move())
         self.pending = self.catch_up(self.opens)
@@ -100,7 +100,7 @@ class Holdings:
 
     def lines(self, date: dt.date) -> list[Holding]:
         """List what is held by symbol, at the close that it was last marked at."""
-        pricer, levels, amounts = self._pricer, self.history.levels, self.book.amounts
+        pricer, levels, amounts = self._pricer_on(date), self.history.levels, self.book.amounts
         shares = self._shares(date)
         with np.errstate(all="ignore"):
             if isinstance(self.position, Quantities):
@@ -114,6 +114,11 @@ class Holdings:
             for symbol, row in sorted(zip(pricer.symbols, figures, strict=True))
             if symbol in self.position.symbols
         ]
+
+    def _pricer_on(self, date: dt.date) -> Pricer:
+        if self._pricer.risky_symbols == self.factors.symbols:  # all that it values is quoted
+            return self._pricer
+        return self._pricer.after_splits(self.factors.shares(as_dates([date]))[0])
 
     def _shares(self, date: dt.date) -> Floats:
         """Say what one share of each line has become by a date. Only what is quoted can split."""

@@ -30,6 +30,9 @@ class Limits:
         return date <= self.last and (is_complete or date <= self.cutoff)
 
 
+NO_LIMITS = Limits()
+
+
 class DayAhead(NamedTuple):
     """A day that has prices and has not closed, as `next_days` lists it."""
 
@@ -114,11 +117,9 @@ def next_days(engine: Engine, source: PriceSource, count: int) -> tuple[DayAhead
     return tuple(DayAhead(close.date, _is_complete(engine, close)) for close in closes)
 
 
-def replay(
-    engine: Engine, source: PriceSource, cutoff: dt.date = dt.date.max, last: dt.date = dt.date.max
-) -> Iterator[Day]:
-    """Close days in order, until one is beyond the `Limits` that `cutoff` and `last` set."""
-    limits, table = Limits(cutoff, last), prices_ahead(engine, source)
+def replay(engine: Engine, source: PriceSource, limits: Limits = NO_LIMITS) -> Iterator[Day]:
+    """Close days in order, until one is beyond the limits."""
+    table = prices_ahead(engine, source)
     for close in days_ahead(engine, table, source):
         # Most days close whatever they lack, and a backtest should not pay to find out what.
         closes_anyway = limits.allow(close.date, is_complete=False)

@@ -17,6 +17,7 @@ from streamrisk.pricing.book import Book
 
 DAYS_TO_BE_MODELLED = 100
 _CAUTION = 1.5
+_IN_THE_TAIL = 2.33  # standard deviations, which is about the 99% quantile
 
 
 def can_be_modelled(history: FactorHistory, min_history: int) -> Booleans:
@@ -38,11 +39,25 @@ def with_unmodelled(
     if is_modelled.all():
         return forecast
     volatilities = np.where(is_modelled, 0.0, np.nan_to_num(_assumed_volatilities(history)))
-    deviations = book.first_order_pnl(np.sign(book.sensitivities) * volatilities * days**0.5)
+    deviations = _deviations(book, volatilities * days**0.5)
     if days > 1:  # such a forecast is not split
         return with_add_on(forecast, deviations.sum(keepdims=True), levels)
     volatilities[is_modelled] = forecast.volatilities
     return replace(with_add_on(forecast, deviations, levels), volatilities=volatilities)
+
+
+def _deviations(book: Book, volatilities: Floats) -> Floats:
+    """Give each line's loss for one standard deviation of every factor, all against the book.
+
+    A book that is not linear may have no sensitivity today, and still lose much in the tail.
+    So it is revalued there, with each factor moved by itself, both up and down.
+    """
+    if book.linear:
+        return book.first_order_pnl(np.sign(book.sensitivities) * volatilities)
+    moves = np.diag(_IN_THE_TAIL * volatilities)[volatilities > 0]
+    losses = -np.array([book.pnl(each) for each in (0 * moves, moves, -moves)])
+    worst = losses.sum(axis=2).argmax(axis=0)
+    return np.asarray(losses[worst, np.arange(len(moves))].sum(axis=0) / _IN_THE_TAIL)
 
 
 def flags(held: Holdings, date: dt.date, min_history: int) -> list[Flag]:

@@ -533,7 +533,7 @@ def _count_quote(past: Any, day: int, is_repeat: bool, tells_of_chance: bool) ->
 
 @kernel
 def _count_return(past: Any, daily_return: float, cap: float) -> None:
-    """In the typical size, a jump counts for no more than `cap`."""
+    """Count a return. In the typical size, a jump counts for no more than `cap`."""
     past.returns += 1
     past.squares += daily_return**2
     past.typical += max(1 / past.returns, 0.03) * (min(abs(daily_return), cap) - past.typical)

@@ -15,6 +15,7 @@ Levels: TypeAlias = Sequence[Floats]
 """The levels of an instrument's risk factors, in the order in which it names them.
 
 All have one shape, such as that of many scenarios, and a value has that shape too.
+An instrument without quotes of its own gets them in the shares that are quoted on the day.
 """
 
 Years = Annotated[Number, Field(gt=0, le=100, description="in years")]
@@ -86,10 +87,10 @@ class Instrument(Section):
     @property
     def terms(self) -> Hashable:
         """What decides the value of one unit. Instruments with equal terms are valued together."""
-        return type(self), *(value for key, value in vars(self).items() if key not in _COMMON_KEYS)
+        return type(self), self.model_dump_json(exclude=_COMMON_KEYS)
 
 
-_COMMON_KEYS = frozenset(Instrument.model_fields)
+_COMMON_KEYS = set(Instrument.model_fields)
 
 
 class LinearInstrument(Instrument):

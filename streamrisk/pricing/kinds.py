@@ -60,12 +60,14 @@ def risk_factor(symbol: str, sections: Instruments) -> RiskFactor:
 
 
 def read_instrument(section: object) -> Instrument:
-    """Check an `[instruments.SYMBOL]` section against its kind. A key set to None is left out."""
+    """Check an `[instruments.SYMBOL]` section against its kind. A term of None is left out."""
     if isinstance(section, Instrument):
         return section
     if not isinstance(section, Mapping):
         raise ValueError("should be a section or a table")
-    terms = {key: value for key, value in section.items() if value is not None}
+    of_any_kind = {key for each in KINDS.values() for key in each.model_fields}
+    optional = of_any_kind - Instrument.model_fields.keys()
+    terms = {k: value for k, value in section.items() if value is not None or k not in optional}
     kind = str(terms.get("kind", "price"))
     if kind not in KINDS:
         raise ValueError(f"unknown kind {kind!r}; {suggest(kind, KINDS)}")

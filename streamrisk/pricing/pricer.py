@@ -1,7 +1,8 @@
 """Values one unit of each of a book's instruments, in many scenarios at once."""
 
 from collections.abc import Callable, Collection
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -63,6 +64,18 @@ class Pricer:
             self._groups.append(_Group(lines[alike[0]], alike, list(named.T)))
         is_one_column_each = len(self._groups) == 1 and isinstance(lines[0], LinearInstrument)
         self._only_instrument = lines[0] if is_one_column_each else None
+        self._shares: Floats | None = None
+
+    def after_splits(self, shares: Floats) -> Self:
+        """Give the pricer of a day by which one share of each factor has become `shares`.
+
+        Levels stay in the shares before any split, but a strike is in those of the day.
+        """
+        if (shares == 1).all():
+            return self
+        pricer = copy(self)
+        pricer._shares = shares
+        return pricer
 
     def values(self, levels: Floats) -> Floats:
         """Value one unit of each line, in its own currency."""
@@ -90,7 +103,7 @@ class Pricer:
         return self._each(method, levels)
 
     def exchange_rates(self, values: Floats) -> Floats:
-        """From the lines' values, give the portfolio's money for one of each line's currency."""
+        """Give the portfolio's money for one of each line's currency, from the lines' values."""
         return np.where(self.is_foreign, values[..., self.rates], 1.0)
 
     def amounts_of_one_each(self, levels: Floats) -> Floats:
@@ -104,8 +117,10 @@ class Pricer:
         if self._only_instrument is not None:
             return method(self._only_instrument)([levels])
         found = np.empty((*levels.shape[:-1], len(self.symbols)))
+        as_quoted = levels if self._shares is None else levels / self._shares
         for instrument, lines, factor_columns in self._groups:
-            found[..., lines] = method(instrument)([levels[..., each] for each in factor_columns])
+            given = levels if as_quoted is levels or instrument.is_quoted else as_quoted
+            found[..., lines] = method(instrument)([given[..., each] for each in factor_columns])
         return found
 
 

@@ -1,7 +1,7 @@
 """Decides whether a portfolio waits, closes new days, or restates closed ones. It does no I/O."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from streamrisk.engine.replay import DayAhead, Limits
@@ -111,7 +111,8 @@ def plan_close(facts: Facts) -> Plan:
     'late or changed prices: SPX from 2018-12-17'
     """
     # A day that has closed once closes again, whatever it lacks and whatever the clock says.
-    limits = Limits(
+    limits = replace(
+        facts.limits,
         cutoff=max(facts.limits.cutoff, facts.latest_close),
         last=max(facts.limits.last, facts.latest_close),
     )

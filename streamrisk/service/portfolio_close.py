@@ -163,7 +163,7 @@ class PortfolioClose:
         checkpoints: dict[int, SavedEngine] = {}
         is_caught_up = True
         began = day_began = time.monotonic()
-        for day in replay(engine, snapshot, plan.limits.cutoff, plan.limits.last):
+        for day in replay(engine, snapshot, plan.limits):
             ledger.days.append(day)
             checkpoints = _with_checkpoint_of(engine, checkpoints)
             resources.observe(Timing(time.monotonic() - day_began, day.refit_seconds))

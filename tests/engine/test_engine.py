@@ -13,7 +13,7 @@ from streamrisk.config.loading import parse_settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Ledger
-from streamrisk.engine.replay import replay
+from streamrisk.engine.replay import Limits, replay
 from streamrisk.market.positions import Weights
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.estimation import optimise
@@ -212,8 +212,8 @@ def test_between_refits_a_day_reads_no_history(prices):
 def test_an_incomplete_day_waits_for_its_cut_off(prices):
     prices.iloc[-2, 0] = np.nan
     engine, table, days = Engine(portfolio(models=["ewma"])), to_table(prices), prices.index.date
-    assert list(replay(engine, table, cutoff=days[-3]))[-1].date == days[-3]
-    assert [day.date for day in replay(engine, table, cutoff=days[-2])] == list(days[-2:])
+    assert list(replay(engine, table, Limits(cutoff=days[-3])))[-1].date == days[-3]
+    assert [day.date for day in replay(engine, table, Limits(cutoff=days[-2]))] == list(days[-2:])
 
 
 def test_a_new_position_applies_from_the_next_forecast(prices):
@@ -232,9 +232,9 @@ def test_a_new_position_applies_from_the_next_forecast(prices):
 
 def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(prices, monkeypatch):
     engine, table, days = Engine(portfolio(models=["default"])), to_table(prices), prices.index.date
-    good = Ledger(list(replay(engine, table, last=days[79])))
+    good = Ledger(list(replay(engine, table, Limits(last=days[79]))))
     monkeypatch.setattr(optimise, "MAX_ITERATIONS", 1)
-    bad = Ledger(list(replay(engine, table, last=days[85])))
+    bad = Ledger(list(replay(engine, table, Limits(last=days[85]))))
     (before,), (after,) = good.fits(), bad.fits()
     assert (before.status, after.status) == ("ok", "failed")
     for symbol in WEIGHTS:
@@ -246,7 +246,7 @@ def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(pric
     assert status.models[0].headline.var > 0
 
     monkeypatch.undo()
-    list(replay(engine, table, last=days[100]))
+    list(replay(engine, table, Limits(last=days[100])))
     assert not engine.status().models[0].refit_failing
 
 

@@ -101,3 +101,10 @@ def test_a_line_without_a_price_is_valued_only_if_it_needs_none(kind, make, amou
 def test_its_terms_come_back_from_json(kind):
     instrument = example(kind, fx="FX", multiplier=0.01)
     assert read_instrument(instrument.model_dump(mode="json")) == instrument
+
+
+@pytest.mark.parametrize("key", ["kind", "multiplier", "maturty"])
+def test_none_is_refused_unless_it_stands_for_a_term_of_another_kind(key):
+    assert read_instrument({"maturity": None, "fx": None}) == example("price")
+    with pytest.raises(ValueError, match=key):
+        read_instrument({key: None})
