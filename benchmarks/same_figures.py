@@ -14,6 +14,13 @@ from typing import Any
 import pandas as pd
 
 TOLERANCE = 1e-3
+"""As a share of ES. It is a third of the standard error of a simulated 99% VaR.
+
+A change that leaves the moves bit for bit should show no more than 1e-13. One that perturbs them
+by 1e-7 can still go beyond the tolerance in two places, by up to 1e-2. A contribution to VaR is
+a mean over the scenarios near it, so it jumps when two of those swap places. And the likelihood
+of a diagonal model is so flat that its search ends elsewhere.
+"""
 _KEY = ["portfolio", "model", "as_of", "level"]
 
 
