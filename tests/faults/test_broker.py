@@ -100,7 +100,7 @@ def test_a_broker_that_answers_but_refuses_the_consumer_is_not_up(shared):
 
 
 def test_failing_to_connect_leaks_nothing(monkeypatch):
-    monkeypatch.setitem(kafka_clients._PATIENCE, "bootstrap_timeout_ms", 100)
+    monkeypatch.setitem(kafka_clients._TIMEOUTS, "bootstrap_timeout_ms", 100)
     before = set(threading.enumerate())
     for _ in range(3):
         with pytest.raises(FeedError, match=r"Kafka at 127\.0\.0\.1"):
