@@ -34,7 +34,7 @@ class CopulaModel:
     ) -> None:
         self._scenarios = spec.scenarios
         self._is_parametric = spec.residuals == "parametric"
-        self._lowest_moves = np.where(factors.is_absolute, -np.inf, -_WIPED_OUT)
+        self._is_absolute = factors.is_absolute
         self._highest_moves = np.where(factors.is_absolute, np.inf, MAX_LOG_RETURN)
         self.margins = Margins(spec, factors.symbols, shared)
         self.copula = build_copula(spec, factors.symbols)
@@ -86,9 +86,16 @@ class CopulaModel:
             found = tables.look_up(table, np.ascontiguousarray(variates.T, np.float32))
             z = np.ascontiguousarray(found.T, np.float64)
             moves = self.margins.means_after(recent) + np.sqrt(recent.variances[..., 0]) * z
-            moves = np.clip(moves, self._lowest_moves, self._highest_moves)
+            moves = self._bounded(moves)
             recent = self.margins.advanced(recent, moves)
             yield PathDay(moves)
+
+    def _bounded(self, moves: Floats) -> Floats:
+        """Keep the log returns within their bounds. An absolute change has none."""
+        # Clipping at one number is three times as fast as clipping at one for each factor.
+        bounded = np.clip(moves, -_WIPED_OUT, MAX_LOG_RETURN)
+        bounded[:, self._is_absolute] = moves[:, self._is_absolute]
+        return bounded
 
     def dump(self) -> SavedCopulaModel:
         return {"margins": self.margins.dump(), "copula": self.copula.dump()}

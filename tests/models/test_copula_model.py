@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from streamrisk.config.models import PRESETS
+from streamrisk.models.catalogue import build
 from streamrisk.models.estimation import optimise
 from streamrisk.models.fit_json import estimate_json
 from tests.models.samples import LEVELS, fitted, forecast_of, market
@@ -108,3 +110,19 @@ def test_one_instrument_is_its_margin():
     z = model.margins.quantiles(1 - np.array(LEVELS))[0]
     expected = -np.expm1(model.margins.means + np.sqrt(model.margins.variances) * z)
     assert_allclose(var(model, 1), expected, rtol=0.005)
+
+
+def test_a_price_rises_at_most_tenfold_in_a_day_and_a_difference_has_no_bound():
+    random = np.random.default_rng(0)
+    model = build(PRESETS["uncalibrated"], ["PRICE", "SPREAD"], absolute=["SPREAD"])
+    model.fit(random.normal(0, [2, 100], (1000, 2)))
+    exposures = np.ones(2)
+
+    highest = model.next_day(exposures).knot_moves.max(axis=1)
+    assert np.exp(highest[0]) == pytest.approx(10)
+    assert highest[1] > 300
+
+    days = model.paths(exposures, 2, 4096, random)
+    price, spread = np.vstack([day.moves for day in days]).T
+    assert np.exp(price.max()) == pytest.approx(10)
+    assert spread.std() == pytest.approx(100, rel=0.1)
