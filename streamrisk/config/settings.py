@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
+from streamrisk.config import tree
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
@@ -107,6 +109,8 @@ class PortfolioSettings(Section):
     """What the weights are shares of, in the portfolio's currency."""
     weights: _Sizes | None = None
     quantities: _Sizes | None = None
+    children: tuple[Name, ...] = ()
+    """The portfolios of which it is the sum. In `Settings`, patterns have become names."""
     models: tuple[Name, ...] = Field(DEFAULT_MODELS, min_length=1)
     """The names of presets or of `[models.NAME]` sections. The first is the one that alerts."""
     levels: tuple[Number, ...] = Field(DEFAULT_LEVELS, min_length=1)
@@ -139,7 +143,21 @@ class PortfolioSettings(Section):
             raise ValueError("has both weights and quantities; keep one")
         if self.quantities and self.value != 1:
             raise ValueError("value has no effect on quantities; remove it")
+        if self.children and (self.sizes or self.value != 1):
+            own = "weights" if self.weights else "quantities" if self.quantities else "a value"
+            raise ValueError(
+                f"has both children and {own}, but a parent holds only what its children do; "
+                "put what it holds into one more child"
+            )
         return self
+
+    @field_validator("children")
+    @classmethod
+    def _each_child_once(cls, children: tuple[str, ...]) -> tuple[str, ...]:
+        for child, count in Counter(children).items():
+            if count > 1:
+                raise ValueError(f"{child!r} would be counted twice; list it once")
+        return children
 
     @property
     def sizes(self) -> dict[str, float]:
@@ -196,12 +214,25 @@ class Settings(Section):
         return {check_calendar(name): tuple(sorted(set(days))) for name, days in given.items()}
 
     @model_validator(mode="after")
+    def _children_make_a_tree(self) -> Self:
+        children = {
+            name: tree.named_children(name, each.children, self.portfolios)
+            for name, each in self.portfolios.items()
+            if each.children
+        }
+        tree.check_tree(children)
+        for name, named in children.items():
+            self.portfolios[name] = self.portfolios[name].model_copy(update={"children": named})
+        return self
+
+    @model_validator(mode="after")
     def _portfolios_can_be_computed(self) -> Self:
         if not self.portfolios:
             raise ValueError("there is no portfolio; add a [portfolios.NAME] section with weights")
         known = {**PRESETS, **self.models}
         for name, portfolio in self.portfolios.items():
-            if portfolio.sizes and not self._held_series(name):
+            held = self._held_series(name)
+            if portfolio.sizes and not held:
                 raise ValueError(f"portfolios.{name}: holds only cash, which has no market risk")
             for model in portfolio.models:
                 if model not in known:
@@ -211,7 +242,7 @@ class Settings(Section):
                     )
                 spec = known[model]
                 level = portfolio.levels[-1]
-                _check_series(f"portfolios.{name}.models: {model!r}", spec, self._held_series(name))
+                _check_series(f"portfolios.{name}.models: {model!r}", spec, held)
                 tail_scenarios = round(spec.scenarios * (1 - level), 6)
                 if isinstance(spec, CopulaSpec) and tail_scenarios < MIN_TAIL_SCENARIOS:
                     raise ValueError(
@@ -304,9 +335,21 @@ class Settings(Section):
     def var_limits(self) -> dict[str, float]:
         return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
 
+    def descendants(self, portfolio: str) -> list[str]:
+        """Name every portfolio beneath one, parents before their children. A leaf has none."""
+        found = list(self.portfolios[portfolio].children)
+        for name in found:  # the list grows as it is read
+            found += self.portfolios[name].children
+        return found
+
+    def leaves(self, portfolio: str) -> list[str]:
+        """Name the portfolios beneath one that hold positions of their own."""
+        return [name for name in self.descendants(portfolio) if not self.portfolios[name].children]
+
     def _held_series(self, portfolio: str) -> list[str]:
-        """Give the series that value what a portfolio's section holds, with exchange rates."""
-        held = {symbol for symbol, size in self.portfolios[portfolio].sizes.items() if size}
+        """Give the series that value what a portfolio's section or its leaves' sections hold."""
+        sections = (self.portfolios[name] for name in self.leaves(portfolio) or [portfolio])
+        held = {symbol for each in sections for symbol, size in each.sizes.items() if size}
         return list(series_needed(held, self.instruments))
 
     def symbols(self, portfolio: str) -> list[str]:
