@@ -92,4 +92,6 @@ def calibrate(forecast: Forecast, factor: Floats, levels: Sequence[float]) -> Fo
         knot_losses=_stretch(forecast.knot_losses, forecast.var, factor),
         var_parts=factor[:, None] * forecast.var_parts,
         es_parts=summing_to(es, es_factor[:, None] * forecast.es_parts),
+        var_part_errors=factor[:, None] * forecast.var_part_errors,
+        es_part_errors=es_factor[:, None] * forecast.es_part_errors,
     )

@@ -44,6 +44,8 @@ def measure_closed_form(
         deviation=deviation,
         var_parts=np.outer(var, deviation_parts) - drift_parts,
         es_parts=np.outer(es, deviation_parts) - drift_parts,
+        var_part_errors=np.zeros((len(levels), len(deviation_parts))),
+        es_part_errors=np.zeros((len(levels), len(deviation_parts))),
     ).with_summary(MarketSummary.of_covariance(moves.covariance))
 
 

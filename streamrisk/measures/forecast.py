@@ -11,7 +11,10 @@ from streamrisk.models.simulation.scenarios import MarketSummary
 from streamrisk.saved_state import SavedForecast
 
 _TINY = np.finfo(float).tiny
-_BY_LEVEL = ("var", "es", "var_error", "es_error", "var_parts", "es_parts")
+_BY_LEVEL = (
+    *("var", "var_error", "var_parts", "var_part_errors"),
+    *("es", "es_error", "es_parts", "es_part_errors"),
+)
 _IN_MONEY = (*_BY_LEVEL, "knot_losses", "deviation")
 
 
@@ -36,6 +39,12 @@ class Forecast:
     var_parts: Floats
     """Euler contributions, shape (levels, lines). Each row sums to its level's VaR."""
     es_parts: Floats
+    var_part_errors: Floats
+    """The standard error of each contribution from simulation, in the same shape.
+
+    Saved state leaves these out, so they are zero in a forecast that was loaded.
+    """
+    es_part_errors: Floats
     volatilities: Floats = field(default_factory=lambda: np.empty(0))
     """The standard deviation of each risk factor's move."""
     correlation: float | None = None
@@ -106,6 +115,8 @@ class Forecast:
             deviation=saved["deviation"],
             var_parts=saved["var_parts"],
             es_parts=saved["es_parts"],
+            var_part_errors=np.zeros_like(saved["var_parts"]),
+            es_part_errors=np.zeros_like(saved["es_parts"]),
             volatilities=saved["volatilities"],
             correlation=saved["correlation"],
             tails=saved["tails"],

@@ -69,7 +69,13 @@ def measure(sample: WeightedLosses, levels: Sequence[float]) -> Forecast:
         split: Floats | Singles = worst[None]
     else:  # scenarios are asked for in their own order, in which memory is quickest to read
         split = sample.split(tail.candidates).take(tail.ranking, axis=1)
-    var_parts, es_parts = layout.euler_weights @ split.T
+    var_parts, es_parts = parts = layout.euler_weights @ split.T
+    part_errors = np.zeros_like(parts)
+    if is_simulated:
+        in_replicate = np.eye(sample.replicates)[scenarios // (size // sample.replicates)]
+        by_replicate = layout.euler_weights[..., None] * in_replicate
+        sums = split @ by_replicate - parts[..., None] * by_replicate.sum(axis=2)[:, :, None]
+        part_errors = sums.std(axis=-1, ddof=1) * math.sqrt(sample.replicates)
 
     return Forecast(
         var=var,
@@ -81,6 +87,8 @@ def measure(sample: WeightedLosses, levels: Sequence[float]) -> Forecast:
         deviation=tail.deviation,
         var_parts=summing_to(var, var_parts),
         es_parts=summing_to(es, es_parts),
+        var_part_errors=part_errors[0],
+        es_part_errors=part_errors[1],
     )
 
 
