@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import day, files, fit, quality, service
+from benchmarks import day, evening, files, fit, quality, service
 from benchmarks.data import Data
 from benchmarks.tables import print_table
 from streamrisk.errors import InputError
@@ -20,6 +20,7 @@ BENCHMARKS = {
     for each in (
         *(fit.margin, fit.copula, fit.patton),
         *(day.day, day.error, day.backtest, day.many),
+        *(evening.evening, evening.trades),
         files.files,
         *(service.kafka, service.history, service.memory, service.portfolios),
     )
