@@ -68,7 +68,7 @@ TESTS: Mapping[str, StatisticalTest] = {
         "Time until first failure",
         "Frequency",
         "Did the first exception come in its time?",
-        lambda t: durations.time_until_first_failure(t.durations, t.level),
+        lambda t: durations.time_until_first_failure(t.durations.first, t.level),
         "The first exception came in its time.",
         "The first exception came too soon.",
         "The first exception came too late.",

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from streamrisk.arrays import Booleans
+from streamrisk.arrays import Booleans, kernel
 
 
 class Counts(NamedTuple):
@@ -21,12 +19,13 @@ class Counts(NamedTuple):
 
     def extend(self, hits: Booleans) -> "Counts":
         """Add at least one more day. `hits` is true on the days of an exception."""
+        exceptions, repeats, first, last = _count(hits, self.last)
         return Counts(
             self.observations + len(hits),
-            self.exceptions + int(hits.sum()),
-            self.repeats + int((hits & np.append(self.last, hits[:-1])).sum()),
-            self.first if self.observations else bool(hits[0]),
-            bool(hits[-1]),
+            self.exceptions + exceptions,
+            self.repeats + repeats,
+            self.first if self.observations else first,
+            last,
         )
 
     @property
@@ -35,3 +34,14 @@ class Counts(NamedTuple):
         n01 = self.exceptions - self.first - self.repeats
         n10 = self.exceptions - self.last - self.repeats
         return self.observations - 1 - n01 - n10 - self.repeats, n01, n10, self.repeats
+
+
+@kernel
+def _count(hits: Booleans, day_before: bool) -> tuple[int, int, bool, bool]:
+    """Count the exceptions and the repeats, and say whether the first and last days are ones."""
+    exceptions = repeats = 0
+    for hit in hits:
+        exceptions += hit
+        repeats += hit and day_before
+        day_before = hit
+    return exceptions, repeats, hits[0], hits[-1]

@@ -5,11 +5,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Booleans, Floats, kernel
 from streamrisk.backtesting.frequency import TIE, kupiec_ratio
-from streamrisk.backtesting.result import Result, chi_square, direction, gamma_tail, undefined
+from streamrisk.backtesting.result import (
+    REMEMBERED,
+    Result,
+    chi_square,
+    direction,
+    gamma_tail,
+    normal_tail,
+    undefined,
+)
 
 _SHAPES = (0.001, 10.0)
 _MEAN_WAITS = (1.2, 500.0)  # a longer wait is as good as continuous
@@ -29,27 +36,39 @@ class Durations(NamedTuple):
     """How often each has occurred."""
 
     def extend(self, hits: Booleans) -> "Durations":
-        days = np.flatnonzero(hits) + 1
-        if not len(days):
-            return self._replace(waiting=self.waiting + len(hits))
-        new = np.diff(days, prepend=-self.waiting)
-        first = self.first
-        if not first:  # the wait for the first exception is no gap between two
-            first, new = int(new[0]), new[1:]
-        gaps, which = np.unique(np.append(self.gaps, new), return_inverse=True)
-        times = np.bincount(which, np.append(self.times, np.ones(len(new)))).astype(float)
-        return Durations(first, len(hits) - int(days[-1]), gaps, times)
+        return Durations(*_with_waits(hits, *self))
 
 
-def time_until_first_failure(durations: Durations, level: float) -> Result:
+@kernel
+def _with_waits(
+    hits: Booleans, first: int, waiting: int, gaps: Floats, times: Floats
+) -> tuple[int, int, Floats, Floats]:
+    """Give the fields of `Durations` after more days. The gaps come in order of length."""
+    longest = max(waiting + len(hits), int(gaps[-1]) if len(gaps) else 0)
+    by_length = np.zeros(longest + 1)
+    for k in range(len(gaps)):
+        by_length[int(gaps[k])] = times[k]
+    for hit in hits:
+        waiting += 1
+        if hit and first:
+            by_length[waiting] += 1
+        elif hit:  # the wait for the first exception is no gap between two
+            first = waiting
+        if hit:
+            waiting = 0
+    lengths = np.flatnonzero(by_length)
+    return first, waiting, lengths.astype(np.float64), by_length[lengths]
+
+
+@lru_cache(maxsize=REMEMBERED)
+def time_until_first_failure(first: int, level: float) -> Result:
     """Take Kupiec's (1995) ratio for one exception in the days up to the first. LR ~ χ²(1)."""
-    if not durations.first:
+    if not first:
         return undefined("there is no exception")
-    ratio = float(kupiec_ratio(durations.first, 1, level))
+    ratio = float(kupiec_ratio(first, 1, level))
     chances, ratios = _one_duration(level)
     exact = chances[ratios >= ratio - TIE].sum()
-    side = direction(1 - durations.first * (1 - level))
-    return chi_square(ratio, 1, exact, days=durations.first, direction=side)
+    return chi_square(ratio, 1, exact, days=first, direction=direction(1 - first * (1 - level)))
 
 
 def time_between_failures(durations: Durations, level: float) -> Result:
@@ -60,13 +79,30 @@ def time_between_failures(durations: Durations, level: float) -> Result:
     """
     if not len(durations.gaps):
         return undefined("it needs two exceptions")
-    count = 1 + int(durations.times.sum())
-    ratio = float(kupiec_ratio(durations.first, 1, level))
-    ratio = max(0.0, ratio + float(durations.times @ kupiec_ratio(durations.gaps, 1, level)))
+    count, ratio = _sum_of_ratios(durations.first, durations.gaps, durations.times, level)
+    mean, variance = _moments_of_one_ratio(level)
+    return chi_square(ratio, count, gamma_tail(ratio, count * mean, count * variance))
+
+
+@kernel
+def _sum_of_ratios(first: int, gaps: Floats, times: Floats, level: float) -> tuple[int, float]:
+    """Give the number of waits, and the sum of Kupiec's ratio for one exception in each."""
+
+    def ratio(days: float) -> float:
+        quiet = (days - 1) * math.log((days - 1) / (days * level)) if days > 1 else 0.0
+        return 2 * (quiet - math.log(days * (1 - level)))
+
+    total = ratio(float(first))
+    for k in range(len(gaps)):
+        total += times[k] * ratio(gaps[k])
+    return 1 + int(times.sum()), total
+
+
+@lru_cache(maxsize=32)
+def _moments_of_one_ratio(level: float) -> tuple[float, float]:
     chances, ratios = _one_duration(level)
     mean = float(chances @ ratios)
-    variance = float(chances @ (ratios - mean) ** 2)
-    return chi_square(ratio, count, gamma_tail(ratio, count * mean, count * variance))
+    return mean, float(chances @ (ratios - mean) ** 2)
 
 
 @lru_cache(maxsize=32)
@@ -86,52 +122,67 @@ def weibull(durations: Durations) -> Result:
     from a correct model. The finite-sample p-value is one-sided: it sets the signed root
     sign(b − 1) √LR against a normal law with the mean and spread that geometric waits give it.
     """
-    count = float(durations.times.sum())
+    first, waiting, gaps, times = durations
+    count = sum(times.tolist())
     if count < 2:
         return undefined("it needs three exceptions")
-    at_start = durations.first if durations.first > 1 else 0
-    cut_off = [days for days in (at_start, durations.waiting) if days]
-    shape, ratio = _fit_weibull(durations.gaps, durations.times, cut_off)
+    shape, ratio, mean_wait = _fit_weibull(gaps, times, (first if first > 1 else 0, waiting))
     if shape == _SHAPES[1]:
         return undefined("the waits hardly differ")
-    mean_wait = (durations.times @ durations.gaps + sum(cut_off)) / count
-    # Two digits are enough, and let the cache work.
-    drift, spread = _geometric_root(float(f"{np.clip(mean_wait, *_MEAN_WAITS):.2g}"))
+    mean_wait = min(max(mean_wait, _MEAN_WAITS[0]), _MEAN_WAITS[1])
+    drift, spread = _geometric_root(float(f"{mean_wait:.2g}"))  # two digits let the cache work
     expected = drift * math.sqrt(count) + _SHAPE_BIAS / math.sqrt(count)
     root = math.copysign(math.sqrt(ratio), shape - 1)
-    return chi_square(ratio, 1, float(ndtr((root - expected) / spread)), shape=shape)
+    return chi_square(ratio, 1, normal_tail((expected - root) / spread), shape=shape)
 
 
-def _fit_weibull(gaps: Floats, times: Floats, cut_off: list[int]) -> tuple[float, float]:
-    """Give the likeliest shape, and its likelihood ratio against a shape of 1."""
-    count = times.sum()
-    mean_log = times @ np.log(gaps) / count
-    logs = np.log(np.append(gaps, cut_off))
-    times = np.append(times, np.ones(len(cut_off)))
+@kernel
+def _fit_weibull(
+    gaps: Floats, times: Floats, cut_off: tuple[int, int]
+) -> tuple[float, float, float]:
+    """Give the likeliest shape, its likelihood ratio against a shape of 1, and the mean wait.
+
+    `cut_off` is the wait at each end of the sample, or 0 where there is none.
+    """
+    logs, count = np.log(gaps), times.sum()
+    mean_log = (times * logs).sum() / count
+
+    def sums(b: float) -> tuple[float, float, float]:
+        """Give Σdᵇ, Σdᵇ ln d and Σdᵇ ln² d."""
+        plain = by_log = by_square = 0.0
+        for k in range(len(logs) + 2):
+            if k < len(logs):
+                log, often = logs[k], times[k]
+            else:
+                days = cut_off[k - len(logs)]
+                log, often = math.log(max(days, 1)), min(days, 1)
+            term = often * math.exp(b * log)
+            plain, by_log, by_square = plain + term, by_log + term * log, by_square + term * log**2
+        return plain, by_log, by_square
 
     def log_likelihood(b: float) -> float:
-        return float(count * (math.log(b / (times @ np.exp(b * logs))) + (b - 1) * mean_log))
+        return float(count * (math.log(b / sums(b)[0]) + (b - 1) * mean_log))
 
     b = 1.0
     for _ in range(50):  # Newton's method, on a concave function
-        weights = times * np.exp(b * logs)
-        weights /= weights.sum()
-        centre = float(weights @ logs)
-        step = (1 / b + mean_log - centre) / (1 / b**2 + weights @ (logs - centre) ** 2)
+        plain, by_log, by_square = sums(b)
+        centre = by_log / plain
+        step = (1 / b + mean_log - centre) / (1 / b**2 + by_square / plain - centre**2)
         before = b
-        b = float(min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1]))
+        b = min(max(b + step, b / 2, _SHAPES[0]), _SHAPES[1])
         if abs(b - before) < 1e-9:
             break
-    return b, max(0.0, 2 * (log_likelihood(b) - log_likelihood(1)))
+    mean_wait = ((times * gaps).sum() + cut_off[0] + cut_off[1]) / count
+    return b, max(0.0, 2 * (log_likelihood(b) - log_likelihood(1.0))), mean_wait
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=512)
 def _geometric_root(mean_wait: float) -> tuple[float, float]:
     """Give the signed root's mean over √k, and its delta-method spread, for k geometric waits."""
     days = np.arange(1.0, 20 * mean_wait)
     chances = (1 - 1 / mean_wait) ** (days - 1)
     chances /= chances.sum()
-    shape, ratio = _fit_weibull(days, chances, [])
+    shape, ratio, _ = _fit_weibull(days, chances, (0, 0))
 
     def log_density(b: float) -> Floats:
         scaled = days**b / (chances @ days**b)

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Booleans, Floats, kernel
 from streamrisk.backtesting.result import Result, chi_square, gamma_tail, undefined
 from streamrisk.backtesting.series import Series
 
 LAGS = 4
 MIN_DAYS = 30
+_COLLINEAR = 2e-10
+"""A regressor is left out if those before it explain all but this share of its sum of squares."""
 
 
 class HitRegression(NamedTuple):
@@ -25,12 +26,24 @@ class HitRegression(NamedTuple):
     """The last LAGS of Hit."""
 
     def extend(self, series: Series, level: float) -> "HitRegression":
-        hit = np.append(self.latest, series.hits - (1 - level))
-        if (days := len(hit) - LAGS) <= 0:
-            return self._replace(latest=hit)
-        lagged = sliding_window_view(hit, LAGS + 1)
-        rows = np.column_stack([np.ones(days), series.var[-days:], lagged])
-        return HitRegression(self.products + rows.T @ rows, hit[-LAGS:])
+        return HitRegression(*_with_rows(series.hits, series.var, level, *self))
+
+
+@kernel
+def _with_rows(
+    hits: Booleans, var: Floats, level: float, products: Floats, latest: Floats
+) -> tuple[Floats, Floats]:
+    """Give the fields of `HitRegression` after more days."""
+    hit = np.concatenate((latest, hits - (1 - level)))
+    products, row = products.copy(), np.ones(LAGS + 3)
+    for t in range(LAGS, len(hit)):
+        row[1] = var[t - len(latest)]
+        for lag in range(LAGS + 1):
+            row[2 + LAGS - lag] = hit[t - lag]
+        for i in range(LAGS + 3):
+            for j in range(LAGS + 3):
+                products[i, j] += row[i] * row[j]
+    return products, hit[-LAGS:].copy()
 
 
 def dynamic_quantile(regression: HitRegression, exceptions: int, level: float) -> Result:
@@ -40,19 +53,28 @@ def dynamic_quantile(regression: HitRegression, exceptions: int, level: float) -
     its variance is about 2 + κ² / n where the χ² has 2, which matters when exceptions are few.
     The finite-sample p-value is that of a gamma law with the larger variance.
     """
-    products = regression.products
-    if products[0, 0] < MIN_DAYS - LAGS:
+    days = regression.products.item(0)
+    if days < MIN_DAYS - LAGS:
         return undefined(f"it needs {MIN_DAYS} days")
     if not exceptions:
         return undefined("there is no exception")
-    # Columns of unit length, so that the unit of money cannot decide the rank.
-    lengths = np.sqrt(np.diag(products)[:-1])
-    lengths[lengths == 0] = 1
-    values, vectors = np.linalg.eigh(products[:-1, :-1] / np.outer(lengths, lengths))
-    kept = values > 1e-10
-    along = (products[-1, :-1] / lengths) @ vectors[:, kept]
-    variance, rank = level * (1 - level), int(kept.sum())
-    statistic = float(along**2 @ (1 / values[kept])) / variance
-    kurtosis = 1 / variance - 3
-    exact = gamma_tail(statistic, rank, 2 * rank + LAGS * kurtosis**2 / products[0, 0])
+    explained, rank = _explained_squares(regression.products)
+    variance = level * (1 - level)
+    statistic, kurtosis = explained / variance, 1 / variance - 3
+    exact = gamma_tail(statistic, rank, 2 * rank + LAGS * kurtosis**2 / days)
     return chi_square(statistic, rank, exact)
+
+
+@kernel
+def _explained_squares(products: Floats) -> tuple[float, int]:
+    """Give Hitᵀ X (XᵀX)⁻¹ Xᵀ Hit and the rank of X, by taking out one regressor at a time."""
+    left, size = products.copy(), len(products)
+    explained, rank = 0.0, 0
+    for k in range(size - 1):
+        if left[k, k] > _COLLINEAR * products[k, k]:  # so the unit of money cannot decide the rank
+            explained += left[k, -1] ** 2 / left[k, k]
+            rank += 1
+            for i in range(k + 1, size):
+                for j in range(i, size):
+                    left[i, j] -= left[k, i] / left[k, k] * left[k, j]
+    return explained, rank

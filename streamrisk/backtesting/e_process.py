@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Integers
+from streamrisk.arrays import Booleans, Floats, kernel
 from streamrisk.backtesting.result import SIGNIFICANCE, Result, judged, undefined
 from streamrisk.backtesting.series import Series
 
@@ -26,6 +26,8 @@ _RATES = np.array([1.5, 2, 3, 5, 10])  # each λ is best against this multiple o
 MOST_GAIN = float(_RATES.max())
 """One exception multiplies the monitor of VaR by at most this."""
 _MAX_EVIDENCE, _MAX_LOG_VALUE = 1e12, 700.0
+_HUGE = 1e280
+"""Beyond this a wealth is followed by its log, since it could overflow."""
 
 
 class Wealth(NamedTuple):
@@ -39,33 +41,45 @@ class Wealth(NamedTuple):
     peak_day: int = 0
 
     def extend(self, evidence: Floats, level: float) -> "Wealth":
-        logs = _log_wealth(self, evidence, level)
-        values = _value(logs, self.days + np.arange(1, len(evidence) + 1))
-        best = int(np.argmax(values))
-        peak, peak_day = float(values[best]), self.days + best + 1
+        logs, _, peak, best = _play(evidence, level, self.days, self.logs)
+        days = self.days + len(evidence)
         if peak <= self.peak:
-            peak, peak_day = self.peak, self.peak_day
-        return Wealth(self.days + len(evidence), logs[:, -1].copy(), peak, peak_day)
+            return Wealth(days, logs, self.peak, self.peak_day)
+        return Wealth(days, logs, peak, self.days + best + 1)
 
 
 def var_evidence(series: Series, level: float) -> Floats:
-    return np.asarray(series.hits / (1 - level))
+    return _var_evidence(series.hits, level)
 
 
 def es_evidence(series: Series, level: float) -> Floats:
     """Give each day's evidence. A day with ES = VaR and no exception says nothing either way."""
     assert series.es is not None
-    excess = np.maximum(-series.pnl - series.var, 0)
-    with np.errstate(all="ignore"):
-        evidence = excess / np.maximum(series.es - series.var, 0) / (1 - level)
-    return np.minimum(np.nan_to_num(evidence, nan=1.0), _MAX_EVIDENCE)
+    return _es_evidence(series.pnl, series.var, series.es, level)
+
+
+@kernel
+def _var_evidence(hits: Booleans, level: float) -> Floats:
+    return hits * (1 / (1 - level))
+
+
+@kernel
+def _es_evidence(pnl: Floats, var: Floats, es: Floats, level: float) -> Floats:
+    evidence = np.empty(len(pnl))
+    for t in range(len(pnl)):
+        excess, expected = -pnl[t] - var[t], es[t] - var[t]
+        if expected > 0:
+            evidence[t] = min(excess / expected / (1 - level), _MAX_EVIDENCE) if excess > 0 else 0
+        else:
+            evidence[t] = _MAX_EVIDENCE if excess > 0 else 1
+    return evidence
 
 
 def e_process(wealth: Wealth | None) -> Result:
     """Give the monitor's value now as the statistic, and the inverse of its peak as the p-value."""
     if wealth is None:
         return undefined("the series has no ES")
-    value = float(_value(wealth.logs, wealth.days))
+    value = _value(wealth.logs, wealth.days)
     return judged(
         value,
         1 / wealth.peak,
@@ -77,20 +91,43 @@ def e_process(wealth: Wealth | None) -> Result:
 
 def path(evidence: Floats, level: float) -> Floats:
     """Give the monitor's value after each day."""
-    return _value(_log_wealth(Wealth(), evidence, level), np.arange(1, len(evidence) + 1))
+    return _play(evidence, level, 0, Wealth().logs)[1]
 
 
-def _log_wealth(start: Wealth, evidence: Floats, level: float) -> Floats:
-    """Unroll Aₜ = (Aₜ₋₁ + wₜ)(1 − λ + λeₜ) in logs, with shape (stakes, days)."""
-    stakes = np.minimum((_RATES[:, None] - 1) * (1 - level) / level, 0.5)
-    gains = np.log1p(stakes * (evidence - 1))
-    growth = np.cumsum(gains, axis=1)
-    k = _HALF_WEIGHT_DAYS + start.days + np.arange(1.0, len(evidence) + 1)
-    entering = math.log(_HALF_WEIGHT_DAYS) - np.log((k - 1) * k) - (growth - gains)
-    entering[:, 0] = np.logaddexp(entering[:, 0], start.logs)
-    return np.asarray(growth + np.logaddexp.accumulate(entering, axis=1))
+@kernel
+def _play(
+    evidence: Floats, level: float, days_before: int, logs: Floats
+) -> tuple[Floats, Floats, float, int]:
+    """Run Aₜ = (Aₜ₋₁ + wₜ)(1 − λ + λeₜ) for each λ, from the logs of A.
+
+    Give its logs at the end, the monitor's value after each day, their highest and its place.
+    """
+    stakes = np.minimum((_RATES - 1) * (1 - level) / level, 0.5)
+    logs, wealth = logs.copy(), np.exp(np.minimum(logs, _MAX_LOG_VALUE))
+    values = np.empty(len(evidence))
+    to_start = _HALF_WEIGHT_DAYS / (_HALF_WEIGHT_DAYS + days_before)  # the weight of later days
+    peak, best = 0.0, 0
+    for t in range(len(evidence)):
+        later = _HALF_WEIGHT_DAYS / (_HALF_WEIGHT_DAYS + days_before + t + 1)
+        weight, to_start = to_start * later / _HALF_WEIGHT_DAYS, later
+        started = 0.0
+        for j in range(len(_RATES)):
+            gain = 1 + stakes[j] * (evidence[t] - 1)
+            if wealth[j] < _HUGE:
+                wealth[j] = (wealth[j] + weight) * gain
+                if wealth[j] >= _HUGE:
+                    logs[j] = math.log(wealth[j])
+            else:
+                logs[j] += math.log(gain)
+                wealth[j] = math.exp(min(logs[j], _MAX_LOG_VALUE))
+            started += wealth[j]
+        values[t] = started / len(_RATES) + to_start
+        if values[t] > peak:
+            peak, best = values[t], t
+    return np.where(wealth < _HUGE, np.log(wealth), logs), values, peak, best
 
 
-def _value(logs: Floats, days: int | Integers) -> Floats:
-    started = np.exp(np.minimum(logs, _MAX_LOG_VALUE)).mean(axis=0)
-    return np.asarray(started + _HALF_WEIGHT_DAYS / (_HALF_WEIGHT_DAYS + np.asarray(days)))
+@kernel
+def _value(logs: Floats, days: int) -> float:
+    started = np.exp(np.minimum(logs, _MAX_LOG_VALUE)).mean()
+    return float(started + _HALF_WEIGHT_DAYS / (_HALF_WEIGHT_DAYS + days))

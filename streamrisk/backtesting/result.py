@@ -1,13 +1,15 @@
 """The outcome of one statistical test."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+import math
+from typing import Any, Literal, NamedTuple, TypeAlias, TypedDict, Unpack
 
-from scipy.special import chdtrc, gammaincc
+from scipy.special.cython_special import gammaincc
 
 from streamrisk.backtesting.traffic_light import Zone
 
 SIGNIFICANCE = 0.05
+REMEMBERED = 4096
+"""How many results a test keeps, if they depend on counts alone. Many books have the same."""
 Direction: TypeAlias = Literal["too_few", "too_many"]
 
 
@@ -38,8 +40,7 @@ class Details(TypedDict, total=False):
     peak_day: int
 
 
-@dataclass(frozen=True)
-class Result:
+class Result(NamedTuple):
     """A test's figures and its verdict. Make one with `judged`, `chi_square` or `undefined`."""
 
     statistic: float | None
@@ -48,24 +49,28 @@ class Result:
     exact_p_value: float | None
     """The p-value for the sample's own size, where the test has one."""
     verdict: Literal["pass", "reject", "undefined"]
-    undefined: str | None = None
+    undefined: str | None
     """Why this sample cannot be judged."""
-    details: dict[str, Any] = field(default_factory=dict)
-    """The `Details`, as they are stored."""
+    details: dict[str, Any]
+    """The `Details`, as they are stored. Books share results, so never change them."""
 
 
 def undefined(reason: str) -> Result:
-    return Result(None, None, None, "undefined", reason)
+    return Result(None, None, None, "undefined", reason, {})
 
 
 def judged(
     statistic: float, p_value: float, exact: float | None = None, **details: Unpack[Details]
 ) -> Result:
     """Give a result whose verdict rests on the exact p-value, if there is one."""
-    exact = None if exact is None else min(float(exact), 1.0)
+    return _judged(float(statistic), float(p_value), exact, details)
+
+
+def _judged(statistic: float, p_value: float, exact: float | None, details: Any) -> Result:
+    if exact is not None:
+        exact = 1.0 if exact > 1 else float(exact)
     rejected = (p_value if exact is None else exact) <= SIGNIFICANCE
-    verdict: Literal["pass", "reject"] = "reject" if rejected else "pass"
-    return Result(float(statistic), float(p_value), exact, verdict, None, dict(details))
+    return Result(statistic, p_value, exact, "reject" if rejected else "pass", None, details)
 
 
 def direction(excess: float) -> Direction | None:
@@ -75,14 +80,19 @@ def direction(excess: float) -> Direction | None:
     return "too_many" if excess > 0 else "too_few"
 
 
+def normal_tail(statistic: float) -> float:
+    """Give the chance that a standard normal variable exceeds this."""
+    return math.erfc(statistic / math.sqrt(2)) / 2
+
+
 def gamma_tail(statistic: float, mean: float, variance: float) -> float:
     """Give the p-value under the gamma law that has this mean and variance."""
-    return float(gammaincc(mean**2 / variance, max(0.0, statistic) * mean / variance))
+    return gammaincc(mean**2 / variance, statistic * mean / variance) if statistic > 0 else 1.0
 
 
 def chi_square(
     statistic: float, degrees: int, exact: float | None = None, **details: Unpack[Details]
 ) -> Result:
     """Judge a statistic that is asymptotically χ²."""
-    statistic = max(0.0, float(statistic))  # a likelihood ratio of one can round to below it
-    return judged(statistic, float(chdtrc(degrees, statistic)), exact, **details)
+    statistic = float(statistic) if statistic > 0 else 0.0  # a ratio of one can round to below it
+    return _judged(statistic, gammaincc(degrees / 2, statistic / 2), exact, details)

@@ -1,6 +1,7 @@
 """The score of a series of forecasts."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from streamrisk.backtesting import traffic_light
@@ -9,9 +10,10 @@ from streamrisk.backtesting.result import Result, undefined
 from streamrisk.backtesting.tally import Tally
 
 Coverage: TypeAlias = Literal["too_few", "as_expected", "too_many"]
+_TOO_FEW_DAYS = "there are too few days"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Score:
     """How a series of forecasts at one level held up: its count, its zone and every test."""
 
@@ -28,7 +30,7 @@ class Score:
     frtb_multiplier: float | None
     frtb_desk_limit: int | None
     frtb_desk_breached: bool | None
-    tests: dict[str, Result]
+    tests: Mapping[str, Result]
     deciding_exceptions: int
     """What the zone and the plus factor go by: the highest count, of ours and the desk's."""
 
@@ -99,10 +101,9 @@ def _run_tests(tally: Tally, can_pass: bool) -> dict[str, Result]:
     """Run every test. A very short sample may fail one, but cannot be said to pass one."""
     if not tally.counts.observations:
         return {name: undefined("no day has been scored") for name in TESTS}
-    results = {}
-    for name, test in TESTS.items():
-        result = test.run(tally)
-        if result.verdict == "pass" and not can_pass:
-            result = replace(result, verdict="undefined", undefined="there are too few days")
-        results[name] = result
+    results = {name: test.run(tally) for name, test in TESTS.items()}
+    if not can_pass:
+        for name, result in results.items():
+            if result.verdict == "pass":
+                results[name] = result._replace(verdict="undefined", undefined=_TOO_FEW_DAYS)
     return results

@@ -1,6 +1,6 @@
 """Forecasts and what came of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from streamrisk.arrays import Booleans, Floats, Integers
 
@@ -17,11 +17,11 @@ class Series:
     es: Floats | None = None
     pit: Floats | None = None
     """The forecast probability of a P&L at or below the one that came."""
+    hits: Booleans = field(init=False, repr=False)
+    """Whether each day was an exception."""
 
-    @property
-    def hits(self) -> Booleans:
-        """Whether each day was an exception."""
-        return -self.pnl > self.var
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hits", -self.pnl > self.var)
 
     def __len__(self) -> int:
         return len(self.pnl)

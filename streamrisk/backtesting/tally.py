@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from streamrisk.backtesting.counts import Counts
 from streamrisk.backtesting.density import Pits
 from streamrisk.backtesting.durations import Durations
@@ -29,7 +31,10 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, series: Series, level: float) -> "Tally":
-        return cls(level).extend(series)
+        # The kernels would be compiled again for each other type or layout of array.
+        pnl, var = np.array(series.pnl, float), np.array(series.var, float)
+        es = None if series.es is None else np.array(series.es, float)
+        return cls(level).extend(Series(pnl, var, es, series.pit))
 
     def extend(self, series: Series) -> "Tally":
         """Give the tally with the days that follow added to it."""

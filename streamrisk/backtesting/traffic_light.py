@@ -1,5 +1,6 @@
 """The traffic light of the Basel Committee (1996), for any level and sample size."""
 
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -19,11 +20,13 @@ FRTB_DESK_LIMITS = {0.99: 12, 0.975: 30}
 """A desk with more exceptions than this must use the standardised approach."""
 
 
+@lru_cache(maxsize=4096)
 def cumulative_probability(observations: int, exceptions: int, level: float) -> float:
     """Give the chance that a correct model has at most this many exceptions."""
     return float(bdtr(exceptions, observations, 1 - level))
 
 
+@lru_cache(maxsize=4096)
 def zone(observations: int, exceptions: int, level: float) -> Zone | None:
     """Give the zone, or None for a sample so short that even no exception would not be green."""
     if cumulative_probability(observations, 0, level) >= YELLOW_FROM:

@@ -1,5 +1,6 @@
 """A model's score at each level, kept up at a cost that history does not change."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -13,7 +14,7 @@ from streamrisk.backtesting.series import Series
 from streamrisk.backtesting.tally import Tally
 from streamrisk.backtesting.traffic_light import REGULATORY_DAYS
 from streamrisk.market.events import PnlKind
-from streamrisk.saved_state import SavedScorecard
+from streamrisk.saved_state import SavedScorecard, SavedTally
 
 WINDOW = REGULATORY_DAYS
 
@@ -23,7 +24,7 @@ _PNL, _PIT, _ACTUAL, _HYPOTHETICAL, _VAR = range(5)
 _SCORED_BY_THEN, _UNTESTED_ACTUAL, _UNTESTED_HYPOTHETICAL, _UNTESTED_VAR = range(4)
 
 _ToSeries: TypeAlias = Callable[[int, Floats], Series]
-"""Given the index of a level and the rows of some scored days, gives a series to test."""
+"""Given the index of a level and the columns of some scored days, gives a series to test."""
 
 
 class Scorecard:
@@ -58,7 +59,14 @@ class Scorecard:
         """Add a scored day. Our own P&L stands in for a hypothetical one that was not reported."""
         actual = reported.get("actual", np.nan)
         hypothetical = reported.get("hypothetical", pnl)
-        self._recent = _with_row(self._recent, [pnl, pit, actual, hypothetical, *var, *es])
+        # The tests read an ES only on an exception. Leaving out the others shortens the state.
+        worst_loss = -min(pnl, reported.get("actual", pnl))
+        es_read = [
+            shortfall if worst_loss > limit or shortfall <= limit else math.inf
+            for limit, shortfall in zip(var.tolist(), es.tolist(), strict=True)
+        ]
+        row = [pnl, pit, actual, hypothetical, *var.tolist(), *es_read]
+        self._recent = _with_row(self._recent, row)
         actual_has_begun = self._before_actual < self._scored or "actual" in reported
         if not actual_has_begun:
             self._before_actual += 1
@@ -68,7 +76,8 @@ class Scorecard:
             self._folded_actual = self._fold(self._folded_actual, _actual_series)
 
     def _fold(self, tallies: Sequence[Tally], to_series: _ToSeries) -> list[Tally]:
-        return [tally.extend(to_series(k, self._recent)) for k, tally in enumerate(tallies)]
+        columns = self._recent.T.copy()
+        return [tally.extend(to_series(k, columns)) for k, tally in enumerate(tallies)]
 
     def add_untested_days(self, days: int) -> None:
         """Add days that had no VaR or no P&L. The tests leave them out, and FRTB counts them."""
@@ -83,65 +92,83 @@ class Scorecard:
         row = [self._scored, actual, hypothetical, *var]
         self._untested_desk = _with_row(self._untested_desk, row)
 
-    def scores(self, k: int) -> dict[str, Score]:
-        """Score the engine's own P&L at the k-th level, over the last WINDOW days and over all."""
+    def scores(self) -> list[dict[str, Score]]:
+        """Score the engine's own P&L at each level, over the last WINDOW days and over all."""
         untested = sum(scored > self._scored - WINDOW for scored in self._untested)
-        recent, ever = self._tallies(k, self._folded[k], _own_series)
-        desk = self._desk_counts(k)
-        has_only_recent_days = self._scored <= WINDOW
-        return {
-            str(WINDOW): score(recent, untested, desk),
-            "all": score(ever, untested, desk if has_only_recent_days else None),
-        }
+        found = []
+        tallies = self._tallies(self._folded, _own_series)
+        for (recent, ever), desk in zip(tallies, self._desk_counts(), strict=True):
+            of_recent = score(recent, untested, desk)
+            of_all = of_recent if ever is recent else score(ever, untested)
+            found.append({str(WINDOW): of_recent, "all": of_all})
+        return found
 
-    def actual_scores(self, k: int) -> dict[str, Score] | None:
+    def actual_scores(self) -> list[dict[str, Score]] | None:
         """Score the desk's actual P&L in the same way, or give None if it has sent none."""
-        recent, ever = self._tallies(k, self._folded_actual[k], _actual_series)
-        if not ever.counts.observations:
+        if self._before_actual == self._scored:
             return None
-        return {str(WINDOW): _without_frtb(score(recent)), "all": _without_frtb(score(ever))}
+        tallies = self._tallies(self._folded_actual, _actual_series)
+        if not tallies[0][1].counts.observations:
+            return None
+        return [
+            {str(WINDOW): _without_frtb(score(recent)), "all": _without_frtb(score(ever))}
+            for recent, ever in tallies
+        ]
 
     def desk_pnl(self) -> dict[PnlKind, tuple[Floats, Floats]]:
         """Give the desk's recent P&L of each kind, NaN where it sent none, with our own."""
-        own, actual, hypothetical = self._recent[:, [_PNL, _ACTUAL, _HYPOTHETICAL]].T
+        own, actual, hypothetical = (self._recent[:, k] for k in (_PNL, _ACTUAL, _HYPOTHETICAL))
         was_sent = hypothetical != own
         return {
             "actual": (actual, own),
             "hypothetical": (np.where(was_sent, hypothetical, np.nan), own),
         }
 
-    def _tallies(self, k: int, folded: Tally, to_series: _ToSeries) -> tuple[Tally, Tally]:
-        """Give the tally of the last WINDOW days, and that of all days."""
-        since_fold = self._scored % WINDOW
-        unfolded = self._recent[len(self._recent) - since_fold :]
-        recent = Tally.of(to_series(k, self._recent), self._levels[k])
-        return recent, folded.extend(to_series(k, unfolded))
+    def _tallies(self, folded: Sequence[Tally], to_series: _ToSeries) -> list[tuple[Tally, Tally]]:
+        """Give, for each level, the tally of the last WINDOW days and that of all days."""
+        columns = self._recent.T.copy()
+        recent = [
+            Tally(tally.level).extend(to_series(k, columns)) for k, tally in enumerate(folded)
+        ]
+        if self._scored <= WINDOW:
+            return [(tally, tally) for tally in recent]
+        unfolded = columns[:, WINDOW - self._scored % WINDOW :].copy()
+        ever = [tally.extend(to_series(k, unfolded)) for k, tally in enumerate(folded)]
+        return list(zip(recent, ever, strict=True))
 
-    def _desk_counts(self, k: int) -> DeskCounts:
-        """Count the desk's exceptions over the last WINDOW days.
+    def _desk_counts(self) -> list[DeskCounts]:
+        """Count the desk's exceptions at each level, over the last WINDOW days.
 
         Once the desk sends its actual P&L, a day without one is missing. The latest day is not,
         since its figure may be on its way.
         """
-        actual, hypothetical, var = self._recent[:, [_ACTUAL, _HYPOTHETICAL, _VAR + k]].T
-        before_recent = self._scored - len(self._recent)
-        first_due = max(self._before_actual - before_recent, 0)
-        is_recent = self._untested_desk[:, _SCORED_BY_THEN] > self._scored - WINDOW
-        untested = self._untested_desk[is_recent]
-        untested_var = untested[:, _UNTESTED_VAR + k]
-        return DeskCounts(
-            hypothetical=_exceptions(hypothetical, var),
-            actual=_exceptions(actual, var),
-            missing_actual=int(np.isnan(actual[first_due:-1]).sum()),
-            untested_hypothetical=_exceptions(untested[:, _UNTESTED_HYPOTHETICAL], untested_var),
-            untested_actual=_exceptions(untested[:, _UNTESTED_ACTUAL], untested_var),
-        )
+        recent, levels = self._recent, len(self._levels)
+        var = recent[:, _VAR : _VAR + levels]
+        hypothetical = _exceptions(recent[:, _HYPOTHETICAL], var)
+        actual = untested_actual = untested_hypothetical = [0] * levels
+        missing = 0
+        if self._before_actual < self._scored:
+            actual = _exceptions(recent[:, _ACTUAL], var)
+            first_due = max(self._before_actual - (self._scored - len(recent)), 0)
+            missing = int(np.isnan(recent[first_due:-1, _ACTUAL]).sum())
+        if len(self._untested_desk):
+            is_recent = self._untested_desk[:, _SCORED_BY_THEN] > self._scored - WINDOW
+            untested = self._untested_desk[is_recent]
+            var = untested[:, _UNTESTED_VAR:]
+            untested_hypothetical = _exceptions(untested[:, _UNTESTED_HYPOTHETICAL], var)
+            untested_actual = _exceptions(untested[:, _UNTESTED_ACTUAL], var)
+        return [
+            DeskCounts(
+                hypothetical[k], actual[k], missing, untested_hypothetical[k], untested_actual[k]
+            )
+            for k in range(levels)
+        ]
 
     def dump(self) -> SavedScorecard:
         return {
             "recent": self._recent,
-            "folded": [dump_tally(tally) for tally in self._folded],
-            "folded_actual": [dump_tally(tally) for tally in self._folded_actual],
+            "folded": _dump_tallies(self._folded),
+            "folded_actual": _dump_tallies(self._folded_actual),
             "scored": self._scored,
             "before_actual": self._before_actual,
             "unscored": self._untested,
@@ -150,34 +177,44 @@ class Scorecard:
 
     def load(self, state: SavedScorecard) -> None:
         self._recent = state["recent"]
-        self._folded = [load_tally(tally) for tally in state["folded"]]
-        self._folded_actual = [load_tally(tally) for tally in state["folded_actual"]]
+        self._folded = _load_tallies(state["folded"], self._levels)
+        self._folded_actual = _load_tallies(state["folded_actual"], self._levels)
         self._scored = state["scored"]
         self._before_actual = state["before_actual"]
         self._untested = state["unscored"]
         self._untested_desk = state["untested_desk"]
 
 
+def _dump_tallies(tallies: Sequence[Tally]) -> list[SavedTally]:
+    """Save a tally for each level, or nothing if they have no days."""
+    return [dump_tally(tally) for tally in tallies if tally.counts.observations]
+
+
+def _load_tallies(saved: Sequence[SavedTally], levels: Sequence[float]) -> list[Tally]:
+    return [load_tally(tally) for tally in saved] or [Tally(level) for level in levels]
+
+
 def _with_row(rows: Floats, row: Sequence[float]) -> Floats:
     """Give the last WINDOW rows, once `row` has been added."""
-    return np.vstack([rows[1 - WINDOW :], row])
+    return np.concatenate((rows[1 - WINDOW :], [row]))
 
 
-def _exceptions(pnl: Floats, var: Floats) -> int:
-    return int((-pnl > var).sum())
+def _exceptions(pnl: Floats, var: Floats) -> list[int]:
+    """Count the exceptions at each level. `var` has shape (days, levels)."""
+    losses = -pnl
+    return [int(np.count_nonzero(losses > at_level)) for at_level in var.T]
 
 
-def _own_series(k: int, days: Floats) -> Series:
-    levels = (days.shape[1] - _VAR) // 2
-    columns = [_PNL, _VAR + k, _VAR + levels + k, _PIT]
-    pnl, var, es, pit = np.ascontiguousarray(days[:, columns].T)
-    return Series(pnl, var, es, pit)
+def _own_series(k: int, columns: Floats) -> Series:
+    levels = (len(columns) - _VAR) // 2
+    return Series(columns[_PNL], columns[_VAR + k], columns[_VAR + levels + k], columns[_PIT])
 
 
-def _actual_series(k: int, days: Floats) -> Series:
+def _actual_series(k: int, columns: Floats) -> Series:
     """Give the days that have an actual P&L. It has no PIT, which is that of our own P&L."""
-    days = days[np.isfinite(days[:, _ACTUAL])]
-    return replace(_own_series(k, days), pnl=days[:, _ACTUAL].copy(), pit=None)
+    columns = columns.compress(np.isfinite(columns[_ACTUAL]), axis=1)
+    own = _own_series(k, columns)
+    return Series(columns[_ACTUAL], own.var, own.es)
 
 
 def _without_frtb(found: Score) -> Score:

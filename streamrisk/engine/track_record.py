@@ -117,7 +117,8 @@ class TrackRecord:
             is_exception = -pnl > record.var
             scored = record._replace(date=day.date, pnl=pnl, exception=int(is_exception), pit=pit)
             day.forecasts.append(scored)
-            day.desk_pnl += _against(record, reported, day.date)
+            if reported:
+                day.desk_pnl += _against(record, reported, day.date)
             if is_exception:
                 causes = realised.causes(opened.forecast)
                 day.exceptions.append(_exception(record, day.date, -pnl, causes))
@@ -131,7 +132,7 @@ class TrackRecord:
         steered_hits = loss > calibration.steered_var(opened.forecast)
         self._theta = calibration.learn(self._theta, steered_hits, calibration.STEERED)
         hits = loss > opened.forecast.var / opened.calibration_factors
-        self._uncalibrated_hits = np.vstack([self._uncalibrated_hits[1 - WINDOW :], hits])
+        self._uncalibrated_hits = np.concatenate((self._uncalibrated_hits[1 - WINDOW :], [hits]))
 
     def publish(
         self, forecast: Forecast, kept: float, pending: Floats, fit_as_of: dt.date, day: Day
@@ -189,6 +190,7 @@ class TrackRecord:
         """Say where each level stands at the close `as_of`."""
         records: Sequence[ForecastRecord | None] = self.open_records() or [None] * len(self._levels)
         horizons = self._horizons(beyond)
+        scores, actual_scores = self._scorecard.scores(), self._scorecard.actual_scores()
         return [
             LevelStatus(
                 level=level,
@@ -200,8 +202,8 @@ class TrackRecord:
                 horizon=horizons[k] if horizons else None,
                 exception=self._last_exceptions[k] == as_of,
                 last_exception=self._last_exceptions[k],
-                windows=self._scorecard.scores(k),
-                actual=self._scorecard.actual_scores(k),
+                windows=scores[k],
+                actual=actual_scores[k] if actual_scores else None,
                 uncalibrated=self._uncalibrated(k) if self._calibrated else None,
             )
             for k, (level, record) in enumerate(zip(self._levels, records, strict=True))
@@ -235,7 +237,7 @@ class TrackRecord:
 
     def _uncalibrated(self, k: int) -> Uncalibrated:
         hits = self._uncalibrated_hits[:, k]
-        days, exceptions = len(hits), int(hits.sum())
+        days, exceptions = len(hits), int(np.count_nonzero(hits))
         return Uncalibrated(days, exceptions, traffic_light.zone(days, exceptions, self._levels[k]))
 
     def recent_desk_pnl(self) -> dict[PnlKind, tuple[Floats, Floats]]:

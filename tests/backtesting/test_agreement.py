@@ -124,7 +124,11 @@ def test_exact_p_values_against_every_possible_series(days, level):
 
 @pytest.mark.parametrize(("days", "level"), [(250, 0.99), (10_000, 0.95), (3000, 0.6)])
 def test_the_exact_distribution_leaves_out_nothing_that_matters(days, level):
-    assert clustering._null_distribution(days, level)[0].sum() == pytest.approx(1, abs=1e-6)
+    """Every arrangement has a ratio above the smallest positive number, but for a few ties."""
+    tables = clustering._tables(days.bit_length())
+    for count in (round(days * (1 - level)) + 1, round(days * (1 - level) * 1.3)):
+        total = clustering._tail_given_the_count(1e-300, days, count, *tables)
+        assert total == pytest.approx(1, abs=1e-6)
 
 
 def test_a_wrong_rate_does_not_fail_independence():
@@ -178,7 +182,8 @@ def awkward_series(draw):
 @given(awkward_series(), st.sampled_from([0.51, 0.95, 0.99, 0.9999]))
 def test_any_series_gives_figures_or_a_reason_and_never_nan(series, level):
     found = score(Tally.of(series, level))
-    assert json.loads(json.dumps(asdict(found), allow_nan=False)) == asdict(found)
+    figures = asdict(found) | {"tests": {name: list(each) for name, each in found.tests.items()}}
+    assert json.loads(json.dumps(figures, allow_nan=False)) == figures
     for name, result in found.tests.items():
         assert (result.verdict == "undefined") == bool(result.undefined)
         if not result.undefined:

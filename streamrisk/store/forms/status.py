@@ -2,19 +2,24 @@
 
 To add a key, raise FORMAT and add a step that gives it to what was stored before. A new backtest
 needs neither: until the next close it is shown as not run.
+
+The stored text is two words of base 64: the compressed JSON without its backtests, and those as
+`pack_tests` gives them. Earlier releases stored plain JSON.
 """
 
 import datetime as dt
-from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+import itertools
+from base64 import b64decode, b64encode
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, TypeAlias, TypeVar
 
+import zstandard
 from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 from typing_extensions import TypedDict
 
 from streamrisk.backtesting.attribution import Attribution
-from streamrisk.backtesting.catalogue import TESTS
-from streamrisk.backtesting.result import Result, undefined
+from streamrisk.backtesting.result import Result
 from streamrisk.backtesting.score import Score
 from streamrisk.backtesting.traffic_light import Zone
 from streamrisk.engine.flag_log import dump_flags, load_flags
@@ -29,12 +34,15 @@ from streamrisk.engine.status import (
 )
 from streamrisk.market.positions import Holding
 from streamrisk.saved_state import SavedFlag
+from streamrisk.store.forms.backtests import PackedTests, pack_tests, with_every_test
 from streamrisk.store.forms.upgrade import Document, upgraded
 
 FORMAT = 3
 
 A = TypeVar("A")
 B = TypeVar("B")
+_Tests: TypeAlias = Iterator[Mapping[str, Result]]
+"""The tests of each score of a status, in the order of `_scores`."""
 
 
 class SavedResult(TypedDict):
@@ -159,28 +167,55 @@ class SavedStatus(TypedDict):
 
 _FORM = TypeAdapter(SavedStatus)
 _SCORE_FORM = TypeAdapter(SavedScore)
-_NOT_RUN = undefined("this test came with a later release than the latest close")
 
 
 def status_as_json_values(status: PortfolioStatus) -> Document:
-    return dict(_FORM.dump_python(_dump_status(status), mode="json"))
+    saved = _dump_status(status)
+    for saved_score, score in zip(_saved_scores(saved), _scores(status), strict=True):
+        saved_score["tests"] = _dump_tests(score)
+    return dict(_FORM.dump_python(saved, mode="json"))
 
 
 def score_as_json_values(score: Score) -> Document:
-    return dict(_SCORE_FORM.dump_python(_dump_score(score), mode="json"))
+    saved = _dump_score(score)
+    saved["tests"] = _dump_tests(score)
+    return dict(_SCORE_FORM.dump_python(saved, mode="json"))
 
 
 def write_status(status: PortfolioStatus) -> str:
-    return to_json({"format": FORMAT, **_dump_status(status)}, inf_nan_mode="null").decode()
+    figures = to_json({"format": FORMAT, **_dump_status(status)}, inf_nan_mode="null")
+    tests = pack_tests(score.tests for score in _scores(status))
+    return f"{b64encode(zstandard.compress(figures, level=1)).decode()} {b64encode(tests).decode()}"
 
 
 def read_status(text: str) -> PortfolioStatus:
     """Read a status that this release or an earlier one stored."""
-    saved = from_json(text)
+    if text.startswith("{"):
+        saved = _checked(from_json(text))
+        return _load_status(saved, (_load_tests(score) for score in _saved_scores(saved)))
+    figures, tests = map(b64decode, text.split(" "))
+    saved = _checked(from_json(zstandard.decompress(figures)))
+    return _load_status(saved, (PackedTests(tests, place) for place in itertools.count()))
+
+
+def _checked(saved: Document) -> SavedStatus:
     found = saved.pop("format", 1)
     steps: dict[int, Callable[[Document], Document]] = {1: _from_format_1, 2: _from_format_2}
-    saved = upgraded("status", saved, found, steps)
-    return _load_status(_FORM.validate_python(saved))
+    return _FORM.validate_python(upgraded("status", saved, found, steps))
+
+
+def _scores(status: PortfolioStatus) -> Iterator[Score]:
+    for model in status.models:
+        for at in model.levels:
+            yield from at.windows.values()
+            yield from (at.actual or {}).values()
+
+
+def _saved_scores(saved: SavedStatus) -> Iterator[SavedScore]:
+    for model in saved["models"]:
+        for at in model["levels"]:
+            yield from at["windows"].values()
+            yield from (at["actual"] or {}).values()
 
 
 def _from_format_1(old: Document) -> Document:
@@ -204,8 +239,8 @@ def _dump_windows(windows: dict[str, Score]) -> dict[str, SavedScore]:
     return {name: _dump_score(score) for name, score in windows.items()}
 
 
-def _load_windows(saved: dict[str, SavedScore]) -> dict[str, Score]:
-    return {name: _load_score(score) for name, score in saved.items()}
+def _load_windows(saved: dict[str, SavedScore], tests: _Tests) -> dict[str, Score]:
+    return {name: _load_score(score, next(tests)) for name, score in saved.items()}
 
 
 def _dump_status(status: PortfolioStatus) -> SavedStatus:
@@ -225,12 +260,12 @@ def _dump_status(status: PortfolioStatus) -> SavedStatus:
     }
 
 
-def _load_status(saved: SavedStatus) -> PortfolioStatus:
+def _load_status(saved: SavedStatus, tests: _Tests) -> PortfolioStatus:
     return PortfolioStatus(
         as_of=saved["as_of"],
         value=saved["value"],
         pnl=saved["pnl"],
-        models=[_load_model(each) for each in saved["models"]],
+        models=[_load_model(each, tests) for each in saved["models"]],
         flags=load_flags(saved["flags"]),
         flag_totals=dict.fromkeys(FLAG_KINDS, 0) | saved["flag_totals"],
         calendars=saved["calendars"],
@@ -298,14 +333,14 @@ def _dump_model(model: ModelStatus) -> SavedModelStatus:
     }
 
 
-def _load_model(saved: SavedModelStatus) -> ModelStatus:
+def _load_model(saved: SavedModelStatus, tests: _Tests) -> ModelStatus:
     return ModelStatus(
         model=saved["model"],
         returns_needed=saved["returns_needed"],
         fit_as_of=saved["fit_as_of"],
         refit_failing=saved["refit_failing"],
         refit_failures=saved["refit_failures"],
-        levels=[_load_level(each) for each in saved["levels"]],
+        levels=[_load_level(each, tests) for each in saved["levels"]],
     )
 
 
@@ -326,7 +361,7 @@ def _dump_level(at: LevelStatus) -> SavedLevel:
     }
 
 
-def _load_level(saved: SavedLevel) -> LevelStatus:
+def _load_level(saved: SavedLevel, tests: _Tests) -> LevelStatus:
     return LevelStatus(
         level=saved["level"],
         var=saved["var"],
@@ -337,8 +372,8 @@ def _load_level(saved: SavedLevel) -> LevelStatus:
         horizon=_if_any(_load_horizon, saved["horizon"]),
         exception=saved["exception"],
         last_exception=saved["last_exception"],
-        windows=_load_windows(saved["windows"]),
-        actual=_if_any(_load_windows, saved["actual"]),
+        windows=_load_windows(saved["windows"], tests),
+        actual=None if saved["actual"] is None else _load_windows(saved["actual"], tests),
         uncalibrated=_if_any(_load_uncalibrated, saved["uncalibrated"]),
     )
 
@@ -382,6 +417,7 @@ def _load_horizon(saved: SavedHorizon) -> HorizonRisk:
 
 
 def _dump_score(score: Score) -> SavedScore:
+    """Give a score without its tests."""
     return {
         "observations": score.observations,
         "exceptions": score.exceptions,
@@ -394,12 +430,12 @@ def _dump_score(score: Score) -> SavedScore:
         "frtb_multiplier": score.frtb_multiplier,
         "frtb_desk_limit": score.frtb_desk_limit,
         "frtb_desk_breached": score.frtb_desk_breached,
-        "tests": {name: _dump_result(each) for name, each in score.tests.items()},
+        "tests": {},
         "deciding_exceptions": score.deciding_exceptions,
     }
 
 
-def _load_score(saved: SavedScore) -> Score:
+def _load_score(saved: SavedScore, tests: Mapping[str, Result]) -> Score:
     return Score(
         observations=saved["observations"],
         exceptions=saved["exceptions"],
@@ -412,12 +448,17 @@ def _load_score(saved: SavedScore) -> Score:
         frtb_multiplier=saved["frtb_multiplier"],
         frtb_desk_limit=saved["frtb_desk_limit"],
         frtb_desk_breached=saved["frtb_desk_breached"],
-        tests={
-            name: _load_result(saved["tests"][name]) if name in saved["tests"] else _NOT_RUN
-            for name in TESTS
-        },
+        tests=tests,
         deciding_exceptions=saved["deciding_exceptions"],
     )
+
+
+def _dump_tests(score: Score) -> dict[str, SavedResult]:
+    return {name: _dump_result(each) for name, each in score.tests.items()}
+
+
+def _load_tests(saved: SavedScore) -> dict[str, Result]:
+    return with_every_test({name: _load_result(each) for name, each in saved["tests"].items()})
 
 
 def _dump_result(result: Result) -> SavedResult:
