@@ -20,7 +20,7 @@ class Pause(Enum):
 Pausable: TypeAlias = Generator[Pause, None, PassResult]
 """One portfolio's work, which yields wherever it can pause."""
 
-_SortKey: TypeAlias = tuple[Priority, bool, str]
+_SortKey: TypeAlias = tuple[Priority, bool, bool, str]
 
 
 class Job:
@@ -30,17 +30,25 @@ class Job:
     """
 
     def __init__(
-        self, name: str, priority: Priority, closing_pass: ClosingPass, work: Pausable
+        self,
+        name: str,
+        priority: Priority,
+        closing_pass: ClosingPass,
+        work: Pausable,
+        is_parent: bool = False,
     ) -> None:
         self.name, self.closing_pass = name, closing_pass
         self.has_begun = False
         self.result = PassResult.FINISHED
-        self._priority, self._work = priority, work
+        self._priority, self._work, self._is_parent = priority, work, is_parent
 
     @property
     def sort_key(self) -> _SortKey:
-        """A job that has begun goes before its equals, so that few claims are held at once."""
-        return self._priority, not self.has_begun, self.name
+        """A job that has begun goes before its equals, so that few claims are held at once.
+
+        Then come parents, which take longest and matter to most people.
+        """
+        return self._priority, not self.has_begun, not self._is_parent, self.name
 
     def run(self, must_pause: Callable[[], bool]) -> bool:
         """Work until the job ends or must pause, and say whether it has ended."""
