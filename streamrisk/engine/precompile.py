@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from streamrisk.backtesting.score import score
+from streamrisk.backtesting.series import Series
+from streamrisk.backtesting.tally import Tally
 from streamrisk.config.models import PRESETS, CopulaSpec
 from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
 from streamrisk.market.calendars import ONE_DAY
@@ -29,6 +32,8 @@ def precompile() -> None:
         model.update(returns[0])
         forecast_next_day(model, book, [0.99])
         forecast_horizon(model, book, [0.99], days=2, scenarios=0)
+    pnl, var = returns[:, 0], np.full(100, 0.01)
+    score(Tally.of(Series(pnl, var, 2 * var, pit=0.5 + 10 * pnl), level=0.51))
 
 
 if __name__ == "__main__":
