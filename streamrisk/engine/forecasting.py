@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from streamrisk.arrays import Floats, Integers
+from streamrisk.arrays import Floats
 from streamrisk.engine import revaluation
 from streamrisk.measures.closed_form import measure_closed_form
 from streamrisk.measures.forecast import Forecast
@@ -14,13 +14,13 @@ from streamrisk.measures.weighted_losses import WeightedLosses, measure
 from streamrisk.models.distributions import ClosedForm, Distribution, MappedFund
 from streamrisk.models.protocol import RiskModel
 from streamrisk.models.simulation import sobol
-from streamrisk.models.simulation.paths import total_pnl
-from streamrisk.models.simulation.scenarios import MarketSummary, TabulatedScenarios
+from streamrisk.models.simulation.paths import HasQuickPaths, PathSample
+from streamrisk.models.simulation.scenarios import MarketSummary, TabulatedScenarios, Which
 from streamrisk.pricing.book import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
 
 MIN_PATHS = 2048
-_SCENARIOS_PER_PATH = 8
+_USUAL_PATHS = 8192
 _IN_CACHE = 32768  # paths times factors
 
 
@@ -58,7 +58,7 @@ def _of_a_mapped_fund(fund: MappedFund, book: BookAtRisk, levels: Sequence[float
     losses -= sign * fund.residual_quantiles(ndtr(others[0].astype(float)))
     shares = book.first_order_pnl(np.array([sign])) / (size or 1.0)
 
-    def split(which: Integers) -> Floats:
+    def split(which: Which) -> Floats:
         return np.outer(shares, losses[which])
 
     unit = measure(WeightedLosses(losses, split=split, replicates=sobol.REPLICATES), levels)
@@ -75,15 +75,30 @@ def forecast_horizon(
     model: RiskModel, book: BookAtRisk, levels: Sequence[float], days: int, scenarios: int
 ) -> Forecast:
     """Forecast the total loss over some days, with the book put back as it is now on each."""
-    replicates = sobol.REPLICATES
-    count = max(scenarios // _SCENARIOS_PER_PATH, MIN_PATHS) // replicates * replicates
-    # A few replicates at a time, so that the paths stay in the processor's cache.
-    times_too_large = count * len(book.sensitivities) // _IN_CACHE
-    batches = min(replicates, 2 ** times_too_large.bit_length())
+    count, paths = path_count(scenarios), None
+    if book.linear and isinstance(model, HasQuickPaths):
+        paths = model.quick_paths(book.sensitivities, days, count)
+    paths = paths or _plain_paths(model, book.sensitivities, days, count)
+    book = book.linear or book
+    pnl = np.concatenate([revaluation.over_paths(book, batch) for batch in paths.batches])
+    return measure(WeightedLosses(-pnl, paths.weights, replicates=sobol.REPLICATES), levels)
+
+
+def path_count(scenarios: int) -> int:
+    """Give the number of plain paths that go with some scenarios of one day, in whole replicates.
+
+    >>> [path_count(scenarios) for scenarios in (1000, 8192, 16384, 65536, 262144)]
+    [2048, 4096, 8192, 8192, 32768]
+    """
+    count = max(MIN_PATHS, min(scenarios // 2, _USUAL_PATHS), scenarios // 8)
+    return count // sobol.REPLICATES * sobol.REPLICATES
+
+
+def _plain_paths(model: RiskModel, sensitivities: Floats, days: int, count: int) -> PathSample:
+    """Simulate a few replicates at a time, so that the paths stay in the processor's cache."""
+    times_too_large = count * len(sensitivities) // _IN_CACHE
+    batches = min(sobol.REPLICATES, 2 ** times_too_large.bit_length())
     random = np.random.default_rng(sobol.SEED)
-    revalue = (book.linear or book).pnl
-    pnl = [
-        total_pnl(model.paths(book.sensitivities, days, count // batches, random), revalue)
-        for _ in range(batches)
-    ]
-    return measure(WeightedLosses(-np.concatenate(pnl), replicates=replicates), levels)
+    return PathSample(
+        model.paths(sensitivities, days, count // batches, random) for _ in range(batches)
+    )

@@ -1,24 +1,34 @@
-"""Values a book in a model's scenarios: in full, or by table look-up if the book is linear."""
+"""Values a book in a model's scenarios and paths: in full, or by a fast path if it is linear."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamrisk.arrays import Floats, Integers, Singles
+from streamrisk.arrays import Booleans, Floats, Integers, Singles, kernel
 from streamrisk.market.quotations import simple_moves
 from streamrisk.measures.weighted_losses import WeightedLosses
 from streamrisk.models.simulation import tables
-from streamrisk.models.simulation.scenarios import Scenarios, TabulatedScenarios
+from streamrisk.models.simulation.paths import PathBlock, Paths, total_pnl
+from streamrisk.models.simulation.scenarios import Scenarios, TabulatedScenarios, Which
 from streamrisk.pricing.book import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
+
+_MOST_KEPT = 2**28  # bytes of the lines' losses, beyond which they are computed again to be split
+
+_Valued: TypeAlias = tuple[Floats | Singles, Floats | Singles]
+"""The book's loss in some scenarios, and its lines', with shape (lines, those scenarios)."""
 
 
 def in_full(book: BookAtRisk, scenarios: Scenarios) -> WeightedLosses:
     """Value every line in every scenario, just as a realised day is valued."""
 
-    def split(which: Integers) -> Floats:
-        return -book.pnl(scenarios.moves(which)).T
+    def value(which: Which) -> _Valued:
+        by_line = -book.pnl(scenarios.moves(which))
+        return by_line.sum(axis=1), by_line.T
 
-    losses = [-book.pnl(scenarios.moves(block)).sum(axis=1) for block in scenarios.blocks()]
-    return WeightedLosses(np.concatenate(losses), scenarios.weights, split, scenarios.replicates)
+    return _losses(value, scenarios)
 
 
 def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedLosses, float]:
@@ -35,16 +45,79 @@ def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedL
         for rate in (() if book.rates is None else np.unique(book.rates[book.rates >= 0]))
     ]
 
-    def losses_in(block: slice) -> Singles:
-        variates = scenarios.variates(block)
-        losses = tables.add_up(loss_tables, variates)
+    def value(which: Which) -> _Valued:
+        variates = scenarios.variates(which)
+        by_factor = tables.look_up(loss_tables, variates)
+        losses = by_factor.sum(axis=0)
         for rate, abroad, rate_table in currencies:  # a loss abroad is converted at the new rate
-            rate_move = tables.add_up(rate_table, variates[[rate]])
-            losses += rate_move * tables.add_up(loss_tables[abroad], variates[abroad])
-        return losses
+            losses += tables.add_up(rate_table, variates[[rate]]) * by_factor[abroad].sum(axis=0)
+        return losses, book.by_line(by_factor.T).T
 
-    def split(which: Integers) -> Singles:
-        return book.by_line(tables.look_up(loss_tables, scenarios.variates(which)).T).T
+    return _losses(value, scenarios), gross
 
-    losses = np.concatenate([losses_in(block) for block in scenarios.blocks()])
-    return WeightedLosses(losses, scenarios.weights, split, scenarios.replicates), gross
+
+def _losses(value: Callable[[Which], _Valued], scenarios: Scenarios) -> WeightedLosses:
+    """Value all the scenarios. Weighted ones will all be split, so their lines are kept."""
+    room = 0 if scenarios.weights is None else _MOST_KEPT
+    losses, kept = [], {}
+    for block in scenarios.blocks():
+        total, by_line = value(block)
+        losses.append(total)
+        room -= by_line.nbytes
+        if room > 0:
+            kept[block.start, block.stop] = by_line
+
+    def split(which: Which) -> Floats | Singles:
+        found = kept.get((which.start, which.stop)) if isinstance(which, slice) else None
+        return value(which)[1] if found is None else found
+
+    joined: NDArray[Any] = np.concatenate(losses)
+    return WeightedLosses(joined, scenarios.weights, split, scenarios.replicates)
+
+
+def over_paths(book: BookAtRisk, paths: Paths) -> Floats:
+    """Give the total P&L of each path, with the book put back as it is now on each day."""
+    linear = book.linear
+    if linear is None or not isinstance(paths, PathBlock):
+        return total_pnl(paths, (linear or book).pnl)
+    rates = np.full(len(linear.sensitivities), -1) if linear.rates is None else linear.rates
+    return _linear_total(paths.moves, linear.sensitivities, linear.is_absolute, rates)
+
+
+@kernel
+def _linear_total(
+    moves: Singles, sensitivities: Floats, is_absolute: Booleans, rates: Integers
+) -> Floats:
+    """Add up `LinearBook.pnl` over lines and days, for moves of shape (days, factors, paths)."""
+    days, factors, paths = moves.shape
+    total, of_factor = np.zeros(paths), np.empty(paths, np.float32)
+    for i in range(factors):
+        of_factor[:], rate, is_change = 0, rates[i], is_absolute[i]
+        for d in range(days):
+            if rate >= 0:
+                is_rate_change = is_absolute[rate]
+                for p in range(paths):
+                    converted = np.float32(1) + _simple(moves[d, rate, p], is_rate_change)
+                    of_factor[p] += _simple(moves[d, i, p], is_change) * converted
+            else:
+                for p in range(paths):
+                    of_factor[p] += _simple(moves[d, i, p], is_change)
+        sensitivity = sensitivities[i]
+        for p in range(paths):
+            total[p] += sensitivity * of_factor[p]
+    return total
+
+
+@kernel
+def _simple(move: np.float32, is_absolute: bool) -> np.float32:
+    """Give exp(move) − 1 to six digits, in a way that vectorises, or else the absolute change.
+
+    A Padé approximant gives it for an eighth of the move, and squaring three times does the rest.
+    """
+    x, two = move * np.float32(1 / 8), np.float32(2)
+    odd = x * (np.float32(1) + x * x * np.float32(1 / 60))
+    simple = odd / (np.float32(1) + x * x * np.float32(1 / 10) - odd * np.float32(0.5))
+    simple *= simple + two
+    simple *= simple + two
+    simple *= simple + two
+    return move if is_absolute else simple

@@ -1,7 +1,6 @@
-"""Finds the worst of some scenarios, and where each level's VaR lies among them."""
+"""Finds the worst of some scenarios, and the quantiles of their losses."""
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,43 +8,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from streamrisk.arrays import Floats, Integers
+from streamrisk.arrays import Floats, Integers, Singles, kernel
+from streamrisk.measures.ranking import worst_first
+
+NEIGHBOURHOOD = 2.0
+"""A VaR's neighbours are the scenarios from half of its tail probability to twice it."""
 
 _KNOT_NORMALS = np.linspace(-4.8, 4.8, 97)
 _PILOT = 4096
 """So many scenarios are precise enough for the body of a distribution."""
 
 
-class Layout(NamedTuple):
-    """Where things lie in a tail that is sorted by loss. It depends on the weights alone."""
+class SortedTail(NamedTuple):
+    """The scenarios that decide VaR and ES, from the worst loss down, and a summary of the rest."""
 
+    scenarios: Integers
+    losses: Floats
     weights: Floats
-    """Of each scenario in the tail."""
+    weight_so_far: Floats
+    """The weight of each scenario and of all that are worse."""
     var: Integers
     """The place of each level's VaR."""
-    below: Integers
-    above: Integers
-    """Those of the first and last of the VaR's neighbours."""
-    weight_between: Floats
-    """The weight that lies between those two."""
-    euler_weights: Floats
-    """What each scenario counts for in the parts of VaR and of ES. Shape (2, levels, tail)."""
-    tail_knots: Integers
-    body_knots: Integers
-    """The places of the lower knots, in the sorted pilot sample."""
+    knot_losses: Floats
     knot_normals: Floats
-
-
-class SortedTail(NamedTuple):
-    """The scenarios that decide VaR and ES, and a summary of the rest."""
-
-    candidates: Integers
-    """Scenarios in their own order, among which are all of the tail's."""
-    ranking: Integers
-    """The places of the tail's among the candidates, from the least loss to the worst."""
-    layout: Layout
-    body_quantiles: Floats
-    """The losses at the lower knots."""
     deviation: float
 
 
@@ -55,109 +40,106 @@ def quantile_rank(size: int, level: float) -> int:
     return math.ceil(size * Fraction(str(level)))
 
 
-def of_equal_weights(losses: Floats, levels: tuple[float, ...], is_simulated: bool) -> SortedTail:
+def of_equal_weights(losses: Floats | Singles, levels: tuple[float, ...]) -> SortedTail:
     """Find the tail without sorting all the losses: a pilot sample shows where it begins."""
-    layout = _layout_of_equal_weights(len(losses), levels, is_simulated)
-    count, pilot = len(layout.weights), np.sort(losses[:_PILOT])
-    in_pilot = min(len(pilot), int(1.1 * len(pilot) * count / len(losses)) + 32)
+    losses = losses.astype(np.float64)
+    size, pilot = len(losses), np.sort(losses[:_PILOT])
+    count, var, knots, normals = _places_of_equal_weights(size, levels)
+    in_pilot = min(len(pilot), int(1.1 * len(pilot) * count / size) + 32)
     candidates = np.flatnonzero(losses >= pilot[-in_pilot])
     if len(candidates) < count:
-        candidates = np.arange(len(losses))
-    ranking = np.argsort(losses[candidates])[-count:]
-    return SortedTail(candidates, ranking, layout, pilot[layout.body_knots], float(pilot.std()))
+        candidates = np.arange(size)
+    scenarios = candidates[np.argsort(losses[candidates])[::-1][:count]]
+    worst = losses[scenarios]
 
-
-def of_weights(
-    losses: Floats, weights: Floats, levels: tuple[float, ...], is_simulated: bool
-) -> SortedTail:
-    """Find the tail of scenarios that each have the probability weight ÷ count.
-
-    Probability is added up from the worst loss, and is not rescaled to one. So the large weights
-    that importance sampling puts on gains add no noise to the tail (Glasserman, 2004).
-    """
-    size, order = len(losses), np.argsort(losses)
-    ranked_weights = weights[order]
-    weight_beyond = _weight_beyond(ranked_weights)
-
-    def rank_of(probabilities: Floats) -> Integers:
-        most_beyond = size * (1 - probabilities) * (1 + 1e-9)  # a level is an exact decimal
-        return np.searchsorted(-weight_beyond, -most_beyond)
-
-    var = rank_of(np.array(levels))
-    layout = _layout(ranked_weights, levels, var, rank_of, size, is_simulated)
-    worst = order[size - len(layout.weights) :]
-    candidates = np.sort(worst)
-    mean = np.average(losses, weights=weights)
-    deviation = math.sqrt(np.average((losses - mean) ** 2, weights=weights))
-    body_quantiles = losses[order[layout.body_knots]]
+    in_body = knots >= count
+    body = np.minimum(pilot[(size - 1 - knots[in_body]) * len(pilot) // size], worst[-1])
     return SortedTail(
-        candidates, np.searchsorted(candidates, worst), layout, body_quantiles, deviation
+        scenarios=scenarios,
+        losses=worst,
+        weights=np.ones(count),
+        weight_so_far=np.arange(1.0, count + 1),
+        var=var,
+        knot_losses=np.append(body, worst[knots[~in_body]]),
+        knot_normals=normals,
+        deviation=float(pilot.std()),
     )
 
 
 @lru_cache(maxsize=256)
-def _layout_of_equal_weights(size: int, levels: tuple[float, ...], is_simulated: bool) -> Layout:
-    def rank_of(probabilities: Floats) -> Integers:
-        return np.ceil(probabilities * size).astype(np.intp) - 1
+def _places_of_equal_weights(
+    size: int, levels: tuple[float, ...]
+) -> tuple[int, Integers, Integers, Floats]:
+    """Give the length of the tail, the places of the VaRs and of the knots, and Φ⁻¹ at those."""
+    var = np.array([size - quantile_rank(size, level) for level in levels])
+    count = min(size, int(NEIGHBOURHOOD * (var[0] + 1)) + 2)
+    grid, order, normals = _knots(1 / min(size, _PILOT), 1 / size, levels)
+    knots = np.append(size - np.ceil(ndtr(grid) * size).astype(np.intp), var)[order]
+    return count, var, knots, normals
 
-    var = np.array([quantile_rank(size, level) - 1 for level in levels])
-    return _layout(np.ones(size), levels, var, rank_of, min(size, _PILOT), is_simulated)
 
+def of_weights(losses: Floats | Singles, weights: Floats, levels: tuple[float, ...]) -> SortedTail:
+    """Sort scenarios that each have the probability weight ÷ count.
 
-def _layout(
-    ranked_weights: Floats,
-    levels: tuple[float, ...],
-    var: Integers,
-    rank_of: Callable[[Floats], Integers],
-    pilot_size: int,
-    is_simulated: bool,
-) -> Layout:
-    """`var` and `rank_of` give places among all the scenarios, which are sorted by loss."""
-    size = len(ranked_weights)
-    reach = np.maximum((size - 1 - var) // 8, 1)
-    below, above = np.maximum(var - reach, 0), np.minimum(var + reach, size - 1)
-    start = int(below.min())
+    Probability is added up from the worst loss, and is not rescaled to one. So the large weights
+    that importance sampling puts on gains add no noise to the tail (Glasserman, 2004). For the
+    same reason, the knots below the median add it up from the largest gain.
+    """
+    size, scenarios = len(losses), worst_first(losses)
+    ranked_losses, ranked_weights, so_far, deviation = _in_order(losses, weights, scenarios)
 
-    # The last knot lies beyond every level, even one that the sample is too small to resolve.
-    outermost = min(1 / size, 1 - levels[-1]) / 2
-    grid = np.unique(np.clip(_KNOT_NORMALS, ndtri(0.5 / pilot_size), -ndtri(outermost)))
-    normals = np.concatenate([grid, ndtri(levels)])
-    order = np.argsort(normals, kind="stable")
-    knots = np.concatenate([rank_of(ndtr(grid)), var])[order]
+    def places(weight_beyond: Floats) -> Integers:
+        exact = weight_beyond * (1 + 1e-9)  # a level is an exact decimal
+        return np.minimum(np.searchsorted(so_far, exact, side="right"), size - 1)
 
-    weights = ranked_weights[start:].copy()
-    weight_beyond = _weight_beyond(weights)
-    var, below, above = var - start, below - start, above - start
-    first, last = (below, above) if is_simulated else (var, var)
-    return Layout(
-        weights=weights,
+    var = places(size * (1 - np.array(levels)))
+    # A power of ten, so that the knots lie at the same probabilities from day to day.
+    finest = 10.0 ** math.floor(math.log10(max(ranked_weights[0] / size, 1e-9)))
+    grid, order, normals = _knots(1 / size, finest, levels)
+    beyond = np.where(grid < 0, so_far[-1] - size * ndtr(grid), size * ndtr(-grid))
+    knots = np.append(places(beyond), var)[order]
+    return SortedTail(
+        scenarios=scenarios,
+        losses=ranked_losses,
+        weights=ranked_weights,
+        weight_so_far=so_far,
         var=var,
-        below=below,
-        above=above,
-        weight_between=weight_beyond[below] - weight_beyond[above],
-        euler_weights=_euler_weights(weights, size * (1 - np.asarray(levels)), first, last),
-        tail_knots=knots[knots >= start] - start,
-        body_knots=knots[knots < start] * pilot_size // size,
-        knot_normals=normals[order],
+        knot_losses=np.minimum.accumulate(ranked_losses[knots[::-1]])[::-1].copy(),
+        knot_normals=normals,
+        deviation=deviation,
     )
 
 
-def _euler_weights(
-    weights: Floats, tail_weights: Floats, first: Integers, last: Integers
-) -> Floats:
-    """Weigh the sorted tail for each line's part of VaR, and for its part of ES (Tasche, 2008).
+@kernel
+def _in_order(
+    losses: Floats | Singles, weights: Floats, order: Integers
+) -> tuple[Floats, Floats, Floats, float]:
+    """Give the losses and the weights in some order, the running weight, and the deviation."""
+    ranked_losses, ranked_weights = np.empty(len(order)), np.empty(len(order))
+    so_far = np.empty(len(order))
+    middle = np.float64(losses[order[len(order) // 2]])  # moments about it lose no digits
+    total = first_moment = second_moment = 0.0
+    for k in range(len(order)):
+        loss, weight = np.float64(losses[order[k]]), weights[order[k]]
+        total += weight
+        first_moment += weight * (loss - middle)
+        second_moment += weight * (loss - middle) ** 2
+        ranked_losses[k], ranked_weights[k], so_far[k] = loss, weight, total
+    variance = second_moment / total - (first_moment / total) ** 2
+    return ranked_losses, ranked_weights, so_far, math.sqrt(max(variance, 0.0))
 
-    The first is its expected loss given that the total is the VaR. One simulated scenario says
-    little of that, so those from `first` to `last` are averaged. The second is the same given
-    that the total is in the tail, which holds `tail_weights` at each level.
+
+@lru_cache(maxsize=256)
+def _knots(
+    least_of_gains: float, least_of_losses: float, levels: tuple[float, ...]
+) -> tuple[Floats, Integers, Floats]:
+    """Give Φ⁻¹ on a grid, the order that merges the levels into it, and Φ⁻¹ at all those knots.
+
+    The grid reaches as far as the least probabilities that a sample resolves. The last knot lies
+    beyond every level, even one that the sample is too small to resolve.
     """
-    places = np.arange(len(weights))
-    near_var = weights * ((first[:, None] <= places) & (places <= last[:, None]))
-    in_tail = np.clip(tail_weights[:, None] - _weight_beyond(weights), 0, weights)
-    both = np.array([near_var, in_tail])
-    return np.asarray(both / both.sum(axis=2, keepdims=True))
-
-
-def _weight_beyond(ranked_weights: Floats) -> Floats:
-    """Add up the weights of all the scenarios that are worse than each."""
-    return np.append(np.cumsum(ranked_weights[:0:-1])[::-1], 0.0)
+    outermost = min(least_of_losses, 1 - levels[-1]) / 2
+    grid = np.unique(np.clip(_KNOT_NORMALS, ndtri(least_of_gains / 2), -ndtri(outermost)))
+    normals = np.concatenate([grid, ndtri(levels)])
+    order = np.argsort(normals, kind="stable")
+    return grid, order, normals[order]

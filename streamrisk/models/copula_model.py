@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, Singles
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.choice import build_copula
+from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.estimation.fit import Fit, SharedFits
 from streamrisk.models.estimation.moments import average_correlation
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.margins import Margins
-from streamrisk.models.simulation import sobol, tables
-from streamrisk.models.simulation.paths import PathDay
+from streamrisk.models.simulation import garch_paths, sobol, tables
+from streamrisk.models.simulation.paths import PathBlock, PathDay, PathSample
 from streamrisk.models.simulation.scenarios import (
     MarketSummary,
     TabulatedScenarios,
@@ -24,6 +25,7 @@ MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
 so a short position's ES would otherwise be whatever the wildest scenario happened to be."""
 _WIPED_OUT = 20.0  # a fall in the log price that leaves nothing
+_MANY_FACTORS = 1000
 
 
 class CopulaModel:
@@ -33,6 +35,11 @@ class CopulaModel:
         self, spec: CopulaSpec, factors: FactorSet, shared: SharedFits | None = None
     ) -> None:
         self._scenarios = spec.scenarios
+        self._has_plain_garch = (
+            spec.mean in ("zero", "constant")
+            and spec.variance in ("garch", "gjr")
+            and spec.garch_order == (1, 1)
+        )
         self._is_parametric = spec.residuals == "parametric"
         self._is_absolute = factors.is_absolute
         self._highest_moves = np.where(factors.is_absolute, np.inf, MAX_LOG_RETURN)
@@ -65,17 +72,49 @@ class CopulaModel:
     def next_day(self, sensitivities: Floats) -> TabulatedScenarios:
         deviations = np.sqrt(self.margins.variances)
         knot_moves = self.margins.means[:, None] + deviations[:, None] * self._residuals
-        # The points are steered by weights, so that the size of the book changes no digit.
-        weights = sensitivities / (np.abs(sensitivities).sum() or 1.0)
+        losses, weights = self._losses_per_variate(sensitivities), None
+        if isinstance(self.copula, Dcc):
+            variates, weights = self.copula.tilted_sample(self._scenarios, losses)
+        else:
+            variates = self.copula.sample(self._scenarios, -losses)
         correlation = average_correlation(self.copula.correlation)
         tails = self.copula.tails
         has_tails = correlation is not None and any(tails)
         return TabulatedScenarios(
             knot_moves=np.minimum(knot_moves, self._highest_moves[:, None]),
-            variates=self.copula.sample(self._scenarios, weights * deviations),
+            variates=variates,
             count=sobol.count(self._scenarios),
             summary=MarketSummary(deviations, correlation, tails if has_tails else None),
+            weights=weights,
         )
+
+    def _losses_per_variate(self, sensitivities: Floats) -> Floats:
+        """Give them as shares of the book, so that its size changes no digit."""
+        shares = sensitivities / (np.abs(sensitivities).sum() or 1.0)
+        return np.asarray(-shares * np.sqrt(self.margins.variances))
+
+    def quick_paths(self, sensitivities: Floats, days: int, count: int) -> PathSample | None:
+        """Tilt the paths of GJR or GARCH(1,1) margins with a constant mean, under a DCC copula.
+
+        Half as many tilted paths are at least as precise as plain ones. A quarter are enough for a
+        very large book, in which one factor's wild path counts for less.
+        """
+        if not (self._has_plain_garch and isinstance(self.copula, Dcc)):
+            return None
+        count = sobol.count(count // (2 if len(sensitivities) < _MANY_FACTORS else 4))
+        tilted = self.copula.tilted_paths(days, count, self._losses_per_variate(sensitivities))
+        if tilted is None:
+            return None
+        batches, weights = tilted
+        table, terms = self._residuals.astype(np.float32), garch_paths.GarchTerms.of(self.margins)
+        lowest_moves = np.where(self._is_absolute, -np.inf, -_WIPED_OUT)
+        bounds = np.array([lowest_moves, self._highest_moves], np.float32)
+
+        def block_of(variates: Singles) -> PathBlock:
+            garch_paths.to_moves(variates, table, terms, bounds)
+            return PathBlock(variates)
+
+        return PathSample(map(block_of, batches), weights)
 
     def paths(
         self, sensitivities: Floats, days: int, count: int, random: np.random.Generator

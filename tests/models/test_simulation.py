@@ -14,12 +14,7 @@ TINY = 1e-6
 
 @pytest.fixture
 def reseed(monkeypatch):
-    def reseed(seed):
-        monkeypatch.setattr(sobol, "SEED", seed)
-        sobol._drawn.cache_clear()
-
-    yield reseed
-    sobol._drawn.cache_clear()
+    return lambda seed: monkeypatch.setattr(sobol, "SEED", seed)
 
 
 def test_two_normal_assets():

@@ -13,6 +13,8 @@ from streamrisk.models.copulas import dcc_likelihood, targets
 from streamrisk.models.copulas.dynamics import DYNAMICS, CorrelationState
 from streamrisk.models.copulas.elliptical import FAMILIES, EllipticalFamily
 from streamrisk.models.copulas.protocol import kept_instead
+from streamrisk.models.copulas.tilted_day import tilted_variates
+from streamrisk.models.copulas.tilted_paths import tilted_paths
 from streamrisk.models.estimation.fit import Caveat, EllipticalEstimate, Estimate, ModelError
 from streamrisk.models.estimation.moments import (
     AS_ONE,
@@ -231,6 +233,22 @@ class Dcc:
             return found
 
         return variates
+
+    def tilted_sample(self, scenarios: int, losses: Floats) -> tuple[Variates, Floats]:
+        """Draw tomorrow's variates mostly where a book loses, and give their weights.
+
+        `losses` are roughly the book's for one unit of each variate.
+        """
+        return tilted_variates(self._family, self.shape, self.correlation, scenarios, losses)
+
+    def tilted_paths(
+        self, days: int, count: int, losses: Floats
+    ) -> tuple[Iterator[Singles], Floats] | None:
+        """Do the same for paths, in batches. Only Engle's dynamics and static ones can."""
+        if self._spec.dynamics not in ("dcc", "static"):
+            return None
+        a, b = self._parameters[: self._shape_from].tolist() or (0.0, 1.0)
+        return tilted_paths(self._family, self.shape, self._now, (a, b), losses, days, count)
 
     def paths(self, days: int, count: int, random: np.random.Generator) -> Iterator[Floats]:
         matrices = self._dynamics.paths(self._parameters[: self._shape_from], self._now, count)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtr, stdtrit
+from scipy.special import betaincinv, chdtri, ndtr, stdtr, stdtrit
 
 from streamrisk.arrays import Floats, Singles, kernel
 from streamrisk.models.estimation.optimise import Region
@@ -32,6 +32,12 @@ class EllipticalFamily(Protocol):
 
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles | None:
         """Give the scales that turn normal vectors into this family's, or None for normal."""
+
+    def lengths(self, first: Singles, normal_draws: Singles, others: int, shape: Floats) -> Singles:
+        """Draw the length of some more uncorrelated variates, given the first variate.
+
+        The length rises with its normal draw.
+        """
 
     def log_margin(self, variates: Floats, shape: Floats) -> Floats:
         """Give each variate's own log density, which a copula's density leaves out."""
@@ -63,6 +69,10 @@ class GaussianFamily(EllipticalFamily):
     def radii(self, normal_draws: Singles, shape: Floats) -> None:
         return None
 
+    def lengths(self, first: Singles, normal_draws: Singles, others: int, shape: Floats) -> Singles:
+        """The squared length is χ² with a degree of freedom for each of the others."""
+        return tables.add_up(_chi_table(others), normal_draws[None])
+
     def describe(self, shape: Floats) -> dict[str, float]:
         return {}
 
@@ -88,6 +98,12 @@ class StudentTFamily(EllipticalFamily):
 
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles:
         return tables.add_up(_radius_table(float(shape[0])), normal_draws[None])
+
+    def lengths(self, first: Singles, normal_draws: Singles, others: int, shape: Floats) -> Singles:
+        """The squared length is (ν − 2 + first²) × χ²_others / χ²_(ν + 1)."""
+        nu = 1 / float(shape[0])
+        ratios = tables.add_up(_chi_ratio_table(others, nu + 1), normal_draws[None])
+        return np.asarray(np.sqrt(np.float32(nu - 2) + first * first) * ratios)
 
     def tail_dependence(self, correlation: Floats, shape: Floats) -> Floats:
         more = 1 / shape[0] + 1
@@ -119,6 +135,9 @@ class Residuals(EllipticalFamily):
     def radii(self, normal_draws: Singles, shape: Floats) -> Singles | None:
         return self._family.radii(normal_draws, shape)
 
+    def lengths(self, first: Singles, normal_draws: Singles, others: int, shape: Floats) -> Singles:
+        return self._family.lengths(first, normal_draws, others, shape)
+
     def describe(self, shape: Floats) -> dict[str, float]:
         return self._family.describe(shape)
 
@@ -143,6 +162,19 @@ def _radius_table(inverse_nu: float) -> Singles:
     nu = 1 / inverse_nu
     chi_square = chdtri(nu, ndtr(np.clip(tables.KNOTS, -_REACH, _REACH)))
     return np.array([np.sqrt((nu - 2) / chi_square)], np.float32)
+
+
+@lru_cache(maxsize=256)
+def _chi_table(degrees: int) -> Singles:
+    chi_square = chdtri(degrees, ndtr(-np.clip(tables.KNOTS, -_REACH, _REACH)))
+    return np.array([np.sqrt(chi_square)], np.float32)
+
+
+@lru_cache(maxsize=4096)
+def _chi_ratio_table(above: int, below: float) -> Singles:
+    """Tabulate √(χ²_above / χ²_below), in which χ²_below / (χ²_above + χ²_below) is beta."""
+    beta = betaincinv(below / 2, above / 2, ndtr(-np.clip(tables.KNOTS, -_REACH, _REACH)))
+    return np.array([np.sqrt(1 / beta - 1)], np.float32)
 
 
 @kernel

@@ -17,7 +17,15 @@ Which: TypeAlias = slice | Integers
 Variates: TypeAlias = Callable[[Which], Singles]
 """Gives a copula's variates in some scenarios, with shape (factors, those scenarios)."""
 
-_SMALL_PRODUCT = 1_000_000  # multiplications, up to which BLAS skips packing its operands
+_BLOCK = 2048  # scenarios
+
+
+def blocks_of(count: int, replicates: int) -> Iterator[slice]:
+    """Cut some scenarios into small blocks, each of which lies within one replicate."""
+    size = count // replicates
+    for first in range(0, count, size):
+        for start in range(first, first + size, _BLOCK):
+            yield slice(start, min(start + _BLOCK, first + size))
 
 
 class MarketSummary(NamedTuple):
@@ -72,9 +80,7 @@ class TabulatedScenarios:
 
     def blocks(self) -> Iterator[slice]:
         """Cut the scenarios into blocks that stay in the cache, so that they never all exist."""
-        multiples = _SMALL_PRODUCT // len(self.knot_moves) ** 2 // 512
-        size = 512 * min(max(multiples, 1), 16)
-        return (slice(start, start + size) for start in range(0, self.count, size))
+        return blocks_of(self.count, self.replicates)
 
     def moves(self, which: Which) -> Floats:
         """Give the moves in some scenarios, with shape (those scenarios, factors)."""

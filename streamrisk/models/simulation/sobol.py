@@ -1,7 +1,9 @@
 """Quasi-random points, drawn once from a fixed seed and used every day."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import TypeVar, TypeVarTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,6 +13,28 @@ from streamrisk.arrays import Floats, Singles
 SEED = 1996
 REPLICATES = 16
 """Independent scramblings of the sequence. Their spread is the simulation's standard error."""
+_MOST_DIMENSIONS = 128
+"""Later coordinates are plain random draws. Sobol's are no more even there, and slow to make."""
+
+Key = TypeVarTuple("Key")
+Drawn = TypeVar("Drawn")
+
+
+def cached(maxsize: int) -> Callable[[Callable[[*Key], Drawn]], Callable[[*Key], Drawn]]:
+    """Keep what a function draws, for all books. Under another `SEED`, it draws again."""
+
+    def decorate(draw: Callable[[*Key], Drawn]) -> Callable[[*Key], Drawn]:
+        @lru_cache(maxsize)
+        def under(seed: int, key: tuple[*Key]) -> Drawn:
+            return draw(*key)
+
+        @wraps(draw)
+        def kept(*key: *Key) -> Drawn:
+            return under(SEED, key)
+
+        return kept
+
+    return decorate
 
 
 def count(scenarios: int) -> int:
@@ -23,25 +47,30 @@ def normal_points(dimension: int, scenarios: int) -> tuple[Singles, Singles]:
 
     Their shapes are (scenarios,) and (dimension, scenarios), one replicate after another.
     """
-    points = _drawn(2 ** (dimension - 1).bit_length(), scenarios)
+    points = _drawn(shared_dimension(dimension), scenarios)
     return points[0], points[1 : 1 + dimension]
 
 
-@lru_cache(maxsize=16)
+def shared_dimension(dimension: int) -> int:
+    """Round up to a power of two, so that books of every size share a few sets of points."""
+    return 1 << (dimension - 1).bit_length()
+
+
+@cached(maxsize=16)
 def _drawn(dimension: int, scenarios: int) -> Singles:
-    """Draw the points. `dimension` is a power of two, so books of every size share a few sets."""
     from scipy.stats import qmc
 
-    size = count(scenarios) // REPLICATES
+    size, even = count(scenarios) // REPLICATES, 1 + min(dimension, _MOST_DIMENSIONS)
     points = np.empty((1 + dimension, REPLICATES, size), np.float32)
     for replicate in range(REPLICATES):
-        sequence = qmc.Sobol(1 + dimension, rng=np.random.default_rng([SEED, replicate]))
-        uniforms = sequence.random_base2(math.ceil(math.log2(size)))[:size]
-        points[:, replicate] = ndtri(uniforms.T + 2.0**-31)  # to the middle of its cell, off zero
+        random = np.random.default_rng([SEED, replicate])
+        uniforms = qmc.Sobol(even, rng=random).random_base2(math.ceil(math.log2(size)))[:size]
+        points[:even, replicate] = ndtri(uniforms.T + 2.0**-31)  # the middle of a cell, off zero
+        points[even:, replicate] = random.standard_normal((1 + dimension - even, size), np.float32)
     return points.reshape(1 + dimension, -1)
 
 
-@lru_cache(maxsize=4)
+@cached(maxsize=4)
 def uniform_points(dimension: int, scenarios: int) -> Floats:
     """Give the same points as uniforms, with shape (dimension, scenarios)."""
     return ndtr(np.vstack(normal_points(dimension - 1, scenarios), dtype=np.float64))
@@ -53,11 +82,16 @@ def rotate_towards(root: Floats, sensitivities: Floats) -> Floats:
     Sobol points are most even in their first coordinates (Imai and Tan, 2006). A Householder
     reflection H leaves AAᵀ alone, and makes sᵀAH zero in every column but the first.
     """
-    direction = sensitivities @ root
+    mirror, sign = mirror_towards(sensitivities @ root)
+    return np.asarray(sign * (root - np.outer(root @ mirror, mirror)))
+
+
+def mirror_towards(direction: Floats) -> tuple[Floats, float]:
+    """Give m and a sign for which H = sign × (I − mmᵀ) turns the first axis to a direction."""
     length = np.linalg.norm(direction)
     if length == 0:
-        return root
+        return direction, 1.0
     mirror = direction / length
     sign = math.copysign(1.0, mirror[0])
     mirror[0] += sign
-    return np.asarray(-sign * (root - np.outer(root @ mirror, mirror / abs(mirror[0]))))
+    return mirror / math.sqrt(abs(mirror[0])), -sign

@@ -23,10 +23,12 @@ def add_up(tables: Singles, variates: Singles) -> Singles:
     `variates` has shape (functions, scenarios).
     """
     functions, size = variates.shape
-    total = np.zeros(size, np.float32)
+    total, term = np.zeros(size, np.float32), np.empty(size, np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
-        _add_one(tables[i], variates[i], total, cells, parts)
+        read_one(tables[i], variates[i], term, cells, parts)
+        for s in range(size):
+            total[s] += term[s]
     return total
 
 
@@ -34,17 +36,18 @@ def add_up(tables: Singles, variates: Singles) -> Singles:
 def look_up(tables: Singles, variates: Singles) -> Singles:
     """Give the terms that `add_up` sums, in the shape of the variates."""
     functions, size = variates.shape
-    terms = np.zeros((functions, size), np.float32)
+    terms = np.empty((functions, size), np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
-        _add_one(tables[i], variates[i], terms[i], cells, parts)
+        read_one(tables[i], variates[i], terms[i], cells, parts)
     return terms
 
 
 @kernel
-def _add_one(
+def read_one(
     table: Singles, x: Singles, into: Singles, cells: NDArray[np.uint32], parts: Singles
 ) -> None:
+    """Write one function's values at x `into` an array. `cells` and `parts` are room to work in."""
     half, scale, last = np.float32(_CELLS / 2), np.float32(_SCALE), np.float32(_CELLS - 0.001)
     following = table[1:]
     # Two loops, because the arithmetic vectorises only apart from the look-up.
@@ -55,4 +58,4 @@ def _add_one(
         cells[s], parts[s] = cell, place - np.float32(cell)
     for s in range(len(x)):
         low = table[cells[s]]
-        into[s] += low + parts[s] * (following[cells[s]] - low)
+        into[s] = low + parts[s] * (following[cells[s]] - low)
