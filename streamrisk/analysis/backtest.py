@@ -13,6 +13,7 @@ from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import InputError, suggest
+from streamrisk.executors.executor import Executor
 from streamrisk.market.events import (
     Event,
     EventLog,
@@ -37,11 +38,19 @@ def backtest(
     prices: PriceTable,
     progress: Progress = no_progress,
     events: Sequence[Event] = (),
+    executor: Executor | None = None,
 ) -> Iterator[BacktestResult]:
-    """Replay each portfolio in turn, by name. All are checked before any is computed."""
+    """Replay each portfolio, and give the results by name. All are checked before any is computed.
+
+    Without an `executor`, this process replays them in turn. The results are the same.
+    """
     portfolios = portfolios_of(settings, events)
     lengths = [_check(portfolio, prices) for portfolio in portfolios]
-    return (_run(*pair, prices, progress) for pair in zip(portfolios, lengths, strict=True))
+    if executor:
+        parents = {name for name, each in settings.portfolios.items() if each.children}
+        by_name = {portfolio.name: portfolio for portfolio in portfolios}
+        return executor.map(_run, prices, by_name, parents, progress)
+    return (_run(prices, *pair, progress) for pair in zip(portfolios, lengths, strict=True))
 
 
 def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
@@ -54,7 +63,7 @@ def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio
 
 
 def _run(
-    portfolio: Portfolio, length: int, prices: PriceTable, progress: Progress
+    prices: PriceTable, portfolio: Portfolio, length: int = 0, progress: Progress = no_progress
 ) -> BacktestResult:
     engine, ledger = Engine(portfolio), Ledger()
     for day in replay(engine, prices):

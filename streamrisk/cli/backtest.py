@@ -1,18 +1,21 @@
 """Defines `streamrisk backtest`."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamrisk.cli.options import (
+    DaskScheduler,
     Models,
     OptionalConfig,
     Pnl,
     Positions,
     Prices,
     Splits,
+    Workers,
     reads_files,
 )
 
@@ -29,6 +32,8 @@ def backtest(
     positions: Positions = None,
     pnl: Pnl = None,
     splits: Splits = None,
+    workers: Workers = None,
+    dask_scheduler: DaskScheduler = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -38,6 +43,7 @@ def backtest(
     """
     from streamrisk.analysis.backtest import backtest as run_backtest
     from streamrisk.cli import inputs, offline
+    from streamrisk.cli.executors import chosen_executor
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import InputPaths
     from streamrisk.reporting import doubts, terminal
@@ -45,6 +51,7 @@ def backtest(
     from streamrisk.reporting.overview import Overview
     from streamrisk.store.current import Entry
 
+    executor = chosen_executor(workers, dask_scheduler)
     paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits)
     found, settings = offline.read(paths, config, model, flags)
 
@@ -54,8 +61,8 @@ def backtest(
         in_doubt = in_doubt.with_warnings(found.warnings)
         return Overview(entries, limits=settings.var_limits(), doubts=in_doubt)
 
-    with progress_bar() as progress:
-        outcomes = run_backtest(settings, found.prices, progress, found.events)
+    with executor or nullcontext(), progress_bar() as progress:
+        outcomes = run_backtest(settings, found.prices, progress, found.events, executor)
         inputs.make_folder(out)
         overview = write_backtest(outcomes, overview_of, out, progress)
     terminal.show(overview)

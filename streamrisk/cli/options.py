@@ -47,6 +47,14 @@ Models = Annotated[
     list[str] | None,
     typer.Option("--model", metavar="NAME", help="Use this model instead. May be repeated."),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Share the portfolios among this many processes."),
+]
+DaskScheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Share them among the workers of a Dask cluster instead."),
+]
 
 _FILE_FLAGS = {
     "date_order": Annotated[

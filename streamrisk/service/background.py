@@ -17,9 +17,13 @@ from streamrisk.service.closing_loop import ClosingLoop
 from streamrisk.service.health import Health
 from streamrisk.service.ingest import Ingest
 from streamrisk.service.monitor import Monitor
+from streamrisk.service.replica import Replica
 from streamrisk.service.telemetry import FeedState
+from streamrisk.service.workers import worker_count
 
 _STALLED_AFTER = dt.timedelta(minutes=2)
+_HELD_UP_SECONDS = 30.0
+"""A replica whose reading or closing has stood still for this long gives up its share."""
 _JOIN_SECONDS = 0.5
 _GRACE_SECONDS = 20.0
 
@@ -27,6 +31,7 @@ _GRACE_SECONDS = 20.0
 class BackgroundThreads:
     """The threads that prepare the store, read the topic and close days, and the cut-off's timer.
 
+    On PostgreSQL one more thread is the replica's heartbeat.
     Entering it starts them. Leaving it ends them, and raises what any has died of.
     A reload leaves one and enters another.
     """
@@ -36,9 +41,12 @@ class BackgroundThreads:
         self._halt, self._wake, self._prepared = (threading.Event() for _ in range(3))
         self._failures: list[Exception] = []
         self._threads: list[threading.Thread] = []
-        monitor.configure(settings, self._halt)
-        # A SQLite file has one daemon, which needs no consumer group.
-        self._ingest = monitor.ingest(shared=monitor.database.file is None)
+        # A SQLite file has one daemon, which needs no heartbeat and no consumer group.
+        is_shared = monitor.database.file is None
+        workers = worker_count(settings, monitor.database)
+        self._replica = Replica(settings.store.url, workers) if is_shared else None
+        monitor.configure(settings, self._halt, self._replica)
+        self._ingest = monitor.ingest(shared=is_shared)
         self._began = monitor.clock()
         self._scheduler = BackgroundScheduler(timezone=ZoneInfo(settings.close.timezone))
 
@@ -51,6 +59,10 @@ class BackgroundThreads:
         self._health.waiting("closing", "catching up")
         self._start("store", self._prepare)
         self._start("closing", self._close_days)
+        if replica := self._replica:
+            self._start(
+                "heartbeat", lambda: replica.run(self._can_close, self._wake.set, self._halt)
+            )
         if ingest := self._ingest:
             self._health.waiting("ingest", "not connected yet")
             self._start("ingest", lambda: self._read(ingest))
@@ -73,6 +85,8 @@ class BackgroundThreads:
                 if is_last_exit and time.monotonic() > deadline:
                     break
                 thread.join(_JOIN_SECONDS)
+        if self._replica:
+            self._replica.close()
         if self._failures:
             raise self._failures[0]
 
@@ -136,5 +150,21 @@ class BackgroundThreads:
         else:
             self._health.ready("backlog")
 
+    def _can_close(self) -> bool:
+        """Say whether the other replicas can rely on this one for its share."""
+        if "closing" in self._health.outages:
+            return False
+        if self._ingest:
+            watermark = self._ingest.watermark
+            if watermark is None or "ingest" in self._health.outages:
+                return False
+            if (self._monitor.clock() - watermark.moment).total_seconds() > _HELD_UP_SECONDS:
+                return False
+        busy_since = self._monitor.closer.busy_since
+        return busy_since is None or time.monotonic() - busy_since < _HELD_UP_SECONDS
+
     def _close_days(self) -> None:
+        while self._replica and not self._replica.has_looked.wait(_JOIN_SECONDS):
+            if self._halt.is_set():
+                return
         ClosingLoop(self._monitor, self._ingest, self._health, self._wake, self._halt).run()

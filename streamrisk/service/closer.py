@@ -3,47 +3,73 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Container
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 from streamrisk.config.secrets import redact
+from streamrisk.config.settings import Settings, StoreSettings
 from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
-from streamrisk.service.due import find_due
+from streamrisk.service.due import Priority, find_due
 from streamrisk.service.job_queue import Job, JobQueue
 from streamrisk.service.passes import ClosingPass, PassResult
 from streamrisk.service.portfolio_close import PortfolioClose, Resources
+from streamrisk.service.shares import CloserId, closers_of, share_of
 from streamrisk.service.telemetry import Observe
 from streamrisk.store import claims
 from streamrisk.store.database import Database, StoreError
 from streamrisk.store.notices import with_provisional_notices
+from streamrisk.store.replicas import read_names_to_share
 from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
+_ALONE = CloserId(replica=0, worker=0)
+
+
+class CloserSettings(NamedTuple):
+    """The little that closing days needs of the settings, which is all that workers are sent."""
+
+    store: StoreSettings
+    instruments: Instruments
+    parents: frozenset[str]
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        parents = frozenset(name for name, each in settings.portfolios.items() if each.children)
+        return cls(settings.store, settings.instruments, parents)
+
 
 class Closer:
-    """Closes the days of all portfolios, or of `only` some, and restates those that have changed.
+    """Closes the days of its share of the portfolios, and restates those that have changed.
 
     Call `run` whenever there may be work, and `close` to give up what it has left unfinished.
+    It shares with the rest of its replica's `workers`, and with the other closers of each pass.
     """
 
     def __init__(
         self,
         database: Database,
-        instruments: Instruments,
+        settings: CloserSettings,
         observe: Observe,
         progress: Progress,
         is_stopping: Callable[[], bool],
-        only: Container[str] | None = None,
+        own_id: CloserId = _ALONE,
+        workers: int = 1,
     ) -> None:
-        self._database, self._is_stopping, self._only = database, is_stopping, only
-        self._resources = Resources(database, instruments, observe, progress, is_stopping)
+        self._database, self._is_stopping, self._parents = database, is_stopping, settings.parents
+        self._resources = Resources(database, settings.instruments, observe, progress, is_stopping)
+        self._id, self._local_closers = own_id, closers_of(own_id.replica, workers)
+        self._share: frozenset[str] = frozenset()
         self._queue = JobQueue()
+        self.busy_since: float | None = None
+        """When the present call of `run` began, by the monotonic clock."""
 
     def run(self, closing_pass: ClosingPass, seconds: float = math.inf) -> PassResult:
         """Work for about as long as is given. The next call carries on, the most urgent first."""
-        deadline = time.monotonic() + seconds
+        self.busy_since = time.monotonic()
+        deadline = self.busy_since + seconds
         try:
             if self._queue.begin(closing_pass):
                 self._add_jobs(closing_pass)
@@ -51,7 +77,21 @@ class Closer:
         except BaseException:
             self.close()
             raise
+        finally:
+            self.busy_since = None
+        self._drop_engines_of_others()
         return self._queue.result
+
+    def run_for(self, name: str, closing_pass: ClosingPass) -> None:
+        """Do one portfolio's part in a pass, without a look at the others."""
+        self._share = frozenset({name})
+        self._queue.begin(closing_pass)
+        with self._database.read() as connection:
+            provisional = with_provisional_notices(connection, closing_pass.recent_from)
+        snapshot = Snapshot(self._database, closing_pass.batch)
+        work = PortfolioClose(self._resources, name, closing_pass, snapshot, name in provisional)
+        self._queue.push(Job(name, Priority.REPLAY, closing_pass, work.run()))
+        self._run_jobs(must_pause=lambda: False)
 
     def close(self) -> None:
         self._queue.clear()
@@ -60,21 +100,32 @@ class Closer:
         snapshot = Snapshot(self._database, closing_pass.batch)
         with self._database.read() as connection:
             provisional = with_provisional_notices(connection, closing_pass.recent_from)
+            names = read_names_to_share(connection)
+        self._share = share_of(self._id, self._local_closers | closing_pass.other_closers, names)
         due = find_due(self._database, snapshot, self._can_add_job_for, provisional)
         for name, priority in due.items():
             work = PortfolioClose(
                 self._resources, name, closing_pass, snapshot, name in provisional
             )
-            self._queue.push(Job(name, priority, closing_pass, work.run()))
+            self._queue.push(Job(name, priority, closing_pass, work.run(), name in self._parents))
 
     def _can_add_job_for(self, name: str) -> bool:
-        is_ours = self._only is None or name in self._only
-        return is_ours and not self._queue.has_job_for(name)
+        return name in self._share and not self._queue.has_job_for(name)
+
+    def _drop_engines_of_others(self) -> None:
+        """Free the engines of portfolios that have left the share, once their jobs have ended."""
+        engines = self._resources.engines
+        for name in engines.keys() - self._share:
+            if not self._queue.has_job_for(name):
+                del engines[name]
 
     def _run_jobs(self, must_pause: Callable[[], bool]) -> None:
         """Run jobs until none is left or it is time to pause, and then raise any store error."""
         outage: StoreError | None = None
         while job := self._queue.pop():
+            if not job.has_begun and job.name not in self._share:  # a replica has since joined
+                self._queue.end(job)
+                continue
             try:
                 has_ended = job.run(must_pause)
             except Exception as error:  # one broken portfolio must not stop the others

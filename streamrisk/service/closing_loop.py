@@ -10,6 +10,7 @@ from streamrisk.service.health import Health
 from streamrisk.service.ingest import Ingest, Watermark
 from streamrisk.service.monitor import Monitor
 from streamrisk.service.passes import PassResult
+from streamrisk.service.shares import Closers
 
 SWEEP_SECONDS = 30.0
 """The longest that work waits for a busy feed to pause, and that a missed wake-up can delay it."""
@@ -18,10 +19,11 @@ _RETRY_SECONDS = 0.5
 
 
 class _Inputs(NamedTuple):
-    """What makes days due. While neither part moves, another pass should find nothing to do."""
+    """What makes days due. While no part moves, another pass should find nothing to do."""
 
     batch: int
     cutoff: dt.date
+    other_closers: Closers
 
 
 class ClosingLoop:
@@ -61,7 +63,8 @@ class ClosingLoop:
             self._wake.wait(self._seconds_to_sleep(watermark))
 
     def _inputs(self, batch: int, moment: dt.datetime) -> _Inputs:
-        return _Inputs(batch, last_cutoff(self._monitor.settings.close, moment))
+        cutoff = last_cutoff(self._monitor.settings.close, moment)
+        return _Inputs(batch, cutoff, self._monitor.other_closers)
 
     def _is_pass_due(self, watermark: Watermark) -> bool:
         if self._inputs(watermark.batch, watermark.moment) != self._finished:
@@ -82,7 +85,8 @@ class ClosingLoop:
             self._waiting_since = self._last_pass_ended
         self._finished = None
         if result is PassResult.FINISHED:
-            self._finished = self._inputs(watermark.batch, watermark.moment)
+            cutoff = closing_pass.limits.cutoff
+            self._finished = _Inputs(watermark.batch, cutoff, closing_pass.other_closers)
             self._health.ready("closing")
         return result
 

@@ -12,14 +12,18 @@ from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.settings import Settings
 from streamrisk.engine.replay import Limits
 from streamrisk.errors import StreamriskError, some_of
+from streamrisk.executors.executor import Executor
 from streamrisk.feeds.feed import Feed, FeedError
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.progress import Progress, no_progress
 from streamrisk.reporting.overview import Overview
-from streamrisk.service.closer import Closer
+from streamrisk.service.closer import Closer, CloserSettings
 from streamrisk.service.ingest import Ingest, Watermark
 from streamrisk.service.passes import ClosingPass, PassResult
+from streamrisk.service.rebuilding import rebuild_on
 from streamrisk.service.records import apply_early_messages
+from streamrisk.service.replica import Replica
+from streamrisk.service.shares import CloserId, Closers
 from streamrisk.service.telemetry import Telemetry
 from streamrisk.service.workers import Workers, worker_count
 from streamrisk.store import feed as stored_feed
@@ -61,15 +65,31 @@ class Monitor:
         check_kafka_options(settings)
         self.configure(settings, self.stop)
 
-    def configure(self, settings: Settings, halt: threading.Event) -> None:
-        """Take up these settings, while nothing is at work. `halt` interrupts closing days."""
-        self.settings = settings
-        observe = self.telemetry.observe
-        count = worker_count(settings, self.database)
-        self.closer: Workers | Closer = (
-            Workers(settings, count, observe, halt)
-            if count > 1
-            else Closer(self.database, settings.instruments, observe, self._progress, halt.is_set)
+    def configure(
+        self, settings: Settings, halt: threading.Event, replica: Replica | None = None
+    ) -> None:
+        """Take up these settings, while nothing is at work. `halt` interrupts closing days.
+
+        As a `replica`, it closes only its share of the portfolios.
+        """
+        self.settings, self._replica = settings, replica
+        self.closer: Workers | Closer
+        if (count := worker_count(settings, self.database)) > 1:
+            number = replica.number if replica else None
+            needed = CloserSettings.of(settings)
+            self.closer = Workers(needed, count, self.telemetry.observe, halt, number)
+        else:
+            self.closer = self._closer_in_this_process(halt)
+
+    def _closer_in_this_process(self, halt: threading.Event) -> Closer:
+        replica = self._replica
+        return Closer(
+            replica.database if replica else self.database,
+            CloserSettings.of(self.settings),
+            self.telemetry.observe,
+            self._progress,
+            halt.is_set,
+            CloserId(replica.number if replica else 0, worker=0),
         )
 
     def prepare(self, rebuild: Collection[str] = (), reset_positions: bool = False) -> None:
@@ -118,6 +138,11 @@ class Monitor:
         with self.database.read() as connection:
             return Watermark(latest_batch(connection), moment, feed_has_paused=True)
 
+    @property
+    def other_closers(self) -> Closers:
+        """The processes of the other replicas that are at work just now."""
+        return self._replica.other_closers if self._replica else frozenset()
+
     def closing_pass(self, watermark: Watermark) -> ClosingPass:
         """Set the terms of a pass over what had been stored by a watermark."""
         close = self.settings.close
@@ -128,6 +153,7 @@ class Monitor:
             limits=Limits(cutoff, last=cutoff if close.only_at_cutoff else dt.date.max),
             recent_from=first_recent_day(cutoff, self.settings.alerts.recent_days),
             feed_has_paused=watermark.feed_has_paused,
+            other_closers=self.other_closers,
         )
 
     def catch_up(self) -> None:
@@ -136,13 +162,20 @@ class Monitor:
         watermark = self._read_to_end(ingest) if ingest else self.stored_watermark()
         # Nothing more will be read, so there is no pause to wait for.
         watermark = watermark._replace(feed_has_paused=True)
-        self._run_until_finished(lambda: self.closing_pass(watermark))
+        self._run_until_finished(self.closer, lambda: self.closing_pass(watermark))
 
-    def rebuild(self, names: Collection[str], reset_positions: bool) -> None:
-        """Compute closed days again. Later ones may still be arriving, and are left to `run`."""
-        self.prepare(names, reset_positions)
-        watermark = self.stored_watermark()
-        self._run_until_finished(lambda: self.closing_pass(watermark).without_new_days())
+    def rebuild(
+        self, names: Collection[str], reset_positions: bool, executor: Executor | None = None
+    ) -> None:
+        """Compute closed days again. Later ones may still be arriving, and are left to `run`.
+
+        This process does whatever the `executor` leaves, such as a portfolio that was claimed.
+        """
+        self.prepare(frozenset(names), reset_positions)
+        closing_pass = self.closing_pass(self.stored_watermark()).without_new_days()
+        if executor:
+            rebuild_on(executor, self.settings, self.database, names, closing_pass, self._progress)
+        self._run_until_finished(self._closer_in_this_process(self.stop), lambda: closing_pass)
 
     def _read_to_end(self, ingest: Ingest) -> Watermark:
         total, last_left = 0, -1
@@ -165,10 +198,12 @@ class Monitor:
             "a producer may have left a transaction open"
         )
 
-    def _run_until_finished(self, next_pass: Callable[[], ClosingPass]) -> None:
-        with closing(self.closer):
-            while self.closer.run(next_pass()) is not PassResult.FINISHED:
-                self.stop.wait(0.2)  # a replica holds a portfolio
+    def _run_until_finished(
+        self, closer: Workers | Closer, next_pass: Callable[[], ClosingPass]
+    ) -> None:
+        with closing(closer):
+            while closer.run(next_pass()) is not PassResult.FINISHED:
+                self.stop.wait(0.2)  # a replica holds a portfolio, or a worker is still busy
                 self._check_not_stopped()
 
     def _check_not_stopped(self) -> None:

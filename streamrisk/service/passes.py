@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Self
 
 from streamrisk.engine.replay import Limits
+from streamrisk.service.shares import Closers
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class ClosingPass:
     """Exceptions page from this date on."""
     feed_has_paused: bool
     """Whether no more prices are expected for now, or they have been waited for long enough."""
+    other_closers: Closers = frozenset()
+    """The processes of other replicas, to which their shares of the portfolios are left."""
 
     def without_new_days(self) -> Self:
         """Give a pass that may restate closed days, but closes no day for the first time."""
