@@ -36,7 +36,7 @@ SCORED_DAYS = 255
 REFIT_EVERY = 20
 ORDINARY_EVENINGS = 4
 COPIED_CHECKPOINTS = 4
-"""The latest ones, among which are those that the measured evenings delete."""
+"""The latest ones are copied, with any that they are stored as differences from."""
 UNREAD_COLUMNS = ("parts", "lines", "parameters")
 """They are copied empty. The indexes, which decide what a new row costs, keep their full size."""
 
@@ -104,7 +104,10 @@ class Firm:
             values = ", ".join(instead.get(column, column) for column in columns)
             rows = f"SELECT * FROM {table} WHERE portfolio = '{self.first}'"
             if table == "states":
-                rows += f" ORDER BY as_of DESC LIMIT {COPIED_CHECKPOINTS}"
+                latest = f"{rows} ORDER BY as_of DESC LIMIT {COPIED_CHECKPOINTS}"
+                first = f"SELECT min(as_of) FROM ({latest})"
+                is_whole = f"as_of <= ({first}) AND substr(state, 1, 1) <> CAST('D' AS BLOB)"
+                rows += f" AND as_of >= (SELECT max(as_of) FROM ({rows} AND {is_whole}))"
             self.sql(f"INSERT INTO {table} SELECT {values} FROM {others} CROSS JOIN ({rows})")
         copied = "recipe, symbols, revision, seen_batch, pending, live, as_of, standing"
         first = f"SELECT {copied} FROM portfolio_rows WHERE name = '{self.first}'"

@@ -4,13 +4,17 @@ import datetime as dt
 import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
+
+from sqlalchemy import Connection
 
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import next_days, prices_ahead, replay
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
+from streamrisk.rules.checkpoints import is_worth_saving
 from streamrisk.rules.notices import Notice
 from streamrisk.saved_state import SavedEngine
 from streamrisk.service.close_log import log_close
@@ -18,9 +22,10 @@ from streamrisk.service.job_queue import Pausable, Pause
 from streamrisk.service.notices import give_notice
 from streamrisk.service.passes import ClosingPass, PassResult
 from streamrisk.service.plan import DAYS_TO_LOOK_AHEAD, Advance, Facts, Restate, Wait, plan_close
+from streamrisk.service.save_group import SaveGroup, Write
 from streamrisk.service.telemetry import Observe, Timing
-from streamrisk.store import claims, states
-from streamrisk.store.claims import Claim, ClosedDays
+from streamrisk.store import claims
+from streamrisk.store.claims import Claim, ClosedDays, OwnSave
 from streamrisk.store.database import Database
 from streamrisk.store.snapshot import Snapshot
 
@@ -31,6 +36,8 @@ class _CachedEngine(NamedTuple):
     engine: Engine
     token: str
     """The engine is good for as long as the portfolio's row has this token."""
+    saved: OwnSave | None = None
+    """The save that gave the row that token, if this process made it."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,8 @@ class Resources:
     observe: Observe
     progress: Progress
     is_stopping: Callable[[], bool]
+    saves: SaveGroup | None = None
+    """Where a new day waits to commit with those of other portfolios."""
     engines: dict[str, _CachedEngine] = field(default_factory=dict)
     """Each portfolio's engine at its latest saved close, so that a new day need not load it."""
 
@@ -50,18 +59,11 @@ class _Computed(NamedTuple):
     """What an engine has done under one claim."""
 
     engine: Engine
+    previous: OwnSave | None
+    """The save that the days follow on from, if this process made it."""
     days: ClosedDays
     is_caught_up: bool
     """Whether it has closed all that the plan allows, and has not just stopped to save."""
-
-
-class _Written(NamedTuple):
-    """What came of writing that to the store."""
-
-    token: str
-    is_restated: bool
-    """Whether a published figure has changed by more than rounding."""
-    news: list[Notice]
 
 
 class PortfolioClose:
@@ -99,11 +101,24 @@ class PortfolioClose:
             plan = plan_close(self._gather_facts(claim))
             if isinstance(plan, Wait):
                 return PassResult.WAITING
-            computed, written = yield from self._carry_out(plan, claim)
-        # On PostgreSQL, nothing was committed until the claim ended.
-        self._engines[self._name] = _CachedEngine(computed.engine, written.token)
-        log_close(self._name, claim.row.as_of, computed.days, written.is_restated, written.news)
+            computed = yield from self._carry_out(plan, claim)
+            pending = bool(next_days(computed.engine, self._snapshot, 1))
+            if computed.days.ledger.days or isinstance(plan, Restate) or plan.must_save:
+                write = self._prepare_to_save(claim, computed, pending)
+                if (group := self._group) and computed.is_caught_up and isinstance(plan, Advance):
+                    group.add(self._name, write)
+                    return PassResult.FINISHED
+                with claim.writing() as connection:
+                    follow_up = write(connection)
+            else:
+                follow_up = self._mark_as_seen(claim, computed, pending)
+        follow_up()  # on PostgreSQL, nothing was committed until the claim ended
         return PassResult.FINISHED if computed.is_caught_up else PassResult.BUSY
+
+    @property
+    def _group(self) -> SaveGroup | None:
+        """On PostgreSQL a claim is a transaction, and so each portfolio commits by itself."""
+        return self._resources.saves if self._resources.database.file else None
 
     def _gather_facts(self, claim: Claim) -> Facts:
         """Read what the plan depends on. Unless the portfolio is out of date, cache its engine."""
@@ -126,9 +141,10 @@ class PortfolioClose:
 
     def _cache_latest_engine(self, claim: Claim, has_events: bool) -> Engine:
         cached = self._engines.pop(self._name, None)
-        # An engine learns of events only when it is loaded.
-        if cached is None or cached.token != claim.row.token or has_events:
+        if cached is None or cached.token != claim.row.token:
             cached = _CachedEngine(self._load_engine(claim, before=dt.date.max), claim.row.token)
+        elif has_events:  # an engine learns of events only when it is loaded
+            cached = cached._replace(engine=self._load_engine(claim, before=dt.date.max))
         self._engines[self._name] = cached
         return cached.engine
 
@@ -137,23 +153,22 @@ class PortfolioClose:
 
     def _carry_out(
         self, plan: Advance | Restate, claim: Claim
-    ) -> Generator[Pause, None, tuple[_Computed, _Written]]:
+    ) -> Generator[Pause, None, _Computed]:
+        if self._group and (isinstance(plan, Restate) or not claim.row.live):
+            self._group.commit()  # the days of others are not to wait for long work
         # The engine is about to run ahead of the store, so it leaves the cache until the commit.
         if isinstance(plan, Restate):
             self._engines.pop(self._name, None)
-            engine = self._load_engine(claim, before=plan.since)
+            engine, previous = self._load_engine(claim, before=plan.since), None
         else:
-            engine = self._engines.pop(self._name).engine
-        computed = yield from self._compute(plan, engine, claim.row.as_of or dt.date.min)
-        pending = bool(next_days(engine, self._snapshot, 1))
-        if computed.days.ledger.days or isinstance(plan, Restate) or plan.must_save:
-            return computed, self._save(claim, computed, pending)
-        return computed, self._mark_as_seen(claim, computed.days, pending)
+            engine, _, previous = self._engines.pop(self._name)
+        days, is_caught_up = yield from self._compute(plan, engine, claim.row.as_of or dt.date.min)
+        return _Computed(engine, previous, days, is_caught_up)
 
     def _compute(
         self, plan: Advance | Restate, engine: Engine, latest_close: dt.date
-    ) -> Generator[Pause, None, _Computed]:
-        """Step the engine until the plan allows no more days, or it is time to save.
+    ) -> Generator[Pause, None, tuple[ClosedDays, bool]]:
+        """Step the engine until the plan allows no more days, or it is time to save, and say which.
 
         A restatement is saved whole or not at all, so that readers never see half of one.
         """
@@ -176,32 +191,50 @@ class PortfolioClose:
             day_began = time.monotonic()
         reason = plan.reason if isinstance(plan, Restate) else None
         options = engine.portfolio.options
-        days = ClosedDays(after, snapshot.batch, options, ledger, checkpoints, reason)
-        return _Computed(engine, days, is_caught_up)
+        return ClosedDays(after, snapshot.batch, options, ledger, checkpoints, reason), is_caught_up
 
-    def _save(self, claim: Claim, computed: _Computed, pending: bool) -> _Written:
-        """Write the days, the portfolio's status and the notices in one transaction."""
-        status = computed.engine.status()
+    def _prepare_to_save(self, claim: Claim, computed: _Computed, pending: bool) -> Write:
+        """Compute what is left to compute, so that no lock is held for it on SQLite."""
+        engine, previous, days, is_caught_up = computed
+        status = engine.status()
         # A portfolio goes live when its first replay has reached both a forecast and the present.
         is_forecasting = status is not None and not status.models[0].returns_needed
-        live = is_forecasting and (claim.row.live or computed.is_caught_up)
-        with claim.writing() as connection:
-            token, published = claim.save(
-                connection, computed.days, status, pending=pending, live=live
+        live = is_forecasting and (claim.row.live or is_caught_up)
+
+        def write(connection: Connection) -> Callable[[], None]:
+            """Write the days, the portfolio's status and the notices."""
+            saved, published = claim.save(
+                connection, days, status, previous, pending=pending, live=live
             )
             news = give_notice(
-                connection, claim, computed.days, published.new_exceptions, self._pass.recent_from
+                connection, claim, days, published.new_exceptions, self._pass.recent_from
             )
-        return _Written(token, published.is_material, news)
+            cached = _CachedEngine(engine, saved.token, saved)
+            return partial(self._follow_up, claim, cached, days, published.is_material, news)
 
-    def _mark_as_seen(self, claim: Claim, days: ClosedDays, pending: bool) -> _Written:
+        return write
+
+    def _mark_as_seen(self, claim: Claim, computed: _Computed, pending: bool) -> Callable[[], None]:
         """Record that the snapshot has closed no day. It may still settle a provisional notice."""
         claim.mark_as_seen(self._snapshot.batch, pending)
         news = []
         if self._has_provisional_notice:
             with claim.writing() as connection:
-                news = give_notice(connection, claim, days, (), self._pass.recent_from)
-        return _Written(claim.row.token, is_restated=False, news=news)
+                news = give_notice(connection, claim, computed.days, (), self._pass.recent_from)
+        cached = _CachedEngine(computed.engine, claim.row.token, computed.previous)
+        return partial(self._follow_up, claim, cached, computed.days, False, news)
+
+    def _follow_up(
+        self,
+        claim: Claim,
+        cached: _CachedEngine,
+        days: ClosedDays,
+        is_restated: bool,
+        news: list[Notice],
+    ) -> None:
+        """Keep the engine for the next day, and log what has been committed."""
+        self._engines[self._name] = cached
+        log_close(self._name, claim.row.as_of, days, is_restated, news)
 
 
 def _final_day_number(engine: Engine, snapshot: Snapshot) -> int:
@@ -213,5 +246,5 @@ def _final_day_number(engine: Engine, snapshot: Snapshot) -> int:
 def _with_checkpoint_of(engine: Engine, earlier: dict[int, SavedEngine]) -> dict[int, SavedEngine]:
     """Add the engine's state to the checkpoints, and drop those that the store would not keep."""
     latest = engine.day_number
-    kept = {number: state for number, state in earlier.items() if states.is_kept(number, latest)}
+    kept = {number: state for number, state in earlier.items() if is_worth_saving(number, latest)}
     return kept | {latest: engine.dump()}

@@ -1,12 +1,13 @@
 """Reads the portfolios' rows, locks one at a time, and saves its days in one transaction."""
 
 import datetime as dt
+import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Row, select, update
+from sqlalchemy import Connection, bindparam, select, update
 
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import PortfolioOptions
@@ -19,8 +20,10 @@ from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
 from streamrisk.store.engines import load_engine
 from streamrisk.store.forms.status import write_status
+from streamrisk.store.prepared import Prepared
 from streamrisk.store.revisions import Published
 from streamrisk.store.snapshot import Change, Snapshot
+from streamrisk.store.states import LatestState
 from streamrisk.store.tables import portfolio_rows
 
 _P = portfolio_rows.c
@@ -52,10 +55,17 @@ class PortfolioRow(NamedTuple):
     """Why it could not go on, if it could not."""
 
 
+_RUNNING = select(*(_P[name] for name in PortfolioRow._fields)).where(_IS_RUNNING)
+_IS_NAMED = _P.name == bindparam("portfolio")
+_READ = _RUNNING.where(_IS_NAMED)
+_LOCK = _READ.with_for_update(skip_locked=True)
+_READ_OPTIONS = select(_P.name, _P.options).where(_IS_NAMED)
+_UPDATE = Prepared(update(portfolio_rows).where(_IS_NAMED))
+
+
 def read_portfolios(database: Database, batch: int) -> list[PortfolioRow]:
     """List the running portfolios that have seen no batch later than this one."""
-    columns = (_P[name] for name in PortfolioRow._fields)
-    query = select(*columns).where(_IS_RUNNING, _P.seen_batch <= batch)
+    query = _RUNNING.where(_P.seen_batch <= batch)
     with database.read() as connection:
         return [PortfolioRow(*row) for row in connection.execute(query)]
 
@@ -90,6 +100,14 @@ class ClosedDays:
     """Why closed days were computed again, if they were."""
 
 
+class OwnSave(NamedTuple):
+    """What an engine has saved. It is in the store for as long as the row has the same token."""
+
+    token: str
+    options: PortfolioOptions
+    state: LatestState | None
+
+
 class Claim:
     """The sole right to move one portfolio on, which `claim` gives.
 
@@ -97,14 +115,14 @@ class Claim:
     to save, call `mark_as_seen` or `record_problem`. `row` stays as it was when it was claimed.
     """
 
-    def __init__(self, database: Database, locked: Connection | None, stored: Row[Any]) -> None:
-        self._database, self._locked, self._stored = database, locked, stored
-        self.row = PortfolioRow(*(getattr(stored, name) for name in PortfolioRow._fields))
+    def __init__(self, database: Database, locked: Connection | None, row: PortfolioRow) -> None:
+        self._database, self._locked, self.row = database, locked, row
 
     def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
         """Load the engine from its latest checkpoint before a date."""
         with self._reading() as connection:
-            portfolio = registry.read_portfolio(connection, self._stored)
+            stored = connection.execute(_READ_OPTIONS, {"portfolio": self.row.name}).one()
+            portfolio = registry.read_portfolio(connection, stored)
             return load_engine(connection, portfolio, snapshot, instruments, before)
 
     def save(
@@ -112,22 +130,36 @@ class Claim:
         connection: Connection,
         days: ClosedDays,
         status: PortfolioStatus | None,
+        previous: OwnSave | None,
         *,
         pending: bool,
         live: bool,
-    ) -> tuple[str, Published]:
-        """Write the days, their checkpoints and the row. Give its new token, and what changed."""
+    ) -> tuple[OwnSave, Published]:
+        """Write the days, their checkpoints and the row, and say what has changed.
+
+        `previous` is the portfolio's latest save, if the days follow on from it in the same engine.
+        Then nothing has to be read back, and options that are the same are not written again.
+        """
         name, revision = self.row.name, self.row.revision
-        columns = registry.options_columns(days.options)
+        token, state = uuid.uuid4().hex, previous.state if previous else None
+        has_same_options = previous is not None and previous.options == days.options
+        columns = {} if has_same_options else registry.options_columns(days.options)
         published = Published(revision, set(), is_material=False)
         if days.ledger.days or days.reason:
             published = revisions.publish(
-                connection, name, days.ledger, status, days.after, revision, days.reason
+                connection,
+                name,
+                days.ledger,
+                status,
+                days.after,
+                revision,
+                days.reason,
+                follows_own_save=state is not None,
             )
-            states.save_states(connection, name, days.after, days.checkpoints)
+            state = states.save_states(connection, name, days.after, days.checkpoints, state)
         self._update(
             connection,
-            **columns,
+            **columns | {"token": token},
             revision=published.revision,
             live=live,
             seen_batch=days.batch,
@@ -138,7 +170,7 @@ class Claim:
             recompute_from=None,
             problem=None,
         )
-        return columns["token"], published
+        return OwnSave(token, days.options, state), published
 
     def changes_since(self, connection: Connection, days: ClosedDays) -> list[Change]:
         """List what has arrived for the portfolio while `days` were being computed."""
@@ -162,20 +194,17 @@ class Claim:
                 self._update(connection, **values)
 
     def _update(self, connection: Connection, **values: object) -> None:
-        connection.execute(update(portfolio_rows).where(_P.name == self.row.name).values(values))
+        _UPDATE.run(connection, [{"portfolio": self.row.name, **values}])
 
     def _reading(self) -> AbstractContextManager[Connection]:
         return nullcontext(self._locked) if self._locked else self._database.read()
 
-    @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """Give a connection whose writes are saved whole or not at all."""
-        if self._locked is None:
-            with self._database.write() as connection:
-                yield connection
-        else:
-            with self._locked.begin_nested():
-                yield self._locked
+    def writing(self) -> AbstractContextManager[Connection]:
+        """Give a connection whose writes are saved whole or not at all.
+
+        An error must be let out of the claim, since on PostgreSQL that is what rolls them back.
+        """
+        return nullcontext(self._locked) if self._locked else self._database.write()
 
 
 @contextmanager
@@ -185,12 +214,11 @@ def claim(database: Database, name: str) -> Iterator[Claim | None]:
     On PostgreSQL the claim is a row lock, which is held until the work commits and falls with a
     replica that dies. A SQLite file has one daemon, and a lock there would only stall ingest.
     """
-    query = select(portfolio_rows).where(_P.name == name, _IS_RUNNING)
     if database.file:
         with database.read() as connection:
-            row = connection.execute(query).first()
-        yield None if row is None else Claim(database, None, row)
+            row = connection.execute(_READ, {"portfolio": name}).first()
+        yield None if row is None else Claim(database, None, PortfolioRow(*row))
     else:
         with database.write() as connection:
-            row = connection.execute(query.with_for_update(skip_locked=True)).first()
-            yield None if row is None else Claim(database, connection, row)
+            row = connection.execute(_LOCK, {"portfolio": name}).first()
+            yield None if row is None else Claim(database, connection, PortfolioRow(*row))

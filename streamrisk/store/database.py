@@ -5,14 +5,18 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from streamrisk.errors import InputError, StreamriskError
 
+if TYPE_CHECKING:
+    from streamrisk.store.price_cache import PriceCache
+
 _SQLITE_WAIT_SECONDS = 60
+_SQLITE_CACHE_KB = 16_000
 _IS_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
 _EXPECTED = "sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE"
 
@@ -31,6 +35,8 @@ class Database:
     def __init__(self, url: str) -> None:
         self.file: Path | None = None
         """The SQLite file, or None for PostgreSQL."""
+        self.latest_prices: PriceCache | None = None
+        """The prices that the latest `Snapshot` has read, for the next one to take over."""
         self._one_writer: AbstractContextManager[object] = nullcontext()
         try:
             if _IS_POSTGRES.match(url):
@@ -72,6 +78,7 @@ class Database:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.latest_prices = None
         self._engine.dispose()
 
 
@@ -105,3 +112,7 @@ def _prepare_sqlite(connection: Any, _record: Any) -> None:
     connection.isolation_level = None  # transactions are begun here, not by the driver
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA temp_store = MEMORY")
+    # A page that leaves the cache before its commit may be written twice.
+    connection.execute(f"PRAGMA cache_size = -{_SQLITE_CACHE_KB}")
+    # Debian's build would otherwise write zeros over every status and checkpoint that is replaced.
+    connection.execute("PRAGMA secure_delete = FAST")

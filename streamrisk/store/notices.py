@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, delete, insert, select, update
 
 from streamrisk.engine.records import MISSING_PRICE_FLAGS
 from streamrisk.market.positions import Holding
@@ -19,14 +19,15 @@ from streamrisk.store.tables import (
 )
 
 _N = notice_rows.c
+_LATER_OR_PROVISIONAL = select(*(_N[name] for name in Notice._fields)).where(
+    _N.portfolio == bindparam("name"), (_N.date > bindparam("after")) | (_N.news == "provisional")
+)
 
 
 def read_notices(connection: Connection, portfolio: str, after: dt.date) -> dict[dt.date, Notice]:
     """Read a portfolio's notices of the days after a close, and all that are provisional."""
-    query = select(*(_N[name] for name in Notice._fields)).where(
-        _N.portfolio == portfolio, (_N.date > after) | (_N.news == "provisional")
-    )
-    return {row.date: Notice(*row) for row in connection.execute(query)}
+    rows = connection.execute(_LATER_OR_PROVISIONAL, {"name": portfolio, "after": after})
+    return {row.date: Notice(*row) for row in rows}
 
 
 def replace_notices(

@@ -1,20 +1,10 @@
 """Writes a ledger over what is stored, superseding what differs and erasing nothing."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from sqlalchemy import (
-    ColumnElement,
-    Connection,
-    Executable,
-    RowMapping,
-    Table,
-    bindparam,
-    insert,
-    select,
-    update,
-)
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, insert, select, update
 
 from streamrisk.engine.records import DeskPnlRecord, ForecastRecord, Ledger
 from streamrisk.engine.status import PortfolioStatus
@@ -22,6 +12,7 @@ from streamrisk.market.cutoff import utc_now
 from streamrisk.release import VERSION
 from streamrisk.rules.revisions import SCORE_FIELDS, RecordChange, change_in
 from streamrisk.store import tables
+from streamrisk.store.prepared import Prepared
 
 _Columns: TypeAlias = dict[str, Any]
 """The values of one row by column, as SQLAlchemy takes them."""
@@ -38,6 +29,50 @@ class Published(NamedTuple):
     """Whether a published figure changed by more than rounding."""
 
 
+class _Results:
+    """A table of results, with its statements, which cost more to build than to run.
+
+    `span` holds of the rows that a ledger replaces. `record` makes, from a row's columns, what the
+    rule compares.
+    """
+
+    def __init__(
+        self, table: Table, span: ColumnElement[bool], record: Callable[..., object] = dict
+    ) -> None:
+        self.table, self.record = table, record
+        self.key = [c.name for c in table.primary_key if c.name not in ("portfolio", "revision")]
+        self.made_by = {"version": VERSION} if "version" in table.c else {}
+        columns = table.c
+        is_current = columns.portfolio == bindparam("name"), columns.superseded_in.is_(None)
+        has_the_key = (columns[name] == bindparam(f"at_{name}") for name in self.key)
+        self.select = select(table).where(*is_current, span)
+        self.update = Prepared(update(table).where(*is_current, *has_the_key))
+        self.insert = Prepared(insert(table))
+
+    def key_of(self, row: _Columns) -> tuple[Any, ...]:
+        return tuple([row[name] for name in self.key])
+
+
+_AFTER = bindparam("after")
+
+
+def _later(table: Table, dated_by: str, record: Callable[..., object] = dict) -> _Results:
+    return _Results(table, table.c[dated_by] > _AFTER, record)
+
+
+# A ledger begins with the forecast that was open at the close `after`.
+_FORECASTS = _Results(tables.forecast_rows, tables.forecast_rows.c.as_of >= _AFTER, ForecastRecord)
+# Paths are simulated at the latest close alone, so earlier ones stay as they were.
+_HORIZONS = _Results(tables.horizon_rows, tables.horizon_rows.c.as_of >= bindparam("latest_close"))
+_DESK_PNL = _later(tables.desk_pnl_rows, "date", DeskPnlRecord)
+_FLAGS = _later(tables.flag_rows, "date")
+_EXCEPTIONS = _later(tables.exception_rows, "date")
+_CONTRIBUTIONS = _later(tables.contribution_rows, "as_of")
+_FITS = _later(tables.fit_rows, "as_of")
+_HOLDINGS = _later(tables.holding_rows, "date")
+_DAYS = _later(tables.day_rows, "date")
+
+
 def publish(
     connection: Connection,
     portfolio: str,
@@ -46,17 +81,28 @@ def publish(
     after: dt.date,
     revision: int,
     reason: str | None,
+    *,
+    follows_own_save: bool,
 ) -> Published:
     """Make `ledger` the portfolio's records after the close `after`.
 
     `reason` says why days that were closed have been computed again, if they have. It opens a
-    new revision only if a published row turns out to differ.
+    new revision only if a published row turns out to differ. If the ledger `follows_own_save`, its
+    engine was the last to publish, so the store has its open forecasts and nothing later.
     """
-    changes = _table_changes(ledger, status, after)
-    for change in changes:
-        change.compare(connection, portfolio)
-    is_material = any(change.is_material for change in changes)
-    if any(change.superseded for change in changes):
+    changes = {
+        results: _TableChange(results, portfolio, rows)
+        for results, rows in _wanted_rows(ledger, status).items()
+    }
+    if follows_own_save:
+        changes[_FORECASTS].compare(_rows(ledger.opening))
+    else:
+        latest_close = status.as_of if status else after
+        span = {"name": portfolio, "after": after, "latest_close": latest_close}
+        for results, change in changes.items():
+            change.compare(map(dict, connection.execute(results.select, span).mappings()))
+    is_material = any(change.is_material for change in changes.values())
+    if any(change.superseded for change in changes.values()):
         assert reason is not None, "closed days changed without a cause"
         revision += 1
         connection.execute(
@@ -68,38 +114,26 @@ def publish(
                 material=is_material,
             )
         )
-    for change in changes:
-        change.apply(connection, portfolio, revision)
-    (of_exceptions,) = (change for change in changes if change.table is tables.exception_rows)
-    return Published(revision, of_exceptions.new_keys, is_material)
+    for change in changes.values():
+        change.apply(connection, revision)
+    return Published(revision, changes[_EXCEPTIONS].new_keys, is_material)
 
 
-def _table_changes(
-    ledger: Ledger, status: PortfolioStatus | None, after: dt.date
-) -> list["_TableChange"]:
-    """Pair each table with the rows that it should have after the close `after`."""
-    forecasts, flags, horizons = tables.forecast_rows, tables.flag_rows, tables.horizon_rows
-    desk_pnl = tables.desk_pnl_rows
-    # Paths are simulated at the latest close alone, so earlier ones stay as they were.
-    latest_close = status.as_of if status else after
-
-    def later(table: Table, dated_by: str, records: Iterable[NamedTuple]) -> _TableChange:
-        return _TableChange(table, table.c[dated_by] > after, _rows(records))
-
-    return [
-        # The ledger begins with the forecast that was open at that close.
-        _TableChange(
-            forecasts, forecasts.c.as_of >= after, _rows(ledger.forecasts()), ForecastRecord
-        ),
-        _TableChange(desk_pnl, desk_pnl.c.date > after, _rows(ledger.desk_pnl()), DeskPnlRecord),
-        _TableChange(flags, flags.c.date > after, map(vars, ledger.flags())),
-        _TableChange(horizons, horizons.c.as_of >= latest_close, _horizon_rows(status)),
-        later(tables.exception_rows, "date", ledger.exceptions()),
-        later(tables.contribution_rows, "as_of", ledger.contributions()),
-        later(tables.fit_rows, "as_of", ledger.fits()),
-        later(tables.holding_rows, "date", ledger.holdings()),
-        later(tables.day_rows, "date", ledger.closes()),
-    ]
+def _wanted_rows(
+    ledger: Ledger, status: PortfolioStatus | None
+) -> dict[_Results, Iterable[_Columns]]:
+    """Pair each table with the rows that it should have within its span."""
+    return {
+        _FORECASTS: _rows(ledger.forecasts()),
+        _DESK_PNL: _rows(ledger.desk_pnl()),
+        _FLAGS: map(vars, ledger.flags()),
+        _HORIZONS: _horizon_rows(status),
+        _EXCEPTIONS: _rows(ledger.exceptions()),
+        _CONTRIBUTIONS: _rows(ledger.contributions()),
+        _FITS: _rows(ledger.fits()),
+        _HOLDINGS: _rows(ledger.holdings()),
+        _DAYS: _rows(ledger.closes()),
+    }
 
 
 def _rows(records: Iterable[NamedTuple]) -> Iterator[_Columns]:
@@ -117,34 +151,23 @@ def _horizon_rows(status: PortfolioStatus | None) -> Iterator[_Columns]:
 
 
 class _TableChange:
-    """The difference between one table's current rows within `span` and those wanted there.
+    """The difference between a portfolio's current rows in one table and those wanted there.
 
-    Call `compare`, and then `apply`. `record` makes, from a row's columns, what the rule compares.
+    Call `compare` with the current rows, if there are any, and then `apply`.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        span: ColumnElement[bool],
-        wanted: Iterable[_Columns],
-        record: Callable[..., object] = dict,
-    ) -> None:
-        self.table, self._span, self._record = table, span, record
-        self._key = [c.name for c in table.primary_key if c.name not in ("portfolio", "revision")]
-        self._to_insert = {tuple(row[name] for name in self._key): row for row in wanted}
+    def __init__(self, results: _Results, portfolio: str, wanted: Iterable[_Columns]) -> None:
+        self._results, self._portfolio = results, portfolio
+        self._to_insert = {results.key_of(row): row for row in wanted}
         self._scored: list[_Columns] = []
         self.new_keys = set(self._to_insert)
         """The keys that had no current row."""
         self.superseded: list[_Columns] = []
         self.is_material = False
 
-    def compare(self, connection: Connection, portfolio: str) -> None:
-        columns = self.table.c
-        current = select(self.table).where(
-            columns.portfolio == portfolio, columns.superseded_in.is_(None), self._span
-        )
-        for stored in connection.execute(current).mappings():
-            key = tuple(stored[name] for name in self._key)
+    def compare(self, current: Iterable[_Columns]) -> None:
+        for stored in current:
+            key = self._results.key_of(stored)
             self.new_keys.discard(key)
             change = self._change_in(stored, self._to_insert.get(key))
             if change is RecordChange.NONE:
@@ -156,33 +179,25 @@ class _TableChange:
             else:
                 self._supersede(stored, is_material=change is RecordChange.MATERIAL)
 
-    def _change_in(self, stored: RowMapping, wanted: _Columns | None) -> RecordChange:
+    def _change_in(self, stored: _Columns, wanted: _Columns | None) -> RecordChange:
         if wanted is None:
             return change_in(stored, None)
-        published = {name: stored[name] for name in wanted}
-        return change_in(self._record(**published), self._record(**wanted))
+        record, published = self._results.record, {name: stored[name] for name in wanted}
+        return change_in(record(**published), record(**wanted))
 
-    def _address_of(self, stored: RowMapping) -> _Columns:
-        """Give the parameters by which an update finds a row."""
-        return {f"at_{column.name}": stored[column.name] for column in self.table.primary_key}
+    def _address_of(self, stored: _Columns) -> _Columns:
+        """Give the parameters by which an update finds a current row."""
+        return {"name": self._portfolio} | {f"at_{k}": stored[k] for k in self._results.key}
 
-    def _supersede(self, stored: RowMapping, is_material: bool) -> None:
+    def _supersede(self, stored: _Columns, is_material: bool) -> None:
         self.is_material |= is_material
-        material = {"material": int(is_material)} if "material" in self.table.c else {}
+        material = {"material": int(is_material)} if "material" in self._results.table.c else {}
         self.superseded.append(self._address_of(stored) | material)
 
-    def apply(self, connection: Connection, portfolio: str, revision: int) -> None:
-        table = self.table
-        one_row = update(table).where(*(c == bindparam(f"at_{c.name}") for c in table.primary_key))
-        _execute_for_each(connection, one_row.values(superseded_in=revision), self.superseded)
-        _execute_for_each(connection, one_row, self._scored)
-        made_by = {"version": VERSION} if "version" in table.c else {}
-        new_row = insert(table).values(portfolio=portfolio, revision=revision, **made_by)
-        _execute_for_each(connection, new_row, list(self._to_insert.values()))
-
-
-def _execute_for_each(
-    connection: Connection, statement: Executable, rows: Sequence[_Columns]
-) -> None:
-    if rows:
-        connection.execute(statement, rows)
+    def apply(self, connection: Connection, revision: int) -> None:
+        results = self._results
+        origin = {"portfolio": self._portfolio, "revision": revision, **results.made_by}
+        superseded = [row | {"superseded_in": revision} for row in self.superseded]
+        results.update.run(connection, superseded)
+        results.update.run(connection, self._scored)
+        results.insert.run(connection, [row | origin for row in self._to_insert.values()])

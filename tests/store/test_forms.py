@@ -12,6 +12,7 @@ from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.config.models import PRESETS
 from streamrisk.release import VERSION
 from streamrisk.store.forms import options, status
+from streamrisk.store.packing import pack, unpack
 from tests.releases.stores import restore
 
 FORMS = Path(__file__).with_name("forms.json")
@@ -44,8 +45,10 @@ def test_a_form_changes_only_with_its_format_number(name, form, number):
 
 def test_a_state_with_a_renamed_key_is_called_damaged(desk, prices):
     desk.load_and_run(prices.iloc[:150])
-    for as_of, state in desk.sql("SELECT as_of, state FROM states"):
-        renamed = state.replace(b'"before_actual"', b'"before"')
+    state = b""
+    for as_of, packed in desk.sql("SELECT as_of, state FROM states ORDER BY as_of"):
+        state = unpack(packed, earlier=state)
+        renamed = pack(state.replace(b'"before_actual"', b'"before"'), earlier=None)
         desk.sql(
             "UPDATE states SET state = :state WHERE as_of = :as_of", state=renamed, as_of=as_of
         )

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from sqlalchemy import text
 
-from streamrisk.store import feed, schema, states
+from streamrisk.store import feed, schema
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
 from streamrisk.store.quotes import StampedQuote, store_quotes
@@ -80,12 +80,3 @@ def test_only_the_latest_rejects_are_kept_and_all_are_counted(database, monkeypa
         assert feed.read_feed_record(connection).rejected == {"malformed": 6}
         kept = connection.execute(text("SELECT kafka_offset, payload FROM rejected_messages"))
         assert sorted(kept) == [(offset, "\\x00\\xff") for offset in (3, 4, 5)]
-
-
-@given(st.integers(10, 20_000), st.data())
-def test_checkpoints_are_few_and_one_is_near_any_day(latest, data):
-    kept = [day for day in range(latest + 1) if states.is_kept(day, latest)]
-    day = data.draw(st.integers(0, latest))
-    start = max((checkpoint for checkpoint in kept if checkpoint <= day), default=0)
-    assert len(kept) <= 2 * latest.bit_length() + 2
-    assert latest - start <= 2 * (latest - day) + 1
