@@ -180,7 +180,8 @@ class Desk:
         summary = json.loads((self.folder / "out/summary.json").read_text())["portfolios"]
         for name, offline in summary.items():
             del offline["league"]
-            assert self.status(name) | {"stale": None} == offline | {"stale": None}
+            by_the_clock = {"stale": None, "stale_descendants": None}
+            assert self.status(name) | by_the_clock == offline | by_the_clock
         for what in ("exceptions", "contributions", "holdings", "desk-pnl", "flags"):
             assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
