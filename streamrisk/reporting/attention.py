@@ -91,6 +91,9 @@ def _lack_of_progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
     """Say why a portfolio's figures are missing or are not up to date."""
     if entry.problem:
         yield alert("PortfolioFailing", sentence(f"Stopped: {entry.problem}"))
+    if beneath := overview.stale_descendants.get(entry.portfolio):
+        named = some_of(f"{each.portfolio} ({each.why})" for each in beneath)
+        yield warning(f"Stale beneath it, {words.count(len(beneath), 'portfolio')}: {named}.")
     if entry.traded:
         text = (
             "The position has changed: it applies from the next close, and is not in these figures."

@@ -1,27 +1,22 @@
 """Gives the overview as Prometheus metrics. A figure that does not exist is absent, never NaN."""
 
 import datetime as dt
-import threading
-from collections.abc import Callable, Iterator, Mapping
-
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
+from collections import defaultdict
+from collections.abc import Iterator
 
 from streamrisk.backtesting.news import KINDS_OF_NEWS
 from streamrisk.backtesting.traffic_light import ZONES, Zone
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.status import LevelStatus, PortfolioStatus
-from streamrisk.errors import StreamriskError, some_of
+from streamrisk.errors import some_of
 from streamrisk.feeds.fields import REASONS
 from streamrisk.reporting import words
 from streamrisk.reporting.overview import Overview
 from streamrisk.rules.notices import Notice
 from streamrisk.store.feed_warnings import WARNING_KINDS
 
-PATIENCE_SECONDS = 8.0
-"""How long a scrape waits for the store before it serves the last figures."""
 MOST_NAMED = 10
-"""The most exceptions, or flagged instruments, of one kind that a portfolio has series for."""
+"""The most exceptions, instruments or descendants of one kind that a portfolio has series for."""
 
 GAUGES = {
     "store_up": "1 if the store could be read; at 0 the other figures are the last ones read.",
@@ -37,6 +32,8 @@ GAUGES = {
     "input_warnings": "Sections that have no effect, and currencies that nothing converts.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
+    "stale_descendants": "Portfolios beneath a parent that are stopped, stale or behind its close.",
+    "stale_descendant": "1 for each of those, up to ten.",
     "forecast_as_of_timestamp_seconds": "The date of the latest close, as midnight UTC.",
     "portfolio_value": "The value that weights apply to, or the gross worth of quantities.",
     "pnl": "The latest day's profit, in the portfolio's currency.",
@@ -73,104 +70,51 @@ GAUGES = {
     "test_p_value": "A backtest's asymptotic p-value.",
     "test_exact_p_value": "A backtest's finite-sample p-value.",
 }
+COUNTERS = {
+    "rejected_messages_total": "Messages refused, wholly or in part.",
+    "feed_gaps_total": "Stretches of the topic that were lost unread.",
+}
 
 _COVERAGE = {"too_few": -1, "as_expected": 0, "too_many": 1}
 
-Labels = Mapping[str, str]
-Sample = tuple[str, Labels, float | None]
-"""A key of `GAUGES`, the labels of one of its series, and the value. None leaves the series out."""
+Sample = tuple[str, str, float | None]
+"""A metric's name, the labels of one of its series as text, and the value.
+
+None leaves the series out. Make each label with `_label`, and join them with commas.
+"""
 
 
-class StoreCollector(Collector):
-    """A Prometheus collector that reads the store on every scrape.
-
-    So a restart or a replica shows the same figures. Register it, and the registry calls `collect`.
-    Unless `in_full()`, only the first model has figures, and tests only at the level that alerts.
-    """
-
-    def __init__(
-        self, read: Callable[[], Overview], in_full: Callable[[], bool] = lambda: True
-    ) -> None:
-        self._read, self._in_full = read, in_full
-        self._last: Overview | None = None
-        self._succeeded = False
-        self._reader: threading.Thread | None = None
-
-    def _refresh(self) -> None:
-        try:
-            self._last, self._succeeded = self._read(), True
-        except Exception as error:
-            self._succeeded = False
-            if not isinstance(error, StreamriskError):
-                raise
-
-    def _try_to_refresh(self) -> bool:
-        """Read the store in a thread, and say whether that succeeded in time.
-
-        A series that vanished with the store would resolve the alert that it was firing, so a
-        store that fails or hangs leaves the last figures in place.
-        """
-        reader = self._reader
-        if reader is None or not reader.is_alive():
-            reader = threading.Thread(target=self._refresh, name="scrape", daemon=True)
-            reader.start()
-            self._reader = reader
-        reader.join(PATIENCE_SECONDS)
-        return self._succeeded and not reader.is_alive()
-
-    def collect(self) -> Iterator[Metric]:
-        reachable = self._try_to_refresh()
-        overview = self._last
-        gauges = {
-            name: GaugeMetricFamily(f"streamrisk_{name}", text) for name, text in GAUGES.items()
-        }
-        samples: list[Sample] = [
-            ("store_up", {}, reachable),
-            ("input_warnings", {}, len(overview.doubts.found) if overview else None),
-            *(_samples(overview, self._in_full()) if overview else ()),
-        ]
-        for name, labels, value in samples:
-            if value is not None:
-                gauges[name].add_sample(gauges[name].name, dict(labels), float(value))
-        yield from gauges.values()
-        if overview:
-            yield from _feed_counters(overview)
-
-
-def _feed_counters(overview: Overview) -> Iterator[Metric]:
-    rejected = CounterMetricFamily(
-        "streamrisk_rejected_messages", "Messages refused, wholly or in part.", labels=["reason"]
-    )
-    for reason in REASONS:
-        rejected.add_metric([reason], overview.feed.rejected.get(reason, 0))
-    yield rejected
-    yield CounterMetricFamily(
-        "streamrisk_feed_gaps", "Stretches of the topic that were lost unread.", overview.feed.gaps
-    )
-
-
-def _samples(overview: Overview, in_full: bool) -> Iterator[Sample]:
+def of_moment(overview: Overview) -> Iterator[Sample]:
+    """Give the samples that can change without a close."""
     feed = overview.feed
-    yield "last_rejected_timestamp_seconds", {}, _seconds(feed.last_rejected_at)
+    yield "input_warnings", "", len(overview.doubts.found)
+    for reason in REASONS:
+        yield "rejected_messages_total", _label("reason", reason), feed.rejected.get(reason, 0)
+    yield "feed_gaps_total", "", feed.gaps
+    yield "last_rejected_timestamp_seconds", "", _seconds(feed.last_rejected_at)
     for found_at, _ in feed.latest_gaps[:1]:
-        yield "last_feed_gap_timestamp_seconds", {}, _seconds(found_at)
+        yield "last_feed_gap_timestamp_seconds", "", _seconds(found_at)
     warnings = {each.kind: 1 + each.others for each in overview.feed_warnings}
     for kind in WARNING_KINDS:
-        yield "feed_warnings", {"kind": kind}, warnings.get(kind, 0)
+        yield "feed_warnings", _label("kind", kind), warnings.get(kind, 0)
     for entry in overview.entries:
-        labels = {"portfolio": entry.portfolio}
+        labels = _label("portfolio", entry.portfolio)
         yield "portfolio_failing", labels, entry.problem is not None
         yield "portfolio_live", labels, entry.live
         yield "exception_noticed_timestamp_seconds", labels, _seconds(entry.exception_noticed_at)
         yield "var_limit", labels, overview.limits.get(entry.portfolio)
-        yield "forecast_stale", labels, overview.is_stale(entry)
-        yield from _news(overview.notices.get(entry.portfolio, []), labels)
+        yield "forecast_stale", labels, overview.has_stale_forecast(entry)
+        if (beneath := overview.stale_descendants.get(entry.portfolio)) is not None:
+            yield "stale_descendants", labels, len(beneath)
+            for each in beneath[:MOST_NAMED]:
+                yield "stale_descendant", f"{labels},{_label('descendant', each.portfolio)}", 1
+        if notices := overview.notices.get(entry.portfolio):
+            yield from _news(notices, labels)
         if entry.status:
             yield "unexplained_exceptions", labels, len(overview.unexplained(entry))
-            yield from _of_portfolio(entry.status, labels, in_full)
 
 
-def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
+def _news(notices: list[Notice], labels: str) -> Iterator[Sample]:
     """Give a series for each exception that is news, up to `MOST_NAMED` of each kind.
 
     The figures are labels, so that an alert has them even if the daemon has gone by then.
@@ -186,48 +130,53 @@ def _news(notices: list[Notice], labels: Labels) -> Iterator[Sample]:
                 "cause": each.cause,
                 "awaited": some_of(each.awaited),
             }
-            yield (
-                "exception_news_timestamp_seconds",
-                {**labels, **described},
-                _seconds(each.noticed_at),
-            )
+            of_notice = ",".join([labels, *(_label(*pair) for pair in described.items())])
+            yield "exception_news_timestamp_seconds", of_notice, _seconds(each.noticed_at)
 
 
-def _of_portfolio(status: PortfolioStatus, labels: Labels, in_full: bool) -> Iterator[Sample]:
+def of_status(portfolio: str, status: PortfolioStatus, in_full: bool) -> Iterator[Sample]:
+    """Give the samples of a portfolio's latest close.
+
+    Unless `in_full`, only the first model has figures, and tests only at the level that alerts.
+    """
+    labels = _label("portfolio", portfolio)
     midnight = dt.datetime.combine(status.as_of, dt.time(), dt.UTC)
     yield "forecast_as_of_timestamp_seconds", labels, _seconds(midnight)
     yield "portfolio_value", labels, status.value
     yield "pnl", labels, status.pnl
     yield "implausible_var", labels, any(flag.kind == "implausible_var" for flag in status.flags)
     if opinion := status.second_opinion:
-        yield "second_opinion_var", {**labels, "method": "ewma"}, opinion.ewma
-        yield "second_opinion_var", {**labels, "method": "historical"}, opinion.historical
+        yield "second_opinion_var", f'{labels},method="ewma"', opinion.ewma
+        yield "second_opinion_var", f'{labels},method="historical"', opinion.historical
     if found := status.attribution:
         yield "attribution_spearman", labels, found.spearman
         yield "attribution_kolmogorov_smirnov", labels, found.kolmogorov_smirnov
         yield "attribution_zone", labels, _zone_number(found.zone)
+    symbols = defaultdict(list)
+    for flag in status.flags:
+        symbols[flag.kind].append(flag.symbol)
     for kind in FLAG_KINDS:
-        of_kind = {**labels, "kind": kind}
-        symbols = [flag.symbol for flag in status.flags if flag.kind == kind]
-        yield "flags", of_kind, len(symbols)
-        named = sorted({symbol for symbol in symbols if symbol})
-        for symbol in named[:MOST_NAMED]:
-            yield "flagged_symbol", {**of_kind, "symbol": symbol}, 1
+        of_kind = f'{labels},kind="{kind}"'
+        yield "flags", of_kind, len(symbols.get(kind, ()))
         yield "flags_recorded", of_kind, status.flag_totals.get(kind, 0)
+        if kind in symbols:
+            for symbol in sorted(set(filter(None, symbols[kind])))[:MOST_NAMED]:
+                yield "flagged_symbol", f"{of_kind},{_label('symbol', symbol)}", 1
+    headline = status.models[0].headline
     for model in status.models:
-        of_model = {**labels, "model": model.model}
+        of_model = f"{labels},{_label('model', model.model)}"
         yield "refit_failing", of_model, model.refit_failing
         yield "refit_failures", of_model, model.refit_failures
         if not in_full and model is not status.models[0]:
             continue
         for at in model.levels:
-            of_level = {**of_model, "level": str(at.level)}
-            alerts = at is status.models[0].headline
+            of_level = f'{of_model},level="{at.level}"'
+            alerts = at is headline
             yield "alerting", of_level, alerts
             yield from _of_level(at, of_level, with_tests=in_full or alerts)
 
 
-def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sample]:
+def _of_level(at: LevelStatus, labels: str, with_tests: bool) -> Iterator[Sample]:
     yield "var", labels, at.var
     yield "es", labels, at.es
     yield "var_standard_error", labels, at.var_error
@@ -239,17 +188,17 @@ def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sam
             ("paths", horizon.var, horizon.es),
             ("scaled", horizon.scaled_var, horizon.scaled_es),
         ):
-            of_method = {**labels, "days": str(horizon.days), "method": method}
+            of_method = f'{labels},days="{horizon.days}",method="{method}"'
             yield "horizon_var", of_method, var
             yield "horizon_es", of_method, es
     yield "exception", labels, at.exception
     for window, score in (at.actual or {}).items():
-        of_window = {**labels, "window": window}
+        of_window = f'{labels},window="{window}"'
         yield "actual_window_exceptions", of_window, score.exceptions
         yield "actual_window_observations", of_window, score.observations
         yield "actual_zone", of_window, _zone_number(score.zone)
     for window, score in at.windows.items():
-        of_window = {**labels, "window": window}
+        of_window = f'{labels},window="{window}"'
         yield "window_exceptions", of_window, score.exceptions
         yield "window_observations", of_window, score.observations
         yield "zone", of_window, _zone_number(score.zone)
@@ -261,9 +210,16 @@ def _of_level(at: LevelStatus, labels: Labels, with_tests: bool) -> Iterator[Sam
         if not with_tests:
             continue
         for test, result in score.tests.items():
-            yield "test_exact_p_value", {**of_window, "test": test}, result.exact_p_value
-            yield "test_statistic", {**of_window, "test": test}, result.statistic
-            yield "test_p_value", {**of_window, "test": test}, result.p_value
+            of_test = f'{of_window},test="{test}"'
+            yield "test_exact_p_value", of_test, result.exact_p_value
+            yield "test_statistic", of_test, result.statistic
+            yield "test_p_value", of_test, result.p_value
+
+
+def _label(name: str, text: str) -> str:
+    """Write a label whose text may hold any character."""
+    escaped = text.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+    return f'{name}="{escaped}"'
 
 
 def _zone_number(zone: Zone | None) -> int | None:

@@ -3,20 +3,22 @@
 import datetime as dt
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from streamrisk.backtesting.news import first_recent_day
+from streamrisk.config.models import ModelSpec
 from streamrisk.config.settings import Settings
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import differences
-from streamrisk.market.calendars import Holidays, last_session
+from streamrisk.market.calendars import Holidays
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.doubts import Doubts, of_store
+from streamrisk.reporting.staleness import CLOSING_TAKES, Deadline, StaleDescendant
 from streamrisk.rules.notices import Notice
 from streamrisk.store import current
 from streamrisk.store.current import Entry
@@ -68,6 +70,8 @@ class Overview:
     """Whether a message was rejected within `FRESH_FOR`."""
     reload_error: str | None = None
     """Why the daemon has kept its old settings."""
+    stale_descendants: dict[str, list[StaleDescendant]] = field(default_factory=dict)
+    """For each parent, the portfolios beneath it that are not up to date."""
 
     @classmethod
     def of_store(
@@ -82,16 +86,22 @@ class Overview:
 
         `known` keeps entries from one call to the next, so that unchanged ones are not read again.
         """
-        entries = current.read_entries(connection, names or settings.portfolios, known)
+        names = names or settings.portfolios
+        parents = [name for name in names if settings.portfolios[name].children]
+        beneath = {name: settings.descendants(name) for name in parents}
+        read = current.read_entries(connection, set(names).union(*beneath.values()), known)
+        by_name = {entry.portfolio: entry for entry in read}
+        entries = [by_name[name] for name in sorted(names)]
         cutoff = last_cutoff(settings.close, now)
+        settled = last_cutoff(settings.close, now - CLOSING_TAKES)
+        deadline = Deadline(cutoff, settings.holidays)
+        stale_descendants = {
+            parent: deadline.stale_among(map(by_name.__getitem__, below), by_name[parent], settled)
+            for parent, below in beneath.items()
+        }
         feed = read_feed_record(connection)
         recent_from = first_recent_day(cutoff, settings.alerts.recent_days)
         fresh_from = utc_now() - FRESH_FOR
-        moved_presets = {
-            entry.portfolio: _moved_presets(settings, entry)
-            for entry in entries
-            if entry.outdated_presets
-        }
         last_rejected_at = feed.last_rejected_at
         return cls(
             entries=entries,
@@ -99,7 +109,7 @@ class Overview:
             feed=feed,
             limits=settings.var_limits(),
             holidays=settings.holidays,
-            moved_presets=moved_presets,
+            moved_presets=_moved_presets(settings, entries),
             doubts=of_store(connection, settings, entries),
             recent_from=recent_from,
             notices=read_current_notices(connection, fresh_from, recent_from),
@@ -107,6 +117,7 @@ class Overview:
             feed_warnings=read_recent_warnings(connection),
             has_fresh_gap=any(found_at > fresh_from for found_at, _ in feed.latest_gaps),
             has_fresh_reject=last_rejected_at is not None and last_rejected_at > fresh_from,
+            stale_descendants=stale_descendants,
         )
 
     def provisional(self, portfolio: str) -> list[Notice]:
@@ -131,30 +142,46 @@ class Overview:
 
     @property
     def version(self) -> str:
-        """A digest that changes whenever anything that is shown does."""
-        entries = [replace(entry, status=None) for entry in self.entries]
-        return hashlib.sha256(repr(replace(self, entries=entries)).encode()).hexdigest()[:16]
+        """A digest that changes whenever anything that is shown does.
+
+        An entry's token stands in for its status, which its `repr` leaves out.
+        """
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:16]
+
+    @cached_property
+    def _deadline(self) -> Deadline:
+        return Deadline(self.cutoff, self.holidays)
 
     def overdue(self, status: PortfolioStatus) -> dt.date | None:
         """Give the latest session that is past its cut-off, if the portfolio has not closed it."""
-        if self.cutoff is None or status.as_of >= self.cutoff:
-            return None
-        due = last_session(status.calendars, self.cutoff, self.holidays)
-        return due if due > status.as_of else None
+        return self._deadline.overdue(status)
+
+    def has_stale_forecast(self, entry: Entry) -> bool:
+        """Say whether the model that alerts has no forecast from the close that is due."""
+        return self._deadline.is_stale(entry)
 
     def is_stale(self, entry: Entry) -> bool:
-        """Say whether the model that alerts has no forecast from the close that is due."""
-        status = entry.status
-        if status is None or status.models[0].headline.var is None:
-            return True
-        return status.is_repeated or self.overdue(status) is not None
+        """Say whether a portfolio's forecast is stale, or any portfolio beneath it is."""
+        return self.has_stale_forecast(entry) or bool(self.stale_descendants.get(entry.portfolio))
 
 
-def _moved_presets(settings: Settings, entry: Entry) -> list[MovedPreset]:
-    moved = []
-    for model in settings.portfolios[entry.portfolio].models:
-        kept, todays = settings.model(model, entry.outdated_presets), settings.model(model)
-        if kept != todays:
-            changes = differences(dict(kept), dict(todays))
-            moved.append(MovedPreset(model, settings.preset_of(model), changes))
-    return moved
+def _moved_presets(settings: Settings, entries: Sequence[Entry]) -> dict[str, list[MovedPreset]]:
+    found = {}
+    compared: dict[tuple[str, int], MovedPreset | None] = {}  # entries share their presets
+    for entry in entries:
+        if presets := entry.outdated_presets:
+            keys = [(model, id(presets)) for model in settings.portfolios[entry.portfolio].models]
+            for key in keys:
+                if key not in compared:
+                    compared[key] = _moved_preset(settings, key[0], presets)
+            found[entry.portfolio] = [moved for key in keys if (moved := compared[key])]
+    return found
+
+
+def _moved_preset(
+    settings: Settings, model: str, outdated: Mapping[str, ModelSpec]
+) -> MovedPreset | None:
+    kept, todays = settings.model(model, outdated), settings.model(model)
+    if kept == todays:
+        return None
+    return MovedPreset(model, settings.preset_of(model), differences(dict(kept), dict(todays)))

@@ -51,6 +51,7 @@ def _of_portfolio(overview: Overview, entry: Entry) -> JsonObject:
     name = entry.portfolio
     described: JsonObject = {
         "stale": overview.is_stale(entry),
+        "stale_descendants": [each.portfolio for each in overview.stale_descendants.get(name, ())],
         "problem": entry.problem,
         "waiting_for": list(entry.unpriced),
         "var_limit": overview.limits.get(name),

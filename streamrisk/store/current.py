@@ -1,11 +1,13 @@
 """Reads what has been published."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Table, Text, and_, exists, null, select, union_all
+from pydantic_core import from_json
+from sqlalchemy import Connection, Table, Text, and_, cast, exists, null, select, union_all
 
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
@@ -16,21 +18,23 @@ from streamrisk.store import tables
 from streamrisk.store.forms.options import read_outdated_presets
 from streamrisk.store.forms.status import read_status
 from streamrisk.store.readjustments import read_readjustments
-from streamrisk.store.reviews import dates_to_explain
+from streamrisk.store.to_explain import dates_to_explain
 
 REVISION_COLUMNS = ("revision", "superseded_in", "superseded_because")
+_AT_A_TIME = 500
+"""How many portfolios one query names."""
 _REMOVED = (
     "the store was last run with settings that do not have this portfolio; "
     "start `streamrisk run` with these, and give other settings a store of their own"
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Entry:
     """A portfolio as the store has it. `read_entries` gives one for each."""
 
     portfolio: str
-    status: PortfolioStatus | None
+    status: PortfolioStatus | None = field(repr=False)
     """None before its first close."""
     problem: str | None = None
     """Why it cannot go on."""
@@ -54,6 +58,31 @@ class Entry:
     """Whether its problem is an edit of its settings."""
     to_explain: tuple[dt.date, ...] = ()
     """The dates of the exceptions that supervisors ask about, whether reviewed or not."""
+    seen_batch: int = field(default=0, repr=False)
+    """Its closed days reflect the store up to this batch."""
+    has_days_waiting: bool = field(default=False, repr=False)
+    """Whether the batches that it has seen hold days that it has yet to close."""
+
+
+class _Row(NamedTuple):
+    """The parts of an entry that are read each time, in the order of the query's columns."""
+
+    name: str
+    active: bool
+    token: str
+    problem: str | None
+    refusal: str | None
+    symbols_json: str
+    live: bool
+    exception_noticed_at: dt.datetime | None
+    seen_batch: int
+    pending: bool
+    traded: bool
+
+    @property
+    def symbols(self) -> list[str]:
+        """All that it has ever held. Few readings need them, so they are not decoded sooner."""
+        return list(from_json(self.symbols_json))
 
 
 class _LatestClose(NamedTuple):
@@ -72,6 +101,59 @@ def read_entries(
     `known` keeps their entries between calls, so that an unchanged status is not read again.
     """
     known = {} if known is None else known
+    rows = _read_rows(connection, names)
+    latest: dict[str, Entry | _LatestClose] = {}
+    for name, row in rows.items():
+        if (last := known.get(name)) and last.token == row.token:
+            latest[name] = last
+    changed = sorted(rows.keys() - latest.keys())
+    for start in range(0, len(changed), _AT_A_TIME):
+        some = changed[start : start + _AT_A_TIME]
+        latest |= _read_latest_closes(connection, some)
+        for name in some:  # so that the old statuses do not all outlive the reading of the new
+            known.pop(name, None)
+
+    awaited = {
+        each for name, row in rows.items() if not latest[name].status for each in row.symbols
+    }
+    unpriced = set(without_prices(connection, sorted(awaited)))
+    readjustments = read_readjustments(connection)
+    entries = []
+    for name in sorted(names):
+        if name not in rows:
+            entries.append(Entry(name, None))
+            continue
+        row, close = rows[name], latest[name]
+        known[name] = entry = Entry(
+            name,
+            close.status,
+            problem=(row.refusal or row.problem) if row.active else _REMOVED,
+            unpriced=() if close.status else tuple(filter(unpriced.__contains__, row.symbols)),
+            traded=bool(row.traded),
+            token=row.token,
+            live=row.live,
+            exception_noticed_at=row.exception_noticed_at,
+            empty=row.symbols_json == "[]",
+            outdated_presets=close.outdated_presets,
+            is_refused=row.refusal is not None,
+            to_explain=close.to_explain,
+            seen_batch=row.seen_batch,
+            has_days_waiting=row.pending,
+        )
+        if readjustments:
+            held = set(row.symbols)
+            entry = _with_readjustments(entry, [f for f in readjustments if f.symbol in held])
+        entries.append(entry)
+    return entries
+
+
+def read_tokens(connection: Connection) -> dict[str, str]:
+    """Read each portfolio's token, which changes whenever its status does."""
+    p = tables.portfolio_rows.c
+    return dict(connection.execute(select(p.name, p.token)).all())
+
+
+def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row]:
     p, held = tables.portfolio_rows.c, tables.position_rows.c
     sent = tables.event_rows.c
     has_later_position = exists().where(
@@ -86,53 +168,43 @@ def read_entries(
         p.token,
         p.problem,
         p.refusal,
-        p.symbols,
+        cast(p.symbols, Text),
         p.live,
         p.exception_noticed_at,
+        p.seen_batch,
+        p.pending,
         (has_later_position | was_sent_later_position).label("traded"),
     )
-    rows = {row.name: row for row in connection.execute(query)}
-    readjustments = read_readjustments(connection)
-    entries = []
-    for name in sorted(names):
-        row = rows.get(name)
-        if row is None:
-            entries.append(Entry(name, None))
-            continue
-        last = known.get(name)
-        if last and last.token == row.token:
-            latest = _LatestClose(last.status, last.outdated_presets, last.to_explain)
-        else:
-            latest = _read_latest_close(connection, name)
-        known[name] = Entry(
-            name,
-            latest.status,
-            problem=(row.refusal or row.problem) if row.active else _REMOVED,
-            unpriced=() if latest.status else without_prices(connection, row.symbols),
-            traded=bool(row.traded),
-            token=row.token,
-            live=row.live,
-            exception_noticed_at=row.exception_noticed_at,
-            empty=not row.symbols,
-            outdated_presets=latest.outdated_presets,
-            is_refused=row.refusal is not None,
-            to_explain=latest.to_explain,
-        )
-        its_own = [flag for flag in readjustments if flag.symbol in row.symbols]
-        entries.append(_with_readjustments(known[name], its_own))
-    return entries
+    if len(names) <= _AT_A_TIME:
+        query = query.where(p.name.in_(list(names)))
+    wanted = set(names)
+    rows = map(_Row._make, connection.execute(query).all())
+    return {row.name: row for row in rows if row.name in wanted}
 
 
-def _read_latest_close(connection: Connection, portfolio: str) -> _LatestClose:
+def _read_latest_closes(connection: Connection, names: Sequence[str]) -> dict[str, _LatestClose]:
     p = tables.portfolio_rows.c
-    saved = connection.execute(select(p.status, p.options).where(p.name == portfolio)).one()
-    status = read_status(saved.status) if saved.status else None
-    presets = read_outdated_presets(saved.options)
-    if status is None:
-        return _LatestClose(None, presets, ())
-    first = status.models[0]
-    to_explain = dates_to_explain(connection, portfolio, first.model, first.headline.level)
-    return _LatestClose(status, presets, to_explain)
+    query = select(p.name, p.status, cast(p.options, Text)).where(p.name.in_(names))
+    rows = connection.execute(query).all()
+    statuses = {row.name: read_status(row.status) for row in rows if row.status}
+
+    counts: dict[tuple[str, float], dict[str, int]] = defaultdict(dict)
+    for name, status in statuses.items():
+        model, at = status.models[0].model, status.models[0].headline
+        counts[model, at.level][name] = at.windows["250"].exceptions
+    to_explain: dict[str, tuple[dt.date, ...]] = {}
+    for (model, level), alike in counts.items():
+        to_explain |= dates_to_explain(connection, alike, model, level)
+
+    closes = {}
+    outdated: dict[str, Mapping[str, ModelSpec]] = {}  # most portfolios keep the same presets
+    for name, _, options_json in rows:
+        options = from_json(options_json)
+        presets = repr(options.get("presets"))
+        if presets not in outdated:
+            outdated[presets] = read_outdated_presets(options)
+        closes[name] = _LatestClose(statuses.get(name), outdated[presets], to_explain.get(name, ()))
+    return closes
 
 
 def _with_readjustments(entry: Entry, readjustments: list[Flag]) -> Entry:

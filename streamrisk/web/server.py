@@ -5,8 +5,8 @@ import socket
 import socketserver
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import NamedTuple, TypeAlias
@@ -19,10 +19,18 @@ from streamrisk.errors import StreamriskError
 log = logging.getLogger(__name__)
 
 
+class Stream(NamedTuple):
+    """A body that is too long to hold at once."""
+
+    pieces: Iterable[bytes]
+    size: int
+    """The bytes in all the pieces, by which a client can tell that it has had them all."""
+
+
 class Response(NamedTuple):
     """What a route answers. `cache` is the value of the Cache-Control header."""
 
-    body: str
+    body: str | Stream
     status: HTTPStatus = HTTPStatus.OK
     content_type: str = "text/plain; charset=utf-8"
     cache: str = "no-store"
@@ -31,7 +39,10 @@ class Response(NamedTuple):
 Query: TypeAlias = Mapping[str, str]
 """The parameters in a request's URL."""
 Routes: TypeAlias = Mapping[str, Callable[[Query], Response]]
-"""The function that answers at each path."""
+"""The function that answers at each path.
+
+One that is also a context manager is entered for as long as the server runs.
+"""
 
 
 @contextmanager
@@ -46,7 +57,11 @@ def serve(settings: HttpSettings, routes: Routes) -> Iterator[str]:
         ) from None
     threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
     try:
-        yield f"http://{settings.listen.rpartition(':')[0]}:{server.server_address[1]}"
+        with ExitStack() as entered:
+            for route in routes.values():
+                if isinstance(route, AbstractContextManager):
+                    entered.enter_context(route)
+            yield f"http://{settings.listen.rpartition(':')[0]}:{server.server_address[1]}"
     finally:
         server.shutdown()
         server.server_close()
@@ -79,15 +94,19 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         response = self._respond()
-        body = response.body.encode()
+        body = response.body
+        if isinstance(body, str):
+            encoded = body.encode()
+            body = Stream([encoded], len(encoded))
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
-        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Content-Length", str(body.size))
         self.send_header("Cache-Control", response.cache)
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
         if self.command != "HEAD":
-            self.wfile.write(body)
+            for piece in body.pieces:
+                self.wfile.write(piece)
 
     do_HEAD = do_GET
 

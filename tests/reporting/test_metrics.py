@@ -1,14 +1,23 @@
 import datetime as dt
 import threading
+import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import CollectorRegistry
+from prometheus_client.parser import text_string_to_metric_families
 
-from streamrisk.reporting.metrics import StoreCollector
+from streamrisk.config.settings import HttpSettings
+from streamrisk.engine.records import Flag
+from streamrisk.reporting import metrics as samples
 from streamrisk.reporting.overview import Overview
+from streamrisk.service.monitor import Monitor
 from streamrisk.store.database import Database, StoreError
-from tests.desk import find_metric
+from streamrisk.web.metrics import MetricsRoute, metrics_routes
+from streamrisk.web.server import serve
+from tests.desk import fetch, find_metric
 
 
 def overview(desk, now="2002-01-16T12:00Z"):
@@ -16,10 +25,17 @@ def overview(desk, now="2002-01-16T12:00Z"):
         return Overview.of_store(connection, desk.settings, dt.datetime.fromisoformat(now))
 
 
-def scraper(read):
-    registry = CollectorRegistry()
-    registry.register(StoreCollector(read))
-    return lambda: generate_latest(registry).decode()
+def scraper(read, http=None):
+    settings = SimpleNamespace(http=http or HttpSettings())
+    route = MetricsRoute(SimpleNamespace(overview=read, settings=settings), CollectorRegistry())
+
+    def scrape():
+        body = route({}).body
+        text = b"".join(body.pieces)
+        assert len(text) == body.size
+        return text.decode()
+
+    return scrape
 
 
 def test_sql_metrics_and_status_give_the_same_figures(any_desk, prices):
@@ -102,7 +118,68 @@ def test_figures_outlast_an_outage_of_the_store(desk, prices):
 
 
 def test_a_store_that_hangs_does_not_hang_the_scrape(monkeypatch):
-    monkeypatch.setattr("streamrisk.reporting.metrics.PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("streamrisk.web.metrics.PATIENCE_SECONDS", 0.05)
     released = threading.Event()
     assert find_metric(scraper(lambda: released.wait() and Overview([]))(), "store_up") == 0
     released.set()
+
+
+def test_kept_lines_follow_closes_the_clock_and_the_settings(desk, prices):
+    """A daemon that has been scraped all along answers as one that has just started."""
+    now, http = "2002-01-15T12:00Z", SimpleNamespace(metrics="all")
+    running = scraper(lambda: overview(desk, now), http)
+    answers = []
+
+    def compare():
+        answers.append(running())
+        assert answers[-1] == scraper(lambda: overview(desk, now), http)()
+
+    desk.document["portfolios"]["other"] = dict(desk.portfolio, models=["historical"])
+    desk.load_and_run(prices.iloc[:-1])
+    compare()
+    desk.load_and_run(prices)
+    compare()
+    now = "2002-01-18T12:00Z"
+    compare()
+    http.metrics = "alerting"
+    compare()
+    del desk.document["portfolios"]["other"]
+    compare()
+    assert len(set(answers)) == 5
+    names = [family.name for family in text_string_to_metric_families(answers[0])]
+    assert len(names) == len(set(names)), "the lines of a metric must come together"
+
+
+def test_any_text_comes_back_from_a_label_as_it_was(desk, prices):
+    desk.load_and_run(prices.iloc[:100])
+    found, odd = overview(desk), 'a"} 1\n\\n{é\\'
+    (entry,) = found.entries
+    status = replace(
+        entry.status,
+        models=[replace(entry.status.models[0], model=odd)],
+        flags=[Flag(entry.status.as_of, "carried_price", "", symbol=odd)],
+    )
+    metrics = scraper(
+        lambda: replace(found, entries=[replace(entry, portfolio=odd, status=status)])
+    )()
+    assert find_metric(metrics, "var", portfolio=odd, model=odd, level="0.99") > 0
+    assert find_metric(metrics, "flagged_symbol", portfolio=odd, symbol=odd) == 1
+
+
+def test_a_large_firms_lines_are_written_before_it_is_scraped(desk, prices, monkeypatch):
+    monkeypatch.setattr("streamrisk.web.metrics.MANY_PORTFOLIOS", 0)
+    monkeypatch.setattr("streamrisk.web.metrics.FOLLOW_EVERY_SECONDS", 0.01)
+    written, of_status = [], samples.of_status
+    monkeypatch.setattr(
+        samples, "of_status", lambda *a: written.append(a[1].as_of) or of_status(*a)
+    )
+    desk.load_and_run(prices.iloc[:100])
+    with Database(desk.settings.store.url) as database:
+        routes = metrics_routes(Monitor(desk.settings, database), CollectorRegistry())
+        with serve(desk.settings.http, routes) as url:
+            give_up_at = time.monotonic() + 60
+            while not written and time.monotonic() < give_up_at:
+                time.sleep(0.01)
+            assert written == [prices.index[99].date()]
+            assert find_metric(fetch(f"{url}/metrics")[1], "store_up") == 1
+            assert len(written) == 1

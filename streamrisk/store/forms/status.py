@@ -194,7 +194,11 @@ def read_status(text: str) -> PortfolioStatus:
         saved = _checked(from_json(text))
         return _load_status(saved, (_load_tests(score) for score in _saved_scores(saved)))
     figures, tests = map(b64decode, text.split(" "))
-    saved = _checked(from_json(zstandard.decompress(figures)))
+    figures = zstandard.decompress(figures)
+    if figures.startswith(b'{"format":%d,' % FORMAT):
+        saved = _FORM.validate_json(figures)  # in half the time
+    else:
+        saved = _checked(from_json(figures))
     return _load_status(saved, (PackedTests(tests, place) for place in itertools.count()))
 
 
