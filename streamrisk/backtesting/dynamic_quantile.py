@@ -34,16 +34,16 @@ def _with_rows(
     hits: Booleans, var: Floats, level: float, products: Floats, latest: Floats
 ) -> tuple[Floats, Floats]:
     """Give the fields of `HitRegression` after more days."""
-    hit = np.concatenate((latest, hits - (1 - level)))
-    products, row = products.copy(), np.ones(LAGS + 3)
-    for t in range(LAGS, len(hit)):
-        row[1] = var[t - len(latest)]
-        for lag in range(LAGS + 1):
-            row[2 + LAGS - lag] = hit[t - lag]
-        for i in range(LAGS + 3):
-            for j in range(LAGS + 3):
-                products[i, j] += row[i] * row[j]
-    return products, hit[-LAGS:].copy()
+    hit: Floats = np.concatenate((latest, hits - (1 - level)))
+    days = len(hit) - LAGS
+    if days <= 0:
+        return products, hit
+    rows = np.ones((days, LAGS + 3))
+    for t in range(days):
+        rows[t, 1] = var[len(var) - days + t]
+        for k in range(LAGS + 1):
+            rows[t, 2 + k] = hit[t + k]
+    return products + rows.T @ rows, hit[-LAGS:].copy()
 
 
 def dynamic_quantile(regression: HitRegression, exceptions: int, level: float) -> Result:

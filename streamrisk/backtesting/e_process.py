@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats, kernel
+from streamrisk.arrays import Floats, kernel
 from streamrisk.backtesting.result import SIGNIFICANCE, Result, judged, undefined
 from streamrisk.backtesting.series import Series
 
@@ -49,18 +49,13 @@ class Wealth(NamedTuple):
 
 
 def var_evidence(series: Series, level: float) -> Floats:
-    return _var_evidence(series.hits, level)
+    return series.hits.astype(np.float64) / (1 - level)
 
 
 def es_evidence(series: Series, level: float) -> Floats:
     """Give each day's evidence. A day with ES = VaR and no exception says nothing either way."""
     assert series.es is not None
     return _es_evidence(series.pnl, series.var, series.es, level)
-
-
-@kernel
-def _var_evidence(hits: Booleans, level: float) -> Floats:
-    return hits * (1 / (1 - level))
 
 
 @kernel
