@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Floats, Integers
 from streamrisk.config.models import HistoricalSpec
 from streamrisk.models.estimation.fit import Caveat, Fit
 from streamrisk.models.estimation.moments import fill_in, informative_days, repair, second_moments
 from streamrisk.models.factor_set import FactorSet
-from streamrisk.models.simulation.paths import PathDay
+from streamrisk.models.simulation import sobol
+from streamrisk.models.simulation.paths import PathDay, PathSample
 from streamrisk.models.simulation.scenarios import ListedScenarios, MarketSummary
 from streamrisk.saved_state import SavedHistorical
 
@@ -56,11 +57,21 @@ class Historical:
         window = self._scenarios(sensitivities)
         return (PathDay(window, rows) for rows in random.integers(len(window), size=(days, count)))
 
+    def quick_paths(self, sensitivities: Floats, days: int, count: int) -> PathSample:
+        """Draw as `paths` does, in one batch, and from rows that all books share."""
+        window = self._scenarios(sensitivities)
+        return PathSample([[PathDay(window, rows) for rows in _rows(len(window), days, count)]])
+
     def dump(self) -> SavedHistorical:
         return {"returns": self._moves, "observed": self._observed}
 
     def load(self, state: SavedHistorical) -> None:
         self._moves, self._observed = state["returns"], state["observed"]
+
+
+@sobol.cached(maxsize=16)
+def _rows(window: int, days: int, count: int) -> Integers:
+    return np.random.default_rng(sobol.SEED).integers(window, size=(days, count))
 
 
 def filled_in(moves: Floats) -> tuple[Floats, tuple[Caveat, ...]]:
