@@ -1,12 +1,12 @@
 """Decides what may be deleted because nothing published rests on it."""
 
-import datetime as dt
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from streamrisk.config.settings import Settings
 from streamrisk.market.positions import Position
 from streamrisk.pricing.kinds import series_needed
+from streamrisk.rules.checkpoints import Checkpoint
 
 CHECKPOINT_DAYS = 31
 """Corrections this far back are usual, so they keep a checkpoint to start from."""
@@ -42,11 +42,14 @@ class NeededSymbols:
         return sorted(set(symbols) - self._symbols)
 
 
-def prunable_checkpoints(dates: Iterable[dt.date]) -> list[dt.date]:
-    """List those of a portfolio's checkpoints that may go.
+def prunable_checkpoints(checkpoints: Sequence[Checkpoint]) -> Sequence[Checkpoint]:
+    """List those of a portfolio's checkpoints, given in order, that may go.
 
-    Those of the month before its latest one stay, and so does one before that month.
+    Those of the month before its latest one stay. So does one before that month, with any that it
+    is stored as a difference from.
     """
-    in_order = sorted(dates)
-    old = [date for date in in_order if (in_order[-1] - date).days > CHECKPOINT_DAYS]
-    return old[:-1]
+    first_kept = 0
+    for index, each in enumerate(checkpoints):
+        if each.is_whole and (checkpoints[-1].as_of - each.as_of).days > CHECKPOINT_DAYS:
+            first_kept = index
+    return checkpoints[:first_kept]

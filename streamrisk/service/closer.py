@@ -15,6 +15,7 @@ from streamrisk.service.due import Priority, find_due
 from streamrisk.service.job_queue import Job, JobQueue
 from streamrisk.service.passes import ClosingPass, PassResult
 from streamrisk.service.portfolio_close import PortfolioClose, Resources
+from streamrisk.service.save_group import SaveGroup
 from streamrisk.service.shares import CloserId, closers_of, share_of
 from streamrisk.service.telemetry import Observe
 from streamrisk.store import claims
@@ -59,7 +60,10 @@ class Closer:
         workers: int = 1,
     ) -> None:
         self._database, self._is_stopping, self._parents = database, is_stopping, settings.parents
-        self._resources = Resources(database, settings.instruments, observe, progress, is_stopping)
+        self._saves = SaveGroup(database)
+        self._resources = Resources(
+            database, settings.instruments, observe, progress, is_stopping, self._saves
+        )
         self._id, self._local_closers = own_id, closers_of(own_id.replica, workers)
         self._share: frozenset[str] = frozenset()
         self._queue = JobQueue()
@@ -95,6 +99,7 @@ class Closer:
 
     def close(self) -> None:
         self._queue.clear()
+        self._saves.abandon()
 
     def _add_jobs(self, closing_pass: ClosingPass) -> None:
         snapshot = Snapshot(self._database, closing_pass.batch)
@@ -137,6 +142,10 @@ class Closer:
                 self._queue.push(job)
                 break
             self._queue.end(job)
+        for name, failure in self._saves.finish():
+            self._record_failure(name, failure)
+            if isinstance(failure, StoreError):
+                outage = failure
         if outage:
             raise outage
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, delete, func, select
 
 from streamrisk.config.settings import Settings
 from streamrisk.rules.pruning import NeededSymbols, prunable_checkpoints
-from streamrisk.store import tables
+from streamrisk.store import states, tables
 from streamrisk.store.batches import lock_ingest
 from streamrisk.store.current import read_symbols
 from streamrisk.store.database import Database
@@ -83,7 +83,7 @@ def _delete_prices(connection: Connection, symbols: Collection[str], before: dt.
 
 def prune_checkpoints(database: Database, dry_run: bool) -> int:
     """Delete each portfolio's old checkpoints, and count them."""
-    states, portfolios = tables.states.c, tables.portfolio_rows.c
+    portfolios = tables.portfolio_rows.c
     with database.read() as connection:
         names = list(connection.scalars(select(portfolios.name)))
     count = 0
@@ -92,9 +92,8 @@ def prune_checkpoints(database: Database, dry_run: bool) -> int:
             # This waits for any replica that is closing the portfolio's days.
             its_row = select(portfolios.name).where(portfolios.name == name)
             connection.execute(its_row.with_for_update())
-            its_own = states.portfolio == name
-            old = prunable_checkpoints(connection.scalars(select(states.as_of).where(its_own)))
+            old = prunable_checkpoints(states.list_checkpoints(connection, name))
             count += len(old)
-            if old and not dry_run:
-                connection.execute(delete(tables.states).where(its_own, states.as_of.in_(old)))
+            if not dry_run:
+                states.delete_checkpoints(connection, name, old)
     return count

@@ -6,18 +6,26 @@ import pytest
 
 from streamrisk.config.settings import Settings
 from streamrisk.market.positions import Quantities
+from streamrisk.rules.checkpoints import Checkpoint
 from streamrisk.rules.pruning import NeededSymbols, prunable_checkpoints
 
 
 @pytest.mark.parametrize(
-    ("ages", "prunable"),
-    [([], []), ([0, 400], []), ([0, 31, 32], []), ([400, 0, 32, 31, 64], [400, 64])],
+    ("ages", "differences", "prunable"),
+    [
+        ([], [], []),
+        ([400, 0], [], []),
+        ([32, 31, 0], [], []),
+        ([400, 64, 32, 31, 0], [], [400, 64]),
+        ([400, 64, 32, 31, 0], [32, 31], [400]),
+    ],
 )
-def test_a_month_of_checkpoints_stays_and_one_before_it(ages, prunable):
-    def dates(days):
-        return [dt.date(2020, 6, 30) - dt.timedelta(each) for each in days]
+def test_a_month_of_checkpoints_stays_and_one_before_it(ages, differences, prunable):
+    def checkpoints(days):
+        latest = dt.date(2020, 6, 30)
+        return [Checkpoint(latest - dt.timedelta(n), 400 - n, n not in differences) for n in days]
 
-    assert prunable_checkpoints(dates(ages)) == dates(prunable)
+    assert prunable_checkpoints(checkpoints(ages)) == checkpoints(prunable)
 
 
 def test_only_what_nobody_ever_needed_is_unheld():
