@@ -4,10 +4,9 @@ import datetime as dt
 from collections import defaultdict
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, insert, select, union
+from sqlalchemy import Connection, insert, select, union
 
-from streamrisk.engine.scorecard import WINDOW
-from streamrisk.store.tables import desk_pnl_rows, exception_rows, forecast_rows, review_rows
+from streamrisk.store.tables import desk_pnl_rows, exception_rows, review_rows
 
 _R, _E, _D = review_rows.c, exception_rows.c, desk_pnl_rows.c
 
@@ -48,27 +47,3 @@ def dates_of_any_exception(connection: Connection, portfolio: str) -> list[dt.da
     ours = select(_E.date).where(_E.portfolio == portfolio)
     the_desks = select(_D.date).where(_D.portfolio == portfolio, _D.exception == 1)
     return sorted(connection.scalars(union(ours, the_desks)))
-
-
-def dates_to_explain(
-    connection: Connection, portfolio: str, model: str, level: float
-) -> tuple[dt.date, ...]:
-    """List those of the last 250 scored days on which our loss or the desk's exceeded a VaR."""
-    f = forecast_rows.c
-    scored = select(f.date).where(f.portfolio == portfolio, f.model == model, f.level == level)
-    scored = scored.where(f.superseded_in.is_(None), f.pit.is_not(None))
-    window = scored.order_by(f.as_of.desc()).limit(WINDOW).subquery()
-    first = connection.scalar(select(func.min(window.c.date)))
-    if first is None:
-        return ()
-    ours, the_desks = (
-        select(c.date).where(
-            c.portfolio == portfolio,
-            c.model == model,
-            c.level == level,
-            c.date >= first,
-            c.superseded_in.is_(None),
-        )
-        for c in (_E, _D)
-    )
-    return tuple(sorted(connection.scalars(union(ours, the_desks.where(_D.exception == 1)))))
