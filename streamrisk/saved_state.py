@@ -5,7 +5,7 @@ a form, raise FORMAT and add a step to `store/forms/state_upgrades.py` from the 
 """
 
 import datetime as dt
-from typing import Any, TypeAlias
+from typing import Any, NotRequired, TypeAlias
 
 from typing_extensions import TypedDict  # pydantic checks only this one before Python 3.12
 
@@ -82,6 +82,16 @@ class SavedCopulaModel(TypedDict):
     copula: SavedCopula
 
 
+class SavedOneMarket(TypedDict):
+    """Margins, and each pair's sums of squares and products: in the long run, and now."""
+
+    margins: SavedMargins
+    target_squares: Floats
+    target_products: Floats
+    squares: Floats
+    products: Floats
+
+
 class SavedConditionalCorrelation(TypedDict):
     """A model of GARCH variances with a constant or dynamic correlation."""
 
@@ -144,6 +154,7 @@ class SavedRegression(TypedDict):
 
 SavedDirectModel: TypeAlias = (
     SavedCopulaModel
+    | SavedOneMarket
     | SavedConditionalCorrelation
     | SavedDiagonal
     | SavedPortfolioGarch
@@ -298,21 +309,6 @@ class SavedTrackRecord(TypedDict):
     last_exceptions: list[dt.date | None]
 
 
-class SavedScheduledModel(TypedDict):
-    """A risk model, and where it is in its schedule of refits."""
-
-    count: int
-    symbols: list[str]
-    fit_as_of: dt.date | None
-    attempted: dt.date
-    fitted_to: Floats
-    failures: int
-    has_seen_bad_prices: bool
-    caveats: list[tuple[Any, str, str]]
-    """Each one's kind, detail and symbol."""
-    model: SavedModel | None
-
-
 class SavedMemory(TypedDict):
     """What is remembered of each risk factor's quotes. `market/quotes.py` explains the fields."""
 
@@ -342,6 +338,35 @@ class SavedMemory(TypedDict):
     tick: Floats
     repeat_share: Floats
     late_share: Floats
+
+
+class SavedOwnQuotes(TypedDict):
+    """How far the one-market model has read each factor. `market/own_moves.py` explains it."""
+
+    fit_date: dt.date
+    memory: SavedMemory
+    fresh_on: Floats
+    skips_repeats: Booleans
+    is_young: Booleans
+    twins: list[tuple[int, int, float]]
+    """A factor's column, that of the factor that it follows, and the slope between them."""
+    hedges: list[tuple[int, int, float]]
+
+
+class SavedScheduledModel(TypedDict):
+    """A risk model, and where it is in its schedule of refits."""
+
+    count: int
+    symbols: list[str]
+    fit_as_of: dt.date | None
+    attempted: dt.date
+    fitted_to: Floats
+    failures: int
+    has_seen_bad_prices: bool
+    caveats: list[tuple[Any, str, str]]
+    """Each one's kind, detail and symbol."""
+    model: SavedModel | None
+    own_quotes: NotRequired[SavedOwnQuotes]
 
 
 class SavedFactorHistory(TypedDict):

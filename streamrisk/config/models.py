@@ -5,7 +5,7 @@ into a spec, whose class is that of the preset.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeGuard, get_args
 
 from pydantic import Field, field_validator, model_validator
 
@@ -118,7 +118,40 @@ class CopulaSpec(MarginSpec):
     method: Literal["copula"] = "copula"
     copula: CopulaName = "t"
     dynamics: Literal[_CorrelationDynamics, "patton"] = "dcc"
-    estimator: Literal["composite", "full", "kendall"] = "composite"
+    estimator: Literal["pairwise", "composite", "full", "kendall"] = "composite"
+    """With "pairwise" it is the one-market model, which takes the next three as given."""
+    a: Number = Field(0.02, ge=0, lt=1)
+    """The weight of the latest day in DCC's recursion."""
+    b: Number = Field(0.96, ge=0, lt=1)
+    """The weight of yesterday's sums."""
+    nu: Number = Field(10.0, ge=2.1, le=200)
+    """The t copula's degrees of freedom."""
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether its scenarios crowd into the tail, which makes a few as precise as many."""
+        return self.copula in ("gaussian", "t") and self.dynamics != "patton" and not self.factors
+
+    @property
+    def can_be_pairwise(self) -> bool:
+        return self.copula in ("gaussian", "t") and self.dynamics == "dcc" and not self.factors
+
+    @model_validator(mode="after")
+    def _constants_have_an_effect(self) -> Self:
+        fields = CopulaSpec.model_fields
+        given = [name for name in ("a", "b", "nu") if getattr(self, name) != fields[name].default]
+        if given and self.estimator != "pairwise":
+            raise ValueError(f'{given[0]} is estimated, unless estimator = "pairwise"')
+        if self.estimator == "pairwise" and not self.can_be_pairwise:
+            raise ValueError(
+                'estimator = "pairwise" is for a gaussian or t copula with dynamics = "dcc", '
+                "and no factors"
+            )
+        if "nu" in given and self.copula != "t":
+            raise ValueError('nu has no effect unless copula = "t"')
+        if self.a + self.b >= 1:
+            raise ValueError(f"a + b must be below 1, and is {self.a + self.b:g}")
+        return self
 
     @model_validator(mode="after")
     def _dynamics_suit_the_copula(self) -> Self:
@@ -216,6 +249,7 @@ ModelSpec: TypeAlias = Annotated[
 ]
 
 _Options: TypeAlias = dict[str, Any]
+_ONE_MARKET: _Options = {"mean": "zero", "estimator": "pairwise", "scenarios": 16384}
 _AR_EMPIRICAL: _Options = {
     "mean": "ar",
     "variance": "garch",
@@ -231,8 +265,8 @@ _T_RANKS: _Options = {
 _ARMA_BY_BIC: _Options = _AR_EMPIRICAL | {"mean": "arma", "ar_order": "bic", "ma_order": "bic"}
 
 PRESETS: Mapping[str, ModelSpec] = {
-    "default": CopulaSpec(mean="zero", calibrate=True),
-    "uncalibrated": CopulaSpec(mean="zero"),
+    "default": CopulaSpec(**_ONE_MARKET, calibrate=True),
+    "uncalibrated": CopulaSpec(**_ONE_MARKET),
     "dcc-copula-t": CopulaSpec(**_AR_EMPIRICAL),
     "dcc-copula-gaussian": CopulaSpec(**_AR_EMPIRICAL, copula="gaussian"),
     "garch-copula-t": CopulaSpec(**_AR_EMPIRICAL, dynamics="static"),
@@ -261,6 +295,11 @@ PRESETS: Mapping[str, ModelSpec] = {
 }
 
 
+def is_one_market(spec: ModelSpec) -> TypeGuard[CopulaSpec]:
+    """Say whether a model's margins and correlations are the market's, and the same in any book."""
+    return isinstance(spec, CopulaSpec) and spec.estimator == "pairwise"
+
+
 def from_preset(
     name: str, section: Mapping[str, Any], kept: Mapping[str, ModelSpec] | None = None
 ) -> ModelSpec:
@@ -284,4 +323,10 @@ def from_preset(
             raise ValueError(f"{key} does not apply to the preset {preset!r}")
     if overrides.get("factors") and options["refit_every"] is None:
         options["refit_every"] = EstimatedSpec().refit_every  # the mapping has parameters
+    if is_one_market(base):
+        wanted = base.model_copy(update=overrides)
+        if not wanted.can_be_pairwise:  # other copulas and dynamics have to be estimated
+            options["estimator"] = "composite"
+        if not wanted.is_tilted:
+            options["scenarios"] = CommonSpec().scenarios
     return base.model_validate(options | overrides)

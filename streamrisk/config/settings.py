@@ -243,8 +243,7 @@ class Settings(Section):
                 spec = known[model]
                 level = portfolio.levels[-1]
                 _check_series(f"portfolios.{name}.models: {model!r}", spec, held)
-                tail_scenarios = round(spec.scenarios * (1 - level), 6)
-                if isinstance(spec, CopulaSpec) and tail_scenarios < MIN_TAIL_SCENARIOS:
+                if isinstance(spec, CopulaSpec) and _has_too_thin_a_tail(spec, level):
                     raise ValueError(
                         f"portfolios.{name}.levels: {spec.scenarios} scenarios leave too few "
                         f"beyond {level}; raise models.{model}.scenarios"
@@ -373,6 +372,12 @@ class Settings(Section):
         """
         needed = {symbol for name in self.portfolios for symbol in self.symbols(name)}
         return positive_series(needed.union(in_positions), self.instruments)
+
+
+def _has_too_thin_a_tail(spec: CopulaSpec, level: float) -> bool:
+    """Tilting puts at least four times as many scenarios beyond a high level."""
+    worth = 4 if spec.is_tilted else 1
+    return round(worth * spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
 
 
 def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:

@@ -14,8 +14,9 @@ from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.missing_prices import missing_prices
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.portfolio_models import ALL_DAYS, PortfolioModels, window_of
+from streamrisk.engine.portfolio_models import PortfolioModels
 from streamrisk.engine.records import Day, Flag, ForecastRecord
+from streamrisk.engine.scheduled_model import ALL_DAYS, Past, window_of
 from streamrisk.engine.second_opinion import second_opinion
 from streamrisk.engine.status import PortfolioStatus, alerting_level
 from streamrisk.engine.threads import one_thread
@@ -91,6 +92,7 @@ class Engine:
             self.day_number += 1
             move = self._read_prices(close, day)
             self._score(move, self.as_of, day)
+            self._models.read(close)
             is_repeated = bool(move.repeated[0])
             if not is_repeated:
                 self._update(move, self._read_watched_prices(close, day), source)
@@ -191,7 +193,7 @@ class Engine:
         day.flags += short_history.flags(held, day.date, min_history)
         day.flags += price_flags.of_habits(held.factors, held.history.memory, day.date)
         read_window = cache(partial(self._watched.window, held.history, source, day.date))
-        self._models.forecast(held, read_window, day, on_schedule)
+        self._models.forecast(held, Past(source, read_window), day, on_schedule)
 
     def forecast_instead(
         self, position: Position | None, instruments: Instruments, source: PriceSource

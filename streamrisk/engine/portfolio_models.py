@@ -6,14 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
-from streamrisk.config.models import ModelSpec
+from streamrisk.config.models import ModelSpec, is_one_market
 from streamrisk.engine import price_flags
 from streamrisk.engine.explain import Realised, explain
 from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.market_schedule import MarketSchedule
 from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Day, Flag, ForecastRecord
 from streamrisk.engine.reference_book import ReferenceBook
-from streamrisk.engine.scheduled_model import ReadWindow, ScheduledModel
+from streamrisk.engine.scheduled_model import Past, ScheduledModel, window_of
 from streamrisk.engine.second_opinion import objection, second_opinion
 from streamrisk.engine.status import ModelStatus, alerting_level
 from streamrisk.engine.threads import one_thread
@@ -21,20 +22,18 @@ from streamrisk.engine.track_record import HorizonForecasts, TrackRecord
 from streamrisk.engine.untested import Untested
 from streamrisk.engine.watched_factors import WatchedFactors
 from streamrisk.market.events import PnlKind
+from streamrisk.market.prices import Close
 from streamrisk.measures import calibration
 from streamrisk.measures.forecast import Forecast
 from streamrisk.models.estimation.fit import ModelError, SharedFits
 from streamrisk.saved_state import SavedModels
 
-ALL_DAYS = 1_000_000
-"""The length of a window that expands."""
-
 
 class PortfolioModels:
     """A track record for each named model, and a scheduled model for each that needs its own.
 
-    Each day, call `score` with the P&L and `update` with the moves. Then, once the holdings are
-    marked at the close, call `follow` and `forecast`.
+    Each day, call `score` with the P&L, `read` with the prices and `update` with the moves. Then,
+    once the holdings are marked at the close, call `follow` and `forecast`.
     """
 
     def __init__(self, options: PortfolioOptions, watched: WatchedFactors) -> None:
@@ -50,7 +49,9 @@ class PortfolioModels:
         for name, spec in options.models:
             names_of.setdefault(spec.model_copy(update={"calibrate": False}), []).append(name)
         self.scheduled = [
-            ScheduledModel(spec, names, self._shared, watched.factors.absolute_symbols)
+            (MarketSchedule if is_one_market(spec) else ScheduledModel)(
+                spec, names, self._shared, watched.factors.absolute_symbols
+            )
             for spec, names in names_of.items()
         ]
         """The first is the one that alerts."""
@@ -94,6 +95,11 @@ class PortfolioModels:
             else:
                 record.score(realised, reported, day)
 
+    def read(self, close: Close) -> None:
+        """Take in a day's prices, even if the book as a whole only repeats itself."""
+        for model in self.scheduled:
+            model.read(close)
+
     def update(self, of_held: Floats, of_watched: Floats) -> None:
         """Take in a day's moves of all the held factors, and of all the watched ones."""
         for model in self.scheduled:
@@ -115,16 +121,13 @@ class PortfolioModels:
         for model in self.scheduled:
             model.follow(held)
 
-    def forecast(
-        self, held: Holdings, read_window: ReadWindow, day: Day, on_schedule: bool
-    ) -> None:
+    def forecast(self, held: Holdings, past: Past, day: Day, on_schedule: bool) -> None:
         """Refit what is due, and publish tomorrow's forecasts.
 
         Unless the day is `on_schedule`, only a model that cannot forecast this book is refitted.
         """
         for model in self.ready:
-            if model.is_due(held, self._options.phase if on_schedule else None):
-                model.refit(held, read_window, day)
+            model.keep_up(held, past, day, self._options.phase if on_schedule else None)
             try:
                 forecast = model.forecast(held, held.at_risk, self._levels)
             except ModelError as error:
@@ -210,7 +213,3 @@ class PortfolioModels:
             self._track_records[record["model"]].load(record)
         for model, saved in zip(self.scheduled, state["scheduled"], strict=True):
             model.load(saved)
-
-
-def window_of(spec: ModelSpec) -> int:
-    return ALL_DAYS if spec.window == "expanding" else spec.window

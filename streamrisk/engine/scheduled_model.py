@@ -4,7 +4,7 @@ import datetime as dt
 import time
 from collections.abc import Callable, Collection, Sequence
 from itertools import compress
-from typing import TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Day, FitRecord, Flag
 from streamrisk.engine.reference_book import similarity
+from streamrisk.market.prices import Close, PriceSource
 from streamrisk.measures.closed_form import measure_closed_form
 from streamrisk.measures.forecast import Forecast
 from streamrisk.models.catalogue import build
 from streamrisk.models.distributions import ClosedForm
-from streamrisk.models.estimation.fit import Caveat, ModelError, SharedFits
+from streamrisk.models.estimation.fit import Caveat, Fit, ModelError, SharedFits
 from streamrisk.models.fit_json import parameters_json
 from streamrisk.models.protocol import RiskModel
 from streamrisk.pricing.book import Book, BookAtRisk
@@ -30,15 +31,23 @@ _SIMILAR = 0.8
 """The similarity below which a position is no longer the one whose own return was modelled."""
 _NOTHING_MOVES = ClosedForm(np.empty(0), np.empty((0, 0)))
 
-ReadWindow: TypeAlias = Callable[[int, tuple[str, ...]], tuple[Floats, Floats]]
-"""Given some days and watched factors, gives the latest moves of the held factors and of those."""
+ALL_DAYS = 1_000_000
+"""The length of a window that expands."""
+
+
+class Past(NamedTuple):
+    """What a refit may read, up to the latest close."""
+
+    source: PriceSource
+    window: Callable[[int, tuple[str, ...]], tuple[Floats, Floats]]
+    """Given some days and watched factors, gives the moves of the held factors and of those."""
 
 
 class ScheduledModel:
     """One risk model of one portfolio, which is refitted when that is due.
 
     It serves every named model that differs from `spec` in calibration alone. Each day, call
-    `update` and `follow`; then `refit` if it `is_due`; and then `forecast`.
+    `read` and `update`; then `follow` and `keep_up`; and then `forecast`.
     """
 
     def __init__(
@@ -64,7 +73,8 @@ class ScheduledModel:
         self._absolute: set[str] = set()
         self._fitted_to = np.empty(0)
         """The sensitivities at the latest fit."""
-        self._model: RiskModel | None = None
+        self._returns_in_fit = 0
+        self._model: RiskModel[Any] | None = None
         self._caveats: Sequence[Caveat] = ()
 
     @property
@@ -78,7 +88,13 @@ class ScheduledModel:
         if symbols != self._symbols:
             self._symbols = symbols
             self._absolute = held.factors.absolute_symbols.union(self._watched_absolute)
-            self._model, self.fit_as_of, self._caveats = None, None, ()
+            self._change_factors(held)
+
+    def _change_factors(self, held: Holdings) -> None:
+        self._model, self.fit_as_of, self._caveats = None, None, ()
+
+    def read(self, close: Close) -> None:
+        """Take in a day's prices. Most models have no use for them, and wait for the moves."""
 
     def update(self, of_held: Floats, of_watched: Floats) -> None:
         """Take in a day's moves of all the held factors, and of those that it watches."""
@@ -86,11 +102,15 @@ class ScheduledModel:
         if self._model is not None:
             self._model.update(np.concatenate([of_held[self.is_modelled], of_watched]))
 
-    def is_due(self, held: Holdings, phase: int | None) -> bool:
-        """Say whether to refit today.
+    def keep_up(self, held: Holdings, past: Past, day: Day, phase: int | None) -> None:
+        """Refit if that is due today.
 
         `phase` shifts the schedule. Without one, only a book that its model does not cover is due.
         """
+        if self._is_due(held, phase):
+            self._refit(held, past, day)
+
+    def _is_due(self, held: Holdings, phase: int | None) -> bool:
         if self._model is None:
             return bool(self._symbols)
         if isinstance(self.spec, PortfolioGarchSpec) and self._book_has_changed(held):
@@ -111,36 +131,48 @@ class ScheduledModel:
         was_flat = now.any() and not fitted_to.any()
         return was_flat or similarity(held.past_pnl(now), held.past_pnl(fitted_to)) < _SIMILAR
 
-    def refit(self, held: Holdings, read_window: ReadWindow, day: Day) -> None:
+    def _refit(self, held: Holdings, past: Past, day: Day) -> None:
         """Fit the model again, and put the outcome on the day's record. A failure is flagged."""
-        days = self.count if self.spec.window == "expanding" else min(self.spec.window, self.count)
-        of_held, of_watched = read_window(days, self.spec.factor_symbols)
-        moves = np.ascontiguousarray(np.hstack([of_held[:, self.is_modelled], of_watched]))
-        sensitivities = held.book.sensitivities[self.is_modelled]
         self.has_seen_bad_prices = False
         self._attempted = day.date
         started = time.perf_counter()
-        try:
-            model = self._model or self._build()
-            fit = model.fit(moves, sensitivities)
-        except _NUMERICAL_FAILURES as error:
-            instead = f"the fit of {self.fit_as_of} carries on" if self.fit_as_of else "no fit yet"
-            self._caveats = [Caveat("refit_failed", f"{error}; {instead}")]
-            parameters = None
-        else:
-            self._model, self._fitted_to, self.fit_as_of = model, sensitivities, day.date
-            self._caveats = fit.caveats
-            parameters = parameters_json(fit)
+        fit = self._attempt(held, past, day.date)
         day.refit_seconds.append(time.perf_counter() - started)
+        if fit is not None:
+            self.fit_as_of = day.date
         if self.failing:
             self.failures += 1
         day.flags += self.flags()
+        outcome = "failed" if self.failing else "ok"
+        parameters = None if fit is None else parameters_json(fit)
         day.fits += [
-            FitRecord(name, day.date, "failed" if self.failing else "ok", len(moves), parameters)
+            FitRecord(name, day.date, outcome, self._returns_in_fit, parameters)
             for name in self.names
         ]
 
-    def _build(self) -> RiskModel:
+    def _attempt(self, held: Holdings, past: Past, date: dt.date) -> Fit | None:
+        """Fit, and keep the caveats. If that fails, the model is as it was."""
+        try:
+            fit = self._fit(held, past, date)
+        except _NUMERICAL_FAILURES as error:
+            instead = f"the fit of {self.fit_as_of} carries on" if self._model else "no fit yet"
+            self._caveats = [Caveat("refit_failed", f"{error}; {instead}")]
+            return None
+        self._caveats = fit.caveats
+        return fit
+
+    def _fit(self, held: Holdings, past: Past, date: dt.date) -> Fit:
+        days = min(window_of(self.spec), self.count)
+        of_held, of_watched = past.window(days, self.spec.factor_symbols)
+        moves = np.ascontiguousarray(np.hstack([of_held[:, self.is_modelled], of_watched]))
+        sensitivities = held.book.sensitivities[self.is_modelled]
+        self._returns_in_fit = len(moves)
+        model = self._model or self._build()
+        fit = model.fit(moves, sensitivities)
+        self._model, self._fitted_to = model, sensitivities
+        return fit
+
+    def _build(self) -> RiskModel[Any]:
         return build(self.spec, self._symbols, self._shared, self._absolute)
 
     def forecast(
@@ -209,3 +241,7 @@ class ScheduledModel:
             self.fit_as_of = state["fit_as_of"]
             self._model = self._build()
             self._model.load(state["model"])
+
+
+def window_of(spec: ModelSpec) -> int:
+    return ALL_DAYS if spec.window == "expanding" else spec.window

@@ -34,6 +34,7 @@ class RiskFactors:
         splits: Splits | None = None,
         holidays: Holidays = NO_HOLIDAYS,
     ) -> None:
+        self._factors, self._all_splits = tuple(factors), splits or {}
         self.symbols = tuple(factor.symbol for factor in factors)
         self.quotations = [factor.quotation for factor in factors]
         self.is_absolute: Booleans = np.array([each.is_absolute for each in self.quotations], bool)
@@ -53,8 +54,20 @@ class RiskFactors:
             (column, np.datetime64(day), ratio)
             for column, factor in enumerate(factors)
             if factor.quotation.can_split
-            for day, ratio in (splits or {}).get(factor.symbol, ())
+            for day, ratio in self._all_splits.get(factor.symbol, ())
         ]
+
+    def only(self, columns: Sequence[int]) -> "RiskFactors":
+        """Keep some of them, whose columns ascend."""
+        if len(columns) == len(self.symbols):
+            return self
+        return RiskFactors([self._factors[i] for i in columns], self._all_splits, self._holidays)
+
+    def terms(self, column: int) -> object:
+        """Give all that decides how one factor's quotes are read, to compare with another's."""
+        factor = self._factors[column]
+        splits = tuple(self._all_splits.get(factor.symbol, ()))
+        return factor, splits, self._holidays.get(factor.calendar or "")
 
     @property
     def absolute_symbols(self) -> set[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, cast
 
-from streamrisk.config.models import MarginSpec, ModelSpec
+from streamrisk.config.models import MarginSpec, ModelSpec, is_one_market
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.covariance.conditional_correlation import ConditionalCorrelation
 from streamrisk.models.covariance.diagonal import Diagonal
@@ -13,6 +13,7 @@ from streamrisk.models.estimation.fit import SharedFits
 from streamrisk.models.factor_mapping import FactorMapping
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.historical import Historical
+from streamrisk.models.one_market import OneMarket
 from streamrisk.models.protocol import RiskModel
 
 METHODS: Mapping[str, Callable[..., RiskModel[Any]]] = {
@@ -49,6 +50,8 @@ def build(
     """
 
     def model_of(factors: FactorSet) -> RiskModel:
+        if is_one_market(spec):
+            return cast(RiskModel, OneMarket(spec, factors))
         if isinstance(spec, MarginSpec):
             return METHODS[spec.method](spec, factors, shared)
         return METHODS[spec.method](spec, factors)

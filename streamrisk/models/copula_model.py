@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from streamrisk.arrays import Floats, Singles
 from streamrisk.config.models import CopulaSpec
 from streamrisk.models.copulas.choice import build_copula
 from streamrisk.models.copulas.dcc import Dcc
+from streamrisk.models.copulas.protocol import Copula
 from streamrisk.models.estimation.fit import Fit, SharedFits
 from streamrisk.models.estimation.moments import average_correlation
 from streamrisk.models.factor_set import FactorSet
@@ -32,7 +34,11 @@ class CopulaModel:
     """A `RiskModel` with a margin for each risk factor, and a copula of their PIT values."""
 
     def __init__(
-        self, spec: CopulaSpec, factors: FactorSet, shared: SharedFits | None = None
+        self,
+        spec: CopulaSpec,
+        factors: FactorSet,
+        shared: SharedFits | None = None,
+        parts: tuple[Margins, Copula[Any]] | None = None,
     ) -> None:
         self._scenarios = spec.scenarios
         self._has_plain_garch = (
@@ -43,9 +49,20 @@ class CopulaModel:
         self._is_parametric = spec.residuals == "parametric"
         self._is_absolute = factors.is_absolute
         self._highest_moves = np.where(factors.is_absolute, np.inf, MAX_LOG_RETURN)
-        self.margins = Margins(spec, factors.symbols, shared)
-        self.copula = build_copula(spec, factors.symbols)
+        self.margins, self.copula = parts or (
+            Margins(spec, factors.symbols, shared),
+            build_copula(spec, factors.symbols),
+        )
         self._residuals = np.empty((0, 0))
+
+    @classmethod
+    def of_parts(
+        cls, spec: CopulaSpec, factors: FactorSet, margins: Margins, copula: Dcc, residuals: Floats
+    ) -> Self:
+        """Make one to draw from, whose margins and copula were estimated elsewhere."""
+        model = cls(spec, factors, parts=(margins, copula))
+        model._residuals = residuals
+        return model
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         """Estimate the margins first, then the copula of their PIT values (Joe and Xu, 1996)."""

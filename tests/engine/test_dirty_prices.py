@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from streamrisk.models.copula_model import CopulaModel
+from streamrisk.models.one_market import OneMarket
 from tests.desk import QUICK, to_frame
 from tests.engine.books import flags, kinds, pnl, position, run, scale_forecasts, scored, var, walk
 
@@ -244,7 +244,7 @@ def test_a_model_that_has_gone_wrong_gets_a_second_opinion(stocks, monkeypatch, 
     riskmetrics = Z * np.sqrt((past**2).ewm(alpha=0.06).mean().iloc[-1])
     assert opinion.ewma == pytest.approx(riskmetrics, rel=1e-5)
 
-    scale_forecasts(monkeypatch, CopulaModel, factor)
+    scale_forecasts(monkeypatch, OneMarket, factor)
     wrong = run(frame, models=["uncalibrated"], weights=book["weights"])
     (flag,) = wrong.status.flags
     assert (flag.kind, flag.model) == ("implausible_var", "uncalibrated")

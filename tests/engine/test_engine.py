@@ -18,17 +18,20 @@ from streamrisk.market.positions import Weights
 from streamrisk.models.copula_model import CopulaModel
 from streamrisk.models.estimation import optimise
 from streamrisk.models.margins import margins
+from streamrisk.models.one_market import OneMarket
 from streamrisk.saved_state import FORMAT
 from streamrisk.store.forms.state import encode, read_state
 from tests.desk import QUICK, WEIGHTS, quick_settings, to_frame, to_table
 
 PRESETS = ["default", "uncalibrated", "dcc-copula-t", "dcc-copula-gaussian", "historical", "ewma"]
 MODELS = dict.fromkeys(PRESETS, QUICK)
+OWN_FIT = {"own-fit": {"preset": "default", "estimator": "composite"} | QUICK}
+"""The default's margins and copula, estimated for one book alone."""
 
 
 def portfolio(**section):
     document = quick_settings(**section)
-    document["models"] = MODELS
+    document["models"] = MODELS | OWN_FIT
     return Portfolio.from_settings(parse_settings(document, "test"), "macro")
 
 
@@ -63,7 +66,7 @@ def test_baselines_agree_with_pandas(prices):
 
 def test_days_begin_when_all_have_had_a_price_and_refits_fall_on_a_count(prices):
     prices.iloc[:30, 2] = np.nan
-    ledger = run(prices, models=["default"])
+    ledger = run(prices, models=["own-fit"])
     days = list(prices.index.date[30:])
     assert [day.date for day in ledger.days] == days
     assert [(fit.as_of, fit.observations) for fit in ledger.fits()] == [
@@ -171,7 +174,7 @@ def test_models_that_share_margins_fit_them_once(prices, monkeypatch):
 
 def test_default_and_uncalibrated_are_computed_once(prices):
     ledger = run(prices, models=["default", "uncalibrated"])
-    assert sum(len(day.refit_seconds) for day in ledger.days) * 2 == len(list(ledger.fits())) == 14
+    assert sum(len(day.refit_seconds) for day in ledger.days) * 2 == len(list(ledger.fits())) == 16
 
 
 def test_one_instrument_is_a_portfolio(prices):
@@ -195,8 +198,9 @@ def test_saving_and_restoring_every_day_changes_nothing(prices):
     assert hopping.status() == straight.status()
 
 
-def test_between_refits_a_day_reads_no_history(prices):
-    table, engine, asked = to_table(prices), Engine(portfolio()), []
+@pytest.mark.parametrize("model", ["own-fit", "default"])
+def test_between_refits_a_day_reads_no_history(prices, model):
+    table, engine, asked = to_table(prices), Engine(portfolio(models=[model, "historical"])), []
 
     class Watched:
         after = table.after
@@ -205,8 +209,9 @@ def test_between_refits_a_day_reads_no_history(prices):
             asked.append(engine.day_number)
             return table.until(symbols, day, count)
 
-    list(replay(engine, Watched()))
-    assert set(asked) == {0, *range(60, 200, 20)}
+    fitted = {number for number, day in enumerate(replay(engine, Watched())) if day.fits}
+    assert set(asked) == {0, *fitted}
+    assert len(fitted) == {"own-fit": 7, "default": 8}[model]
 
 
 def test_an_incomplete_day_waits_for_its_cut_off(prices):
@@ -218,7 +223,7 @@ def test_an_incomplete_day_waits_for_its_cut_off(prices):
 
 def test_a_new_position_applies_from_the_next_forecast(prices):
     clean = prices.dropna()
-    book, days = portfolio(weights={"SPX": 1}, models=["default"]), clean.index.date
+    book, days = portfolio(weights={"SPX": 1}, models=["own-fit"]), clean.index.date
     trade = Weights({"WTI": 1}, since=days[129] + dt.timedelta(days=1), value=2e6)
     traded = replace(book, positions=(*book.positions, trade)).knowing(["WTI"], {})
     ledger = Ledger(list(replay(Engine(traded), to_table(clean))))
@@ -231,7 +236,7 @@ def test_a_new_position_applies_from_the_next_forecast(prices):
 
 
 def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(prices, monkeypatch):
-    engine, table, days = Engine(portfolio(models=["default"])), to_table(prices), prices.index.date
+    engine, table, days = Engine(portfolio(models=["own-fit"])), to_table(prices), prices.index.date
     good = Ledger(list(replay(engine, table, Limits(last=days[79]))))
     monkeypatch.setattr(optimise, "MAX_ITERATIONS", 1)
     bad = Ledger(list(replay(engine, table, Limits(last=days[85]))))
@@ -250,12 +255,14 @@ def test_a_fit_that_does_not_converge_keeps_the_last_parameters_and_says_so(pric
     assert not engine.status().models[0].refit_failing
 
 
-def test_a_model_that_cannot_be_fitted_is_flagged_and_spares_the_others(prices, monkeypatch):
-    def fail(self, returns, exposures):
+@pytest.mark.parametrize("model", ["own-fit", "default"])
+def test_a_model_that_cannot_be_fitted_is_flagged_and_spares_the_others(prices, monkeypatch, model):
+    def fail(self, *window):
         raise np.linalg.LinAlgError("singular")
 
     monkeypatch.setattr(CopulaModel, "fit", fail)
-    ledger = run(prices, models=["default", "ewma"])
+    monkeypatch.setattr(OneMarket, "stand_on", fail)
+    ledger = run(prices, models=[model, "ewma"])
     assert {forecast.model for forecast in ledger.forecasts()} == {"ewma"}
     assert sum(flag.kind == "missing_forecast" for flag in ledger.flags()) == 140
 

@@ -58,7 +58,8 @@ def test_a_portfolio_can_begin_with_its_first_dated_position(clean):
     fits = [
         [f[:4] for f in each.ledger.fits() if f.model == "uncalibrated"] for each in (late, always)
     ]
-    assert fits[0] == fits[1][4:] != []
+    assert fits[0][1:] == [fit for fit in fits[1] if fit[1] > late.ledger.days[0].date] != []
+    assert var(late).equals(var(always)[clean.index[140] :])
     with pytest.raises(InputError, match="holds nothing"):
         run(clean)
 

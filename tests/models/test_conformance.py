@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose, assert_equal
 
 import streamrisk
 from streamrisk.config.models import PRESETS, CopulaSpec, from_preset
+from streamrisk.latest import Latest
 from streamrisk.models import factor_mapping as factors
+from streamrisk.models import one_market
 from streamrisk.models.catalogue import build
-from streamrisk.models.copulas import dcc, parametric, patton
+from streamrisk.models.copulas import dcc, pairwise, parametric, patton
 from streamrisk.models.covariance import diagonal, portfolio_garch
 from streamrisk.models.fit_json import parameters_json, standard_errors_json
 from streamrisk.models.margins import margins
@@ -48,9 +50,11 @@ ESTIMATORS = [
     *((module, "mean_and_covariance") for module in (diagonal, portfolio_garch)),
     (margins.Empirical, "of"),
     (dcc, "repair"),
+    (one_market, "estimate_once"),
+    (pairwise, "long_run"),
     (factors, "map_onto_factors"),
 ]
-"""Whatever gives a fit something that it then holds still; `repair` gives DCC its Q̄."""
+"""Whatever gives a fit something that it then holds still. `repair` and `long_run` give Q̄."""
 books = st.lists(st.integers(-9, 9), min_size=3, max_size=3).filter(lambda e: e[0]).map(np.array)
 
 
@@ -121,6 +125,7 @@ def test_daily_updates_equal_the_batch_filter(name, monkeypatch):
     returns = np.vstack([GAPPY[:450], RETURNS[450:690], np.full(3, np.nan), RETURNS[690:]])
     for owner, attribute in ESTIMATORS:
         monkeypatch.setattr(owner, attribute, recording(getattr(owner, attribute)))
+    monkeypatch.setattr(one_market, "_fitted", Latest())  # which must not keep this test's fits
     daily = fitted_to(name, returns[:400])
     daily.update(*returns[400:])
     for owner, attribute in ESTIMATORS:

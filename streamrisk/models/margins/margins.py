@@ -1,6 +1,6 @@
 """The margins of all of a model's risk factors, moved on a day at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -50,8 +50,8 @@ class Margins:
     ) -> None:
         count = len(symbols)
         ar, ma = mean.most_lags(spec)
-        self._spec, self._symbols, self._shared = spec.margins_alone(), symbols, shared
-        self._process, self._innovations = process_of(self._spec), INNOVATIONS[spec.innovations]
+        self.spec, self._symbols, self._shared = spec.margins_alone(), symbols, shared
+        self._process, self._innovations = process_of(self.spec), INNOVATIONS[spec.innovations]
         self._coefficients = np.zeros((count, 1 + ar + ma))
         self._parameters = np.tile(self._process.starts[0], (count, 1))
         self._shapes = np.tile(self._innovations.start, (count, 1))
@@ -99,7 +99,11 @@ class Margins:
         )
         return z
 
-    def refitted(self, moves: Floats) -> tuple["Margins", Floats, Fit]:
+    def refitted(
+        self,
+        moves: Floats,
+        estimator: Callable[[MarginSpec, Floats, Margin | None], FittedMargin] | None = None,
+    ) -> tuple["Margins", Floats, Fit]:
         """Give new margins from a window, shape (days, factors), its residuals z, and the fit.
 
         A factor whose fit fails keeps the parameters that it had. Its variance is filtered afresh
@@ -113,7 +117,7 @@ class Margins:
             series = moves[seen, i]
             margin = self._margin(i)
             try:
-                fitted = self._estimate(series, margin)
+                fitted = (estimator or self._estimate)(self.spec, series, margin)
             except ModelError as error:
                 instead = "keeps its last good parameters" if margin else "uses an EWMA variance"
                 caveats.append(Caveat("refit_failed", f"{error}; it {instead}", symbol))
@@ -124,6 +128,20 @@ class Margins:
                 z[seen, i] = new._filter(i, fitted.margin, series)
                 new._adopt(i, fitted.margin, z[seen, i])
         return new, z, Fit(margins=estimates, caveats=tuple(caveats))
+
+    def joining(self, each_alone: Sequence["Margins"]) -> "Margins":
+        """Give the margins of these factors, from a `Margins` of each by itself."""
+        new = copy(self)
+        new._coefficients = np.concatenate([each._coefficients for each in each_alone])
+        new._parameters = np.concatenate([each._parameters for each in each_alone])
+        new._shapes = np.concatenate([each._shapes for each in each_alone])
+        new._estimated = np.concatenate([each._estimated for each in each_alone])
+        new._empirical = {
+            i: each._empirical[0] for i, each in enumerate(each_alone) if each._empirical
+        }
+        lags = zip(*(each.recent for each in each_alone), strict=True)
+        new.recent = Recent(*map(np.concatenate, lags))
+        return new
 
     def _copy(self) -> "Margins":
         """Give margins that can be changed in place without changing these."""
@@ -147,13 +165,13 @@ class Margins:
                 rows[i] = lagged(past[-20:], rows.shape[1])[:, -1]
         return _standardise(residuals, variances[:-1])
 
-    def _estimate(self, series: Floats, last: Margin | None) -> FittedMargin:
+    def _estimate(self, spec: MarginSpec, series: Floats, last: Margin | None) -> FittedMargin:
         if self._shared is None:
-            return estimate(self._spec, series, last)
+            return estimate(spec, series, last)
         start = np.concatenate([last.mean, last.variance, last.shape]).tobytes() if last else None
-        inputs = MarginInputs(self._spec, series.tobytes(), start)
+        inputs = MarginInputs(spec, series.tobytes(), start)
         if inputs not in self._shared:
-            self._shared[inputs] = estimate(self._spec, series, last)
+            self._shared[inputs] = estimate(spec, series, last)
         return self._shared[inputs]
 
     def cdf(self, z: Floats) -> Floats:
@@ -165,23 +183,30 @@ class Margins:
 
     def quantiles(self, u: Floats) -> Floats:
         """Give the standardised residuals at the probabilities u, with shape (factors, len(u))."""
+        return np.array([self.quantiles_of(i, u) for i in range(len(self._symbols))])
+
+    def quantiles_of(self, i: int, u: Floats) -> Floats:
+        """Give those of factor i alone."""
         u = np.clip(u, TAIL, 1 - TAIL)
-        z = np.empty((len(self._symbols), len(u)))
-        parametric = [i for i in range(len(z)) if i not in self._empirical]
-        z[parametric] = self._innovations.quantile(u[:, None], self._shapes[parametric].T).T
-        for i, distribution in self._empirical.items():
-            z[i] = distribution.quantile(u)
-        return z
+        if i in self._empirical:
+            return self._empirical[i].quantile(u)
+        return self._innovations.quantile(u[:, None], self._shapes[[i]].T)[:, 0]
+
+    def distribution_of(self, i: int) -> bytes:
+        """Give all that decides the quantiles of factor i, to compare with another's."""
+        if empirical := self._empirical.get(i):
+            return empirical.residuals.tobytes() + empirical.probabilities.tobytes()
+        return bytes(self._shapes[i].tobytes())
 
     def _margin(self, i: int) -> Margin | None:
         parts = self._coefficients[i], self._parameters[i], self._shapes[i]
-        return Margin(self._spec, *parts) if self._estimated[i] else None
+        return Margin(self.spec, *parts) if self._estimated[i] else None
 
     def _adopt(self, i: int, margin: Margin, z: Floats) -> None:
         self._coefficients[i], self._parameters[i] = margin.mean, margin.variance
         self._shapes[i], self._estimated[i] = margin.shape, True
-        if self._spec.residuals != "parametric":
-            self._empirical[i] = Empirical.of(z, pareto_tails=self._spec.residuals == "pareto")
+        if self.spec.residuals != "parametric":
+            self._empirical[i] = Empirical.of(z, pareto_tails=self.spec.residuals == "pareto")
 
     def dump(self) -> SavedMargins:
         return {

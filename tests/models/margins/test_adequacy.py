@@ -17,6 +17,7 @@ from tests.models.samples import forecast_of, market
 DEFAULT = MarginSpec(mean="zero")
 NORMAL = MarginSpec(variance="garch", innovations="normal")
 RANKS = MarginSpec(variance="garch", innovations="t", residuals="empirical")
+DEFAULT_OF_ONE_BOOK = PRESETS["uncalibrated"].model_copy(update={"estimator": "composite"})
 
 
 def marked(returns, traded):
@@ -78,7 +79,7 @@ def test_tails_that_really_are_that_fat_pass():
 
 def test_weekly_marks_of_the_sp500_keep_the_last_good_parameters(index_returns):
     returns = index_returns[:1001, :1] / 100
-    model = build(PRESETS["uncalibrated"], ["SPX"])
+    model = build(DEFAULT_OF_ONE_BOOK, ["SPX"])
     good = model.fit(returns).margins["SPX"]
     fit = model.fit(weekly(returns[:, 0])[:, None])
     assert "keeps its last good parameters" in fit.caveats[0].detail
