@@ -4,11 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import xlogy
 
 from streamrisk.arrays import Floats, kernel
 from streamrisk.backtesting.counts import Counts
-from streamrisk.backtesting.frequency import TIE, kupiec_ratios, probabilities
+from streamrisk.backtesting.frequency import TIE, kupiec_ratios, log_factorials, probabilities
 from streamrisk.backtesting.result import REMEMBERED, Result, chi_square, undefined
 
 _NEGLIGIBLE = 1e-14
@@ -52,7 +52,7 @@ def conditional_coverage(counts: Counts, level: float) -> Result:
 def _tables(bits: int) -> tuple[Floats, Floats]:
     """Tabulate ln x! and x ln x, for each x below 2 to the power of `bits`."""
     x = np.arange(2.0**bits)
-    return gammaln(x + 1), xlogy(x, x)
+    return log_factorials(bits), xlogy(x, x)
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats, kernel
-from streamrisk.backtesting.frequency import TIE, kupiec_ratio
+from streamrisk.backtesting.frequency import chance_of_at_least, kupiec_ratio
 from streamrisk.backtesting.result import (
     REMEMBERED,
     Result,
@@ -67,7 +67,7 @@ def time_until_first_failure(first: int, level: float) -> Result:
         return undefined("there is no exception")
     ratio = float(kupiec_ratio(first, 1, level))
     chances, ratios = _one_duration(level)
-    exact = chances[ratios >= ratio - TIE].sum()
+    exact = chance_of_at_least(ratio, ratios, chances)
     return chi_square(ratio, 1, exact, days=first, direction=direction(1 - first * (1 - level)))
 
 

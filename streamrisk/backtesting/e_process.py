@@ -49,7 +49,7 @@ class Wealth(NamedTuple):
 
 
 def var_evidence(series: Series, level: float) -> Floats:
-    return series.hits.astype(np.float64) / (1 - level)
+    return np.asarray(series.hits / (1 - level))
 
 
 def es_evidence(series: Series, level: float) -> Floats:
