@@ -19,14 +19,23 @@ from streamrisk.reporting import words
 from streamrisk.reporting.history import History
 
 FIRST_DAY, LEVELS = 1000, (0.95, 0.99)
-MODELS = ("default", "uncalibrated", "portfolio-pareto", "ewma", "historical")
+MODELS = ("default", "uncalibrated", "book-by-book", "portfolio-pareto", "ewma", "historical")
+SECTIONS = {"book-by-book": {"preset": "default", "estimator": "composite"}}
+"""The first release's default, which estimates margins and dynamics for each book by itself."""
+PAIR = {"KO": 1.0, "PEP": -1.0}
+CURVE = {"US_2Y": 5.0, "US_10Y": -1.0}
+"""Equal and opposite in duration."""
 _ES_TESTS = ("acerbi_szekely_z2", "mcneil_frey", "du_escanciano")
 
 Scored = dict[tuple[str, float], Series]
 
 
 def books(folder: Path | None) -> Iterator[tuple[str, dict, dict, PriceTable]]:
-    """The demo's, and the first portfolio of each settings file that has a price file beside it."""
+    """The demo's, and the first portfolio of each settings file that has a price file beside it.
+
+    Hedged books follow where the prices allow: a pair, a curve trade, and every other one of
+    thirty or more instruments held short.
+    """
     yield "demo", demo.PORTFOLIO["weights"], {}, demo.demo_prices()
     for path in sorted(folder.glob("*.toml")) if folder else ():
         if (prices := path.with_suffix(".csv")).exists():
@@ -34,6 +43,17 @@ def books(folder: Path | None) -> Iterator[tuple[str, dict, dict, PriceTable]]:
             weights = next(iter(settings.portfolios.values())).sizes
             if len(table := read_prices([prices])) >= 2 * FIRST_DAY:
                 yield path.stem, weights, settings.instruments, table
+                for kind, hedged in _hedged_books(list(weights)):
+                    yield f"{path.stem}, {kind}", hedged, settings.instruments, table
+
+
+def _hedged_books(symbols: list[str]) -> Iterator[tuple[str, dict]]:
+    if PAIR.keys() <= set(symbols):
+        yield "hedged pair", PAIR
+    if CURVE.keys() <= set(symbols):
+        yield "curve trade", CURVE
+    if len(symbols) >= 30:
+        yield "market-neutral", {symbol: (-1) ** n for n, symbol in enumerate(symbols)}
 
 
 def forecasts(weights: dict, instruments: dict, prices: PriceTable) -> tuple[Scored, float]:
@@ -42,7 +62,7 @@ def forecasts(weights: dict, instruments: dict, prices: PriceTable) -> tuple[Sco
     Also gives the share of the default's forecasts that the second opinion doubted.
     """
     portfolio = {"weights": weights, "models": MODELS, "horizon": 1}
-    document = {"portfolios": {"book": portfolio}, "instruments": instruments}
+    document = {"portfolios": {"book": portfolio}, "instruments": instruments, "models": SECTIONS}
     (outcome,) = backtest(parse_settings(document, "the benchmark"), prices)
     first_day = np.datetime64(outcome.ledger.days[FIRST_DAY].date)
     scored = History.of_backtest(outcome).scored
@@ -62,10 +82,8 @@ def show(folder: Path | None) -> None:
         for key, series in scored.items()
     }
 
-    def relative_loss(name: str, model: str) -> float:
-        own, base = (
-            quantile_loss(found[name][m, 0.99], 0.99).mean() for m in (model, "historical")
-        )
+    def relative_loss(name: str, model: str, beside: str = "historical") -> float:
+        own, base = (quantile_loss(found[name][m, 0.99], 0.99).mean() for m in (model, beside))
         return own / base
 
     def cells(name: str, model: str) -> Iterator[str]:
@@ -112,6 +130,9 @@ def show(folder: Path | None) -> None:
         ),
     )
     print_table(
-        ["Book", "Days with `implausible_var`"],
-        ([name, f"{share:.2%}"] for name, share in doubted.items()),
+        ["Book", "Loss of `default`, of that of `book-by-book`", "Days with `implausible_var`"],
+        (
+            [name, f"{relative_loss(name, 'default', 'book-by-book'):.3f}", f"{share:.2%}"]
+            for name, share in doubted.items()
+        ),
     )

@@ -4,7 +4,7 @@ import datetime as dt
 import time
 from collections.abc import Callable, Collection, Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -143,7 +143,7 @@ class ScheduledModel:
         if self.failing:
             self.failures += 1
         day.flags += self.flags()
-        outcome = "failed" if self.failing else "ok"
+        outcome: Literal["ok", "failed"] = "failed" if self.failing else "ok"
         parameters = None if fit is None else parameters_json(fit)
         day.fits += [
             FitRecord(name, day.date, outcome, self._returns_in_fit, parameters)

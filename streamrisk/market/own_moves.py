@@ -163,8 +163,10 @@ def _read_table(
     fresh_on = np.fmax.accumulate(np.append(np.nan, np.where(_is_fresh(move)[:, 0], days, np.nan)))
     since = np.where(_can_be_paired(move)[:, 0], fresh_on[:-1], np.nan)
     first = max(end - start - window.size, 1)
-    by_day = days, move.daily[:, 0], move.whole[:, 0], since
-    own = OwnMoves(*(each[first:] for each in by_day), in_window=max(end - start - first, 0))
+    in_window = max(end - start - first, 0)
+    own = OwnMoves(
+        days[first:], move.daily[first:, 0], move.whole[first:, 0], since[first:], in_window
+    )
     is_young = len(dates) <= window.least
     return own, OwnQuotes(
         move.memory, fresh_on[-1:], np.array([skips_repeats]), np.array([is_young])

@@ -64,7 +64,8 @@ class OneMarket:
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         days = np.arange(len(moves))
-        windows = [OwnMoves(days, column, column, days - 1.0, len(days)) for column in moves.T]
+        since = (days - 1).astype(np.float64)
+        windows = [OwnMoves(days, column, column, since, len(days)) for column in moves.T]
         fit = self.stand_on(windows)
         if self._spec.residuals == "parametric":
             pit = [self._fit_factor(*each).pit for each in enumerate(windows)]
