@@ -16,6 +16,7 @@ class ExportName(StrEnum):
     EXCEPTIONS = "exceptions"
     EXCEPTION_REVIEWS = "exception-reviews"
     CONTRIBUTIONS = "contributions"
+    BREAKDOWN = "breakdown"
     HOLDINGS = "holdings"
     DESK_PNL = "desk-pnl"
     FLAGS = "flags"

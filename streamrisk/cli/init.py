@@ -43,7 +43,8 @@ def init(
         reader.keep_positions(holdings, [], dt.date.max)
     found = reader.finish(known)
     books = holdings.books if holdings else []
-    text = settings_text.compose(books, table.symbols or _EXAMPLE_SYMBOLS, reader.hints, config)
+    children, symbols = holdings.children() if holdings else {}, table.symbols or _EXAMPLE_SYMBOLS
+    text = settings_text.compose(books, symbols, reader.hints, config, children)
     found.warnings += settings_text.check(text, found.currencies)
     try:
         with config.open("x", encoding="utf-8") as file:

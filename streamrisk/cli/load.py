@@ -64,7 +64,7 @@ def load(
                     "leave --only-missing out"
                 )
             of_events = store_events(connection, (StampedEvent(event, stamp) for event in events))
-            store_events(connection, (StampedEvent(each, stamp) for each in read.currency_events()))
+            store_events(connection, (StampedEvent(each, stamp) for each in read.descriptions()))
             named = symbols_named(events)
             series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
             read.warnings += of_unpriced(without_prices(connection, series))

@@ -14,7 +14,7 @@ from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, parse_settings
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
-from streamrisk.feeds.holdings import PositionInFile, dating
+from streamrisk.feeds.holdings import HoldingsFile, dating
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import (
@@ -40,7 +40,7 @@ def read(
     known = KnownSymbols(settings, [(table.symbols, table)], is_complete=True)
     holdings = reader.holdings(known)
     if settings is None:
-        settings = _default_settings(table, holdings.books if holdings else [])
+        settings = _default_settings(table, holdings)
     if models:
         settings = choose_models(settings, models)
     known = replace(known, settings=settings)
@@ -56,6 +56,7 @@ def read(
     split = {event.symbol for event in found.events if isinstance(event, SplitEvent)}
     found.warnings += of_unpriced(split - known.priced)
     found.warnings += doubts.of_split_quantities(settings, settings.portfolios, found.events)
+    found.events += found.tags
     return found, settings
 
 
@@ -69,7 +70,9 @@ def read_prices(reader: Reader, settings: Settings | None) -> PriceTable:
     return table
 
 
-def _default_settings(table: PriceTable, books: Sequence[PositionInFile]) -> Settings:
-    portfolios: dict[str, Any] = {book.portfolio: {"value": defaults.VALUE} for book in books}
-    portfolios = portfolios or {defaults.NAME: defaults.equal_weights(table.symbols)}
+def _default_settings(table: PriceTable, holdings: HoldingsFile | None) -> Settings:
+    portfolios: dict[str, Any] = {defaults.NAME: defaults.equal_weights(table.symbols)}
+    if holdings and holdings.books:
+        portfolios = {book.portfolio: {"value": defaults.VALUE} for book in holdings.books}
+        portfolios |= {name: {"children": each} for name, each in holdings.children().items()}
     return parse_settings({"portfolios": portfolios}, "the files")

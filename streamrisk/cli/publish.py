@@ -48,7 +48,7 @@ def publish(
     table, events = read.prices, read.events
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:
-        kafka_out.publish(settings.kafka, read.currency_events() + events, table, progress)
+        kafka_out.publish(settings.kafka, read.descriptions() + events, table, progress)
     topic = f"{'the new topic' if created else 'topic'} {settings.kafka.topic}"
     more = f" and {words.count(len(events), 'other record')}" if events else ""
     print(f"Sent {words.count(table.size, 'price')}{more} to {topic}.")

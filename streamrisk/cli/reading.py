@@ -20,6 +20,7 @@ from streamrisk.feeds.split_files import read_splits
 from streamrisk.market.events import (
     CurrencyEvent,
     Event,
+    TagEvent,
 )
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.names import spellings
@@ -58,8 +59,11 @@ class Inputs:
     currencies: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def currency_events(self) -> list[Event]:
-        return [CurrencyEvent(symbol, code) for symbol, code in self.currencies.items()]
+    tags: list[Event] = field(default_factory=list)
+
+    def descriptions(self) -> list[Event]:
+        """Give the events that describe instruments: their currencies and tags."""
+        return [*(CurrencyEvent(*pair) for pair in self.currencies.items()), *self.tags]
 
 
 class Reader:
@@ -133,6 +137,9 @@ class Reader:
         file = read_holdings(self.paths.positions, self.hints["positions"], known)
         # A statement may show in pounds what is quoted in pence, so the prices have the last word.
         self.found.currencies = file.currencies | self.found.currencies
+        self.found.tags = [
+            TagEvent(symbol, *tag) for symbol, tags in file.tags.items() for tag in tags.items()
+        ]
         return file
 
     def keep_positions(self, file: HoldingsFile, events: Sequence[Event], latest: dt.date) -> None:

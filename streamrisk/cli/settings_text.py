@@ -12,6 +12,7 @@ from streamrisk.config import defaults
 from streamrisk.config.files import FileKind
 from streamrisk.config.loading import parse_settings
 from streamrisk.config.sqlite_urls import sqlite_url
+from streamrisk.errors import InputError
 from streamrisk.feeds.files import Hints
 from streamrisk.feeds.holdings import PositionInFile
 from streamrisk.reporting import doubts
@@ -36,8 +37,11 @@ def compose(
     symbols: Sequence[str],
     hints: Mapping[FileKind, Hints],
     config: Path,
+    children: Mapping[str, list[str]],
 ) -> str:
     """Give the file's text. Without `books`, one portfolio holds the `symbols` in equal weights."""
+    for name in children.keys() & {book.portfolio for book in books}:
+        raise InputError(f"{name!r} is a parent, and has holdings; give those to a child of it")
     equal = defaults.equal_weights(symbols)
     books = books or [PositionInFile(defaults.NAME, None, 0, False, equal["weights"])]
     dates = Counter(book.portfolio for book in books)
@@ -48,9 +52,14 @@ def compose(
         for symbol, multiplier in multipliers.items()
     ]
     sections += filter(None, (_kept_flags(kind, each) for kind, each in hints.items()))
+    portfolios = [_portfolio(book, dates[name] > 1) for name, book in latest.items()]
+    portfolios += [
+        f"[portfolios.{_toml_key(parent)}]\nchildren = {_toml_value(names)}\n{_OPTIONS}".rstrip()
+        for parent, names in children.items()
+    ]
     template = Template(Path(__file__).with_name("settings.toml.in").read_text("utf-8"))
     return template.substitute(
-        portfolios="\n\n".join(_portfolio(book, dates[name] > 1) for name, book in latest.items()),
+        portfolios="\n\n".join(portfolios),
         sections="".join(f"{section}\n\n" for section in sections),
         store=_toml_value(sqlite_url(f"{config.stem}.db")),
     )

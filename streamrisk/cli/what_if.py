@@ -55,9 +55,12 @@ def what_if(
             batch = latest_batch(connection)
             if status is None or status.models[0].returns_needed:
                 raise StreamriskError(f"{name!r} has no forecast yet; see `streamrisk status`")
-            position = latest_position(connection, name, status.as_of)
-            multipliers = position.multipliers if position else {}
-            for symbol in trade.quantities.keys() & multipliers.keys():
+            holders = (settings.leaves(name) or [name]) if trade.quantities else []
+            sent = (latest_position(connection, each, status.as_of) for each in holders)
+            multiplied = {
+                symbol for position in sent if position for symbol in position.multipliers
+            }
+            for symbol in trade.quantities.keys() & multiplied:
                 if settings.instrument(symbol).multiplier == 1:
                     raise InputError(
                         f"--quantity {symbol}: its multiplier came with the holdings, so a "

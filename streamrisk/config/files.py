@@ -18,7 +18,7 @@ ROLES: dict[FileKind, tuple[str, ...]] = {
     "prices": ("date", "symbol", "price", "currency", "ignore"),
     "positions": (
         *("date", "portfolio", "symbol", "quantity", "amount", "weight", "value"),
-        *("side", "multiplier", "price", "currency", "ignore"),
+        *("side", "multiplier", "price", "currency", "parent", "ignore"),
     ),
     "pnl": ("date", "portfolio", "actual", "hypothetical", "ignore"),
     "splits": ("date", "symbol", "ratio", "ignore"),

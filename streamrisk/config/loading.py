@@ -9,11 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.models import PRESETS, from_preset
-from streamrisk.config.settings import Settings, StoreSettings
+from streamrisk.config.portfolio_list import PortfolioList, with_listed, with_options
+from streamrisk.config.settings import PortfolioSettings, Settings, StoreSettings
 from streamrisk.config.sqlite_urls import anchor_url
 from streamrisk.config.text import GUESSED, decode
 from streamrisk.errors import InputError, suggest
@@ -31,7 +32,7 @@ _CAUSES_OF_BAD_TOML = {
     "^```": "remove the ``` lines",
 }
 _ESCAPED_PATH = re.compile(
-    r'^[^#\n]*\b(url|ssl_\w*file) *= *"([^"\\\n]|\\\\)*\\[btnfr]', re.MULTILINE
+    r'^[^#\n]*\b(url|file|ssl_\w*file) *= *"([^"\\\n]|\\\\)*\\[btnfr]', re.MULTILINE
 )
 
 log = logging.getLogger(__name__)
@@ -104,10 +105,34 @@ def parse_settings(document: Mapping[str, Any], source: str) -> Settings:
             raise InputError(_explain(error, source, "models", name)) from None
         except ValueError as error:
             raise InputError(f"{source}: models.{name}: {error}") from None
+    if "portfolio_list" in document or "portfolio_options" in document:
+        document = {**document, "portfolios": _every_portfolio(document, source)}
     try:
         return Settings.model_validate({**document, "models": models}).written_as(sections)
     except ValidationError as error:
         raise InputError(_explain(error, source)) from None
+
+
+def _every_portfolio(document: Mapping[str, Any], source: str) -> dict[str, dict[str, Any]]:
+    """Give a section for each portfolio, whether it is written out or only listed."""
+
+    def checked(kind: Any, given: Any, *place: str) -> Any:
+        try:
+            return TypeAdapter(kind).validate_python(given)
+        except ValidationError as error:
+            raise InputError(_explain(error, source, *place)) from None
+
+    listed = checked(PortfolioList, document.get("portfolio_list", {}), "portfolio_list")
+    sections, shared = (
+        checked(dict[str, dict[str, Any]], document.get(key, {}), key)
+        for key in ("portfolios", "portfolio_options")
+    )
+    # Checked here, a wrong option is reported once and not for each portfolio.
+    checked(dict[str, PortfolioSettings], shared, "portfolio_options")
+    try:
+        return with_options(with_listed(sections, listed), shared)
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def choose_models(settings: Settings, names: Sequence[str]) -> Settings:
@@ -159,13 +184,16 @@ def _from_text(variable: str, text: str) -> Any:
 
 
 def _anchor_paths(document: dict[str, Any], settings_file: Path) -> None:
-    """Make the paths of the store and of Kafka's TLS files start at the settings' folder."""
+    """Make the paths of the store and of other files start at the settings' folder."""
     folder = settings_file.parent
     store = document.setdefault("store", {})
     if isinstance(store, dict):
         url = store.get("url", StoreSettings().url)
         if isinstance(url, str):
             store["url"] = anchor_url(url, settings_file)
+    listed = document.get("portfolio_list")
+    if isinstance(listed, dict) and isinstance(listed.get("file"), str):
+        listed["file"] = str(folder / Path(listed["file"]).expanduser())
     kafka = document.get("kafka")
     if isinstance(kafka, dict) and isinstance(client := kafka.get("client"), dict):
         for key, value in client.items():

@@ -14,6 +14,7 @@ from streamrisk.config import tree
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec, from_preset
+from streamrisk.config.portfolio_list import PortfolioList
 from streamrisk.errors import suggest
 from streamrisk.market.calendars import check_calendar
 from streamrisk.pricing.instrument import Instrument, LinearInstrument
@@ -190,6 +191,10 @@ class Settings(Section):
         default_factory=dict
     )
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
+    """Every portfolio, with those of `portfolio_list` and the options that they share."""
+    portfolio_list: PortfolioList = PortfolioList()
+    portfolio_options: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Options for all the portfolios whose names match each pattern."""
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
     """Further dates on which each calendar's market is closed."""

@@ -1,7 +1,8 @@
 """The tree that `children` makes of the portfolios, and what makes one impossible."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from fnmatch import fnmatchcase
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from fnmatch import translate
 from typing import TypeAlias
 
 from streamrisk.errors import suggest
@@ -14,13 +15,14 @@ def is_pattern(name: str) -> bool:
     return "*" in name
 
 
-def matches(name: str, pattern: str) -> bool:
-    """Say whether a name fits a pattern, in which `*` is any text and nothing else is special.
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """Keep the names that fit a pattern, in which `*` is any text and nothing else is special.
 
-    >>> matches("eq-[us]", "eq-*"), matches("eq-u", "eq-[us]*")
-    (True, False)
+    >>> matching("eq-[us]*", ["eq-[us] 1", "eq-u", "rates"])
+    ['eq-[us] 1']
     """
-    return fnmatchcase(name, pattern.replace("[", "[[]").replace("?", "[?]"))
+    fits = re.compile(translate(pattern.replace("[", "[[]").replace("?", "[?]"))).match
+    return list(filter(fits, names))
 
 
 def named_children(parent: str, written: Sequence[str], names: Collection[str]) -> tuple[str, ...]:
@@ -34,7 +36,7 @@ def named_children(parent: str, written: Sequence[str], names: Collection[str]) 
             found.add(entry)
         elif not is_pattern(entry):
             raise ValueError(f"{place}: unknown portfolio {entry!r}; {suggest(entry, names)}")
-        elif fitting := [name for name in names if name != parent and matches(name, entry)]:
+        elif fitting := set(matching(entry, names)) - {parent}:
             found.update(fitting)
         else:
             raise ValueError(f"{place}: no other portfolio matches {entry!r}")

@@ -1,6 +1,7 @@
 """The daily step. The daemon, the backtest and the Python API all go through here."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache, partial
 
@@ -8,14 +9,16 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.engine import misreadings, price_flags, short_history
+from streamrisk.engine.breakdown import Breakdown, Market
 from streamrisk.engine.desk_pnl import DeskPnl
 from streamrisk.engine.factor_history import dump_memory, load_memory
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.missing_prices import missing_prices
+from streamrisk.engine.netting import Netting
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.portfolio_models import PortfolioModels
-from streamrisk.engine.records import Day, Flag, ForecastRecord
+from streamrisk.engine.records import BreakdownRecord, Day, Flag, ForecastRecord
 from streamrisk.engine.scheduled_model import ALL_DAYS, Past, window_of
 from streamrisk.engine.second_opinion import second_opinion
 from streamrisk.engine.status import PortfolioStatus, alerting_level
@@ -23,7 +26,7 @@ from streamrisk.engine.threads import one_thread
 from streamrisk.engine.untested import untested_days
 from streamrisk.engine.watched_factors import WatchedFactors
 from streamrisk.market.moves import Moves
-from streamrisk.market.positions import Position
+from streamrisk.market.positions import NetPosition, Position
 from streamrisk.market.prices import Close, PriceSource
 from streamrisk.market.quotes import QuoteKind, Suspect
 from streamrisk.pricing.kinds import Instruments
@@ -60,6 +63,9 @@ class Engine:
         self._watched = WatchedFactors(portfolio.risk_factors(portfolio.options.watched_factors))
         self._models = PortfolioModels(portfolio.options, self._watched)
         self._desk = DeskPnl(portfolio.desk_pnl)
+        self._netting = Netting(
+            portfolio.options.instruments, portfolio.splits if portfolio.leaves else {}
+        )
         self._pnl: float | None = None
         self._flags = FlagLog()
         self._last_padded_day: dt.date | None = None
@@ -151,6 +157,7 @@ class Engine:
         position = self.portfolio.new_position(before.position if before else None, day.date)
         if position is None:
             return
+        position = self._settled(position, day.date, source)
         if before and position.shares_of is None:  # only those in the settings have no date
             detail = f"the settings changed it: {position.changes_from(before.position)}"
             day.flags.append(Flag(day.date, "position_edited", detail))
@@ -163,6 +170,17 @@ class Engine:
             past = self._held.history.past(source, day.date, ALL_DAYS)
             for model in waiting:
                 model.count = max(model.count, int((~past.repeated).sum()) - 1)
+
+    def _settled(self, position: Position, close: dt.date, source: PriceSource) -> Position:
+        """Sum a parent's leaves again, if their quantities could not be counted without prices."""
+        if not (isinstance(position, NetPosition) and position.is_provisional):
+            return position
+        return self._netting.add(self._leaves_at(close, source).values(), position.since)
+
+    def _leaves_at(self, close: dt.date, source: PriceSource) -> dict[str, Position]:
+        leaves = self.portfolio.leaves_at(close)
+        dated = self._netting.with_dated_shares(leaves.values(), source, close)
+        return dict(zip(leaves, dated, strict=True))
 
     def _hold(
         self, position: Position, series: tuple[str, ...], day: Day, source: PriceSource
@@ -203,8 +221,18 @@ class Engine:
         None is the position that was held. `instruments` describes any that are new to the
         portfolio. This engine is left as it is.
         """
-        assert self.as_of is not None
         symbols = position.sizes.keys() if position else ()
+        return self._twin(position, symbols, instruments, source)[1]
+
+    def _twin(
+        self,
+        position: Position | None,
+        symbols: Collection[str],
+        instruments: Instruments,
+        source: PriceSource,
+    ) -> tuple["Engine", Day]:
+        """Close the latest day again in a copy, whose models also take in some symbols."""
+        assert self.as_of is not None
         twin, day = Engine(self.portfolio.knowing(symbols, instruments)), Day(self.as_of)
         twin.load(self.dump(), source)
         with one_thread():
@@ -212,7 +240,35 @@ class Engine:
                 series = twin.portfolio.series_needed({*self._held.factors.symbols, *symbols})
                 twin._hold(position, series, day, source)
             twin._forecast(day, source, on_schedule=False)
-        return day
+        return twin, day
+
+    def breakdown(self, source: PriceSource) -> list[BreakdownRecord]:
+        """Split the first model's latest forecast by child and by tag, in order.
+
+        Like the paths of `status`, this costs too much to do at every past close.
+        """
+        portfolio, tags = self.portfolio, self.portfolio.tags()
+        published = self._models.alerting.open_records()
+        if not (published and (tags or portfolio.options.children)):
+            return []
+
+        def market_of(series: tuple[str, ...]) -> Market:
+            twin, _ = self._twin(self._held.position, series, {}, source)
+            return Market(twin._models.scheduled[0], twin._held)
+
+        with one_thread():
+            parts = Breakdown(portfolio, Market(self._models.scheduled[0], self._held), published)
+            records = list(parts.by_tags(tags))
+            if portfolio.options.children:
+                records += parts.by_child(self._children_at(published[0].as_of, source), market_of)
+        return sorted(records)
+
+    def _children_at(self, close: dt.date, source: PriceSource) -> dict[str, NetPosition]:
+        leaves = self._leaves_at(close, source)
+        return {
+            name: self._netting.add((leaves[leaf] for leaf in its if leaf in leaves), close)
+            for name, (its, _) in sorted(self.portfolio.options.children.items())
+        }
 
     def status(self) -> PortfolioStatus | None:
         """Say where the portfolio stands after its latest close, or None before its first."""
@@ -272,7 +328,9 @@ class Engine:
         self._flags.totals.update(state["flag_totals"])
         self._desk.load(state["desk_pnl"])
         self._last_padded_day = state["last_padded_day"]
-        self.holdings = Holdings.load(self.portfolio, state["holdings"])
+        of_leaves = self.portfolio.new_position(None, self.as_of) if self.portfolio.leaves else None
+        position = of_leaves and self._settled(of_leaves, self.as_of, source)
+        self.holdings = Holdings.load(self.portfolio, state["holdings"], position)
         with one_thread():
             if state["holdings"]["history"] and state["watched_factors"]:
                 self._watched.memory = load_memory(state["watched_factors"])

@@ -49,8 +49,21 @@ def explain(
 ) -> None:
     """Put the makings of the first model's forecast on record."""
     day.deviation = float(forecast.deviation)
-    parts = np.stack([forecast.var_parts, forecast.es_parts], axis=2).tolist()
+    errors = _to_two_digits(np.array([forecast.var_part_errors, forecast.es_part_errors]))
+    parts = np.stack([forecast.var_parts, forecast.es_parts, *errors], axis=2).tolist()
     day.contributions += [
         ContributionRecord(model, day.date, level, dict(zip(symbols, row, strict=True)))
         for level, row in zip(levels, parts, strict=True)
     ]
+
+
+def _to_two_digits(errors: Floats) -> Floats:
+    """Round standard errors, whose further digits say nothing and would fill the store.
+
+    >>> _to_two_digits(np.array([1234.5, 0.012345, 0.0])).tolist()
+    [1200.0, 0.012, 0.0]
+    """
+    exponents = np.floor(np.log10(np.maximum(errors, 1e-20))) - 1
+    # Only whole powers of ten are exact, and so give numbers that are short in print.
+    above, below = 10 ** np.maximum(exponents, 0), 10 ** np.maximum(-exponents, 0)
+    return np.asarray(np.round(errors * below / above) * above / below)

@@ -13,6 +13,7 @@ from streamrisk.engine.portfolio import Portfolio
 from streamrisk.market.moves import next_session
 from streamrisk.market.positions import (
     Holding,
+    NetPosition,
     Position,
     Quantities,
     Weights,
@@ -57,16 +58,27 @@ class Holdings:
         sizes = np.array([position.sizes.get(s, 0.0) for s in self._pricer.symbols], np.float64)
         if isinstance(position, Weights):
             self._sizes = position.value * sizes
+        elif isinstance(position, NetPosition):
+            self._sizes = sizes
+            self._amounts = np.array([position.amounts.get(s, 0.0) for s in self._pricer.symbols])
         else:  # levels are of the shares before any split, and so are these
             self._sizes = sizes / self._shares(position.shares_of or position.since)
 
     def mark_to_market(self, date: dt.date) -> None:
         """Value the position at the close that `history` has reached."""
-        make = Book.of_amounts if isinstance(self.position, Weights) else Book.of_quantities
-        self.book = make(self._pricer_on(date), self.history.levels, self._sizes)
+        pricer, levels = self.on_date(self._pricer, date), self.history.levels
+        if isinstance(self.position, NetPosition):
+            self.book = Book.of_both(pricer, levels, self._sizes, self._amounts)
+        else:
+            make = Book.of_amounts if isinstance(self.position, Weights) else Book.of_quantities
+            self.book = make(pricer, levels, self._sizes)
         self.next_day, self.opens = next_session(self.factors, self.history.memory, date)
-        self.at_risk = self.book.over(self._sessions_in_next_move())
+        self.at_risk = self.as_at_risk(self.book)
         self.pending = self.catch_up(self.opens)
+
+    def as_at_risk(self, book: Book) -> Book:
+        """Give any book of these risk factors, as far as each can move on the next day."""
+        return book.over(self._sessions_in_next_move())
 
     def _sessions_in_next_move(self) -> Floats:
         """The next move of a thinly traded price also covers the sessions that it has sat out."""
@@ -76,10 +88,11 @@ class Holdings:
         spacing = np.where(memory["not_daily"], memory["spacing"], 1)
         return np.asarray(self.opens * (1 + sat_out * is_thin) * spacing)
 
-    def catch_up(self, reopening: Booleans) -> Floats:
-        """Give the P&L of each line that some closed markets have yet to show."""
+    def catch_up(self, reopening: Booleans, book: Book | None = None) -> Floats:
+        """Give the P&L that some closed markets have yet to show, on each line of a book."""
+        book = book or self.book
         moves = self.history.pending_moves() * reopening
-        return self.book.pnl(moves) if moves.any() else np.zeros(len(self.book.symbols))
+        return book.pnl(moves) if moves.any() else np.zeros(len(book.symbols))
 
     def realised(self, moves: Floats) -> Realised:
         """Value the book on the moves of the day that has come."""
@@ -91,7 +104,10 @@ class Holdings:
 
     @property
     def value(self) -> float:
-        """What the weights apply to, or else the gross worth of the quantities."""
+        """What the weights apply to, or the gross worth of the quantities. A parent has both."""
+        if isinstance(self.position, NetPosition):
+            of_quantities = np.nansum(np.abs(self.book.amounts - self._amounts))
+            return self.position.value + float(of_quantities)
         return self.position.value if isinstance(self.position, Weights) else self.gross_worth
 
     @property
@@ -100,11 +116,14 @@ class Holdings:
 
     def lines(self, date: dt.date) -> list[Holding]:
         """List what is held by symbol, at the close that it was last marked at."""
-        pricer, levels, amounts = self._pricer_on(date), self.history.levels, self.book.amounts
-        shares = self._shares(date)
+        pricer, levels = self.on_date(self._pricer, date), self.history.levels
+        amounts, shares = self.book.amounts, self._shares(date)
         with np.errstate(all="ignore"):
             if isinstance(self.position, Quantities):
                 quantities = self._sizes * shares
+            elif isinstance(self.position, NetPosition):
+                bought = self._amounts / pricer.amounts_of_one_each(levels)
+                quantities = (self._sizes + np.where(self._amounts != 0, bought, 0.0)) * shares
             else:
                 quantities = amounts / pricer.amounts_of_one_each(levels) * shares
             prices = pricer.prices(levels) / shares
@@ -115,10 +134,11 @@ class Holdings:
             if symbol in self.position.symbols
         ]
 
-    def _pricer_on(self, date: dt.date) -> Pricer:
-        if self._pricer.risky_symbols == self.factors.symbols:  # all that it values is quoted
-            return self._pricer
-        return self._pricer.after_splits(self.factors.shares(as_dates([date]))[0])
+    def on_date(self, pricer: Pricer, date: dt.date) -> Pricer:
+        """Give a pricer of these risk factors as it is on a date, after any splits."""
+        if pricer.risky_symbols == self.factors.symbols:  # all that it values is quoted
+            return pricer
+        return pricer.after_splits(self.factors.shares(as_dates([date]))[0])
 
     def _shares(self, date: dt.date) -> Floats:
         """Say what one share of each line has become by a date. Only what is quoted can split."""
@@ -128,10 +148,11 @@ class Holdings:
 
     def dump(self) -> SavedHoldings:
         position = self.position
+        sizes = {} if isinstance(position, NetPosition) else position.sizes
         return {
             "position": {
                 "value": value_of(position),
-                "sizes": list(position.sizes.items()),
+                "sizes": list(sizes.items()),
                 "since": position.since,
                 "shares_of": position.shares_of,
             },
@@ -140,9 +161,12 @@ class Holdings:
         }
 
     @classmethod
-    def load(cls, portfolio: Portfolio, state: SavedHoldings) -> "Holdings":
+    def load(
+        cls, portfolio: Portfolio, state: SavedHoldings, position: Position | None = None
+    ) -> "Holdings":
+        """Carry on from a `dump`. A parent's `position` is not saved, so it is given."""
         saved = state["position"]
-        position = stored_position(
+        position = position or stored_position(
             value=saved["value"],
             sizes=dict(saved["sizes"]),
             since=saved["since"],

@@ -6,9 +6,11 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from streamrisk.config.models import PRESETS, ModelSpec
-from streamrisk.config.settings import Settings
+from streamrisk.config.settings import PortfolioSettings, Settings
+from streamrisk.engine.netting import Netting
 from streamrisk.market.calendars import Holidays
 from streamrisk.market.events import (
     ALWAYS,
@@ -18,12 +20,22 @@ from streamrisk.market.events import (
     PnlKind,
     PositionEvent,
     SplitEvent,
+    Tags,
     positions_among,
 )
 from streamrisk.market.positions import Position, Quantities, Weights
 from streamrisk.market.risk_factors import RiskFactors, Splits
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_needed
+
+
+class Child(NamedTuple):
+    """What a parent knows of one of its children."""
+
+    leaves: tuple[str, ...]
+    """The portfolios whose positions make up the child's: those beneath it, or else itself."""
+    publishes_alike: bool
+    """Whether it runs the parent's first model, at all the parent's levels."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,12 @@ class PortfolioOptions:
     holidays: Holidays
     presets: Mapping[str, ModelSpec]
     """What each preset that its models start from meant when it first used it."""
+    children: Mapping[str, Child] = field(default_factory=dict)
+
+    @property
+    def leaves(self) -> set[str]:
+        """The portfolios of which a parent holds the sum."""
+        return {leaf for child in self.children.values() for leaf in child.leaves}
 
     @property
     def series(self) -> list[str]:
@@ -60,9 +78,13 @@ class Portfolio:
     name: str
     options: PortfolioOptions
     positions: tuple[Position, ...]
-    """The positions, in date order."""
+    """The positions, in date order. A parent has none until `with_events` sums its leaves'."""
     desk_pnl: Mapping[dt.date, Mapping[PnlKind, float]] = field(default_factory=dict)
     splits: Splits = field(default_factory=dict)
+    leaves: Mapping[str, tuple[Position, ...]] = field(default_factory=dict)
+    """The positions of each of a parent's leaves, in date order."""
+    sent_tags: Tags = field(default_factory=dict)
+    """The tags of its instruments that came in files or messages."""
 
     @classmethod
     def from_settings(
@@ -70,12 +92,9 @@ class Portfolio:
     ) -> "Portfolio":
         """Read a portfolio's section. The `kept` presets take the place of today's."""
         section, presets = settings.portfolios[name], {**PRESETS, **(kept or {})}
-        position = (
-            Quantities(section.sizes)
-            if section.quantities
-            else Weights(section.sizes, value=section.value)
-        )
-        symbols = (*settings.symbols(name), *position.symbols)
+        positions = _in_section(section)
+        leaves = {leaf: _in_section(settings.portfolios[leaf]) for leaf in settings.leaves(name)}
+        symbols = (*settings.symbols(name), *sorted(_symbols_in([positions, *leaves.values()])))
         options = PortfolioOptions(
             models=tuple((model, settings.model(model, kept)) for model in section.models),
             levels=section.levels,
@@ -84,27 +103,50 @@ class Portfolio:
             phase=zlib.crc32(name.encode()) if section.stagger_refits else 0,
             holidays=settings.holidays,
             presets={each: presets[each] for each in map(settings.preset_of, section.models)},
+            children={child: _child(settings, child, section) for child in section.children},
         )
-        return cls(name, options, (position,) if section.sizes else ())
+        return cls(name, options, positions, leaves=leaves)
 
-    def with_events(self, events: EventLog, instruments: Instruments) -> "Portfolio":
-        """Take in the events that concern it. `instruments` describes any that they bring in."""
-        positions = {position.since: position for position in self.positions}
+    def with_events(
+        self, events: EventLog, instruments: Instruments, start: dt.date = dt.date.min
+    ) -> "Portfolio":
+        """Take in the events that concern it. `instruments` describes any that they bring in.
+
+        A parent's positions are summed from the close `start` on.
+        """
         desk_pnl: dict[dt.date, dict[PnlKind, float]] = defaultdict(dict)
         splits = defaultdict(list)
         for event in events.concerning(self.name):
             match event:
-                case PositionEvent():
-                    position = _position_of(event, instruments)
-                    positions[position.since] = position
                 case PnlEvent():
                     desk_pnl[event.date][event.kind] = event.amount
                 case SplitEvent():
                     splits[event.symbol].append((event.date, event.ratio))
-        in_order = tuple(positions[date] for date in sorted(positions))
-        held = {symbol for position in in_order for symbol in position.symbols}
-        extended = Portfolio(self.name, self.options, in_order, dict(desk_pnl), dict(splits))
-        return extended.knowing(held, instruments)
+        own = self.leaves if self.options.children else {self.name: self.positions}
+        held = {
+            name: _with_sent(positions, events.positions_of(name), instruments)
+            for name, positions in own.items()
+        }
+        known = self.knowing(_symbols_in(held.values()), instruments)
+        needed = known.options.instruments
+        tags = {symbol: events.tags[symbol] for symbol in needed if symbol in events.tags}
+        known = replace(known, desk_pnl=dict(desk_pnl), splits=dict(splits), sent_tags=tags)
+        if not self.options.children:
+            return replace(known, positions=held[self.name])
+        return replace(known, leaves=held, positions=Netting(needed, splits).over_time(held, start))
+
+    def tags(self) -> Tags:
+        """Give the tags of each instrument that has any. The settings have the last word."""
+        return {
+            symbol: {**self.sent_tags.get(symbol, {}), **(instrument.tags or {})}
+            for symbol, instrument in self.options.instruments.items()
+            if instrument.tags or symbol in self.sent_tags
+        }
+
+    def leaves_at(self, close: dt.date) -> dict[str, Position]:
+        """Give the position of each leaf that has one in force at a close."""
+        found = {leaf: _in_force(positions, close) for leaf, positions in self.leaves.items()}
+        return {leaf: position for leaf, position in found.items() if position}
 
     def knowing(self, symbols: Collection[str], instruments: Instruments) -> "Portfolio":
         """Add some instruments, and the risk factors that they need, to its options."""
@@ -123,10 +165,40 @@ class Portfolio:
 
     def new_position(self, held: Position | None, close: dt.date) -> Position | None:
         """Give the position in force at a close, if it is later than the one that is held."""
-        count = bisect_right(self.positions, close, key=lambda position: position.since)
-        if count and (held is None or self.positions[count - 1].since > held.since):
-            return self.positions[count - 1]
-        return None
+        position = _in_force(self.positions, close)
+        return position if position and (held is None or position.since > held.since) else None
+
+
+def _in_force(positions: Sequence[Position], close: dt.date) -> Position | None:
+    count = bisect_right(positions, close, key=lambda position: position.since)
+    return positions[count - 1] if count else None
+
+
+def _in_section(section: PortfolioSettings) -> tuple[Position, ...]:
+    """Give the position that a section names, if it names one."""
+    if section.quantities:
+        return (Quantities(section.quantities),)
+    return (Weights(section.weights, value=section.value),) if section.weights else ()
+
+
+def _child(settings: Settings, name: str, parent: PortfolioSettings) -> Child:
+    section = settings.portfolios[name]
+    is_alike = parent.models[0] in section.models and set(parent.levels) <= set(section.levels)
+    return Child(tuple(sorted(settings.leaves(name))) or (name,), is_alike)
+
+
+def _symbols_in(histories: Iterable[Sequence[Position]]) -> set[str]:
+    held = (position.sizes for positions in histories for position in positions)
+    return {symbol for sizes in held for symbol, size in sizes.items() if size}
+
+
+def _with_sent(
+    positions: Iterable[Position], sent: Iterable[PositionEvent], instruments: Instruments
+) -> tuple[Position, ...]:
+    """Put dated positions among those of the settings. On the same date they win."""
+    every = (*positions, *(_position_of(event, instruments) for event in sent))
+    by_date = {position.since: position for position in every}
+    return tuple(by_date[date] for date in sorted(by_date))
 
 
 def _position_of(event: PositionEvent, instruments: Instruments) -> Position:

@@ -73,7 +73,34 @@ class ContributionRecord(NamedTuple):
     as_of: dt.date
     level: float
     parts: dict[str, list[float]]
-    """For each symbol, its part of the VaR and its part of the ES."""
+    """For each symbol, its parts of the VaR and of the ES, and then the standard error of each.
+
+    An earlier release published no errors.
+    """
+
+
+class BreakdownRecord(NamedTuple):
+    """One child's or one tag's part of the first model's VaR and ES."""
+
+    as_of: dt.date
+    level: float
+    dimension: str
+    """It is "child", or the name of a tag."""
+    member: str
+    var: float
+    es: float
+    standalone_var: float | None
+    """The part's own figure. An engine leaves it None for a child that publishes one."""
+    standalone_es: float | None
+    model: str
+
+    @property
+    def diversification_var(self) -> float | None:
+        return None if self.standalone_var is None else self.standalone_var - self.var
+
+    @property
+    def diversification_es(self) -> float | None:
+        return None if self.standalone_es is None else self.standalone_es - self.es
 
 
 class HoldingsRecord(NamedTuple):

@@ -48,6 +48,8 @@ def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
     for position in portfolio.positions:
         if holdings is None or position.since > holdings.position.since:
             symbols |= position.symbols
+    if portfolio.leaves:  # a sum is provisional until its close, so any of these may be in it
+        symbols.update(portfolio.options.series)
     needed = {*portfolio.series_needed(symbols), *portfolio.options.watched_factors}
     return source.after(sorted(needed), engine.as_of)
 

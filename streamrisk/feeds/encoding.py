@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamrisk.feeds import keys
-from streamrisk.market.events import CurrencyEvent, Event, PnlEvent, SplitEvent
+from streamrisk.market.events import CurrencyEvent, Event, PnlEvent, SplitEvent, TagEvent
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.forms.events import position_fields
 
@@ -39,6 +39,8 @@ def encode_events(events: Iterable[Event]) -> Iterator[tuple[bytes, bytes]]:
 def _message(event: Event) -> dict[str, object]:
     if isinstance(event, CurrencyEvent):
         return {"type": "instrument", "symbol": event.symbol, "currency": event.code}
+    if isinstance(event, TagEvent):
+        return {"type": "instrument", "symbol": event.symbol, "tags": {event.name: event.value}}
     dated: dict[str, object] = {"date": str(event.date)}
     if isinstance(event, SplitEvent):
         return dated | {"type": "split", "symbol": event.symbol, "ratio": event.ratio}

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from streamrisk.market.events import Event
 
 _OWN = re.compile(
-    rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split)/.+)|currency/.+"
+    rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split)/.+)|(currency|tag)/.+"
 )
 
 
@@ -24,7 +24,9 @@ def of_prices(day: dt.date, symbols: Iterable[str]) -> bytes:
 
 def of_event(event: Event) -> bytes:
     kind, subject, date = event.key
-    return (f"{kind}/{subject}" if kind == "currency" else f"{date}/{kind}/{subject}").encode()
+    return (
+        f"{kind}/{subject}" if kind in ("currency", "tag") else f"{date}/{kind}/{subject}"
+    ).encode()
 
 
 def partitioning_part(key: bytes) -> bytes:

@@ -6,7 +6,7 @@
 {"type": "pnl", "portfolio": "macro", "date": "2018-12-31", "actual": -950, "hypothetical": -900}
 {"type": "split", "symbol": "AAPL", "date": "2020-08-31", "ratio": 4}
 {"type": "withdraw", "symbol": "SPX", "date": "2018-12-29"}
-{"type": "instrument", "symbol": "BP.L", "currency": "GBX"}
+{"type": "instrument", "symbol": "BP.L", "currency": "GBX", "tags": {"sector": "Energy"}}
 """
 
 import datetime as dt
@@ -28,18 +28,23 @@ from streamrisk.market.events import (
     PnlEvent,
     PositionEvent,
     SplitEvent,
+    TagEvent,
 )
 from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import Quote
 from streamrisk.meaning.currencies import currency_code
+from streamrisk.pricing.instrument import CHILD
 
 MAX_SYMBOLS = 10_000
 MAX_SPLIT = 1e6
+MAX_TAGS = 100
 _KEPT_FOR_LATER = "The message will apply if that portfolio is added"
 
 
 PortfolioValues: TypeAlias = Mapping[str, float | None]
 """Each portfolio's value, for weights that come without one. None if the settings imply none."""
+OF_A_PARENT = 0.0
+"""The value of a parent among those: it holds nothing of its own, and takes no position."""
 
 
 class MessageContext(NamedTuple):
@@ -58,6 +63,7 @@ class MessageContext(NamedTuple):
             name: each.value if each.weights or each.value != 1 else None
             for name, each in settings.portfolios.items()
         }
+        values |= {name: OF_A_PARENT for name, each in settings.portfolios.items() if each.children}
         return cls(
             settings.positive_series(),
             values,
@@ -102,9 +108,7 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
     try:
         kind = message.get("type")
         if kind == "instrument":
-            symbol = read_name(message.get("symbol"), "symbol")
-            code = currency_code(read_name(message.get("currency"), "currency"))
-            return Decoded(events=[CurrencyEvent(symbol, code)] if code else [])
+            return Decoded(events=_instrument(message))
         if kind not in (None, "price", "prices", "positions", "pnl", "split", "withdraw"):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), context.zone)
@@ -124,6 +128,26 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
         kept = Refusal(refusal.reason, f"{sentence(refusal.detail)} {_KEPT_FOR_LATER}")
         early = message["portfolio"], day, json.dumps(message, default=str)
         return Decoded(refusal=kept, early=early)
+
+
+def _instrument(message: dict[str, Any]) -> list[Event]:
+    """Read a symbol's currency, its tags, or both. A tag of null is taken away."""
+    symbol, tags = read_name(message.get("symbol"), "symbol"), message.get("tags")
+    events: list[Event] = []
+    if tags is None or message.get("currency") is not None:
+        code = currency_code(read_name(message.get("currency"), "currency"))
+        events += [CurrencyEvent(symbol, code)] if code else []
+    if tags is None:
+        return events
+    if not isinstance(tags, dict):
+        raise Refusal("malformed", '"tags" should be an object, such as {"sector": "Energy"}')
+    if len(tags) > MAX_TAGS:
+        raise Refusal("oversized", f"{len(tags)} tags; the limit is {MAX_TAGS}")
+    for name, given in tags.items():
+        if read_name(name, "tag") == CHILD:
+            raise Refusal("malformed", f"{CHILD!r} stands for a parent's children, and is no tag")
+        events.append(TagEvent(symbol, name, None if given is None else read_name(given, name)))
+    return events
 
 
 def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> Decoded:
@@ -167,6 +191,9 @@ def read_events(message: dict[str, Any], day: dt.date, values: PortfolioValues) 
         detail = f"the settings have no portfolio {name!r}; {suggest(name, values)}"
         raise Refusal("unknown_portfolio", detail)
     if message["type"] == "positions":
+        if values[name] == OF_A_PARENT:
+            detail = f"{name!r} is the sum of its children; give the position to one of them"
+            raise Refusal("malformed", detail)
         return [_position(message, name, day, values[name])]
     given = [kind for kind in PNL_KINDS if message.get(kind) is not None]
     if not given:

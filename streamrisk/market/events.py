@@ -1,17 +1,17 @@
-"""What arrives besides prices: positions, a desk's own P&L, splits, and a symbol's currency."""
+"""What arrives besides prices: positions, a desk's own P&L, splits, currencies and tags."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import chain, product
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from streamrisk.market.positions import Position
 from streamrisk.market.prices import EARLIEST_DATE
 
 PnlKind: TypeAlias = Literal["actual", "hypothetical"]
-EventKind: TypeAlias = Literal["positions", PnlKind, "split", "currency"]
+EventKind: TypeAlias = Literal["positions", PnlKind, "split", "currency", "tag"]
 PNL_KINDS: tuple[PnlKind, ...] = get_args(PnlKind)
 
 PORTFOLIO_KINDS: tuple[EventKind, ...] = ("positions", *PNL_KINDS)
@@ -88,7 +88,34 @@ class CurrencyEvent:
         return EventKey("currency", self.symbol, self.date)
 
 
-Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | CurrencyEvent
+@dataclass(frozen=True)
+class TagEvent:
+    """One tag of a symbol, such as its sector. It groups figures, and changes none."""
+
+    symbol: str
+    name: str
+    value: str | None
+    """None takes the tag away."""
+    date: dt.date = ALWAYS
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("tag", f"{self.symbol}{TAG_SEPARATOR}{self.name}", self.date)
+
+
+TAG_SEPARATOR = "\t"  # which no name can hold
+
+Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | CurrencyEvent | TagEvent
+Tags: TypeAlias = Mapping[str, Mapping[str, str]]
+"""Each symbol's tags, by name."""
+
+
+def tags_among(events: Iterable[Event]) -> Tags:
+    tags: dict[str, dict[str, str]] = defaultdict(dict)
+    for event in events:
+        if isinstance(event, TagEvent) and event.value is not None:
+            tags[event.symbol][event.name] = event.value
+    return dict(tags)
 
 
 def concerns_of(portfolio: str, symbols: Iterable[str]) -> list[tuple[EventKind, str]]:
@@ -96,16 +123,19 @@ def concerns_of(portfolio: str, symbols: Iterable[str]) -> list[tuple[EventKind,
 
     A backtest picks a portfolio's events by this rule, and the daemon restates by it.
     """
-    return [*product(PORTFOLIO_KINDS, [portfolio]), *product(MARKET_KINDS, symbols)]
+    return [*product(PORTFOLIO_KINDS, [portfolio]), *product((*MARKET_KINDS, "tag"), symbols)]
 
 
 class EventLog:
     """Some events, from which each portfolio can quickly pick its own."""
 
-    def __init__(self, events: Iterable[Event]) -> None:
+    def __init__(self, events: Iterable[Event], tags: Tags | None = None) -> None:
+        """`tags` are those that were sent, if they are not among the events."""
         self._events: dict[tuple[EventKind, str], list[Event]] = defaultdict(list)
         for event in events:
-            self._events[event.key.kind, event.key.subject].append(event)
+            kind, subject, _ = event.key
+            self._events[kind, subject].append(event)
+        self.tags = tags_among(chain(*self._events.values())) if tags is None else tags
         self._symbols = sorted({subject for kind, subject in self._events if kind in MARKET_KINDS})
 
     def concerning(self, portfolio: str) -> list[Event]:
@@ -113,6 +143,11 @@ class EventLog:
         concerns = concerns_of(portfolio, self._symbols)
         found = [event for concern in concerns for event in self._events.get(concern, ())]
         return sorted(found, key=lambda event: event.date)
+
+    def positions_of(self, portfolio: str) -> list[PositionEvent]:
+        """List the positions that a portfolio was sent, by date."""
+        sent = positions_among(self._events.get(("positions", portfolio), ()))
+        return sorted(sent, key=lambda event: event.date)
 
 
 def positions_among(events: Iterable[Event]) -> list[PositionEvent]:

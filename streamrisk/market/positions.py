@@ -12,7 +12,7 @@ from streamrisk.errors import some_of
 
 @dataclass(frozen=True)
 class Position:
-    """What a portfolio holds from some date on. It is either `Weights` or `Quantities`."""
+    """What a portfolio holds from some date on. It is `Weights`, `Quantities` or a sum of them."""
 
     sizes: Mapping[str, float]
     since: dt.date = dt.date.min
@@ -51,6 +51,25 @@ class Weights(Position):
 @dataclass(frozen=True)
 class Quantities(Position):
     """Numbers of shares or contracts, whose worth moves with their prices."""
+
+
+@dataclass(frozen=True)
+class NetPosition(Position):
+    """The sum of other positions. Its `sizes` are quantities, in the shares before any split."""
+
+    amounts: Mapping[str, float] = field(kw_only=True)
+    """What the weights come to, in money."""
+    value: float = field(kw_only=True)
+    """The sum of the values that the weights apply to."""
+    offset: frozenset[str] = frozenset()
+    """Symbols that count as held although they net to zero."""
+    is_provisional: bool = False
+    """Whether some quantities count the shares of a close that has yet to be looked up."""
+
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        sizes = (*self.sizes.items(), *self.amounts.items())
+        return self.offset.union(symbol for symbol, size in sizes if size)
 
 
 def value_of(position: Position) -> float | None:

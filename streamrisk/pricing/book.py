@@ -63,6 +63,18 @@ class Book:
         with np.errstate(all="ignore"):
             return cls(pricer, levels, amounts / pricer.amounts(levels), amounts, amounts != 0)
 
+    @classmethod
+    def of_both(cls, pricer: Pricer, levels: Floats, quantities: Floats, amounts: Floats) -> Self:
+        """Hold a quantity of each of the pricer's lines, and an amount of money in it as well."""
+        filled = np.where(np.isnan(levels) & ~pricer.level_matters, 1.0, levels)
+        is_counted, is_weighted = quantities != 0, amounts != 0
+        with np.errstate(all="ignore"):
+            units = quantities * pricer.multipliers * pricer.exchange_rates(pricer.values(levels))
+            worth = np.where(is_counted, units * pricer.amounts(levels), 0.0) + amounts
+            units = np.where(is_counted, units, 0.0)
+            units += np.where(is_weighted, amounts / pricer.amounts(filled), 0.0)
+            return cls(pricer, filled, units, worth, is_counted | is_weighted)
+
     def __init__(
         self, pricer: Pricer, levels: Floats, units: Floats, amounts: Floats, is_held: Booleans
     ) -> None:
@@ -103,6 +115,23 @@ class Book:
         changes = self.pnl(np.diag(bumps)) - self.pnl(np.diag(-bumps))
         self._by_line = changes / (up - down)[:, None]
         self.sensitivities = self._by_line.sum(axis=1)
+
+    @property
+    def units(self) -> Floats:
+        """The size of each of the pricer's lines, in a form that adds up over books.
+
+        An exchange rate's line includes what was paid for abroad.
+        """
+        return self._units
+
+    def with_units(self, units: Floats) -> Self:
+        """Give a book of the same lines in other sizes, to be measured. It has no `amounts`."""
+        book = copy(self)
+        book._units, book.amounts = units, np.full(len(units), np.nan)
+        book._is_linear = not units[self._pricer.is_nonlinear].any()
+        with np.errstate(all="ignore"):
+            book._measure_sensitivities()
+        return book
 
     @property
     def is_flat(self) -> bool:

@@ -18,6 +18,9 @@ All have one shape, such as that of many scenarios, and a value has that shape t
 An instrument without quotes of its own gets them in the shares that are quoted on the day.
 """
 
+CHILD = "child"
+"""The dimension of a breakdown whose members are a parent's children. No tag has this name."""
+
 Years = Annotated[Number, Field(gt=0, le=100, description="in years")]
 
 
@@ -48,6 +51,8 @@ class Instrument(Section):
     """That of the market which gives its own quotes."""
     multiplier: Annotated[Number, Field(ge=1e-12, le=1e12)] = 1.0
     """The units in a quantity of one: a contract's size, or 0.01 for pence."""
+    tags: dict[Name, Name] | None = None
+    """Labels by which risk is broken down, such as its sector. They change no figure."""
 
     is_funded: ClassVar[bool] = True
     """Whether its value was paid for. If so, one held abroad is also a holding of that currency."""
@@ -57,6 +62,16 @@ class Instrument(Section):
     @classmethod
     def _is_an_exchange(cls, name: str | None) -> str | None:
         return None if name is None else check_calendar(name)
+
+    @field_validator("tags")
+    @classmethod
+    def _are_not_called_child(cls, tags: dict[str, str] | None) -> dict[str, str] | None:
+        if tags and CHILD in tags:
+            raise ValueError(f"{CHILD!r} stands for a parent's children; give the tag another name")
+        return tags or None
+
+    def without_tags(self) -> "Instrument":
+        return self.model_copy(update={"tags": None}) if self.tags else self
 
     @abstractmethod
     def risk_factors(self, symbol: str) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from streamrisk.config.settings import Settings
 from streamrisk.market.events import (
     Event,
+    EventLog,
     PositionEvent,
     SplitEvent,
     positions_among,
@@ -68,9 +69,10 @@ def of_backtest(
 ) -> Doubts:
     """Find the doubts about a backtest, given the symbols and the events in its files."""
 
+    log = EventLog(sent if currencies else ())
+
     def position_on(portfolio: str, date: dt.date) -> PositionEvent | None:
-        own = (event for event in positions_among(sent) if event.portfolio == portfolio)
-        so_far = (event for event in own if event.date <= date)
+        so_far = (event for event in log.positions_of(portfolio) if event.date <= date)
         return max(so_far, key=lambda event: event.date, default=None)
 
     unpriced = sorted(settings.instruments.keys() - {*priced})

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Table
 
 from streamrisk.analysis.backtest import BacktestResult
 from streamrisk.engine.records import (
+    BreakdownRecord,
     ContributionRecord,
     DeskPnlRecord,
     ExceptionRecord,
@@ -21,6 +22,7 @@ from streamrisk.engine.records import (
 from streamrisk.market.positions import Holding
 from streamrisk.release import VERSION
 from streamrisk.store import current, tables
+from streamrisk.store.breakdown import read_breakdown, read_breakdown_revisions
 from streamrisk.store.database import Database
 from streamrisk.store.reviews import Review, read_reviews
 
@@ -31,7 +33,8 @@ Row = Sequence[Any]
 def _contribution_rows(record: Row) -> Iterator[Row]:
     """Give a row for each symbol of a `ContributionRecord`."""
     model, as_of, level, parts, *revision = record
-    return ((model, as_of, level, symbol, *pair, *revision) for symbol, pair in parts.items())
+    for symbol, (var, es, *errors) in parts.items():
+        yield model, as_of, level, symbol, var, es, *revision, *(errors or (None, None))
 
 
 def _holding_rows(record: Row) -> Iterator[Row]:
@@ -58,6 +61,8 @@ class Export:
     """The fields of a row, if they are not those of a record."""
     is_versioned: bool = False
     """Whether its rows end with the version that made them."""
+    later_fields: tuple[str, ...] = ()
+    """Fields of a row that a later release added. They follow those of its revision."""
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -66,7 +71,13 @@ class Export:
     def header_for(self, revisions: bool) -> tuple[str, ...]:
         of_revisions = current.REVISION_COLUMNS if revisions else ()
         fields = self.row_fields or self.fields
-        return ("portfolio", *fields, *of_revisions, *self._last_fields(revisions))
+        return (
+            "portfolio",
+            *fields,
+            *of_revisions,
+            *self.later_fields,
+            *self._last_fields(revisions),
+        )
 
     def _last_fields(self, revisions: bool) -> tuple[str, ...]:
         if not self.is_versioned:
@@ -104,6 +115,7 @@ EXPORTS = {
         Ledger.contributions,
         _contribution_rows,
         ("model", "as_of", "level", "symbol", "var", "es"),
+        later_fields=("var_error", "es_error"),
     ),
     "holdings": Export(
         tables.holding_rows,
@@ -121,6 +133,25 @@ EXPORTS = {
 }
 
 
+BREAKDOWN = "breakdown"
+_OF_A_PART = (*BreakdownRecord._fields[:-1], "diversification_var", "diversification_es", "model")
+BREAKDOWN_HEADER = ("portfolio", *_OF_A_PART)
+
+
+def breakdown_row(portfolio: str, record: BreakdownRecord) -> Row:
+    return portfolio, *(getattr(record, name) for name in _OF_A_PART)
+
+
+def _stored_breakdown(
+    connection: Connection, portfolios: Iterable[str], revisions: bool
+) -> Iterator[Row]:
+    count = len(BreakdownRecord._fields)
+    for name in sorted(portfolios):
+        read = read_breakdown_revisions if revisions else read_breakdown
+        for row in read(connection, name):
+            yield *breakdown_row(name, BreakdownRecord(*row[:count])), *row[count:]
+
+
 REVIEWS = "exception-reviews"
 REVIEWS_HEADER = ("portfolio", *Review._fields)
 
@@ -128,7 +159,7 @@ REVIEWS_HEADER = ("portfolio", *Review._fields)
 def export(
     database: Database, what: str, portfolios: Iterable[str], revisions: bool, out: TextIO
 ) -> None:
-    """Write the store's table `what`, which is "prices", `REVIEWS` or a key of `EXPORTS`."""
+    """Write the table `what`: "prices", `REVIEWS`, `BREAKDOWN` or a key of `EXPORTS`."""
     with database.read() as connection:
         if what == "prices":
             header = ["date", "symbol", "price", *(["superseded_at"] if revisions else [])]
@@ -136,6 +167,10 @@ def export(
             return
         if what == REVIEWS:
             write_csv(out, REVIEWS_HEADER, _reviews(connection, portfolios))
+            return
+        if what == BREAKDOWN:
+            header = [*BREAKDOWN_HEADER, *(current.REVISION_COLUMNS if revisions else ())]
+            write_csv(out, header, _stored_breakdown(connection, portfolios, revisions))
             return
         kind = EXPORTS[what]
         rows = (

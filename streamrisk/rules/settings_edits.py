@@ -11,8 +11,10 @@ from typing import NamedTuple
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
 from streamrisk.errors import InputError, differences
+from streamrisk.market.events import ALWAYS
 
 _LONGEST_HOLIDAY = dt.timedelta(days=21)
+_ONE_DAY = dt.timedelta(days=1)
 
 
 class Recomputation(NamedTuple):
@@ -34,6 +36,8 @@ class StoredHistory(NamedTuple):
     """Whether the first replay is over."""
     waiting: Recomputation | None = None
     """What an earlier edit ordered, if that has not been done yet."""
+    leaves_change_from: dt.date = dt.date.max
+    """The first date with a position, among the leaves that a parent has just gained or lost."""
 
 
 class EditPlan(NamedTuple):
@@ -90,8 +94,11 @@ def plan_edit(
     | A rebuild                                         | Everything                       |
     | No history, or a trade during the first replay    | Everything                       |
     | A model or an instrument with history changed     | Nothing: `InputError` is raised  |
+    | It has become a parent, or has ceased to be one   | Nothing: `InputError` is raised  |
     | The levels, list of models, horizon or refit days | Everything                       |
+    | A parent has gained or lost a leaf                | From that leaf's first position  |
     | The holidays of a calendar in use                 | From three weeks before them     |
+    | Tags, or how a parent's leaves are grouped        | The latest breakdown alone       |
     | Anything else, such as a trade                    | Nothing                          |
 
     Whatever an earlier edit ordered is still done. A new position is held from the day after the
@@ -110,12 +117,43 @@ def plan_edit(
         recomputation = Recomputation("the settings changed before the first replay was over")
     else:
         _refuse_rewriting_history(stored.name, stored.options, wanted.options, history.models)
-        recomputation = _for_new_options(stored.options, wanted.options, history.latest_close)
+        recomputation = earliest(
+            _for_new_options(stored.options, wanted.options, history.latest_close),
+            for_new_positions("the children changed in the settings", history.leaves_change_from),
+            _for_new_groups(stored.options, wanted.options, history.latest_close),
+            latest_close=history.latest_close,
+        )
 
     hold_from = None
     if position_differs:
-        hold_from = history.latest_close + dt.timedelta(days=1) if has_history else dt.date.min
-    return EditPlan(_with_the_waiting_one(recomputation, history), hold_from)
+        is_a_trade = has_history and bool(stored.options.children) == bool(wanted.options.children)
+        hold_from = history.latest_close + _ONE_DAY if is_a_trade else dt.date.min
+    return EditPlan(with_the_waiting_one(recomputation, history), hold_from)
+
+
+def for_new_positions(reason: str, since: dt.date) -> Recomputation | None:
+    """Order a parent's days from a date on, since what its leaves held from then has changed."""
+    if since == dt.date.max:
+        return None
+    return Recomputation(reason, None if since <= ALWAYS else since)
+
+
+def earliest(*orders: Recomputation | None, latest_close: dt.date) -> Recomputation | None:
+    """Give the order that reaches furthest back, and at least to the latest close's breakdown."""
+    order = min(filter(None, orders), key=lambda each: each.since or dt.date.min, default=None)
+    if order is None or order.since is None:
+        return order
+    return order._replace(since=min(order.since, latest_close + _ONE_DAY))
+
+
+def _for_new_groups(
+    old: PortfolioOptions, new: PortfolioOptions, latest_close: dt.date
+) -> Recomputation | None:
+    """Order no closed day. The portfolio is then saved as it is, with a new breakdown."""
+    has_new_tags = any(new.instruments[s].tags != each.tags for s, each in old.instruments.items())
+    if has_new_tags or old.children != new.children:
+        return Recomputation("tags or children changed in the settings", latest_close + _ONE_DAY)
+    return None
 
 
 def _position_differs(stored: Portfolio, wanted: Portfolio) -> bool:
@@ -126,6 +164,13 @@ def _position_differs(stored: Portfolio, wanted: Portfolio) -> bool:
 def _refuse_rewriting_history(
     name: str, old: PortfolioOptions, new: PortfolioOptions, models_with_history: Set[str]
 ) -> None:
+    if bool(old.children) != bool(new.children):
+        was = "the sum of its children" if old.children else "positions of its own"
+        raise InputError(
+            f"portfolio {name!r} has history as {was}, and the settings now give it "
+            f"{'no ' if old.children else ''}children; use a new name, or run `streamrisk rebuild` "
+            "to replace that history"
+        )
     old_specs = dict(old.models)
     for model, spec in new.models:
         if model in models_with_history and old_specs.get(model, spec) != spec:
@@ -135,10 +180,11 @@ def _refuse_rewriting_history(
                 "model a new name, or run `streamrisk rebuild` to compute its history again"
             )
     for symbol, instrument in old.instruments.items():
-        if new.instruments[symbol] != instrument:
+        was_held, is_held = instrument.without_tags(), new.instruments[symbol].without_tags()
+        if is_held != was_held:
             raise InputError(
                 f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({differences(dict(instrument), dict(new.instruments[symbol]))}); "
+                f"changed ({differences(dict(was_held), dict(is_held))}); "
                 "put them back, or run `streamrisk rebuild` to compute that history again"
             )
 
@@ -167,9 +213,7 @@ def _changed_holidays(old: PortfolioOptions, new: PortfolioOptions) -> set[dt.da
     return changed
 
 
-def _with_the_waiting_one(
-    new: Recomputation | None, history: StoredHistory
-) -> Recomputation | None:
+def with_the_waiting_one(new: Recomputation | None, history: StoredHistory) -> Recomputation | None:
     """Join a new order to one that is waiting, so that the days of both are computed again."""
     waiting = history.waiting
     if waiting is None:

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import StreamriskError
+from streamrisk.market.events import EventLog
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.store import events, registry, states
 from streamrisk.store.database import Database
@@ -27,8 +28,12 @@ def load_engine(
     """
     state = states.load_state(connection, portfolio.name, before, portfolio.options)
     after = state["as_of"] if state else dt.date.min
-    ahead = events.read_events(connection, snapshot.batch, portfolio.name, after)
-    engine = Engine(portfolio.with_events(ahead, instruments))
+    is_parent = bool(portfolio.options.children)
+    if is_parent:
+        portfolio = registry.with_leaves(connection, portfolio)
+    ahead = events.read_events(connection, snapshot.batch, portfolio.name, after, is_parent)
+    log = EventLog(ahead, events.read_tags(connection, snapshot.batch))
+    engine = Engine(portfolio.with_events(log, instruments, after))
     if state:
         engine.load(state, snapshot)
     return engine

@@ -1,4 +1,4 @@
-"""Stores positions, a desk's P&L, splits and currencies, and reads them back.
+"""Stores positions, a desk's P&L, splits, currencies and tags, and reads them back.
 
 `rules.precedence` says which of two messages about one event wins.
 """
@@ -8,24 +8,36 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, bindparam, insert, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    FromClause,
+    Select,
+    bindparam,
+    func,
+    insert,
+    or_,
+    select,
+    update,
+)
 
 from streamrisk.market.events import (
     MARKET_KINDS,
     PORTFOLIO_KINDS,
     Event,
     EventKey,
-    EventLog,
     PositionEvent,
+    Tags,
+    tags_among,
 )
 from streamrisk.rules.precedence import Precedence, Stamp, Statement
 from streamrisk.store.batches import finish_batch, next_batch, stored_ms
 from streamrisk.store.conflicts import settling_conflicts
 from streamrisk.store.forms.events import read_event, read_position_event, write_body
 from streamrisk.store.quotes import Stored
-from streamrisk.store.tables import event_rows, portfolio_rows
+from streamrisk.store.tables import event_rows, leaf_rows, portfolio_rows
 
 _E = event_rows.c
 
@@ -161,17 +173,63 @@ def _insert(connection: Connection, events: Mapping[EventKey, _EventRow]) -> Non
     connection.execute(insert(event_rows), rows)
 
 
-def as_of_batch(batch: int) -> ColumnElement[bool]:
+def as_of_batch(batch: int, rows: FromClause = event_rows) -> ColumnElement[bool]:
     """Give the condition that an event's row was the current one after a batch."""
-    return (_E.batch <= batch) & or_(_E.replaced_in.is_(None), _E.replaced_in > batch)
+    e = rows.c
+    return (e.batch <= batch) & or_(e.replaced_in.is_(None), e.replaced_in > batch)
 
 
-def read_events(connection: Connection, batch: int, portfolio: str, after: dt.date) -> EventLog:
-    """Read a portfolio's own events that are later than a date, and all those of the market."""
+def read_events(
+    connection: Connection, batch: int, portfolio: str, after: dt.date, is_parent: bool = False
+) -> list[Event]:
+    """Read a portfolio's own events that are later than a date, and all those of the market.
+
+    A parent also gets the position that each leaf had on that date, and all later ones.
+    """
     every = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(batch))
     own = every.where(_E.kind.in_(PORTFOLIO_KINDS), _E.subject == portfolio, _E.date > after)
-    rows = connection.execute(own.union_all(every.where(_E.kind.in_(MARKET_KINDS))))
-    return EventLog(read_event(EventKey(row.kind, row.subject, row.date), row.body) for row in rows)
+    queries = [every.where(_E.kind.in_(MARKET_KINDS))]
+    if is_parent:
+        queries.append(_of_leaves(every, batch, portfolio, after))
+    rows = connection.execute(own.union_all(*queries))
+    return [read_event(EventKey(kind, subject, date), body) for kind, subject, date, body in rows]
+
+
+def _of_leaves(events: Select[Any], batch: int, parent: str, date: dt.date) -> Select[Any]:
+    """Keep the positions of a parent's leaves, each from the one in force on a date."""
+    leaves, earlier = leaf_rows.c, event_rows.alias("earlier")
+    e = earlier.c
+    in_force = select(e.date).where(
+        e.kind == "positions", e.subject == leaves.leaf, e.date <= date, as_of_batch(batch, earlier)
+    )
+    latest = in_force.order_by(e.date.desc()).limit(1).correlate(leaf_rows).scalar_subquery()
+    # Each leaf's date is looked up once, so that the cost does not grow with its history.
+    starts = select(leaves.leaf, func.coalesce(latest, date).label("date"))
+    start = starts.where(leaves.parent == parent).cte("starts").prefix_with("MATERIALIZED")
+    of_a_leaf = (_E.subject == start.c.leaf) & (_E.date >= start.c.date)
+    return events.select_from(start.join(event_rows, of_a_leaf)).where(_E.kind == "positions")
+
+
+def read_tags(connection: Connection, batch: int) -> Tags:
+    """Read the tags that files and messages had given each symbol after a batch."""
+    query = select(_E.subject, _E.date, _E.body).where(_E.kind == "tag", as_of_batch(batch))
+    rows = connection.execute(query)
+    return tags_among(read_event(EventKey("tag", *key), body) for *key, body in rows)
+
+
+def changes_of_parents(since: int, batch: int) -> Select[Any]:
+    """Select, for each parent, the earliest position that a leaf got between two batches."""
+    leaves = leaf_rows.c
+    query = select(_E.kind, leaves.parent, func.min(_E.date)).where(
+        _E.kind == "positions", _E.subject == leaves.leaf, _E.batch > since, as_of_batch(batch)
+    )
+    return query.group_by(_E.kind, leaves.parent)
+
+
+def first_position_dates(connection: Connection) -> dict[str, dt.date]:
+    """Read the date of the earliest position that each portfolio was ever sent."""
+    query = select(_E.subject, func.min(_E.date)).where(_E.kind == "positions")
+    return dict(connection.execute(query.group_by(_E.subject)).all())
 
 
 def symbols_in_positions(connection: Connection) -> set[str]:

@@ -231,6 +231,15 @@ position_rows = Table(
     Index("position_rows_by_portfolio", "portfolio", "since"),
 )
 
+# The portfolios whose positions each parent sums, as its options also say.
+leaf_rows = Table(
+    "leaf_rows",
+    metadata,
+    _key("parent", Text),
+    _key("leaf", Text),
+    Index("leaf_rows_by_leaf", "leaf"),
+)
+
 revision_rows = Table(
     "revision_rows",
     metadata,
@@ -295,6 +304,26 @@ contribution_rows = _published(
     "contribution_rows",
     [_key("as_of", Date), _key("model", Text), _key("level", Double)],
     _required("parts", _Json),
+)
+
+# A new tag replaces the parts of a figure that stands, so they have editions of their own.
+breakdown_rows = Table(
+    "breakdown_rows",
+    metadata,
+    _key("portfolio", Text),
+    _key("as_of", Date),
+    _key("level", Double),
+    _key("dimension", Text),
+    _key("member", Text),
+    _key("edition", Integer),
+    _required("var", Double),
+    _required("es", Double),
+    Column("standalone_var", Double),  # NULL for a child that publishes its own
+    Column("standalone_es", Double),
+    _required("model", Text),
+    _required("revision", Integer),
+    Column("superseded_in", Integer),
+    Column("superseded_because", Text),
 )
 
 forecast_rows = _published(

@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field
 
 from streamrisk.feeds.files import Table
+from streamrisk.market.events import Tags
 
 
 @dataclass
@@ -40,3 +41,13 @@ class HoldingsFile:
     books: list[PositionInFile]
     currencies: dict[str, str]
     """The currency of each symbol whose rows give one."""
+    tags: Tags
+    parents: dict[str, str]
+    """The parent of each portfolio whose rows give one."""
+
+    def children(self) -> dict[str, list[str]]:
+        """Give the children of each parent that the file names."""
+        found: dict[str, list[str]] = {}
+        for child, parent in self.parents.items():
+            found.setdefault(parent, []).append(child)
+        return found

@@ -23,6 +23,7 @@ from streamrisk.feeds.holdings import (
     other_columns,
     signs,
     sizes,
+    tags,
     wide,
 )
 from streamrisk.feeds.holdings.books import HoldingsFile, PositionInFile
@@ -42,7 +43,8 @@ def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile
     dates = _dates(table, columns)
     codes = _currencies(table, columns)
     symbols, is_cash = _symbols(table, columns, codes, known)
-    groups = _groups(portfolios_in(table, known.values), dates)
+    portfolios = portfolios_in(table, known.values)
+    groups = _groups(portfolios, dates)
     rows_of_books = list(groups.values())
 
     values = {known.values.get(portfolio) for portfolio, _ in groups}
@@ -75,7 +77,10 @@ def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile
     doubts.check_rows(table, columns, symbols, figures, rows_of_books)
     doubts.check_dates(table, books)
     currencies = {symbol: code for symbol, code in zip(symbols, codes, strict=True) if code}
-    return HoldingsFile(table, books, currencies)
+    # The tree is the settings' to give, if there are any.
+    parents = {} if known.settings else tags.read_parents(table, portfolios)
+    of_symbols = tags.read_tags(table, columns, symbols, dates, codes)
+    return HoldingsFile(table, books, currencies, of_symbols, parents)
 
 
 def _find_lines(table: Table, known: KnownSymbols) -> tuple[Table, Columns]:

@@ -5,12 +5,14 @@ import json
 from typing import assert_never
 
 from streamrisk.market.events import (
+    TAG_SEPARATOR,
     CurrencyEvent,
     Event,
     EventKey,
     PnlEvent,
     PositionEvent,
     SplitEvent,
+    TagEvent,
 )
 from streamrisk.market.positions import Position, Quantities, Weights
 
@@ -26,6 +28,8 @@ def write_body(event: Event) -> str:
             return json.dumps(event.ratio)
         case CurrencyEvent():
             return json.dumps(event.code)
+        case TagEvent():
+            return json.dumps(event.value)
         case _:
             assert_never(event)
 
@@ -38,6 +42,9 @@ def read_event(key: EventKey, body: str) -> Event:
         return SplitEvent(subject, date, json.loads(body))
     if kind == "currency":
         return CurrencyEvent(subject, json.loads(body))
+    if kind == "tag":
+        symbol, name = subject.split(TAG_SEPARATOR)
+        return TagEvent(symbol, name, json.loads(body))
     return PnlEvent(subject, date, kind, json.loads(body))
 
 

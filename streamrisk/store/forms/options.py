@@ -9,13 +9,13 @@ import json
 from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NotRequired
 
 from pydantic import JsonValue, TypeAdapter
 from typing_extensions import TypedDict
 
 from streamrisk.config.models import PRESETS, ModelSpec
-from streamrisk.engine.portfolio import PortfolioOptions
+from streamrisk.engine.portfolio import Child, PortfolioOptions
 from streamrisk.pricing.kinds import read_instrument
 from streamrisk.store.forms.upgrade import Document, upgraded
 
@@ -40,6 +40,8 @@ class StoredOptions(TypedDict):
     holidays: dict[str, list[dt.date]]
     horizon: int
     phase: int
+    children: NotRequired[dict[str, tuple[list[str], bool]]]
+    """A parent's children: the leaves of each, and whether it publishes alike."""
 
 
 _FORM = TypeAdapter(StoredOptions)
@@ -61,6 +63,10 @@ def dump_options(options: PortfolioOptions) -> Document:
         "horizon": options.horizon,
         "phase": options.phase,
     }
+    if options.children:
+        stored["children"] = {
+            name: (list(leaves), is_alike) for name, (leaves, is_alike) in options.children.items()
+        }
     return dict(_FORM.dump_python(stored, mode="json"))
 
 
@@ -76,6 +82,10 @@ def read_options(saved: Document) -> PortfolioOptions:
         holidays={calendar: tuple(days) for calendar, days in stored["holidays"].items()},
         horizon=stored["horizon"],
         phase=stored["phase"],
+        children={
+            name: Child(tuple(leaves), is_alike)
+            for name, (leaves, is_alike) in stored.get("children", {}).items()
+        },
     )
 
 
