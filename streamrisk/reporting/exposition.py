@@ -18,7 +18,7 @@ from streamrisk.store.current import Entry
 _LONG = 600
 """From this many bytes on, one portfolio's lines of one metric are kept compressed."""
 _COMPRESSED = zstandard.FRAME_HEADER[0]  # a line begins with another byte
-_PORTFOLIOS_AT_A_TIME = 50
+_PORTFOLIOS_AT_A_TIME = 16  # so that a piece of text stays in the processor's cache
 
 _HEADERS = {
     name: f"# HELP streamrisk_{name} {text}\n# TYPE streamrisk_{name} {kind}\n".encode()
