@@ -248,6 +248,8 @@ class SavedScorecard(TypedDict):
     """A model's recent scored days, and its tallies of the earlier ones."""
 
     recent: Floats
+    shortfalls: Floats
+    desk: Floats
     folded: list[SavedTally]
     folded_actual: list[SavedTally]
     scored: int

@@ -62,9 +62,22 @@ def _track_from_1(name: str, tracks: Document, options: PortfolioOptions) -> Doc
     return cast(Document, tracks[name]) | {
         "model": name,
         "open": tracks[name]["open"] and tracks[name]["open"] | {"pending_pnl": 0.0},
-        "scorecard": tracks[name]["scorecard"] | {"untested_desk": np.empty((0, 3 + count))},
+        "scorecard": _scorecard_from_1(tracks[name]["scorecard"], count),
         "theta": np.interp(STEERED, options.levels, tracks[name]["theta"]),
         "uncalibrated_exceptions": unaided,
+    }
+
+
+def _scorecard_from_1(old: Document, levels: int) -> Document:
+    """Split the recent days: the P&L, the PIT, the desk's two P&Ls, each VaR and each ES."""
+    own, desk, var, es = np.hsplit(old["recent"], [2, 4, 4 + levels])
+    numbers = np.arange(old["scored"] - len(own), old["scored"])
+    has_desk_pnl = old["before_actual"] < old["scored"] or (desk[:, 1] != own[:, 0]).any()
+    return old | {
+        "recent": np.hstack([own, var]),
+        "shortfalls": np.column_stack([numbers, es]),
+        "desk": desk[: len(desk) if has_desk_pnl else 0].copy(),
+        "untested_desk": np.empty((0, 3 + levels)),
     }
 
 
