@@ -9,7 +9,7 @@ import numpy as np
 from streamrisk.config.settings import Settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.records import Ledger
+from streamrisk.engine.records import BreakdownRecord, Ledger
 from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import InputError, suggest
@@ -31,6 +31,8 @@ class BacktestResult:
     portfolio: Portfolio
     ledger: Ledger
     status: PortfolioStatus
+    breakdown: Sequence[BreakdownRecord] = ()
+    """The parts of the last close's VaR and ES, by child and by tag."""
 
 
 def backtest(
@@ -71,7 +73,7 @@ def _run(
         progress(portfolio.name, len(ledger.days), length)
     status = engine.status()
     assert status is not None
-    return BacktestResult(portfolio, ledger, status)
+    return BacktestResult(portfolio, ledger, status, engine.breakdown(prices))
 
 
 def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:

@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.models import ModelSpec
 from streamrisk.config.settings import Settings
+from streamrisk.engine.records import BreakdownRecord
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays
@@ -72,6 +73,8 @@ class Overview:
     """Why the daemon has kept its old settings."""
     stale_descendants: dict[str, list[StaleDescendant]] = field(default_factory=dict)
     """For each parent, the portfolios beneath it that are not up to date."""
+    breakdowns: dict[str, list[BreakdownRecord]] = field(default_factory=dict)
+    """The parts of each latest forecast, for the terminal. `of_store` does not read them."""
 
     @classmethod
     def of_store(

@@ -25,6 +25,7 @@ from streamrisk.service.plan import DAYS_TO_LOOK_AHEAD, Advance, Facts, Restate,
 from streamrisk.service.save_group import SaveGroup, Write
 from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims
+from streamrisk.store.breakdown import publish_breakdown
 from streamrisk.store.claims import Claim, ClosedDays, OwnSave
 from streamrisk.store.database import Database
 from streamrisk.store.snapshot import Snapshot
@@ -200,12 +201,14 @@ class PortfolioClose:
         # A portfolio goes live when its first replay has reached both a forecast and the present.
         is_forecasting = status is not None and not status.models[0].returns_needed
         live = is_forecasting and (claim.row.live or is_caught_up)
+        parts = engine.breakdown(self._snapshot) if live else []
 
         def write(connection: Connection) -> Callable[[], None]:
             """Write the days, the portfolio's status and the notices."""
             saved, published = claim.save(
                 connection, days, status, previous, pending=pending, live=live
             )
+            publish_breakdown(connection, self._name, parts, days.after, engine.as_of, days.reason)
             news = give_notice(
                 connection, claim, days, published.new_exceptions, self._pass.recent_from
             )

@@ -6,12 +6,12 @@ from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-from sqlalchemy import Executable, func, literal, select
+from sqlalchemy import Connection, Executable, func, literal, select
 
-from streamrisk.market.events import concerns_of
+from streamrisk.market.events import TAG_SEPARATOR, Tags, concerns_of
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.database import Database
-from streamrisk.store.events import as_of_batch
+from streamrisk.store.events import as_of_batch, changes_of_parents, read_tags
 from streamrisk.store.price_cache import PriceCache, quotes_as_of
 from streamrisk.store.tables import event_rows, replaced_quotes
 
@@ -37,6 +37,7 @@ class Snapshot:
         self.batch = batch
         self._database = database
         self._changes: dict[int, dict[tuple[str, str], dt.date]] = {}
+        self._tags: Tags | None = None
 
     def changes(self, batch: int, portfolio: str, symbols: Sequence[str]) -> list[Change]:
         """List what has changed since `batch` and concerns a portfolio, the earliest first."""
@@ -61,7 +62,18 @@ class Snapshot:
         rows = self._fetch(prices.group_by(q.symbol))
         rows += self._fetch(withdrawn.group_by(old.symbol))
         rows += self._fetch(events.group_by(e.kind, e.subject))
-        return {(kind, subject): date for kind, subject, date in rows}
+        rows += self._fetch(changes_of_parents(batch, self.batch))
+        # A tag changes no closed day, but is a reason to save the latest one's breakdown again.
+        return {
+            (kind, subject.partition(TAG_SEPARATOR)[0]): dt.date.max if kind == "tag" else date
+            for kind, subject, date in rows
+        }
+
+    def tags(self, connection: Connection) -> Tags:
+        """Give the tags that were sent. They are read once for all portfolios."""
+        if self._tags is None:
+            self._tags = read_tags(connection, self.batch)
+        return self._tags
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
         """Give the prices of some symbols that are later than a day, or all of them."""

@@ -192,7 +192,7 @@ def test_a_market_that_reopens_has_the_loss_that_it_must_catch_up_on(weights):
 
     # It is Sunday, after a fall. What is pending is in the contributions and in ten days' risk too.
     at, (*_, parts) = outcome.status.models[0].headline, outcome.ledger.days[-1].contributions
-    assert sum(part for part, _ in parts.parts.values()) == pytest.approx(at.var)
+    assert sum(part for part, *_ in parts.parts.values()) == pytest.approx(at.var)
     pending = -weights["FUND"] * weekend[frame.index[-1]]
     assert (at.horizon.scaled_var - pending) / (at.var - pending) == pytest.approx(10**0.5, rel=0.1)
 

@@ -134,7 +134,7 @@ def test_the_first_model_explains_each_forecast(prices):
     first = [forecast for forecast in ledger.forecasts() if forecast.model == "default"]
     for forecast, record in zip(first, ledger.contributions(), strict=True):
         assert (record.model, record.as_of, record.level) == (*forecast[:2], forecast.level)
-        assert np.sum(list(record.parts.values()), axis=0) == pytest.approx(
+        assert np.sum(list(record.parts.values()), axis=0)[:2] == pytest.approx(
             [forecast.var, forecast.es]
         )
         assert record.parts["NASDAQ"][1] < 0 < record.parts["SPX"][1]

@@ -99,7 +99,7 @@ def test_on_a_new_listing_it_has_an_add_on_even_without_a_delta(prices):
     frame["SPX"] = [np.nan] * 77 + [1101, 1099, 1100]
     held = [position(frame.index[-1], quantities={"WTI": 1, "X": -1})]
     outcome = run(frame, held, {"X": ON_SPX}, models=["ewma"], quantities={"WTI": 1})
-    var_part, _ = outcome.ledger.days[-1].contributions[-1].parts["X"]
+    var_part, *_ = outcome.ledger.days[-1].contributions[-1].parts["X"]
     assert var_part == pytest.approx(10 * 1100 * np.expm1(0.05 * 2.326), rel=1e-3)
 
 
