@@ -65,5 +65,5 @@ def backtest(
         outcomes = run_backtest(settings, found.prices, progress, found.events, executor)
         inputs.make_folder(out)
         overview = write_backtest(outcomes, overview_of, out, progress)
-    terminal.show(overview)
+    terminal.show_outcome(overview)
     print(f"Wrote {out / 'report.html'}, with the figures beside it.", file=sys.stderr)

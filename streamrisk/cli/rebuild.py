@@ -41,7 +41,7 @@ def rebuild(
             monitor = Monitor(settings, database, progress=progress)
             monitor.rebuild(names, reset_positions, executor)
         overview = monitor.overview()
-    terminal.show(overview)
+    terminal.show_outcome(overview)
     named = set(names)
     asked_for = [e for e in overview.entries if e.portfolio in named or not e.is_refused]
     conditions.fail_if_stopped(asked_for, "could not rebuild")

@@ -71,7 +71,7 @@ def run(
             monitor.catch_up()
         after = monitor.overview()
 
-    terminal.show(after)
+    terminal.show_outcome(after)
     conditions.fail_if_stopped(after.entries, "could not close the days of")
     met = {
         each: conditions.meeting(each, before, after, settings.alerts.recent_days)

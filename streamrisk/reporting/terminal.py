@@ -20,6 +20,7 @@ from streamrisk.reporting.verdicts import verdict
 from streamrisk.store.current import Entry
 
 _HOLDINGS_SHOWN = 10
+MOST_PORTFOLIOS_IN_TABLES = 100
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
     "Zone and exceptions are over the last 250 days. Rate, and the exact p-values of the Kupiec,\n"
@@ -47,6 +48,24 @@ def show(overview: Overview) -> None:
     _show_findings(console, attention.of_feed(overview))
     if any(entry.status for entry in overview.entries):
         console.print(_LEGEND, style="dim")
+
+
+def show_outcome(overview: Overview) -> None:
+    """Print where a run has left the portfolios. Tables for very many would outlast the run."""
+    if len(overview.entries) <= MOST_PORTFOLIOS_IN_TABLES:
+        show(overview)
+        return
+    console = standard_output()
+    for entry in overview.entries:
+        lines = _title(entry)
+        if entry.status:
+            at = entry.status.models[0].headline
+            risk = f"VaR {words.money(at.var)} and ES {words.money(at.es)}"
+            lines.append(f": {risk} at {words.level(at.level)}", "not bold")
+        console.print(lines, soft_wrap=True)
+        findings = attention.of_portfolio(overview, entry)
+        _show_findings(console, (each for each in findings if each.severity != "info"))
+    _show_findings(console, attention.of_feed(overview))
 
 
 def _title(entry: Entry) -> Text:
