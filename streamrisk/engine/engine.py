@@ -25,6 +25,7 @@ from streamrisk.engine.status import PortfolioStatus, alerting_level
 from streamrisk.engine.threads import one_thread
 from streamrisk.engine.untested import untested_days
 from streamrisk.engine.watched_factors import WatchedFactors
+from streamrisk.market.events import EventLog
 from streamrisk.market.moves import Moves
 from streamrisk.market.positions import NetPosition, Position
 from streamrisk.market.prices import Close, PriceSource
@@ -85,6 +86,21 @@ class Engine:
     def open_forecasts(self) -> list[ForecastRecord]:
         """List the forecasts that have yet to be scored."""
         return self._models.open_forecasts()
+
+    def take_events(self, events: EventLog, instruments: Instruments) -> None:
+        """Take in positions and P&L without being loaded again. A parent cannot do so.
+
+        `events` are all that are later than the latest close, with all splits. The splits of the
+        instruments that it knows must be as they were.
+        """
+        assert self.as_of is not None
+        assert not self.portfolio.options.children
+        ahead = (each for each in self.portfolio.positions if each.since > self.as_of)
+        in_settings = tuple(each for each in ahead if each.shares_of is None)
+        portfolio = replace(self.portfolio, positions=in_settings)
+        self.portfolio, desk = portfolio.with_events(events, instruments), self._desk.dump()
+        self._desk = DeskPnl(self.portfolio.desk_pnl)
+        self._desk.load(desk)
 
     def step(self, close: Close, source: PriceSource) -> Day:
         """Close a day: score yesterday's forecast, update the state, refit if due, and forecast.

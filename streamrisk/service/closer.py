@@ -12,6 +12,7 @@ from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
 from streamrisk.service.due import Priority, find_due
+from streamrisk.service.garbage import rare_collections
 from streamrisk.service.job_queue import Job, JobQueue
 from streamrisk.service.passes import ClosingPass, PassResult
 from streamrisk.service.portfolio_close import PortfolioClose, Resources
@@ -77,7 +78,8 @@ class Closer:
         try:
             if self._queue.begin(closing_pass):
                 self._add_jobs(closing_pass)
-            self._run_jobs(must_pause=lambda: self._is_stopping() or time.monotonic() > deadline)
+            with rare_collections():
+                self._run_jobs(lambda: self._is_stopping() or time.monotonic() > deadline)
         except BaseException:
             self.close()
             raise

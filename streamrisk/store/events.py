@@ -40,6 +40,12 @@ from streamrisk.store.quotes import Stored
 from streamrisk.store.tables import event_rows, leaf_rows, portfolio_rows
 
 _E = event_rows.c
+_CURRENT = select(event_rows).where(
+    _E.kind == bindparam("kind"),
+    _E.subject == bindparam("subject"),
+    _E.date.between(bindparam("first"), bindparam("last")),
+    _E.replaced_in.is_(None),
+)
 
 
 class StampedEvent(NamedTuple):
@@ -140,14 +146,9 @@ def _read_current(
     connection: Connection, kind: str, subject: str, dates: Sequence[dt.date]
 ) -> dict[dt.date, _EventRow]:
     """Read one subject's current events of a kind, on some dates and any between them."""
-    query = select(event_rows).where(
-        _E.kind == kind,
-        _E.subject == subject,
-        _E.date.between(min(dates), max(dates)),
-        _E.replaced_in.is_(None),
-    )
+    span = {"kind": kind, "subject": subject, "first": min(dates), "last": max(dates)}
     found = {}
-    for row in connection.execute(query):
+    for row in connection.execute(_CURRENT, span):
         stamp = Stamp(row.sent_ms, row.kafka_offset, row.kafka_partition)
         found[row.date] = _EventRow(row.body, stamp, row.batch)
     return found
@@ -173,7 +174,9 @@ def _insert(connection: Connection, events: Mapping[EventKey, _EventRow]) -> Non
     connection.execute(insert(event_rows), rows)
 
 
-def as_of_batch(batch: int, rows: FromClause = event_rows) -> ColumnElement[bool]:
+def as_of_batch(
+    batch: int | ColumnElement[int], rows: FromClause = event_rows
+) -> ColumnElement[bool]:
     """Give the condition that an event's row was the current one after a batch."""
     e = rows.c
     return (e.batch <= batch) & or_(e.replaced_in.is_(None), e.replaced_in > batch)
