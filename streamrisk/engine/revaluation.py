@@ -1,10 +1,6 @@
 """Values a book in a model's scenarios and paths: in full, or by a fast path if it is linear."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
 from streamrisk.arrays import Booleans, Floats, Integers, Singles, kernel
 from streamrisk.market.quotations import simple_moves
@@ -15,20 +11,17 @@ from streamrisk.models.simulation.scenarios import Scenarios, TabulatedScenarios
 from streamrisk.pricing.book import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
 
-_MOST_KEPT = 2**28  # bytes of the lines' losses, beyond which they are computed again to be split
-
-_Valued: TypeAlias = tuple[Floats | Singles, Floats | Singles]
-"""The book's loss in some scenarios, and its lines', with shape (lines, those scenarios)."""
+_MOST_KEPT = 2**26  # losses of single factors, beyond which they are computed again to be split
 
 
 def in_full(book: BookAtRisk, scenarios: Scenarios) -> WeightedLosses:
     """Value every line in every scenario, just as a realised day is valued."""
 
-    def value(which: Which) -> _Valued:
-        by_line = -book.pnl(scenarios.moves(which))
-        return by_line.sum(axis=1), by_line.T
+    def split(which: Which) -> Floats:
+        return -book.pnl(scenarios.moves(which)).T
 
-    return _losses(value, scenarios)
+    losses = [-book.pnl(scenarios.moves(block)).sum(axis=1) for block in scenarios.blocks()]
+    return WeightedLosses(np.concatenate(losses), scenarios.weights, split, scenarios.replicates)
 
 
 def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedLosses, float]:
@@ -45,34 +38,33 @@ def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedL
         for rate in (() if book.rates is None else np.unique(book.rates[book.rates >= 0]))
     ]
 
-    def value(which: Which) -> _Valued:
-        variates = scenarios.variates(which)
-        by_factor = tables.look_up(loss_tables, variates)
-        losses = by_factor.sum(axis=0)
+    # Weighted scenarios will all be split, so each factor's loss in them is kept. It is one
+    # allocation, because the allocator would hand many small ones back to the system every day.
+    factors = len(loss_tables)
+    keeps = scenarios.weights is not None and factors * scenarios.count <= _MOST_KEPT
+    room = np.empty(factors * scenarios.count if keeps else 0, np.float32)
+    kept: dict[tuple[int, int], Singles] = {}
+
+    def losses_in(block: slice) -> Singles:
+        variates = scenarios.variates(block)
+        if keeps:
+            by_factor = room[factors * block.start : factors * block.stop].reshape(factors, -1)
+            kept[block.start, block.stop] = by_factor
+        else:
+            by_factor = np.empty_like(variates)
+        losses = tables.add_up(loss_tables, variates, by_factor)
         for rate, abroad, rate_table in currencies:  # a loss abroad is converted at the new rate
             losses += tables.add_up(rate_table, variates[[rate]]) * by_factor[abroad].sum(axis=0)
-        return losses, book.by_line(by_factor.T).T
+        return losses
 
-    return _losses(value, scenarios), gross
+    def split(which: Which) -> Singles:
+        by_factor = kept.get((which.start, which.stop)) if isinstance(which, slice) else None
+        if by_factor is None:
+            by_factor = tables.look_up(loss_tables, scenarios.variates(which))
+        return by_factor if book.line_count == factors else book.by_line(by_factor.T).T
 
-
-def _losses(value: Callable[[Which], _Valued], scenarios: Scenarios) -> WeightedLosses:
-    """Value all the scenarios. Weighted ones will all be split, so their lines are kept."""
-    room = 0 if scenarios.weights is None else _MOST_KEPT
-    losses, kept = [], {}
-    for block in scenarios.blocks():
-        total, by_line = value(block)
-        losses.append(total)
-        room -= by_line.nbytes
-        if room > 0:
-            kept[block.start, block.stop] = by_line
-
-    def split(which: Which) -> Floats | Singles:
-        found = kept.get((which.start, which.stop)) if isinstance(which, slice) else None
-        return value(which)[1] if found is None else found
-
-    joined: NDArray[Any] = np.concatenate(losses)
-    return WeightedLosses(joined, scenarios.weights, split, scenarios.replicates)
+    losses = np.concatenate([losses_in(block) for block in scenarios.blocks()])
+    return WeightedLosses(losses, scenarios.weights, split, scenarios.replicates), gross
 
 
 def over_paths(book: BookAtRisk, paths: Paths) -> Floats:

@@ -27,7 +27,8 @@ MAX_LOG_RETURN = math.log(10)
 """No scenario multiplies a price by more than ten. The exponential of a t variable has no mean,
 so a short position's ES would otherwise be whatever the wildest scenario happened to be."""
 _WIPED_OUT = 20.0  # a fall in the log price that leaves nothing
-_MANY_FACTORS = 1000
+_DIVERSIFIED = 0.04
+"""In a diversified book, no factor alone has more than this share of the book's variance."""
 
 
 class CopulaModel:
@@ -114,12 +115,14 @@ class CopulaModel:
         """Tilt the paths of GJR or GARCH(1,1) margins with a constant mean, under a DCC copula.
 
         Half as many tilted paths are at least as precise as plain ones. A quarter are enough for a
-        very large book, in which one factor's wild path counts for less.
+        diversified book, in which one factor's wild path counts for less.
         """
         if not (self._has_plain_garch and isinstance(self.copula, Dcc)):
             return None
-        count = sobol.count(count // (2 if len(sensitivities) < _MANY_FACTORS else 4))
-        tilted = self.copula.tilted_paths(days, count, self._losses_per_variate(sensitivities))
+        losses = self._losses_per_variate(sensitivities)
+        variance = losses @ self.copula.correlation @ losses
+        fewer = 4 if (losses * losses).max() <= _DIVERSIFIED * variance else 2
+        tilted = self.copula.tilted_paths(days, sobol.count(count // fewer), losses)
         if tilted is None:
             return None
         batches, weights = tilted

@@ -125,7 +125,8 @@ def _to_variates(
     own_diagonal = np.zeros((factors, paths), np.float32)
     aimed = np.zeros((days, paths), np.float32)  # aimᵀxⱼ
     multiples = np.empty((days, paths), np.float32)
-    drawn, variance, gap = np.empty((3, paths), np.float32)
+    drawn, variance = np.empty(paths, np.float32), np.empty(paths, np.float32)
+    gap = np.empty(paths, np.float32)
     for d in range(days):
         drawn[:], variance[:] = 0, variances[d]
         for i in range(factors):

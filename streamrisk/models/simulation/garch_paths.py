@@ -43,8 +43,8 @@ def to_moves(x: Singles, residuals: Singles, terms: GarchTerms, bounds: Singles)
     each factor, and the highest.
     """
     days, factors, paths = x.shape
-    h, z, parts = np.empty((3, paths), np.float32)
-    cells = np.empty(paths, np.uint32)
+    h, z = np.empty(paths, np.float32), np.empty(paths, np.float32)
+    cells, parts = np.empty(paths, np.uint32), np.empty(paths, np.float32)
     for i in range(factors):
         mean, omega, beta = terms.means[i], terms.omegas[i], terms.betas[i]
         of_rise, of_fall = terms.of_rises[i], terms.of_falls[i]

@@ -16,31 +16,31 @@ _SQUASHED = np.clip(np.linspace(-1, 1, _CELLS + 1), -1 + 1e-6, 1 - 1e-6)
 KNOTS: Floats = _SCALE * _SQUASHED / (1 - np.abs(_SQUASHED))
 
 
-@kernel
-def add_up(tables: Singles, variates: Singles) -> Singles:
+def add_up(tables: Singles, variates: Singles, terms: Singles | None = None) -> Singles:
     """Give Σᵢ fᵢ(xᵢ) for each scenario, where tables[i] holds fᵢ at the KNOTS.
 
-    `variates` has shape (functions, scenarios).
+    `variates` has shape (functions, scenarios). The terms of the sums are written to `terms`.
     """
-    functions, size = variates.shape
-    total, term = np.zeros(size, np.float32), np.empty(size, np.float32)
-    cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
-    for i in range(functions):
-        read_one(tables[i], variates[i], term, cells, parts)
-        for s in range(size):
-            total[s] += term[s]
-    return total
+    return _add_up(tables, variates, np.empty_like(variates) if terms is None else terms)
+
+
+def look_up(tables: Singles, variates: Singles) -> Singles:
+    """Give the terms that `add_up` sums, in the shape of the variates."""
+    terms = np.empty(variates.shape, np.float32)
+    _add_up(tables, variates, terms)
+    return terms
 
 
 @kernel
-def look_up(tables: Singles, variates: Singles) -> Singles:
-    """Give the terms that `add_up` sums, in the shape of the variates."""
+def _add_up(tables: Singles, variates: Singles, terms: Singles) -> Singles:
     functions, size = variates.shape
-    terms = np.empty((functions, size), np.float32)
+    total = np.zeros(size, np.float32)
     cells, parts = np.empty(size, np.uint32), np.empty(size, np.float32)
     for i in range(functions):
         read_one(tables[i], variates[i], terms[i], cells, parts)
-    return terms
+        for s in range(size):
+            total[s] += terms[i, s]
+    return total
 
 
 @kernel

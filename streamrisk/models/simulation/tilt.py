@@ -74,19 +74,26 @@ def of_a_day(dimension: int, scenarios: int) -> TiltedDay:
 
 @sobol.cached(maxsize=8)
 def of_paths(days: int, count: int, has_sizes: bool) -> TiltedPaths:
-    """Tilt paths towards a loss. If their days have sizes, raise them all, and often one a lot."""
+    """Tilt paths towards a loss, and give many of them one wild day.
+
+    If days have sizes, all are raised a little and the wild day's a lot. If they have none, as
+    under a Gaussian copula, the wild day takes more of the loss.
+    """
     first, others = sobol.normal_points(1 + 2 * days, count)
     loss, weights = _drawn_from(_LOSS_OF_A_PATH, first)
-    size, timing = others[1 : 1 + days].astype(np.float64), others[1 + days :]
+    size, timing = others[1:].reshape(2, days, -1).astype(np.float64)
+    share, wild = _SHARE_WITH_A_WILD_DAY, _SHIFT_OF_A_WILD_DAY
+    wild_day = np.floor(ndtr(others[0]) / share * days)  # beyond the last, on the other paths
+    raised = size if has_sizes else timing
+    raised += wild * (wild_day == np.arange(days)[:, None])
+    weights /= 1 - share + share * np.exp(wild * raised - wild * wild / 2).mean(axis=0)
     if has_sizes:
-        share, wild = _SHARE_WITH_A_WILD_DAY, _SHIFT_OF_A_WILD_DAY
-        wild_day = np.floor(ndtr(others[0]) / share * days)  # beyond the last, on other paths
-        size += wild * (wild_day == np.arange(days)[:, None])
-        weights /= 1 - share + share * np.exp(wild * size - wild * wild / 2).mean(axis=0)
         shift = _SHIFT_OF_ALL_DAYS / math.sqrt(days)
         size += shift
         weights /= np.exp((shift * size - shift * shift / 2).sum(axis=0))
-    return TiltedPaths(loss.astype(np.float32), timing, size.astype(np.float32), weights)
+    return TiltedPaths(
+        loss.astype(np.float32), timing.astype(np.float32), size.astype(np.float32), weights
+    )
 
 
 def _drawn_from(mixture: Mixture, normals: Singles) -> tuple[Floats, Floats]:
