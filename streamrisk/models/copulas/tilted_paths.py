@@ -1,22 +1,42 @@
 """Paths of an elliptical copula's variates under Engle's DCC, drawn mostly where a book loses.
 
-On day d of a path, Q = S + Σⱼ a bᵈ⁻¹⁻ʲ xⱼxⱼᵀ. All paths share S, and the xⱼ are the path's own
-earlier variates. A sum of independent normals, one for each part, has covariance Q. Its component
-along the book's loss is then replaced by a tilted draw.
+On day d of a path, counting from 0, the recursion has come to
+
+    bᵈ Q + c_d Q̄ + Σⱼ a bᵈ⁻¹⁻ʲ xⱼxⱼᵀ
+
+where the xⱼ are the path's own earlier variates. A sum of independent normals, one for each part,
+has that covariance. Its component along the book's loss is then replaced by a tilted draw.
+
+Vectors with covariance Q or Q̄ cost a matrix product, so a batch of paths draws only one of each
+for each path. Every day deals them out to other paths, with random signs. No path meets a vector
+twice, so each has the exact distribution. No batch spans two replicates, so those stay independent.
 """
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from streamrisk.arrays import Floats, Singles, kernel
+from streamrisk.arrays import Floats, Integers, Singles, kernel
 from streamrisk.models.copulas.dynamics import CorrelationState
 from streamrisk.models.copulas.elliptical import EllipticalFamily
 from streamrisk.models.simulation import roots, sobol, tilt
 
-_BATCH = 256  # paths, so that all the days of a usual book stay in the processor's cache
-_MOST_KEPT = 2**23  # normal draws, for one shape of book
+_BATCH = 256  # paths at most, so that all the days of a usual book stay in the processor's cache
+
+
+class _Deal(NamedTuple):
+    """The plain draws of one batch that are the same for every book."""
+
+    paths: slice
+    shifts: Integers
+    """On day d, path p takes vector p + shifts[k, d] of kind k, round the batch."""
+    signs: Singles
+    """Shape (2, days, paths)."""
+    mixers: Singles
+    """On day d, mixers[j, d] is the normal draw that multiplies xⱼ."""
 
 
 def tilted_paths(
@@ -27,43 +47,40 @@ def tilted_paths(
     losses: Floats,
     days: int,
     count: int,
-) -> tuple[Iterator[Singles], Floats]:
+) -> tuple[Iterator[Singles], Floats] | None:
     """Give batches of variates, each of shape (days, factors, paths), and all paths' weights.
 
-    `losses` are the book's for one unit of each variate.
+    `losses` are the book's for one unit of each variate. It gives None if there are more days
+    than a batch is sure to have vectors.
     """
+    if days > min(count // sobol.REPLICATES, _BATCH // 2):
+        return None
     (a, b), dimension = a_and_b, len(losses)
     along_loss, radii, weights = _tilted_days(family, tuple(shape.tolist()), days, count)
-    aim = losses / np.sqrt(np.diag(now.q)) if losses.any() else np.ones(dimension)
+    aim = losses / np.sqrt(now.q.diagonal()) if losses.any() else np.ones(dimension)
     aim = aim / np.abs(aim).max()
 
-    day_roots = np.empty((days, dimension, dimension), np.float32)
-    diagonals, pulls = np.empty((2, days, dimension), np.float32)
-    variances = np.empty(days, np.float32)
-    shared, intercept = now.q, (1 - a - b) * now.target
-    for day in range(days):
-        pull = shared @ aim
-        day_roots[day], diagonals[day] = roots.root_of(shared), shared.diagonal()
-        pulls[day], variances[day] = pull, pull @ aim
-        shared = intercept + b * shared
-    of_days = diagonals, pulls, variances, aim.astype(np.float32), np.float32(a), np.float32(b)
+    matrices, decay = (now.q, now.target), b ** np.arange(days)
+    shares = np.array([decay, max(1 - a - b, 0) * (np.cumsum(decay) - decay)])  # bᵈ and c_d
+    diagonals = shares.T @ [matrix.diagonal() for matrix in matrices]
+    pulls = shares.T @ [matrix @ aim for matrix in matrices]
+    of_days = [each.astype(np.float32) for each in (diagonals, pulls, pulls @ aim, aim)]
+    of_q, of_target = (roots.root_of(matrix).astype(np.float32) for matrix in matrices)
+    deviations = np.sqrt(shares).astype(np.float32)
+    normals = _normals(sobol.shared_dimension(dimension), count)[:, :dimension]
 
-    def batches() -> Iterator[Singles]:
-        for start, normals in zip(
-            range(0, count, _BATCH), _normals(dimension, days, count), strict=True
-        ):
-            some, mixers, others = slice(start, start + _BATCH), normals[:days], normals[days:]
-            x = _times_each(day_roots, others[:dimension].swapaxes(0, 1))
-            _to_variates(x, mixers, along_loss[:, some].copy(), radii[:, some].copy(), *of_days)
-            yield x
+    def batch(deal: _Deal) -> Singles:
+        some = deal.paths
+        vectors = (
+            roots.times(of_q, normals[0, :, some]),
+            roots.times(of_target, normals[1, :, some]),
+        )
+        x = _dealt(*vectors, deviations, deal.shifts, deal.signs)
+        tilted = along_loss[:, some].copy(), radii[:, some].copy()
+        _to_variates(x, deal.mixers, *tilted, *of_days, np.float32(a), np.float32(b))
+        return x
 
-    return batches(), weights
-
-
-def _times_each(day_roots: Singles, points: Singles) -> Singles:
-    if day_roots.shape[1] < roots.LARGE:
-        return np.ascontiguousarray(day_roots @ points)
-    return np.array([roots.times(*pair) for pair in zip(day_roots, points, strict=True)])
+    return map(batch, _deals(days, count)), weights
 
 
 @sobol.cached(maxsize=8)
@@ -83,23 +100,47 @@ def _tilted_days(
     return along_loss, radii, draws.weights
 
 
-def _normals(dimension: int, days: int, count: int) -> Iterator[Singles]:
-    """Give each batch's plain draws, with shape (days + at least the dimension, days, paths)."""
-    rows = days + sobol.shared_dimension(dimension)
-    if rows * days * count <= _MOST_KEPT:
-        return iter(_kept(rows, days, count))
-    return _drawn(days + dimension, days, count)
+@sobol.cached(maxsize=8)
+def _normals(dimension: int, count: int) -> Singles:
+    random = np.random.default_rng([sobol.SEED, dimension, count, 0])
+    return random.standard_normal((2, dimension, count), np.float32)
 
 
 @sobol.cached(maxsize=8)
-def _kept(rows: int, days: int, count: int) -> list[Singles]:
-    return list(_drawn(rows, days, count))
+def _deals(days: int, count: int) -> list[_Deal]:
+    random = np.random.default_rng([sobol.SEED, days, count, 1])
+    batches = sobol.REPLICATES * math.ceil(count / sobol.REPLICATES / _BATCH)
+    return [
+        _Deal(
+            paths=slice(start, stop),
+            shifts=np.array([random.permutation(stop - start)[:days] for _ in range(2)]),
+            signs=random.choice(np.array([-1, 1], np.float32), (2, days, stop - start)),
+            mixers=random.standard_normal((days, days, stop - start), np.float32),
+        )
+        for start, stop in pairwise(count * k // batches for k in range(batches + 1))
+    ]
 
 
-def _drawn(rows: int, days: int, count: int) -> Iterator[Singles]:
-    for start in range(0, count, _BATCH):
-        random = np.random.default_rng([sobol.SEED, days, start])
-        yield random.standard_normal((rows, days, min(_BATCH, count - start)), np.float32)
+@kernel
+def _dealt(
+    of_q: Singles, of_target: Singles, deviations: Singles, shifts: Integers, signs: Singles
+) -> Singles:
+    """Give vectors with covariance S = bᵈ Q + c_d Q̄, of shape (days, factors, paths)."""
+    (factors, paths), days = of_q.shape, shifts.shape[1]
+    x = np.empty((days, factors, paths), np.float32)
+    twice = np.empty((2, 2 * paths), np.float32)
+    for i in range(factors):
+        for p in range(paths):
+            twice[0, p] = twice[0, np.uint64(paths + p)] = of_q[i, p]
+            twice[1, p] = twice[1, np.uint64(paths + p)] = of_target[i, p]
+        for d in range(days):
+            first, second = twice[0, shifts[0, d] :], twice[1, shifts[1, d] :]
+            of_first, of_second = deviations[0, d], deviations[1, d]
+            for p in range(paths):
+                x[d, i, p] = (
+                    of_first * signs[0, d, p] * first[p] + of_second * signs[1, d, p] * second[p]
+                )
+    return x
 
 
 @kernel
@@ -117,9 +158,9 @@ def _to_variates(
 ) -> None:
     """Turn normal vectors with covariance S into the copula's variates, in place.
 
-    `mixers[j, d]` is the normal draw that multiplies xⱼ on day d. Each day has its `diagonals` of
-    S, its `pulls` S·aim and its `variances` aimᵀ·S·aim. A vector v with covariance Q keeps its
-    distribution in v + Q·aim × (σz − aimᵀv) / σ², where σ² = aimᵀ·Q·aim and z is standard normal.
+    Each day has its `diagonals` of S, its `pulls` S·aim and its `variances` aimᵀ·S·aim. A normal
+    vector v with covariance M keeps its distribution in v + M·aim × (σz − aimᵀv) / σ², where
+    σ² = aimᵀ·M·aim and z is standard normal. The draws `along_loss` are those z.
     """
     days, factors, paths = x.shape
     own_diagonal = np.zeros((factors, paths), np.float32)
