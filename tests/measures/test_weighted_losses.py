@@ -113,3 +113,41 @@ def test_importance_sampling_gives_the_normal_figures_parts_and_errors():
         assert_allclose(over_seeds(f"{name}_error").mean(axis=0), spread, rtol=0.3)
     pits = [forecasts[0].pit(-5 * z) for z in (1.0, 2.0, 3.5)]
     assert_allclose(pits, stats.norm.sf([1.0, 2.0, 3.5]), rtol=0.1)
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_a_part_of_var_is_read_off_a_regression_and_a_part_of_es_is_a_mean(is_weighted):
+    random, size, tail = np.random.default_rng(0), 4000, 0.05
+    parts = random.standard_t(5, (3, size)) * [[1], [2], [-0.5]]
+    losses = parts.sum(axis=0)
+    weights = random.uniform(0.5, 1.5, size) if is_weighted else np.ones(size)
+    sample = WeightedLosses(losses, weights if is_weighted else None, lambda i: parts[:, i], 16)
+    forecast = measure(sample, [1 - tail])
+
+    order = np.argsort(-losses)
+    so_far = np.cumsum(weights[order])
+    first, last = np.searchsorted(so_far, size * (1 - 0.95) * np.array([0.5, 2]))
+    near = order[first : last + 1]
+    lines = np.polyfit(losses[near], parts[:, near].T, 1, w=np.sqrt(weights[near]))
+    assert_allclose(forecast.var_parts[0], np.polyval(lines, forecast.var[0]))
+    in_tail = np.clip(size * tail - so_far + weights[order], 0, weights[order])
+    assert_allclose(forecast.es_parts[0], np.average(parts[:, order], axis=1, weights=in_tail))
+
+
+def test_the_errors_of_parts_are_the_asymptotic_ones():
+    """Given a total of two independent normals, either has a residual deviation of 2.4."""
+    parts = np.random.default_rng(0).standard_normal((2, 400_000)) * [[3], [4]]
+    forecast = measure(WeightedLosses(parts.sum(axis=0), None, lambda i: parts[:, i], 400), [0.99])
+    betas = np.array([9, 16]) / 25
+    of_es = np.hypot(betas * forecast.es_error, 2.4 / np.sqrt(4000))
+    of_var = np.hypot(betas * forecast.var_error, 2.4 / np.sqrt(6000))
+    assert_allclose(forecast.es_part_errors[0], of_es, rtol=0.12)
+    assert_allclose(forecast.var_part_errors[0], of_var, rtol=0.12)
+
+
+def test_history_has_no_errors_and_its_parts_are_those_of_one_day():
+    parts = np.random.default_rng(0).standard_normal((2, 100))
+    forecast = measure(WeightedLosses(parts.sum(axis=0), None, lambda i: parts[:, i]), [0.95])
+    assert_allclose(forecast.var_parts[0], parts[:, np.argsort(parts.sum(axis=0))[94]])
+    assert not forecast.var_part_errors.any()
+    assert not forecast.es_part_errors.any()
