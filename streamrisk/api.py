@@ -21,7 +21,7 @@ from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.books import Misreading
 from streamrisk.meaning.returns import as_growth, as_prices, check_holdings
 from streamrisk.reporting import doubts, summary
-from streamrisk.reporting.exports import EXPORTS
+from streamrisk.reporting.exports import BREAKDOWN_HEADER, EXPORTS, breakdown_row
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
 from streamrisk.store.current import Entry
@@ -35,6 +35,8 @@ class Backtest:
     """The rows of `forecasts.csv`. Those without a `date` are tomorrow's."""
     summary: dict[str, Any] = field(repr=False)
     """The portfolio's entry in `summary.json`."""
+    breakdown: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    """The rows of `breakdown.csv`: tomorrow's VaR and ES by each of the instruments' tags."""
 
 
 def backtest(
@@ -122,7 +124,7 @@ def backtest(
     texts = [doubt.text for doubt in found.found] + [flag.in_words() for flag in misread]
     for text in texts:
         warnings.warn(_with_arguments(text), stacklevel=2)
-    return Backtest(forecasts, described["portfolios"][defaults.NAME])
+    return Backtest(forecasts, described["portfolios"][defaults.NAME], _breakdown_frame(outcome))
 
 
 def _forecasts_frame(outcome: offline.BacktestResult) -> pd.DataFrame:
@@ -130,6 +132,11 @@ def _forecasts_frame(outcome: offline.BacktestResult) -> pd.DataFrame:
     forecasts = pd.DataFrame(list(export.of_backtest(outcome)), columns=export.header)
     dates = dict.fromkeys(("as_of", "date", "fit_as_of"), "datetime64[s]")
     return forecasts.astype(dates | {"pnl": "float", "pit": "float", "exception": "Int64"})
+
+
+def _breakdown_frame(outcome: offline.BacktestResult) -> pd.DataFrame:
+    rows = [breakdown_row(defaults.NAME, part) for part in outcome.breakdown]
+    return pd.DataFrame(rows, columns=BREAKDOWN_HEADER).astype({"as_of": "datetime64[s]"})
 
 
 def _from_returns(

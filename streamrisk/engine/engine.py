@@ -1,6 +1,7 @@
 """The daily step. The daemon, the backtest and the Python API all go through here."""
 
 import datetime as dt
+import logging
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache, partial
@@ -30,10 +31,13 @@ from streamrisk.market.moves import Moves
 from streamrisk.market.positions import NetPosition, Position
 from streamrisk.market.prices import Close, PriceSource
 from streamrisk.market.quotes import QuoteKind, Suspect
+from streamrisk.models.estimation.fit import ModelError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 
 _PADDING_THAT_MATTERS = 5  # days in a year
+
+log = logging.getLogger(__name__)
 
 
 class Engine:
@@ -276,7 +280,12 @@ class Engine:
             parts = Breakdown(portfolio, Market(self._models.scheduled[0], self._held), published)
             records = list(parts.by_tags(tags))
             if portfolio.options.children:
-                records += parts.by_child(self._children_at(published[0].as_of, source), market_of)
+                children = self._children_at(published[0].as_of, source)
+                try:
+                    records += list(parts.by_child(children, market_of))
+                except ModelError as error:  # which is no reason to hold back the parent's figures
+                    text = "%s: no breakdown by child, since what they offset has no model: %s"
+                    log.warning(text, portfolio.name, error)
         return sorted(records)
 
     def _children_at(self, close: dt.date, source: PriceSource) -> dict[str, NetPosition]:

@@ -1,13 +1,19 @@
 """Writes the files that a backtest leaves in its folder."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TextIO
 
+import numpy as np
+
 from streamrisk.analysis.backtest import BacktestResult
+from streamrisk.engine.records import BreakdownRecord
+from streamrisk.engine.status import PortfolioStatus
+from streamrisk.pricing.instrument import CHILD
 from streamrisk.progress import Progress
 from streamrisk.reporting import exports, page, summary
 from streamrisk.reporting.history import History
@@ -28,7 +34,18 @@ def write_backtest(
     with TemporaryDirectory(dir=folder, prefix=".partial-") as name:
         partial = Path(name)
         entries, histories = _write_exports(outcomes, partial)
-        overview = overview_of(entries)
+        breakdowns = _with_own_figures(entries, histories)
+        histories |= {
+            name: replace(histories[name], breakdown=each) for name, each in breakdowns.items()
+        }
+        with _create_csv(partial, exports.BREAKDOWN) as file:
+            rows = (
+                exports.breakdown_row(name, part)
+                for name in breakdowns
+                for part in breakdowns[name]
+            )
+            exports.write_csv(file, exports.BREAKDOWN_HEADER, rows)
+        overview = replace(overview_of(entries), breakdowns=breakdowns)
         html = page.report(overview, histories.__getitem__, progress=progress)
         (partial / "report.html").write_text(html, "utf-8")
         document = json.dumps(summary.with_leagues(overview, histories), indent=2)
@@ -56,6 +73,41 @@ def _write_exports(
     with _create_csv(folder, exports.REVIEWS) as file:
         exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest
     return entries, histories
+
+
+def _with_own_figures(
+    entries: Sequence[Entry], histories: Mapping[str, History]
+) -> dict[str, list[BreakdownRecord]]:
+    """Give each breakdown, with the figures that the children published as their own."""
+    statuses = {entry.portfolio: entry.status for entry in entries}
+
+    def completed(part: BreakdownRecord) -> BreakdownRecord:
+        status = statuses.get(part.member)
+        if part.dimension != CHILD or part.standalone_var is not None or status is None:
+            return part
+        var, es = _published(part, status, histories[part.member])
+        return part._replace(standalone_var=var, standalone_es=es)
+
+    return {
+        name: [completed(part) for part in history.breakdown]
+        for name, history in histories.items()
+        if history.breakdown
+    }
+
+
+def _published(
+    part: BreakdownRecord, status: PortfolioStatus, history: History
+) -> tuple[float | None, float | None]:
+    """Find the VaR and ES of a child that were in force at its parent's last close."""
+    if status.as_of <= part.as_of:
+        levels = (at for each in status.models if each.model == part.model for at in each.levels)
+        return next(((at.var, at.es) for at in levels if at.level == part.level), (None, None))
+    # The child has later days, from what another child offsets. The first of them scored it.
+    scored = history.scored.get((part.model, part.level))
+    if scored and scored.series.es is not None:
+        for row in np.flatnonzero(scored.dates > np.datetime64(part.as_of))[:1]:
+            return float(scored.series.var[row]), float(scored.series.es[row])
+    return None, None
 
 
 def _create_csv(folder: Path, what: str) -> TextIO:

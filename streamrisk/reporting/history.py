@@ -14,6 +14,7 @@ from streamrisk.arrays import Dates
 from streamrisk.backtesting.comparison import Place, league
 from streamrisk.backtesting.series import Series
 from streamrisk.engine.records import (
+    BreakdownRecord,
     ContributionRecord,
     DayRecord,
     ExceptionRecord,
@@ -22,6 +23,7 @@ from streamrisk.engine.records import (
 )
 from streamrisk.market.prices import as_dates
 from streamrisk.store import current, tables
+from streamrisk.store.breakdown import read_breakdown
 from streamrisk.store.reviews import Review, read_reviews
 
 
@@ -73,6 +75,8 @@ class History:
     flags: Sequence[Flag]
     contributions: Sequence[ContributionRecord]
     """The contributions to the open forecast."""
+    breakdown: Sequence[BreakdownRecord] = ()
+    """Its parts by child and by tag."""
     revisions: Sequence[Revision] = ()
     withdrawn: Sequence[WithdrawnException] = ()
     reviews: Sequence[Review] = ()
@@ -87,6 +91,7 @@ class History:
             list(ledger.closes()),
             list(ledger.flags()),
             ledger.days[-1].contributions,
+            outcome.breakdown,
         )
 
     @classmethod
@@ -103,6 +108,7 @@ class History:
             days,
             current.read_flags(connection, portfolio),
             current.read_contributions(connection, portfolio, days[-1].date) if days else [],
+            read_breakdown(connection, portfolio, days[-1].date) if days else [],
             [Revision(*row) for row in current.read_revisions(connection, portfolio)],
             withdrawn,
             read_reviews(connection, portfolio),

@@ -21,7 +21,7 @@ from streamrisk.engine.records import Flag
 from streamrisk.errors import StreamriskError
 from streamrisk.market.positions import largest_first
 from streamrisk.progress import Progress, no_progress
-from streamrisk.reporting import attention, words
+from streamrisk.reporting import attention, breakdown, words
 from streamrisk.reporting.charts import chart_data
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
@@ -32,6 +32,7 @@ CHARTED_DAYS = 250_000
 """A report's portfolios share this many days of charts, so that its size stays bounded."""
 MOST_PORTFOLIOS_IN_FULL = 25
 """Beyond this many portfolios, tables are short and models compared only where they alert."""
+_PARTS_SHOWN = 20
 
 TEMPLATES = Environment(
     loader=PackageLoader("streamrisk.reporting"),
@@ -124,6 +125,11 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         currency=overview.doubts.currencies.get(entry.portfolio),
         explained={review.date: review for review in history.reviews},
         provisional={notice.date for notice in overview.provisional(entry.portfolio)},
+        breakdown_headers=breakdown.HEADERS,
+        breakdowns={
+            at.level: breakdown.tables(history.breakdown, at.level, _PARTS_SHOWN)
+            for at in (status.models[0].levels if status else ())
+        },
         flag_groups=_flag_groups(history),
     )
 

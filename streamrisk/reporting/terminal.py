@@ -9,11 +9,12 @@ from rich.text import Text
 
 from streamrisk.backtesting import catalogue
 from streamrisk.backtesting.score import Score
+from streamrisk.engine.records import BreakdownRecord
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import some_of
 from streamrisk.feeds.outcomes import Outcomes
 from streamrisk.market.positions import Holding, largest_first
-from streamrisk.reporting import attention, words
+from streamrisk.reporting import attention, breakdown, words
 from streamrisk.reporting.overview import Overview
 from streamrisk.reporting.severity import Finding, warning
 from streamrisk.reporting.verdicts import verdict
@@ -21,6 +22,7 @@ from streamrisk.store.current import Entry
 
 _HOLDINGS_SHOWN = 10
 MOST_PORTFOLIOS_IN_TABLES = 100
+_PARTS_SHOWN = 8
 _STYLES = {"critical": "bold red", "warning": "yellow", "info": "dim"}
 _LEGEND = (
     "Zone and exceptions are over the last 250 days. Rate, and the exact p-values of the Kupiec,\n"
@@ -43,6 +45,7 @@ def show(overview: Overview) -> None:
         console.print(_title(entry))
         if entry.status:
             _show_figures(console, entry.status, overview.doubts.currencies.get(entry.portfolio))
+            _show_breakdown(console, entry.status, overview.breakdowns.get(entry.portfolio, ()))
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))
@@ -95,6 +98,18 @@ def _show_figures(console: Console, status: PortfolioStatus, currency: str | Non
         console.print(words.attribution(status.attribution))
     if status.holdings is not None:
         _show_holdings(console, status.holdings, currency)
+
+
+def _show_breakdown(
+    console: Console, status: PortfolioStatus, records: Iterable[BreakdownRecord]
+) -> None:
+    level = status.models[0].headline.level
+    for dimension, lines in breakdown.tables(records, level, _PARTS_SHOWN).items():
+        table = table_of(1, f"by {dimension}, at {words.level(level)}", *breakdown.HEADERS)
+        for member, figures in lines:
+            table.add_row(member, *figures)
+        console.print()
+        console.print(table)
 
 
 def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:

@@ -32,7 +32,7 @@ def load_engine(
     if is_parent:
         portfolio = registry.with_leaves(connection, portfolio)
     ahead = events.read_events(connection, snapshot.batch, portfolio.name, after, is_parent)
-    log = EventLog(ahead, events.read_tags(connection, snapshot.batch))
+    log = EventLog(ahead, snapshot.tags(connection))
     engine = Engine(portfolio.with_events(log, instruments, after))
     if state:
         engine.load(state, snapshot)

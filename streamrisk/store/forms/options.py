@@ -7,7 +7,7 @@ never change. One that is added later needs a step here, unless its default chan
 import datetime as dt
 import json
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any, NotRequired
 
@@ -16,6 +16,7 @@ from typing_extensions import TypedDict
 
 from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.engine.portfolio import Child, PortfolioOptions
+from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import read_instrument
 from streamrisk.store.forms.upgrade import Document, upgraded
 
@@ -77,7 +78,8 @@ def read_options(saved: Document) -> PortfolioOptions:
         presets={name: _SPEC.validate_python(each) for name, each in stored["presets"].items()},
         levels=tuple(stored["levels"]),
         instruments={
-            symbol: read_instrument(each) for symbol, each in stored["instruments"].items()
+            symbol: _read_instrument(json.dumps(each))
+            for symbol, each in stored["instruments"].items()
         },
         holidays={calendar: tuple(days) for calendar, days in stored["holidays"].items()},
         horizon=stored["horizon"],
@@ -87,6 +89,12 @@ def read_options(saved: Document) -> PortfolioOptions:
             for name, (leaves, is_alike) in stored.get("children", {}).items()
         },
     )
+
+
+@lru_cache(maxsize=20_000)
+def _read_instrument(terms: str) -> Instrument:
+    """Check an instrument's terms, given as JSON, once for all the portfolios that hold it."""
+    return read_instrument(json.loads(terms))
 
 
 def read_outdated_presets(saved: Document) -> Mapping[str, ModelSpec]:
