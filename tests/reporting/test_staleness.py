@@ -86,3 +86,18 @@ def test_a_child_whose_market_was_closed_is_not_behind(desk, prices):
     found = overview(desk, "2002-01-22T12:00Z")
     assert [entry.status and entry.status.as_of.day for entry in found.entries] == [21, None, 18]
     assert found.stale_descendants == {"firm": [("new", "no forecast")]}
+
+
+def test_a_run_names_the_parent_of_a_stopped_child(desk, prices):
+    desk.document["portfolios"] = {
+        "firm": {"children": ["stocks", "oil"], "models": ["historical"]},
+        "stocks": {"weights": {"SPX": 1}, "models": ["historical"]},
+        "oil": {"weights": {"NASDAQ": 1}, "models": ["own"]},
+    }
+    desk.document["models"]["own"] = model = {"preset": "ewma", "min_history": 60}
+    desk.load_and_run(prices.iloc[-90:])
+    assert overview(desk, LATER).stale_descendants == {"firm": []}
+    model["min_history"] = 70  # an edit that needs a rebuild
+    assert "oil (stopped)" in desk.try_to("run", "--once").out
+    after = overview(desk, LATER)
+    assert conditions.meeting("stale", after, after, 7) == ["firm"]
