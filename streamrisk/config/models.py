@@ -100,6 +100,12 @@ class MarginSpec(EstimatedSpec):
             raise ValueError("egarch has the garch_order [1, 1] only")
         return self
 
+    @property
+    def is_plain_garch(self) -> bool:
+        """Whether it is GARCH(1,1) or GJR(1,1) about a constant, which have compiled recursions."""
+        has_one_lag = self.variance != "egarch" and self.garch_order == (1, 1)
+        return has_one_lag and self.mean in ("zero", "constant")
+
     def margins_alone(self) -> "MarginSpec":
         """Give the margins' options alone, which are equal for models with the same margins."""
         own = MarginSpec.model_fields.keys() - CommonSpec.model_fields.keys()

@@ -12,7 +12,7 @@ from streamrisk.arrays import Booleans, Floats
 from streamrisk.engine import misreadings, price_flags, short_history
 from streamrisk.engine.breakdown import Breakdown, Market
 from streamrisk.engine.desk_pnl import DeskPnl
-from streamrisk.engine.factor_history import dump_memory, load_memory
+from streamrisk.engine.factor_history import FactorHistory, dump_memory, load_memory
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.missing_prices import missing_prices
@@ -213,13 +213,16 @@ class Engine:
         self.holdings = Holdings(self.portfolio, position, series)
         history = self.holdings.history
         past = history.read_up_to(source, day.date)
-        unseen = set(series).difference(before.factors.symbols if before else ())
-        opens_history = before is None and position.since == dt.date.min
-        if unseen and not opens_history:
-            past = history.past(source, day.date, self._models.longest_window)
-        # The models of a book that is in the settings see no move before its first close.
-        seen_from = day.date if opens_history else dt.date.min
-        day.flags += price_flags.of_history(history.factors, day.date, past, unseen, seen_from)
+        day.flags += price_flags.of_carried_prices(history.factors, day.date, past)
+        seen = set(before.factors.symbols if before else ())
+        if unseen := [column for column, symbol in enumerate(series) if symbol not in seen]:
+            joining = FactorHistory(history.factors.only(unseen))
+            past = joining.past(source, day.date, self._models.longest_window)
+            # Only the one-market model looks behind the first close of a book in the settings.
+            opens_history = before is None and position.since == dt.date.min
+            looks_back = self._models.has_one_market or not opens_history
+            seen_from = dt.date.min if looks_back else day.date
+            day.flags += price_flags.of_history(joining.factors, day.date, past, seen_from)
 
     def _forecast(self, day: Day, source: PriceSource, on_schedule: bool) -> None:
         """Value the holdings, refit if due or if the risk factors have changed, and publish."""

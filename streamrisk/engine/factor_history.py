@@ -33,6 +33,8 @@ class FactorHistory:
         """The last of them in full precision, after a step. Shape (1, factors)."""
         self.observed, self.filled = self.recent.ordinary, self.recent.returns
         """Where there is a recent return, and those returns with zero elsewhere."""
+        self._year_just_read: Floats | None = None
+        """The recent returns in full precision, until a fit or the next step takes them."""
 
     @property
     def levels(self) -> Floats:
@@ -63,6 +65,9 @@ class FactorHistory:
 
     def window(self, source: PriceSource, date: dt.date, days: int) -> tuple[Dates, Floats]:
         """Read the last `days` up to a close, and the returns that a fit is to see on them."""
+        if days == RECENT_DAYS and self._year_just_read is not None:
+            returns, self._year_just_read = self._year_just_read, None
+            return self.dates, returns
         past = self.past(source, date, days).last(days)
         return past.dates, pair(Paired.empty(len(self.symbols)), past).returns
 
@@ -94,13 +99,15 @@ class FactorHistory:
         past = self.past(source, date, RECENT_DAYS)
         year = past.last(RECENT_DAYS)
         self.memory, self.dates = past.memory, year.dates
-        self._keep(pair(Paired.empty(len(self.symbols)), year), RECENT_DAYS)
+        paired = pair(Paired.empty(len(self.symbols)), year)
+        self._year_just_read = paired.returns.copy()
+        self._keep(paired, RECENT_DAYS)
         return past
 
     def step(self, date: dt.date, prices: Floats) -> Moves:
         """Take in one day. Unless it is a repeated one, it becomes the last of `recent`."""
         move = moves(self.factors, self.memory, as_dates([date]), prices[None])
-        self.memory = move.memory
+        self.memory, self._year_just_read = move.memory, None
         if not move.repeated[0]:
             self.dates = np.append(self.dates[1 - RECENT_DAYS :], move.dates)
             self._keep(pair(self.recent, move), 1)

@@ -66,6 +66,10 @@ class PortfolioModels:
         return [model for model in self.scheduled if not model.returns_needed]
 
     @property
+    def has_one_market(self) -> bool:
+        return any(is_one_market(model.spec) for model in self.scheduled)
+
+    @property
     def longest_window(self) -> int:
         return max(window_of(model.spec) for model in self.scheduled)
 

@@ -1,7 +1,7 @@
 """Puts into words what is wrong with a book's prices, and what to do about it."""
 
 import datetime as dt
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -73,13 +73,8 @@ def of_a_day(
         yield Flag(date, kind, detail, symbol=symbol)
 
 
-def of_history(
-    factors: RiskFactors, date: dt.date, past: Moves, unseen: Container[str], seen_from: dt.date
-) -> Iterator[Flag]:
-    """Flag what is wrong with the prices that were read to reach a close.
-
-    Nobody has checked the `unseen` before, and models will see their moves from `seen_from` on.
-    """
+def of_carried_prices(factors: RiskFactors, date: dt.date, past: Moves) -> Iterator[Flag]:
+    """Flag the prices that a close lacks, when it was reached by reading the `past`."""
     is_quoted = len(past.dates) and past.dates[-1].item() == date
     if is_quoted:
         missing = past.kinds[-1] == QuoteKind.MISSING.value
@@ -89,10 +84,16 @@ def of_history(
         symbol, was = factors.symbols[i], _as_quoted(factors, past.memory, date)[i]
         yield Flag(date, "carried_price", _no_price(symbol, date, np.nan, was), symbol=symbol)
 
+
+def of_history(
+    factors: RiskFactors, date: dt.date, past: Moves, seen_from: dt.date
+) -> Iterator[Flag]:
+    """Flag what is wrong with the past of factors that join a book, which nobody has checked.
+
+    Models will see their moves from `seen_from` on.
+    """
     for i in np.flatnonzero(past.suspects.any(axis=0)).tolist():
         symbol, suspects = factors.symbols[i], past.suspects[:, i]
-        if symbol not in unseen:
-            continue
         in_view = past.dates >= np.datetime64(seen_from)
         stand = in_view & (suspects == Suspect.JUMP.value) & np.isfinite(past.whole[:, i])
         if stand.any():

@@ -54,10 +54,15 @@ def pair(earlier: Paired, moves: Moves) -> Paired:
         np.concatenate([earlier.ordinary, ordinary]),
         np.concatenate([earlier.implied, np.zeros_like(ordinary)]),
     )
-    irregular = (moves.kinds != QuoteKind.MOVE.value).any(axis=0) | earlier.implied[-1:].any(axis=0)
+    is_irregular, was_implied = (
+        moves.kinds != QuoteKind.MOVE.value,
+        earlier.implied[-1:].any(axis=0),
+    )
+    irregular = is_irregular.any(axis=0) | was_implied
     if len(irregular) > 1 and irregular.any():
         columns = np.flatnonzero(irregular)
-        has_gaps = (~ordinary[:, columns]).any(axis=0) | earlier.implied[-1:, columns].any(axis=0)
+        is_a_gap = is_irregular & (moves.kinds != QuoteKind.UNCHANGED.value)
+        has_gaps = (is_a_gap.any(axis=0) | was_implied)[columns]
         sample = _Sample(paired, columns)
         # A factor with no close partner is not worth a regression.
         closest = sample.closeness.max(axis=1)

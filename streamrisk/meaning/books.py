@@ -109,20 +109,23 @@ def _yield_in_another_unit(quote: float, daily_move: float) -> str:
 
 def _not_a_price(described: Instrument, quote: float, returns: Floats) -> str:
     """Say what the quotes look like if it is not a price, and otherwise give the empty string."""
-    is_memoryless = len(returns) >= _DAYS_TO_BE_SURE and series.is_memoryless(np.cumsum(returns))
+
+    def is_memoryless() -> bool:
+        return len(returns) >= _DAYS_TO_BE_SURE and series.is_memoryless(np.cumsum(returns))
+
     if not described.is_positive:
-        if not is_memoryless:
+        if not is_memoryless():
             return ""
         return (
             "each quote is unrelated to the one before, as returns are; if they are returns, "
             "remove its kind and read the file with --returns"
         )
-    if is_memoryless and series.could_be_gross_returns(quote, returns):
+    if series.could_be_gross_returns(quote, returns) and is_memoryless():
         return (
             "its quotes scatter around 1 with no memory of the day before, as gross returns do; "
             "if they are, read the file with --returns gross"
         )
-    if is_memoryless and series.could_be_gross_returns(quote / 100, returns):
+    if series.could_be_gross_returns(quote / 100, returns) and is_memoryless():
         return (
             "its quotes scatter around 100 with no memory of the day before; if they are 100 plus "
             "a return, subtract 100 and read the file with --returns percent"

@@ -42,11 +42,7 @@ class CopulaModel:
         parts: tuple[Margins, Copula[Any]] | None = None,
     ) -> None:
         self._scenarios = spec.scenarios
-        self._has_plain_garch = (
-            spec.mean in ("zero", "constant")
-            and spec.variance in ("garch", "gjr")
-            and spec.garch_order == (1, 1)
-        )
+        self._has_plain_garch = spec.is_plain_garch
         self._is_parametric = spec.residuals == "parametric"
         self._is_absolute = factors.is_absolute
         self._highest_moves = np.where(factors.is_absolute, np.inf, MAX_LOG_RETURN)

@@ -58,7 +58,7 @@ class OneMarket:
         self._family = FAMILIES[spec.copula]
         self._shape = np.array([1 / spec.nu] if self._family.start else [])
         self._margins = Margins(spec, factors.symbols)
-        self._kind_of_margin = (self._margins.spec, spec.copula, spec.nu)
+        self._kind_of_margin = (*vars(self._margins.spec).values(), spec.copula, spec.nu)
         self._tables: list[Floats] = []
         self._target = self._now = PairSums(np.ones((0, 0)), np.ones((0, 0)))
 
@@ -87,7 +87,7 @@ class OneMarket:
             ends[i] = in_window[-1] + 1 if own.in_window else 0
         rows = np.flatnonzero(np.isfinite(later).any(axis=1))
         if len(rows):
-            z = np.array([margins.update(later[row]) for row in rows])
+            z = margins.take_in(later[rows])
             x[rows] = np.where(np.isnan(later[rows]), x[rows], self._variates(margins.cdf(z)))
 
         variates = Variates(x, since)

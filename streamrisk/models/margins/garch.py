@@ -130,3 +130,22 @@ def variance_path(parameters: Floats, e: Floats, de: Floats) -> tuple[Floats, Fl
             dh[k, t] = by_term
             by_term = 2 * (alpha * e[t] + gamma * min(e[t], 0.0)) * de[k, t] + beta * by_term
     return h, dh[: terms + len(parameters)]
+
+
+@kernel
+def follow(terms: Floats, e: Floats, latest: Floats, h: Floats) -> Floats:
+    """Move several factors' `latest` residuals and variances h on in place, and give e / √h.
+
+    `terms` has a row of ω, α, β and γ for each. e has shape (days, factors), and NaN is skipped.
+    """
+    z = np.full(e.shape, np.nan)
+    for i in range(len(h)):
+        omega, alpha, beta, gamma = terms[i]
+        for t in range(len(e)):
+            if np.isfinite(e[t, i]):
+                latest[i] = e[t, i]
+                if h[i] > 0:
+                    z[t, i] = e[t, i] / np.sqrt(h[i])
+                shock = alpha * e[t, i] ** 2 + gamma * min(e[t, i], 0.0) ** 2
+                h[i] = omega + max(shock, 0.0) + beta * h[i]
+    return z

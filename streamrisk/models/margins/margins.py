@@ -17,7 +17,7 @@ from streamrisk.models.estimation.fit import (
     ModelError,
     SharedFits,
 )
-from streamrisk.models.margins import mean
+from streamrisk.models.margins import garch, mean
 from streamrisk.models.margins.empirical import Empirical
 from streamrisk.models.margins.estimate import FittedMargin, Margin, estimate, process_of
 from streamrisk.models.margins.innovations import INNOVATIONS
@@ -91,6 +91,22 @@ class Margins:
 
     def update(self, moves: Floats) -> Floats:
         """Take in a day, and give its standardised residuals."""
+        return np.asarray(self.take_in(moves[None])[0])
+
+    def take_in(self, moves: Floats) -> Floats:
+        """Do the same for some days, with shape (days, factors)."""
+        if not self.spec.is_plain_garch:
+            return np.array([self._step(day) for day in moves]).reshape(moves.shape)
+        terms = np.zeros((len(self._symbols), 4))
+        terms[:, : self._parameters.shape[1]] = self._parameters
+        terms[~self._estimated] = 0.0, 1 - _DECAY, _DECAY, 0.0
+        latest, variances = self.recent.residuals.copy(), self.recent.variances.copy()
+        e = np.ascontiguousarray(moves - self._coefficients[:, 0])
+        z = garch.follow(terms, e, latest.reshape(-1), variances.reshape(-1))
+        self.recent = Recent(self.recent.moves, latest, variances)
+        return z
+
+    def _step(self, moves: Floats) -> Floats:
         z = _standardise(moves - self.means, self.variances)
         seen = np.isfinite(moves)[:, None]
         moved = self.advanced(self.recent, moves)
