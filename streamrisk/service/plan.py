@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from streamrisk.engine.replay import DayAhead, Limits
 from streamrisk.errors import some_of
+from streamrisk.market.events import PORTFOLIO_KINDS
 from streamrisk.store.snapshot import Change
 
 DAYS_TO_LOOK_AHEAD = 2
@@ -61,6 +62,11 @@ class Facts:
     def has_events(self) -> bool:
         """Whether anything but a price has come: a position, a P&L, a split or a withdrawal."""
         return any(change.kind != "price" for change in self.changes)
+
+    @property
+    def has_only_its_own_events(self) -> bool:
+        """Whether all that has come, beside prices, is positions and P&L."""
+        return all(change.kind in ("price", *PORTFOLIO_KINDS) for change in self.changes)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from streamrisk.service.save_group import SaveGroup, Write
 from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims
 from streamrisk.store.breakdown import publish_breakdown
-from streamrisk.store.claims import Claim, ClosedDays, OwnSave
+from streamrisk.store.claims import Claim, ClosedDays, OwnSave, WrittenStatus
 from streamrisk.store.database import Database
 from streamrisk.store.snapshot import Snapshot
 
@@ -135,19 +135,28 @@ class PortfolioClose:
         )
         if facts.is_out_of_date:
             return facts
-        engine = self._cache_latest_engine(claim, facts.has_events)
+        engine = self._cache_latest_engine(claim, facts)
         if not facts.feed_has_paused:
             facts = replace(facts, days_ahead=next_days(engine, self._snapshot, DAYS_TO_LOOK_AHEAD))
         return replace(facts, is_forecasting=engine.is_forecasting)
 
-    def _cache_latest_engine(self, claim: Claim, has_events: bool) -> Engine:
+    def _cache_latest_engine(self, claim: Claim, facts: Facts) -> Engine:
         cached = self._engines.pop(self._name, None)
         if cached is None or cached.token != claim.row.token:
             cached = _CachedEngine(self._load_engine(claim, before=dt.date.max), claim.row.token)
-        elif has_events:  # an engine learns of events only when it is loaded
-            cached = cached._replace(engine=self._load_engine(claim, before=dt.date.max))
+        elif facts.has_events:
+            cached = cached._replace(engine=self._with_events(cached.engine, claim, facts))
         self._engines[self._name] = cached
         return cached.engine
+
+    def _with_events(self, engine: Engine, claim: Claim, facts: Facts) -> Engine:
+        """Tell an engine of its new events. It has to be loaded again to learn of any others."""
+        is_parent = bool(engine.portfolio.options.children)
+        if engine.as_of is None or is_parent or not facts.has_only_its_own_events:
+            return self._load_engine(claim, before=dt.date.max)
+        events = claim.events_after(self._snapshot, engine.as_of)
+        engine.take_events(events, self._resources.instruments)
+        return engine
 
     def _load_engine(self, claim: Claim, before: dt.date) -> Engine:
         return claim.engine(self._snapshot, self._resources.instruments, before)
@@ -202,11 +211,12 @@ class PortfolioClose:
         is_forecasting = status is not None and not status.models[0].returns_needed
         live = is_forecasting and (claim.row.live or is_caught_up)
         parts = engine.breakdown(self._snapshot) if live else []
+        written = WrittenStatus.of(status) if status else None
 
         def write(connection: Connection) -> Callable[[], None]:
             """Write the days, the portfolio's status and the notices."""
             saved, published = claim.save(
-                connection, days, status, previous, pending=pending, live=live
+                connection, days, written, previous, pending=pending, live=live
             )
             publish_breakdown(connection, self._name, parts, days.after, engine.as_of, days.reason)
             news = give_notice(

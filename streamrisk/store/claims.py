@@ -13,6 +13,7 @@ from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.status import PortfolioStatus
+from streamrisk.market.events import EventLog
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
@@ -21,7 +22,7 @@ from streamrisk.store.database import Database
 from streamrisk.store.engines import load_engine
 from streamrisk.store.forms.status import write_status
 from streamrisk.store.prepared import Prepared
-from streamrisk.store.revisions import Published
+from streamrisk.store.revisions import Horizons, Published
 from streamrisk.store.snapshot import Change, Snapshot
 from streamrisk.store.states import LatestState
 from streamrisk.store.tables import portfolio_rows
@@ -59,7 +60,7 @@ _RUNNING = select(*(_P[name] for name in PortfolioRow._fields)).where(_IS_RUNNIN
 _IS_NAMED = _P.name == bindparam("portfolio")
 _READ = _RUNNING.where(_IS_NAMED)
 _LOCK = _READ.with_for_update(skip_locked=True)
-_READ_OPTIONS = select(_P.name, _P.options).where(_IS_NAMED)
+_READ_WHOLE = select(portfolio_rows).where(_IS_NAMED)
 _UPDATE = Prepared(update(portfolio_rows).where(_IS_NAMED))
 
 
@@ -100,6 +101,18 @@ class ClosedDays:
     """Why closed days were computed again, if they were."""
 
 
+class WrittenStatus(NamedTuple):
+    """What is stored of a status, which is far less to hold on to while a save waits its turn."""
+
+    as_of: dt.date
+    text: str
+    horizons: Horizons
+
+    @classmethod
+    def of(cls, status: PortfolioStatus) -> "WrittenStatus":
+        return cls(status.as_of, write_status(status), Horizons.of(status))
+
+
 class OwnSave(NamedTuple):
     """What an engine has saved. It is in the store for as long as the row has the same token."""
 
@@ -121,15 +134,20 @@ class Claim:
     def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
         """Load the engine from its latest checkpoint before a date."""
         with self._reading() as connection:
-            stored = connection.execute(_READ_OPTIONS, {"portfolio": self.row.name}).one()
+            stored = connection.execute(_READ_WHOLE, {"portfolio": self.row.name}).one()
             portfolio = registry.read_portfolio(connection, stored)
             return load_engine(connection, portfolio, snapshot, instruments, before)
+
+    def events_after(self, snapshot: Snapshot, day: dt.date) -> EventLog:
+        """Read the events that an engine which has closed a day has yet to reach."""
+        with self._reading() as connection:
+            return snapshot.events_after(connection, self.row.name, day)
 
     def save(
         self,
         connection: Connection,
         days: ClosedDays,
-        status: PortfolioStatus | None,
+        status: WrittenStatus | None,
         previous: OwnSave | None,
         *,
         pending: bool,
@@ -150,7 +168,7 @@ class Claim:
                 connection,
                 name,
                 days.ledger,
-                status,
+                status.horizons if status else Horizons(days.after, []),
                 days.after,
                 revision,
                 days.reason,
@@ -165,7 +183,7 @@ class Claim:
             seen_batch=days.batch,
             pending=pending,
             as_of=status.as_of if status else None,
-            status=write_status(status) if status else None,
+            status=status.text if status else None,
             recompute=None,
             recompute_from=None,
             problem=None,

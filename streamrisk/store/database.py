@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from pydantic_core import to_json
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 _SQLITE_WAIT_SECONDS = 60
 _SQLITE_CACHE_KB = 16_000
+_SQLITE_LOG_BYTES = 8_000_000
+_SQLITE_PAGE_BYTES = 1024
 _IS_POSTGRES = re.compile(r"postgres(ql)?(\+\w+)?://")
 _EXPECTED = "sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE"
 
@@ -98,19 +101,28 @@ def _open_sqlite(url: URL) -> tuple[Engine, Path]:
     if not file.parent.is_dir():
         raise InputError(f"store.url: the folder {file.parent} does not exist")
     timeout = {"timeout": _SQLITE_WAIT_SECONDS}
-    engine = create_engine(url.set(drivername="sqlite"), connect_args=timeout)
+    engine = create_engine(
+        url.set(drivername="sqlite"),
+        connect_args=timeout,
+        json_serializer=lambda value: to_json(value).decode(),  # five times as fast on floats
+    )
     event.listen(engine, "connect", _prepare_sqlite)
     return engine, file
 
 
 def _begin_sqlite(connection: Connection, to_write: bool) -> None:
+    driver: Any = connection.connection.driver_connection
     # Under WAL, a transaction that reads first cannot wait for the write lock.
-    connection.exec_driver_sql("BEGIN IMMEDIATE" if to_write else "BEGIN")
+    driver.execute("BEGIN IMMEDIATE" if to_write else "BEGIN")
 
 
 def _prepare_sqlite(connection: Any, _record: Any) -> None:
     connection.isolation_level = None  # transactions are begun here, not by the driver
+    # A portfolio's day adds a few bytes to each of several indexes, and the log takes whole pages.
+    connection.execute(f"PRAGMA page_size = {_SQLITE_PAGE_BYTES}")  # only a new file takes it
     connection.execute("PRAGMA journal_mode = WAL")
+    ((page_bytes,),) = connection.execute("PRAGMA page_size")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {_SQLITE_LOG_BYTES // page_bytes}")
     connection.execute("PRAGMA temp_store = MEMORY")
     # A page that leaves the cache before its commit may be written twice.
     connection.execute(f"PRAGMA cache_size = -{_SQLITE_CACHE_KB}")

@@ -5,9 +5,10 @@ work. So it compiles a statement here once, and its types convert the values, an
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Dialect, Insert, Update
+from sqlalchemy import Connection, Date, Dialect, Insert, Update
 from sqlalchemy.sql.compiler import SQLCompiler
 
 
@@ -53,7 +54,10 @@ class Prepared:
         assert isinstance(compiled, SQLCompiler)
         names = list(compiled.positiontup or ())
         assert set(names) == set(keys), f"{compiled} does not take {keys}"
-        kinds = (compiled.binds[name].type.dialect_impl(dialect) for name in names)
-        converters = enumerate(kind.bind_processor(dialect) for kind in kinds)
-        conversions = [(place, convert) for place, convert in converters if convert]
+        conversions: list[tuple[int, Callable[[Any], Any]]] = []
+        for place, name in enumerate(names):
+            kind = compiled.binds[name].type
+            if convert := kind.dialect_impl(dialect).bind_processor(dialect):
+                is_a_date = isinstance(kind, Date)  # of which a day's rows repeat a few
+                conversions.append((place, lru_cache(convert) if is_a_date else convert))
         return _Compiled(str(compiled), names, conversions)

@@ -85,17 +85,23 @@ class PriceCache:
         self._series: OrderedDict[str, _Series] = OrderedDict()
         """The symbol that was asked for last comes last."""
         self._size = 0
+        self._last_answer: tuple[int, PriceTable] | None = None
+        """The latest day and result of `after`. A close asks the same thing more than once."""
         self._last_change = self._read_last_change(batch)
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
         """Give the prices of some symbols that are later than a day, or all of them."""
         since = day.toordinal() if day else _START
+        match self._last_answer:
+            case (asked, table) if asked == since and table.symbols == tuple(symbols):
+                return table
         parts = []
         for series in self._covering(symbols, since):
             start = series.count_until(since)
             parts.append((series.days[start:], series.prices[start:]))
         self._forget_beyond_the_limit(kept=len(symbols))
-        return _table(symbols, parts)
+        self._last_answer = since, _table(symbols, parts)
+        return self._last_answer[1]
 
     def until(self, symbols: Sequence[str], day: dt.date, count: int) -> PriceTable:
         """Give each symbol's last `count` prices up to a day."""

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from sqlalchemy import ColumnElement, Connection, Table, bindparam, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Date, Table, bindparam, insert, select, update
 
 from streamrisk.engine.records import DeskPnlRecord, ForecastRecord, Ledger
 from streamrisk.engine.status import PortfolioStatus
@@ -27,6 +27,23 @@ class Published(NamedTuple):
     """The date, model and level of each that was not one before."""
     is_material: bool
     """Whether a published figure changed by more than rounding."""
+
+
+class Horizons(NamedTuple):
+    """The risk over several days, which is worked out at the latest close alone."""
+
+    latest_close: dt.date
+    rows: list[_Columns]
+
+    @classmethod
+    def of(cls, status: PortfolioStatus) -> "Horizons":
+        rows = [
+            {"as_of": status.as_of, "model": model.model, "level": at.level, **vars(at.horizon)}
+            for model in status.models
+            for at in model.levels
+            if at.horizon
+        ]
+        return cls(status.as_of, rows)
 
 
 class _Results:
@@ -53,7 +70,7 @@ class _Results:
         return tuple([row[name] for name in self.key])
 
 
-_AFTER = bindparam("after")
+_AFTER = bindparam("after", type_=Date)
 
 
 def _later(table: Table, dated_by: str, record: Callable[..., object] = dict) -> _Results:
@@ -77,7 +94,7 @@ def publish(
     connection: Connection,
     portfolio: str,
     ledger: Ledger,
-    status: PortfolioStatus | None,
+    horizons: Horizons,
     after: dt.date,
     revision: int,
     reason: str | None,
@@ -92,13 +109,12 @@ def publish(
     """
     changes = {
         results: _TableChange(results, portfolio, rows)
-        for results, rows in _wanted_rows(ledger, status).items()
+        for results, rows in _wanted_rows(ledger, horizons).items()
     }
     if follows_own_save:
         changes[_FORECASTS].compare(_rows(ledger.opening))
     else:
-        latest_close = status.as_of if status else after
-        span = {"name": portfolio, "after": after, "latest_close": latest_close}
+        span = {"name": portfolio, "after": after, "latest_close": horizons.latest_close}
         for results, change in changes.items():
             change.compare(map(dict, connection.execute(results.select, span).mappings()))
     is_material = any(change.is_material for change in changes.values())
@@ -119,15 +135,13 @@ def publish(
     return Published(revision, changes[_EXCEPTIONS].new_keys, is_material)
 
 
-def _wanted_rows(
-    ledger: Ledger, status: PortfolioStatus | None
-) -> dict[_Results, Iterable[_Columns]]:
+def _wanted_rows(ledger: Ledger, horizons: Horizons) -> dict[_Results, Iterable[_Columns]]:
     """Pair each table with the rows that it should have within its span."""
     return {
         _FORECASTS: _rows(ledger.forecasts()),
         _DESK_PNL: _rows(ledger.desk_pnl()),
         _FLAGS: map(vars, ledger.flags()),
-        _HORIZONS: _horizon_rows(status),
+        _HORIZONS: horizons.rows,
         _EXCEPTIONS: _rows(ledger.exceptions()),
         _CONTRIBUTIONS: _rows(ledger.contributions()),
         _FITS: _rows(ledger.fits()),
@@ -138,16 +152,6 @@ def _wanted_rows(
 
 def _rows(records: Iterable[NamedTuple]) -> Iterator[_Columns]:
     return (record._asdict() for record in records)
-
-
-def _horizon_rows(status: PortfolioStatus | None) -> Iterator[_Columns]:
-    if status is None:
-        return
-    for model in status.models:
-        for at in model.levels:
-            if at.horizon:
-                key = {"as_of": status.as_of, "model": model.model, "level": at.level}
-                yield key | vars(at.horizon)
 
 
 class _TableChange:

@@ -6,14 +6,31 @@ from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Executable, func, literal, select
+from sqlalchemy import Connection, Executable, bindparam, func, literal, select
 
-from streamrisk.market.events import TAG_SEPARATOR, Tags, concerns_of
+from streamrisk.market.events import (
+    MARKET_KINDS,
+    PORTFOLIO_KINDS,
+    TAG_SEPARATOR,
+    Event,
+    EventKey,
+    EventLog,
+    Tags,
+    concerns_of,
+)
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.database import Database
 from streamrisk.store.events import as_of_batch, changes_of_parents, read_tags
+from streamrisk.store.forms.events import read_event
 from streamrisk.store.price_cache import PriceCache, quotes_as_of
 from streamrisk.store.tables import event_rows, replaced_quotes
+
+_E = event_rows.c
+_EVENTS = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(bindparam("batch")))
+_OF_THE_MARKET = _EVENTS.where(_E.kind.in_(MARKET_KINDS))
+_OF_A_PORTFOLIO = _EVENTS.where(
+    _E.kind.in_(PORTFOLIO_KINDS), _E.subject == bindparam("name"), _E.date > bindparam("after")
+)
 
 
 class Change(NamedTuple):
@@ -38,6 +55,7 @@ class Snapshot:
         self._database = database
         self._changes: dict[int, dict[tuple[str, str], dt.date]] = {}
         self._tags: Tags | None = None
+        self._market_events: list[Event] | None = None
 
     def changes(self, batch: int, portfolio: str, symbols: Sequence[str]) -> list[Change]:
         """List what has changed since `batch` and concerns a portfolio, the earliest first."""
@@ -74,6 +92,21 @@ class Snapshot:
         if self._tags is None:
             self._tags = read_tags(connection, self.batch)
         return self._tags
+
+    def events_after(self, connection: Connection, portfolio: str, day: dt.date) -> EventLog:
+        """Read a portfolio's own events that are later than a day, and all those of the market."""
+        if self._market_events is None:
+            self._market_events = self._read_events(connection, _OF_THE_MARKET)
+        own = self._read_events(connection, _OF_A_PORTFOLIO, name=portfolio, after=day)
+        return EventLog([*own, *self._market_events], self.tags(connection))
+
+    def _read_events(
+        self, connection: Connection, query: Executable, **parameters: object
+    ) -> list[Event]:
+        rows = connection.execute(query, {"batch": self.batch, **parameters})
+        return [
+            read_event(EventKey(kind, subject, date), body) for kind, subject, date, body in rows
+        ]
 
     def after(self, symbols: Sequence[str], day: dt.date | None) -> PriceTable:
         """Give the prices of some symbols that are later than a day, or all of them."""
