@@ -132,11 +132,14 @@ class CopulaSpec(MarginSpec):
     """The weight of yesterday's sums."""
     nu: Number = Field(10.0, ge=2.1, le=200)
     """The t copula's degrees of freedom."""
+    sampling: Literal["even", "tail"] = "tail"
+    """With "tail", a Gaussian or t copula draws most of its scenarios where the book loses."""
 
     @property
     def is_tilted(self) -> bool:
         """Whether its scenarios crowd into the tail, which makes a few as precise as many."""
-        return self.copula in ("gaussian", "t") and self.dynamics != "patton" and not self.factors
+        can_tilt = self.copula in ("gaussian", "t") and self.dynamics != "patton"
+        return self.sampling == "tail" and can_tilt and not self.factors
 
     @property
     def can_be_pairwise(self) -> bool:
@@ -267,6 +270,7 @@ _T_RANKS: _Options = {
     "innovations": "t",
     "residuals": "empirical",
     "dynamics": "static",
+    "sampling": "even",
 }
 _ARMA_BY_BIC: _Options = _AR_EMPIRICAL | {"mean": "arma", "ar_order": "bic", "ma_order": "bic"}
 
@@ -282,14 +286,18 @@ PRESETS: Mapping[str, ModelSpec] = {
     "gumbel": CopulaSpec(**_T_RANKS, copula="gumbel"),
     "clayton": CopulaSpec(**_T_RANKS, copula="clayton"),
     "frank": CopulaSpec(**_T_RANKS, copula="frank"),
-    "rotated-gumbel": CopulaSpec(**_ARMA_BY_BIC, copula="rotated-gumbel", dynamics="static"),
+    "rotated-gumbel": CopulaSpec(
+        **_ARMA_BY_BIC, copula="rotated-gumbel", dynamics="static", sampling="even"
+    ),
     "auto-copula": CopulaSpec(**_T_RANKS, copula="auto"),
     "kendall-t": CopulaSpec(
         variance="garch", innovations="t", dynamics="static", estimator="kendall"
     ),
-    "sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="static"),
-    "tv-sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="patton"),
-    "tv-gaussian": CopulaSpec(variance="garch", copula="gaussian", dynamics="patton"),
+    "sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="static", sampling="even"),
+    "tv-sjc": CopulaSpec(variance="garch", copula="sjc", dynamics="patton", sampling="even"),
+    "tv-gaussian": CopulaSpec(
+        variance="garch", copula="gaussian", dynamics="patton", sampling="even"
+    ),
     "ccc": CorrelationSpec(dynamics="static"),
     "diagonal-vech": DiagonalSpec(form="vech"),
     "diagonal-bekk": DiagonalSpec(form="bekk"),

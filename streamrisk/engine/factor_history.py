@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from streamrisk.arrays import Dates, Floats
+from streamrisk.arrays import Booleans, Dates, Floats, Singles
 from streamrisk.market.gaps import LONGEST_GAP, Paired, pair
 from streamrisk.market.moves import LEAD_IN, Moves, moves, real_prices
 from streamrisk.market.prices import PriceSource, PriceTable, as_dates
@@ -31,8 +31,6 @@ class FactorHistory:
         """The returns that models have seen on those dates, in single precision."""
         self.latest_moves = self.recent.returns
         """The last of them in full precision, after a step. Shape (1, factors)."""
-        self.observed, self.filled = self.recent.ordinary, self.recent.returns
-        """Where there is a recent return, and those returns with zero elsewhere."""
         self._year_just_read: Floats | None = None
         """The recent returns in full precision, until a fit or the next step takes them."""
 
@@ -40,6 +38,18 @@ class FactorHistory:
     def levels(self) -> Floats:
         """The latest quotes, restated in the shares that there were before any split."""
         return cast(Floats, self.memory["price"])
+
+    @property
+    def observed(self) -> Booleans:
+        """Where there is a recent return."""
+        return np.isfinite(self.recent.returns)
+
+    @property
+    def filled(self) -> Floats:
+        """The recent returns, with zero where there is none."""
+        filled = self.recent.returns.astype(np.float64)
+        filled[np.isnan(filled)] = 0.0
+        return filled
 
     def past(self, source: PriceSource, date: dt.date, days: int) -> Moves:
         """Read the moves of at least the last `days` up to a close, and some that lead in.
@@ -91,7 +101,9 @@ class FactorHistory:
             latest = self.recent.last(LONGEST_GAP)
             since_last_price = np.logical_and.accumulate(latest.implied[::-1], axis=0)[::-1]
             closed = self.factors.closed(self.dates[-LONGEST_GAP:], at_weekends=True)
-            pending += np.where(since_last_price & closed, latest.returns, 0.0).sum(axis=0)
+            pending += np.where(since_last_price & closed, latest.returns, 0.0).sum(
+                axis=0, dtype=float
+            )
         return pending
 
     def read_up_to(self, source: PriceSource, date: dt.date) -> Moves:
@@ -100,8 +112,8 @@ class FactorHistory:
         year = past.last(RECENT_DAYS)
         self.memory, self.dates = past.memory, year.dates
         paired = pair(Paired.empty(len(self.symbols)), year)
-        self._year_just_read = paired.returns.copy()
-        self._keep(paired, RECENT_DAYS)
+        self._year_just_read = paired.returns
+        self._keep(paired)
         return past
 
     def step(self, date: dt.date, prices: Floats) -> Moves:
@@ -110,30 +122,27 @@ class FactorHistory:
         self.memory, self._year_just_read = move.memory, None
         if not move.repeated[0]:
             self.dates = np.append(self.dates[1 - RECENT_DAYS :], move.dates)
-            self._keep(pair(self.recent, move), 1)
+            self._keep(pair(self.recent, move))
         return move
 
-    def _keep(self, paired: Paired, new_days: int) -> None:
-        """Keep the returns rounded as they will be saved, so that a restart changes nothing."""
-        self.recent = paired.last(RECENT_DAYS)
-        self.latest_moves = self.recent.returns[-1:].copy()
-        new = self.recent.returns[-new_days:]
-        new[:] = new.astype(np.float32)
-        self.observed = np.isfinite(self.recent.returns)
-        self.filled = np.where(self.observed, self.recent.returns, 0.0)
+    def _keep(self, paired: Paired) -> None:
+        """Keep the returns in single precision, as they are saved, so a restart changes nothing."""
+        year = paired.last(RECENT_DAYS)
+        self.latest_moves = year.returns[-1:].astype(np.float64)
+        self.recent = year._replace(returns=cast(Floats, year.returns.astype(np.float32)))
 
     def dump(self) -> SavedFactorHistory:
         return {
             "memory": dump_memory(self.memory),
             "days": self.dates.astype(np.intp),
-            "returns": self.recent.returns.astype(np.float32),
+            "returns": cast(Singles, self.recent.returns),
             "ordinary": self.recent.ordinary,
             "implied": self.recent.implied,
         }
 
     def load(self, state: SavedFactorHistory) -> None:
         self.memory, self.dates = load_memory(state["memory"]), state["days"].astype("M8[D]")
-        self._keep(Paired(state["returns"].astype(float), state["ordinary"], state["implied"]), 1)
+        self._keep(Paired(state["returns"], state["ordinary"], state["implied"]))
 
 
 _SAVED_FIELDS: Sequence[str] = tuple(SavedMemory.__annotations__)

@@ -22,9 +22,11 @@ def of_book(
         books.of_leverage(position, options.instruments),
         books.of_var(var, held.gross_worth),
     ]
-    for column, symbol in enumerate(held.factors.symbols):
-        returns = history.recent.returns[:, column]
-        quote, described = float(history.levels[column]), options.instruments[symbol]
+    by_factor = history.recent.returns.T.astype(np.float64, order="C")
+    for symbol, quote, returns in zip(
+        held.factors.symbols, history.levels.tolist(), by_factor, strict=True
+    ):
+        described = options.instruments[symbol]
         found.append(books.of_quotes(symbol, described, quote, returns[np.isfinite(returns)]))
     return [Flag(date, each.kind, each.detail, symbol=each.symbol) for each in found if each]
 

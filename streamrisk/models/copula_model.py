@@ -42,7 +42,7 @@ class CopulaModel:
         parts: tuple[Margins, Copula[Any]] | None = None,
     ) -> None:
         self._scenarios = spec.scenarios
-        self._has_plain_garch = spec.is_plain_garch
+        self._has_plain_garch, self._is_tilted = spec.is_plain_garch, spec.sampling == "tail"
         self._is_parametric = spec.residuals == "parametric"
         self._is_absolute = factors.is_absolute
         self._highest_moves = np.where(factors.is_absolute, np.inf, MAX_LOG_RETURN)
@@ -87,7 +87,7 @@ class CopulaModel:
         deviations = np.sqrt(self.margins.variances)
         knot_moves = self.margins.means[:, None] + deviations[:, None] * self._residuals
         losses, weights = self._losses_per_variate(sensitivities), None
-        if isinstance(self.copula, Dcc):
+        if self._is_tilted and isinstance(self.copula, Dcc):
             variates, weights = self.copula.tilted_sample(self._scenarios, losses)
         else:
             variates = self.copula.sample(self._scenarios, -losses)
@@ -113,7 +113,7 @@ class CopulaModel:
         Half as many tilted paths are at least as precise as plain ones. A quarter are enough for a
         diversified book, in which one factor's wild path counts for less.
         """
-        if not (self._has_plain_garch and isinstance(self.copula, Dcc)):
+        if not (self._is_tilted and self._has_plain_garch and isinstance(self.copula, Dcc)):
             return None
         losses = self._losses_per_variate(sensitivities)
         variance = losses @ self.copula.correlation @ losses

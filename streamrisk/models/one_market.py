@@ -19,13 +19,13 @@ from streamrisk.errors import some_of
 from streamrisk.latest import Latest
 from streamrisk.market.own_moves import OwnMoves
 from streamrisk.models.copula_model import CopulaModel
-from streamrisk.models.copulas import pairwise
+from streamrisk.models.copulas import dcc_likelihood, pairwise
 from streamrisk.models.copulas.dcc import Dcc
 from streamrisk.models.copulas.elliptical import FAMILIES
 from streamrisk.models.copulas.pairwise import PairSums, Variates
 from streamrisk.models.distributions import Distribution
 from streamrisk.models.estimation import repair
-from streamrisk.models.estimation.fit import Caveat, EllipticalEstimate, Fit
+from streamrisk.models.estimation.fit import Caveat, EllipticalEstimate, Fit, ModelError
 from streamrisk.models.factor_set import FactorSet
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.margins.shared import estimate_once
@@ -67,10 +67,23 @@ class OneMarket:
         since = (days - 1).astype(np.float64)
         windows = [OwnMoves(days, column, column, since, len(days)) for column in moves.T]
         fit = self.stand_on(windows)
-        if self._spec.residuals == "parametric":
-            pit = [self._fit_factor(*each).pit for each in enumerate(windows)]
-            fit = replace(fit, pit=np.array(pit).T)
-        return replace(fit, caveats=fit.caveats + self.repairs())
+        u = np.array([self._fit_factor(*each).pit for each in enumerate(windows)]).T
+        return replace(
+            fit,
+            copula=fit.copula and replace(fit.copula, log_likelihood=self._log_likelihood(u)),
+            caveats=fit.caveats + self.repairs(),
+            pit=u if self._spec.residuals == "parametric" else None,
+        )
+
+    def _log_likelihood(self, u: Floats) -> float | None:
+        """Give the composite likelihood of the constants, to hold against that of an estimate."""
+        parameters = np.array([self._spec.a, self._spec.b, *self._shape])
+        try:
+            with np.errstate(all="ignore"):
+                found = dcc_likelihood.composite(self._family, ndtri(u))(parameters).sum()
+        except ModelError:
+            return None
+        return float(found) if np.isfinite(found) else None
 
     def stand_on(self, histories: Sequence[OwnMoves]) -> Fit:
         """Take each factor's margin from its window, and stand at the last of the later moves."""
@@ -131,8 +144,11 @@ class OneMarket:
             pairs = some_of(f"{symbols[i]} with {symbols[j]}" for i, j in unknown)
             detail = f"too few prices fall on the same dates, so no correlation is known of {pairs}"
             caveats.append(Caveat("refit_failed", f"{detail}; it is taken as zero"))
+        constants = {"a": self._spec.a, "b": self._spec.b} | self._family.describe(self._shape)
         copula = EllipticalEstimate(
-            {"a": self._spec.a, "b": self._spec.b} | self._family.describe(self._shape),
+            constants,
+            standard_errors=lambda: dict.fromkeys(constants),
+            is_composite=len(symbols) > 2,
             correlation=float(self._target.correlation[0, 1]) if len(symbols) == 2 else None,
         )
         return Fit(

@@ -25,8 +25,7 @@ def outline(document):
     [
         ("default", 1, "copula: "),
         ("default", 2, "copula: a b nu log_likelihood correlation"),
-        ("default", 3, "copula: a b nu log_likelihood"),
-        ("dcc-copula-t", 3, "copula: a b nu log_likelihood composite"),
+        ("default", 3, "copula: a b nu log_likelihood composite"),
         ("ccc", 2, "correlation: log_likelihood correlation"),
         ("clayton", 2, "copula: theta log_likelihood flipped"),
         ("auto-copula", 2, "copula: nu log_likelihood correlation family aic"),

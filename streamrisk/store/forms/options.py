@@ -134,10 +134,17 @@ def _from_format_1(old: Document) -> Document:
     """Keep all the presets of that release, since format 1 did not say which were used."""
     return old | {
         "format": 2,
-        "models": [{"name": name, "options": options} for name, options in old["models"]],
-        "presets": _presets_of_format_1(),
+        "models": [
+            {"name": name, "options": _sampled_evenly(spec)} for name, spec in old["models"]
+        ],
+        "presets": {name: _sampled_evenly(spec) for name, spec in _presets_of_format_1().items()},
         "holidays": {},
     }
+
+
+def _sampled_evenly(spec: Document) -> Document:
+    """That release had no other way, and its portfolios keep their scenarios."""
+    return spec | {"sampling": "even"} if spec["method"] == "copula" else spec
 
 
 @cache
