@@ -178,13 +178,17 @@ def test_a_market_that_reopens_has_the_loss_that_it_must_catch_up_on(weights):
     weekend = (frame.COIN / frame.COIN.shift(2) - 1)[frame.index.day_of_week == 6]
     frame = frame[: weekend.index[weekend < -0.03][-1]]
     described = {"COIN": {"calendar": "24/7"}, "FUND": {"calendar": "24/5"}}
-    outcome = run(frame, (), described, weights=weights, options=YEAR)
+    sections = dict.fromkeys(["uncalibrated", "historical", "ewma"], YEAR)
+    sections["own-fit"] = YEAR | {"preset": "uncalibrated", "estimator": "composite"}
+    outcome = run(frame, (), described, list(sections), sections=sections, weights=weights)
     one_day = np.hypot(0.03 * sum(weights.values()), 0.002)
     truth = Z * one_day + np.maximum(-weights["FUND"] * weekend, 0)
-    for model in ("uncalibrated", "historical", "ewma"):
+    for model in sections:
         ratios = (var(outcome, model) / truth).dropna()
         assert ratios.min() > 0.5, model
-        assert ratios.median() == pytest.approx(1, abs=0.1), model
+        # Outside a hedge, one market sees the fund alone: seven days' variance in five sessions.
+        is_alone = model == "uncalibrated" and weights["COIN"] > 0
+        assert ratios.median() == pytest.approx(1.4**0.5 if is_alone else 1, abs=0.1), model
         mondays = scored(outcome, model).loc[lambda days: days.index.day_of_week == 0]
         assert mondays.exception.mean() < 0.06
         assert mondays.pit.between(0.05, 0.95).mean() > 0.7
