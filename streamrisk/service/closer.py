@@ -27,6 +27,12 @@ from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
+MOST_INSTRUMENTS_KEPT = 50_000
+"""Summed over the engines that one process keeps between days, at about 20 kB each.
+
+Beyond that, a portfolio's engine is loaded from its saved state for each close.
+"""
+_JOBS_BETWEEN_DROPS = 100
 _ALONE = CloserId(replica=0, worker=0)
 
 
@@ -67,7 +73,7 @@ class Closer:
         )
         self._id, self._local_closers = own_id, closers_of(own_id.replica, workers)
         self._share: frozenset[str] = frozenset()
-        self._queue = JobQueue()
+        self._queue, self._jobs_since_drop = JobQueue(), 0
         self.busy_since: float | None = None
         """When the present call of `run` began, by the monotonic clock."""
 
@@ -85,7 +91,7 @@ class Closer:
             raise
         finally:
             self.busy_since = None
-        self._drop_engines_of_others()
+        self._drop_spare_engines()
         return self._queue.result
 
     def run_for(self, name: str, closing_pass: ClosingPass) -> None:
@@ -119,12 +125,20 @@ class Closer:
     def _can_add_job_for(self, name: str) -> bool:
         return name in self._share and not self._queue.has_job_for(name)
 
-    def _drop_engines_of_others(self) -> None:
-        """Free the engines of portfolios that have left the share, once their jobs have ended."""
-        engines = self._resources.engines
-        for name in engines.keys() - self._share:
-            if not self._queue.has_job_for(name):
+    def _drop_spare_engines(self) -> None:
+        """Free the engines that have left the share or do not fit, once their jobs have ended.
+
+        The same ones stay each evening, parents first. Were it the latest used, then each would
+        be dropped just before its next day.
+        """
+        engines, room = self._resources.engines, MOST_INSTRUMENTS_KEPT
+        for name in sorted(engines, key=lambda name: (name not in self._parents, name)):
+            size = len(engines[name].engine.portfolio.options.instruments)
+            if name in self._share and size <= room:
+                room -= size
+            elif not self._queue.has_job_for(name):
                 del engines[name]
+        self._jobs_since_drop = 0
 
     def _run_jobs(self, must_pause: Callable[[], bool]) -> None:
         """Run jobs until none is left or it is time to pause, and then raise any store error."""
@@ -144,6 +158,9 @@ class Closer:
                 self._queue.push(job)
                 break
             self._queue.end(job)
+            self._jobs_since_drop += 1
+            if self._jobs_since_drop >= _JOBS_BETWEEN_DROPS:
+                self._drop_spare_engines()
         for name, failure in self._saves.finish():
             self._record_failure(name, failure)
             if isinstance(failure, StoreError):

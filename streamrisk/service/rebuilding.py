@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 from streamrisk.config.secrets import remember_secrets
@@ -51,11 +52,20 @@ def rebuild_on(
         pass
 
 
+@lru_cache(maxsize=1)
+def _database(url: str, store_identity: str) -> Database:
+    """Give the same one to each task of a worker, since it keeps the prices that have been read.
+
+    Its connections still close as each task ends, so an idle worker holds none.
+    """
+    return Database(url)
+
+
 def _rebuild_one(rebuild: _Rebuild, name: str) -> None:
     settings = rebuild.settings
     remember_secrets(Settings.model_construct(store=settings.store))
     try:
-        with Database(settings.store.url) as database:
+        with _database(settings.store.url, rebuild.store_identity) as database:
             with database.read() as connection:
                 if identity(connection) != rebuild.store_identity:
                     raise StoreError(f"store {database.name}: is another store there than here")

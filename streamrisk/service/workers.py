@@ -1,5 +1,6 @@
 """Closes days in several processes, each with its own share of the portfolios."""
 
+import gc
 import logging
 import math
 import multiprocessing
@@ -229,6 +230,7 @@ def _start_worker(worker: int, setup: _Setup) -> None:
         CloserId(replica or 0, worker),
         setup.workers,
     )
+    gc.freeze()  # as the daemon does
 
 
 def _die_with_the_daemon() -> None:

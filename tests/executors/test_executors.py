@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(ROOT))
+        patch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
         running = DaskCluster(tmp_path_factory.mktemp("dask"))
         yield running
         running.remove()
@@ -46,11 +46,13 @@ def prices(prices):
 
 
 def with_books(desk):
-    """Books that differ, so that a result under the wrong name would show."""
-    book = desk.portfolio | {"horizon": 2, "models": ["default", "historical"]}
+    """Books that differ, so that a result under the wrong name would show, and their parent."""
+    options = {"horizon": 2, "models": ["default", "historical"]}
+    book = desk.portfolio | options
     desk.document["portfolios"] = {
-        f"book-{n}": book | {"weights": {"SPX": 1, "NASDAQ": n - 2.5, "WTI": n}} for n in range(4)
+        f"book-{n}": book | {"weights": {"SPX": 1, "NASDAQ": n - 2.5, "WTI": n}} for n in range(3)
     }
+    desk.document["portfolios"]["firm"] = {"children": ["book-*"]} | options
     return desk
 
 
@@ -116,10 +118,11 @@ def test_a_backtest_is_the_same_anywhere_though_a_worker_is_killed(desk, prices,
 def restated(desk, prices, *flags):
     """Close every day, then rebuild for other weights. Gives all that has been published."""
     with_books(desk).load_and_run(prices)
-    for book in desk.document["portfolios"].values():
-        book["weights"]["SPX"] = 3
+    for n in range(3):
+        desk.document["portfolios"][f"book-{n}"]["weights"]["SPX"] = 3
     ran = desk.do("rebuild", "--reset-positions", *flags)
-    return ran.out, [desk.do("export", what, "--revisions").out for what in ("forecasts", "flags")]
+    exports = "forecasts", "flags", "breakdown"
+    return ran.out, [desk.do("export", what, "--revisions").out for what in exports]
 
 
 @pytest.fixture

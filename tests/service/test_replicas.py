@@ -1,5 +1,6 @@
 """Replicas keep their own shares of the portfolios, and take over each other's."""
 
+import os
 import signal
 from dataclasses import replace
 
@@ -14,7 +15,8 @@ from streamrisk.store.replicas import ReplicaDatabase
 from tests.desk import Desk
 from tests.servers.fixtures import skipping_if_unavailable
 from tests.servers.postgres import PgBouncer
-from tests.servers.process import eventually
+from tests.servers.process import eventually, free_port
+from tests.service.test_workers import workers_of
 
 BOOKS = 6
 
@@ -38,7 +40,6 @@ def pgbouncer(postgres):
 
 
 def age_heartbeats(desk, seconds):
-    """As if this long had passed. A replica that is alive soon renews its own."""
     desk.sql(f"UPDATE replica_rows SET heard_at = heard_at - interval '{seconds} seconds'")
 
 
@@ -50,12 +51,12 @@ def until_others(daemon, count):
 def test_daemons_share_by_their_workers_and_take_over(desk, prices):
     days = iter(range(171, 201))
 
-    def close_a_day(*daemons):
+    def close_a_day(*daemons, books=BOOKS):
         """Gives the number of portfolios that each daemon has closed it for."""
         part = prices.iloc[: next(days)]
         desk.do("load", desk.file(part))
         line = f": closed {part.index[-1].date()}"
-        daemons[0].until(lambda: sum(each.log.count(line) for each in daemons) == BOOKS)
+        daemons[0].until(lambda: sum(each.log.count(line) for each in daemons) == books)
         return [each.log.count(line) for each in daemons]
 
     desk.load_and_run(prices.iloc[:170])
@@ -71,18 +72,32 @@ def test_daemons_share_by_their_workers_and_take_over(desk, prices):
     assert desk.sql("SELECT count(*) FROM portfolio_rows WHERE recompute IS NOT NULL") == [(0,)]
 
     first.child.send_signal(signal.SIGSTOP)
-    second.until(lambda: age_heartbeats(desk, 3) or second.log.count("portfolios: 0"))
+    unlocked = "SELECT id FROM replica_rows WHERE workers = 1 FOR UPDATE SKIP LOCKED"
+    desk.sql(f"UPDATE replica_rows SET heard_at = now() - interval '9s' WHERE id IN ({unlocked})")
     assert close_a_day(second) == [BOOKS]
     first.child.send_signal(signal.SIGCONT)
     for daemon in (first, second):
         until_others(daemon, 1)
     assert close_a_day(first, second) == [2, 4]
 
+    stuck, _ = workers_of(second)
+    os.kill(int(stuck.name), signal.SIGSTOP)
+    try:
+        for _ in range(2):  # the other worker does not wait for its turn to end
+            assert close_a_day(first, second, books=4) == [2, 2]
+    finally:
+        os.kill(int(stuck.name), signal.SIGKILL)
+
     second.kill()
+    first.until(lambda: desk.sql("SELECT count(DISTINCT as_of) FROM portfolio_rows") == [(1,)])
+    desk.document["kafka"] = {"bootstrap_servers": f"127.0.0.1:{free_port()}"}
+    without_a_broker = desk.daemon()
+    del desk.document["kafka"]
+    without_a_broker.until(lambda: desk.sql("SELECT 1 FROM replica_rows WHERE workers = 0"))
     assert close_a_day(first) == [BOOKS]
-    desk.assert_store_equals_backtest(prices.iloc[:174])
+    desk.assert_store_equals_backtest(prices.iloc[:176])
     assert first.stop() == 0
-    assert desk.sql("SELECT workers FROM replica_rows") == [(2,)]  # it has left; the dead stay
+    assert desk.sql("SELECT 1 FROM replica_rows WHERE workers = 1") == []
 
 
 def test_a_closer_drops_the_engines_of_a_share_that_it_has_lost(desk, prices):
@@ -96,6 +111,19 @@ def test_a_closer_drops_the_engines_of_a_share_that_it_has_lost(desk, prices):
         assert len(engines) == BOOKS
         monitor.closer.run(replace(alone, other_closers=closers_of(replica=5, workers=1)))
         assert len(engines) == BOOKS / 2
+
+
+def test_a_closer_keeps_the_same_engines_when_not_all_fit(desk, prices, monkeypatch):
+    monkeypatch.setattr("streamrisk.service.closer.MOST_INSTRUMENTS_KEPT", 3 * 3 + 2)
+    desk.document["portfolios"]["top"] = {"children": ["book-*"], "models": ["historical"]}
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(desk.settings, database)
+        monitor.prepare()
+        for days in (170, 171, 172):
+            desk.do("load", desk.file(prices.iloc[:days]))
+            monitor.catch_up()
+            assert set(monitor.closer._resources.engines) == {"top", "book-0", "book-1"}
+    desk.assert_store_equals_backtest(prices.iloc[:172])
 
 
 def beat(database, replica, workers=1):
