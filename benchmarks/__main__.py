@@ -9,7 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import day, evening, files, fit, quality, service
+from benchmarks import day, evening, files, fit, many_books, quality, service
 from benchmarks.data import Data
 from benchmarks.tables import print_table
 from streamrisk.errors import InputError
@@ -22,7 +22,8 @@ BENCHMARKS = {
         *(day.day, day.error, day.backtest, day.many),
         *(evening.evening, evening.trades),
         files.files,
-        *(service.kafka, service.history, service.memory, service.portfolios),
+        *(service.kafka, service.history, service.memory),
+        *(many_books.replicas, many_books.firm),
     )
 }
 
@@ -31,7 +32,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="of price files, and their settings")
     parser.add_argument("--only", nargs="+", choices=[*BENCHMARKS, "quality"], metavar="NAME")
-    parser.add_argument("--portfolios", type=int, default=1000, help="default: %(default)s")
+    parser.add_argument(
+        "--portfolios",
+        type=int,
+        default=1000,
+        help="default: %(default)s, and ten times as many for `firm`",
+    )
     options = parser.parse_args()
     if options.folder and not options.folder.is_dir():
         parser.error(f"{options.folder} is not a folder")

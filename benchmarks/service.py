@@ -1,5 +1,6 @@
 """The daemon, on PostgreSQL and Apache Kafka, which start on loopback as they do for the tests."""
 
+import datetime as dt
 import gc
 import json
 import statistics
@@ -9,14 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import numpy as np
 from kafka import KafkaConsumer, TopicPartition
+from sqlalchemy import text
 
-from benchmarks.data import Data, as_prices, names, simulated
+from benchmarks.data import Data, as_prices, simulated
 from benchmarks.timing import Comparison, median_seconds, megabytes
-from streamrisk.engine.engine import Engine
-from streamrisk.engine.portfolio import Portfolio
-from streamrisk.engine.replay import replay
 from streamrisk.market.prices import PriceTable
 from streamrisk.service.health import Health
 from streamrisk.service.monitor import Monitor
@@ -54,14 +52,30 @@ class Bench(Desk):
     def close_by_daemon(self, count: int) -> float:
         """Seconds from storing the prices until every portfolio has closed them."""
         self.load(count)
-        behind = "SELECT count(*) FROM portfolio_rows WHERE as_of IS NULL OR as_of < %s"
-        last = (self.prices.dates[self.loaded - 1].item(),)
+        behind = """SELECT name FROM portfolio_rows
+            WHERE active AND problem IS NULL AND (as_of IS NULL OR as_of < %s) LIMIT 1"""
 
         def is_done() -> bool:
             with self.database.read() as connection:
-                return not connection.exec_driver_sql(behind, last).scalar()
+                return not connection.exec_driver_sql(behind, (self.latest_date,)).first()
 
-        return seconds_until(is_done, pause=0.1)
+        seconds = seconds_until(is_done, pause=0.1)
+        self.check_that_none_has_failed()
+        return seconds
+
+    def check_that_none_has_failed(self) -> None:
+        failed = "SELECT name, problem FROM portfolio_rows WHERE problem IS NOT NULL LIMIT 1"
+        for name, problem in self.sql(failed):
+            raise SystemExit(f"the portfolio {name} has failed: {problem}")
+
+    def sql(self, statement: str, **parameters: object) -> list:
+        """Unlike a desk's, this does not read the settings, which may be long."""
+        with self.database.read() as connection:
+            return list(connection.execute(text(statement), parameters))
+
+    @property
+    def latest_date(self) -> dt.date:
+        return self.prices.dates[self.loaded - 1].item()
 
     def start(self):
         daemon = self.daemon()
@@ -99,57 +113,6 @@ def desks() -> Iterator[Callable[[PriceTable, dict], Bench]]:
 
 def everything(prices: PriceTable) -> dict:
     return {"all": {"weights": dict.fromkeys(prices.symbols, 1)}}
-
-
-def portfolios(data: Data) -> Iterator[Comparison]:
-    """Books of 20 out of 200 instruments. Refits are staggered, so each day has its share."""
-    prices, random = as_prices(simulated(WARM_UP + 10, 200)), np.random.default_rng(0)
-    books = {
-        f"book-{n}": {
-            "weights": dict.fromkeys(random.choice(names(200), 20, replace=False).tolist(), 1),
-            "stagger_refits": True,
-            "horizon": 1,
-        }
-        for n in range(data.portfolios)
-    }
-    with desks() as new:
-        desk = new(prices, books)
-        desk.document["http"]["metrics"] = "alerting"
-        desk.load(WARM_UP)
-        seconds = {}
-        for workers, replicas in ((2, 1), (1, 1), (1, 2)):
-            desk.document["close"] = {"workers": workers}
-            daemons = [desk.start() for _ in range(replicas)]
-            if workers == 1:
-                desk.close_by_daemon(1)  # which reads the saved states
-            seconds[workers, replicas] = desk.close_by_daemon(1)
-            if (workers, replicas) == (1, 1):
-                memory = megabytes(daemons[0].child.pid)
-                scrape = median_seconds(lambda d=daemons[0]: d.get("/metrics"), runs=1)
-            for daemon in daemons:
-                daemon.stop()
-        ((stored,),) = desk.sql("SELECT pg_database_size(current_database())")
-        engine = _engine_seconds(desk, list(books)[:20]) * len(books)
-    day, one = f"A day of {len(books):,} portfolios of 20, in one process", seconds[1, 1]
-    yield Comparison(day, one, "the engine alone", engine, at_most=3)
-    yield Comparison("The same, with two workers", seconds[2, 1], "one", one)
-    yield Comparison("The same, with two replicas", seconds[1, 2], "one", one)
-    yield Comparison("A scrape of them", scrape, "a day", one)
-    yield Comparison("The process's memory", memory, "the store", stored / 1e6, unit="MB")
-
-
-def _engine_seconds(desk: Bench, sample: list[str]) -> float:
-    """The step and the tests of one portfolio, averaged over some, and over a round of refits."""
-    prices, settings, seconds = as_prices(simulated(WARM_UP + 20, 200)), desk.settings, []
-    for name in sample:
-        engine = Engine(Portfolio.from_settings(settings, name))
-        days = replay(engine, prices)
-        while engine.day_number < WARM_UP:
-            next(days)
-        start = time.perf_counter()
-        statuses = [engine.status() for _ in days]
-        seconds.append((time.perf_counter() - start) / len(statuses))
-    return statistics.mean(seconds)
 
 
 def history(data: Data) -> Iterator[Comparison]:
