@@ -134,7 +134,7 @@ def _position(name: str, date: dt.date, weights: dict[str, float]) -> object:
 
 
 def _bytes_written() -> int:
-    """Count all that this process has handed to the kernel to write."""
+    """Count all that this process has handed to the kernel, before a disk rounds it to blocks."""
     return int(Path("/proc/self/io").read_text().partition("wchar:")[2].split()[0])
 
 

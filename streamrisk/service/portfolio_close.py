@@ -31,6 +31,8 @@ from streamrisk.store.database import Database
 from streamrisk.store.snapshot import Snapshot
 
 _SAVE_EVERY_SECONDS = 2.0
+_MOST_ENGINES_WITH_SAVED_BYTES = 2000
+"""Those bytes are a fifth of an engine's memory. Beyond this, they are encoded again each day."""
 
 
 class _CachedEngine(NamedTuple):
@@ -172,6 +174,8 @@ class PortfolioClose:
             engine, previous = self._load_engine(claim, before=plan.since), None
         else:
             engine, _, previous = self._engines.pop(self._name)
+            if previous and previous.state and not previous.state.pieces:
+                previous = previous._replace(state=previous.state.with_pieces_of(engine.dump()))
         days, is_caught_up = yield from self._compute(plan, engine, claim.row.as_of or dt.date.min)
         return _Computed(engine, previous, days, is_caught_up)
 
@@ -246,6 +250,9 @@ class PortfolioClose:
         news: list[Notice],
     ) -> None:
         """Keep the engine for the next day, and log what has been committed."""
+        saved = cached.saved
+        if saved and saved.state and len(self._engines) >= _MOST_ENGINES_WITH_SAVED_BYTES:
+            cached = cached._replace(saved=saved._replace(state=saved.state.without_pieces()))
         self._engines[self._name] = cached
         log_close(self._name, claim.row.as_of, days, is_restated, news)
 

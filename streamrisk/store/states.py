@@ -37,12 +37,21 @@ _DELETE = delete(states).where(_ITS_OWN, _S.as_of.in_(bindparam("dates", expandi
 
 
 class LatestState(NamedTuple):
-    """The state that `save_states` wrote last, which saves it from reading that state back."""
+    """The state that `save_states` wrote last, which saves it from reading that state back.
+
+    To save memory, keep it `without_pieces`, and give them back from the engine before it moves on.
+    """
 
     day_number: int
     pieces: Pieces
     checksum: int
-    """Of the pieces as they were written. They share their arrays with an engine."""
+    """Of the pieces as they were written. They share most of their arrays with an engine."""
+
+    def without_pieces(self) -> "LatestState":
+        return self._replace(pieces=[])
+
+    def with_pieces_of(self, state: SavedEngine) -> "LatestState":
+        return self._replace(pieces=encode_in_pieces(state))
 
 
 class _Unpacked(NamedTuple):
@@ -112,7 +121,7 @@ def save_states(
 
 
 def _recall(latest: LatestState | None) -> _Unpacked | None:
-    """Give the bytes that were written last, unless an engine has since changed their arrays."""
+    """Give the bytes that were written last, unless the pieces are no longer the same."""
     if latest is None:
         return None
     state = b"".join(latest.pieces)

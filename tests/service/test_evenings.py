@@ -2,6 +2,7 @@
 
 import pytest
 
+from streamrisk.service import portfolio_close
 from streamrisk.service.monitor import Monitor
 from streamrisk.store import claims, states
 from streamrisk.store.database import Database, StoreError
@@ -44,6 +45,24 @@ def test_trades_and_pnl_reach_a_kept_engine_and_a_restart_carries_on(any_desk, p
     desk.more = [flag for kind, rows in sent.items() for flag in write(desk, kind, rows)]
     desk.assert_store_equals_backtest(prices)
     assert desk.sql("SELECT reason FROM revision_rows") == []
+
+
+@pytest.mark.parametrize("most_engines", [0, 1])
+def test_an_ordinary_day_reads_no_checkpoint_back(desk, prices, monkeypatch, most_engines):
+    monkeypatch.setattr(portfolio_close, "_MOST_ENGINES_WITH_SAVED_BYTES", most_engines)
+    desk.do("load", desk.file(prices.iloc[:70]))
+    with Database(desk.settings.store.url) as database:
+        monitor = Monitor(desk.settings, database)
+        monitor.prepare()
+        monitor.catch_up()
+        with monkeypatch.context() as patch:
+            patch.delattr(states, "_read")
+            for count in (71, 72):
+                desk.do("load", desk.file(prices.iloc[:count]))
+                monitor.catch_up()
+                assert desk.status()["as_of"] == f"{prices.index[count - 1]:%F}"
+    desk.load_and_run(prices.iloc[:73])
+    assert desk.status()["as_of"] == f"{prices.index[72]:%F}"
 
 
 def test_a_save_that_fails_undoes_no_other_of_its_group(desk, prices, monkeypatch):
