@@ -223,8 +223,10 @@ def read_tags(connection: Connection, batch: int) -> Tags:
 def changes_of_parents(since: int, batch: int) -> Select[Any]:
     """Select, for each parent, the earliest position that a leaf got between two batches."""
     leaves = leaf_rows.c
+    # On the bare column, SQLite would search by kind, through every position that was ever sent.
+    is_a_position = _E.kind.concat("") == "positions"
     query = select(_E.kind, leaves.parent, func.min(_E.date)).where(
-        _E.kind == "positions", _E.subject == leaves.leaf, _E.batch > since, as_of_batch(batch)
+        is_a_position, _E.subject == leaves.leaf, _E.batch > since, as_of_batch(batch)
     )
     return query.group_by(_E.kind, leaves.parent)
 
