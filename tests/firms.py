@@ -50,7 +50,10 @@ def assert_breakdown_equals_backtest(desk):
     """The backtest is in its folder already."""
     expected = read_csv((desk.folder / "out/breakdown.csv").read_text())
     stored = desk.export("breakdown")
-    latest = stored[stored.as_of == stored.groupby("portfolio").as_of.transform("max")]
+    forecasts = desk.export("forecasts")
+    latest = stored[
+        stored.as_of == stored.portfolio.map(forecasts.groupby("portfolio").as_of.max())
+    ]
     assert 0 < len(expected) == len(expected.dropna())
     pd.testing.assert_frame_equal(latest.reset_index(drop=True), expected, rtol=1e-9, atol=1e-9)
 
@@ -60,5 +63,5 @@ def assert_breakdown_equals_backtest(desk):
 
     key = ["portfolio", "model", "as_of", "level"]
     sums = stored.groupby([*key, "dimension"])[["var", "es"]].sum().reset_index()
-    published = sums[key].merge(desk.export("forecasts"), how="left")
+    published = sums[key].merge(forecasts, how="left")
     np.testing.assert_allclose(sums[["var", "es"]], published[["var", "es"]], rtol=1e-9)

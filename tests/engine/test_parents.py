@@ -99,7 +99,7 @@ def test_parts_match_the_closed_form_where_children_offset_each_other():
     books = {"one": {"A": 6e5, "D": 3e5}, "two": {"A": -2e5, "B": 4e5, "D": -3e5}}
     sections = {name: {"weights": sizes} for name, sizes in books.items()}
     sections["two"]["levels"] = [0.9]  # so that its own figure is measured by the parent
-    prices = firms.market(400)
+    prices = firms.market(280)
     parent = run(firms.document("ewma", parent={"children": list(books)}, **sections), (), prices)
 
     returns = prices.pct_change().dropna().to_numpy()

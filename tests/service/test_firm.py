@@ -34,8 +34,8 @@ def assert_equals_backtest(desk, prices=PRICES):
     firms.assert_breakdown_equals_backtest(desk)
 
 
-def test_a_firm_runs_through_kafka_and_the_daemon_and_equals_its_backtest(any_desk, topic):
-    desk = as_firm(any_desk)
+def test_a_firm_runs_through_kafka_and_the_daemon_and_equals_its_backtest(desk, topic, postgres):
+    as_firm(desk).document["store"]["url"] = postgres.new_database()
     desk.document["kafka"] = topic.settings
     wrong = PRICES.copy()
     wrong.loc[wrong.index[80], "D"] *= 1.02
@@ -91,6 +91,33 @@ def test_new_and_regrouped_children_reach_every_ancestor_from_their_first_positi
     firm.do("run", "--once")
     assert_equals_backtest(firm)
     assert revised_from(firm) == {"equities": str(day(PRICES, 60)), "firm": str(day(PRICES, 88))}
+
+
+def test_a_split_a_flat_child_and_an_offset_name_survive_restarts_and_a_withdrawal(desk):
+    desk.document |= firms.document(
+        firm={"children": ["long", "short"]},
+        long={"quantities": {"A": 900, "D": 500}},
+        short={"quantities": {"D": -500, "C": 300}},
+    )
+    prices = PRICES[:84].copy()
+    prices.loc[prices.index[40] :, "A"] /= 3
+    (splits := desk.folder / "splits.csv").write_text(f"date,symbol,ratio\n{day(PRICES, 40)},A,3\n")
+    desk.more = ["--positions", desk.folder / "holdings.csv"]
+    desk.do("load", *holdings(desk, (82, "short,C,0,")), "--splits", splits)
+    for days in (81, 82, 84):
+        desk.load_and_run(prices[:days])
+    for symbol in "AD":
+        desk.do("withdraw", symbol, day(PRICES, 83))
+    desk.do("run", "--once")
+    prices.loc[prices.index[83], ["A", "D"]] = None
+    desk.more += ["--splits", splits]
+    desk.backtest(prices)
+    for what in ("forecasts", "holdings", "contributions"):
+        assert desk.do("export", what).out == (desk.folder / f"out/{what}.csv").read_text()
+    firms.assert_breakdown_equals_backtest(desk)
+    assert [line["quantity"] for line in desk.status("firm")["holdings"]] == [2700, 500]
+    errors = desk.sql("SELECT var_error, es_error FROM contributions WHERE portfolio = 'firm'")
+    assert min(map(min, errors)) > 0
 
 
 def test_a_trade_in_a_childs_settings_reaches_its_ancestors_at_the_next_close(firm):
