@@ -1,98 +1,120 @@
-"""A day between refits, the precision of its figures, and a whole backtest."""
+"""A day between refits, ten days by paths, the precision of both, and a whole backtest."""
 
-import multiprocessing
+import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from unittest import mock
+from typing import Any
 
 import numpy as np
 
-from benchmarks.data import DAYS, MANY_DAYS, Data, as_prices, names
-from benchmarks.timing import Comparison, median_seconds, megabytes
+from benchmarks.data import AHEAD, DAYS, MANY_DAYS, Data, as_prices
+from benchmarks.first_release import COMMIT, run_first_release, run_this_release
+from benchmarks.timing import Comparison, median_seconds
 from streamrisk.arrays import Floats
-from streamrisk.config.models import PRESETS
-from streamrisk.config.settings import DEFAULT_LEVELS
-from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
-from streamrisk.engine.threads import one_thread
-from streamrisk.models.catalogue import build
-from streamrisk.models.simulation import sobol
-from streamrisk.pricing.linear_book import LinearBook
 from streamrisk.reporting.exports import write_csv
 
-SPEC = PRESETS["default"]
-_SEEDS = 40
+_SCRIPT = Path(__file__).with_name("day_script.py")
+_FEWER_SCENARIOS = 4096
+_HUGE = 2000  # factors
 
 
-def _timed_days(returns: Floats, fitted_days: int, runs: int) -> tuple[float, float, float]:
-    """Time a day, its bare matrix product, and ten days by paths."""
-    count = returns.shape[1]
-    model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
-    ahead = iter(returns[fitted_days:])
-    points = np.random.default_rng(0).standard_normal((count, SPEC.scenarios), np.float32)
-    root, variates = points[:, :count].copy(), np.empty_like(points)
+def _measure(run: Callable[..., Any], returns: Floats, **task: object) -> dict[str, Any]:
+    """Fit on all but the last AHEAD days, in a process of its own. `task` is the script's."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder) / "returns.npy", returns)
+        return run(_SCRIPT, file, len(returns) - AHEAD, json.dumps(task))
 
-    def day() -> None:
-        model.update(next(ahead))
-        forecast_next_day(model, book, DEFAULT_LEVELS)
 
-    with one_thread():
-        product = median_seconds(lambda: np.matmul(root, points, out=variates), runs)
-        points = variates = None
-        model.fit(returns[:fitted_days])
-        paths = median_seconds(
-            lambda: forecast_horizon(model, book, DEFAULT_LEVELS, 10, SPEC.scenarios), 1
-        )
-        return median_seconds(day, runs), product, paths
+def _in_both_releases(returns: Floats, **task: object) -> list[dict[str, Any]]:
+    return [_measure(run, returns, **task) for run in (run_this_release, run_first_release)]
 
 
 def day(data: Data) -> Iterator[Comparison]:
+    """Time the update and 99% VaR, with its ES and contributions, and give the errors too."""
     from benchmarks import peers
 
-    ours, product, paths = _timed_days(data.stocks, DAYS, runs=99)
-    work = "A day: update, 65,536 scenarios, VaR, ES, contributions"
-    yield Comparison(work, ours, "multiarch", peers.forecast_seconds(data), at_least=400)
-    yield Comparison("The same", ours, "its matrix product", product, at_most=4)
-    yield Comparison("Ten days by 8,192 paths", paths, "a day", ours)
-
-
-def _many_alone(returns: Floats) -> tuple[float, float, float, float]:
-    return *_timed_days(returns, MANY_DAYS, runs=9), megabytes("self", "VmHWM")
-
-
-def many(data: Data) -> Iterator[Comparison]:
-    """Time a large book in a process of its own, so that the peak memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        ours, product, paths, peak = pool.submit(_many_alone, data.many).result()
-    work = f"A day of {data.many.shape[1]} instruments"
-    yield Comparison(work, ours, "its matrix product", product, at_most=3)
-    yield Comparison("Their ten days by paths", paths, "a day", ours)
-    yield Comparison("Their peak memory", peak, "the budget", 1500, at_most=1, unit="MB")
+    seconds, its_error = peers.forecast_seconds(data), peers.forecast_error(data)
+    for scenarios in (None, _FEWER_SCENARIOS):
+        found = _measure(run_this_release, data.stocks, levels=[0.99], scenarios=scenarios)
+        ours, count = found["day"], f"{found['scenarios']:,} scenarios"
+        work = f"A day: update and 99% VaR, by {count if scenarios else f'the default {count}'}"
+        yield Comparison(work, ours["seconds"], "multiarch", seconds, at_least=2000)
+        work = "Its standard error"
+        yield Comparison(work, ours["var"][0], "multiarch", its_error, at_most=1, unit="%")
 
 
 def error(data: Data) -> Iterator[Comparison]:
-    """Measure the spread of 99% VaR over seeds, with Sobol points and with as many plain draws."""
-    count = data.stocks.shape[1]
-    model, book = build(SPEC, names(count)), LinearBook.of(np.ones(count))
-    model.fit(data.stocks[:DAYS])
+    """Measure the spread over seeds at the default's count, for 20 stocks long and short."""
+    task = {"is_hedged": True, "levels": [0.99, 0.999], "seeds": 100}
+    ours, theirs = (found["day"] for found in _in_both_releases(data.stocks[:, :20], **task))
+    yield Comparison(
+        "A day of 20 stocks, long and short", ours["seconds"], COMMIT, theirs["seconds"]
+    )
+    for figure, name, k, target in (
+        ("99% VaR", "var", 0, 0.3),
+        ("99.9% VaR", "var", 1, 1.0),
+        ("99% ES", "es", 0, None),
+        ("the worst contribution, of 99% VaR", "part", 0, 1.5),
+    ):
+        work = f"Standard error of {figure}"
+        yield Comparison(work, ours[name][k], COMMIT, theirs[name][k], unit="%")
+        if target:
+            yield Comparison("The same", ours[name][k], "the target", target, at_most=1, unit="%")
+    work = "Stated error of 99.9% VaR"
+    yield Comparison(work, ours["stated"][1], "its spread over seeds", ours["var"][1], unit="%")
+    yield from _paths(data.stocks[:, :20])
 
-    def sobol_points(seed: int) -> Floats:
-        with mock.patch.object(sobol, "SEED", seed):
-            return drawn(count, SPEC.scenarios)
 
-    def plain(seed: int) -> Floats:
-        return np.random.default_rng(seed).standard_normal((1 + count, SPEC.scenarios), np.float32)
+def _paths(returns: Floats) -> Iterator[Comparison]:
+    for book, task in (
+        ("20 stocks", {}),
+        ("20 stocks, long and short", {"is_hedged": True}),
+        ("20 stocks, by `historical`", {"preset": "historical"}),
+    ):
+        both = _in_both_releases(returns, has_paths=True, runs=9, **task)
+        ours, theirs = (found["paths"] for found in both)
+        work = f"Ten days of {book}"
+        # The targets are the default's. Historical simulation's paths are plain in both releases.
+        faster, target = (None, None) if "preset" in task else (4, 1)
+        yield Comparison(work, ours["seconds"], COMMIT, theirs["seconds"], at_least=faster)
+        for figure, name in (("VaR", "var"), ("ES", "es")):
+            work, errors = f"Standard error of its 99% {figure}", (ours[name][-1], theirs[name][-1])
+            yield Comparison(work, errors[0], COMMIT, errors[1], at_most=target, unit="%")
 
-    drawn, spreads = sobol._drawn.__wrapped__, []
-    for points in (sobol_points, plain):
-        with mock.patch.object(sobol, "_drawn", side_effect=map(points, range(_SEEDS))):
-            var = [forecast_next_day(model, book, [0.99]).var[0] for _ in range(_SEEDS)]
-        spreads.append(100 * np.std(var, ddof=1) / np.mean(var))
-    work = "Standard error of 99% VaR"
-    yield Comparison(work, spreads[0], "plain draws", spreads[1], at_most=0.5, unit="%")
+
+def many(data: Data) -> Iterator[Comparison]:
+    """Time large books. Their errors are the stated ones."""
+    task = {"has_paths": True, "runs": 3, "seeds": 0}
+    ours, theirs = _in_both_releases(data.many, **task)
+    for part, work in (("day", "A day"), ("paths", "Ten days")):
+        work += f" of {data.many.shape[1]} instruments"
+        yield Comparison(work, ours[part]["seconds"], COMMIT, theirs[part]["seconds"])
+        errors = ours[part]["var"][-1], COMMIT, theirs[part]["var"][-1]
+        yield Comparison("Stated error of its 99% VaR", *errors, unit="%")
+    yield Comparison("Their peak memory", ours["megabytes"], COMMIT, theirs["megabytes"], unit="MB")
+
+    huge = _measure(run_this_release, _of_one_market(MANY_DAYS + AHEAD, _HUGE), **task)
+    errors = " and ".join(f"{huge[part]['var'][-1]:.2f}%" for part in ("day", "paths"))
+    work = f"A day and ten days of {_HUGE:,} factors, with stated errors of {errors}"
+    yield Comparison(
+        work, huge["day"]["seconds"] + huge["paths"]["seconds"], "the budget", 5, at_most=1
+    )
+    work = "Their peak memory, with the fit"
+    yield Comparison(work, huge["megabytes"], "the budget", 2000, at_most=1, unit="MB")
+
+
+def _of_one_market(days: int, count: int) -> Floats:
+    """Simulate GJR variances and t(6) shocks that share one factor, at no cost in matrices."""
+    random = np.random.default_rng(0)
+    shocks = 0.6 * random.standard_t(6, (days, 1)) + 0.8 * random.standard_t(6, (days, count))
+    variances, returns = np.full(count, 2e-4), np.empty((days, count))
+    for t, z in enumerate(shocks / np.sqrt(1.5)):
+        e = returns[t] = np.sqrt(variances) * z
+        variances = 4e-6 + (0.03 + 0.08 * (e < 0)) * e * e + 0.91 * variances
+    return returns
 
 
 def backtest(data: Data) -> Iterator[Comparison]:

@@ -1,5 +1,8 @@
 """The libraries that streamrisk is timed beside. Each is timed once in a run."""
 
+import statistics
+import time
+import timeit
 from functools import cache
 
 import numpy as np
@@ -9,7 +12,8 @@ from multiarch import DCC, DCCResult
 
 from benchmarks.data import DAYS, Data
 from benchmarks.timing import median_seconds
-from streamrisk.config.models import PRESETS
+
+DRAWS = 65536
 
 
 @cache
@@ -43,7 +47,23 @@ def fit_seconds(data: Data) -> tuple[str, float]:
 
 @cache
 def forecast_seconds(data: Data) -> float:
-    """Time multiarch's simulation alone, for VaR at one level, since it has no daily update."""
-    fit, weights = multiarch_fit(data), np.full(data.stocks.shape[1], 1 / data.stocks.shape[1])
-    draws = PRESETS["default"].scenarios
-    return median_seconds(lambda: fit.value_at_risk(weights, n_sims=draws, seed=0), runs=3)
+    """Give the CPU time of multiarch's VaR at one level alone, since it has no daily update."""
+    _multiarch_var(data, DRAWS // 16, seed=0)
+    seconds = timeit.repeat(
+        lambda: _multiarch_var(data, DRAWS, seed=0), timer=time.process_time, number=1, repeat=3
+    )
+    return statistics.median(seconds)
+
+
+def forecast_error(data: Data) -> float:
+    """Give the standard error of that VaR, in percent.
+
+    Its draws are independent, so the spread over seeds of a sixteenth as many is four times it.
+    """
+    var = [_multiarch_var(data, DRAWS // 16, seed) for seed in range(40)]
+    return float(100 * np.std(var, ddof=1) / abs(np.mean(var)) / 4)
+
+
+def _multiarch_var(data: Data, draws: int, seed: int) -> float:
+    weights = np.full(data.stocks.shape[1], 1 / data.stocks.shape[1])
+    return multiarch_fit(data).value_at_risk(weights, level=0.01, n_sims=draws, seed=seed)["VaR"]

@@ -64,9 +64,9 @@ def tilted_paths(
     shares = np.array([decay, max(1 - a - b, 0) * (np.cumsum(decay) - decay)])  # bᵈ and c_d
     diagonals = shares.T @ [matrix.diagonal() for matrix in matrices]
     pulls = shares.T @ [matrix @ aim for matrix in matrices]
-    of_days = [each.astype(np.float32) for each in (diagonals, pulls, pulls @ aim, aim)]
-    of_q, of_target = (roots.root_of(matrix).astype(np.float32) for matrix in matrices)
-    deviations = np.sqrt(shares).astype(np.float32)
+    of_days = _single(diagonals), _single(pulls), _single(pulls @ aim), _single(aim)
+    of_q, of_target = (_single(roots.root_of(matrix)) for matrix in matrices)
+    deviations = _single(np.sqrt(shares))
     normals = _normals(sobol.shared_dimension(dimension), count)[:, :dimension]
 
     def batch(deal: _Deal) -> Singles:
@@ -81,6 +81,10 @@ def tilted_paths(
         return x
 
     return map(batch, _deals(days, count)), weights
+
+
+def _single(array: Floats) -> Singles:
+    return array.astype(np.float32)
 
 
 @sobol.cached(maxsize=8)
