@@ -7,17 +7,20 @@ from streamrisk.arrays import Floats, Integers, Singles, kernel
 
 _BITS = 11
 _DIGITS = 2**_BITS
+_INFINITY = 0x7F800000
 
 
 def worst_first(losses: Floats | Singles) -> Integers:
     """Give the scenarios from the worst loss to the least.
+
+    A loss that is not a number counts as the worst, so that it spoils ES and is noticed.
 
     >>> worst_first(np.array([1.5, -2.0, 4.0, -0.5], np.float32))
     array([2, 0, 3, 1])
     """
     if losses.dtype == np.float32:
         return _by_radix(np.ascontiguousarray(losses).view(np.uint32))
-    return np.argsort(-losses)
+    return np.argsort(losses)[::-1].copy()
 
 
 @kernel
@@ -29,6 +32,7 @@ def _by_radix(bits: NDArray[np.uint32]) -> Integers:
     entries, spare = np.empty(size, np.uint64), np.empty(size, np.uint64)
     for s in range(size):
         key = bits[s] if bits[s] >= 0x80000000 else bits[s] ^ np.uint32(0x7FFFFFFF)
+        key = np.uint32(0) if bits[s] & 0x7FFFFFFF > _INFINITY else key
         entries[s] = np.uint64(key) << shifts[0] | np.uint64(s)
 
     starts = np.zeros((3, _DIGITS), np.uint32)
