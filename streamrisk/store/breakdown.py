@@ -61,7 +61,7 @@ def read_breakdown(
     query = _with_own_figures().where(_B.portfolio == portfolio, _B.superseded_in.is_(None))
     if as_of:
         query = query.where(_B.as_of == as_of)
-    return sorted(BreakdownRecord(*row) for row in connection.execute(query))
+    return sorted(map(BreakdownRecord._make, connection.execute(query)))
 
 
 def read_latest_breakdowns(connection: Connection) -> dict[str, list[BreakdownRecord]]:
