@@ -52,7 +52,7 @@ class Resources:
     observe: Observe
     progress: Progress
     is_stopping: Callable[[], bool]
-    saves: SaveGroup | None = None
+    saves: SaveGroup
     """Where a new day waits to commit with those of other portfolios."""
     engines: dict[str, _CachedEngine] = field(default_factory=dict)
     """Each portfolio's engine at its latest saved close, so that a new day need not load it."""
