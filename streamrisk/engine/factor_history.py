@@ -142,7 +142,7 @@ class FactorHistory:
 
     def load(self, state: SavedFactorHistory) -> None:
         self.memory, self.dates = load_memory(state["memory"]), state["days"].astype("M8[D]")
-        self._keep(Paired(state["returns"], state["ordinary"], state["implied"]))
+        self._keep(Paired(state["returns"].astype(float), state["ordinary"], state["implied"]))
 
 
 _SAVED_FIELDS: Sequence[str] = tuple(SavedMemory.__annotations__)

@@ -147,8 +147,8 @@ def _read_table(
 
     levels = (prices * factor.shares(dates))[:, 0]
     is_a_repeat = np.append(False, levels[1:] == levels[:-1])[: len(levels)]
-    in_window = is_a_repeat[1 : end_of_window()][-window.size :]
-    skips_repeats = bool(in_window.sum() < _SPARE_REPEATS + RARE_REPEATS * len(in_window))
+    repeats = is_a_repeat[1 : end_of_window()][-window.size :]
+    skips_repeats = bool(repeats.sum() < _SPARE_REPEATS + RARE_REPEATS * len(repeats))
     if skips_repeats:
         dates, prices = dates[~is_a_repeat], prices[~is_a_repeat]
 
