@@ -16,6 +16,7 @@ SWEEP_SECONDS = 30.0
 """The longest that work waits for a busy feed to pause, and that a missed wake-up can delay it."""
 _TURN_SECONDS = 2.0  # after which long work makes way for what has arrived meanwhile
 _RETRY_SECONDS = 0.5
+_LONGEST_RETRY_SECONDS = 5.0
 
 
 class _Inputs(NamedTuple):
@@ -46,6 +47,7 @@ class ClosingLoop:
         self._finished: _Inputs | None = None
         """The inputs of the latest pass, if it left nothing to do."""
         self._last_pass_ended = 0.0
+        self._retry_seconds = _RETRY_SECONDS
         self._waiting_since = time.monotonic()
         """When work began to wait for the feed to pause."""
 
@@ -83,7 +85,10 @@ class ClosingLoop:
         self._last_pass_ended = time.monotonic()
         if has_paused:
             self._waiting_since = self._last_pass_ended
-        self._finished = None
+        self._finished, self._retry_seconds = None, _RETRY_SECONDS
+        if result is PassResult.WAITING:  # looking over thousands again must not fill a core
+            rest = 4 * (self._last_pass_ended - now)
+            self._retry_seconds = min(max(rest, _RETRY_SECONDS), _LONGEST_RETRY_SECONDS)
         if result is PassResult.FINISHED:
             cutoff = closing_pass.limits.cutoff
             self._finished = _Inputs(watermark.batch, cutoff, closing_pass.other_closers)
@@ -97,4 +102,4 @@ class ClosingLoop:
         """
         if self._ingest and self._finished == self._inputs(watermark.batch, self._monitor.clock()):
             return SWEEP_SECONDS
-        return _RETRY_SECONDS
+        return self._retry_seconds
