@@ -82,7 +82,7 @@ MEMORY = np.dtype(
         ("quoted_on", "i8"),  # the date of the latest price
         ("moved_on", "i8"),  # the date of the latest price that was no repeat
         ("moved_before", "i8"),  # bit k is set if it moved k days before that
-        ("age", "i8"),  # the book's days since the first price
+        ("age", "i8"),  # its own sessions since the first price, whatever days the book has
         ("quotes", "i8"),  # prices since the first
         ("returns", "i8"),  # those of them that gave a return
         ("idle_days", "i8"),  # the book's days since the latest return
@@ -221,7 +221,7 @@ def _read(
             # Without a calendar, fewer weekdays than make a week may be holidays.
             if calendar >= 0 or skipped >= WEEK or past.not_daily:
                 past.absences += skipped
-            past.age += not repeated[t]
+            past.age += skipped + (is_due or np.isfinite(prices[t, i]))
             if np.isnan(prices[t, i]):
                 kinds[t, i] = QuoteKind.MISSING if is_due else QuoteKind.CLOSED
                 past.absences += is_due and not repeated[t]

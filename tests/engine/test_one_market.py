@@ -89,6 +89,20 @@ def test_a_tiny_line_with_days_of_its_own_changes_no_margin_and_no_var():
     assert [*margins(joined, "SPX").values()][-6:] == [*margins(alone, "SPX").values()][-6:]
 
 
+def test_a_tiny_line_that_trades_every_day_does_not_age_a_new_listing():
+    frame = DEMO[["SPX", "NASDAQ"]].dropna().iloc[:190].asfreq("D")
+    frame.loc[: frame.index[150], "NASDAQ"] = np.nan
+    frame["COIN"] = walk(frame.index, 0.04)
+    bought = frame.NASDAQ.first_valid_index()
+    young = []
+    for other in ({}, {"COIN": 1e-6}):
+        trade = position(bought, weights=HEDGE | other, value=1)
+        outcome = run(frame, [trade], weights={"SPX": 1}, **MARKET)
+        young.append({day for day, *_ in flags(outcome, "short_history")})
+    assert young[0] == young[1] & set(frame.SPX.dropna().index)
+    assert max(young[0]) == bought + pd.offsets.BDay(59)
+
+
 def test_names_change_var_by_simulation_error_alone():
     frame = DEMO.iloc[:160].assign(OTHER=lambda f: f.SPX * walk(f.index, 0.01))
     weights = {"SPX": 1, "NASDAQ": -0.5, "WTI": 0.1, "OTHER": -0.4}

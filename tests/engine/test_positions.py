@@ -68,7 +68,7 @@ def test_a_new_listing_is_added_conservatively_until_it_can_be_modelled(clean):
     clean["NEW"] = clean.NASDAQ[100:]
     joined = position(clean.index[100], weights={"SPX": 1, "NEW": -0.5}, value=1e6)
     outcome, alone = (run(clean, e, weights={"SPX": 1}, value=1e6) for e in ([joined], []))
-    new_listing = clean.index[100:160]
+    new_listing = clean.index.intersection(pd.bdate_range(clean.index[100], periods=60))
     assert flags(outcome) == [(day, "short_history", "NEW") for day in new_listing]
     for model in ("uncalibrated", "historical", "ewma"):
         added = (var(outcome, model) - var(alone, model))[new_listing]
