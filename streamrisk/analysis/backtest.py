@@ -1,6 +1,7 @@
 """A backtest: a replay of every day, on prices that are all at hand."""
 
 import datetime as dt
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import BreakdownRecord, Ledger
 from streamrisk.engine.replay import days_ahead, prices_ahead, replay
 from streamrisk.engine.status import PortfolioStatus
-from streamrisk.errors import InputError, suggest
+from streamrisk.errors import InputError, some_of, suggest
 from streamrisk.executors.executor import Executor
 from streamrisk.market.events import (
     Event,
@@ -22,6 +23,8 @@ from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.prices import check_above_zero
 from streamrisk.pricing.kinds import positive_series
 from streamrisk.progress import Progress, no_progress
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,10 @@ def backtest(
 
     Without an `executor`, this process replays them in turn. The results are the same.
     """
-    portfolios = portfolios_of(settings, events)
+    portfolios = _without_idle_children(portfolios_of(settings, events))
     lengths = [_check(portfolio, prices) for portfolio in portfolios]
     if executor:
-        parents = {name for name, each in settings.portfolios.items() if each.children}
+        parents = {each.name for each in portfolios if each.options.children}
         by_name = {portfolio.name: portfolio for portfolio in portfolios}
         return executor.map(_run, prices, by_name, parents, progress)
     return (_run(prices, *pair, progress) for pair in zip(portfolios, lengths, strict=True))
@@ -62,6 +65,20 @@ def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio
         Portfolio.from_settings(settings, name).with_events(log, settings.instruments)
         for name in sorted(settings.portfolios)
     ]
+
+
+def _without_idle_children(portfolios: Sequence[Portfolio]) -> list[Portfolio]:
+    """Pass over the children that are empty or hold only cash. Their parents still count them."""
+    children = {child for each in portfolios for child in each.options.children}
+    idle = {each.name for each in portfolios if each.name in children and _is_idle(each)}
+    if idle:
+        text = "warning: no backtest of %s, where nothing that has a price is held"
+        log.warning(text, some_of(sorted(idle)))
+    return [each for each in portfolios if each.name not in idle]
+
+
+def _is_idle(portfolio: Portfolio) -> bool:
+    return not any(portfolio.series_needed(position.symbols) for position in portfolio.positions)
 
 
 def _run(
@@ -79,7 +96,7 @@ def _run(
 def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     """List a portfolio's days. Refuse one that has none, or needs what the prices lack."""
     place = f"portfolio {portfolio.name!r}"
-    if not any(portfolio.series_needed(position.symbols) for position in portfolio.positions):
+    if _is_idle(portfolio):
         raise InputError(
             f"{place} holds nothing that has a price; give it weights or quantities in the "
             "settings, or add --positions FILE"
@@ -112,9 +129,10 @@ def _check(portfolio: Portfolio, prices: PriceTable) -> int:
     name, spec = min(portfolio.options.models, key=lambda model: model[1].min_history)
     has_no_dated_position = portfolio.positions[-1].since == dt.date.min
     if has_no_dated_position and len(dates) <= spec.min_history:
+        priced = "an instrument has" if portfolio.leaves else "all its instruments have"
         raise InputError(
             f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
-            f"all its instruments have a price, but forecasts begin after {spec.min_history}; "
+            f"{priced} a price, but forecasts begin after {spec.min_history}; "
             f"give a longer history, or lower min_history under [models.{name}] in the settings, "
             "which `streamrisk init` writes"
         )

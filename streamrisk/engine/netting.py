@@ -41,17 +41,32 @@ class Netting:
     def over_time(
         self, leaves: Mapping[str, Sequence[Position]], start: dt.date
     ) -> tuple[Position, ...]:
-        """Give the sum that is in force on `start`, and on each later date that a leaf trades."""
+        """Give the sum that is in force on `start`, and on each later date that a leaf trades.
+
+        Quantities in the settings count the shares of the day until their own book has begun, which
+        may be after its parent. So the sum is also taken again when one of them splits.
+        """
         trades: dict[dt.date, dict[str, Position]] = defaultdict(dict)
         for leaf, positions in leaves.items():
             for position in positions:
                 trades[max(position.since, start)][leaf] = position
         in_force: dict[str, Position] = {}
         sums = []
-        for date in sorted(trades):
-            in_force |= trades[date]
-            since = max(position.since for position in trades[date].values())
-            sums.append(self.add(in_force.values(), since))
+        splitting: dict[dt.date, set[str]] = defaultdict(set)
+        for symbol, dated in self._splits.items():
+            for date, _ in dated:
+                if date > start:
+                    splitting[date].add(symbol)
+        for date in sorted(trades.keys() | splitting.keys()):
+            if date in trades:
+                in_force |= trades[date]
+                since = max(position.since for position in trades[date].values())
+                sums.append(self.add(in_force.values(), since))
+            elif any(
+                splitting[date] & position.symbols and self._has_undated_shares(position)
+                for position in in_force.values()
+            ):
+                sums.append(self.add(in_force.values(), date))
         return tuple(sums)
 
     def add(self, positions: Iterable[Position], since: dt.date) -> NetPosition:

@@ -1,7 +1,7 @@
 """Feeds an engine the days that are ready to close."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from streamrisk.arrays import Booleans
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.factor_history import FactorHistory
+from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Day
 from streamrisk.engine.threads import one_thread
 from streamrisk.market.moves import real_prices
@@ -58,8 +59,7 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     """Give the portfolio's days among the prices ahead.
 
     They are the dates on which one of its instruments has a price, counting those of a position
-    that starts that day. With a position in the settings, they begin once all of it has had one.
-    A repeat on a day when the market is closed is no price.
+    that starts that day. A repeat on a day when the market is closed is no price.
     """
     if not len(table):
         return
@@ -68,10 +68,8 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     position = holdings.position if holdings else None
     held = holdings.factors.symbols if holdings else ()
     columns = {symbol: index for index, symbol in enumerate(table.symbols)}
-    quoted, start = _real_quotes(engine, table, source), 0
-    if holdings is None and (opening := portfolio.new_position(None, dt.date.min)):
-        needed = [columns[symbol] for symbol in portfolio.series_needed(opening.symbols)]
-        start = _row_by_which_all_are_quoted(quoted[:, needed])
+    quoted = _real_quotes(engine, table, source)
+    start = 0 if holdings else _first_row(portfolio, table, quoted, columns)
     for row in range(start, len(table)):
         date = table.dates[row].item()
         new = portfolio.new_position(position, date)
@@ -79,6 +77,31 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
             yield Close(date, table.prices[row], columns, (*held, *coming, *watched))
             position, held = new or position, coming or held
+
+
+def _first_row(
+    portfolio: Portfolio, table: PriceTable, quoted: Booleans, columns: Mapping[str, int]
+) -> int:
+    """Give the row before which a portfolio has no day.
+
+    A book that is held throughout begins once all of it has had a price. A parent begins once any
+    of its instruments can be valued, or with a leaf's first dated position. So one leaf's new
+    listing or mistyped symbol is flagged, and does not hold up the history of all the others.
+    """
+    opening = portfolio.new_position(None, dt.date.min)
+    if opening is None:
+        return 0
+
+    def first_with(series: tuple[str, ...]) -> int:
+        return _row_by_which_all_are_quoted(quoted[:, [columns[symbol] for symbol in series]])
+
+    if not portfolio.leaves:
+        return first_with(portfolio.series_needed(opening.symbols))
+    needs = (portfolio.series_needed({symbol}) for symbol in opening.symbols)
+    dates = (position.since for positions in portfolio.leaves.values() for position in positions)
+    first_dated = min((date for date in dates if date > dt.date.min), default=dt.date.max)
+    rows_before_it = int(np.searchsorted(table.dates, np.datetime64(first_dated)))
+    return min([rows_before_it, *(first_with(series) for series in needs if series)])
 
 
 def _row_by_which_all_are_quoted(quoted: Booleans) -> int:

@@ -131,22 +131,6 @@ def plan_edit(
     return EditPlan(with_the_waiting_one(recomputation, history), hold_from)
 
 
-def check_new_leaf(
-    parent: str, first_close: dt.date, leaf: str, symbol: str, first_price: dt.date | None
-) -> None:
-    """Refuse a leaf whose position in the settings would withdraw its parent's earlier days.
-
-    A parent begins once all of those positions have a price, as any book does.
-    """
-    if first_price is None or first_price > first_close + _LONGEST_HOLIDAY:
-        until = f" until {first_price}" if first_price else ""
-        raise InputError(
-            f"portfolio {parent!r} has history from {first_close}, but its new book {leaf!r} holds "
-            f"{symbol!r} throughout, which has no price{until}; load its prices, give that book a "
-            "dated position instead, or run `streamrisk rebuild` to begin the history later"
-        )
-
-
 def for_new_positions(reason: str, since: dt.date) -> Recomputation | None:
     """Order a parent's days from a date on, since what its leaves held from then has changed."""
     if since == dt.date.max:

@@ -22,12 +22,10 @@ from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.events import first_position_dates
 from streamrisk.store.forms.options import dump_options, read_options
 from streamrisk.store.tables import (
-    day_rows,
     forecast_rows,
     leaf_rows,
     portfolio_rows,
     position_rows,
-    quotes,
 )
 
 _REGISTRY_LOCK = 0x7269736B  # any number that all replicas agree on
@@ -146,8 +144,6 @@ class _Edits:
         if gained_or_lost := stored.options.leaves ^ wanted.options.leaves:
             since = min(self._first_dates.get(leaf, dt.date.max) for leaf in gained_or_lost)
             history = history._replace(leaves_change_from=since)
-        if history.is_live and not rebuild:
-            self._refuse_late_leaves(stored, wanted)
         plan = settings_edits.plan_edit(stored, wanted, history, rebuild)
         if plan.hold_from is not None:
             self._hold_from(wanted, plan.hold_from)
@@ -155,26 +151,6 @@ class _Edits:
             connection.execute(delete(leaf_rows).where(leaf_rows.c.parent == name))
             _insert_leaves(connection, [wanted])
         _update(connection, name, options_columns(wanted.options) | _to_do(plan.recomputation))
-
-    def _refuse_late_leaves(self, stored: Portfolio, wanted: Portfolio) -> None:
-        """Refuse to cut a parent's history short, for a book that is to be held throughout."""
-        gained = wanted.options.leaves - stored.options.leaves
-        holders = {
-            symbol: leaf
-            for leaf in sorted(gained)
-            for position in wanted.leaves[leaf]
-            for symbol in wanted.series_needed(position.symbols)
-        }
-        if not (holders and stored.options.children):
-            return
-        first_day = select(func.min(day_rows.c.date)).where(
-            day_rows.c.portfolio == stored.name, day_rows.c.superseded_in.is_(None)
-        )
-        first_close = self._connection.scalar(first_day)
-        for symbol, leaf in holders.items():
-            first_quote = select(func.min(quotes.c.date)).where(quotes.c.symbol == symbol)
-            since = self._connection.scalar(first_quote)
-            settings_edits.check_new_leaf(stored.name, first_close, leaf, symbol, since)
 
     @cached_property
     def _first_dates(self) -> dict[str, dt.date]:

@@ -95,6 +95,40 @@ def test_quantities_in_the_settings_count_the_shares_of_the_childs_own_first_clo
     assert held["A"] == found["early"].status.holdings[0].quantity
 
 
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_a_young_listing_in_one_leaf_leaves_the_parents_earlier_forecasts_as_they_were(is_dated):
+    prices = firms.market(135).copy()
+    prices.loc[: prices.index[69], "D"] = np.nan
+    old = {"A": 900, "B": 400}
+    events = [PositionEvent("old", day(prices, 62), Quantities(old))] if is_dated else []
+    document = firms.document(
+        "ewma",
+        parent={"children": ["old", "new"]},
+        old={} if is_dated else {"quantities": old},
+        new={"quantities": {"D": 1}},
+    )
+    found = run(document, events, prices)
+    parent, alone = figures(found["parent"]), figures(found["old"])
+    assert len(parent) == len(alone)
+    np.testing.assert_allclose(parent[:10], alone[:10], rtol=1e-9)
+    assert {"unvalued_position", "short_history"} <= found["parent"].status.flag_totals.keys()
+
+
+def test_a_backtest_passes_over_children_that_hold_nothing_with_a_price(caplog):
+    document = firms.document(
+        "ewma",
+        parent={"children": ["book", "desk"]},
+        book={"weights": {"A": 1e6}},
+        desk={"children": ["empty", "till"]},
+        empty={},
+        till={},
+    )
+    found = run(document, [PositionEvent("till", day(PRICES, 0), Quantities({"(cash)": 5e5}))])
+    assert list(found) == ["book", "parent"]
+    np.testing.assert_allclose(figures(found["parent"]), figures(found["book"]), rtol=1e-9)
+    assert all(name in caplog.text for name in ("desk", "empty", "till"))
+
+
 def test_parts_match_the_closed_form_where_children_offset_each_other():
     books = {"one": {"A": 6e5, "D": 3e5}, "two": {"A": -2e5, "B": 4e5, "D": -3e5}}
     sections = {name: {"weights": sizes} for name, sizes in books.items()}

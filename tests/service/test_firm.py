@@ -159,14 +159,48 @@ def test_a_book_with_history_becomes_a_parent_only_by_a_rebuild(firm):
     assert_equals_backtest(firm)
 
 
-def test_a_new_book_without_prices_does_not_withdraw_its_parents_history(firm):
-    before = firm.export("forecasts")
-    firm.document["portfolios"]["eq-typo"] = {"weights": {"AA": 1}}
-    assert "new book 'eq-typo' holds 'AA' throughout" in firm.try_to("run", "--once").err
-    assert firm.export("forecasts").equals(before)
-    del firm.document["portfolios"]["eq-typo"]["weights"]
-    firm.do("run", "--once")
-    assert firm.export("forecasts").equals(before)
+def days_of_the_firm(desk):
+    return desk.export("forecasts").query("portfolio == 'firm'").as_of.tolist()
+
+
+@pytest.mark.parametrize("route", ["settings", "file"])
+def test_a_new_book_without_prices_does_not_withdraw_its_parents_history(desk, route):
+    desk.document |= firms.document(
+        "ewma", firm={"children": ["old", "new"]}, old={"quantities": {"A": 900}}, new={}
+    )
+    prices = PRICES[:70].copy()
+    prices.loc[: prices.index[66], "D"] = None
+    prices.loc[prices.index[63] :, "B"] /= 2
+    (splits := desk.folder / "splits.csv").write_text(f"date,symbol,ratio\n{day(PRICES, 63)},B,2\n")
+    desk.more = ["--splits", splits]
+    desk.do("load", *desk.more)
+    desk.load_and_run(prices[:65].drop(columns="D"))
+    before = days_of_the_firm(desk)
+    assert before
+
+    if route == "settings":
+        desk.document["portfolios"]["new"]["quantities"] = {"B": 10, "D": 1}
+    else:
+        (book := desk.folder / "new.csv").write_text(
+            "portfolio,symbol,quantity\nnew,B,10\nnew,D,1\n"
+        )
+        desk.do("load", "--positions", book)
+    desk.try_to("run", "--once")
+    assert days_of_the_firm(desk) == before
+    flags = desk.status("firm")["flags"]
+    assert ("unvalued_position", "D") in {(flag["kind"], flag["symbol"]) for flag in flags}
+
+    desk.load_and_run(prices)
+    assert days_of_the_firm(desk)[: len(before)] == before
+    assert "short_history" in {flag["kind"] for flag in desk.status("firm")["flags"]}
+    assert [line["quantity"] for line in desk.status("firm")["holdings"]] == [900, 10, 1]
+    if route == "settings":
+        # A backtest refuses a book too young to forecast, unless it has a dated position.
+        rows = "".join(f"{day(PRICES, 69)},new,{line}\n" for line in ("B,10", "D,1"))
+        (book := desk.folder / "new.csv").write_text(f"date,portfolio,symbol,quantity\n{rows}")
+        desk.more += ["--positions", book]
+        desk.backtest(prices)
+        assert desk.do("export", "forecasts").out == (desk.folder / "out/forecasts.csv").read_text()
 
 
 def test_commands_work_on_a_parent(firm):
