@@ -35,11 +35,12 @@ def load(
 ) -> None:
     """Put files straight into the store, all or nothing."""
     from streamrisk.cli import inputs, live
-    from streamrisk.cli.reading import InputPaths, Reader, of_unpriced
+    from streamrisk.cli.reading import InputPaths, Reader, of_changed_tags, of_unpriced
     from streamrisk.market.events import symbols_named
     from streamrisk.reporting import terminal, words
+    from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import without_prices
-    from streamrisk.store.events import StampedEvent, store_events, symbols_in_positions
+    from streamrisk.store.events import StampedEvent, read_tags, store_events, symbols_in_positions
     from streamrisk.store.quotes import StampedQuote, store_quotes
     from streamrisk.store.readjustments import read_readjustments
 
@@ -64,7 +65,10 @@ def load(
                     "leave --only-missing out"
                 )
             of_events = store_events(connection, (StampedEvent(event, stamp) for event in events))
+            tags_before = read_tags(connection, latest_batch(connection))
             store_events(connection, (StampedEvent(each, stamp) for each in read.descriptions()))
+            tags_now = read_tags(connection, latest_batch(connection))
+            read.warnings += of_changed_tags(tags_before, tags_now)
             named = symbols_named(events)
             series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
             read.warnings += of_unpriced(without_prices(connection, series))

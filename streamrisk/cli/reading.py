@@ -21,6 +21,7 @@ from streamrisk.market.events import (
     CurrencyEvent,
     Event,
     TagEvent,
+    Tags,
 )
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning.names import spellings
@@ -190,6 +191,21 @@ def _spellings(symbols: Sequence[str], named: Collection[str]) -> Mapping[str, s
         changes = some_of(f"{written} for {meant}" for written, meant in respelt.items())
         say(f"Took {changes}, as the settings spell it.")
     return respelt
+
+
+def of_changed_tags(before: Tags, now: Tags) -> list[str]:
+    """Warn of the stored tags that a file has changed, in one warning for each name."""
+    changes: dict[str, list[str]] = {}
+    for symbol, tags in sorted(before.items()):
+        for name, old in tags.items():
+            if (new := now.get(symbol, {}).get(name, old)) != old:
+                changes.setdefault(name, []).append(f"{symbol} from {old!r} to {new!r}")
+    return [
+        f"The stored tag {name} has changed for {some_of(each)}. A tag has no date, and holds in "
+        "every portfolio. If that is not meant, load the right file again, and in future leave "
+        "the column out with --column positions:ignore=HEADER."
+        for name, each in sorted(changes.items())
+    ]
 
 
 def of_unpriced(symbols: Collection[str]) -> list[str]:

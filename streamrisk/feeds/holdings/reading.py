@@ -21,6 +21,7 @@ from streamrisk.feeds.holdings import (
     lines,
     multipliers,
     other_columns,
+    parents,
     signs,
     sizes,
     tags,
@@ -39,7 +40,7 @@ Groups: TypeAlias = dict[tuple[str, dt.date | None], Integers]
 
 def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile:
     """Read a file of holdings, and refuse or warn of whatever may have been misread."""
-    table, columns = _find_lines(read_list(path, hints, headers.roles_in), known)
+    table, columns, links = _find_lines(read_list(path, hints, headers.roles_in), known)
     dates = _dates(table, columns)
     codes = _currencies(table, columns)
     symbols, is_cash = _symbols(table, columns, codes, known)
@@ -77,14 +78,20 @@ def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile
     doubts.check_rows(table, columns, symbols, figures, rows_of_books)
     doubts.check_dates(table, books)
     currencies = {symbol: code for symbol, code in zip(symbols, codes, strict=True) if code}
-    # The tree is the settings' to give, if there are any.
-    parents = {} if known.settings else tags.read_parents(table, portfolios)
+    links += parents.links_in(table, portfolios)
+    if known.settings:
+        parents.check_against(table, links, known.settings)
+    tree = {} if known.settings else parents.parent_of_each(table, links)
     of_symbols = tags.read_tags(table, columns, symbols, dates, codes)
-    return HoldingsFile(table, books, currencies, of_symbols, parents)
+    return HoldingsFile(table, books, currencies, of_symbols, tree)
 
 
-def _find_lines(table: Table, known: KnownSymbols) -> tuple[Table, Columns]:
-    """Give the table with a row for each holding and no other, and its columns."""
+def _find_lines(table: Table, known: KnownSymbols) -> tuple[Table, Columns, list[parents.Link]]:
+    """Give the table with a row for each holding and no other, and its columns.
+
+    The links of the tree come with them, since a desk's row has one and is no holding.
+    """
+    links = parents.links_in(table)
     date = headers.date_column(table)
     if by_symbol := wide.symbol_columns(table, date, known):
         table = wide.as_long(table, date, by_symbol, known)
@@ -94,8 +101,9 @@ def _find_lines(table: Table, known: KnownSymbols) -> tuple[Table, Columns]:
         texts = [i for i in table.unchosen() if i != date and not table.holds_numbers(i)]
         advice = "holdings have a symbol, and a quantity, an amount or a weight"
         raise table.lacks("symbol", advice, texts)
-    table = lines.holdings_only(table, find_columns(table, date, symbol), known)
-    return table, find_columns(table, date, symbol)
+    columns = find_columns(table, date, symbol)
+    table = lines.holdings_only(parents.without_bare_links(table, columns, links), columns, known)
+    return table, find_columns(table, date, symbol), links
 
 
 def _dates(table: Table, columns: Columns) -> list[dt.date | None]:

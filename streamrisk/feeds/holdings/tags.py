@@ -1,10 +1,11 @@
 """Takes the text columns of a file of holdings, such as a sector, as tags of its instruments."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from streamrisk.errors import InputError, some_of
+from streamrisk.errors import some_of
 from streamrisk.feeds.event_files import group_columns
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import is_date
@@ -23,6 +24,8 @@ _NO_TAGS = {
     *("name", "security", "security_name", "company", "company_name", "instrument"),
     *("instrument_name", "parent", CHILD),
 }
+_CODE = re.compile(r"[A-Z]{2}")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MOST_MEMBERS = 100
 """A column with more different texts than this tells instruments apart, and groups nothing."""
 
@@ -78,7 +81,7 @@ def _latest_members(
     """Collect what a column says of each symbol, on the last date that it says anything."""
     latest: dict[str, dt.date] = {}
     members: dict[str, set[str]] = {}
-    usable = {cell: " ".join(cell.split()) for cell in set(cells) if cell not in ("", "-", "--")}
+    usable = {cell: " ".join(cell.split()) for cell in set(cells) if not _is_a_gap(cell)}
     usable = {cell: text for cell, text in usable.items() if _is_name(text)}
     for symbol, date, cell in zip(symbols, dates, cells, strict=True):
         if cell not in usable:
@@ -91,20 +94,12 @@ def _latest_members(
     return members
 
 
+def _is_a_gap(cell: str) -> bool:
+    """Say whether a cell stands for no value. A bare NA does not: it may be North America."""
+    if _CODE.fullmatch(cell):
+        return False
+    return is_missing(cell) or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
 def _is_name(text: str) -> bool:
     return 0 < len(text) <= MAX_NAME_LENGTH and text.isprintable()
-
-
-def read_parents(table: Table, portfolios: Sequence[str]) -> dict[str, str]:
-    """Give the parent of each portfolio, if a column called `parent` names one."""
-    column = table.column("parent", "parent")
-    parents: dict[str, str] = {}
-    for row, parent in enumerate(() if column is None else table.texts(column)):
-        if parent and parents.setdefault(portfolios[row], parent) != parent:
-            assert column is not None
-            raise InputError(
-                f"{table.place(row, column)}: {portfolios[row]!r} has the parent {parent!r} here, "
-                f"and {parents[portfolios[row]]!r} above; keep one, or add "
-                f"{table.flag('ignore', column)}"
-            )
-    return parents
