@@ -13,9 +13,9 @@ _ELEMENT = {
 }
 _STANDALONE = """COALESCE(standalone_{0}, (
     SELECT f.{0} FROM forecast_rows f
-    WHERE b.dimension = 'child' AND f.portfolio = b.member AND f.as_of <= b.as_of
+    WHERE b.dimension = 'child' AND f.portfolio = b.member AND f.as_of = b.as_of
     AND f.model = b.model AND f.level = b.level AND f.superseded_in IS NULL
-    ORDER BY f.as_of DESC LIMIT 1)) AS standalone_{0}"""
+    )) AS standalone_{0}"""
 
 
 def upgrade() -> None:

@@ -7,17 +7,20 @@ that several children hold is shared out in proportion to their signed holdings 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from streamrisk.arrays import Floats
+from streamrisk.arrays import Booleans, Floats
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import BreakdownRecord, ForecastRecord
 from streamrisk.engine.scheduled_model import ScheduledModel
+from streamrisk.market.moves import next_session
 from streamrisk.market.positions import NetPosition
+from streamrisk.market.prices import as_dates
 from streamrisk.measures import calibration
 from streamrisk.measures.forecast import Forecast, summing_to
 from streamrisk.models.estimation.fit import ModelError
@@ -130,7 +133,20 @@ class Breakdown:
         series = portfolio.series_needed({*symbols, *market.held.factors.symbols})
         if series != market.held.factors.symbols:
             market = market_of(series)
-        book_of = _book_maker(portfolio, market.held, symbols, self._published[0].as_of)
+        as_of, next_day = self._published[0].as_of, self._market.held.next_day
+        book_of = _book_maker(portfolio, market.held, symbols, as_of)
+        opens_sooner = _symbols_where(market.held, market.held.opens)
+        if market.held.next_day < next_day:  # what is offset trades while the rest is closed
+            market = Market(market.model, _looking_to(market.held, next_day))
+        else:
+            opens_sooner = set()
+        was_open = _symbols_where(market.held, ~market.held.factors.closed(as_dates([as_of]))[0])
+        opens = _symbols_where(market.held, market.held.opens)
+
+        def has_the_same_day(position: NetPosition) -> bool:
+            """Say whether a child forecasts at this close, and for the parent's next day."""
+            own = set(portfolio.series_needed(position.symbols))
+            return bool(own & was_open and own & opens and not own & opens_sooner)
 
         rows, alone = [], []
         for name, position in children.items():
@@ -138,7 +154,8 @@ class Breakdown:
             lines = np.flatnonzero(book.units)
             rows.append((book.units[lines], lines))
             is_published = portfolio.options.children[name].publishes_alike and not book.is_flat
-            alone.append(None if is_published else self._standalone(market, book))
+            is_comparable = is_published and has_the_same_day(position)
+            alone.append(None if is_comparable else self._standalone(market, book))
         values, columns = map(np.concatenate, zip(*rows, strict=True))
         starts = np.cumsum([0, *(len(lines) for _, lines in rows)])
         units = sparse.csr_array((values, columns, starts), shape=(len(rows), len(book.units)))
@@ -165,6 +182,18 @@ class Breakdown:
             parts = self._contributions(self._forecast(market, traced), market.held, traced)
             marginal[:, :, offset] = parts[:, :, offset] / traced.units[offset]
         return marginal
+
+
+def _symbols_where(held: Holdings, chosen: Booleans) -> set[str]:
+    return {held.factors.symbols[factor] for factor in np.flatnonzero(chosen).tolist()}
+
+
+def _looking_to(held: Holdings, day: dt.date) -> Holdings:
+    """Give the same holdings, with a later session as their next."""
+    later, eve = copy(held), day - dt.timedelta(1)
+    later.next_day, later.opens = next_session(held.factors, held.history.memory, eve)
+    later.at_risk, later.pending = later.as_at_risk(held.book), later.catch_up(later.opens)
+    return later
 
 
 def _book_maker(

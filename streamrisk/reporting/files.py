@@ -98,8 +98,10 @@ def _with_own_figures(
 def _published(
     part: BreakdownRecord, status: PortfolioStatus, history: History
 ) -> tuple[float | None, float | None]:
-    """Find the VaR and ES of a child that were in force at its parent's last close."""
-    if status.as_of <= part.as_of:
+    """Find the VaR and ES of a child from its parent's last close, if it closed then too."""
+    if not any(day.date == part.as_of for day in reversed(history.days)):
+        return None, None
+    if status.as_of == part.as_of:
         levels = (at for each in status.models if each.model == part.model for at in each.levels)
         return next(((at.var, at.es) for at in levels if at.level == part.level), (None, None))
     # The child has later days, from what another child offsets. The first of them scored it.

@@ -18,7 +18,9 @@ NONE = "–"
 
 
 def money(amount: float | None) -> str:
-    return NONE if amount is None else amounts.written(amount)
+    if amount is None:
+        return NONE
+    return amounts.written(amount if round(amount, 8) else 0.0)  # and not as -0.00000000
 
 
 def level(value: float) -> str:

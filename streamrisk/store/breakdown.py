@@ -90,6 +90,7 @@ def _with_own_figures() -> Select[Any]:
     """Select records, with each child's published figures as its own, as the view does.
 
     They are looked up when they are read, so a parent need not wait for its children to close.
+    Those of an earlier close will not do, since they are for another day.
     """
     f = forecast_rows.c
     columns = dict(zip(BreakdownRecord._fields, _columns(), strict=True))
@@ -97,12 +98,11 @@ def _with_own_figures() -> Select[Any]:
         published = select(f[measure]).where(
             _B.dimension == CHILD,
             f.portfolio == _B.member,
-            f.as_of <= _B.as_of,
+            f.as_of == _B.as_of,
             f.model == _B.model,
             f.level == _B.level,
             f.superseded_in.is_(None),
         )
-        latest = published.order_by(f.as_of.desc()).limit(1).scalar_subquery()
         name = f"standalone_{measure}"
-        columns[name] = func.coalesce(_B[name], latest)
+        columns[name] = func.coalesce(_B[name], published.scalar_subquery())
     return select(*columns.values())
