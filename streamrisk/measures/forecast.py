@@ -10,7 +10,6 @@ from streamrisk.arrays import Floats
 from streamrisk.models.simulation.scenarios import MarketSummary
 from streamrisk.saved_state import SavedForecast
 
-_TINY = np.finfo(float).tiny
 _BY_LEVEL = (
     *("var", "var_error", "var_parts", "var_part_errors"),
     *("es", "es_error", "es_parts", "es_part_errors"),
@@ -125,6 +124,6 @@ class Forecast:
 
 def summing_to(totals: Floats, parts: Floats) -> Floats:
     """Spread what each row of `parts` lacks of its total over its entries, by their size."""
-    sizes = np.abs(parts) + _TINY
+    sizes = np.where(parts.any(axis=1, keepdims=True), np.abs(parts), 1.0)
     shares = sizes / sizes.sum(axis=1, keepdims=True)
     return np.asarray(parts + (totals - parts.sum(axis=1))[:, None] * shares)
