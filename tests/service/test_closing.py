@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamrisk.models.copula_model import CopulaModel
+from streamrisk.models.one_market import OneMarket
 from streamrisk.saved_state import FORMAT
 from streamrisk.service.monitor import Monitor
 from streamrisk.store import states
@@ -20,11 +20,14 @@ def desk(any_desk):
 
 @pytest.fixture
 def fits(monkeypatch):
-    """The length of each window that a copula model is fitted to."""
-    seen, fit = [], CopulaModel.fit
-    monkeypatch.setattr(
-        CopulaModel, "fit", lambda self, r, e: seen.append(len(r)) or fit(self, r, e)
-    )
+    """The length of each window from which the default model takes its margins."""
+    seen, stand_on = [], OneMarket.stand_on
+
+    def noting(model, histories):
+        seen.append(max(own.in_window for own in histories))
+        return stand_on(model, histories)
+
+    monkeypatch.setattr(OneMarket, "stand_on", noting)
     return seen
 
 
@@ -42,11 +45,11 @@ def test_history_that_arrives_backwards_equals_the_backtest(desk, prices):
 
 
 def test_a_restart_does_not_refit(desk, prices, fits):
-    desk.load_and_run(prices.iloc[:150])
+    desk.load_and_run(prices[:"2001-10-19"])
     fits.clear()
-    desk.load_and_run(prices.iloc[150:160])
+    desk.load_and_run(prices["2001-10-20":"2001-11-02"])
     assert fits == []
-    desk.load_and_run(prices.iloc[160:161])
+    desk.load_and_run(prices["2001-11-05":"2001-11-05"])  # a fourth Monday
     assert fits == [120]
 
 

@@ -21,7 +21,7 @@ def test_it_serves_what_load_stores_and_stops_cleanly(desk, prices):
     running.until_closed(prices.index[-1])
     desk.assert_store_equals_backtest(prices)
     assert running.metric("step_duration_seconds_count") == 200
-    assert running.metric("refit_duration_seconds_count") == 7 + 1
+    assert running.metric("refit_duration_seconds_count") == 8 + 1
     assert "macro" in running.get("/")[1]
     assert running.get("/nowhere")[0] == 404
     assert running.get("/metrics", "POST")[0] == 405

@@ -13,6 +13,8 @@ def desk(tmp_path, postgres):
     desk = Desk(tmp_path, postgres.new_database())
     book = desk.portfolio | {"stagger_refits": True, "horizon": 1}
     desk.document |= {"portfolios": dict.fromkeys("abc", book), "close": {"workers": 2}}
+    staggered = desk.document["models"]["default"] | {"estimator": "composite"}
+    desk.document["models"] = desk.document["models"] | {"default": staggered}
     yield desk
     for daemon in desk.daemons:
         daemon.kill()

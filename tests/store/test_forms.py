@@ -95,11 +95,12 @@ def test_a_released_store_keeps_its_presets_and_the_version_of_each_forecast(des
     moved_on = PRESETS["historical"].model_copy(update={"window": 100})
     monkeypatch.setitem(PRESETS, "historical", moved_on)
     desk.do("db", "upgrade")
-    assert [each["model"] for each in desk.status()["moved_presets"]] == ["historical"]
+    moved = ["default", "uncalibrated", "historical"]
+    assert [each["model"] for each in desk.status()["moved_presets"]] == moved
     desk.load_and_run(release.later_prices.iloc[:2])
-    assert [each["changes"] for each in desk.status()["moved_presets"]] == [
-        "window from 250 to 100"
-    ]
+    of_default, _, of_historical = (each["changes"] for each in desk.status()["moved_presets"])
+    assert "estimator from composite to pairwise" in of_default.replace("'", "")
+    assert of_historical == "window from 250 to 100"
     forecasts = desk.export("forecasts")
     is_later = forecasts.as_of >= f"{release.later_prices.index[0]:%F}"
     assert set(zip(is_later, forecasts.version, strict=True)) == {(False, "0.1.0"), (True, VERSION)}
