@@ -70,14 +70,19 @@ def copula(data: Data) -> Iterator[Comparison]:
     seconds = median_seconds(partial(fitted, full, returns), runs=3)
     yield Comparison("Margins and DCC t copula, full likelihood", seconds, *peer, at_least=5)
 
+    shifts = count()  # a window that has been fitted before would come from the cache
+    seconds = median_seconds(lambda: fitted(default, data.stocks[next(shifts) :][:DAYS]), runs=7)
+    yield Comparison("The default fit, which is always cold", seconds, *peer, at_least=25)
     seconds = median_seconds(partial(fitted, default, returns), runs=7)
-    yield Comparison("The default fit, cold", seconds, *peer, at_least=25)
-    model, starts = fitted(default, returns)[0], count(20, 20)
+    yield Comparison("The same, for a second book", seconds, *peer)
+
+    composite = default.model_copy(update={"estimator": "composite"})
+    model, starts = fitted(composite, returns)[0], count(20, 20)
     seconds = median_seconds(
-        lambda: fitted(default, data.stocks[next(starts) :][:DAYS], model), runs=5, warm_up=False
+        lambda: fitted(composite, data.stocks[next(starts) :][:DAYS], model), runs=5, warm_up=False
     )
-    yield Comparison("The default fit, 20 days later", seconds, *peer, at_least=50)
-    warm, cold = (fitted(default, data.stocks[-DAYS:], each)[1] for each in (model, None))
+    yield Comparison("The composite fit, 20 days later", seconds, *peer, at_least=50)
+    warm, cold = (fitted(composite, data.stocks[-DAYS:], each)[1] for each in (model, None))
     for name in names(INSTRUMENTS):
         both = (each.margins[name].log_likelihood for each in (warm, cold))
         _no_worse(f"{name}, warm-started", *both)
