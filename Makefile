@@ -24,7 +24,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev  ## about half an hour; ARGS=--help
+bench: .venv/installed-dev  ## over an hour; ARGS=--help
 	$(BIN)/python -m benchmarks $(ARGS)
 
 kafka:  ## Apache Kafka on 127.0.0.1:9092, with Java and Maven and without Docker
