@@ -16,15 +16,23 @@ from streamrisk.measures.forecast import Forecast
 from streamrisk.pricing.book import Book
 
 DAYS_TO_BE_MODELLED = 100
+_LONG_WEEKEND = 4  # days, by the last of which every market has opened
 _CAUTION = 1.5
 _IN_THE_TAIL = 2.33  # standard deviations, which is about the 99% quantile
 
 
 def can_be_modelled(history: FactorHistory, min_history: int) -> Booleans:
-    """Say which factors are known well enough, for a model that begins after `min_history`."""
+    """Say which factors are known well enough, for a model that begins after `min_history`.
+
+    A factor that has been there from the start is no new listing, though it has had fewer sessions
+    than a book that also trades at weekends has had days.
+    """
     needed = min(DAYS_TO_BE_MODELLED, min_history)
     has_enough_prices = history.memory["quotes"] >= min(MIN_RETURNS, needed // 2)
-    return np.asarray((history.memory["age"] >= needed) & has_enough_prices)
+    is_old_enough = history.memory["age"] >= needed
+    if len(history.dates) >= needed:
+        is_old_enough |= np.isfinite(history.recent.returns[:_LONG_WEEKEND]).any(axis=0)
+    return np.asarray(is_old_enough & has_enough_prices)
 
 
 def with_unmodelled(
