@@ -19,7 +19,8 @@ from streamrisk.saved_state import SavedDeskPnl
 class DeskPnl:
     """What a desk has reported, and how its recent figures compare with the engine's own.
 
-    Call `take` at each close, once the day's own P&L is known.
+    Call `take` at each close, once the day's own P&L is known. To carry on from a `dump`,
+    `reported` must begin no later than the last report up to that close, which the next may repeat.
     """
 
     def __init__(self, reported: Mapping[dt.date, Mapping[PnlKind, float]]) -> None:

@@ -94,8 +94,8 @@ class Engine:
     def take_events(self, events: EventLog, instruments: Instruments) -> None:
         """Take in positions and P&L without being loaded again. A parent cannot do so.
 
-        `events` are all that are later than the latest close, with all splits. The splits of the
-        instruments that it knows must be as they were.
+        `events` are all that are later than the latest close, with the last P&L up to it and all
+        splits. The splits of the instruments that it knows must be as they were.
         """
         assert self.as_of is not None
         assert not self.portfolio.options.children

@@ -139,7 +139,7 @@ class Claim:
             return load_engine(connection, portfolio, snapshot, instruments, before)
 
     def events_after(self, snapshot: Snapshot, day: dt.date) -> EventLog:
-        """Read the events that an engine which has closed a day has yet to reach."""
+        """Read the events that an engine which has closed a day needs to go on."""
         with self._reading() as connection:
             return snapshot.events_after(connection, self.row.name, day)
 

@@ -20,11 +20,13 @@ from sqlalchemy import (
     insert,
     or_,
     select,
+    union_all,
     update,
 )
 
 from streamrisk.market.events import (
     MARKET_KINDS,
+    PNL_KINDS,
     PORTFOLIO_KINDS,
     Event,
     EventKey,
@@ -185,17 +187,38 @@ def as_of_batch(
 def read_events(
     connection: Connection, batch: int, portfolio: str, after: dt.date, is_parent: bool = False
 ) -> list[Event]:
-    """Read a portfolio's own events that are later than a date, and all those of the market.
+    """Read the `own_events` of a portfolio that has closed a date, and all those of the market.
 
     A parent also gets the position that each leaf had on that date, and all later ones.
     """
     every = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(batch))
-    own = every.where(_E.kind.in_(PORTFOLIO_KINDS), _E.subject == portfolio, _E.date > after)
-    queries = [every.where(_E.kind.in_(MARKET_KINDS))]
+    queries = [*own_events(every, batch, portfolio, after), every.where(_E.kind.in_(MARKET_KINDS))]
     if is_parent:
         queries.append(_of_leaves(every, batch, portfolio, after))
-    rows = connection.execute(own.union_all(*queries))
+    rows = connection.execute(union_all(*queries))
     return [read_event(EventKey(kind, subject, date), body) for kind, subject, date, body in rows]
+
+
+def own_events(
+    events: Select[Any],
+    batch: int | ColumnElement[int],
+    portfolio: str | ColumnElement[str],
+    after: dt.date | ColumnElement[dt.date],
+) -> list[Select[Any]]:
+    """Keep a portfolio's events that are later than a date, and its last P&L up to that date.
+
+    The next P&L is padding if it repeats that one. The queries are the parts of a union.
+    """
+    its_own, earlier = events.where(_E.subject == portfolio), event_rows.alias("earlier")
+    e = earlier.c
+    so_far = select(e.date).where(
+        e.subject == portfolio, e.date <= after, as_of_batch(batch, earlier)
+    )
+    queries = [its_own.where(_E.kind.in_(PORTFOLIO_KINDS), _E.date > after)]
+    for kind in PNL_KINDS:  # one at a time, so that the key finds each without a search
+        latest = so_far.where(e.kind == kind).order_by(e.date.desc()).limit(1).scalar_subquery()
+        queries.append(its_own.where(_E.kind == kind, _E.date == latest))
+    return queries
 
 
 def _of_leaves(events: Select[Any], batch: int, parent: str, date: dt.date) -> Select[Any]:

@@ -6,11 +6,10 @@ from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Executable, bindparam, func, literal, select
+from sqlalchemy import Connection, Executable, bindparam, func, literal, select, union_all
 
 from streamrisk.market.events import (
     MARKET_KINDS,
-    PORTFOLIO_KINDS,
     TAG_SEPARATOR,
     Event,
     EventKey,
@@ -20,7 +19,7 @@ from streamrisk.market.events import (
 )
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.database import Database
-from streamrisk.store.events import as_of_batch, changes_of_parents, read_tags
+from streamrisk.store.events import as_of_batch, changes_of_parents, own_events, read_tags
 from streamrisk.store.forms.events import read_event
 from streamrisk.store.price_cache import PriceCache, quotes_as_of
 from streamrisk.store.tables import event_rows, replaced_quotes
@@ -28,8 +27,8 @@ from streamrisk.store.tables import event_rows, replaced_quotes
 _E = event_rows.c
 _EVENTS = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(bindparam("batch")))
 _OF_THE_MARKET = _EVENTS.where(_E.kind.in_(MARKET_KINDS))
-_OF_A_PORTFOLIO = _EVENTS.where(
-    _E.kind.in_(PORTFOLIO_KINDS), _E.subject == bindparam("name"), _E.date > bindparam("after")
+_OF_A_PORTFOLIO = union_all(
+    *own_events(_EVENTS, bindparam("batch"), bindparam("name"), bindparam("after"))
 )
 
 
@@ -94,7 +93,7 @@ class Snapshot:
         return self._tags
 
     def events_after(self, connection: Connection, portfolio: str, day: dt.date) -> EventLog:
-        """Read a portfolio's own events that are later than a day, and all those of the market."""
+        """Read the `own_events` of a portfolio that has closed a day, and those of the market."""
         if self._market_events is None:
             self._market_events = self._read_events(connection, _OF_THE_MARKET)
         own = self._read_events(connection, _OF_A_PORTFOLIO, name=portfolio, after=day)

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from streamrisk.service.monitor import Monitor
+from streamrisk.store.database import Database
 from tests.desk import catch_up, to_messages
 
 
@@ -69,6 +71,31 @@ def test_pnl_that_comes_a_day_late_opens_no_revision(desk, prices):
     desk.do("rebuild")
     assert desk.sql("SELECT reason FROM revision_rows") == []
     assert len(desk.sql("SELECT * FROM horizon_forecasts")) == 9
+
+
+@pytest.mark.parametrize("restarts", [True, False])
+def test_a_loss_repeated_on_a_day_without_prices_counts_once(any_desk, prices, restarts):
+    desk, prices = any_desk, prices.dropna().iloc[:66]
+    desk.portfolio.update(models=["historical"], levels=[0.99], horizon=1)
+    earlier, eve, unpriced, last = prices.index[-4:]
+    loss = {"actual": -9e5}
+    evenings = [
+        (prices[:eve], [{"date": earlier, "actual": 1, "hypothetical": 1}, {"date": eve} | loss]),
+        (prices[last:], [{"date": unpriced} | loss, {"date": last, "actual": 2}]),
+    ]
+    with Database(desk.settings.store.url) as database:
+        monitor = None
+        for quotes, pnl in evenings:
+            desk.do("load", desk.file(quotes), *write(desk, "pnl", pnl))
+            if restarts or monitor is None:
+                monitor = Monitor(desk.settings, database)
+                monitor.prepare()
+            monitor.closer.run(monitor.closing_pass(monitor.stored_watermark()))
+        monitor.closer.close()
+    status = desk.status()
+    score = status["models"][0]["levels"][0]["windows"]["250"]
+    assert (status["as_of"], score["exceptions"]) == (f"{last:%F}", 0)
+    assert score["deciding_exceptions"] == 1
 
 
 def test_a_split_withdraws_its_exception_and_late_pnl_revises_nothing(desk, prices):
