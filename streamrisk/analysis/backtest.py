@@ -27,6 +27,10 @@ from streamrisk.progress import Progress, no_progress
 log = logging.getLogger(__name__)
 
 
+class TooFewDaysError(InputError):
+    """A portfolio is empty or too young. Nothing need be wrong with the input of the others."""
+
+
 @dataclass(frozen=True)
 class BacktestResult:
     """One portfolio's backtest: the records of every day, and where it stands after the last."""
@@ -97,7 +101,7 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     """List a portfolio's days. Refuse one that has none, or needs what the prices lack."""
     place = f"portfolio {portfolio.name!r}"
     if _is_idle(portfolio):
-        raise InputError(
+        raise TooFewDaysError(
             f"{place} holds nothing that has a price; give it weights or quantities in the "
             "settings, or add --positions FILE"
         )
@@ -111,7 +115,8 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
     table = prices_ahead(engine, prices)
     if not (closes := list(days_ahead(engine, table, prices))):
         _refuse_prices_below_zero(portfolio, table)
-        raise InputError(f"{place} begins on {portfolio.positions[0].since}, after its last price")
+        since = portfolio.positions[0].since
+        raise TooFewDaysError(f"{place} begins on {since}, after its last price")
     last_needed = {close.awaited: close.date for close in closes}
     for symbols, last in last_needed.items():
         needed = prices.until(tuple(dict.fromkeys(symbols)), last, len(prices))

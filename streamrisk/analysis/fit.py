@@ -1,12 +1,12 @@
 """One fit of each portfolio's models to all its days, for `streamrisk fit`."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamrisk.analysis.backtest import days_of, portfolios_of
+from streamrisk.analysis.backtest import TooFewDaysError, days_of, portfolios_of
 from streamrisk.arrays import Floats
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.config.settings import Settings
@@ -16,7 +16,7 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.threads import one_thread
 from streamrisk.engine.watched_factors import WatchedFactors
-from streamrisk.errors import InputError
+from streamrisk.errors import InputError, some_of
 from streamrisk.market.events import Event
 from streamrisk.market.prices import PriceTable
 from streamrisk.progress import Progress, no_progress
@@ -38,11 +38,29 @@ def fit_each(
     prices: PriceTable,
     progress: Progress = no_progress,
     events: Sequence[Event] = (),
-) -> Iterator[tuple[str, PortfolioStudy]]:
-    """Study each portfolio in turn, and give its name with what was found."""
-    for done, portfolio in enumerate(portfolios_of(settings, events)):
-        progress("fitting", done, len(settings.portfolios))
-        yield portfolio.name, _fit(portfolio, prices)
+    names: Collection[str] = (),
+) -> tuple[dict[str, PortfolioStudy], dict[str, str]]:
+    """Give the study of each portfolio, and the reason for each that is too young or empty for one.
+
+    With `names`, only those are studied, and all of them must be. Without, at least one must be.
+    """
+    portfolios = [
+        each for each in portfolios_of(settings, events) if each.name in names or not names
+    ]
+    studies, not_fitted = {}, {}
+    for done, portfolio in enumerate(portfolios):
+        progress("fitting", done, len(portfolios))
+        try:
+            studies[portfolio.name] = _fit(portfolio, prices)
+        except TooFewDaysError as error:
+            if names:
+                raise
+            not_fitted[portfolio.name] = str(error)
+    if not studies:
+        first, *others = not_fitted
+        likewise = f". Nor can {some_of(others)} be fitted" if others else ""
+        raise InputError(not_fitted[first] + likewise)
+    return studies, not_fitted
 
 
 def _fit(portfolio: Portfolio, prices: PriceTable) -> PortfolioStudy:
@@ -50,7 +68,7 @@ def _fit(portfolio: Portfolio, prices: PriceTable) -> PortfolioStudy:
     dates = days_of(portfolio, prices)
     first, last = dates[0], dates[-1]
     if len(dates) <= MIN_RETURNS:
-        raise InputError(
+        raise TooFewDaysError(
             f"portfolio {portfolio.name!r} has {len(dates) - 1} returns; a fit needs {MIN_RETURNS}"
         )
     position, options = portfolio.positions[0], portfolio.options

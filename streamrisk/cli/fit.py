@@ -2,7 +2,15 @@ import json
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from streamrisk.cli.options import Json, Models, OptionalConfig, Prices, Splits, reads_files
+from streamrisk.cli.options import (
+    Json,
+    Models,
+    OptionalConfig,
+    Portfolios,
+    Prices,
+    Splits,
+    reads_files,
+)
 
 if TYPE_CHECKING:
     from streamrisk.cli.file_flags import FileFlags
@@ -15,6 +23,7 @@ def fit(
     config: OptionalConfig = None,
     as_json: Json = False,
     splits: Splits = None,
+    portfolio: Portfolios = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -24,15 +33,16 @@ def fit(
     dependence and a ranking of copulas.
     """
     from streamrisk.analysis.fit import fit_each
-    from streamrisk.cli import offline
+    from streamrisk.cli import inputs, offline
     from streamrisk.cli.progress import progress_bar
     from streamrisk.cli.reading import InputPaths
     from streamrisk.reporting import doubts, fit_tables
     from streamrisk.reporting.study_json import studies_json
 
     read, settings = offline.read(InputPaths.of(prices, splits=splits), config, model, flags)
+    names = inputs.portfolios(settings, portfolio) if portfolio else []
     with progress_bar() as progress:
-        found = dict(fit_each(settings, read.prices, progress, read.events))
+        found, not_fitted = fit_each(settings, read.prices, progress, read.events, names)
     of_sections = [
         doubt.text for doubt in doubts.of_backtest(settings, [], read.prices.symbols).found
     ]
@@ -41,6 +51,6 @@ def fit(
         for name, study in found.items()
     }
     if as_json:
-        print(json.dumps(studies_json(studies), indent=2, allow_nan=False))
+        print(json.dumps(studies_json(studies, not_fitted), indent=2, allow_nan=False))
     else:
-        fit_tables.show(studies)
+        fit_tables.show(studies, not_fitted)

@@ -19,8 +19,8 @@ _MOMENTS = ("mean", "deviation", "skewness", "kurtosis", "minimum", "maximum")
 _TESTS = ("Jarque-Bera", "Ljung-Box", "on squares", "ADF", "KPSS")
 
 
-def show(studies: Mapping[str, PortfolioStudy]) -> None:
-    """Print each portfolio's study, under its name."""
+def show(studies: Mapping[str, PortfolioStudy], not_fitted: Mapping[str, str]) -> None:
+    """Print each portfolio's study, under its name, and then why any others have none."""
     console = standard_output()
     for name, found in studies.items():
         study, dependence = found.study, found.study.dependence
@@ -34,6 +34,7 @@ def show(studies: Mapping[str, PortfolioStudy]) -> None:
         _show_klic(console, dependence.klic)
         for note in dependence.notes:
             console.print(note, style="yellow")
+    show_warnings(f"Not fitted: {reason}." for reason in not_fitted.values())
 
 
 def _print(

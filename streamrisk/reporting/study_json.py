@@ -17,9 +17,12 @@ from streamrisk.models.fit_json import estimate_json, parameters_json, standard_
 _Object: TypeAlias = dict[str, object]
 
 
-def studies_json(studies: Mapping[str, PortfolioStudy]) -> _Object:
-    """Give the whole document, from each portfolio's study by name."""
-    return {"portfolios": {name: _portfolio(found) for name, found in studies.items()}}
+def studies_json(studies: Mapping[str, PortfolioStudy], not_fitted: Mapping[str, str]) -> _Object:
+    """Give the whole document, from each portfolio's study by name, or the reason for none."""
+    return {
+        "portfolios": {name: _portfolio(found) for name, found in studies.items()},
+        "not_fitted": dict(not_fitted),
+    }
 
 
 def _portfolio(found: PortfolioStudy) -> _Object:

@@ -1,4 +1,5 @@
 import json
+from unittest.mock import ANY
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from streamrisk.diagnostics.moves import multivariate_arch
 from streamrisk.models.copulas.families import FAMILIES
 from streamrisk.models.margins.estimate import estimate
 from streamrisk.models.margins.margins import Margins
+from tests import firms
 from tests.desk import to_frame
 from tests.models.samples import market
 
@@ -99,6 +101,35 @@ def test_awkward_series_are_reported_not_crashed_on(desk, prices):
     assert found["copulas"] == []
     assert found["models"]["gumbel"]["pit"] == {}  # ranks are uniform whatever the model
     assert "a fit needs 30" in desk.try_to("fit", desk.file(prices.iloc[:20])).err
+
+
+def test_a_young_or_empty_leaf_is_named_and_the_others_are_fitted(desk):
+    prices = firms.market(80)
+    prices.loc[: prices.index[-12], "D"] = np.nan
+    leaves = {"empty": {}, "old": {"weights": {"A": 1}}, "young": {"weights": {"D": 1}}}
+    desk.document |= firms.document("ewma", firm={"children": list(leaves)}, **leaves)
+    fit = "fit", desk.file(prices)
+    too_young = "portfolio 'young' has 10 returns; a fit needs 30"
+
+    found = json.loads(desk.do(*fit, "--json").out)
+    assert list(found["portfolios"]) == ["firm", "old"]
+    returns = found["portfolios"]["firm"]["returns"]
+    assert (returns["A"]["observations"], returns["D"]["observations"]) == (79, 10)
+    assert found["not_fitted"] == {"empty": ANY, "young": too_young}
+    printed = desk.do(*fit).out
+    assert f"warning: Not fitted: {too_young}." in printed
+    assert "warning: Not fitted: portfolio 'empty' holds nothing" in printed
+
+    chosen = json.loads(desk.do(*fit, "--json", "--portfolio", "old").out)
+    assert chosen == {"portfolios": {"old": found["portfolios"]["old"]}, "not_fitted": {}}
+    refusals = {
+        too_young: desk.try_to(*fit, "--portfolio", "old", "--portfolio", "young"),
+        "Nor can firm, old, young be fitted": desk.try_to("fit", desk.file(prices[-20:])),
+        "needs 'D', which is not among": desk.try_to("fit", desk.file(prices[["A", "B"]])),
+    }
+    for reason, ran in refusals.items():
+        assert (ran.status, ran.out) == (2, "")
+        assert reason in ran.err
 
 
 def test_a_difference_is_described_as_changes_in_its_own_unit(desk, data):
