@@ -116,6 +116,10 @@ def test_every_view_keeps_its_columns_and_rows(any_desk, release):
     for view, was in release.recorded["views"].items():
         assert columns[view][: len(was["columns"])] == was["columns"]
         assert (len(after[view]), stores.digest(after[view])) == (was["rows"], was["digest"]), view
+    # The first release stored no standard errors. They are unknown, and not zero.
+    if release.recorded["views"]["contributions"]["columns"][-1] == "es":
+        counts = "SELECT count(var), count(var_error), count(es_error) FROM contributions"
+        assert any_desk.sql(counts) == [(len(before["contributions"]), 0, 0)]
     assert "is already at" in any_desk.do("db", "upgrade").out
 
 
