@@ -58,7 +58,7 @@ def backtest(
     def overview_of(entries: list[Entry]) -> Overview:
         priced = found.prices.symbols
         in_doubt = doubts.of_backtest(settings, entries, priced, found.events, found.currencies)
-        in_doubt = in_doubt.with_warnings(found.warnings)
+        in_doubt = in_doubt.with_warnings(found.warnings + doubts.of_passed_over(settings, entries))
         return Overview(entries, limits=settings.var_limits(), doubts=in_doubt)
 
     with executor or nullcontext(), progress_bar() as progress:

@@ -29,6 +29,7 @@ from streamrisk.pricing.instrument import CHILD
 from streamrisk.pricing.pricer import Pricer
 
 UNTAGGED = "(untagged)"
+NOT_SPLIT = "(not split: what the children offset has no model)"
 _OFFSET = 1e-9
 """A line is offset if its net size is below this share of its gross size."""
 _TRACE = 1e-12
@@ -164,6 +165,10 @@ class Breakdown:
         parts = self._summing_up(np.array([(units @ each.T).T for each in marginal]))
         for k, name in enumerate(children):
             yield from self._records(CHILD, name, parts[:, :, k], alone[k])
+
+    def not_split_by_child(self) -> Iterator[BreakdownRecord]:
+        """Give the whole forecast to one member, whose name says why `by_child` has failed."""
+        return self._records(CHILD, NOT_SPLIT, self._totals, self._totals)
 
     def _marginal(self, market: Market, like: Book, net: Floats, gross: Floats) -> Floats:
         """Give the contribution of one unit of each line of books that are `like` one."""

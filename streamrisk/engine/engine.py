@@ -289,6 +289,7 @@ class Engine:
                 except ModelError as error:  # which is no reason to hold back the parent's figures
                     text = "%s: no breakdown by child, since what they offset has no model: %s"
                     log.warning(text, portfolio.name, error)
+                    records += parts.not_split_by_child()
         return sorted(records)
 
     def _children_at(self, close: dt.date, source: PriceSource) -> dict[str, NetPosition]:

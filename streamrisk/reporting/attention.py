@@ -100,7 +100,8 @@ def _lack_of_progress(overview: Overview, entry: Entry) -> Iterator[Finding]:
         )
         yield warning(text)
     if entry.empty:
-        yield alert("ForecastStale", "No forecast: waiting for its first position.")
+        text = "No forecast: waiting for its first position in something that has a price."
+        yield alert("ForecastStale", text)
     elif entry.unpriced:
         yield alert(
             "ForecastStale", f"No forecast: waiting for a price of {some_of(entry.unpriced)}."

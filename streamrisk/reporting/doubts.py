@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from streamrisk.config.settings import Settings
+from streamrisk.errors import some_of
 from streamrisk.market.events import (
     Event,
     EventLog,
@@ -97,6 +98,14 @@ def _doubts(
         for entry in entries
     }
     return Doubts(found, by_portfolio)
+
+
+def of_passed_over(settings: Settings, entries: Sequence[Entry]) -> list[str]:
+    """Warn of the portfolios that a backtest has no result for, which are its idle children."""
+    idle = sorted(settings.portfolios.keys() - {entry.portfolio for entry in entries})
+    if not idle:
+        return []
+    return [f"No backtest of {some_of(idle)}, where nothing that has a price is held."]
 
 
 def of_sent_currencies(

@@ -49,7 +49,7 @@ class Entry:
     exception_noticed_at: dt.datetime | None = None
     """When the model and level that alert last had an exception that was news."""
     empty: bool = False
-    """Whether it has never had a position."""
+    """Whether it has never held anything that has a price."""
     outdated_presets: Mapping[str, ModelSpec] = field(default_factory=dict)
     """What it keeps of the presets that have changed since it first used them."""
     readjustments: tuple[Flag, ...] = ()

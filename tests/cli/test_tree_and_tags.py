@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.desk import streamrisk
+from tests.desk import read_csv, streamrisk
 from tests.markets import ewma_var, walks
 
 PRICES = walks(255, AAPL=100, KO=50, XOM=80)
@@ -83,3 +83,44 @@ def test_a_load_that_changes_a_stored_tag_says_so():
     assert "stored tag" not in do("load", second, "--only-missing").out
     changed = "warning: The stored tag strategy has changed for KO from 'Growth' to 'Hedge'. "
     assert changed in do("load", second).out
+
+
+def test_an_empty_leaf_is_named_wherever_the_results_are_read():
+    Path("streamrisk.toml").write_text(
+        '[portfolio_options."*"]\nmodels = ["ewma"]\nhorizon = 1\n'
+        + BOOKS
+        + '[portfolios.firm]\nchildren = ["a", "b", "c"]\n'
+    )
+    holdings = "portfolio,symbol,quantity\na,KO,100\nc,Cash,500\n"
+    warning = "No backtest of b, c, where nothing that has a price is held."
+    assert f"warning: {warning}" in backtest(holdings).out
+    assert warning in Path("out/report.html").read_text()
+    assert warning in Path("out/summary.json").read_text()
+
+    do("load", holdings)
+    assert streamrisk("run", "--once").status == 0
+    status = streamrisk("status").out
+    why = "No forecast: waiting for its first position in something that has a price."
+    for leaf in ("b", "c"):
+        assert f"\n{leaf}\ncritical: {why}\n" in status
+        assert f"{leaf} (no forecast)" in status
+    assert why in streamrisk("report", "--portfolio", "c", "--out", "-").out
+
+
+def test_a_forecast_that_cannot_be_split_by_child_says_so_in_place_of_the_parts():
+    Path("streamrisk.toml").write_text(
+        '[portfolio_options."*"]\nmodels = ["ewma"]\nhorizon = 1\nlevels = [0.99]\n'
+        + BOOKS
+        + '[portfolios.firm]\nchildren = ["a", "b", "c"]\nmodels = ["tv-sjc"]\n'
+    )
+    do("load", "portfolio,symbol,quantity\na,KO,9\na,XOM,9\nb,AAPL,5\nc,AAPL,-5\n")
+    assert streamrisk("run", "--once").status == 0
+    member = "(not split: what the children offset has no model)"
+    assert member in streamrisk("status").out
+    assert member in streamrisk("report", "--portfolio", "firm", "--out", "-").out
+    firm = json.loads(streamrisk("status", "--json").out)["portfolios"]["firm"]
+    (at,) = firm["models"][0]["levels"]
+    parts = read_csv(streamrisk("export", "breakdown").out)
+    assert parts[["portfolio", "dimension", "member", "var", "es"]].to_numpy().tolist() == [
+        ["firm", "child", member, at["var"], at["es"]]
+    ]
