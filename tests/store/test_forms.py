@@ -11,7 +11,7 @@ from streamrisk import saved_state
 from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.config.models import PRESETS
 from streamrisk.release import VERSION
-from streamrisk.store.forms import options, status
+from streamrisk.store.forms import options, status_form
 from streamrisk.store.packing import pack, unpack
 from tests.releases.stores import restore
 
@@ -33,7 +33,7 @@ def keys_of(form, found):
     ("name", "form", "number"),
     [
         ("state", saved_state.SavedEngine, saved_state.FORMAT),
-        ("status", status.SavedStatus, status.FORMAT),
+        ("status", status_form.SavedStatus, status_form.FORMAT),
         ("options", options.StoredOptions, options.FORMAT),
     ],
 )
