@@ -13,7 +13,8 @@ from streamrisk.analysis import backtest as offline
 from streamrisk.config import defaults
 from streamrisk.config.files import ReturnKind
 from streamrisk.config.loading import parse_settings
-from streamrisk.config.settings import DEFAULT_LEVELS, DEFAULT_MODELS, Settings
+from streamrisk.config.sections import DEFAULT_LEVELS, DEFAULT_MODELS
+from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, suggest
 from streamrisk.feeds.frames import from_frame, only_closes

@@ -36,7 +36,7 @@ def evaluate(
     from streamrisk.backtesting.score import score
     from streamrisk.backtesting.tally import Tally
     from streamrisk.cli import inputs
-    from streamrisk.config.settings import check_level
+    from streamrisk.config.sections import check_level
     from streamrisk.feeds.files import read_table
     from streamrisk.feeds.outcomes import read_outcomes
     from streamrisk.reporting import terminal, words

@@ -78,7 +78,7 @@ def what_if(
 
 def _sizes(flag: str, given: list[str] | None) -> dict[str, float]:
     """Read each SYMBOL=NUMBER that was given to a flag, and add up those of the same symbol."""
-    from streamrisk.config.settings import MAX_AMOUNT
+    from streamrisk.config.sections import MAX_AMOUNT
 
     sizes: dict[str, float] = {}
     for text in given or ():

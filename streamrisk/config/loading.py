@@ -14,7 +14,8 @@ from pydantic import TypeAdapter, ValidationError
 from streamrisk.config.files import FilesSettings
 from streamrisk.config.models import PRESETS, from_preset
 from streamrisk.config.portfolio_list import PortfolioList, with_listed, with_options
-from streamrisk.config.settings import PortfolioSettings, Settings, StoreSettings
+from streamrisk.config.sections import PortfolioSettings, StoreSettings
+from streamrisk.config.settings import Settings
 from streamrisk.config.sqlite_urls import anchor_url
 from streamrisk.config.text import GUESSED, decode
 from streamrisk.errors import InputError, suggest

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from streamrisk.config.models import PRESETS, ModelSpec
-from streamrisk.config.settings import PortfolioSettings, Settings
+from streamrisk.config.sections import PortfolioSettings
+from streamrisk.config.settings import Settings
 from streamrisk.engine.netting import Netting
 from streamrisk.market.calendars import Holidays
 from streamrisk.market.events import (

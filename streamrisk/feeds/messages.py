@@ -17,7 +17,8 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
-from streamrisk.config.settings import MAX_AMOUNT, Settings
+from streamrisk.config.sections import MAX_AMOUNT
+from streamrisk.config.settings import Settings
 from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
 from streamrisk.market.bad_prices import is_bad_price, not_positive

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 from urllib.parse import parse_qsl, urlsplit
 
 from streamrisk.config.secrets import redact
-from streamrisk.config.settings import HttpSettings
+from streamrisk.config.sections import HttpSettings
 from streamrisk.errors import StreamriskError
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from deploy.grafana import build
-from streamrisk.config.settings import CloseSettings
+from streamrisk.config.sections import CloseSettings
 from tests.deploy.files import (
     DASHBOARDS,
     DATASOURCES,

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from streamrisk.config.settings import CloseSettings
+from streamrisk.config.sections import CloseSettings
 from streamrisk.market.calendars import last_session
 from streamrisk.market.cutoff import last_cutoff, latest_date_on_earth
 

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamrisk.config.settings import HttpSettings
+from streamrisk.config.sections import HttpSettings
 from streamrisk.engine.records import Flag
 from streamrisk.reporting import metrics as samples
 from streamrisk.reporting.overview import Overview

@@ -1,0 +1,120 @@
+"""The checks that span several sections of the settings."""
+
+from typing import TYPE_CHECKING
+
+from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
+from streamrisk.errors import suggest
+from streamrisk.pricing.instrument import LinearInstrument
+from streamrisk.pricing.kinds import series_needed
+from streamrisk.section import bare
+
+if TYPE_CHECKING:
+    from streamrisk.config.settings import Settings
+
+MIN_TAIL_SCENARIOS = 5
+"""The fewest scenarios that a simulation may leave beyond a portfolio's highest level."""
+
+
+def check_consistency(settings: "Settings") -> None:
+    """Raise a ValueError for the first contradiction. The children must already make a tree."""
+    _portfolios_can_be_computed(settings)
+    _instruments_are_spelled_as_held(settings)
+    _holidays_have_an_effect(settings)
+    _risk_factors_are_quoted(settings)
+    _rates_are_prices_of_a_currency(settings)
+
+
+def _portfolios_can_be_computed(settings: "Settings") -> None:
+    if not settings.portfolios:
+        raise ValueError("there is no portfolio; add a [portfolios.NAME] section with weights")
+    known = {**PRESETS, **settings.models}
+    for name, portfolio in settings.portfolios.items():
+        held = settings.held_series(name)
+        if portfolio.sizes and not held:
+            raise ValueError(f"portfolios.{name}: holds only cash, which has no market risk")
+        for model in portfolio.models:
+            if model not in known:
+                raise ValueError(
+                    f"portfolios.{name}.models: unknown model {model!r}; {suggest(model, known)}"
+                )
+            spec = known[model]
+            level = portfolio.levels[-1]
+            _check_series(f"portfolios.{name}.models: {model!r}", spec, held)
+            if isinstance(spec, CopulaSpec) and _has_too_thin_a_tail(spec, level):
+                raise ValueError(
+                    f"portfolios.{name}.levels: {spec.scenarios} scenarios leave too few "
+                    f"beyond {level}; raise models.{model}.scenarios"
+                )
+
+
+def _instruments_are_spelled_as_held(settings: "Settings") -> None:
+    """Refuse a section that just misses its symbol, which leaves a yield valued as a price."""
+    held = {symbol for portfolio in settings.portfolios.values() for symbol in portfolio.sizes}
+    for symbol in settings.instruments:
+        held.update(set(series_needed([symbol], settings.instruments)) - {symbol})
+    held.update(symbol for spec in settings.models.values() for symbol in spec.factor_symbols)
+    undescribed = {bare(symbol): symbol for symbol in held - settings.instruments.keys()}
+    for symbol in settings.instruments.keys() - held:
+        if meant := undescribed.get(bare(symbol)):
+            raise ValueError(
+                f"instruments.{symbol}: no portfolio holds it; did you mean {meant!r}?"
+            )
+
+
+def _holidays_have_an_effect(settings: "Settings") -> None:
+    used = {each.calendar for each in settings.instruments.values() if each.calendar}
+    for calendar in settings.holidays.keys() - used:
+        hint = f"; {suggest(calendar, used)}" if used else ""
+        raise ValueError(f"holidays.{calendar}: no instrument has this calendar{hint}")
+
+
+def _risk_factors_are_quoted(settings: "Settings") -> None:
+    named = {
+        f"instruments.{symbol}": each.risk_factors(symbol)
+        for symbol, each in settings.instruments.items()
+    }
+    named |= {
+        f"models.{name}.factors": spec.factor_symbols for name, spec in settings.models.items()
+    }
+    for place, symbols in named.items():
+        for symbol in symbols:
+            if not settings.instrument(symbol).is_quoted:
+                raise ValueError(f"{place}: {symbol!r} has no quotes, so it is no risk factor")
+
+
+def _rates_are_prices_of_a_currency(settings: "Settings") -> None:
+    for symbol, each in settings.instruments.items():
+        if not each.fx:
+            continue
+        rate = settings.instrument(each.fx)
+        if rate.fx or not (rate.is_positive and isinstance(rate, LinearInstrument)):
+            raise ValueError(
+                f"instruments.{symbol}.fx: {each.fx!r} is not an exchange rate, which has "
+                'kind = "price" or "inverse" and no fx of its own'
+            )
+        if rate.multiplier != 1:
+            raise ValueError(
+                f"instruments.{each.fx}.multiplier: it is the exchange rate of {symbol!r}, "
+                "which must be quoted for one unit of currency"
+            )
+
+
+def _has_too_thin_a_tail(spec: CopulaSpec, level: float) -> bool:
+    """Tilting puts at least four times as many scenarios beyond a high level."""
+    worth = 4 if spec.is_tilted else 1
+    return round(worth * spec.scenarios * (1 - level), 6) < MIN_TAIL_SCENARIOS
+
+
+def _check_series(place: str, spec: ModelSpec, held: list[str]) -> None:
+    """Refuse a model that cannot take the series which a portfolio holds."""
+    if spec.factors and (len(held) > 1 or set(held) & set(spec.factor_symbols)):
+        raise ValueError(
+            f"{place} has factors, so the portfolio must hold one fund that is not among them"
+        )
+    count = len(spec.factors or held)
+    what = "groups of factors" if spec.factors else "instruments"
+    if spec.is_for_two_series and count > 2:
+        raise ValueError(
+            f"{place} joins two series, and there are {count} {what}; for any number, use "
+            "dcc-copula-t, dcc-copula-gaussian, rotated-gumbel, clayton or auto-copula"
+        )
