@@ -25,8 +25,6 @@ from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import describe, positive_series, read_instrument, series_needed
 from streamrisk.section import Name, Section
 
-__all__ = ["Settings", "StoreSettings"]
-
 
 class Settings(Section):
     """The whole settings file, validated and frozen.

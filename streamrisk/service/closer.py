@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from streamrisk.config.secrets import redact
-from streamrisk.config.settings import Settings, StoreSettings
+from streamrisk.config.sections import StoreSettings
+from streamrisk.config.settings import Settings
 from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
@@ -27,8 +28,8 @@ from streamrisk.store.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
-MOST_INSTRUMENTS_KEPT = 50_000
-"""Summed over the engines that one process keeps between days, at about 20 kB each.
+MOST_INSTRUMENTS_KEPT = 100_000
+"""Summed over the engines that one process keeps between days, at about 13 kB each.
 
 Beyond that, a portfolio's engine is loaded from its saved state for each close.
 """
