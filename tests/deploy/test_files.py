@@ -109,7 +109,8 @@ def test_systemd_accepts_the_units_and_streamrisk_their_commands(tmp_path, desk)
 
 def test_the_image_leaves_no_kernel_to_compile(tmp_path, desk, prices):
     cache = tmp_path / "kernels"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    # Which kernels get compiled does not depend on how well, and optimising them takes long.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_OPT": "0"}
     command = re.search("RUN python (.*)", (DEPLOY / "Dockerfile").read_text())[1]
     run(sys.executable, *command.split(), env=environment)
     compiled = set(cache.rglob("*.nbc"))
