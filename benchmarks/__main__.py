@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
@@ -61,11 +62,11 @@ def main() -> None:
         parser.error(str(error))
 
 
-def _rows(name: str, data: Data) -> list[list[str]]:
+def _rows(name: str, data: Data) -> Iterator[list[str]]:
     try:
-        return [comparison.cells() for comparison in BENCHMARKS[name](data)]
+        yield from (comparison.cells() for comparison in BENCHMARKS[name](data))
     except Unavailable as reason:
-        return [[name, f"not run: {reason}", "", "", ""]]
+        yield [name, f"not run: {reason}", "", "", ""]
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import statistics
 import time
 import urllib.request
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -78,10 +79,15 @@ def firm(data: Data) -> Iterator[Comparison]:
 
         books = f"{count:,} books of 20 on {len(desk.prices.symbols)} stocks, and their parent"
         state = "each book has the state of a year's scores, but only 3 days of stored results"
-        yield _evening(desk, f"An evening of {books}; {state}")
+        evening = _evening(desk, f"An evening of {books}; {state}")
+        yield evening
         yield _scrape_row(daemon, "The first scrape after it", "alerting")
         yield _scrape_row(daemon, "A later scrape", "alerting")
-        yield _evening(desk, "The next evening")
+        with ThreadPoolExecutor() as threads:
+            next_evening = threads.submit(_evening, desk, "The next evening")
+            time.sleep(evening.ours / 2)
+            yield _scrape_row(daemon, "A scrape in the middle of an evening", "alerting")
+            yield next_evening.result()
         work = "From the daemon's start to the end of an evening on which every book buys 20 stocks"
         yield Comparison(work, start, "an evening's allowance", 300)
         of_workers = sum(megabytes(each, "VmHWM") for each in _children(daemon))
