@@ -53,13 +53,12 @@ def backtest(
 
     Without an `executor`, this process replays them in turn. The results are the same.
     """
-    portfolios = _without_idle_children(portfolios_of(settings, events))
-    lengths = [_check(portfolio, prices) for portfolio in portfolios]
+    checked = _checked(portfolios_of(settings, events), prices)
     if executor:
-        parents = {each.name for each in portfolios if each.options.children}
-        by_name = {portfolio.name: portfolio for portfolio in portfolios}
+        by_name = {portfolio.name: portfolio for portfolio, _ in checked}
+        parents = {name for name, each in by_name.items() if each.options.children}
         return executor.map(_run, prices, by_name, parents, progress)
-    return (_run(prices, *pair, progress) for pair in zip(portfolios, lengths, strict=True))
+    return (_run(prices, portfolio, length, progress) for portfolio, length in checked)
 
 
 def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
@@ -71,14 +70,34 @@ def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio
     ]
 
 
-def _without_idle_children(portfolios: Sequence[Portfolio]) -> list[Portfolio]:
-    """Pass over the children that are empty or hold only cash. Their parents still count them."""
+def _checked(portfolios: Sequence[Portfolio], prices: PriceTable) -> list[tuple[Portfolio, int]]:
+    """Give the portfolios to replay, with their counts of days. Refuse any that has no forecast.
+
+    A child is never refused for being empty or young, since its parents still count it. One that
+    has no days is passed over. One that has too few is replayed, as it would be in the store.
+    """
     children = {child for each in portfolios for child in each.options.children}
-    idle = {each.name for each in portfolios if each.name in children and _is_idle(each)}
+    found, idle, too_young = [], [], []
+    for portfolio in portfolios:
+        try:
+            dates = days_of(portfolio, prices)
+        except TooFewDaysError:
+            if portfolio.name not in children:
+                raise
+            idle.append(portfolio.name)
+            continue
+        if reason := _why_too_young(portfolio, dates):
+            if portfolio.name not in children:
+                raise InputError(reason)
+            too_young.append((portfolio.name, reason))
+        found.append((portfolio, len(dates)))
     if idle:
         text = "warning: no backtest of %s, where nothing that has a price is held"
-        log.warning(text, some_of(sorted(idle)))
-    return [each for each in portfolios if each.name not in idle]
+        log.warning(text, some_of(idle))
+    if too_young:
+        names, reasons = zip(*too_young, strict=True)
+        log.warning("warning: no forecast of %s: %s", some_of(names), reasons[0])
+    return found
 
 
 def _is_idle(portfolio: Portfolio) -> bool:
@@ -128,17 +147,16 @@ def _refuse_prices_below_zero(portfolio: Portfolio, table: PriceTable) -> None:
     check_above_zero(table, positive_series(table.symbols, portfolio.options.instruments))
 
 
-def _check(portfolio: Portfolio, prices: PriceTable) -> int:
-    """Refuse a portfolio that these prices cannot give a forecast, or else count its days."""
-    dates = days_of(portfolio, prices)
+def _why_too_young(portfolio: Portfolio, dates: Sequence[dt.date]) -> str | None:
+    """Say why a portfolio's days are too few to give a forecast, if they are."""
     name, spec = min(portfolio.options.models, key=lambda model: model[1].min_history)
-    has_no_dated_position = portfolio.positions[-1].since == dt.date.min
-    if has_no_dated_position and len(dates) <= spec.min_history:
-        priced = "an instrument has" if portfolio.leaves else "all its instruments have"
-        raise InputError(
-            f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
-            f"{priced} a price, but forecasts begin after {spec.min_history}; "
-            f"give a longer history, or lower min_history under [models.{name}] in the settings, "
-            "which `streamrisk init` writes"
-        )
-    return len(dates)
+    has_a_dated_position = portfolio.positions[-1].since > dt.date.min
+    if has_a_dated_position or len(dates) > spec.min_history:
+        return None
+    priced = "an instrument has" if portfolio.leaves else "all its instruments have"
+    return (
+        f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
+        f"{priced} a price, but forecasts begin after {spec.min_history}; "
+        f"give a longer history, or lower min_history under [models.{name}] in the settings, "
+        "which `streamrisk init` writes"
+    )

@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
+from streamrisk.errors import some_of
 from streamrisk.feeds.event_files import RowMessage, events_of
 from streamrisk.feeds.holdings.books import HoldingsFile, PositionInFile
 from streamrisk.feeds.known import KnownSymbols
@@ -21,7 +22,7 @@ def for_a_backtest(file: HoldingsFile, known: KnownSymbols, now: dt.datetime) ->
     A portfolio's only book is held throughout if it has no date, or one after the last price.
     """
     assert known.settings
-    messages, warnings = [], []
+    messages, undated, warnings = [], [], []
     counts = Counter(book.portfolio for book in file.books)
     last_price = _latest_price(known, {symbol for book in file.books for symbol in book.sizes})
     for book in file.books:
@@ -30,7 +31,7 @@ def for_a_backtest(file: HoldingsFile, known: KnownSymbols, now: dt.datetime) ->
             counts[book.portfolio] == 1 and not known.settings.portfolios[book.portfolio].sizes
         )
         if book.date is None or (is_late and is_alone):
-            messages.append(_throughout(file, book, known, now))
+            undated.append(book)
         else:
             messages.append(RowMessage(book.row, book.date, book.fields()))
         if is_late and not is_alone:
@@ -45,6 +46,7 @@ def for_a_backtest(file: HoldingsFile, known: KnownSymbols, now: dt.datetime) ->
                 f"{last_price}, which are the latest. Add later prices."
             )
     file.table.warnings += warnings[:1]
+    messages += _throughout(file, undated, known, now)
     return events_of(file.table, messages, known.values, "positions")
 
 
@@ -55,15 +57,16 @@ def for_the_store(
 
     Today's book is held throughout, as in a backtest, unless that would rewrite a past.
     """
-    messages = []
+    messages, undated = [], []
     for book in file.books:
         if book.date is None and not has_a_past(book.portfolio):
-            messages.append(_throughout(file, book, known, now))
+            undated.append(book)
         else:
             day = book.date or _today(book, known, now)
             messages.append(RowMessage(book.row, day, book.fields()))
             if book.date is None:
                 file.table.note(f"today's book, held from the close of {day}")
+    messages += _throughout(file, undated, known, now)
     return events_of(file.table, messages, known.values, "positions")
 
 
@@ -82,26 +85,44 @@ def _today(book: PositionInFile, known: KnownSymbols, now: dt.datetime) -> dt.da
 
 
 def _throughout(
-    file: HoldingsFile, book: PositionInFile, known: KnownSymbols, now: dt.datetime
-) -> RowMessage:
-    """Make the message that holds a book from the start of history.
+    file: HoldingsFile, books: Sequence[PositionInFile], known: KnownSymbols, now: dt.datetime
+) -> list[RowMessage]:
+    """Make the messages that hold some books from the start of history.
 
-    Its quantities count today's shares, whatever splits came before.
+    Their quantities count today's shares, whatever splits came before.
 
-    A new listing would leave the whole book too short a history. The book then begins with that
-    listing, and its models learn from the earlier prices of the rest.
+    A book's own days begin once all of it has a price, so a new listing would leave it too short a
+    history. Such a book is given again on the listing's first day, since the models of a dated
+    position learn from the earlier prices of the rest. Its parents hold it all along.
+    """
+    messages, late_starts = [], []
+    for book in books:
+        fields = book.fields()
+        if book.is_quantities:
+            fields["shares_of"] = str(book.date or _today(book, known, now))
+        messages.append(RowMessage(book.row, ALWAYS, fields))
+        if listing := _newest_listing(book, known):
+            day, symbol = listing
+            messages.append(RowMessage(book.row, day, fields))
+            late_starts.append(f"{book.portfolio} on {day} with the first price of {symbol}")
+    if books:
+        file.table.note("held throughout")
+    if late_starts:
+        file.table.note(f"own figures begin for {some_of(late_starts)}")
+    return messages
+
+
+def _newest_listing(book: PositionInFile, known: KnownSymbols) -> tuple[dt.date, str] | None:
+    """Give the first day and the symbol of the newest listing that is too young for the model.
+
+    There is none unless the rest of the book has a history to learn from.
     """
     assert known.settings
     models = known.settings.portfolios[book.portfolio].models
     needed = known.settings.model(models[0]).min_history + 1
     held = [symbol for symbol, size in book.sizes.items() if size]
-    histories = [dates for dates, _ in known.latest(held, dt.date.max, needed).values()]
-    listing_dates = [dates[0].item() for dates in histories if len(dates) < needed]
-    day = max(listing_dates) if 0 < len(listing_dates) < len(histories) else ALWAYS
-    file.table.note(
-        "held throughout" if day == ALWAYS else f"held from {day}, when all has a price"
-    )
-    fields = book.fields()
-    if book.is_quantities:
-        fields["shares_of"] = str(book.date or _today(book, known, now))
-    return RowMessage(book.row, day, fields)
+    histories = known.latest(held, dt.date.max, needed)
+    listings = [
+        (dates[0].item(), symbol) for symbol, (dates, _) in histories.items() if len(dates) < needed
+    ]
+    return max(listings) if 0 < len(listings) < len(histories) else None
