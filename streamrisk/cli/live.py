@@ -11,17 +11,19 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.holdings import dating
+from streamrisk.feeds.holdings.missing_books import warn_of_missing_books
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.calendars import ONE_DAY
 from streamrisk.market.cutoff import latest_date_on_earth, utc_now
 from streamrisk.market.events import (
+    PositionEvent,
     positions_among,
     symbols_named,
 )
 from streamrisk.market.prices import PriceSource, PriceTable
 from streamrisk.meaning import returns, series
 from streamrisk.reporting import doubts
-from streamrisk.store import current
+from streamrisk.store import current, events
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
 from streamrisk.store.snapshot import Snapshot
@@ -55,8 +57,15 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
         with database.read() as connection:
             return current.has_a_past(connection, portfolio)
 
+    def stored_position(portfolio: str, date: dt.date) -> PositionEvent | None:
+        if database is None:
+            return None
+        with database.read() as connection:
+            return events.latest_position(connection, portfolio, date)
+
     if holdings := reader.holdings(known):
         dated = dating.for_the_store(holdings, known, now, has_a_past)
+        warn_of_missing_books(holdings, settings, stored_position)
         reader.keep_positions(holdings, dated, latest)
     found = reader.finish(known, latest)
     if reader.reads_returns:

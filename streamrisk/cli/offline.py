@@ -15,6 +15,7 @@ from streamrisk.config.loading import choose_models, parse_settings
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.feeds.holdings import HoldingsFile, dating
+from streamrisk.feeds.holdings.missing_books import warn_of_missing_books
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import (
@@ -47,6 +48,7 @@ def read(
     reader.refuse_returns(settings.positive_series())
     if holdings:
         dated = dating.for_a_backtest(holdings, known, utc_now())
+        warn_of_missing_books(holdings, settings)
         reader.keep_positions(holdings, dated, dt.date.max)
     found = reader.finish(known)
     if reader.reads_returns:
