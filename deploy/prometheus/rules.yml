@@ -305,7 +305,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            An instrument's section has no effect, or a currency is not converted.
+            A section of the settings, a currency or a tag may not mean what was intended.
           runbook_url: &settingsindoubt >-
             {{ query "streamrisk:url" | first | label "url" }}/runbook#settingsindoubt
           runbook: *settingsindoubt

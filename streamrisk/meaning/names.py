@@ -1,6 +1,6 @@
 """Symbols and sections that match nothing, or that match only in another letter case."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
@@ -14,6 +14,18 @@ def spellings(given: Collection[str], known: Collection[str]) -> dict[str, str]:
     return {
         name: only[name.casefold()] for name in given if only.get(name.casefold(), name) != name
     }
+
+
+def alike(texts: Iterable[str]) -> list[list[str]]:
+    """Group the texts that differ from another only in letter case or spaces.
+
+    >>> alike(["tech", "Energy", "Tech", "Healthcare", "Health Care"])
+    [['Health Care', 'Healthcare'], ['Tech', 'tech']]
+    """
+    groups = defaultdict(list)
+    for text in sorted(set(texts)):
+        groups["".join(text.split()).casefold()].append(text)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def nearest(name: str, known: Iterable[str], similarity: float = 0.6) -> str | None:

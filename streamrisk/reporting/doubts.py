@@ -19,13 +19,19 @@ from streamrisk.market.events import (
     EventLog,
     PositionEvent,
     SplitEvent,
+    Tags,
     positions_among,
+    tags_among,
 )
-from streamrisk.market.positions import Quantities
+from streamrisk.market.positions import Quantities, gross_worth
 from streamrisk.meaning import currencies as currency_rules
 from streamrisk.meaning import names
 from streamrisk.store import current, events
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.current import Entry
+
+_MOST_IN_SHARES = 10
+"""The gross size up to which weights are shares of a value. Larger ones are amounts of money."""
 
 PositionOn = Callable[[str, dt.date], PositionEvent | None]
 """Gives the dated position that a portfolio has in force on a date."""
@@ -58,7 +64,9 @@ def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry
         return events.latest_position(connection, portfolio, date)
 
     unpriced = current.without_prices(connection, sorted(settings.instruments))
-    return _doubts(settings, entries, unpriced, events.read_currencies(connection), position_on)
+    currencies = events.read_currencies(connection)
+    tags = events.read_tags(connection, latest_batch(connection))
+    return _doubts(settings, entries, unpriced, currencies, tags, position_on)
 
 
 def of_backtest(
@@ -77,7 +85,7 @@ def of_backtest(
         return max(so_far, key=lambda event: event.date, default=None)
 
     unpriced = sorted(settings.instruments.keys() - {*priced})
-    return _doubts(settings, entries, unpriced, currencies or {}, position_on)
+    return _doubts(settings, entries, unpriced, currencies or {}, tags_among(sent), position_on)
 
 
 def _doubts(
@@ -85,9 +93,12 @@ def _doubts(
     entries: Sequence[Entry],
     unpriced: Collection[str],
     currencies: Mapping[str, str],
+    sent_tags: Tags,
     position_on: PositionOn,
 ) -> Doubts:
     found = _of_sections(settings, entries, unpriced)
+    found += _of_weights_without_a_value(settings, entries)
+    found += _of_tags(settings, entries, sent_tags)
     if not currencies:
         return Doubts(found)
     found += _of_currencies(settings, entries, currencies, position_on)
@@ -191,6 +202,72 @@ def _of_sections(
     undescribed = held - settings.instruments.keys()
     unheld = [symbol for symbol in idle if symbol not in held]
     return [Doubt(names.of_idle_section(symbol, undescribed)) for symbol in unheld]
+
+
+def _of_weights_without_a_value(settings: Settings, entries: Sequence[Entry]) -> list[Doubt]:
+    """Warn of leaves whose weights are shares of 1, in a parent whose other leaves are in money."""
+    sections = settings.portfolios
+    without_a_value = {
+        name
+        for name, section in sections.items()
+        if section.weights and "value" not in section.model_fields_set
+    }
+    if not without_a_value:
+        return []
+    books = {entry.portfolio: entry.status.holdings for entry in entries if entry.status}
+
+    def is_in_money(leaf: str) -> bool:
+        """Go by what it holds, since a dated position may have replaced that of its section."""
+        if book := books.get(leaf):
+            return gross_worth(book) > _MOST_IN_SHARES
+        section = sections[leaf]
+        gross = section.value * sum(map(abs, section.sizes.values()))
+        return bool(section.quantities) or gross > _MOST_IN_SHARES
+
+    in_shares = {leaf for leaf in without_a_value if not is_in_money(leaf)}
+    dwarfed: set[str] = set()
+    for leaves in map(settings.leaves, sections):
+        if not in_shares.isdisjoint(leaves) and any(map(is_in_money, leaves)):
+            dwarfed |= in_shares.intersection(leaves)
+    if not dwarfed:
+        return []
+    return [
+        Doubt(
+            f"The weights of {some_of(sorted(dwarfed))} have no value, so they are shares of 1 "
+            "unit of money, and add next to nothing to a parent whose other books are in money. "
+            "Set value in the settings, and rebuild."
+        )
+    ]
+
+
+def _of_tags(settings: Settings, entries: Sequence[Entry], sent: Tags) -> list[Doubt]:
+    """Warn of tags of what is held whose names or values differ only in letter case or spaces."""
+    in_settings = {symbol: each.tags for symbol, each in settings.instruments.items() if each.tags}
+    if not (sent or in_settings):
+        return []
+    held = {symbol for entry in entries for symbol in _held(entry)}
+    symbol_by_name: dict[str, str] = {}
+    symbol_by_value: dict[str, dict[str, str]] = defaultdict(dict)
+    for symbol in sorted(held):
+        for name, value in {**sent.get(symbol, {}), **in_settings.get(symbol, {})}.items():
+            symbol_by_name.setdefault(name, symbol)
+            if value != "GBp":  # which is pence, and no misspelling of GBP
+                symbol_by_value[name].setdefault(value, symbol)
+    spellings = {"The names of tags": symbol_by_name} | {
+        f"The values of the tag {name}": symbol_by_value[name] for name in sorted(symbol_by_value)
+    }
+    found = []
+    for subject, symbol_of in spellings.items():
+        if groups := names.alike(symbol_of):
+            listed = some_of(
+                " and ".join(f"{text!r} ({symbol_of[text]})" for text in group) for group in groups
+            )
+            text = (
+                f"{subject} differ only in letter case or spaces, and count apart in the "
+                f"breakdown: {listed}. Spell them alike."
+            )
+            found.append(Doubt(text))
+    return found
 
 
 def _of_currencies(

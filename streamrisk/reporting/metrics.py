@@ -29,7 +29,7 @@ GAUGES = {
     "feed_warnings": "Warnings about the topic and its producers that were raised within a day.",
     "flagged_symbol": "1 for each instrument that a flag on the latest day names.",
     "var_limit": "The limit on the VaR that alerts.",
-    "input_warnings": "Sections that have no effect, and currencies that nothing converts.",
+    "input_warnings": "Doubts about the settings, currencies and tags, which status names.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
     "stale_descendants": "Portfolios beneath a parent that are stopped, stale or behind its close.",
