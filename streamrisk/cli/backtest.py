@@ -59,7 +59,7 @@ def backtest(
         priced = found.prices.symbols
         in_doubt = doubts.of_backtest(settings, entries, priced, found.events, found.currencies)
         in_doubt = in_doubt.with_warnings(found.warnings + doubts.of_passed_over(settings, entries))
-        return Overview(entries, limits=settings.var_limits(), doubts=in_doubt)
+        return Overview.of_backtest(entries, settings, in_doubt)
 
     with executor or nullcontext(), progress_bar() as progress:
         outcomes = run_backtest(settings, found.prices, progress, found.events, executor)

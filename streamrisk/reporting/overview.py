@@ -44,8 +44,7 @@ class MovedPreset(NamedTuple):
 class Overview:
     """Where every portfolio and the feed stand at one moment.
 
-    `of_store` reads one from the store. A backtest makes its own from its entries, limits and
-    doubts, and leaves the rest at the defaults.
+    `of_store` reads one from the store, and `of_backtest` makes one from a backtest's entries.
     """
 
     entries: list[Entry]
@@ -122,6 +121,21 @@ class Overview:
             has_fresh_reject=last_rejected_at is not None and last_rejected_at > fresh_from,
             stale_descendants=stale_descendants,
         )
+
+    @classmethod
+    def of_backtest(cls, entries: list[Entry], settings: Settings, doubts: Doubts) -> "Overview":
+        """Describe a backtest. It has no clock, so a child is late only by its parent's close."""
+        by_name = {name: Entry(name, None) for name in settings.portfolios}  # if passed over
+        by_name |= {entry.portfolio: entry for entry in entries}
+        deadline = Deadline(None, settings.holidays)
+        stale_descendants = {}
+        for entry in entries:
+            if entry.status and (below := settings.descendants(entry.portfolio)):
+                stale_descendants[entry.portfolio] = deadline.stale_among(
+                    map(by_name.__getitem__, below), entry, entry.status.as_of
+                )
+        limits = settings.var_limits()
+        return cls(entries, limits=limits, doubts=doubts, stale_descendants=stale_descendants)
 
     def provisional(self, portfolio: str) -> list[Notice]:
         """Give the notices of a portfolio's exceptions that later prices could still undo."""
