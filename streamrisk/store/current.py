@@ -7,7 +7,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, Table, Text, and_, cast, exists, null, select, union_all
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Table,
+    Text,
+    and_,
+    cast,
+    exists,
+    null,
+    select,
+    union_all,
+)
 
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
@@ -41,7 +52,7 @@ class Entry:
     unpriced: tuple[str, ...] = ()
     """The instruments whose first price it is waiting for."""
     traded: bool = False
-    """Whether a new position starts at the next close."""
+    """Whether a new position starts at the next close: its own, or that of one of its leaves."""
     token: str = ""
     """It changes whenever the status does."""
     live: bool = False
@@ -154,14 +165,9 @@ def read_tokens(connection: Connection) -> dict[str, str]:
 
 
 def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row]:
-    p, held = tables.portfolio_rows.c, tables.position_rows.c
-    sent = tables.event_rows.c
-    has_later_position = exists().where(
-        held.portfolio == p.name, held.since > p.as_of, held.superseded_at.is_(None)
-    )
-    was_sent_later_position = exists().where(
-        sent.kind == "positions", sent.subject == p.name, sent.date > p.as_of
-    )
+    p, leaves = tables.portfolio_rows.c, tables.leaf_rows.c
+    # A parent goes by its own close, which may be earlier or later than its leaf's.
+    has_a_leaf_traded = exists().where(leaves.parent == p.name, _has_later_position(leaves.leaf))
     query = select(
         p.name,
         p.active,
@@ -173,13 +179,25 @@ def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row
         p.exception_noticed_at,
         p.seen_batch,
         p.pending,
-        (has_later_position | was_sent_later_position).label("traded"),
+        (_has_later_position(p.name) | has_a_leaf_traded).label("traded"),
     )
     if len(names) <= _AT_A_TIME:
         query = query.where(p.name.in_(list(names)))
     wanted = set(names)
     rows = map(_Row._make, connection.execute(query).all())
     return {row.name: row for row in rows if row.name in wanted}
+
+
+def _has_later_position(holder: ColumnElement[str]) -> ColumnElement[bool]:
+    """Give the condition that `holder` has a position from after the selected portfolio's close."""
+    close = tables.portfolio_rows.c.as_of
+    held, sent = tables.position_rows.c, tables.event_rows.c
+    in_settings = exists().where(
+        held.portfolio == holder, held.since > close, held.superseded_at.is_(None)
+    )
+    was_sent = exists().where(sent.kind == "positions", sent.subject == holder, sent.date > close)
+    outer = tables.portfolio_rows, tables.leaf_rows
+    return in_settings.correlate(*outer) | was_sent.correlate(*outer)
 
 
 def _read_latest_closes(connection: Connection, names: Sequence[str]) -> dict[str, _LatestClose]:
