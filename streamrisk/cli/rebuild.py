@@ -23,6 +23,7 @@ def rebuild(
     """
     from streamrisk.cli import inputs
     from streamrisk.cli.executors import chosen_executor
+    from streamrisk.cli.outcome import read_outcome
     from streamrisk.cli.progress import progress_bar
     from streamrisk.reporting import conditions, terminal
     from streamrisk.service.monitor import Monitor
@@ -40,7 +41,7 @@ def rebuild(
         with executor or nullcontext(), progress_bar() as progress:
             monitor = Monitor(settings, database, progress=progress)
             monitor.rebuild(names, reset_positions, executor)
-        overview = monitor.overview()
+        overview = read_outcome(monitor)
     terminal.show_outcome(overview)
     named = set(names)
     asked_for = [e for e in overview.entries if e.portfolio in named or not e.is_refused]

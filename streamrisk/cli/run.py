@@ -47,6 +47,7 @@ def run(
     reload = None if once else reload_on_hangup()  # before the slow imports, or it would be fatal
 
     from streamrisk.cli import inputs
+    from streamrisk.cli.outcome import read_outcome
     from streamrisk.cli.progress import progress_bar
     from streamrisk.reporting import conditions, terminal
     from streamrisk.service import logs
@@ -69,7 +70,7 @@ def run(
             monitor.prepare()
             before = monitor.overview()
             monitor.catch_up()
-        after = monitor.overview()
+        after = read_outcome(monitor)
 
     terminal.show_outcome(after)
     conditions.fail_if_stopped(after.entries, "could not close the days of")

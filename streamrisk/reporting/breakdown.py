@@ -9,6 +9,11 @@ from streamrisk.pricing.instrument import CHILD
 from streamrisk.reporting import words
 
 HEADERS = ("VaR", "ES", "VaR alone", "ES alone", "VaR diversified away")
+_MEASURES = ("var", "es", "standalone_var", "standalone_es", "diversification_var")
+WHY_DASHES = (
+    "A dash: that part has no forecast of its own from this close, as when a child is stale or "
+    "empty. Its share still counts."
+)
 
 
 class Line(NamedTuple):
@@ -17,29 +22,43 @@ class Line(NamedTuple):
     member: str
     figures: list[str]
     """Those that `HEADERS` names."""
+    is_child: bool = False
 
 
 def tables(records: Iterable[BreakdownRecord], level: float, shown: int) -> dict[str, list[Line]]:
-    """Give each dimension's lines at a level: the `shown` largest, the others, and the total."""
+    """Give each dimension's lines at a level: the `shown` largest, the others, and the total.
+
+    All the figures have the same number of decimals.
+    """
     by_dimension = defaultdict(list)
     for record in sorted(records, key=lambda each: (each.dimension != CHILD, each.dimension)):
         if record.level == level:
             by_dimension[record.dimension].append(record)
+    groups = [[part] for parts in by_dimension.values() for part in parts]
+    groups += by_dimension.values()
+    largest = max((abs(each or 0) for parts in groups for each in _sums(parts)), default=0)
+
+    def figures(parts: Sequence[BreakdownRecord]) -> list[str]:
+        return [words.money_beside(each, largest) for each in _sums(parts)]
+
     found = {}
     for dimension, parts in by_dimension.items():
         if dimension != CHILD and len(parts) == 1:
             continue  # it would only repeat the total
         parts.sort(key=lambda part: -abs(part.var))
-        lines = [_line(part.member, [part]) for part in parts[:shown]]
+        lines = [Line(part.member, figures([part]), dimension == CHILD) for part in parts[:shown]]
         if others := parts[shown:]:
-            lines.append(_line(words.count(len(others), "other"), others))
-        found[dimension] = [*lines, _line("Total", parts)]
+            lines.append(Line(words.count(len(others), "other"), figures(others)))
+        found[dimension] = [*lines, Line("Total", figures(parts))]
     return found
 
 
-def _line(member: str, parts: Sequence[BreakdownRecord]) -> Line:
-    figures = []
-    for name in ("var", "es", "standalone_var", "standalone_es", "diversification_var"):
-        each = [getattr(part, name) for part in parts]
-        figures.append(words.money(None if None in each else sum(each)))
-    return Line(member, figures)
+def has_dashes(lines: Iterable[Line]) -> bool:
+    """Say whether a table lacks a figure, so that `WHY_DASHES` belongs under it."""
+    return any(words.NONE in line.figures for line in lines)
+
+
+def _sums(parts: Sequence[BreakdownRecord]) -> list[float | None]:
+    """Add up each measure. A sum is unknown if any of its terms is."""
+    columns = ([getattr(part, name) for part in parts] for name in _MEASURES)
+    return [None if None in column else sum(column) for column in columns]

@@ -8,7 +8,7 @@ import base64
 import datetime as dt
 import gzip
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
@@ -66,9 +66,10 @@ def report(
     The views after the first are compressed until they are opened.
     """
     entries = attention.ranked(overview)
+    names = {entry.portfolio for entry in entries}
     views: list[str] = []
     for entry in entries:
-        view = portfolio_view(overview, entry, history_of(entry.portfolio), len(entries))
+        view = portfolio_view(overview, entry, history_of(entry.portfolio), names, len(entries))
         is_first = not views
         views.append(view if is_first else _compressed(view))
         progress("report", len(views), len(entries))
@@ -107,8 +108,13 @@ def league_levels(entry: Entry, among: int) -> list[float]:
     return [at.level for at in first_model.levels]
 
 
-def portfolio_view(overview: Overview, entry: Entry, history: History, among: int = 1) -> str:
-    """Render one portfolio's part of the page, for a file of `among` portfolios."""
+def portfolio_view(
+    overview: Overview, entry: Entry, history: History, on_page: Container[str], among: int = 1
+) -> str:
+    """Render one portfolio's part of the page, for a file of `among` portfolios.
+
+    `on_page` names the portfolios that a link can open.
+    """
     most_days = max(CHARTED_DAYS // among, 250)
     status = entry.status
     return TEMPLATES.get_template("portfolio.html").render(
@@ -125,7 +131,8 @@ def portfolio_view(overview: Overview, entry: Entry, history: History, among: in
         currency=overview.doubts.currencies.get(entry.portfolio),
         explained={review.date: review for review in history.reviews},
         provisional={notice.date for notice in overview.provisional(entry.portfolio)},
-        breakdown_headers=breakdown.HEADERS,
+        on_page=on_page,
+        breakdown=breakdown,
         breakdowns={
             at.level: breakdown.tables(history.breakdown, at.level, _PARTS_SHOWN)
             for at in (status.models[0].levels if status else ())

@@ -53,9 +53,14 @@ def show(overview: Overview) -> None:
         console.print(_LEGEND, style="dim")
 
 
+def outcome_has_tables(overview: Overview) -> bool:
+    """Say whether a run ends with tables. Those of very many portfolios would outlast the run."""
+    return len(overview.entries) <= MOST_PORTFOLIOS_IN_TABLES
+
+
 def show_outcome(overview: Overview) -> None:
-    """Print where a run has left the portfolios. Tables for very many would outlast the run."""
-    if len(overview.entries) <= MOST_PORTFOLIOS_IN_TABLES:
+    """Print where a run has left the portfolios: in tables, or else with a line for each."""
+    if outcome_has_tables(overview):
         show(overview)
         return
     console = standard_output()
@@ -106,10 +111,12 @@ def _show_breakdown(
     level = status.models[0].headline.level
     for dimension, lines in breakdown.tables(records, level, _PARTS_SHOWN).items():
         table = table_of(1, f"by {dimension}, at {words.level(level)}", *breakdown.HEADERS)
-        for member, figures in lines:
-            table.add_row(member, *figures)
+        for line in lines:
+            table.add_row(line.member, *line.figures)
         console.print()
         console.print(table)
+        if breakdown.has_dashes(lines):
+            console.print(breakdown.WHY_DASHES, style="dim")
 
 
 def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:

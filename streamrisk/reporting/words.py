@@ -23,6 +23,17 @@ def money(amount: float | None) -> str:
     return amounts.written(amount if round(amount, 8) else 0.0)  # and not as -0.00000000
 
 
+def money_beside(amount: float | None, largest: float) -> str:
+    """Write an amount with the decimals of the largest in its table, so that the digits line up.
+
+    >>> [money_beside(each, 1656.2) for each in (1656.2, 475.6, -0.3)]
+    ['1,656', '476', '0']
+    """
+    if amount is None:
+        return NONE
+    return f"{amount:z,.{amounts.decimals_for(round(largest, 8))}f}"
+
+
 def level(value: float) -> str:
     return f"{value * 100:.10g}%"
 

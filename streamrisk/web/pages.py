@@ -22,7 +22,9 @@ def page_routes(backend: Backend) -> Routes:
         with backend.database.read() as connection:
             overview = Overview.of_store(connection, backend.settings, backend.clock(), [name])
             history = History.of_store(connection, name)
-        return page.portfolio_view(overview, overview.entries[0], history)
+        return page.portfolio_view(
+            overview, overview.entries[0], history, backend.settings.portfolios
+        )
 
     def view(query: Query) -> Response:
         name = query.get("portfolio", "")

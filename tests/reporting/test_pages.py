@@ -5,6 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from streamrisk.backtesting.catalogue import TESTS
 from streamrisk.reporting import page as pages
+from tests import firms
 from tests.desk import to_frame
 from tests.servers.fixtures import tool
 
@@ -168,3 +169,26 @@ def test_the_live_page_follows_the_store_and_says_when_it_cannot(desk, prices, p
     daemon.stop()
     page.clock.fast_forward(11_000)
     expect(page.get_by_role("alert")).to_contain_text("may be out of date")
+
+
+def test_the_breakdown_lines_up_fits_a_phone_and_opens_a_child(desk, page):
+    child = "a b&model=#%<i>"
+    books = {child: {"quantities": {"A": 1e9}}, "banks": {"quantities": {"B": 1e8}}}
+    desk.document |= firms.document("ewma", firm={"children": list(books)}, **books)
+    desk.backtest(firms.market(61))  # one forecast, and so no charts to wait for
+    page.goto(f"{(desk.folder / 'out/report.html').as_uri()}#portfolio=firm&level=95%25")
+    drawn(page)
+    figures = page.locator(".breakdown:visible td")
+    expect(figures).to_have_count(2 * 3 * 5)  # two parts and a total, by child and by sector
+    edges = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
+    assert len(set(figures.evaluate_all(edges))) == 5
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert max(figures.evaluate_all(edges)) < 390
+    assert figures.evaluate_all("cells => cells.every(c => c.scrollWidth <= c.clientWidth)")
+
+    page.locator("#breakdown").get_by_role("link", name=child).click()
+    expect(page.locator("h1")).to_have_text(child)
+    expect(page.locator("h1")).to_be_in_viewport()
+    expect(page.get_by_role("button", name="95%")).to_have_attribute("aria-pressed", "true")
+    page.go_back()
+    expect(page.locator("h1")).to_have_text("firm")

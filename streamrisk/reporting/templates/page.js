@@ -87,6 +87,14 @@ document.addEventListener("click", (event) => {
     event.preventDefault();
     go("portfolio", row.dataset.name);
   }
+  const child = event.target.closest(".breakdown a");
+  if (child && !event.ctrlKey && !event.metaKey) {
+    event.preventDefault();
+    const next = address(); // It keeps the model and the level, and Back returns to the parent.
+    next.set("portfolio", child.textContent);
+    location.hash = next;
+    view.scrollIntoView();
+  }
 });
 
 document.getElementById("filter")?.addEventListener("input", ({ target }) => {
