@@ -229,3 +229,24 @@ def test_the_sum_on_any_date_is_that_of_each_leafs_latest_position(histories, st
         in_force = [{}, *(each.sizes for each in sums if each.since.day <= date)][-1]
         for symbol in "ABC":
             assert in_force.get(symbol, 0) == sum(sizes.get(symbol, 0) for sizes in held)
+
+
+def test_a_trade_on_a_leafs_holiday_reaches_its_parent_a_day_sooner():
+    """New York was closed on Good Friday, 10 April 2020."""
+    prices = PRICES.copy()
+    prices.loc["2020-04-09":"2020-04-14", "A"] = [50, np.nan, 52, 51]
+    prices.loc["2020-04-09":"2020-04-14", "D"] = [10, 10.1, 10.3, 10.2]
+    document = firms.document(
+        "ewma",
+        firm={"children": ["us", "abroad"]},
+        us={"quantities": {"A": 100}},
+        abroad={"quantities": {"D": 1000}},
+    )
+    document["instruments"]["A"]["calendar"] = "XNYS"
+    trade = PositionEvent("us", dt.date(2020, 4, 10), Quantities({"A": 900}))
+    found = run(document, [trade], prices)
+    monday, tuesday = (
+        {name: pnl(found[name])[dt.date(2020, 4, d)] for name in found} for d in (13, 14)
+    )
+    assert monday == pytest.approx({"us": 100 * 2, "abroad": 200, "firm": 900 * 2 + 200})
+    assert tuesday == pytest.approx({"us": -900, "abroad": -100, "firm": -1000})
