@@ -7,18 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import (
-    ColumnElement,
-    Connection,
-    Table,
-    Text,
-    and_,
-    cast,
-    exists,
-    null,
-    select,
-    union_all,
-)
+from sqlalchemy import Connection, Table, Text, and_, cast, exists, null, select, union_all
 
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
@@ -88,7 +77,6 @@ class _Row(NamedTuple):
     exception_noticed_at: dt.datetime | None
     seen_batch: int
     pending: bool
-    traded: bool
 
     @property
     def symbols(self) -> list[str]:
@@ -129,6 +117,7 @@ def read_entries(
     }
     unpriced = set(without_prices(connection, sorted(awaited)))
     readjustments = read_readjustments(connection)
+    traded = _with_later_positions(connection, names)
     entries = []
     for name in sorted(names):
         if name not in rows:
@@ -140,7 +129,7 @@ def read_entries(
             close.status,
             problem=(row.refusal or row.problem) if row.active else _REMOVED,
             unpriced=() if close.status else tuple(filter(unpriced.__contains__, row.symbols)),
-            traded=bool(row.traded),
+            traded=name in traded,
             token=row.token,
             live=row.live,
             exception_noticed_at=row.exception_noticed_at,
@@ -165,9 +154,7 @@ def read_tokens(connection: Connection) -> dict[str, str]:
 
 
 def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row]:
-    p, leaves = tables.portfolio_rows.c, tables.leaf_rows.c
-    # A parent goes by its own close, which may be earlier or later than its leaf's.
-    has_a_leaf_traded = exists().where(leaves.parent == p.name, _has_later_position(leaves.leaf))
+    p = tables.portfolio_rows.c
     query = select(
         p.name,
         p.active,
@@ -179,7 +166,6 @@ def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row
         p.exception_noticed_at,
         p.seen_batch,
         p.pending,
-        (_has_later_position(p.name) | has_a_leaf_traded).label("traded"),
     )
     if len(names) <= _AT_A_TIME:
         query = query.where(p.name.in_(list(names)))
@@ -188,16 +174,24 @@ def _read_rows(connection: Connection, names: Collection[str]) -> dict[str, _Row
     return {row.name: row for row in rows if row.name in wanted}
 
 
-def _has_later_position(holder: ColumnElement[str]) -> ColumnElement[bool]:
-    """Give the condition that `holder` has a position from after the selected portfolio's close."""
-    close = tables.portfolio_rows.c.as_of
+def _with_later_positions(connection: Connection, names: Collection[str]) -> set[str]:
+    """Name the portfolios with a position from after their close: their own, or a leaf's.
+
+    Each case is a query of its own. Nested in one condition, they cost PostgreSQL a scan of the
+    leaves for every portfolio.
+    """
+    p, leaves = tables.portfolio_rows.c, tables.leaf_rows.c
     held, sent = tables.position_rows.c, tables.event_rows.c
-    in_settings = exists().where(
-        held.portfolio == holder, held.since > close, held.superseded_at.is_(None)
-    )
-    was_sent = exists().where(sent.kind == "positions", sent.subject == holder, sent.date > close)
-    outer = tables.portfolio_rows, tables.leaf_rows
-    return in_settings.correlate(*outer) | was_sent.correlate(*outer)
+    alone = select(p.name)
+    if len(names) <= _AT_A_TIME:
+        alone = alone.where(p.name.in_(list(names)))
+    with_leaves = alone.join(tables.leaf_rows, leaves.parent == p.name)
+    cases = []
+    for query, holder in ((alone, p.name), (with_leaves, leaves.leaf)):
+        in_settings = held.portfolio == holder, held.since > p.as_of, held.superseded_at.is_(None)
+        was_sent = sent.kind == "positions", sent.subject == holder, sent.date > p.as_of
+        cases += [query.where(exists().where(*each)) for each in (in_settings, was_sent)]
+    return set(connection.scalars(union_all(*cases)))
 
 
 def _read_latest_closes(connection: Connection, names: Sequence[str]) -> dict[str, _LatestClose]:
