@@ -8,7 +8,6 @@ saved states and scrapes are those of books a year old, but the tables of result
 
 import datetime as dt
 import signal
-import statistics
 import time
 import urllib.request
 from collections.abc import Iterator
@@ -31,37 +30,36 @@ from tests.desk import Daemon
 LINES, VALUE = 20, 1e6
 SCORED_DAYS, REFIT_EVERY = 255, 20
 COPIED_DAYS = 3
+TURNS = 4
 SEED = "seed"
 """The book that is replayed. It leaves the settings once it has been copied."""
 
 
 def replicas(data: Data) -> Iterator[Comparison]:
-    """One daemon, two replicas of it, and one daemon with two workers."""
+    """One daemon, two replicas of it, and one daemon with two workers.
+
+    Each has a store of its own. They take turns, so that a drift in the machine's speed is shared.
+    """
     with desks() as new:
-        desk = new(as_prices(data.many), {})
-        _set_up(desk, data.portfolios, parent=None, first_day_after_a_refit=1)
-        desk.document["close"] = {"workers": 1}
-        first = desk.start()
-        one = _ordinary_evening(desk)
-
-        second = desk.start()
-        first.until(lambda: "share the portfolios: 1" in first.log)
-        desk.close_by_daemon(1)  # in which the second reads the saved states of its share
-        two_replicas = _ordinary_evening(desk)
-        first.stop()
-        second.stop()
-
-        desk.document["close"] = {"workers": 2}
-        desk.start()
-        desk.close_by_daemon(1)
-        two_workers = _ordinary_evening(desk)
+        contenders = []
+        for daemons, workers in ((1, 1), (2, 1), (1, 2)):
+            desk = new(as_prices(data.many), {})
+            _set_up(desk, data.portfolios, parent=None, first_day_after_a_refit=1)
+            _start(desk, daemons, workers)
+            contenders.append(desk)
+        evenings = [[desk.close_by_daemon(1) for desk in contenders] for _ in range(1 + TURNS)]
+    # On the first evening, a replica may still be reading the saved states of its share.
+    one, two_replicas, two_workers = np.mean(evenings[1:], axis=0).tolist()
     work = f"An evening of {data.portfolios:,} books of 20, with two replicas of one worker each"
     yield Comparison(work, two_replicas, "one replica", one, at_least=1.7)
     yield Comparison("The same, with one replica of two workers", two_workers, "of one", one)
 
 
-def _ordinary_evening(desk: Bench) -> float:
-    return statistics.median(desk.close_by_daemon(1) for _ in range(3))
+def _start(desk: Bench, daemons: int, workers: int) -> None:
+    desk.document["close"] = {"workers": workers}
+    first, *others = [desk.start() for _ in range(daemons)]
+    if others:
+        first.until(lambda: f"share the portfolios: {len(others)}" in first.log)
 
 
 def firm(data: Data) -> Iterator[Comparison]:
