@@ -116,34 +116,53 @@ def everything(prices: PriceTable) -> dict:
 
 
 def history(data: Data) -> Iterator[Comparison]:
-    """Five instruments, after 1,000 forecasts and after 10,000."""
-    prices, found = as_prices(simulated(WARM_UP + 10_100, 5)), []
+    """Five instruments, after 10,000 forecasts and after 1,000.
+
+    The two stores take turns, so that a drift in the machine's speed is shared.
+    """
+    prices = as_prices(simulated(WARM_UP + 10_100, 5))
     with desks() as new:
-        _costs(new(prices, everything(prices)), 20)  # imports, kernels and Sobol points
-        found = [_costs(new(prices, everything(prices)), days) for days in (10_000, 1000)]
-    for work, most in (("A day", 1.5), ("A restart", 1.5), ("A scrape", 1.5), ("A replay", 12)):
-        long, short = (each[work] for each in found)
+        warm_up, *both = (new(prices, everything(prices)) for _ in range(3))
+        _after_loading(warm_up, WARM_UP + 20, _start)  # imports, kernels and Sobol points
+        replays = [
+            _after_loading(desk, WARM_UP + days, _start)
+            for desk, days in zip(both, (10_000, 1000), strict=True)
+        ]
+        restarts = _in_turns(both, lambda desk: _after_loading(desk, 1, _start), turns=15)
+        monitors = {desk: _start(desk) for desk in both}
+        days = _in_turns(
+            both, lambda desk: _after_loading(desk, 1, lambda d: monitors[d].catch_up()), turns=25
+        )
+        metrics = {desk: routes(monitors[desk], Health())["/metrics"] for desk in both}
+        scrapes = _in_turns(
+            both, lambda desk: median_seconds(lambda: metrics[desk]({}), runs=1), turns=25
+        )
+    for work, (long, short), most in (
+        ("A day", days, 1.5),
+        ("A restart", restarts, 1.5),
+        ("A scrape", scrapes, 1.5),
+        ("A replay", replays, 12),
+    ):
         yield Comparison(f"{work}, with 10,000 days", long, "with 1,000", short, at_most=most)
 
 
-def _costs(desk: Bench, days: int) -> dict[str, float]:
-    def start() -> Monitor:
-        monitor = Monitor(desk.settings, desk.database)
-        monitor.prepare()
-        monitor.catch_up()
-        return monitor
+def _start(desk: Bench) -> Monitor:
+    monitor = Monitor(desk.settings, desk.database)
+    monitor.prepare()
+    monitor.catch_up()
+    return monitor
 
-    def after_a_day(work: Callable[[], object]) -> float:
-        desk.load(1)
-        return median_seconds(work, runs=1, warm_up=False)
 
-    desk.load(WARM_UP + days)
-    costs = {"A replay": median_seconds(start, runs=1, warm_up=False)}
-    costs["A restart"] = statistics.median(after_a_day(start) for _ in range(15))
-    monitor = start()
-    costs["A day"] = statistics.median(after_a_day(monitor.catch_up) for _ in range(25))
-    metrics = routes(monitor, Health())["/metrics"]
-    return costs | {"A scrape": median_seconds(lambda: metrics({}), runs=25)}
+def _after_loading(desk: Bench, days: int, work: Callable[[Bench], object]) -> float:
+    """Store some more days of prices, and then time some work."""
+    desk.load(days)
+    return median_seconds(lambda: work(desk), runs=1, warm_up=False)
+
+
+def _in_turns(some: list[Bench], seconds_of: Callable[[Bench], float], turns: int) -> list[float]:
+    """Give each desk's median."""
+    timings = [[seconds_of(desk) for desk in some] for _ in range(turns)]
+    return [statistics.median(of_desk) for of_desk in zip(*timings, strict=True)]
 
 
 def memory(data: Data) -> Iterator[Comparison]:
