@@ -100,6 +100,13 @@ def test_a_book_that_drops_out_of_a_dated_file_is_named_until_it_is_closed(is_cl
     assert var_of("firm")[LAST] == expected_var(LAST, KO=100, XOM=100 if is_closed else 200)
 
 
+def test_books_that_trade_on_dates_of_their_own_are_not_taken_for_missing():
+    firm()
+    ran = backtest(f"date,portfolio,symbol,quantity\n{EVE},a,KO,100\n{LAST},b,XOM,100\n")
+    assert "no rows" not in ran.out
+    assert var_of("firm")[LAST] == expected_var(LAST, KO=100, XOM=100)
+
+
 def test_a_nightly_file_names_the_books_of_its_tree_that_it_leaves_out():
     firm(
         more='group = {children = ["firm", "c", "empty", "fixed"]}\nc = {}\nempty = {}\n'
