@@ -20,7 +20,7 @@ from streamrisk.engine.netting import Netting
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.portfolio_models import PortfolioModels
 from streamrisk.engine.records import BreakdownRecord, Day, Flag, ForecastRecord
-from streamrisk.engine.scheduled_model import ALL_DAYS, Past, window_of
+from streamrisk.engine.scheduled_model import ALL_DAYS, Past, ScheduledModel, window_of
 from streamrisk.engine.second_opinion import second_opinion
 from streamrisk.engine.status import PortfolioStatus, alerting_level
 from streamrisk.engine.threads import one_thread
@@ -85,7 +85,12 @@ class Engine:
     @property
     def is_forecasting(self) -> bool:
         """Whether the model that alerts has the history that it needs."""
-        return not self._models.scheduled[0].returns_needed
+        return not self.first_model.returns_needed
+
+    @property
+    def first_model(self) -> ScheduledModel:
+        """The model that alerts, as it stands at the latest close."""
+        return self._models.scheduled[0]
 
     def open_forecasts(self) -> list[ForecastRecord]:
         """List the forecasts that have yet to be scored."""
@@ -277,10 +282,10 @@ class Engine:
 
         def market_of(series: tuple[str, ...]) -> Market:
             twin, _ = self._twin(self._held.position, series, {}, source)
-            return Market(twin._models.scheduled[0], twin._held)
+            return Market(twin.first_model, twin._held)
 
         with one_thread():
-            parts = Breakdown(portfolio, Market(self._models.scheduled[0], self._held), published)
+            parts = Breakdown(portfolio, Market(self.first_model, self._held), published)
             records = list(parts.by_tags(tags))
             if portfolio.options.children:
                 children = self._children_at(published[0].as_of, source)

@@ -81,6 +81,11 @@ class ScheduledModel:
     def returns_needed(self) -> int:
         return max(0, self.spec.min_history - self.count)
 
+    @property
+    def model(self) -> RiskModel[Any] | None:
+        """The model of the factors that `is_modelled` picks, or None until it has been fitted."""
+        return self._model
+
     def follow(self, held: Holdings) -> None:
         """See which factors can be modelled now. If they are others, it needs a new model."""
         self.is_modelled = short_history.can_be_modelled(held.history, self.spec.min_history)

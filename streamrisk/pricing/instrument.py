@@ -53,6 +53,8 @@ class Instrument(Section):
     """The units in a quantity of one: a contract's size, or 0.01 for pence."""
     tags: dict[Name, Name] | None = None
     """Labels by which risk is broken down, such as its sector. They change no figure."""
+    proxy: Name | None = None
+    """A quoted series that stands in, scaled, for history that its own quotes lack."""
 
     is_funded: ClassVar[bool] = True
     """Whether its value was paid for. If so, one held abroad is also a holding of that currency."""
