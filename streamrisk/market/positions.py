@@ -90,16 +90,27 @@ def stored_position(
 
 
 class Holding(NamedTuple):
-    """One line of a book at a close. A figure is None if there is no price to work it out with."""
+    """One line of a book at a close. Money is in the portfolio's currency.
+
+    A figure is None if it does not apply, or if there is no price to work it out with.
+    """
 
     symbol: str
     quantity: float | None
     price: float | None
     """As it is quoted."""
     amount: float | None
-    """Its worth in the portfolio's currency, which is negative for a short."""
+    """Its worth, which is negative for a short."""
     weight: float | None
     """The amount as a share of the portfolio's value."""
+    delta: float | None = None
+    """The change in its worth for a rise of one in its underlying's quote."""
+    gamma: float | None = None
+    """The change in its delta for the same rise."""
+    vega: float | None = None
+    """The change in its worth for a rise of one point of volatility."""
+    dv01: float | None = None
+    """Its gain for a fall of one basis point in all its yields and rates."""
 
 
 def gross_worth(book: Iterable[Holding]) -> float:
