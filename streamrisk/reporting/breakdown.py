@@ -53,6 +53,11 @@ def tables(records: Iterable[BreakdownRecord], level: float, shown: int) -> dict
     return found
 
 
+def title(dimension: str) -> str:
+    """Name a dimension in words. A tag keeps the name that it was given."""
+    return "risk factor" if dimension == "risk_factor" else dimension
+
+
 def has_dashes(lines: Iterable[Line]) -> bool:
     """Say whether a table lacks a figure, so that `WHY_DASHES` belongs under it."""
     return any(words.NONE in line.figures for line in lines)

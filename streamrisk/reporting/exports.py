@@ -24,6 +24,7 @@ from streamrisk.release import VERSION
 from streamrisk.store import current, tables
 from streamrisk.store.breakdown import read_breakdown, read_breakdown_revisions
 from streamrisk.store.database import Database
+from streamrisk.store.forms.holdings import in_full, shortened
 from streamrisk.store.reviews import Review, read_reviews
 
 Row = Sequence[Any]
@@ -40,7 +41,12 @@ def _contribution_rows(record: Row) -> Iterator[Row]:
 def _holding_rows(record: Row) -> Iterator[Row]:
     """Give a row for each symbol of a `HoldingsRecord`."""
     date, lines, *revision = record
-    return ((date, symbol, *figures, *revision) for symbol, figures in lines.items())
+    return ((date, symbol, *in_full(figures), *revision) for symbol, figures in lines.items())
+
+
+def _holdings_as_stored(ledger: Ledger) -> Iterator[Row]:
+    """Give a backtest's holdings as the store has them, so that deltas agree to the last bit."""
+    return ((date, shortened(lines)) for date, lines in ledger.holdings())
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,7 @@ EXPORTS = {
     "holdings": Export(
         tables.holding_rows,
         HoldingsRecord._fields,
-        Ledger.holdings,
+        _holdings_as_stored,
         _holding_rows,
         ("date", *Holding._fields),
     ),

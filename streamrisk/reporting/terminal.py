@@ -110,7 +110,9 @@ def _show_breakdown(
 ) -> None:
     level = status.models[0].headline.level
     for dimension, lines in breakdown.tables(records, level, _PARTS_SHOWN).items():
-        table = table_of(1, f"by {dimension}, at {words.level(level)}", *breakdown.HEADERS)
+        table = table_of(
+            1, f"by {breakdown.title(dimension)}, at {words.level(level)}", *breakdown.HEADERS
+        )
         for line in lines:
             table.add_row(line.member, *line.figures)
         console.print()
@@ -172,9 +174,11 @@ def show_warnings(warnings: Iterable[str]) -> None:
 
 def _show_holdings(console: Console, book: list[Holding], currency: str | None) -> None:
     console.print(f"\n{words.book(book, _HOLDINGS_SHOWN, currency)}")
-    table = table_of(1, "symbol", "quantity", "price", "amount", "weight")
+    greeks = words.sensitivities_of(book)
+    headers = (name if name.isupper() else name.lower() for name in greeks)
+    table = table_of(1, "symbol", "quantity", "price", "amount", "weight", *headers)
     for line in largest_first(book)[:_HOLDINGS_SHOWN]:
-        table.add_row(line.symbol, *words.holding(line))
+        table.add_row(line.symbol, *words.holding(line), *words.sensitivities(line, greeks))
     if book:
         console.print(table)
 

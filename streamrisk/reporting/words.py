@@ -15,6 +15,7 @@ from streamrisk.rules.notices import Notice
 
 NONE = "–"
 """What is shown in place of a figure that does not exist."""
+SENSITIVITIES = ("Delta", "Gamma", "Vega", "DV01")
 
 
 def money(amount: float | None) -> str:
@@ -123,6 +124,16 @@ def holding(line: Holding) -> tuple[str, str, str, str]:
         money(line.amount),
         NONE if line.weight is None else f"{line.weight:,.1%}",
     )
+
+
+def sensitivities_of(lines: Sequence[Holding]) -> list[str]:
+    """Name the sensitivities that are worth a column. A book of shares has none."""
+    found = [name for name in SENSITIVITIES if any(getattr(line, name.lower()) for line in lines)]
+    return [] if found == ["Delta"] else found
+
+
+def sensitivities(line: Holding, names: Sequence[str]) -> list[str]:
+    return [money(getattr(line, name.lower())) for name in names]
 
 
 def second_opinion(found: SecondOpinion) -> str:

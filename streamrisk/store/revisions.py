@@ -12,6 +12,7 @@ from streamrisk.market.cutoff import utc_now
 from streamrisk.release import VERSION
 from streamrisk.rules.revisions import SCORE_FIELDS, RecordChange, change_in
 from streamrisk.store import tables
+from streamrisk.store.forms.holdings import shortened
 from streamrisk.store.prepared import Prepared
 
 _Columns: TypeAlias = dict[str, Any]
@@ -145,7 +146,7 @@ def _wanted_rows(ledger: Ledger, horizons: Horizons) -> dict[_Results, Iterable[
         _EXCEPTIONS: _rows(ledger.exceptions()),
         _CONTRIBUTIONS: _rows(ledger.contributions()),
         _FITS: _rows(ledger.fits()),
-        _HOLDINGS: _rows(ledger.holdings()),
+        _HOLDINGS: ({"date": date, "lines": shortened(lines)} for date, lines in ledger.holdings()),
         _DAYS: _rows(ledger.closes()),
     }
 

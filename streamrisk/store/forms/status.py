@@ -29,11 +29,16 @@ from streamrisk.store.forms.status_form import (
     SavedScore,
     SavedStatus,
 )
-from streamrisk.store.forms.status_upgrades import from_format_1, from_format_2
+from streamrisk.store.forms.status_upgrades import from_format_1, from_format_2, from_format_3
 from streamrisk.store.forms.upgrade import Document, upgraded
 
 _FORM = TypeAdapter(SavedStatus)
 _SCORE_FORM = TypeAdapter(SavedScore)
+_UPGRADES: dict[int, Callable[[Document], Document]] = {
+    1: from_format_1,
+    2: from_format_2,
+    3: from_format_3,
+}
 
 
 def status_as_json_values(status: PortfolioStatus) -> Document:
@@ -71,8 +76,7 @@ def read_status(text: str) -> PortfolioStatus:
 
 def _checked(saved: Document) -> SavedStatus:
     found = saved.pop("format", 1)
-    steps: dict[int, Callable[[Document], Document]] = {1: from_format_1, 2: from_format_2}
-    return _FORM.validate_python(upgraded("status", saved, found, steps))
+    return _FORM.validate_python(upgraded("status", saved, found, _UPGRADES))
 
 
 def _scores(status: PortfolioStatus) -> Iterator[Score]:

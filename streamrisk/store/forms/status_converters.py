@@ -91,15 +91,17 @@ def _dump_holdings(book: list[Holding]) -> list[SavedHolding]:
             "price": line.price,
             "amount": line.amount,
             "weight": line.weight,
+            "delta": line.delta,
+            "gamma": line.gamma,
+            "vega": line.vega,
+            "dv01": line.dv01,
         }
         for line in book
     ]
 
 
 def _load_holdings(saved: list[SavedHolding]) -> list[Holding]:
-    return [
-        Holding(s["symbol"], s["quantity"], s["price"], s["amount"], s["weight"]) for s in saved
-    ]
+    return [Holding(**line) for line in saved]
 
 
 def _dump_opinion(opinion: SecondOpinion) -> SavedSecondOpinion:

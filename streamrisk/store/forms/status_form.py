@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 from streamrisk.backtesting.traffic_light import Zone
 from streamrisk.saved_state import SavedFlag
 
-FORMAT = 3
+FORMAT = 4
 
 
 class SavedResult(TypedDict):
@@ -116,6 +116,10 @@ class SavedHolding(TypedDict):
     price: float | None
     amount: float | None
     weight: float | None
+    delta: float | None
+    gamma: float | None
+    vega: float | None
+    dv01: float | None
 
 
 class SavedStatus(TypedDict):

@@ -14,3 +14,9 @@ def from_format_1(old: Document) -> Document:
 
 def from_format_2(old: Document) -> Document:
     return old | {"holdings": None}
+
+
+def from_format_3(old: Document) -> Document:
+    for line in old["holdings"] or ():
+        line.update(delta=None, gamma=None, vega=None, dv01=None)
+    return old
