@@ -20,6 +20,7 @@ from streamrisk.config.sections import (
     PortfolioSettings,
     StoreSettings,
 )
+from streamrisk.config.stress import StressSettings, check_scenarios, shocked_symbols
 from streamrisk.market.calendars import check_calendar
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import describe, positive_series, read_instrument, series_needed
@@ -48,6 +49,8 @@ class Settings(Section):
     models: dict[Name, ModelSpec] = Field(default_factory=dict)
     holidays: dict[str, tuple[dt.date, ...]] = Field(default_factory=dict)
     """Further dates on which each calendar's market is closed."""
+    stress: dict[Name, StressSettings] = Field(default_factory=dict)
+    """The named scenarios, in which every portfolio is valued at its latest close."""
     files: FilesSettings = FilesSettings()
     _model_sections: Mapping[str, Mapping[str, Any]] = PrivateAttr(default_factory=dict)
 
@@ -83,6 +86,8 @@ class Settings(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         check_consistency(self)
+        if self.stress:
+            check_scenarios(self.stress, self.instruments, self._held_or_described())
         return self
 
     def written_as(self, model_sections: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -137,7 +142,10 @@ class Settings(Section):
         return sorted(factors.union(self.held_series(portfolio)))
 
     def named_symbols(self) -> frozenset[str]:
-        """Give every symbol that some portfolio needs, or that has a section."""
+        """Give every symbol that some portfolio needs, that has a section, or that is shocked."""
+        return self._held_or_described().union(shocked_symbols(self.stress))
+
+    def _held_or_described(self) -> frozenset[str]:
         return frozenset(self.instruments).union(*map(self.symbols, self.portfolios))
 
     def calendars(self) -> dict[str, str]:
