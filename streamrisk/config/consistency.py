@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
 from streamrisk.errors import suggest
 from streamrisk.pricing.instrument import LinearInstrument
-from streamrisk.pricing.kinds import series_needed
+from streamrisk.pricing.proxy_terms import check_proxies, series_read
 from streamrisk.section import bare
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def check_consistency(settings: "Settings") -> None:
     _holidays_have_an_effect(settings)
     _risk_factors_are_quoted(settings)
     _rates_are_prices_of_a_currency(settings)
+    check_proxies(settings.instruments)
 
 
 def _portfolios_can_be_computed(settings: "Settings") -> None:
@@ -51,7 +52,7 @@ def _instruments_are_spelled_as_held(settings: "Settings") -> None:
     """Refuse a section that just misses its symbol, which leaves a yield valued as a price."""
     held = {symbol for portfolio in settings.portfolios.values() for symbol in portfolio.sizes}
     for symbol in settings.instruments:
-        held.update(set(series_needed([symbol], settings.instruments)) - {symbol})
+        held.update(set(series_read([symbol], settings.instruments)) - {symbol})
     held.update(symbol for spec in settings.models.values() for symbol in spec.factor_symbols)
     undescribed = {bare(symbol): symbol for symbol in held - settings.instruments.keys()}
     for symbol in settings.instruments.keys() - held:

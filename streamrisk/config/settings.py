@@ -24,6 +24,7 @@ from streamrisk.config.stress import StressSettings, check_scenarios, shocked_sy
 from streamrisk.market.calendars import check_calendar
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import describe, positive_series, read_instrument, series_needed
+from streamrisk.pricing.proxy_terms import series_read
 from streamrisk.section import Name, Section
 
 
@@ -136,10 +137,10 @@ class Settings(Section):
         return list(series_needed(held, self.instruments))
 
     def symbols(self, portfolio: str) -> list[str]:
-        """Give the series that a portfolio needs: holdings, exchange rates and models' factors."""
+        """Give the series that a portfolio needs: holdings, rates, proxies and models' factors."""
         models = map(self.model, self.portfolios[portfolio].models)
         factors = {symbol for spec in models for symbol in spec.factor_symbols}
-        return sorted(factors.union(self.held_series(portfolio)))
+        return sorted(factors.union(series_read(self.held_series(portfolio), self.instruments)))
 
     def named_symbols(self) -> frozenset[str]:
         """Give every symbol that some portfolio needs, that has a section, or that is shocked."""
