@@ -124,7 +124,7 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
             f"{place} holds nothing that has a price; give it weights or quantities in the "
             "settings, or add --positions FILE"
         )
-    for symbol in portfolio.options.series:
+    for symbol in _series_without_proxies(portfolio):
         if symbol not in prices.symbols:
             hint = suggest(symbol, prices.symbols)
             raise InputError(f"{place} needs {symbol!r}, which is not among the prices; {hint}")
@@ -141,6 +141,13 @@ def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:
         needed = prices.until(tuple(dict.fromkeys(symbols)), last, len(prices))
         _refuse_prices_below_zero(portfolio, needed)
     return [close.date for close in closes]
+
+
+def _series_without_proxies(portfolio: Portfolio) -> list[str]:
+    """Name the series that must have prices. A proxy may lack them, and is then not used."""
+    histories = portfolio.leaves.values() or [portfolio.positions]
+    held = {symbol for positions in histories for each in positions for symbol in each.symbols}
+    return sorted({*portfolio.series_needed(held), *portfolio.options.watched_factors})
 
 
 def _refuse_prices_below_zero(portfolio: Portfolio, table: PriceTable) -> None:
