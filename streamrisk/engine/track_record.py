@@ -160,6 +160,11 @@ class TrackRecord:
             return multiples, forecast
         return multiples[self._listed], forecast.at(self._listed)
 
+    @property
+    def open_forecast(self) -> Forecast | None:
+        """The open forecast: calibrated, at the listed levels, and without any pending loss."""
+        return None if self._open is None else self._open.forecast
+
     def open_records(self) -> list[ForecastRecord]:
         """List the open forecast's record at each level, or none if no forecast is open."""
         return [] if self._open is None else self._records
