@@ -11,7 +11,7 @@ from typing_extensions import TypedDict  # pydantic checks only this one before 
 
 from streamrisk.arrays import Booleans, Floats, Integers, Singles
 
-FORMAT = 3
+FORMAT = 4
 
 # Margins and copulas
 
@@ -75,11 +75,22 @@ SavedCopula: TypeAlias = SavedDcc | SavedParametric | SavedPatton | SavedChoice
 # Models
 
 
+class SavedLags(TypedDict):
+    """The coefficients of a VAR(1) mean, and what they foretell. `models/lags.py` explains it."""
+
+    slopes: Floats
+    loadings: Floats
+    caps: Floats
+    means: Floats
+    absences: Integers
+
+
 class SavedCopulaModel(TypedDict):
     """A model of margins that a copula joins."""
 
     margins: SavedMargins
     copula: SavedCopula
+    lags: NotRequired[SavedLags]
 
 
 class SavedOneMarket(TypedDict):
@@ -90,6 +101,7 @@ class SavedOneMarket(TypedDict):
     target_products: Floats
     squares: Floats
     products: Floats
+    lags: NotRequired[SavedLags]
 
 
 class SavedConditionalCorrelation(TypedDict):
@@ -97,6 +109,7 @@ class SavedConditionalCorrelation(TypedDict):
 
     margins: SavedMargins
     dependence: SavedDcc
+    lags: NotRequired[SavedLags]
 
 
 class SavedDiagonal(TypedDict):
@@ -414,6 +427,13 @@ class SavedDeskPnl(TypedDict):
     last_actual: dt.date | None
 
 
+class SavedLagWatch(TypedDict):
+    """The close at which a book was last searched for lagged correlation, and what was found."""
+
+    searched_on: dt.date
+    flags: list[SavedFlag]
+
+
 class SavedModels(TypedDict):
     """All of a portfolio's models."""
 
@@ -437,3 +457,4 @@ class SavedEngine(TypedDict):
     last_padded_day: dt.date | None
     desk_pnl: SavedDeskPnl
     models: SavedModels
+    lag_watch: NotRequired[SavedLagWatch]

@@ -79,7 +79,8 @@ class MarginSpec(EstimatedSpec):
     That model, its margin, is a mean, a variance recursion and a distribution of residuals.
     """
 
-    mean: Literal["zero", "constant", "ar", "arma"] = "constant"
+    mean: Literal["zero", "constant", "ar", "arma", "var"] = "constant"
+    """With "var", a vector autoregression of all the factors comes before the margins."""
     ar_order: Annotated[Count, Field(ge=0, le=10)] | _Criterion = "aic"
     ma_order: Annotated[Count, Field(ge=0, le=2)] | _Criterion = "aic"
     variance: Literal["garch", "gjr", "egarch"] = "gjr"
@@ -98,13 +99,18 @@ class MarginSpec(EstimatedSpec):
             raise ValueError('ma_order has no effect unless mean = "arma"')
         if self.variance == "egarch" and self.garch_order != (1, 1):
             raise ValueError("egarch has the garch_order [1, 1] only")
+        if self.mean == "var" and self.factors:
+            raise ValueError(
+                'mean = "var" does not go with factors, since a fund is mapped onto their moves '
+                "of the same day; choose another mean"
+            )
         return self
 
     @property
     def is_plain_garch(self) -> bool:
         """Whether it is GARCH(1,1) or GJR(1,1) about a constant, which have compiled recursions."""
         has_one_lag = self.variance != "egarch" and self.garch_order == (1, 1)
-        return has_one_lag and self.mean in ("zero", "constant")
+        return has_one_lag and self.mean in ("zero", "constant", "var")
 
     def margins_alone(self) -> "MarginSpec":
         """Give the margins' options alone, which are equal for models with the same margins."""
@@ -309,8 +315,16 @@ PRESETS: Mapping[str, ModelSpec] = {
 }
 
 
+def has_lags(spec: ModelSpec) -> bool:
+    """Say whether a model lets one factor's move foretell another's."""
+    return isinstance(spec, MarginSpec) and spec.mean == "var"
+
+
 def is_one_market(spec: ModelSpec) -> TypeGuard[CopulaSpec]:
-    """Say whether a model's margins and correlations are the market's, and the same in any book."""
+    """Say whether a model's margins and correlations are the market's, and the same in any book.
+
+    With `mean = "var"` it keeps the market's schedule, though its margins are then the book's own.
+    """
     return isinstance(spec, CopulaSpec) and spec.estimator == "pairwise"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from streamrisk.arrays import Floats
-from streamrisk.config.models import MIN_RETURNS, CorrelationSpec, MarginSpec, ModelSpec
+from streamrisk.config.models import MIN_RETURNS, CorrelationSpec, MarginSpec, ModelSpec, has_lags
 from streamrisk.diagnostics import dependence, portmanteau
 from streamrisk.diagnostics.dependence import KlicTest, Pair, RankedCopula
 from streamrisk.diagnostics.moves import Description, describe, multivariate_arch
@@ -18,6 +18,7 @@ from streamrisk.models.catalogue import build
 from streamrisk.models.estimation.fit import Fit, FitErrors, ModelError, SharedFits
 from streamrisk.models.estimation.moments import distinct
 from streamrisk.models.factor_set import FactorSet
+from streamrisk.models.lags import LaggedMean
 from streamrisk.models.margins.margins import Margins
 
 MOST_RANKED = 50
@@ -159,6 +160,8 @@ def _residual_tests(
     if not isinstance(spec, MarginSpec) or spec.factors:
         return None
     modelled = factors.simple(history) if isinstance(spec, CorrelationSpec) else history
+    if has_lags(spec):
+        _, modelled = LaggedMean.fitted(modelled)
     _, z, fit = Margins(spec, factors.symbols, shared).refitted(modelled)
     arma_terms = {
         symbol: sum(name.startswith(("ar", "ma")) for name in margin.parameters)

@@ -14,6 +14,7 @@ from streamrisk.models.copulas.protocol import Copula
 from streamrisk.models.estimation.fit import Fit, SharedFits
 from streamrisk.models.estimation.moments import average_correlation
 from streamrisk.models.factor_set import FactorSet
+from streamrisk.models.lags import LaggedMean
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.simulation import garch_paths, sobol, tables
 from streamrisk.models.simulation.paths import PathBlock, PathDay, PathSample
@@ -50,6 +51,8 @@ class CopulaModel:
             Margins(spec, factors.symbols, shared),
             build_copula(spec, factors.symbols),
         )
+        self.lags = LaggedMean.unfitted(len(factors)) if spec.mean == "var" else None
+        self._symbols = factors.symbols
         self._residuals = np.empty((0, 0))
 
     @classmethod
@@ -63,14 +66,16 @@ class CopulaModel:
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         """Estimate the margins first, then the copula of their PIT values (Joe and Xu, 1996)."""
-        margins, z, of_margins = self.margins.refitted(moves)
+        lags, surprises = self.lags.fitted(moves) if self.lags else (None, moves)
+        margins, z, of_margins = self.margins.refitted(surprises)
         u = margins.cdf(z)
         copula, of_copula = self.copula.refitted(u)
-        self.margins, self.copula = margins, copula
+        self.lags, self.margins, self.copula = lags, margins, copula
         self._tabulate()
         return Fit(
             margins=of_margins.margins,
             copula=of_copula if len(of_margins.margins) > 1 else None,
+            lags=lags.describe(self._symbols) if lags else None,
             caveats=of_margins.caveats + of_copula.caveats,
             pit=u if self._is_parametric else None,
         )
@@ -80,12 +85,15 @@ class CopulaModel:
         self._residuals = self.margins.quantiles(self.copula.variate_cdf(tables.KNOTS))
 
     def update(self, moves: Floats) -> None:
+        if self.lags:
+            self.lags, (moves,) = self.lags.after(moves[None])
         z = self.margins.update(moves)
         self.copula.update(self.margins.cdf(z))
 
     def next_day(self, sensitivities: Floats) -> TabulatedScenarios:
         deviations = np.sqrt(self.margins.variances)
-        knot_moves = self.margins.means[:, None] + deviations[:, None] * self._residuals
+        means = self.lags.means if self.lags else self.margins.means
+        knot_moves = means[:, None] + deviations[:, None] * self._residuals
         losses, weights = self._losses_per_variate(sensitivities), None
         if self._is_tilted and isinstance(self.copula, Dcc):
             variates, weights = self.copula.tilted_sample(self._scenarios, losses)
@@ -115,6 +123,8 @@ class CopulaModel:
         """
         if not (self._is_tilted and self._has_plain_garch and isinstance(self.copula, Dcc)):
             return None
+        if self.lags:
+            sensitivities = self.lags.sensitivities_over(sensitivities, days)
         losses = self._losses_per_variate(sensitivities)
         variance = losses @ self.copula.correlation @ losses
         fewer = 4 if (losses * losses).max() <= _DIVERSIFIED * variance else 2
@@ -128,6 +138,8 @@ class CopulaModel:
 
         def block_of(variates: Singles) -> PathBlock:
             garch_paths.to_moves(variates, table, terms, bounds)
+            if self.lags:
+                self.lags.add_to_paths(variates)
             return PathBlock(variates)
 
         return PathSample(map(block_of, batches), weights)
@@ -135,7 +147,7 @@ class CopulaModel:
     def paths(
         self, sensitivities: Floats, days: int, count: int, random: np.random.Generator
     ) -> Iterator[PathDay]:
-        recent = self.margins.recent
+        recent, foretold = self.margins.recent, self.lags.means if self.lags else np.zeros(0)
         table = self._residuals.astype(np.float32)
         for variates in self.copula.paths(days, count, random):
             found = tables.look_up(table, np.ascontiguousarray(variates.T, np.float32))
@@ -143,6 +155,9 @@ class CopulaModel:
             moves = self.margins.means_after(recent) + np.sqrt(recent.variances[..., 0]) * z
             moves = self._bounded(moves)
             recent = self.margins.advanced(recent, moves)
+            if self.lags:
+                moves = moves + foretold
+                foretold = self.lags.means_after(moves)
             yield PathDay(moves)
 
     def _bounded(self, moves: Floats) -> Floats:
@@ -153,9 +168,14 @@ class CopulaModel:
         return bounded
 
     def dump(self) -> SavedCopulaModel:
-        return {"margins": self.margins.dump(), "copula": self.copula.dump()}
+        state: SavedCopulaModel = {"margins": self.margins.dump(), "copula": self.copula.dump()}
+        if self.lags:
+            state["lags"] = self.lags.dump()
+        return state
 
     def load(self, state: SavedCopulaModel) -> None:
         self.margins.load(state["margins"])
         self.copula.load(state["copula"])
+        if self.lags:
+            self.lags = LaggedMean.load(state["lags"])
         self._tabulate()

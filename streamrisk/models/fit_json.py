@@ -21,6 +21,7 @@ class FitJson(TypedDict, total=False):
 
     factors: Entries
     regression: Entries
+    lags: Entries
     margins: Entries
     copula: Entries
     correlation: Entries
@@ -42,6 +43,8 @@ def parameters_json(fit: Fit) -> FitJson:
             for group, component in mapping.components.items()
         }
         found["regression"] = {"constant": mapping.constant, "r_squared": mapping.r_squared}
+    if fit.lags is not None:
+        found["lags"] = fit.lags
     if fit.margins:
         found["margins"] = {symbol: estimate_json(each) for symbol, each in fit.margins.items()}
     if key := _key_of_joint_part(fit):

@@ -2,7 +2,8 @@
 
 A margin depends on its own factor's moves alone, and a correlation on those of its own pair.
 The dynamics and the copula's shape are constants. So two books that share some factors say the
-same of them, whatever else they hold.
+same of them, whatever else they hold. `mean = "var"` gives that up: the margins are then fitted to
+what the book's other factors did not foretell.
 """
 
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ from streamrisk.models.distributions import Distribution
 from streamrisk.models.estimation import repair
 from streamrisk.models.estimation.fit import Caveat, EllipticalEstimate, Fit, ModelError
 from streamrisk.models.factor_set import FactorSet
+from streamrisk.models.lags import LaggedMean
 from streamrisk.models.margins.margins import Margins
 from streamrisk.models.margins.shared import estimate_once
 from streamrisk.models.simulation import tables
@@ -61,12 +63,14 @@ class OneMarket:
         self._kind_of_margin = (*vars(self._margins.spec).values(), spec.copula, spec.nu)
         self._tables: list[Floats] = []
         self._target = self._now = PairSums(np.ones((0, 0)), np.ones((0, 0)))
+        self.lags = LaggedMean.unfitted(len(factors)) if spec.mean == "var" else None
 
     def fit(self, moves: Floats, sensitivities: Floats | None = None) -> Fit:
         days = np.arange(len(moves))
         since = (days - 1).astype(np.float64)
         windows = [OwnMoves(days, column, column, since, len(days)) for column in moves.T]
-        fit = self.stand_on(windows)
+        lags, windows = self._surprises(windows)
+        fit = self._stand_on_surprises(lags, windows)
         u = np.array([self._fit_factor(*each).pit for each in enumerate(windows)]).T
         return replace(
             fit,
@@ -87,6 +91,23 @@ class OneMarket:
 
     def stand_on(self, histories: Sequence[OwnMoves]) -> Fit:
         """Take each factor's margin from its window, and stand at the last of the later moves."""
+        return self._stand_on_surprises(*self._surprises(histories))
+
+    def _surprises(self, histories: Sequence[OwnMoves]) -> tuple[LaggedMean | None, list[OwnMoves]]:
+        """Fit the VAR(1) mean, if there is one, and take what it foretold out of the moves."""
+        if not self.lags:
+            return None, list(histories)
+        rows_of, days = _rows_of_a_common_calendar(histories)
+        moves = np.full((days, len(histories)), np.nan)
+        in_window = np.zeros(moves.shape, bool)
+        for i, (own, rows) in enumerate(zip(histories, rows_of, strict=True)):
+            moves[rows, i], in_window[rows[: own.in_window], i] = own.moves, True
+        lags, surprises = LaggedMean.fitted(moves, in_window)
+        return lags, [
+            own._replace(moves=surprises[rows_of[i], i]) for i, own in enumerate(histories)
+        ]
+
+    def _stand_on_surprises(self, lags: LaggedMean | None, histories: Sequence[OwnMoves]) -> Fit:
         fitted = [self._fit_factor(*each) for each in enumerate(histories)]
         margins = self._margins.joining([each.margin for each in fitted])
 
@@ -106,7 +127,7 @@ class OneMarket:
         variates = Variates(x, since)
         target, unknown = pairwise.long_run(variates, ends)
         self._now = pairwise.take_in(target, target, self._spec.a, self._spec.b, variates)
-        self._margins, self._target = margins, target
+        self.lags, self._margins, self._target = lags, margins, target
         self._tabulate()
         return self._describe([each.fit for each in fitted], unknown)
 
@@ -154,11 +175,14 @@ class OneMarket:
         return Fit(
             margins={symbol: each for fit in fits for symbol, each in fit.margins.items()},
             copula=copula if len(symbols) > 1 else None,
+            lags=self.lags.describe(symbols) if self.lags else None,
             caveats=tuple(caveats),
         )
 
     def update(self, moves: Floats, since: Floats | None = None) -> None:
         """Take in a day. `since` has the day from which each move runs, if that may differ."""
+        if self.lags:
+            self.lags, (moves,) = self.lags.after(moves[None])
         x = self._variates(self._margins.cdf(self._margins.update(moves)))
         day = Variates(x[None], (np.zeros(len(x)) if since is None else since)[None])
         self._now = pairwise.take_in(self._now, self._target, self._spec.a, self._spec.b, day)
@@ -213,21 +237,28 @@ class OneMarket:
             }
         )
         residuals = np.array(self._tables)
-        return CopulaModel.of_parts(self._spec, self._factors, self._margins, copula, residuals)
+        model = CopulaModel.of_parts(self._spec, self._factors, self._margins, copula, residuals)
+        model.lags = self.lags
+        return model
 
     def dump(self) -> SavedOneMarket:
-        return {
+        state: SavedOneMarket = {
             "margins": self._margins.dump(),
             "target_squares": self._target.squares,
             "target_products": self._target.products,
             "squares": self._now.squares,
             "products": self._now.products,
         }
+        if self.lags:
+            state["lags"] = self.lags.dump()
+        return state
 
     def load(self, state: SavedOneMarket) -> None:
         self._margins.load(state["margins"])
         self._target = PairSums(state["target_squares"], state["target_products"])
         self._now = PairSums(state["squares"], state["products"])
+        if self.lags:
+            self.lags = LaggedMean.load(state["lags"])
         self._tabulate()
 
 

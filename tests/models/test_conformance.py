@@ -20,6 +20,7 @@ from streamrisk.models import one_market
 from streamrisk.models.catalogue import build
 from streamrisk.models.copulas import dcc, pairwise, parametric, patton
 from streamrisk.models.covariance import diagonal, portfolio_garch
+from streamrisk.models.estimation import shrunk_var
 from streamrisk.models.fit_json import parameters_json, standard_errors_json
 from streamrisk.models.margins import margins
 from streamrisk.store.forms.state import decode, encode
@@ -52,6 +53,7 @@ ESTIMATORS = [
     (dcc, "repair"),
     (one_market, "estimate_once"),
     (pairwise, "long_run"),
+    (shrunk_var, "estimate"),
     (factors, "map_onto_factors"),
 ]
 """Whatever gives a fit something that it then holds still. `repair` and `long_run` give Q̄."""

@@ -115,6 +115,8 @@ class Fit:
     """The λ of an exponentially weighted covariance."""
     mapping: MappingEstimate | None = None
     """The regression of a fund on watched factors. The other parts then model its components."""
+    lags: Mapping[str, Mapping[str, float]] | None = None
+    """The coefficients of a VAR(1) mean that are not zero, by follower and then by leader."""
     caveats: tuple[Caveat, ...] = ()
     pit: Floats | None = field(default=None, compare=False)
     """The PIT values of the window's moves, shape (days, factors), if margins are parametric."""

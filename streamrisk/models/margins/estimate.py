@@ -136,7 +136,7 @@ def _most_likely(spec: MarginSpec, moves: Floats, last: Margin | None) -> Fitted
     process, innovations = process_of(spec), INNOVATIONS[spec.innovations]
     most_ar, most_ma = mean.most_lags(spec)
     ar, ma = mean.choose_orders(spec, scaled)
-    linear = 0 if spec.mean == "zero" else 1 + ar  # the constant and the lagged moves
+    linear = 0 if spec.mean in ("zero", "var") else 1 + ar  # the constant and the lagged moves
     design = np.ascontiguousarray(mean.regressors(scaled, ar)[:linear, :-1])
     used = np.r_[:linear, 1 + most_ar : 1 + most_ar + ma]
     of_variance = slice(len(used), len(used) + len(process.names))

@@ -9,6 +9,7 @@ import base64
 import datetime as dt
 import json
 import math
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeAlias
 
@@ -18,8 +19,8 @@ from pydantic import ConfigDict, TypeAdapter
 from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.errors import StreamriskError
 from streamrisk.saved_state import SavedEngine
-from streamrisk.store.forms.state_upgrades import from_format_1, from_format_2
-from streamrisk.store.forms.upgrade import upgraded
+from streamrisk.store.forms.state_upgrades import from_format_1, from_format_2, from_format_3
+from streamrisk.store.forms.upgrade import Document, upgraded
 
 DAMAGED = "its saved state is damaged; run `streamrisk rebuild`"
 
@@ -82,7 +83,11 @@ def decode(saved: bytes) -> Any:
 def read_state(saved: bytes, found: int, options: PortfolioOptions) -> SavedEngine:
     """Read a state of the format `found`, and check it against today's form."""
     try:
-        steps = {1: partial(from_format_1, options), 2: partial(from_format_2, options)}
+        steps: dict[int, Callable[[Document], Document]] = {
+            1: partial(from_format_1, options),
+            2: partial(from_format_2, options),
+            3: from_format_3,
+        }
         state = upgraded("state", decode(saved), found, steps)
         return _checker().validate_python([state])[0]
     except (ValueError, KeyError, TypeError):

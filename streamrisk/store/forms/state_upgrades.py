@@ -1,5 +1,6 @@
 """The steps that bring a saved state from each earlier format to the next."""
 
+import datetime as dt
 from collections.abc import Sequence
 from typing import cast
 
@@ -209,3 +210,11 @@ def _margins_from_2(old: Document, spec: MarginSpec, units: Floats) -> Document:
         "residuals": old["residuals"] * units[:, None],
         "variances": old["variances"] * units[:, None] ** 2,
     }
+
+
+# Format 3
+
+
+def from_format_3(old: Document) -> Document:
+    """It had not searched for lagged correlation, which the next close does."""
+    return old | {"lag_watch": {"searched_on": dt.date.min, "flags": []}}
