@@ -17,9 +17,14 @@ from streamrisk.config.sections import DEFAULT_LEVELS, DEFAULT_MODELS
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, suggest
-from streamrisk.feeds.frames import from_frame, only_closes
+from streamrisk.feeds.frames import dividends_in, from_frame, only_closes
+from streamrisk.feeds.known import KnownSymbols
+from streamrisk.market.events import dividends_among
 from streamrisk.market.prices import PriceTable
+from streamrisk.market.risk_factors import Dividends
 from streamrisk.meaning.books import Misreading
+from streamrisk.meaning.dividends import doubts as dividend_doubts
+from streamrisk.meaning.dividends import refuse_beside_returns
 from streamrisk.meaning.returns import as_growth, as_prices, check_holdings
 from streamrisk.reporting import doubts, summary
 from streamrisk.reporting.exports import BREAKDOWN_HEADER, EXPORTS, breakdown_row
@@ -51,6 +56,7 @@ def backtest(
     instruments: Mapping[str, Mapping[str, Any]] | None = None,
     holidays: Mapping[str, Sequence[dt.date | str]] | None = None,
     returns: ReturnKind | None = None,
+    dividends: pd.DataFrame | None = None,
 ) -> Backtest:
     """Forecast and score every day of a portfolio's history, exactly as the daemon would.
 
@@ -64,6 +70,8 @@ def backtest(
         instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
         holidays: A mapping from calendars to further dates on which they are closed.
         returns: Says that the cells are returns: "simple", "percent", "log" or "gross".
+        dividends: The cash for one share: a column for each symbol, with ex-dates as the index.
+            NaN or 0 is no dividend. The prices must not be adjusted for them.
 
     Warns:
         UserWarning: The input may not mean what it was taken to. The summary says so too.
@@ -109,10 +117,14 @@ def backtest(
     if calendars := settings.calendars():
         table = from_frame(frame, calendars)
     in_doubt: list[str] = []
+    events = [] if dividends is None else dividends_in(dividends, table.symbols, settings)
     try:
         if returns:
+            refuse_beside_returns(dividends_among(events), table.symbols)
             table, in_doubt = _from_returns(table, returns, settings)
-        (outcome,) = offline.backtest(settings, table)
+        elif events:
+            in_doubt = _of_dividends(dividends_among(events), table, settings)
+        (outcome,) = offline.backtest(settings, table, events=events)
     except InputError as error:
         raise InputError(_with_arguments(str(error))) from None
     forecasts = _forecasts_frame(outcome)
@@ -147,6 +159,12 @@ def _from_returns(
     check_holdings(held_in_quantities(settings, []), settings.instruments, table.symbols)
     growth, in_doubt = as_growth(table, kind)
     return as_prices(growth, PriceTable.from_quotes([]), settings.calendars()), in_doubt
+
+
+def _of_dividends(dividends: Dividends, table: PriceTable, settings: Settings) -> list[str]:
+    known = KnownSymbols(settings, [(table.symbols, table)])
+    prices = known.latest(dividends, dt.date.max, len(table))
+    return dividend_doubts(dividends, prices, {}, settings.instruments)
 
 
 def _with_arguments(advice: str) -> str:

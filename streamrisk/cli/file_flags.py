@@ -71,7 +71,7 @@ class FileFlags:
                 negative_var=self.negative_var or kept.evaluate.negative_var,
                 calendars=calendars or {},
                 prefix=f"{kind}:" if len(files) > 1 else "",
-                symbol_is_required="splits" not in files,
+                symbol_is_required=not files.keys() & {"splits", "dividends"},
             )
         return found
 

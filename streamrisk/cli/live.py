@@ -21,6 +21,7 @@ from streamrisk.market.events import (
     symbols_named,
 )
 from streamrisk.market.prices import PriceSource, PriceTable
+from streamrisk.market.risk_factors import Dividends, Splits
 from streamrisk.meaning import returns, series
 from streamrisk.reporting import doubts
 from streamrisk.store import current, events
@@ -35,13 +36,16 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
     The store `is_behind` if messages may be on their way to it. Only returns need a `database`.
     """
     if not any(reader.paths):
-        raise InputError("name price files, or a file of --positions, --pnl or --splits")
+        raise InputError(
+            "name price files, or a file of --positions, --pnl, --splits or --dividends"
+        )
     now = utc_now()
     table = reader.prices()
     latest = latest_date_on_earth(now)
     if len(table) and table.dates[-1].item() > latest:
         raise reader.in_the_prices(InputError(f"{table.dates[-1]} is in the future"))
-    needs_stored = reader.reads_returns or reader.paths.positions or reader.paths.splits
+    paths = reader.paths
+    needs_stored = reader.reads_returns or paths.positions or paths.splits or paths.dividends
     stored_symbols, stored = _stored_prices(database) if database and needs_stored else ((), table)
     if reader.reads_returns:
         try:
@@ -73,6 +77,8 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
         returns.check_holdings(
             held_in_quantities(settings, found.events), settings.instruments, without_a_level
         )
+    if paths.dividends or reader.adjusted:
+        reader.check_dividends(known, *(_stored_actions(database) if database else ({}, {})))
     positions = positions_among(found.events)
     reader.check_above_zero(settings.positive_series(symbols_named(positions)))
     found.warnings += doubts.of_sent_currencies(settings, positions, found.currencies)
@@ -100,6 +106,12 @@ def _stored_prices(database: Database) -> tuple[Collection[str], PriceSource]:
     """Give the symbols that the store has, and a snapshot of their prices."""
     with database.read() as connection:
         return set(current.read_symbols(connection)), Snapshot(database, latest_batch(connection))
+
+
+def _stored_actions(database: Database) -> tuple[Dividends, Splits]:
+    with database.read() as connection:
+        shared = Snapshot(database, latest_batch(connection)).market_events(connection)
+    return shared.dividends, shared.splits
 
 
 def _compound_from_stored(

@@ -18,9 +18,7 @@ from streamrisk.feeds.holdings import HoldingsFile, dating
 from streamrisk.feeds.holdings.missing_books import warn_of_missing_books
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.cutoff import utc_now
-from streamrisk.market.events import (
-    SplitEvent,
-)
+from streamrisk.market.events import dividends_among, splits_among
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import returns
 from streamrisk.reporting import doubts
@@ -55,8 +53,9 @@ def read(
         returns.check_holdings(
             held_in_quantities(settings, found.events), settings.instruments, table.symbols
         )
-    split = {event.symbol for event in found.events if isinstance(event, SplitEvent)}
-    found.warnings += of_unpriced(split - known.priced)
+    reader.check_dividends(known, {}, {})
+    named = {*splits_among(found.events), *dividends_among(found.events)}
+    found.warnings += of_unpriced(named - known.priced)
     found.warnings += doubts.of_split_quantities(settings, settings.portfolios, found.events)
     found.events += found.tags
     return found, settings

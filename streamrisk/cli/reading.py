@@ -12,6 +12,7 @@ from streamrisk.cli.inputs import say
 from streamrisk.config.files import FileKind, FilesSettings
 from streamrisk.config.settings import Settings
 from streamrisk.errors import InputError, some_of
+from streamrisk.feeds.dividend_files import dividend_table, read_dividends
 from streamrisk.feeds.files import Table, read_price_files, read_table
 from streamrisk.feeds.holdings import HoldingsFile, read_holdings
 from streamrisk.feeds.known import KnownSymbols
@@ -22,13 +23,20 @@ from streamrisk.market.events import (
     Event,
     TagEvent,
     Tags,
+    dividends_among,
+    splits_among,
 )
 from streamrisk.market.prices import PriceTable
+from streamrisk.market.risk_factors import Dividends, Splits
+from streamrisk.meaning.dividends import doubts as dividend_doubts
+from streamrisk.meaning.dividends import refuse_beside_returns
 from streamrisk.meaning.names import spellings
 from streamrisk.meaning.prices import check_above_zero
 from streamrisk.meaning.returns import as_growth
 from streamrisk.meaning.series import looks_like_returns
 from streamrisk.reporting import words
+
+_DAYS_TO_JUDGE_DIVIDENDS = 10_000
 
 
 class InputPaths(NamedTuple):
@@ -38,6 +46,7 @@ class InputPaths(NamedTuple):
     positions: Path | None = None
     pnl: Path | None = None
     splits: Path | None = None
+    dividends: Path | None = None
 
     @classmethod
     def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "InputPaths":
@@ -82,10 +91,13 @@ class Reader:
             "positions": paths.positions is not None,
             "pnl": paths.pnl is not None,
             "splits": paths.splits is not None,
+            "dividends": paths.dividends is not None,
         }
         kept = settings.files if settings else FilesSettings()
         self.hints = flags.for_files(files, kept, settings.calendars() if settings else {})
         self.found = Inputs()
+        self.adjusted: set[str] = set()
+        """The symbols whose prices a header has called adjusted."""
 
     @property
     def reads_returns(self) -> bool:
@@ -103,6 +115,7 @@ class Reader:
         table = replace(files.table, symbols=symbols)
         for symbol, code in files.currencies.items():
             self.found.currencies[respelt.get(symbol, symbol)] = code
+        self.adjusted = {respelt.get(symbol, symbol) for symbol in files.adjusted}
         self.found.warnings += files.warnings
         if hints.returns:
             try:
@@ -156,9 +169,9 @@ class Reader:
         self.found.events += events
 
     def finish(self, known: KnownSymbols, latest: dt.date = dt.date.max) -> Inputs:
-        """Read the P&L and the splits, and give all that was found.
+        """Read the P&L, the splits and the dividends, and give all that was found.
 
-        Only a split may be dated after `latest`.
+        Only a split or a dividend may be dated after `latest`.
         """
         if self.paths.pnl:
             table = read_table(self.paths.pnl, self.hints["pnl"])
@@ -166,8 +179,29 @@ class Reader:
         if self.paths.splits:
             table = read_table(self.paths.splits, self.hints["splits"])
             self._keep_dated("splits", table, read_splits(table, known), dt.date.max)
+        if self.paths.dividends:
+            table = dividend_table(self.paths.dividends, self.hints["dividends"])
+            paid = read_dividends(table, known, self.found.currencies)
+            if self.reads_returns:
+                refuse_beside_returns(dividends_among(paid), self.found.prices.symbols)
+            self._keep_dated("dividends", table, paid, dt.date.max)
         check_all_applied(self.hints)
         return self.found
+
+    def check_dividends(self, known: KnownSymbols, stored: Dividends, splits: Splits) -> None:
+        """Warn of dividends that do not fit the prices. Call it after `finish`.
+
+        The store has the `stored` dividends and the `splits`, beside those in the files.
+        """
+        events = self.found.events
+        prices = known.latest(dividends_among(events), dt.date.max, _DAYS_TO_JUDGE_DIVIDENDS)
+        self.found.warnings += dividend_doubts(
+            dividends_among(events, stored),
+            prices,
+            {**splits, **splits_among(events)},
+            known.instruments,
+            self.adjusted,
+        )
 
     def _keep_dated(self, what: str, table: Table, events: list[Event], latest: dt.date) -> None:
         days = sorted({event.date for event in events})

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from streamrisk.errors import suggest
 from streamrisk.section import Section
 
-FileKind: TypeAlias = Literal["prices", "positions", "pnl", "splits", "evaluate"]
+FileKind: TypeAlias = Literal["prices", "positions", "pnl", "splits", "dividends", "evaluate"]
 FILE_KINDS: tuple[FileKind, ...] = get_args(FileKind)
 
 Order: TypeAlias = Literal["dmy", "mdy", "ymd"]
@@ -22,6 +22,7 @@ ROLES: dict[FileKind, tuple[str, ...]] = {
     ),
     "pnl": ("date", "portfolio", "actual", "hypothetical", "ignore"),
     "splits": ("date", "symbol", "ratio", "ignore"),
+    "dividends": ("date", "symbol", "dividend", "currency", "ignore"),
     "evaluate": ("date", "pnl", "loss", "var", "es", "pit", "level", "model", "ignore"),
 }
 """What a column can be said to hold, in each kind of file."""
@@ -69,6 +70,7 @@ class FilesSettings(Section):
     positions: FileSettings = FileSettings()
     pnl: FileSettings = FileSettings()
     splits: FileSettings = FileSettings()
+    dividends: FileSettings = FileSettings()
     evaluate: ForecastFileSettings = ForecastFileSettings()
 
     @model_validator(mode="after")

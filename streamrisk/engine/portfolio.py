@@ -20,12 +20,12 @@ from streamrisk.market.events import (
     PnlEvent,
     PnlKind,
     PositionEvent,
-    SplitEvent,
     Tags,
     positions_among,
 )
 from streamrisk.market.positions import Position, Quantities, Weights
-from streamrisk.market.risk_factors import RiskFactors, Splits
+from streamrisk.market.risk_factors import Dividends, RiskFactors, Splits
+from streamrisk.meaning.dividends import pays_dividends
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_needed
 
@@ -86,6 +86,8 @@ class Portfolio:
     """The positions of each of a parent's leaves, in date order."""
     sent_tags: Tags = field(default_factory=dict)
     """The tags of its instruments that came in files or messages."""
+    dividends: Dividends = field(default_factory=dict)
+    """Those of all symbols, like the splits, since a trade or a stress test may bring in any."""
 
     @classmethod
     def from_settings(
@@ -116,13 +118,9 @@ class Portfolio:
         A parent's positions are summed from the close `start` on.
         """
         desk_pnl: dict[dt.date, dict[PnlKind, float]] = defaultdict(dict)
-        splits = defaultdict(list)
         for event in events.concerning(self.name):
-            match event:
-                case PnlEvent():
-                    desk_pnl[event.date][event.kind] = event.amount
-                case SplitEvent():
-                    splits[event.symbol].append((event.date, event.ratio))
+            if isinstance(event, PnlEvent):
+                desk_pnl[event.date][event.kind] = event.amount
         own = self.leaves if self.options.children else {self.name: self.positions}
         held = {
             name: _with_sent(positions, events.positions_of(name), instruments)
@@ -131,10 +129,17 @@ class Portfolio:
         known = self.knowing(_symbols_in(held.values()), instruments)
         needed = known.options.instruments
         tags = {symbol: events.tags[symbol] for symbol in needed if symbol in events.tags}
-        known = replace(known, desk_pnl=dict(desk_pnl), splits=dict(splits), sent_tags=tags)
+        known = replace(
+            known,
+            desk_pnl=dict(desk_pnl),
+            splits=events.splits,
+            dividends=events.dividends,
+            sent_tags=tags,
+        )
         if not self.options.children:
             return replace(known, positions=held[self.name])
-        return replace(known, leaves=held, positions=Netting(needed, splits).over_time(held, start))
+        positions = Netting(needed, events.splits).over_time(held, start)
+        return replace(known, leaves=held, positions=positions)
 
     def tags(self) -> Tags:
         """Give the tags of each instrument that has any. The settings have the last word."""
@@ -161,8 +166,14 @@ class Portfolio:
         return series_needed(symbols, self.options.instruments)
 
     def risk_factors(self, symbols: Sequence[str]) -> RiskFactors:
-        factors = [risk_factor(symbol, self.options.instruments) for symbol in symbols]
-        return RiskFactors(factors, self.splits, self.options.holidays)
+        instruments = self.options.instruments
+        factors = [risk_factor(symbol, instruments) for symbol in symbols]
+        dividends = {
+            symbol: self.dividends[symbol]
+            for symbol in symbols
+            if symbol in self.dividends and pays_dividends(describe(symbol, instruments))
+        }
+        return RiskFactors(factors, self.splits, self.options.holidays, dividends)
 
     def new_position(self, held: Position | None, close: dt.date) -> Position | None:
         """Give the position in force at a close, if it is later than the one that is held."""

@@ -7,7 +7,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from streamrisk.feeds import keys
-from streamrisk.market.events import CurrencyEvent, Event, PnlEvent, SplitEvent, TagEvent
+from streamrisk.market.events import (
+    CurrencyEvent,
+    DividendEvent,
+    Event,
+    PnlEvent,
+    SplitEvent,
+    TagEvent,
+)
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.forms.events import position_fields
 
@@ -44,6 +51,8 @@ def _message(event: Event) -> dict[str, object]:
     dated: dict[str, object] = {"date": str(event.date)}
     if isinstance(event, SplitEvent):
         return dated | {"type": "split", "symbol": event.symbol, "ratio": event.ratio}
+    if isinstance(event, DividendEvent):
+        return dated | {"type": "dividend", "symbol": event.symbol, "amount": event.amount}
     if isinstance(event, PnlEvent):
         return dated | {"type": "pnl", "portfolio": event.portfolio, event.kind: event.amount}
     return dated | {"type": "positions", "portfolio": event.portfolio} | position_fields(event)

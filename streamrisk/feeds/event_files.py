@@ -1,6 +1,7 @@
-"""What files of positions, P&L and splits have in common. Each row is checked as a message is."""
+"""What files of positions, P&L, splits and dividends share. Rows are checked as messages are."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from streamrisk.errors import InputError, sentence, some_of, suggest
 from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.containers import stem_of
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.feeds.messages import PortfolioValues, read_events
 from streamrisk.market.events import Event, EventKey
 from streamrisk.meaning.names import nearest, spellings
@@ -52,6 +54,22 @@ def events_of(
     if not found:
         raise InputError(f"{table.source}: holds no {what}")
     return [event for event, _ in found.values()]
+
+
+def symbols_in(table: Table, known: KnownSymbols, noun: str) -> list[str]:
+    """Give each row's symbol, in a file whose rows are each a `noun`, such as a split.
+
+    A file of one symbol's may have its name instead, as in AAPL_splits.csv.
+    """
+    if (column := table.column("symbol", "symbol", "ticker")) is not None:
+        return known.spelt(table.names_in(column, "symbol"))
+    stem = stem_of(Path(table.source))
+    names = [stem, re.sub(rf"(?i)[ ._-]*{noun}s?[ ._-]*", "", stem)]
+    symbol = table.hints.symbol or next(filter(known.has, names), None)
+    if symbol is None:
+        raise table.lacks("symbol", f"if the {noun}s are all one symbol's, add --symbol NAME")
+    table.note(f"all of {symbol}")
+    return known.spelt([symbol]) * len(table)
 
 
 def group_columns(table: Table) -> list[int]:

@@ -1,4 +1,4 @@
-"""Reads prices from pandas."""
+"""Reads prices and dividends from pandas."""
 
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any, NamedTuple
@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from streamrisk.errors import InputError, some_of
+from streamrisk.config.settings import Settings
+from streamrisk.errors import InputError, some_of, suggest
+from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.files.layouts import CLOSES, FIELDS
 from streamrisk.feeds.files.names import normalise
+from streamrisk.feeds.messages import read_dividend
 from streamrisk.market.calendars import date_of_stamp
+from streamrisk.market.events import Event
 from streamrisk.market.prices import EARLIEST_DATE, PriceTable
 from streamrisk.meaning.bars import find_bar
 from streamrisk.section import check_name
@@ -52,6 +56,28 @@ def from_frame(frame: pd.DataFrame, calendars: Mapping[str, str] | None = None) 
     for index, market in enumerate(markets):
         table[np.searchsorted(all_days, days[market]), index] = prices[:, index]
     return PriceTable(all_days, symbols, table)
+
+
+def dividends_in(frame: pd.DataFrame, priced: Collection[str], settings: Settings) -> list[Event]:
+    """Read a frame that is laid out as one of prices, with NaN or 0 where there is no dividend."""
+    if isinstance(frame, pd.DataFrame) and frame.empty:
+        return []
+    try:
+        table = from_frame(frame, settings.calendars())
+    except InputError as error:
+        raise InputError(str(error).replace("prices", "dividends")) from None
+    for symbol in table.symbols:
+        if symbol not in priced:
+            raise InputError(f"dividends: {symbol!r} has no prices; {suggest(symbol, priced)}")
+    events: list[Event] = []
+    for symbol, day, amount in table.quotes():
+        try:
+            if amount:
+                fields = {"symbol": symbol, "amount": amount}
+                events.append(read_dividend(fields, day, settings.instruments))
+        except Refusal as refusal:
+            raise InputError(f"dividends: on {day}, {refusal.detail}") from None
+    return events
 
 
 def _stamps(index: "pd.Index[Any]") -> pd.DatetimeIndex:

@@ -12,7 +12,8 @@ from collections.abc import Iterable
 from streamrisk.market.events import Event
 
 _OWN = re.compile(
-    rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split)/.+)|(currency|tag)/.+"
+    rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split|dividend)/.+)"
+    rb"|(currency|tag)/.+"
 )
 
 

@@ -13,7 +13,7 @@ from streamrisk.feeds.messages import MessageContext, PortfolioValues
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
 from streamrisk.pricing.instrument import Instrument
-from streamrisk.pricing.kinds import describe
+from streamrisk.pricing.kinds import Instruments, describe
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,12 @@ class KnownSymbols:
         better = spellings(set(symbols), self.symbols)
         return [better.get(symbol, symbol) for symbol in symbols]
 
+    @property
+    def instruments(self) -> Instruments:
+        return self.settings.instruments if self.settings else {}
+
     def instrument(self, symbol: str) -> Instrument:
-        return describe(symbol, self.settings.instruments if self.settings else {})
+        return describe(symbol, self.instruments)
 
     def latest(
         self, symbols: Collection[str], day: dt.date, count: int

@@ -5,6 +5,7 @@
 {"type": "positions", "portfolio": "macro", "date": "2018-12-31", "quantities": {"SPX": -40}}
 {"type": "pnl", "portfolio": "macro", "date": "2018-12-31", "actual": -950, "hypothetical": -900}
 {"type": "split", "symbol": "AAPL", "date": "2020-08-31", "ratio": 4}
+{"type": "dividend", "symbol": "AAPL", "date": "2020-08-07", "amount": 0.82}
 {"type": "withdraw", "symbol": "SPX", "date": "2018-12-29"}
 {"type": "instrument", "symbol": "BP.L", "currency": "GBX", "tags": {"sector": "Energy"}}
 """
@@ -25,6 +26,7 @@ from streamrisk.market.bad_prices import is_bad_price, not_positive
 from streamrisk.market.events import (
     PNL_KINDS,
     CurrencyEvent,
+    DividendEvent,
     Event,
     PnlEvent,
     PositionEvent,
@@ -34,11 +36,15 @@ from streamrisk.market.events import (
 from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import Quote
 from streamrisk.meaning.currencies import currency_code
+from streamrisk.meaning.dividends import pays_dividends, why_none
 from streamrisk.pricing.instrument import CHILD
+from streamrisk.pricing.kinds import Instruments, describe
 
 MAX_SYMBOLS = 10_000
 MAX_SPLIT = 1e6
 MAX_TAGS = 100
+_ANNOUNCED = "split", "dividend"
+"""The types of message that may be dated in the future."""
 _KEPT_FOR_LATER = "The message will apply if that portfolio is added"
 
 
@@ -57,6 +63,8 @@ class MessageContext(NamedTuple):
     zone: dt.tzinfo = dt.UTC
     calendars: Mapping[str, str] = MappingProxyType({})
     """The calendar of each symbol that has one."""
+    instruments: Instruments = MappingProxyType({})
+    """The sections of the settings, which no message can overrule."""
 
     @classmethod
     def of(cls, settings: Settings) -> "MessageContext":
@@ -70,6 +78,7 @@ class MessageContext(NamedTuple):
             values,
             ZoneInfo(settings.close.timezone),
             settings.calendars(),
+            settings.instruments,
         )
 
     def date_of(self, message: dict[str, Any], symbol: str, usual: dt.date) -> dt.date:
@@ -110,18 +119,20 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
         kind = message.get("type")
         if kind == "instrument":
             return Decoded(events=_instrument(message))
-        if kind not in (None, "price", "prices", "positions", "pnl", "split", "withdraw"):
+        if kind not in (None, "price", "prices", "positions", "pnl", "withdraw", *_ANNOUNCED):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), context.zone)
-        if day > latest and kind != "split":  # splits are announced
+        if day > latest and kind not in _ANNOUNCED:
             raise Refusal("future_dated", f"{day} has not begun in any market")
         if kind in (None, "price", "prices"):
             return _quotes(message, day, context)
-        if kind in ("split", "withdraw"):
+        if kind in ("withdraw", *_ANNOUNCED):
             symbol = read_name(message.get("symbol"), "symbol")
             day = context.date_of(message, symbol, day)
             if kind == "withdraw":
                 return Decoded(withdrawal=(symbol, day))
+            if kind == "dividend":
+                return Decoded(events=[read_dividend(message, day, context.instruments)])
         return Decoded(events=read_events(message, day, context.values))
     except Refusal as refusal:
         if refusal.reason != "unknown_portfolio":
@@ -178,7 +189,9 @@ def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> D
 
 
 def read_events(message: dict[str, Any], day: dt.date, values: PortfolioValues) -> list[Event]:
-    """Read a message of positions, P&L or a split. It is taken whole or not at all."""
+    """Read a message of positions, P&L, a split or a dividend. It is taken whole or not at all."""
+    if message["type"] == "dividend":
+        return [read_dividend(message, day, {})]
     if message["type"] == "split":
         symbol = read_name(message.get("symbol"), "symbol")
         ratio = read_number(message.get("ratio"), "ratio", symbol)
@@ -202,6 +215,18 @@ def read_events(message: dict[str, Any], day: dt.date, values: PortfolioValues) 
     return [
         PnlEvent(name, day, kind, _amount(message[kind], f"{kind} P&L", name)) for kind in given
     ]
+
+
+def read_dividend(message: dict[str, Any], day: dt.date, instruments: Instruments) -> DividendEvent:
+    """Read a dividend, and refuse one on any of the `instruments` that pays none."""
+    symbol = read_name(message.get("symbol"), "symbol")
+    amount = _amount(message.get("amount"), "dividend", symbol)
+    if amount < 0:
+        detail = f"the dividend of {symbol} is {amount:g}; give the cash for one share that is held"
+        raise Refusal("not_positive", detail)
+    if amount and not pays_dividends(instrument := describe(symbol, instruments)):
+        raise Refusal("malformed", why_none(symbol, instrument))
+    return DividendEvent(symbol, day, abs(amount))  # −0.0 would be stored as another amount
 
 
 def _position(

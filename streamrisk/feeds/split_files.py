@@ -1,14 +1,12 @@
 """Files of splits."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from streamrisk.errors import InputError
-from streamrisk.feeds.event_files import RowMessage, events_of
+from streamrisk.feeds.event_files import RowMessage, events_of, symbols_in
 from streamrisk.feeds.files import Table
-from streamrisk.feeds.files.containers import stem_of
 from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.events import Event
@@ -31,7 +29,7 @@ def read_splits(table: Table, known: KnownSymbols) -> list[Event]:
             )
     days = table.dates("date").tolist()
     ratios = _ratios(table, column)
-    symbols = _symbols(table, known)
+    symbols = symbols_in(table, known, "split")
     # A price history has this column too, with 0 on the days without a split.
     is_a_history = table.names[column] == "stock_splits"
     messages = [
@@ -53,19 +51,3 @@ def _ratios(table: Table, column: int) -> list[float]:
             new, old = (float(part.replace(",", ".")) for part in pair.groups())
             ratios[row] = new / old if old else 0
     return list(ratios.tolist())
-
-
-def _symbols(table: Table, known: KnownSymbols) -> list[str]:
-    """Give each row's symbol.
-
-    A file of one symbol's splits may have its name instead, as in AAPL_splits.csv.
-    """
-    if (column := table.column("symbol", "symbol", "ticker")) is not None:
-        return known.spelt(table.names_in(column, "symbol"))
-    stem = stem_of(Path(table.source))
-    names = [stem, re.sub(r"(?i)[ ._-]*splits?[ ._-]*", "", stem)]
-    symbol = table.hints.symbol or next(filter(known.has, names), None)
-    if symbol is None:
-        raise table.lacks("symbol", "if the splits are all one symbol's, add --symbol NAME")
-    table.note(f"all of {symbol}")
-    return known.spelt([symbol]) * len(table)

@@ -1,4 +1,4 @@
-"""What arrives besides prices: positions, a desk's own P&L, splits, currencies and tags."""
+"""What arrives besides prices: positions, a desk's own P&L, splits, dividends and the like."""
 
 import datetime as dt
 from collections import defaultdict
@@ -9,14 +9,15 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from streamrisk.market.positions import Position
 from streamrisk.market.prices import EARLIEST_DATE
+from streamrisk.market.risk_factors import Dividends, Splits
 
 PnlKind: TypeAlias = Literal["actual", "hypothetical"]
-EventKind: TypeAlias = Literal["positions", PnlKind, "split", "currency", "tag"]
+EventKind: TypeAlias = Literal["positions", PnlKind, "split", "dividend", "currency", "tag"]
 PNL_KINDS: tuple[PnlKind, ...] = get_args(PnlKind)
 
 PORTFOLIO_KINDS: tuple[EventKind, ...] = ("positions", *PNL_KINDS)
 """The kinds of event that change the results of the portfolio that they name."""
-MARKET_KINDS: tuple[EventKind, ...] = ("split",)
+MARKET_KINDS: tuple[EventKind, ...] = ("split", "dividend")
 """The kinds that change the results of whoever needs the symbol that they name."""
 
 ALWAYS = EARLIEST_DATE
@@ -76,6 +77,20 @@ class SplitEvent:
 
 
 @dataclass(frozen=True)
+class DividendEvent:
+    """A cash dividend. `date` is the ex-date, the first on which the price is without it."""
+
+    symbol: str
+    date: dt.date
+    amount: float
+    """For one share of that date, in the unit of the quote. Zero takes a dividend back."""
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("dividend", self.symbol, self.date)
+
+
+@dataclass(frozen=True)
 class CurrencyEvent:
     """The currency that a symbol is quoted in. It is checked, and changes no figure."""
 
@@ -105,7 +120,7 @@ class TagEvent:
 
 TAG_SEPARATOR = "\t"  # which no name can hold
 
-Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | CurrencyEvent | TagEvent
+Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | DividendEvent | CurrencyEvent | TagEvent
 Tags: TypeAlias = Mapping[str, Mapping[str, str]]
 """Each symbol's tags, by name."""
 
@@ -118,10 +133,34 @@ def tags_among(events: Iterable[Event]) -> Tags:
     return dict(tags)
 
 
+def splits_among(events: Iterable[Event]) -> Splits:
+    splits = defaultdict(list)
+    for event in sorted(events, key=lambda event: event.date):
+        if isinstance(event, SplitEvent):
+            splits[event.symbol].append((event.date, event.ratio))
+    return dict(splits)
+
+
+def dividends_among(events: Iterable[Event], earlier: Dividends | None = None) -> Dividends:
+    """Lay the dividends among some events over the `earlier` ones, which are left as they are."""
+    changes: dict[str, dict[dt.date, float]] = defaultdict(dict)
+    for event in events:
+        if isinstance(event, DividendEvent):
+            changes[event.symbol][event.date] = event.amount
+    if not changes:
+        return earlier or {}
+    found = dict(earlier or {})
+    for symbol, changed in changes.items():
+        by_date = dict(found.pop(symbol, ())) | changed
+        if paid := tuple(sorted(each for each in by_date.items() if each[1])):
+            found[symbol] = paid
+    return found
+
+
 def concerns_of(portfolio: str, symbols: Iterable[str]) -> list[tuple[EventKind, str]]:
     """List the kinds and subjects of the events that concern a portfolio that needs some symbols.
 
-    A backtest picks a portfolio's events by this rule, and the daemon restates by it.
+    The daemon restates by this rule.
     """
     return [*product(PORTFOLIO_KINDS, [portfolio]), *product((*MARKET_KINDS, "tag"), symbols)]
 
@@ -129,18 +168,23 @@ def concerns_of(portfolio: str, symbols: Iterable[str]) -> list[tuple[EventKind,
 class EventLog:
     """Some events, from which each portfolio can quickly pick its own."""
 
-    def __init__(self, events: Iterable[Event], tags: Tags | None = None) -> None:
-        """`tags` are those that were sent, if they are not among the events."""
+    def __init__(
+        self, events: Iterable[Event], tags: Tags | None = None, dividends: Dividends | None = None
+    ) -> None:
+        """`tags` and `dividends` are those that were sent, if they are not among the events."""
         self._events: dict[tuple[EventKind, str], list[Event]] = defaultdict(list)
         for event in events:
             kind, subject, _ = event.key
             self._events[kind, subject].append(event)
         self.tags = tags_among(chain(*self._events.values())) if tags is None else tags
-        self._symbols = sorted({subject for kind, subject in self._events if kind in MARKET_KINDS})
+        self.dividends = dividends_among(chain(*self._events.values()), dividends)
+        self.splits = splits_among(
+            event for (kind, _), some in self._events.items() if kind == "split" for event in some
+        )
 
     def concerning(self, portfolio: str) -> list[Event]:
-        """List a portfolio's events by date, with those of any symbol that it may come to hold."""
-        concerns = concerns_of(portfolio, self._symbols)
+        """List a portfolio's own events by date."""
+        concerns = concerns_of(portfolio, ())
         found = [event for concern in concerns for event in self._events.get(concern, ())]
         return sorted(found, key=lambda event: event.date)
 
@@ -155,11 +199,11 @@ def positions_among(events: Iterable[Event]) -> list[PositionEvent]:
 
 
 def symbols_named(events: Iterable[Event]) -> set[str]:
-    """Name the symbols that some events list in a position, or split."""
+    """Name the symbols that some events list in a position, split or pay a dividend on."""
     symbols: set[str] = set()
     for event in events:
         if isinstance(event, PositionEvent):
             symbols.update(event.position.sizes)
-        elif isinstance(event, SplitEvent):
+        elif isinstance(event, SplitEvent | DividendEvent):
             symbols.add(event.symbol)
     return symbols

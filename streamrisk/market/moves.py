@@ -1,6 +1,7 @@
 """From prices as they came to the moves that value a book and the moves that models see."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from streamrisk.arrays import Booleans, Dates, Floats
 from streamrisk.market import quotes
 from streamrisk.market.bad_prices import is_bad_price
+from streamrisk.market.dividends import IgnoredDividend, payments
 from streamrisk.market.quotes import QuoteKind, QuoteMemory, Sessions, Suspect
 from streamrisk.market.risk_factors import RiskFactors
 
@@ -38,6 +40,7 @@ class Moves:
     """The days on which every price is a repeat, where that cannot be chance."""
     memory: QuoteMemory
     """What is remembered after the last day."""
+    ignored_dividends: Sequence[IgnoredDividend] = ()
 
     @cached_property
     def daily(self) -> Floats:
@@ -78,18 +81,24 @@ def moves(
 ) -> Moves:
     """Read the moves of `prices`, shape (days, factors), onward from `memory`.
 
+    A move is a total return: it includes any dividend, while the memory keeps the price as quoted.
     Unless the factors are a whole book, no day is taken as repeated.
     """
     prices = real_prices(factors, memory["price"], dates, prices)
     shares = factors.shares(dates)
     carried = _carried(memory["price"], prices * shares)
     previous, current = carried[:-1], carried[1:]
-    returns = factors.changes(previous, current)
+    realised = returns = factors.changes(previous, current)
+    steps = (current - previous) / shares
+    if paid := payments(factors, memory, dates, prices, carried):
+        realised = factors.changes(previous, current + paid.realised)
+        returns = factors.changes(previous, current + paid.modelled)
+        # A price that has fallen by just its dividend is no repeat, so its step must not be zero.
+        steps = np.where(returns == 0, steps, (current + paid.modelled - previous) / shares)
 
     days, memory = dates.astype(np.intp), memory.copy()
     seen_on = memory["seen_on"][np.isfinite(memory["price"])]
     span = (seen_on.min(initial=days[0]), days[-1]) if len(days) else (0, 0)
-    steps = (current - previous) / shares
     reading = quotes.read_quotes(
         quotes.Quotes(days, prices, steps, returns, factors.big_moves(previous)),
         _sessions(factors, *span),
@@ -100,13 +109,14 @@ def moves(
     memory["price"] = carried[-1]
     return Moves(
         dates,
-        realised=factors.moves(np.where(np.isnan(returns), 0.0, returns)),
+        realised=factors.moves(np.where(np.isnan(realised), 0.0, realised)),
         whole=factors.moves(reading.returns),
         sessions=reading.sessions,
         kinds=reading.kinds,
         suspects=reading.suspects,
         repeated=reading.repeated,
         memory=memory,
+        ignored_dividends=paid.ignored if paid else (),
     )
 
 

@@ -12,6 +12,8 @@ from streamrisk.market.quotations import Quotation, Ratio
 
 Splits: TypeAlias = Mapping[str, Sequence[tuple[dt.date, float]]]
 """For each symbol: the first date of the new shares, and how many replace an old one."""
+Dividends: TypeAlias = Mapping[str, tuple[tuple[dt.date, float], ...]]
+"""For each symbol, in date order: an ex-date, and the cash for one of that date's shares."""
 
 
 class RiskFactor(NamedTuple):
@@ -33,6 +35,7 @@ class RiskFactors:
         factors: Sequence[RiskFactor],
         splits: Splits | None = None,
         holidays: Holidays = NO_HOLIDAYS,
+        dividends: Dividends | None = None,
     ) -> None:
         self._factors, self._all_splits = tuple(factors), splits or {}
         self.symbols = tuple(factor.symbol for factor in factors)
@@ -56,18 +59,22 @@ class RiskFactors:
             if factor.quotation.can_split
             for day, ratio in self._all_splits.get(factor.symbol, ())
         ]
+        paid = self._all_dividends = dividends or {}
+        self.dividends = {i: paid[name] for i, name in enumerate(self.symbols) if name in paid}
+        """Those of each column that has any."""
 
     def only(self, columns: Sequence[int]) -> "RiskFactors":
         """Keep some of them, whose columns ascend."""
         if len(columns) == len(self.symbols):
             return self
-        return RiskFactors([self._factors[i] for i in columns], self._all_splits, self._holidays)
+        kept = [self._factors[i] for i in columns]
+        return RiskFactors(kept, self._all_splits, self._holidays, self._all_dividends)
 
     def terms(self, column: int) -> object:
         """Give all that decides how one factor's quotes are read, to compare with another's."""
         factor = self._factors[column]
         splits = tuple(self._all_splits.get(factor.symbol, ()))
-        return factor, splits, self._holidays.get(factor.calendar or "")
+        return factor, splits, self.dividends.get(column), self._holidays.get(factor.calendar or "")
 
     @property
     def absolute_symbols(self) -> set[str]:

@@ -26,6 +26,7 @@ from streamrisk.market.events import (
 from streamrisk.market.positions import Quantities, gross_worth
 from streamrisk.meaning import currencies as currency_rules
 from streamrisk.meaning import names
+from streamrisk.meaning.dividends import pays_dividends, why_none
 from streamrisk.store import current, events
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.current import Entry
@@ -66,7 +67,19 @@ def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry
     unpriced = current.without_prices(connection, sorted(settings.instruments))
     currencies = events.read_currencies(connection)
     tags = events.read_tags(connection, latest_batch(connection))
-    return _doubts(settings, entries, unpriced, currencies, tags, position_on)
+    found = _doubts(settings, entries, unpriced, currencies, tags, position_on)
+    return found.with_warnings(_of_idle_dividends(connection, settings))
+
+
+def _of_idle_dividends(connection: Connection, settings: Settings) -> list[str]:
+    """Warn of stored dividends on what has turned out to be of a kind that pays none."""
+    unpaying = {s: each for s, each in settings.instruments.items() if not pays_dividends(each)}
+    return [
+        f"{why_none(symbol, unpaying[symbol])}, so those that were sent are left out. Send an "
+        "amount of 0 for each, or correct its kind."
+        for symbol in sorted(events.symbols_with_dividends(connection) if unpaying else ())
+        if symbol in unpaying
+    ]
 
 
 def of_backtest(

@@ -16,6 +16,7 @@ _CAUSES = {
     "price": "late or changed prices",
     "withdrawal": "withdrawn prices",
     "split": "late or changed splits",
+    "dividend": "late or changed dividends",
     "positions": "late or changed positions",
     "actual": "late or changed actual P&L",
     "hypothetical": "late or changed hypothetical P&L",
@@ -60,7 +61,7 @@ class Facts:
 
     @property
     def has_events(self) -> bool:
-        """Whether anything but a price has come: a position, a P&L, a split or a withdrawal."""
+        """Whether anything but a price has come: a position, a split or a withdrawal, say."""
         return any(change.kind != "price" for change in self.changes)
 
     @property

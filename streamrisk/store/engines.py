@@ -7,7 +7,6 @@ from sqlalchemy import Connection, select
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import StreamriskError
-from streamrisk.market.events import EventLog
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.store import events, registry, states
 from streamrisk.store.database import Database
@@ -32,7 +31,7 @@ def load_engine(
     if is_parent:
         portfolio = registry.with_leaves(connection, portfolio)
     ahead = events.read_events(connection, snapshot.batch, portfolio.name, after, is_parent)
-    log = EventLog(ahead, snapshot.tags(connection))
+    log = snapshot.market_events(connection, ahead)
     engine = Engine(portfolio.with_events(log, instruments, after))
     if state:
         engine.load(state, snapshot)

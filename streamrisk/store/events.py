@@ -1,4 +1,4 @@
-"""Stores positions, a desk's P&L, splits, currencies and tags, and reads them back.
+"""Stores positions, a desk's P&L, splits and all other events, and reads them back.
 
 `rules.precedence` says which of two messages about one event wins.
 """
@@ -25,7 +25,6 @@ from sqlalchemy import (
 )
 
 from streamrisk.market.events import (
-    MARKET_KINDS,
     PNL_KINDS,
     PORTFOLIO_KINDS,
     Event,
@@ -187,12 +186,12 @@ def as_of_batch(
 def read_events(
     connection: Connection, batch: int, portfolio: str, after: dt.date, is_parent: bool = False
 ) -> list[Event]:
-    """Read the `own_events` of a portfolio that has closed a date, and all those of the market.
+    """Read the `own_events` of a portfolio that has closed a date.
 
     A parent also gets the position that each leaf had on that date, and all later ones.
     """
     every = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(batch))
-    queries = [*own_events(every, batch, portfolio, after), every.where(_E.kind.in_(MARKET_KINDS))]
+    queries = own_events(every, batch, portfolio, after)
     if is_parent:
         queries.append(_of_leaves(every, batch, portfolio, after))
     rows = connection.execute(union_all(*queries))
@@ -278,6 +277,12 @@ def read_currencies(connection: Connection) -> dict[str, str]:
     """Read the currency of each symbol that a file or a message has given one."""
     query = select(_E.subject, _E.body).where(_E.kind == "currency", _E.replaced_in.is_(None))
     return {symbol: json.loads(body) for symbol, body in connection.execute(query)}
+
+
+def symbols_with_dividends(connection: Connection) -> set[str]:
+    """Name the symbols that have a dividend which has not been taken back."""
+    stands = (_E.kind == "dividend") & _E.replaced_in.is_(None) & (_E.body != json.dumps(0.0))
+    return set(connection.scalars(select(_E.subject).where(stands).distinct()))
 
 
 def latest_position(connection: Connection, portfolio: str, date: dt.date) -> PositionEvent | None:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Executable, bindparam, func, literal, select, union_all
 
 from streamrisk.market.events import (
-    MARKET_KINDS,
     TAG_SEPARATOR,
     Event,
     EventKey,
@@ -22,11 +21,12 @@ from streamrisk.store.database import Database
 from streamrisk.store.events import as_of_batch, changes_of_parents, own_events, read_tags
 from streamrisk.store.forms.events import read_event
 from streamrisk.store.price_cache import PriceCache, quotes_as_of
+from streamrisk.store.reference_data import ReferenceData, reference_data
 from streamrisk.store.tables import event_rows, replaced_quotes
 
 _E = event_rows.c
 _EVENTS = select(_E.kind, _E.subject, _E.date, _E.body).where(as_of_batch(bindparam("batch")))
-_OF_THE_MARKET = _EVENTS.where(_E.kind.in_(MARKET_KINDS))
+_SPLITS = _EVENTS.where(_E.kind == "split")
 _OF_A_PORTFOLIO = union_all(
     *own_events(_EVENTS, bindparam("batch"), bindparam("name"), bindparam("after"))
 )
@@ -54,7 +54,8 @@ class Snapshot:
         self._database = database
         self._changes: dict[int, dict[tuple[str, str], dt.date]] = {}
         self._tags: Tags | None = None
-        self._market_events: list[Event] | None = None
+        self._splits: list[Event] | None = None
+        self._reference: ReferenceData | None = None
 
     def changes(self, batch: int, portfolio: str, symbols: Sequence[str]) -> list[Change]:
         """List what has changed since `batch` and concerns a portfolio, the earliest first."""
@@ -94,10 +95,20 @@ class Snapshot:
 
     def events_after(self, connection: Connection, portfolio: str, day: dt.date) -> EventLog:
         """Read the `own_events` of a portfolio that has closed a day, and those of the market."""
-        if self._market_events is None:
-            self._market_events = self._read_events(connection, _OF_THE_MARKET)
         own = self._read_events(connection, _OF_A_PORTFOLIO, name=portfolio, after=day)
-        return EventLog([*own, *self._market_events], self.tags(connection))
+        return self.market_events(connection, own)
+
+    def market_events(self, connection: Connection, own: Sequence[Event] = ()) -> EventLog:
+        """Give the splits, the dividends and the tags, with any events of one portfolio."""
+        if self._splits is None:
+            self._splits = self._read_events(connection, _SPLITS)
+        dividends = self.reference(connection).dividends
+        return EventLog([*own, *self._splits], self.tags(connection), dividends)
+
+    def reference(self, connection: Connection) -> ReferenceData:
+        if self._reference is None:
+            self._reference = reference_data(self._database, connection, self.batch)
+        return self._reference
 
     def _read_events(
         self, connection: Connection, query: Executable, **parameters: object

@@ -1,5 +1,6 @@
 """Price files, joined into one table."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,7 @@ from streamrisk.meaning.currencies import currency_code
 from streamrisk.section import check_name
 
 _SYMBOLS_CHECKED = 50
+_ADJUSTED = re.compile(r"(?i)adj[ ._]*(close|price)|close[ ._]*adj|(?<![a-z])adjusted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class _Series:
     rows: Integers
     table: Table
     currency: str
+    is_adjusted: bool
 
 
 class _Cells(NamedTuple):
@@ -44,6 +47,7 @@ class _Cells(NamedTuple):
     """The symbol, or the empty string if the table does not give it."""
     rows: Integers
     prices: Floats
+    column: int
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class PriceFiles:
     currencies: dict[str, str]
     """The currency of each symbol whose rows give one."""
     warnings: list[str]
+    adjusted: frozenset[str] = frozenset()
+    """The symbols whose prices a header calls adjusted."""
 
 
 def read_prices(
@@ -84,7 +90,9 @@ def read_price_files(paths: Sequence[Path], hints: Hints, say: Callable[[str], N
         say(understood)
     currencies = {each.symbol: each.currency for each in found if each.currency}
     warnings = dict.fromkeys(text for each in found for text in each.table.warnings)
-    return PriceFiles(_join(found), currencies, [*warnings, *_warnings_of_adjusted_closes(found)])
+    adjusted = frozenset(each.symbol for each in found if each.is_adjusted)
+    every_warning = [*warnings, *_warnings_of_adjusted_closes(found)]
+    return PriceFiles(_join(found), currencies, every_warning, adjusted)
 
 
 def _warnings_of_adjusted_closes(found: list[_Series]) -> list[str]:
@@ -176,21 +184,22 @@ def _by_symbol(table: Table, layout: PriceLayout) -> tuple[list[_Cells], list[st
     if layout.symbols is None or not layout.columns:
         every_row = np.arange(len(table))
         found = [
-            _Cells(symbol and _checked(symbol, table.place()), every_row, _figures(table, at))
+            _Cells(symbol and _checked(symbol, table.place()), every_row, _figures(table, at), at)
             for symbol, at in layout.columns.items()
         ]
     else:
-        prices = _figures(table, layout.columns[""])
+        column = layout.columns[""]
+        prices = _figures(table, column)
         rows: dict[str, list[int]] = {}
         for row, symbol in enumerate(table.names_in(layout.symbols, "symbol")):
             rows.setdefault(symbol, []).append(row)
         found = [
-            _Cells(_checked(symbol, table.place(its[0])), np.array(its), prices[its])
+            _Cells(_checked(symbol, table.place(its[0])), np.array(its), prices[its], column)
             for symbol, its in _in_one_case(table, rows).items()
         ]
     quoted = [(each, ~np.isnan(each.prices)) for each in found]
     return (
-        [_Cells(each.symbol, each.rows[at], each.prices[at]) for each, at in quoted if at.any()],
+        [e._replace(rows=e.rows[at], prices=e.prices[at]) for e, at in quoted if at.any()],
         [each.symbol for each, at in quoted if each.symbol and not at.any()],
     )
 
@@ -231,11 +240,12 @@ def _dated(table: Table, priced: list[_Cells]) -> list[_Series]:
     has_codes = column is not None and not table.holds_numbers(column)
     codes = table.texts(column) if column is not None and has_codes else None
     found = []
-    for symbol, rows, prices in priced:
+    for symbol, rows, prices, at in priced:
         calendar = table.hints.calendar_of(symbol)
         dates = table.dates(table.names.index("date"), calendar=calendar)[rows]
         currency = _currency(table, symbol, rows, codes) if codes else ""
-        found.append(_Series(symbol, dates, prices, rows, table, currency))
+        is_adjusted = any(_ADJUSTED.search(row[at]) for row in (table.header, *table.heading))
+        found.append(_Series(symbol, dates, prices, rows, table, currency, is_adjusted))
     return found
 
 

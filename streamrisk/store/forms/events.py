@@ -7,6 +7,7 @@ from typing import assert_never
 from streamrisk.market.events import (
     TAG_SEPARATOR,
     CurrencyEvent,
+    DividendEvent,
     Event,
     EventKey,
     PnlEvent,
@@ -22,7 +23,7 @@ def write_body(event: Event) -> str:
     match event:
         case PositionEvent():
             return json.dumps(position_fields(event), sort_keys=True)
-        case PnlEvent():
+        case PnlEvent() | DividendEvent():
             return json.dumps(event.amount)
         case SplitEvent():
             return json.dumps(event.ratio)
@@ -40,6 +41,8 @@ def read_event(key: EventKey, body: str) -> Event:
         return read_position_event(subject, date, body)
     if kind == "split":
         return SplitEvent(subject, date, json.loads(body))
+    if kind == "dividend":
+        return DividendEvent(subject, date, json.loads(body))
     if kind == "currency":
         return CurrencyEvent(subject, json.loads(body))
     if kind == "tag":
