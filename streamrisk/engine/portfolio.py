@@ -28,6 +28,7 @@ from streamrisk.market.risk_factors import Dividends, RiskFactors, Splits
 from streamrisk.meaning.dividends import pays_dividends
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe, risk_factor, series_needed
+from streamrisk.pricing.proxy_terms import series_read
 
 
 class Child(NamedTuple):
@@ -63,7 +64,7 @@ class PortfolioOptions:
 
     @property
     def series(self) -> list[str]:
-        """The symbols that need prices, which are the risk factors."""
+        """The symbols that need prices, which are the risk factors and their proxies."""
         return sorted(symbol for symbol, each in self.instruments.items() if each.is_quoted)
 
     @property
@@ -155,9 +156,9 @@ class Portfolio:
         return {leaf: position for leaf, position in found.items() if position}
 
     def knowing(self, symbols: Collection[str], instruments: Instruments) -> "Portfolio":
-        """Add some instruments, and the risk factors that they need, to its options."""
+        """Add some instruments to its options, with their risk factors and any proxies."""
         known = dict(self.options.instruments)
-        for symbol in (*symbols, *series_needed(symbols, {**instruments, **known})):
+        for symbol in (*symbols, *series_read(symbols, {**instruments, **known})):
             known.setdefault(symbol, describe(symbol, instruments))
         return replace(self, options=replace(self.options, instruments=known))
 

@@ -100,7 +100,10 @@ class PriceTable:
 
     def _part(self, symbols: Sequence[str], start: int, stop: int) -> "PriceTable":
         column = {symbol: index for index, symbol in enumerate(self.symbols)}
-        prices = self.prices[start:stop, [column[symbol] for symbol in symbols]]
+        rows = self.prices[start:stop]
+        if not all(symbol in column for symbol in symbols):  # such as a proxy; it has no prices
+            rows = np.column_stack([rows, np.full(len(rows), np.nan)])
+        prices = rows[:, [column.get(symbol, -1) for symbol in symbols]]
         quoted = np.isfinite(prices).any(axis=1)
         return PriceTable(
             self.dates[start:stop][quoted], tuple(symbols), np.ascontiguousarray(prices[quoted])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from streamrisk.config.settings import Settings
 from streamrisk.market.positions import Position
-from streamrisk.pricing.kinds import series_needed
+from streamrisk.pricing.proxy_terms import series_read
 from streamrisk.rules.checkpoints import Checkpoint
 
 CHECKPOINT_DAYS = 31
@@ -21,7 +21,7 @@ class NeededSymbols:
 
     def __init__(self, settings: Settings) -> None:
         self._symbols = set(settings.named_symbols())
-        self._symbols.update(series_needed(settings.instruments, settings.instruments))
+        self._symbols.update(series_read(settings.instruments, settings.instruments))
 
     def add_portfolio(self, symbols: Iterable[str]) -> None:
         self._symbols.update(symbols)
