@@ -7,6 +7,7 @@ import numpy as np
 
 from streamrisk.arrays import Dates, Floats
 from streamrisk.errors import InputError, some_of
+from streamrisk.market.dividends import IgnoredDividend
 from streamrisk.market.moves import moves
 from streamrisk.market.quotes import no_memory
 from streamrisk.market.risk_factors import Dividends, RiskFactors, Splits
@@ -57,7 +58,8 @@ def doubts(
     known_as_adjusted: Collection[str] = (),
 ) -> list[str]:
     """Warn of dividends that are too large for their prices, or that those already include."""
-    warnings, ignored, excesses = [], [], {}
+    ignored: list[IgnoredDividend] = []
+    warnings, excesses = [], {}
     for symbol in sorted(dividends.keys() & prices.keys()):
         if not pays_dividends(describe(symbol, instruments)):
             continue
