@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 from streamrisk.config.models import PRESETS, CopulaSpec, ModelSpec
 from streamrisk.errors import suggest
-from streamrisk.pricing.instrument import LinearInstrument
-from streamrisk.pricing.proxy_terms import check_proxies, series_read
+from streamrisk.pricing.proxy_terms import series_read
 from streamrisk.section import bare
 
 if TYPE_CHECKING:
@@ -20,9 +19,8 @@ def check_consistency(settings: "Settings") -> None:
     _portfolios_can_be_computed(settings)
     _instruments_are_spelled_as_held(settings)
     _holidays_have_an_effect(settings)
-    _risk_factors_are_quoted(settings)
-    _rates_are_prices_of_a_currency(settings)
-    check_proxies(settings.instruments)
+    _models_factors_are_quoted(settings)
+    _weights_say_how_much_is_held(settings)
 
 
 def _portfolios_can_be_computed(settings: "Settings") -> None:
@@ -69,35 +67,23 @@ def _holidays_have_an_effect(settings: "Settings") -> None:
         raise ValueError(f"holidays.{calendar}: no instrument has this calendar{hint}")
 
 
-def _risk_factors_are_quoted(settings: "Settings") -> None:
-    named = {
-        f"instruments.{symbol}": each.risk_factors(symbol)
-        for symbol, each in settings.instruments.items()
-    }
-    named |= {
-        f"models.{name}.factors": spec.factor_symbols for name, spec in settings.models.items()
-    }
-    for place, symbols in named.items():
-        for symbol in symbols:
+def _models_factors_are_quoted(settings: "Settings") -> None:
+    for name, spec in settings.models.items():
+        for symbol in spec.factor_symbols:
             if not settings.instrument(symbol).is_quoted:
-                raise ValueError(f"{place}: {symbol!r} has no quotes, so it is no risk factor")
+                raise ValueError(
+                    f"models.{name}.factors: {symbol!r} has no quotes, so it is no risk factor"
+                )
 
 
-def _rates_are_prices_of_a_currency(settings: "Settings") -> None:
-    for symbol, each in settings.instruments.items():
-        if not each.fx:
-            continue
-        rate = settings.instrument(each.fx)
-        if rate.fx or not (rate.is_positive and isinstance(rate, LinearInstrument)):
-            raise ValueError(
-                f"instruments.{symbol}.fx: {each.fx!r} is not an exchange rate, which has "
-                'kind = "price" or "inverse" and no fx of its own'
-            )
-        if rate.multiplier != 1:
-            raise ValueError(
-                f"instruments.{each.fx}.multiplier: it is the exchange rate of {symbol!r}, "
-                "which must be quoted for one unit of currency"
-            )
+def _weights_say_how_much_is_held(settings: "Settings") -> None:
+    for name, portfolio in settings.portfolios.items():
+        for symbol, weight in (portfolio.weights or {}).items():
+            if weight and not settings.instrument(symbol).can_be_weighted:
+                raise ValueError(
+                    f"portfolios.{name}.weights: {symbol!r} costs next to nothing, so a weight "
+                    "cannot say how much of it is held; give the portfolio quantities"
+                )
 
 
 def _has_too_thin_a_tail(spec: CopulaSpec, level: float) -> bool:

@@ -22,9 +22,11 @@ from streamrisk.config.sections import (
 )
 from streamrisk.config.stress import StressSettings, check_scenarios, shocked_symbols
 from streamrisk.market.calendars import check_calendar
+from streamrisk.pricing.curve import Curve
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import describe, positive_series, read_instrument, series_needed
 from streamrisk.pricing.proxy_terms import series_read
+from streamrisk.pricing.resolution import resolved
 from streamrisk.section import Name, Section
 
 
@@ -42,6 +44,8 @@ class Settings(Section):
     instruments: dict[Name, Annotated[Instrument, BeforeValidator(read_instrument)]] = Field(
         default_factory=dict
     )
+    """Each with all its terms, and with them the series that those terms and the curves imply."""
+    curves: dict[Name, Curve] = Field(default_factory=dict)
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     """Every portfolio, with those of `portfolio_list` and the options that they share."""
     portfolio_list: PortfolioList = PortfolioList()
@@ -61,11 +65,19 @@ class Settings(Section):
         if not isinstance(given, Mapping):
             return given
         return {
-            symbol: {"kind": describe(str(symbol), {}).kind, **each}
-            if isinstance(each, Mapping)
+            symbol: {"kind": "cash", **each}
+            if isinstance(each, Mapping) and describe(str(symbol), {}).is_cash
             else each
             for symbol, each in given.items()
         }
+
+    @field_validator("instruments", mode="before")
+    @classmethod
+    def _pillars_are_a_curves(cls, given: Any) -> Any:
+        for symbol, each in given.items() if isinstance(given, Mapping) else ():
+            if isinstance(each, Mapping) and "pillars" in each:
+                raise ValueError(f"{symbol}: pillars belong under [curves.NAME]; name that curve")
+        return given
 
     @field_validator("holidays")
     @classmethod
@@ -86,6 +98,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        self.instruments.update(resolved(self.instruments, self.curves))
         check_consistency(self)
         if self.stress:
             check_scenarios(self.stress, self.instruments, self._held_or_described())

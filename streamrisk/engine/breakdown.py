@@ -1,4 +1,4 @@
-"""Splits the published VaR and ES by child and by tag, and measures each part on its own.
+"""Splits the published VaR and ES by child, tag and risk factor, and measures parts on their own.
 
 A part's share is the sum of its Euler contributions in the portfolio's own scenarios. A line
 that several children hold is shared out in proportion to their signed holdings of it.
@@ -25,7 +25,8 @@ from streamrisk.measures import calibration
 from streamrisk.measures.forecast import Forecast, summing_to
 from streamrisk.models.estimation.fit import ModelError
 from streamrisk.pricing.book import Book
-from streamrisk.pricing.instrument import CHILD
+from streamrisk.pricing.by_factor import ByRiskFactor
+from streamrisk.pricing.instrument import CHILD, RISK_FACTOR
 from streamrisk.pricing.pricer import Pricer
 
 UNTAGGED = "(untagged)"
@@ -44,7 +45,7 @@ class Market(NamedTuple):
 
 
 class Breakdown:
-    """The parts of one published forecast. Ask for them `by_tags` and `by_child`.
+    """The parts of one published forecast. Ask for them `by_tags`, `by_child` and so on.
 
     Arrays of figures have VaR and ES on their first axis, and the levels on their second.
     """
@@ -66,9 +67,12 @@ class Breakdown:
 
     def _forecast(self, market: Market, book: Book) -> Forecast:
         """Forecast a book's loss tomorrow, before calibration."""
+        return self._measure(market, market.held.as_at_risk(book))
+
+    def _measure(self, market: Market, at_risk: Book) -> Forecast:
         levels = self._portfolio.options.levels
         every = calibration.with_steered(levels)  # the scenarios may depend on the levels
-        forecast = market.model.forecast(market.held, market.held.as_at_risk(book), every)
+        forecast = market.model.forecast(market.held, at_risk, every)
         return forecast.at([every.index(level) for level in levels])
 
     def _contributions(self, forecast: Forecast, held: Holdings, book: Book) -> Floats:
@@ -119,6 +123,17 @@ class Breakdown:
                     alone[key] = self._standalone(self._market, book.with_units(units))
                 part = self._by_line[:, :, its_lines].sum(axis=2)
                 yield from self._records(dimension, member, part, alone[key])
+
+    def by_risk_factor(self) -> Iterator[BreakdownRecord]:
+        """Split a book that is not linear. In a linear one, each line is its own risk factor."""
+        held = self._market.held
+        if held.book.linear:
+            return
+        forecast = self._measure(self._market, ByRiskFactor.of(held.at_risk))
+        book = ByRiskFactor.of(held.book)
+        parts = self._summing_up(self._contributions(forecast, held, book))
+        for k, member in enumerate(book.symbols):
+            yield from self._records(RISK_FACTOR, member, parts[:, :, k], None)
 
     def by_child(
         self,
@@ -205,7 +220,7 @@ def _book_maker(
     portfolio: Portfolio, held: Holdings, symbols: set[str], date: dt.date
 ) -> Callable[[NetPosition], Book]:
     """Give a way to mark positions in some symbols, as books that all have the same lines."""
-    pricer = held.on_date(Pricer(held.factors, symbols, portfolio.options.instruments), date)
+    pricer = Pricer(held.factors, symbols, portfolio.options.instruments).on(date)
     line_of = {symbol: line for line, symbol in enumerate(pricer.symbols)}
 
     def in_order(sizes: Mapping[str, float]) -> Floats:

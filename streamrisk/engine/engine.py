@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
-from streamrisk.engine import misreadings, price_flags, short_history
+from streamrisk.engine import expiry, misreadings, price_flags, short_history
 from streamrisk.engine.breakdown import Breakdown, Market
 from streamrisk.engine.desk_pnl import DeskPnl
 from streamrisk.engine.factor_history import FactorHistory, dump_memory, load_memory
@@ -156,7 +156,7 @@ class Engine:
 
     def _score(self, move: Moves, previous: dt.date, day: Day) -> None:
         held = self._held
-        realised = held.realised(move.realised[0])
+        realised = held.realised(move.realised[0], day.date)
         day.pnl = realised.pnl
         untested = untested_days(held, previous, day.date, move)
         day.flags += untested.flags
@@ -179,14 +179,20 @@ class Engine:
     def _trade(self, day: Day, source: PriceSource) -> None:
         """Take up the position in force at this close. An empty one keeps the risk factors."""
         before = self.holdings
-        position = self.portfolio.new_position(before.position if before else None, day.date)
+        held = before.position if before else None
+        position = expiry.next_position(self.portfolio, held, day.date)
         if position is None:
             return
+        day.flags += expiry.flags(self.portfolio, held, day.date)
         position = self._settled(position, day.date, source)
         if before and position.shares_of is None:  # only those in the settings have no date
             detail = f"the settings changed it: {position.changes_from(before.position)}"
             day.flags.append(Flag(day.date, "position_edited", detail))
-        series = self.portfolio.series_needed(position.symbols) or self._held.factors.symbols
+        series = self.portfolio.series_needed(position.symbols) or (
+            before.factors.symbols
+            if before
+            else expiry.series_to_follow(self.portfolio, position, day.date)
+        )
         self._hold(replace(position, shares_of=position.shares_of or day.date), series, day, source)
 
         # Risk factors that a dated position brings in bring their history with them.
@@ -200,7 +206,8 @@ class Engine:
         """Sum a parent's leaves again, if their quantities could not be counted without prices."""
         if not (isinstance(position, NetPosition) and position.is_provisional):
             return position
-        return self._netting.add(self._leaves_at(close, source).values(), position.since)
+        net = self._netting.add(self._leaves_at(close, source).values(), position.since)
+        return expiry.unexpired(net, self.portfolio.options.instruments, close)
 
     def _leaves_at(self, close: dt.date, source: PriceSource) -> dict[str, Position]:
         leaves = self.portfolio.leaves_at(close)
@@ -237,6 +244,9 @@ class Engine:
         day.value = held.value
         min_history = max((model.spec.min_history for model in self._models.ready), default=0)
         day.flags += short_history.flags(held, day.date, min_history)
+        if held.book.is_flat:
+            instruments = self.portfolio.options.instruments
+            day.flags += expiry.of_an_emptied_book(held.position, instruments, day.date)
         day.flags += price_flags.of_habits(held.factors, held.history.memory, day.date)
         read_window = cache(partial(self._watched.window, held.history, source, day.date))
         self._models.forecast(held, Past(source, read_window), day, on_schedule)
@@ -271,13 +281,13 @@ class Engine:
         return twin, day
 
     def breakdown(self, source: PriceSource) -> list[BreakdownRecord]:
-        """Split the first model's latest forecast by child and by tag, in order.
+        """Split the first model's latest forecast by child, by tag and by risk factor, in order.
 
         Like the paths of `status`, this costs too much to do at every past close.
         """
         portfolio, tags = self.portfolio, self.portfolio.tags()
         published = self._models.alerting.open_records()
-        if not (published and (tags or portfolio.options.children)):
+        if not (published and (tags or portfolio.options.children or not self._held.book.linear)):
             return []
 
         def market_of(series: tuple[str, ...]) -> Market:
@@ -286,7 +296,7 @@ class Engine:
 
         with one_thread():
             parts = Breakdown(portfolio, Market(self.first_model, self._held), published)
-            records = list(parts.by_tags(tags))
+            records = [*parts.by_tags(tags), *parts.by_risk_factor()]
             if portfolio.options.children:
                 children = self._children_at(published[0].as_of, source)
                 try:
@@ -298,7 +308,10 @@ class Engine:
         return sorted(records)
 
     def _children_at(self, close: dt.date, source: PriceSource) -> dict[str, NetPosition]:
-        leaves = self._leaves_at(close, source)
+        leaves = {
+            leaf: expiry.unexpired(position, self.portfolio.options.instruments, close)
+            for leaf, position in self._leaves_at(close, source).items()
+        }
         return {
             name: self._netting.add((leaves[leaf] for leaf in its if leaf in leaves), close)
             for name, (its, _) in sorted(self.portfolio.options.children.items())
@@ -362,7 +375,8 @@ class Engine:
         self._flags.totals.update(state["flag_totals"])
         self._desk.load(state["desk_pnl"])
         self._last_padded_day = state["last_padded_day"]
-        of_leaves = self.portfolio.new_position(None, self.as_of) if self.portfolio.leaves else None
+        is_parent = bool(self.portfolio.leaves)
+        of_leaves = expiry.next_position(self.portfolio, None, self.as_of) if is_parent else None
         position = of_leaves and self._settled(of_leaves, self.as_of, source)
         self.holdings = Holdings.load(self.portfolio, state["holdings"], position)
         with one_thread():

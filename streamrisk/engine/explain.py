@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Realised:
         return [self._cause(line, forecast) for line in worst if self.profits[line] < 0]
 
     def _cause(self, line: int, forecast: Forecast) -> Cause:
-        factor = self.book.main_factor(line)
+        factor = self.book.main_factor(line, self.moves)
         move, volatility = float(self.moves[factor]), float(forecast.volatilities[factor])
         is_own_return = factor == line and not self.factors.is_absolute[factor]
         return Cause(
@@ -44,16 +45,18 @@ class Realised:
         )
 
 
-def explain(
-    day: Day, model: str, forecast: Forecast, symbols: Sequence[str], levels: Sequence[float]
-) -> None:
+def explain(day: Day, model: str, forecast: Forecast, book: Book, levels: Sequence[float]) -> None:
     """Put the makings of the first model's forecast on record."""
     day.deviation = float(forecast.deviation)
     errors = _to_two_digits(np.array([forecast.var_part_errors, forecast.es_part_errors]))
-    parts = np.stack([forecast.var_parts, forecast.es_parts, *errors], axis=2).tolist()
+    parts = np.stack([forecast.var_parts, forecast.es_parts, *errors], axis=2)
+    symbols = book.symbols
+    if not book.linear:  # an option's underlying is a line of the book, even if none of it is held
+        is_held = book.units[: len(symbols)] != 0
+        parts, symbols = parts[:, is_held], tuple(compress(symbols, is_held))
     day.contributions += [
         ContributionRecord(model, day.date, level, dict(zip(symbols, row, strict=True)))
-        for level, row in zip(levels, parts, strict=True)
+        for level, row in zip(levels, parts.tolist(), strict=True)
     ]
 
 

@@ -74,7 +74,7 @@ def _of_a_mapped_fund(fund: MappedFund, book: BookAtRisk, levels: Sequence[float
 def forecast_horizon(
     model: RiskModel, book: BookAtRisk, levels: Sequence[float], days: int, scenarios: int
 ) -> Forecast:
-    """Forecast the total loss over some days, with the book put back as it is now on each."""
+    """Forecast the total loss over some days, as `revaluation.over_paths` values them."""
     count, paths = path_count(scenarios), None
     if book.linear and isinstance(model, HasQuickPaths):
         paths = model.quick_paths(book.sensitivities, days, count)

@@ -38,7 +38,7 @@ class Holdings:
     book: Book
     """The position at the close. The next day's P&L is that of this book."""
     at_risk: Book
-    """The same, as far as each risk factor can move on the next day."""
+    """The same, held until the next day, and as far as each risk factor can move by then."""
     next_day: dt.date
     """The next date on which the book can move."""
     opens: Booleans
@@ -66,7 +66,8 @@ class Holdings:
 
     def mark_to_market(self, date: dt.date) -> None:
         """Value the position at the close that `history` has reached."""
-        pricer, levels = self.on_date(self._pricer, date), self.history.levels
+        self._pricer = self._pricer.on(date)
+        pricer, levels = self._pricer, self.history.levels
         if isinstance(self.position, NetPosition):
             self.book = Book.of_both(pricer, levels, self._sizes, self._amounts)
         else:
@@ -77,8 +78,20 @@ class Holdings:
         self.pending = self.catch_up(self.opens)
 
     def as_at_risk(self, book: Book) -> Book:
-        """Give any book of these risk factors, as far as each can move on the next day."""
-        return book.over(self._sessions_in_next_move())
+        """Give any book of these risk factors, as it is at risk until the next day."""
+        return book.over(self._sessions_in_next_move()).held_through([self.next_day])
+
+    @property
+    def is_next_day_full(self) -> bool:
+        """Whether each risk factor's next move is that of one ordinary session."""
+        return bool((self._sessions_in_next_move() == 1).all())
+
+    def over_days(self, days: int) -> Book:
+        """Give the book as it is held through the next days, on each of which all can move."""
+        dates = [self.next_day]
+        while len(dates) < days and self._pricer.last_days:  # nothing else knows the date
+            dates.append(next_session(self.factors, self.history.memory, dates[-1])[0])
+        return self.book.held_through(dates)
 
     def _sessions_in_next_move(self) -> Floats:
         """The next move of a thinly traded price also covers the sessions that it has sat out."""
@@ -94,9 +107,16 @@ class Holdings:
         moves = self.history.pending_moves() * reopening
         return book.pnl(moves) if moves.any() else np.zeros(len(book.symbols))
 
-    def realised(self, moves: Floats) -> Realised:
-        """Value the book on the moves of the day that has come."""
-        return Realised(self.book, self.factors, moves, self.book.pnl(moves))
+    def realised(self, moves: Floats, date: dt.date) -> Realised:
+        """Value the book on the day that has come, which `history` has just taken in."""
+        profits = self.book.realised_pnl(moves, self.history.levels, date)
+        return Realised(self.book, self.factors, moves, profits)
+
+    def past_pnl_of_book(self) -> Floats:
+        """Say what the book would have made on each of the recent days, if no time passed."""
+        if self.book.linear:
+            return self.past_pnl(self.book.sensitivities)
+        return np.asarray(self.book.pnl(self.history.filled).sum(axis=1))
 
     def past_pnl(self, sensitivities: Floats) -> Floats:
         """Say roughly what some sensitivities would have made on each of the recent days."""
@@ -116,7 +136,7 @@ class Holdings:
 
     def lines(self, date: dt.date) -> list[Holding]:
         """List what is held by symbol, at the close that it was last marked at."""
-        pricer, levels = self.on_date(self._pricer, date), self.history.levels
+        pricer, levels = self._pricer, self.history.levels
         amounts, shares = self.book.amounts, self._shares(date)
         with np.errstate(all="ignore"):
             if isinstance(self.position, Quantities):
@@ -127,18 +147,15 @@ class Holdings:
             else:
                 quantities = amounts / pricer.amounts_of_one_each(levels) * shares
             prices = pricer.prices(levels) / shares
-            figures = np.array([quantities, prices, amounts, amounts / self.value]).T.tolist()
+            units = quantities * pricer.multipliers * pricer.exchange_rates(pricer.values(levels))
+            greeks = units * pricer.greeks(levels, shares[: len(levels)])
+            columns = quantities, prices, amounts, amounts / self.value, *greeks
+            figures = np.array(columns).T.tolist()
         return [
             Holding(symbol, *[figure if math.isfinite(figure) else None for figure in row])
             for symbol, row in sorted(zip(pricer.symbols, figures, strict=True))
             if symbol in self.position.symbols
         ]
-
-    def on_date(self, pricer: Pricer, date: dt.date) -> Pricer:
-        """Give a pricer of these risk factors as it is on a date, after any splits."""
-        if pricer.risky_symbols == self.factors.symbols:  # all that it values is quoted
-            return pricer
-        return pricer.after_splits(self.factors.shares(as_dates([date]))[0])
 
     def _shares(self, date: dt.date) -> Floats:
         """Say what one share of each line has become by a date. Only what is quoted can split."""

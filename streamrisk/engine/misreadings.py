@@ -10,7 +10,8 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Flag
 from streamrisk.market.events import PnlKind
-from streamrisk.meaning import books, units
+from streamrisk.market.prices import as_dates
+from streamrisk.meaning import books, terms, units
 
 
 def of_book(
@@ -20,8 +21,11 @@ def of_book(
     history, position = held.history, held.position
     found = [
         books.of_leverage(position, options.instruments),
-        books.of_var(var, held.gross_worth),
+        # Options and forwards can lose far more than they are worth.
+        books.of_var(var, held.gross_worth) if held.book.linear else None,
     ]
+    if not held.book.linear:
+        found += _of_terms(held, options, date)
     by_factor = history.recent.returns.T.astype(np.float64, order="C")
     for symbol, quote, returns in zip(
         held.factors.symbols, history.levels.tolist(), by_factor, strict=True
@@ -29,6 +33,16 @@ def of_book(
         described = options.instruments[symbol]
         found.append(books.of_quotes(symbol, described, quote, returns[np.isfinite(returns)]))
     return [Flag(date, each.kind, each.detail, symbol=each.symbol) for each in found if each]
+
+
+def _of_terms(held: Holdings, options: PortfolioOptions, date: dt.date) -> list[books.Sign | None]:
+    symbols, shares = held.factors.symbols, held.factors.shares(as_dates([date]))[0]
+    quotes = dict(zip(symbols, (held.history.levels / shares).tolist(), strict=True))
+    shares_of = dict(zip(symbols, shares.tolist(), strict=True))
+    return [
+        terms.of_terms(symbol, options.instruments[symbol], quotes, shares_of)
+        for symbol in sorted(held.position.symbols)
+    ]
 
 
 def of_desk_pnl(recent: Mapping[PnlKind, tuple[Floats, Floats]], date: dt.date) -> list[Flag]:

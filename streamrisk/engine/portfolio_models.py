@@ -7,7 +7,7 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.config.models import ModelSpec, is_one_market
-from streamrisk.engine import price_flags
+from streamrisk.engine import curvature, price_flags
 from streamrisk.engine.explain import Realised, explain
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.market_schedule import MarketSchedule
@@ -121,7 +121,7 @@ class PortfolioModels:
 
     def follow(self, held: Holdings) -> None:
         """See how the book has changed, and which of its factors each model can take."""
-        self._reference.compare(held.history.dates, held.past_pnl(held.book.sensitivities))
+        self._reference.compare(held.history.dates, held.past_pnl_of_book())
         for model in self.scheduled:
             model.follow(held)
 
@@ -144,13 +144,15 @@ class PortfolioModels:
 
     def _publish(self, model: ScheduledModel, forecast: Forecast, held: Holdings, day: Day) -> None:
         levels, fit_as_of = self._options.levels, model.fit_as_of or day.date
+        if curvature.goes_by_sensitivities(model.spec):
+            day.flags += curvature.flags(held, forecast.volatilities, model.names, day.date)
         for name in model.names:
             record = self._track_records[name]
             published = record.publish(forecast, self._reference.kept, held.pending, fit_as_of, day)
             if published.correlation is not None:
                 day.dependence[name] = [published.correlation, *(published.tails or ())]
             if record is self.alerting:
-                explain(day, name, published, held.book.symbols, levels)
+                explain(day, name, published, held.book, levels)
                 var = float(published.var[levels.index(alerting_level(levels))])
                 day.flags += self._doubts(var, model, held, day.date)
 
@@ -195,9 +197,10 @@ class PortfolioModels:
         if days == 1 or model.returns_needed:
             return None
         with one_thread():
-            paths = model.forecast(held, held.book, self._options.levels, days)
-            is_tomorrow_full = held.at_risk is held.book
-            full_day = None if is_tomorrow_full else model.forecast(held, held.book, self._levels)
+            paths = model.forecast(held, held.over_days(days), self._options.levels, days)
+            full_day = None
+            if not held.is_next_day_full:
+                full_day = model.forecast(held, held.over_days(1), self._levels)
         pending_pnl = float(held.catch_up(np.ones_like(held.opens)).sum())
         return HorizonForecasts(days, paths, full_day, self._reference.kept, pending_pnl)
 

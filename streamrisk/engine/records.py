@@ -37,6 +37,8 @@ FlagKind: TypeAlias = Literal[
     "implausible_var",
     "padded_history",
     "position_edited",
+    "expired_position",
+    "nonlinear_book",
     Misreading,
 ]
 FLAG_KINDS: tuple[FlagKind, ...] = get_args(FlagKind)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamrisk.arrays import Booleans
+from streamrisk.engine import expiry
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.factor_history import FactorHistory
 from streamrisk.engine.portfolio import Portfolio
@@ -72,8 +73,10 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
     start = 0 if holdings else _first_row(portfolio, table, quoted, columns)
     for row in range(start, len(table)):
         date = table.dates[row].item()
-        new = portfolio.new_position(position, date)
+        new = expiry.next_position(portfolio, position, date)
         coming = portfolio.series_needed(new.symbols) if new else ()
+        if new and not (coming or held):
+            coming = expiry.series_to_follow(portfolio, new, date)
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
             yield Close(date, table.prices[row], columns, (*held, *coming, *watched))
             position, held = new or position, coming or held

@@ -6,22 +6,31 @@ from streamrisk.arrays import Booleans, Floats, Integers, Singles, kernel
 from streamrisk.market.quotations import simple_moves
 from streamrisk.measures.weighted_losses import WeightedLosses
 from streamrisk.models.simulation import tables
-from streamrisk.models.simulation.paths import PathBlock, Paths, total_pnl
+from streamrisk.models.simulation.paths import LinearPaths, PathBlock, Paths, total_pnl
 from streamrisk.models.simulation.scenarios import Scenarios, TabulatedScenarios, Which
 from streamrisk.pricing.book import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
 
 _MOST_KEPT = 2**26  # losses of single factors, beyond which they are computed again to be split
+_MOST_KEPT_IN_FULL = _MOST_KEPT // 2  # since these are in double precision
 
 
 def in_full(book: BookAtRisk, scenarios: Scenarios) -> WeightedLosses:
     """Value every line in every scenario, just as a realised day is valued."""
+    kept: dict[tuple[int, int], Floats] = {}  # weighted scenarios will all be split
+
+    def losses_in(block: slice) -> Floats:
+        pnl = book.pnl(scenarios.moves(block))
+        if scenarios.weights is not None and (len(kept) + 1) * pnl.size <= _MOST_KEPT_IN_FULL:
+            kept[block.start, block.stop] = pnl
+        return np.asarray(-(pnl @ np.ones(pnl.shape[1])))
 
     def split(which: Which) -> Floats:
-        return -book.pnl(scenarios.moves(which)).T
+        pnl = kept.get((which.start, which.stop)) if isinstance(which, slice) else None
+        return -(book.pnl(scenarios.moves(which)) if pnl is None else pnl).T
 
-    losses = [-book.pnl(scenarios.moves(block)).sum(axis=1) for block in scenarios.blocks()]
-    return WeightedLosses(np.concatenate(losses), scenarios.weights, split, scenarios.replicates)
+    losses = np.concatenate([losses_in(block) for block in scenarios.blocks()])
+    return WeightedLosses(losses, scenarios.weights, split, scenarios.replicates)
 
 
 def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedLosses, float]:
@@ -68,8 +77,15 @@ def by_table(book: LinearBook, scenarios: TabulatedScenarios) -> tuple[WeightedL
 
 
 def over_paths(book: BookAtRisk, paths: Paths) -> Floats:
-    """Give the total P&L of each path, with the book put back as it is now on each day."""
+    """Give the total P&L of each path.
+
+    A linear book is put back as it is now on each day. Any other is held, and ages on the way.
+    """
     linear = book.linear
+    if linear is None and not isinstance(paths, LinearPaths):
+        return book.pnl_along(
+            day.moves if day.rows is None else day.moves[day.rows] for day in paths
+        )
     if linear is None or not isinstance(paths, PathBlock):
         return total_pnl(paths, (linear or book).pnl)
     rates = np.full(len(linear.sensitivities), -1) if linear.rates is None else linear.rates

@@ -9,6 +9,7 @@ from streamrisk.amounts import written
 from streamrisk.arrays import Floats
 from streamrisk.market.positions import Position, Weights
 from streamrisk.meaning import series
+from streamrisk.pricing.bond import Bond
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.spread import CreditDefaultSwap
 from streamrisk.pricing.zero_coupon import ZeroCouponBond
@@ -18,7 +19,7 @@ Misreading: TypeAlias = Literal[
 ]
 
 _HIGH_LEVERAGE = 10
-_RATES = (ZeroCouponBond, CreditDefaultSwap)
+_RATES = (ZeroCouponBond, CreditDefaultSwap, Bond)
 _RATES_ARE_CALMER = 5
 """A book of yields and spreads may be levered this much more than one of prices."""
 

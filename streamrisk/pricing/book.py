@@ -1,12 +1,15 @@
 """A book at one close: what it is worth, and what it makes when its risk factors move."""
 
+import datetime as dt
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Protocol, Self
 
 import numpy as np
 
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.market.quotations import simple_moves
+from streamrisk.pricing.dated import Period
 from streamrisk.pricing.linear_book import LinearBook, widened
 from streamrisk.pricing.pricer import Pricer
 
@@ -27,6 +30,9 @@ class BookAtRisk(Protocol):
     def pnl(self, moves: Floats) -> Floats:
         """Revalue in full: from moves of shape (…, factors) to P&L of shape (…, lines)."""
 
+    def pnl_along(self, days: Iterable[Floats]) -> Floats:
+        """Give each path's total P&L, from each day's moves with shape (paths, factors)."""
+
     def first_order_pnl(self, simple: Floats) -> Floats:
         """Go by sensitivities: from simple moves (…, factors) to P&L of shape (…, lines)."""
 
@@ -34,13 +40,15 @@ class BookAtRisk(Protocol):
 class Book:
     """Some holdings, marked at the levels of their risk factors.
 
-    A realised day and a scenario are both moves, and both go through `pnl`. A line that cannot
-    be valued, for want of a price or a rate, has no amount and no risk.
+    A realised day and a scenario are both moves, and are valued alike: the value at the new levels
+    and date, plus what was paid out, less the value now. No time passes unless the book has been
+    `held_through` some dates. A line that cannot be valued, for want of a price or a rate, has no
+    amount and no risk.
 
     >>> from streamrisk.market.risk_factors import RiskFactor, RiskFactors
     >>> from streamrisk.pricing.price import Price
     >>> factors = RiskFactors([RiskFactor("DAX"), RiskFactor("EURUSD")])
-    >>> pricer = Pricer(factors, ["DAX"], {"DAX": Price(fx="EURUSD")})
+    >>> pricer = Pricer(factors, ["DAX"], {"DAX": Price(fx="EURUSD")}).on(dt.date(2018, 12, 31))
     >>> book = Book.of_quantities(pricer, np.array([100.0, 1.25]), np.array([8.0, 0.0]))
     >>> book.sensitivities
     array([1000., 1000.])
@@ -61,7 +69,8 @@ class Book:
         # An amount of a share makes the same P&L at any price, so it needs none to be valued.
         levels = np.where(pricer.level_matters, levels, 1.0)
         with np.errstate(all="ignore"):
-            return cls(pricer, levels, amounts / pricer.amounts(levels), amounts, amounts != 0)
+            units = amounts / pricer.amounts_for_weights(levels)
+            return cls(pricer, levels, units, amounts, amounts != 0)
 
     @classmethod
     def of_both(cls, pricer: Pricer, levels: Floats, quantities: Floats, amounts: Floats) -> Self:
@@ -72,7 +81,7 @@ class Book:
             units = quantities * pricer.multipliers * pricer.exchange_rates(pricer.values(levels))
             worth = np.where(is_counted, units * pricer.amounts(levels), 0.0) + amounts
             units = np.where(is_counted, units, 0.0)
-            units += np.where(is_weighted, amounts / pricer.amounts(filled), 0.0)
+            units += np.where(is_weighted, amounts / pricer.amounts_for_weights(filled), 0.0)
             return cls(pricer, filled, units, worth, is_counted | is_weighted)
 
     def __init__(
@@ -90,6 +99,7 @@ class Book:
         self._units = self._with_currencies(np.where(is_at_risk, units, 0.0))
         self._is_linear = not self._units[pricer.is_nonlinear].any()
         self._move_scales: Floats | None = None
+        self._dates: Sequence[dt.date] = ()
         self._measure_sensitivities()
 
     def _with_currencies(self, units: Floats) -> Floats:
@@ -140,30 +150,87 @@ class Book:
 
     @property
     def linear(self) -> LinearBook | None:
-        if not self._is_linear:
+        if not self._is_linear or self._expiring():
             return None
         factors = self._pricer.factors
         rates = self._pricer.rates[: len(factors.symbols)] if self._is_abroad else None
         return LinearBook(self.sensitivities, factors.is_absolute, rates, len(self.symbols))
 
+    def held_through(self, dates: Sequence[dt.date]) -> Self:
+        """Give the book as it ages: its moves then lead to each of some later closes in turn."""
+        if not self._pricer.last_days:
+            return self
+        book = copy(self)
+        book._dates = dates
+        return book
+
+    def _expiring(self) -> dict[int, dt.date]:
+        """Give the last day of each quoted line that is held, and expires part-way along a path."""
+        if len(self._dates) < 2:
+            return {}
+        return {
+            line: last_day
+            for line, last_day in self._pricer.last_days.items()
+            if line < len(self._levels) and self._units[line] and last_day < self._dates[-1]
+        }
+
     def pnl(self, moves: Floats) -> Floats:
-        """Revalue in full: from moves of shape (…, factors) to P&L of shape (…, lines).
+        """Revalue in full: from moves of shape (…, factors) to P&L of shape (…, lines)."""
+        factors, date = self._pricer.factors, self._dates[0] if self._dates else self._pricer.date
+        with np.errstate(all="ignore"):
+            levels = for_unquoted = factors.moved(self._levels, moves)
+            if self._move_scales is not None:
+                for_unquoted = factors.moved(self._levels, moves * self._move_scales)
+            return self._pnl_at(levels, for_unquoted, date)
+
+    def realised_pnl(self, moves: Floats, quotes: Floats, date: dt.date) -> Floats:
+        """Give each line's P&L up to a later close, at which the risk factors' levels are `quotes`.
+
+        A share makes its move, which includes any dividend. An option on it goes by the quote.
+        """
+        with np.errstate(all="ignore"):
+            return self._pnl_at(self._pricer.factors.moved(self._levels, moves), quotes, date)
+
+    def _pnl_at(self, levels: Floats, for_unquoted: Floats, date: dt.date) -> Floats:
+        pricer = self._pricer
+        paid = pricer.payments(Period(pricer.date, date, self._levels, for_unquoted))
+        return self._pnl_of(pricer.values(levels, date, for_unquoted), paid)
+
+    def _pnl_of(self, values: Floats, paid: Floats | None) -> Floats:
+        """Go from each line's later value, and what it has paid, to its P&L.
 
         A profit made abroad is converted at the new rate. What the rate does to the principal is
         the P&L of the rate's own line.
         """
-        pricer = self._pricer
-        with np.errstate(all="ignore"):
-            values = pricer.values(pricer.factors.moved(self._levels, moves))
-            if self._move_scales is not None:
-                scaled = pricer.factors.moved(self._levels, moves * self._move_scales)
-                values = np.where(pricer.is_nonlinear, pricer.values(scaled), values)
-            pnl = self._units * (values - self._values)
-            if self._is_abroad:
-                pnl *= pricer.exchange_rates(values) / pricer.exchange_rates(self._values)
+        pnl = values - self._values
+        if paid is not None:
+            pnl += paid
+        pnl *= self._units
+        if self._is_abroad:
+            pnl *= self._pricer.exchange_rates(values) / self._pricer.exchange_rates(self._values)
         if not self._units.all():
             pnl[..., self._units == 0] = 0.0  # even where the value is not a number
         return pnl[..., : len(self.symbols)]
+
+    def pnl_along(self, days: Iterable[Floats]) -> Floats:
+        """Give each path's total P&L, from each day's moves with shape (paths, factors).
+
+        Nothing is traded on the way, and what is paid out stays in its own currency.
+        """
+        pricer, expiring = self._pricer, self._expiring()
+        date, levels, paid = pricer.date, self._levels, np.zeros(())
+        of_quoted = levels
+        with np.errstate(all="ignore"):
+            for number, moves in enumerate(days):
+                later = self._dates[number] if self._dates else date
+                period = Period(date, later, levels, pricer.factors.moved(levels, moves))
+                if (payments := pricer.payments(period)) is not None:
+                    paid = paid + payments
+                date, levels = later, period.levels_at_end
+                has_expired = [expiring.get(i, date) < date for i in range(len(self._levels))]
+                of_quoted = np.where(has_expired, of_quoted, levels)
+            pnl = self._pnl_of(pricer.values(of_quoted, date, levels), paid)
+        return np.asarray(pnl.sum(axis=-1))
 
     def first_order_pnl(self, simple: Floats) -> Floats:
         if self._by_line is not None:
@@ -171,9 +238,26 @@ class Book:
         pnl = self.sensitivities * simple
         return widened(pnl, np.arange(pnl.shape[-1]), len(self.symbols))
 
-    def main_factor(self, line: int) -> int:
-        """Give the column of the first risk factor that a line names."""
-        return self._pricer.factors_of[line][0]
+    def main_factor(self, line: int, moves: Floats) -> int:
+        """Give the column of the risk factor that did most to a line, on a day of some moves."""
+        named = self._pricer.factors_of[line]
+        if self._by_line is None:
+            return named[0]
+        return named[int(np.abs(self._by_line[named, line] * moves[named]).argmax())]
+
+    def exposed_to(self, factor: int) -> tuple["Book", Integers]:
+        """Give the lines that a risk factor moves as a book, and the columns of its factors."""
+        pricer = self._pricer
+        named = (factor in columns for columns in pricer.factors_of)
+        is_exposed = (np.fromiter(named, bool) | (pricer.rates == factor)) & (self._units != 0)
+        part = copy(self)
+        part._pricer, lines = pricer.only([factor, *np.flatnonzero(is_exposed).tolist()])
+        columns = lines[: len(part._pricer.factors.symbols)]
+        part.symbols, part._levels = part._pricer.risky_symbols, self._levels[columns]
+        part._values = self._values[lines]
+        if self._move_scales is not None:
+            part._move_scales = self._move_scales[columns]
+        return part.with_units(np.where(is_exposed, self._units, 0.0)[lines]), columns
 
     def lines_moved_by(self, factors: Booleans) -> Booleans:
         """Say which lines name any of some risk factors."""
@@ -212,6 +296,9 @@ class _PartlyModelled:
 
     def pnl(self, moves: Floats) -> Floats:
         return self._book.pnl(widened(moves, self._columns, self._count))
+
+    def pnl_along(self, days: Iterable[Floats]) -> Floats:
+        return self._book.pnl_along(widened(moves, self._columns, self._count) for moves in days)
 
     def first_order_pnl(self, simple: Floats) -> Floats:
         return self._book.first_order_pnl(widened(simple, self._columns, self._count))

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from streamrisk.arrays import Floats
-from streamrisk.pricing.instrument import Instrument, Levels
+from streamrisk.pricing.instrument import Levels, UndatedInstrument
 
 _CASH_SYMBOL = re.compile(r"\(cash( \w+)?\)")
 
 
-class Cash(Instrument):
+class Cash(UndatedInstrument):
     """A balance of money. Its only risk is that of its exchange rate, if it has one."""
 
     kind: str = "cash"

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamrisk.arrays import Floats
 from streamrisk.market.quotations import AbsoluteChange, Quotation
+from streamrisk.pricing.greeks import Greeks
 from streamrisk.pricing.instrument import Levels, LinearInstrument
 
 
@@ -28,3 +29,6 @@ class Difference(LinearInstrument):
 
     def sensitivity(self, levels: Levels) -> Floats:
         return np.ones_like(levels[0])
+
+    def greeks(self, levels: Levels) -> Greeks:
+        return Greeks(delta=1.0)

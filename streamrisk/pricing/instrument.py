@@ -1,5 +1,6 @@
 """What every kind of instrument provides."""
 
+import datetime as dt
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Annotated, ClassVar, TypeAlias
@@ -9,6 +10,7 @@ from pydantic import Field, field_validator
 from streamrisk.arrays import Floats
 from streamrisk.market.calendars import check_calendar
 from streamrisk.market.quotations import Quotation
+from streamrisk.pricing.greeks import Greeks
 from streamrisk.section import Name, Number, Section
 
 Levels: TypeAlias = Sequence[Floats]
@@ -20,8 +22,9 @@ An instrument without quotes of its own gets them in the shares that are quoted 
 
 CHILD = "child"
 """The dimension of a breakdown whose members are a parent's children. No tag has this name."""
-
-Years = Annotated[Number, Field(gt=0, le=100, description="in years")]
+RISK_FACTOR = "risk_factor"
+"""The dimension of a breakdown whose members are risk factors. No tag has this name either."""
+RESERVED_TAGS = {CHILD: "a parent's children", RISK_FACTOR: "the breakdown by risk factor"}
 
 
 class Instrument(Section):
@@ -29,19 +32,7 @@ class Instrument(Section):
 
     A kind of instrument is a subclass in a file of its own, and a line in `kinds.py`. Its fields
     are the keys of its `[instruments.SYMBOL]` section, and are checked and stored as they are.
-
-    >>> import numpy as np
-    >>> class Crack(Instrument):
-    ...     kind: str = "crack"
-    ...     fuel: str
-    ...     crude: str
-    ...     def risk_factors(self, symbol):
-    ...         return self.fuel, self.crude
-    ...     def value(self, levels):
-    ...         fuel, crude = levels
-    ...         return 42 * fuel - crude
-    >>> Crack(fuel="RBOB", crude="WTI").value([np.array([2.0, 2.5]), np.array([70.0, 75.0])])
-    array([14., 30.])
+    It is an `UndatedInstrument`, or a `DatedInstrument` if it ages.
     """
 
     kind: str
@@ -59,6 +50,10 @@ class Instrument(Section):
     is_funded: ClassVar[bool] = True
     """Whether its value was paid for. If so, one held abroad is also a holding of that currency."""
     is_cash: ClassVar[bool] = False
+    can_be_weighted: ClassVar[bool] = True
+    """Whether an amount of money says how much of it is held."""
+    quoted_per: ClassVar[float] = 1.0
+    """The units that its price is shown for, if it has no quotes: 100 for percent of face."""
 
     @field_validator("calendar")
     @classmethod
@@ -67,9 +62,10 @@ class Instrument(Section):
 
     @field_validator("tags")
     @classmethod
-    def _are_not_called_child(cls, tags: dict[str, str] | None) -> dict[str, str] | None:
-        if tags and CHILD in tags:
-            raise ValueError(f"{CHILD!r} stands for a parent's children; give the tag another name")
+    def _are_not_reserved(cls, tags: dict[str, str] | None) -> dict[str, str] | None:
+        for name, meaning in RESERVED_TAGS.items():
+            if tags and name in tags:
+                raise ValueError(f"{name!r} stands for {meaning}; give the tag another name")
         return tags or None
 
     def without_tags(self) -> "Instrument":
@@ -79,13 +75,10 @@ class Instrument(Section):
     def risk_factors(self, symbol: str) -> tuple[str, ...]:
         """Name the quoted series that its value depends on. `symbol` is its own."""
 
-    @abstractmethod
-    def value(self, levels: Levels) -> Floats:
-        """Value one unit, in its own currency. P&L is the change in this."""
-
-    def amount(self, levels: Levels) -> Floats:
-        """Say how much money one unit counts for in a book's weights. Usually that is its value."""
-        return self.value(levels)
+    @property
+    def last_day(self) -> dt.date | None:
+        """The date on which it expires or matures, if it ever does."""
+        return None
 
     @property
     def quotation(self) -> Quotation | None:
@@ -101,6 +94,36 @@ class Instrument(Section):
         """Whether it has quotes that must be above zero."""
         return self.quotation is not None and self.quotation.is_positive
 
+
+class UndatedInstrument(Instrument):
+    """An instrument whose value follows from the levels of its risk factors alone.
+
+    >>> import numpy as np
+    >>> class Crack(UndatedInstrument):
+    ...     kind: str = "crack"
+    ...     fuel: str
+    ...     crude: str
+    ...     def risk_factors(self, symbol):
+    ...         return self.fuel, self.crude
+    ...     def value(self, levels):
+    ...         fuel, crude = levels
+    ...         return 42 * fuel - crude
+    >>> Crack(fuel="RBOB", crude="WTI").value([np.array([2.0, 2.5]), np.array([70.0, 75.0])])
+    array([14., 30.])
+    """
+
+    @abstractmethod
+    def value(self, levels: Levels) -> Floats:
+        """Value one unit, in its own currency. P&L is the change in this."""
+
+    def amount(self, levels: Levels) -> Floats:
+        """Say how much money one unit counts for in a book's weights. Usually that is its value."""
+        return self.value(levels)
+
+    def greeks(self, levels: Levels) -> Greeks:
+        """Differentiate the value of one unit, at levels in the shares of the day."""
+        return Greeks()
+
     @property
     def terms(self) -> Hashable:
         """What decides the value of one unit. Instruments with equal terms are valued together."""
@@ -110,7 +133,7 @@ class Instrument(Section):
 _COMMON_KEYS = set(Instrument.model_fields)
 
 
-class LinearInstrument(Instrument):
+class LinearInstrument(UndatedInstrument):
     """An instrument whose P&L is its sensitivity times the simple move of its own quote.
 
     A book of these alone is simulated by table look-up, which is quicker than valuing it.

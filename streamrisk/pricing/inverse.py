@@ -2,6 +2,7 @@
 
 from streamrisk.arrays import Floats
 from streamrisk.market.quotations import InverseRatio, Quotation
+from streamrisk.pricing.greeks import Greeks
 from streamrisk.pricing.instrument import Levels, LinearInstrument
 
 
@@ -17,3 +18,7 @@ class Inverse(LinearInstrument):
     def value(self, levels: Levels) -> Floats:
         (quote,) = levels
         return 1 / quote
+
+    def greeks(self, levels: Levels) -> Greeks:
+        (quote,) = levels
+        return Greeks(delta=-1 / quote**2)

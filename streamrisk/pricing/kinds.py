@@ -1,14 +1,19 @@
 """The table of the kinds of instrument, and how a section of the settings becomes one of them."""
 
 from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
 from typing import TypeAlias
 
 from streamrisk.errors import suggest
 from streamrisk.market.risk_factors import RiskFactor
+from streamrisk.pricing.bond import Bond
 from streamrisk.pricing.cash import Cash, is_cash_symbol
 from streamrisk.pricing.difference import Difference
+from streamrisk.pricing.future import Future
+from streamrisk.pricing.fx_forward import FxForward
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.inverse import Inverse
+from streamrisk.pricing.option import Option
 from streamrisk.pricing.price import Price
 from streamrisk.pricing.spread import CreditDefaultSwap
 from streamrisk.pricing.zero_coupon import ZeroCouponBond
@@ -20,12 +25,17 @@ KINDS: dict[str, type[Instrument]] = {
     "spread": CreditDefaultSwap,
     "difference": Difference,
     "cash": Cash,
+    "future": Future,
+    "option": Option,
+    "bond": Bond,
+    "fx-forward": FxForward,
 }
 
 Instruments: TypeAlias = Mapping[str, Instrument]
 """Instruments by their symbols."""
 
 _PLAIN_PRICE, _CASH = Price(), Cash()
+_CLOSE_ENOUGH = 0.65  # as "maturity" is to "matures"
 
 
 def describe(symbol: str, sections: Instruments) -> Instrument:
@@ -72,7 +82,7 @@ def read_instrument(section: object) -> Instrument:
     if kind not in KINDS:
         raise ValueError(f"unknown kind {kind!r}; {suggest(kind, KINDS)}")
     _check_keys(kind, terms)
-    return KINDS[kind].model_validate(terms | {"kind": kind})
+    return KINDS[kind].model_validate(terms)
 
 
 def _check_keys(kind: str, keys: Collection[str]) -> None:
@@ -80,10 +90,15 @@ def _check_keys(kind: str, keys: Collection[str]) -> None:
     fields = KINDS[kind].model_fields
     for key in (key for key in keys if key not in fields):
         if others := [f'"{name}"' for name, each in KINDS.items() if key in each.model_fields]:
-            raise ValueError(f"{key} has no effect unless kind = {' or '.join(others)}")
+            close = get_close_matches(str(key), fields, n=1, cutoff=_CLOSE_ENOUGH)
+            hint = f"; did you mean {close[0]!r}?" if close else ""
+            raise ValueError(f"{key} has no effect unless kind = {' or '.join(others)}{hint}")
         known = dict.fromkeys(name for each in KINDS.values() for name in each.model_fields)
         raise ValueError(f"unknown key {key!r}; {suggest(str(key), known)}")
     for key, field in fields.items():
         if field.is_required() and field.examples and key not in keys:
             wanted = " ".join(filter(None, (key, field.description)))
-            raise ValueError(f"a {kind} needs its {wanted}, such as {key} = {field.examples[0]}")
+            example = field.examples[0]
+            written = f'"{example}"' if isinstance(example, str) else example
+            article = "an" if kind.startswith(("o", "fx")) else "a"
+            raise ValueError(f"{article} {kind} needs its {wanted}, such as {key} = {written}")

@@ -1,5 +1,6 @@
 """A book that its sensitivities describe in full, which is the fast path of simulation."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -44,6 +45,10 @@ class LinearBook:
         if self.rates is not None:
             pnl *= 1 + np.where(self.rates >= 0, simple[..., self.rates], 0)
         return self.by_line(pnl)
+
+    def pnl_along(self, days: Iterable[Floats]) -> Floats:
+        """Add up each path's days, with the book put back as it is now on each."""
+        return np.asarray(sum(self.pnl(moves).sum(axis=-1) for moves in days))
 
     def first_order_pnl(self, simple: Floats) -> Floats:
         return self.by_line(self.sensitivities * simple)

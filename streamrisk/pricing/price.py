@@ -2,6 +2,7 @@
 
 from streamrisk.arrays import Floats
 from streamrisk.market.quotations import Quotation, Ratio
+from streamrisk.pricing.greeks import Greeks
 from streamrisk.pricing.instrument import Levels, LinearInstrument
 
 
@@ -17,3 +18,6 @@ class Price(LinearInstrument):
     def value(self, levels: Levels) -> Floats:
         (price,) = levels
         return price
+
+    def greeks(self, levels: Levels) -> Greeks:
+        return Greeks(delta=1.0)

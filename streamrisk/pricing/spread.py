@@ -5,7 +5,8 @@ from pydantic import Field
 
 from streamrisk.arrays import Floats
 from streamrisk.market.quotations import CreditSpread, Quotation
-from streamrisk.pricing.instrument import Levels, LinearInstrument, Years
+from streamrisk.pricing.instrument import Levels, LinearInstrument
+from streamrisk.pricing.terms import Years
 
 
 class CreditDefaultSwap(LinearInstrument):

@@ -5,7 +5,9 @@ from pydantic import Field
 
 from streamrisk.arrays import Floats
 from streamrisk.market.quotations import Quotation, ZeroYield
-from streamrisk.pricing.instrument import Levels, LinearInstrument, Years
+from streamrisk.pricing.greeks import BASIS_POINT, Greeks
+from streamrisk.pricing.instrument import Levels, LinearInstrument
+from streamrisk.pricing.terms import Years
 
 
 class ZeroCouponBond(LinearInstrument):
@@ -21,3 +23,6 @@ class ZeroCouponBond(LinearInstrument):
     def value(self, levels: Levels) -> Floats:
         (percent,) = levels
         return np.exp(-self.maturity / 100 * percent)
+
+    def greeks(self, levels: Levels) -> Greeks:
+        return Greeks(dv01=BASIS_POINT * self.maturity * self.value(levels))

@@ -1,5 +1,7 @@
 """Books of given instruments at given levels."""
 
+import datetime as dt
+
 import numpy as np
 
 from streamrisk.market.risk_factors import RiskFactors
@@ -7,10 +9,12 @@ from streamrisk.pricing.book import Book
 from streamrisk.pricing.kinds import risk_factor, series_needed
 from streamrisk.pricing.pricer import Pricer
 
+TODAY = dt.date(2018, 12, 31)
 
-def book_of(instruments, levels, sizes, make=Book.of_quantities):
+
+def book_of(instruments, levels, sizes, make=Book.of_quantities, date=TODAY):
     factors = RiskFactors([risk_factor(s, instruments) for s in series_needed(sizes, instruments)])
-    pricer = Pricer(factors, sizes, instruments)
+    pricer = Pricer(factors, sizes, instruments).on(date)
     in_order = np.array([levels[symbol] for symbol in factors.symbols], float)
     held = np.array([sizes.get(symbol, 0) for symbol in pricer.symbols], float)
     return factors, make(pricer, in_order, held)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.instrument import UndatedInstrument
 from streamrisk.section import Name, Number
 
 
-class Straddle(Instrument):
+class Straddle(UndatedInstrument):
     """A call and a put at their expiry."""
 
     underlying: Name

@@ -15,6 +15,7 @@ from streamrisk.pricing.kinds import KINDS, read_instrument
 from streamrisk.pricing.pricer import Pricer
 from tests.engine.books import flags, pnl, position, run, var
 from tests.models.samples import known_model
+from tests.pricing.books import TODAY
 from tests.pricing.straddle import Straddle
 
 ON_SPX = {"kind": "straddle", "underlying": "SPX", "strike": 1100, "multiplier": 10}
@@ -27,7 +28,7 @@ def _its_line_in_the_table(monkeypatch):
 
 def short_at_the_money():
     instruments = {"X": read_instrument({"kind": "straddle", "underlying": "S0", "strike": 100})}
-    pricer = Pricer(RiskFactors([RiskFactor("S0")]), ["X"], instruments)
+    pricer = Pricer(RiskFactors([RiskFactor("S0")]), ["X"], instruments).on(TODAY)
     return Book.of_quantities(pricer, np.array([100.0]), np.array([0.0, -1.0]))
 
 
@@ -147,7 +148,7 @@ def test_it_is_stored_restated_and_traded_like_any_other(desk, prices):
     [
         ({"X": {"kind": "straddle", "underlying": "SPX"}}, "instruments.X.strike: is required"),
         ({"X": ON_SPX | {"strik": 1}}, "did you mean 'strike'?"),
-        ({"SPX": {"strike": 1}}, 'strike has no effect unless kind = "straddle"'),
+        ({"SPX": {"strike": 1}}, 'unless kind = "option" or "fx-forward" or "straddle"'),
         ({"X": ON_SPX, "Y": ON_SPX | {"underlying": "X"}}, "'X' has no quotes"),
     ],
 )

@@ -1,0 +1,157 @@
+"""The kind `option`.
+
+It is valued by Black and Scholes (1973), with Merton's (1973) dividend yield q. A future costs
+nothing to hold, so for an option on one q is the rate r, which gives Black's (1976) formula.
+"""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+from scipy.special import ndtr
+
+from streamrisk.arrays import Floats
+from streamrisk.market.prices import as_dates
+from streamrisk.market.risk_factors import RiskFactors
+from streamrisk.pricing.black import black
+from streamrisk.pricing.curve import Curve
+from streamrisk.pricing.dated import DatedInstrument, Expiries, Input, Period
+from streamrisk.pricing.future import Future
+from streamrisk.pricing.greeks import BASIS_POINT, Greeks
+from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.terms import Day, Rate, Strike, TermOfEach, Volatility
+from streamrisk.section import Name
+
+_LEAST_DEVIATION = 1e-9
+"""A volatility that moves by changes can reach zero in a scenario, where d₁ would be 0 ÷ 0."""
+
+
+class Option(DatedInstrument):
+    """A European call or put on one unit of its underlying's quote, which is settled in cash."""
+
+    kind: str = "option"
+    underlying: Name = Field(examples=["SPX"])
+    right: Literal["call", "put"] = Field(examples=["put"])
+    strike: Strike = Field(examples=[2400])
+    expiry: Day = Field(examples=[dt.date(2019, 3, 31)])
+    volatility: Volatility = Field(examples=["VIX"], description="in percent, or a series of it")
+    rate: Rate = 0.0
+    dividend_yield: Rate = 0.0
+    strike_as_of: Day | None = None
+    """The date whose shares it is written on, if its underlying splits. None is each day's own."""
+    on_future: bool | None = None
+    """Whether its underlying is a future, which `completed` fills in."""
+
+    @field_validator("right", mode="before")
+    @classmethod
+    def _in_any_case_or_by_its_initial(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        return {"c": "call", "p": "put"}.get(given.lower(), given.lower())
+
+    def completed(self, others: Mapping[str, Instrument], curves: Mapping[str, Curve]) -> Self:
+        """Take the currency of the underlying, and see whether that is a future."""
+        underlying = others.get(self.underlying)
+        if underlying and underlying.fx and self.fx not in (None, underlying.fx):
+            raise ValueError(
+                f"fx: it is {self.fx!r}, and that of {self.underlying!r} is {underlying.fx!r}; "
+                "an option is in the currency of its underlying"
+            )
+        fx = self.fx or (underlying.fx if underlying else None)
+        if not isinstance(underlying, Future):
+            if self.on_future:
+                raise ValueError(f'on_future: give {self.underlying!r} kind = "future" instead')
+            return self.model_copy(update={"fx": fx})
+        if self.dividend_yield:
+            raise ValueError(f"dividend_yield: it has no effect on the future {self.underlying!r}")
+        if underlying.expiry and underlying.expiry < self.expiry:
+            raise ValueError(f"expiry: {self.underlying!r} expires sooner, on {underlying.expiry}")
+        return self.model_copy(update={"fx": fx, "on_future": True})
+
+    @property
+    def last_day(self) -> dt.date:
+        return self.expiry
+
+    def inputs(self) -> Iterator[Input]:
+        yield Input("underlying", self.underlying, "underlying")
+        yield Input("volatility", self.volatility, "volatility")
+        yield Input("rate", self.rate, "rate")
+        yield Input("dividend_yield", self.dividend_yield, "rate")
+
+    @classmethod
+    def basket(cls, members: Sequence[Self], factors: RiskFactors, today: dt.date) -> "Options":
+        return Options(members, factors, today)
+
+
+class _Inputs(NamedTuple):
+    """The arguments of `black`."""
+
+    underlying: Floats
+    strike: Floats
+    log_ratio: Floats
+    deviation: Floats
+    sign: Floats
+
+
+class Options:
+    """A `Basket` of options."""
+
+    def __init__(self, options: Sequence[Option], factors: RiskFactors, today: dt.date) -> None:
+        symbols = factors.symbols
+        self._prices = TermOfEach([each.underlying for each in options], symbols)
+        self._volatilities = TermOfEach([each.volatility for each in options], symbols)
+        self._rates = TermOfEach([each.rate for each in options], symbols)
+        yields = [each.rate if each.on_future else each.dividend_yield for each in options]
+        self._yields = TermOfEach(yields, symbols)
+        self._expiries = Expiries([each.expiry for each in options])
+        self._strikes = np.array([each.strike for each in options])
+        self._signs = np.array([1.0 if each.right == "call" else -1.0 for each in options])
+        self._is_on_future = np.array([bool(each.on_future) for each in options])
+
+        # Levels are of the shares before any split, and a strike is of later ones.
+        written_on = as_dates([each.strike_as_of or today for each in options])
+        dates, row = np.unique(written_on, return_inverse=True)
+        self._shares = factors.shares(dates)[row, self._prices.columns]
+        self._shares_today = factors.shares(as_dates([today]))[0, self._prices.columns]
+
+    def _inputs(self, levels: Floats, years: Floats) -> _Inputs:
+        to_discount = self._rates.at(levels) * years / 100
+        to_forgo = self._yields.at(levels) * years / 100
+        underlying = self._prices.at(levels)
+        underlying *= np.exp(-to_forgo) / self._shares
+        log_ratio = self._prices.at(np.log(np.abs(levels)))
+        log_ratio += to_discount - to_forgo - np.log(self._strikes * self._shares)
+        deviation = self._volatilities.at(levels) * (np.sqrt(years) / 100)
+        np.maximum(deviation, _LEAST_DEVIATION, out=deviation)
+        strike = self._strikes * np.exp(-to_discount)
+        return _Inputs(underlying, strike, log_ratio, deviation, self._signs)
+
+    def values(self, levels: Floats, date: dt.date) -> Floats:
+        years = self._expiries.years_after(date)
+        values = black(*self._inputs(levels, years))
+        values[..., years == 0] = 0.0
+        return values
+
+    def payments(self, period: Period) -> Floats | None:
+        return self._expiries.settled(period, self._payoffs)
+
+    def _payoffs(self, levels: Floats) -> Floats:
+        prices = self._prices.at(levels) / self._shares
+        return np.asarray(np.maximum(self._signs * (prices - self._strikes), 0.0))
+
+    def greeks(self, levels: Floats, date: dt.date) -> Greeks:
+        years = self._expiries.years_after(date)
+        underlying, strike, log_ratio, deviation, sign = self._inputs(levels, years)
+        d1 = log_ratio / deviation + deviation / 2
+        received = sign * underlying * ndtr(sign * d1)
+        paid = sign * strike * ndtr(sign * (d1 - deviation))
+        density = underlying * np.exp(-d1 * d1 / 2) / np.sqrt(2 * np.pi)
+        quote = self._prices.at(levels) / self._shares_today
+        return Greeks(
+            delta=received / quote,
+            gamma=density / (quote * quote * deviation),
+            vega=density * np.sqrt(years) / 100,
+            dv01=BASIS_POINT * years * (np.where(self._is_on_future, received, 0.0) - paid),
+        )
