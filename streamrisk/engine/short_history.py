@@ -16,6 +16,9 @@ from streamrisk.measures.forecast import Forecast
 from streamrisk.pricing.book import Book
 
 DAYS_TO_BE_MODELLED = 100
+PROXY_SILENT_DAYS = 14
+"""A proxy that has had no price for longer than this stands in no more."""
+
 _LONG_WEEKEND = 4  # days, by the last of which every market has opened
 _CAUTION = 1.5
 _IN_THE_TAIL = 2.33  # standard deviations, which is about the 99% quantile
@@ -33,6 +36,12 @@ def can_be_modelled(history: FactorHistory, min_history: int) -> Booleans:
     if len(history.dates) >= needed:
         is_old_enough |= np.isfinite(history.recent.returns[:_LONG_WEEKEND]).any(axis=0)
     return np.asarray(is_old_enough & has_enough_prices)
+
+
+def is_still_quoted(history: FactorHistory, date: dt.date) -> Booleans:
+    """Say which factors have had a price lately enough to stand in for another."""
+    quoted_on = history.memory["quoted_on"].astype("datetime64[D]")
+    return np.asarray(quoted_on >= np.datetime64(date) - np.timedelta64(PROXY_SILENT_DAYS, "D"))
 
 
 def with_unmodelled(
