@@ -457,4 +457,4 @@ class SavedEngine(TypedDict):
     last_padded_day: dt.date | None
     desk_pnl: SavedDeskPnl
     models: SavedModels
-    lag_watch: NotRequired[SavedLagWatch]
+    lag_watch: SavedLagWatch

@@ -15,6 +15,7 @@ from streamrisk.engine.desk_pnl import DeskPnl
 from streamrisk.engine.factor_history import FactorHistory, dump_memory, load_memory
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
+from streamrisk.engine.lagged_correlation import LagWatch
 from streamrisk.engine.missing_prices import missing_prices
 from streamrisk.engine.netting import Netting
 from streamrisk.engine.portfolio import Portfolio
@@ -73,6 +74,7 @@ class Engine:
         )
         self._pnl: float | None = None
         self._flags = FlagLog()
+        self._lag_watch = LagWatch(*portfolio.options.models[0])
         self._last_padded_day: dt.date | None = None
         """The latest day of mere repeats that an earlier release scored."""
 
@@ -132,6 +134,7 @@ class Engine:
         self.as_of, self._pnl = close.date, day.pnl
         day.holdings = self._held.lines(day.date)
         day.flags += price_flags.of_padding(self._last_padded_day, day.date)
+        day.flags += self._lag_watch.close(self._held, day.date)
         day.flags = self._flags.close(day.flags)
         return day
 
@@ -329,6 +332,7 @@ class Engine:
                 opinion = second_opinion(held, alerting_level(options.levels))
         flags = [
             *self._flags.today,
+            *self._lag_watch.standing,
             *(flag for model in self._models.scheduled for flag in model.flags()),
             *price_flags.of_calendars(held.factors, self.as_of),
             *horizon_flags,
@@ -365,6 +369,7 @@ class Engine:
             "last_padded_day": self._last_padded_day,
             "desk_pnl": self._desk.dump(),
             "models": self._models.dump(),
+            "lag_watch": self._lag_watch.dump(),
         }
 
     def load(self, state: SavedEngine, source: PriceSource) -> None:
@@ -373,6 +378,7 @@ class Engine:
         self._flags.today = load_flags(state["flags"])
         self._flags.latest = {flag.kind: flag for flag in load_flags(state["latest_flags"])}
         self._flags.totals.update(state["flag_totals"])
+        self._lag_watch.load(state["lag_watch"])
         self._desk.load(state["desk_pnl"])
         self._last_padded_day = state["last_padded_day"]
         is_parent = bool(self.portfolio.leaves)

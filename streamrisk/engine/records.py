@@ -33,6 +33,7 @@ FlagKind: TypeAlias = Literal[
     "readjusted_prices",
     "suspected_delisting",
     "pegged",
+    "lagged_correlation",
     "calendar_ending",
     "implausible_var",
     "padded_history",
