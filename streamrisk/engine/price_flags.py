@@ -42,6 +42,8 @@ def of_a_day(
             "send the right prices, or give the instruments a calendar if their market was closed"
         )
         yield Flag(date, "repeated_day", detail)
+    for dividend in move.ignored_dividends:
+        yield Flag(date, "ignored_dividend", dividend.in_words(), symbol=dividend.symbol)
     missing = kinds == QuoteKind.MISSING.value
     frozen = (kinds == QuoteKind.STALE.value) & (move.memory["repeats"] >= quotes.FROZEN_AFTER)
     left_behind = np.zeros_like(frozen) if left_behind is None else left_behind

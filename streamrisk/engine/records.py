@@ -31,6 +31,7 @@ FlagKind: TypeAlias = Literal[
     "stray_date",
     "shifted_dates",
     "readjusted_prices",
+    "ignored_dividend",
     "suspected_delisting",
     "pegged",
     "lagged_correlation",

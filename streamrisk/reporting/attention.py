@@ -272,6 +272,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "stray_date": "Stray date",
     "shifted_dates": "Dates look shifted",
     "readjusted_prices": "Readjusted prices",
+    "ignored_dividend": "Dividend left out",
     "suspected_delisting": "Suspected delisting",
     "pegged": "Pegged",
     "calendar_ending": "Calendar ending",
@@ -286,7 +287,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
 }
 _LASTING_FLAGS = (
     *("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day"),
-    "position_edited",
+    *("position_edited", "ignored_dividend"),
 )
 """The kinds of flag that go on affecting the figures after their day."""
 _LASTING_DAYS = 365
