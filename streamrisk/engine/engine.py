@@ -20,6 +20,7 @@ from streamrisk.engine.missing_prices import missing_prices
 from streamrisk.engine.netting import Netting
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.portfolio_models import PortfolioModels
+from streamrisk.engine.proxies_in_use import with_proxies
 from streamrisk.engine.records import BreakdownRecord, Day, Flag, ForecastRecord
 from streamrisk.engine.scheduled_model import ALL_DAYS, Past, ScheduledModel, window_of
 from streamrisk.engine.second_opinion import second_opinion
@@ -185,6 +186,7 @@ class Engine:
         held = before.position if before else None
         position = expiry.next_position(self.portfolio, held, day.date)
         if position is None:
+            self._review_proxies(day, source)
             return
         day.flags += expiry.flags(self.portfolio, held, day.date)
         position = self._settled(position, day.date, source)
@@ -196,14 +198,37 @@ class Engine:
             if before
             else expiry.series_to_follow(self.portfolio, position, day.date)
         )
+        brings_history = position.since > dt.date.min
+        series = self._with_proxies(series, day.date, source, brings_history)
         self._hold(replace(position, shares_of=position.shares_of or day.date), series, day, source)
 
         # Risk factors that a dated position brings in bring their history with them.
         waiting = [model for model in self._models.scheduled if model.returns_needed]
-        if waiting and self.holdings is not before and position.since > dt.date.min:
+        if waiting and self.holdings is not before and brings_history:
             past = self._held.history.past(source, day.date, ALL_DAYS)
             for model in waiting:
                 model.count = max(model.count, int((~past.repeated).sum()) - 1)
+
+    def _review_proxies(self, day: Day, source: PriceSource) -> None:
+        """Take up a proxy that can now stand in, and let go of one that no longer does."""
+        held = self._held
+        if held.proxies and (needed := self.portfolio.series_needed(held.position.symbols)):
+            series = self._with_proxies(needed, day.date, source)
+            if series != held.factors.symbols:
+                self._hold(held.position, series, day, source)
+
+    def _with_proxies(
+        self,
+        series: tuple[str, ...],
+        date: dt.date,
+        source: PriceSource,
+        brings_history: bool = False,
+    ) -> tuple[str, ...]:
+        """Add the proxies that stand in, for the models that have a forecast or may get one."""
+        models = self._models.scheduled if brings_history else self._models.ready
+        min_history = max((model.spec.min_history for model in models), default=0)
+        known = self.holdings.history if self.holdings else None
+        return with_proxies(series, self.portfolio, known, min_history, source, date)
 
     def _settled(self, position: Position, close: dt.date, source: PriceSource) -> Position:
         """Sum a parent's leaves again, if their quantities could not be counted without prices."""
@@ -279,7 +304,7 @@ class Engine:
         with one_thread():
             if position is not None:
                 series = twin.portfolio.series_needed({*self._held.factors.symbols, *symbols})
-                twin._hold(position, series, day, source)
+                twin._hold(position, twin._with_proxies(series, day.date, source), day, source)
             twin._forecast(day, source, on_schedule=False)
         return twin, day
 

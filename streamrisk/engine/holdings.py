@@ -23,7 +23,7 @@ from streamrisk.market.positions import (
 from streamrisk.market.prices import as_dates
 from streamrisk.market.quotes import LOST_AFTER, THIN_SHARE
 from streamrisk.pricing.book import Book
-from streamrisk.pricing.kinds import Instruments
+from streamrisk.pricing.kinds import Instruments, describe
 from streamrisk.pricing.pricer import Pricer
 from streamrisk.saved_state import SavedHoldings
 
@@ -35,6 +35,8 @@ class Holdings:
     `hold` changes to another position that needs no other risk factors.
     """
 
+    as_of: dt.date
+    """The close."""
     book: Book
     """The position at the close. The next day's P&L is that of this book."""
     at_risk: Book
@@ -50,7 +52,10 @@ class Holdings:
         """`symbols` are the risk factors: those that the position needs, and perhaps more."""
         self.factors = portfolio.risk_factors(symbols)
         self.history = FactorHistory(self.factors)
-        self.hold(position, portfolio.options.instruments)
+        instruments = portfolio.options.instruments
+        self.proxies = {s: proxy for s in symbols if (proxy := describe(s, instruments).proxy)}
+        """The proxy of each risk factor that names one, whether or not it stands in."""
+        self.hold(position, instruments)
 
     def hold(self, position: Position, instruments: Instruments) -> None:
         self.position = position
@@ -66,6 +71,7 @@ class Holdings:
 
     def mark_to_market(self, date: dt.date) -> None:
         """Value the position at the close that `history` has reached."""
+        self.as_of = date
         self._pricer = self._pricer.on(date)
         pricer, levels = self._pricer, self.history.levels
         if isinstance(self.position, NetPosition):

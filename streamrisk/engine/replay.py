@@ -17,6 +17,7 @@ from streamrisk.engine.records import Day
 from streamrisk.engine.threads import one_thread
 from streamrisk.market.moves import real_prices
 from streamrisk.market.prices import Close, PriceSource, PriceTable, as_dates
+from streamrisk.pricing.proxy_terms import series_read
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class DayAhead(NamedTuple):
 
 
 def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
-    """Give the prices after the latest close of all that is held, will be held or is watched."""
+    """Give the prices after the latest close of all that is or may be held, or is watched."""
     portfolio, holdings = engine.portfolio, engine.holdings
     symbols = set(holdings.factors.symbols if holdings else ())
     for position in portfolio.positions:
@@ -52,8 +53,8 @@ def prices_ahead(engine: Engine, source: PriceSource) -> PriceTable:
             symbols |= position.symbols
     if portfolio.leaves:  # a sum is provisional until its close, so any of these may be in it
         symbols.update(portfolio.options.series)
-    needed = {*portfolio.series_needed(symbols), *portfolio.options.watched_factors}
-    return source.after(sorted(needed), engine.as_of)
+    needed = series_read(symbols, portfolio.options.instruments)
+    return source.after(sorted({*needed, *portfolio.options.watched_factors}), engine.as_of)
 
 
 def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterator[Close]:
@@ -80,6 +81,8 @@ def days_ahead(engine: Engine, table: PriceTable, source: PriceSource) -> Iterat
         if any(quoted[row, columns[symbol]] for symbol in (*held, *coming)):
             yield Close(date, table.prices[row], columns, (*held, *coming, *watched))
             position, held = new or position, coming or held
+            if engine.holdings and engine.as_of == date:  # it alone knows which proxies stand in
+                held = engine.holdings.factors.symbols
 
 
 def _first_row(

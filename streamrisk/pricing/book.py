@@ -1,9 +1,9 @@
 """A book at one close: what it is worth, and what it makes when its risk factors move."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from streamrisk.pricing.linear_book import LinearBook, widened
 from streamrisk.pricing.pricer import Pricer
 
 _BUMP = 1e-3  # of a large day's move, for a sensitivity by central differences
+
+Leaders: TypeAlias = Mapping[int, tuple[int, float]]
+"""For the column of a risk factor that follows another: that one's column, and the scale."""
 
 
 class BookAtRisk(Protocol):
@@ -280,25 +283,40 @@ class Book:
             book._measure_sensitivities()
         return book
 
-    def moved_only_by(self, factors: Booleans) -> BookAtRisk:
-        """Give the book as a model of only some risk factors sees it. The others stand still."""
-        return self if factors.all() else _PartlyModelled(self, factors)
+    def moved_only_by(self, factors: Booleans, leaders: Leaders | None = None) -> BookAtRisk:
+        """Give the book as a model of only some risk factors sees it.
+
+        The others stand still, unless they have `leaders` among those.
+        """
+        return self if factors.all() else _PartlyModelled(self, factors, leaders or {})
 
 
 class _PartlyModelled:
     """A `BookAtRisk` whose moves and sensitivities are those of only some of a book's factors."""
 
-    def __init__(self, book: Book, is_modelled: Booleans) -> None:
-        self._book, self._count = book, len(is_modelled)
+    def __init__(self, book: Book, is_modelled: Booleans, leaders: Leaders) -> None:
+        self._book, self._count, self._leaders = book, len(is_modelled), leaders
         self._columns = np.flatnonzero(is_modelled)
-        self.sensitivities = book.sensitivities[is_modelled]
-        self.linear = book.linear and book.linear.moved_only_by(self._columns)
+        sensitivities = book.sensitivities.copy()
+        for follower, (leader, scale) in leaders.items():
+            sensitivities[leader] += scale * book.sensitivities[follower]
+        self.sensitivities = sensitivities[is_modelled]
+        self.linear = None if leaders else book.linear and book.linear.moved_only_by(self._columns)
+
+    def _of_all(self, moves: Floats) -> Floats:
+        found = widened(moves, self._columns, self._count)
+        for follower, (leader, scale) in self._leaders.items():
+            found[..., follower] = scale * found[..., leader]
+        return found
 
     def pnl(self, moves: Floats) -> Floats:
-        return self._book.pnl(widened(moves, self._columns, self._count))
+        return self._book.pnl(self._of_all(moves))
 
     def pnl_along(self, days: Iterable[Floats]) -> Floats:
-        return self._book.pnl_along(widened(moves, self._columns, self._count) for moves in days)
+        moves = map(self._of_all, days)
+        if self._book.linear:  # which is put back as it is now on each day
+            return np.asarray(sum(self._book.pnl(each).sum(axis=1) for each in moves))
+        return self._book.pnl_along(moves)
 
     def first_order_pnl(self, simple: Floats) -> Floats:
-        return self._book.first_order_pnl(widened(simple, self._columns, self._count))
+        return self._book.first_order_pnl(self._of_all(simple))
