@@ -33,6 +33,7 @@ from streamrisk.market.moves import Moves
 from streamrisk.market.positions import NetPosition, Position
 from streamrisk.market.prices import Close, PriceSource
 from streamrisk.market.quotes import QuoteKind, Suspect
+from streamrisk.measures.forecast import Forecast
 from streamrisk.models.estimation.fit import ModelError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
@@ -94,6 +95,11 @@ class Engine:
     def first_model(self) -> ScheduledModel:
         """The model that alerts, as it stands at the latest close."""
         return self._models.scheduled[0]
+
+    @property
+    def first_forecast(self) -> Forecast | None:
+        """What that model has published of tomorrow, without any pending loss, if anything."""
+        return self._models.alerting.open_forecast
 
     def open_forecasts(self) -> list[ForecastRecord]:
         """List the forecasts that have yet to be scored."""
@@ -290,6 +296,16 @@ class Engine:
         symbols = position.sizes.keys() if position else ()
         return self._twin(position, symbols, instruments, source)[1]
 
+    def market_with(
+        self, symbols: Collection[str], instruments: Instruments, source: PriceSource
+    ) -> Market:
+        """Give the first model as it would be if it also took in some series that are not held.
+
+        `instruments` describes any that are new to the portfolio. This engine is left as it is.
+        """
+        twin, _ = self._twin(self._held.position, symbols, instruments, source)
+        return Market(twin.first_model, twin._held)
+
     def _twin(
         self,
         position: Position | None,
@@ -319,8 +335,7 @@ class Engine:
             return []
 
         def market_of(series: tuple[str, ...]) -> Market:
-            twin, _ = self._twin(self._held.position, series, {}, source)
-            return Market(twin.first_model, twin._held)
+            return self.market_with(series, {}, source)
 
         with one_thread():
             parts = Breakdown(portfolio, Market(self.first_model, self._held), published)
