@@ -2,56 +2,21 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.analysis.stress.records import Kind, Origin, StressMoveRecord, StressRecord, Unit
+from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.arrays import Floats
-from streamrisk.engine.engine import Engine
-from streamrisk.market.prices import PriceSource
-from streamrisk.market.quotations import CreditSpread, InverseRatio, Quotation, ZeroYield
-from streamrisk.market.risk_factors import RiskFactors
-from streamrisk.pricing.instrument import Instrument
-from streamrisk.pricing.kinds import Instruments, describe
+from streamrisk.errors import some_of
+from streamrisk.market.quotations import CreditSpread, InverseRatio, ZeroYield
 
 
 class NoFigureError(Exception):
     """A scenario has no P&L for this book at this close. The message says why."""
-
-
-class StressedBook:
-    """An engine at its latest close, with the rest of the market that a scenario may name.
-
-    `instruments` describes the series that the portfolio has never needed.
-    """
-
-    def __init__(self, engine: Engine, source: PriceSource, instruments: Instruments) -> None:
-        assert engine.holdings is not None
-        assert engine.as_of is not None
-        self.engine, self.source, self.instruments = engine, source, instruments
-        self.as_of, self.held = engine.as_of, engine.holdings
-        self.book, self.factors = self.held.book, self.held.factors
-        self.symbols = self.factors.symbols
-        self.columns = {symbol: column for column, symbol in enumerate(self.symbols)}
-
-    def instrument(self, symbol: str) -> Instrument:
-        known = self.engine.portfolio.options.instruments
-        return known.get(symbol) or describe(symbol, self.instruments)
-
-    def risk_factors(self, symbols: Iterable[str]) -> RiskFactors:
-        """Describe some quoted series, whether or not the book holds them."""
-        listed = list(symbols)
-        return self.engine.portfolio.knowing(listed, self.instruments).risk_factors(listed)
-
-    @cached_property
-    def unvalued(self) -> list[str]:
-        """The lines that have no price or rate to be valued at, and so count in no scenario."""
-        amounts = self.book.amounts[: len(self.book.symbols)]
-        return [self.book.symbols[line] for line in np.flatnonzero(np.isnan(amounts))]
 
 
 class FactorMove(NamedTuple):
@@ -81,12 +46,16 @@ class Scenario:
 
     def value(self, stressed: StressedBook) -> None:
         """Revalue the book in full, as if the moves came at once."""
-        moves = [self.moves.get(symbol, LEFT_OUT).move for symbol in stressed.symbols]
+        moves = [self.moves.get(symbol, LEFT_OUT).move for symbol in stressed.factors.symbols]
         pnl = stressed.book.pnl(np.array(moves))
         if not np.isfinite(pnl).all():
             line = stressed.book.symbols[int(np.argmin(np.isfinite(pnl)))]
             raise NoFigureError(f"{line} has no value after these moves")
         self.pnl_by_line = pnl
+        for column in np.flatnonzero(stressed.factors.is_absolute).tolist():
+            symbol, level = stressed.factors.symbols[column], stressed.held.history.levels[column]
+            if level + moves[column] <= 0 and symbol in stressed.volatilities:
+                self.notes.append(f"{symbol} would fall below zero, and is taken as no volatility")
 
     def record(self, stressed: StressedBook) -> StressRecord:
         pnl = None if self.pnl_by_line is None else float(self.pnl_by_line.sum()) + 0.0
@@ -101,6 +70,14 @@ class Scenario:
             left_out=listed([*self.symbols_of("left_out"), *stressed.unvalued]),
             detail="; ".join(self.notes) or None,
         )
+
+    def lines(self, stressed: StressedBook) -> dict[str, float] | None:
+        """Give the P&L of each line that is held, and of each currency that anything is held in."""
+        if self.pnl_by_line is None:
+            return None
+        book = stressed.book
+        by_line = zip(book.symbols, self.pnl_by_line.tolist(), book.units, strict=False)
+        return {symbol: pnl + 0.0 for symbol, pnl, units in by_line if units}
 
     def symbols_of(self, origin: Origin) -> list[str]:
         return [symbol for symbol, each in self.moves.items() if each.origin == origin]
@@ -121,19 +98,14 @@ def listed(symbols: Iterable[str]) -> str | None:
     return ", ".join(sorted(set(symbols))) or None
 
 
-def shares_today(factor: RiskFactors, date: dt.date) -> float:
-    """Say what a level of one factor is divided by, to give its quote on a date."""
-    return float(factor.shares(np.array([date], "datetime64[D]"))[0, 0])
+def closed_note(symbols: Sequence[str]) -> str | None:
+    """Say which factors stand still because their markets were closed, if any do."""
+    return f"no new price of {some_of(symbols)}, as on a holiday" if symbols else None
 
 
 def _as_quoted(move: float, symbol: str, stressed: StressedBook) -> tuple[float, Unit]:
     """Turn a move into the change of the quote, in the unit in which traders speak of it."""
-    column = stressed.columns.get(symbol)
-    quotation: Quotation | None = (
-        stressed.instrument(symbol).quotation
-        if column is None
-        else stressed.factors.quotations[column]
-    )
+    quotation = stressed.instrument(symbol).quotation
     if quotation is None or quotation.is_positive:
         return 100 * math.expm1(-move if isinstance(quotation, InverseRatio) else move), "%"
     change = float(quotation.moved(np.zeros(()), np.array(move)))
@@ -141,4 +113,4 @@ def _as_quoted(move: float, symbol: str, stressed: StressedBook) -> tuple[float,
         return 100 * change, "bp"
     if isinstance(quotation, CreditSpread):
         return change, "bp"
-    return change / shares_today(stressed.risk_factors([symbol]), stressed.as_of), "points"
+    return change / stressed.shares(symbol), "points"

@@ -4,14 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamrisk.analysis.stress.scenario import (
-    LEFT_OUT,
-    FactorMove,
-    NoFigureError,
-    Scenario,
-    StressedBook,
-    shares_today,
-)
+from streamrisk.analysis.stress.scenario import LEFT_OUT, FactorMove, NoFigureError, Scenario
+from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.config.stress import Shock
 from streamrisk.market.quotations import CreditSpread
 from streamrisk.meaning.names import nearest
@@ -23,7 +17,7 @@ _NEXT_TO_NOTHING = 0.005  # of a price
 def apply_shocks(scenario: Scenario, shocks: Mapping[str, str], stressed: StressedBook) -> None:
     """Give each shocked factor its move, and name those that have no price."""
     for symbol, text in sorted(shocks.items()):
-        level = _level(symbol, stressed)
+        level = stressed.level(symbol)
         if np.isfinite(level):
             move = _move(symbol, Shock.read(text), level, stressed, scenario.notes)
             scenario.moves[symbol] = FactorMove(move, "given")
@@ -38,21 +32,6 @@ def apply_shocks(scenario: Scenario, shocks: Mapping[str, str], stressed: Stress
         raise NoFigureError("no shock is left to apply")
 
 
-def _level(symbol: str, stressed: StressedBook) -> float:
-    """Give a factor's latest level, or NaN if it has no price."""
-    if symbol in stressed.columns:
-        return float(stressed.held.history.levels[stressed.columns[symbol]])
-    try:
-        table = stressed.source.until([symbol], stressed.as_of, 1)
-    except KeyError:  # a table in memory has no column for it
-        return np.nan
-    if not len(table):
-        return np.nan
-    return float(table.prices[-1, 0]) * shares_today(
-        stressed.risk_factors([symbol]), table.dates[-1].item()
-    )
-
-
 def _move(
     symbol: str, shock: Shock, level: float, stressed: StressedBook, notes: list[str]
 ) -> float:
@@ -61,8 +40,7 @@ def _move(
         shock.check(stressed.instrument(symbol))  # whose terms may not be those of the settings
     except ValueError as error:
         raise NoFigureError(f"{symbol}: {error}") from None
-    factor = stressed.risk_factors([symbol])
-    quotation, shares = factor.quotations[0], shares_today(factor, stressed.as_of)
+    quotation, shares = stressed.risk_factors([symbol]).quotations[0], stressed.shares(symbol)
     quote = level / shares
     shocked = shock.applied(quote, quotation)
     takes = f"{shock} takes {symbol} from {quote:.6g} to {shocked:.6g}"
@@ -71,7 +49,7 @@ def _move(
             f"{symbol} is at {quote:.6g}, so {shock} of it has no meaning; "
             "write the change in its own unit"
         )
-    if quotation.is_positive and min(quote, shocked) <= 0:
+    if min(quote, shocked) <= 0 and (quotation.is_positive or symbol in stressed.volatilities):
         raise NoFigureError(f"{takes}, and it must stay above zero")
     change = quotation.change(np.array(level), np.array(shocked * shares))
     if isinstance(quotation, CreditSpread):
