@@ -275,6 +275,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "ignored_dividend": "Dividend left out",
     "suspected_delisting": "Suspected delisting",
     "pegged": "Pegged",
+    "lagged_correlation": "Lagged correlation",
     "calendar_ending": "Calendar ending",
     "implausible_var": "Implausible VaR",
     "padded_history": "Padded history",
