@@ -9,6 +9,7 @@ import typer
 
 from streamrisk.cli.options import (
     DaskScheduler,
+    Dividends,
     Models,
     OptionalConfig,
     Pnl,
@@ -32,6 +33,7 @@ def backtest(
     positions: Positions = None,
     pnl: Pnl = None,
     splits: Splits = None,
+    dividends: Dividends = None,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
     *,
@@ -52,7 +54,7 @@ def backtest(
     from streamrisk.store.current import Entry
 
     executor = chosen_executor(workers, dask_scheduler)
-    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits)
+    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
     found, settings = offline.read(paths, config, model, flags)
 
     def overview_of(entries: list[Entry]) -> Overview:

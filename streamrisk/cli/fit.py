@@ -3,6 +3,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from streamrisk.cli.options import (
+    Dividends,
     Json,
     Models,
     OptionalConfig,
@@ -23,6 +24,7 @@ def fit(
     config: OptionalConfig = None,
     as_json: Json = False,
     splits: Splits = None,
+    dividends: Dividends = None,
     portfolio: Portfolios = None,
     *,
     flags: "FileFlags",
@@ -39,7 +41,8 @@ def fit(
     from streamrisk.reporting import doubts, fit_tables
     from streamrisk.reporting.study_json import studies_json
 
-    read, settings = offline.read(InputPaths.of(prices, splits=splits), config, model, flags)
+    paths = InputPaths.of(prices, splits=splits, dividends=dividends)
+    read, settings = offline.read(paths, config, model, flags)
     names = inputs.portfolios(settings, portfolio) if portfolio else []
     with progress_bar() as progress:
         found, not_fitted = fit_each(settings, read.prices, progress, read.events, names)

@@ -8,6 +8,7 @@ import typer
 from streamrisk.cli.options import (
     SETTINGS_FILE,
     Config,
+    Dividends,
     OptionalPrices,
     Pnl,
     Positions,
@@ -30,6 +31,7 @@ def load(
     positions: Positions = None,
     pnl: Pnl = None,
     splits: Splits = None,
+    dividends: Dividends = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -45,9 +47,8 @@ def load(
     from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
-    reader = Reader(
-        InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings
-    )
+    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
+    reader = Reader(paths, flags, settings)
     with inputs.store(settings) as database:
         read = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events

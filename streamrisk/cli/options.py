@@ -29,6 +29,16 @@ Pnl = Annotated[
     typer.Option(metavar="FILE", help="date,[portfolio,] and actual or hypothetical."),
 ]
 Splits = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="date,symbol,ratio.")]
+Dividends = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Ex-date, symbol and the cash for one share."),
+]
+InstrumentTerms = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE", help="Terms: a row for each symbol, or [instruments] and [curves] in TOML."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Portfolios = Annotated[
     list[str] | None,
@@ -74,7 +84,7 @@ _FILE_FLAGS = {
     ],
     "symbol": Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Whose prices or splits a file of one symbol holds."),
+        typer.Option(metavar="NAME", help="Whose figures a file of one symbol holds."),
     ],
     "column": Annotated[
         list[str] | None,

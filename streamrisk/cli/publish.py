@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from streamrisk.cli.options import (
     SETTINGS_FILE,
     Config,
+    Dividends,
     OptionalPrices,
     Pnl,
     Positions,
@@ -25,6 +26,7 @@ def publish(
     positions: Positions = None,
     pnl: Pnl = None,
     splits: Splits = None,
+    dividends: Dividends = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -40,9 +42,8 @@ def publish(
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    reader = Reader(
-        InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits), flags, settings
-    )
+    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
+    reader = Reader(paths, flags, settings)
     with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
         read = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events
