@@ -280,6 +280,8 @@ FLAG_TITLES: dict[FlagKind, str] = {
     "implausible_var": "Implausible VaR",
     "padded_history": "Padded history",
     "position_edited": "Position edited",
+    "expired_position": "Expired position",
+    "nonlinear_book": "Sensitivities are a poor guide",
     "high_leverage": "High leverage",
     "var_above_worth": "VaR above the book's gross worth",
     "not_prices": "Quotes may not be prices",
@@ -310,7 +312,11 @@ def _flags(status: PortfolioStatus) -> Iterator[Finding]:
         is_stale = kind == "repeated_day" or (
             kind == "missing_forecast" and status.models[0].headline.var is None
         )
-        yield alert("ForecastStale", text) if is_stale else warning(text)
+        is_of_a_rival = all(flag.model not in ("", status.models[0].model) for flag in flags)
+        if is_stale:
+            yield alert("ForecastStale", text)
+        else:
+            yield info(text) if kind == "nonlinear_book" and is_of_a_rival else warning(text)
 
 
 def _earlier_flags(status: PortfolioStatus) -> Iterator[Finding]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from streamrisk.engine.records import BreakdownRecord
-from streamrisk.pricing.instrument import CHILD
+from streamrisk.pricing.instrument import CHILD, RISK_FACTOR
 from streamrisk.reporting import words
 
-HEADERS = ("VaR", "ES", "VaR alone", "ES alone", "VaR diversified away")
+_HEADERS = ("VaR", "ES", "VaR alone", "ES alone", "VaR diversified away")
 _MEASURES = ("var", "es", "standalone_var", "standalone_es", "diversification_var")
 WHY_DASHES = (
     "A dash: that part has no forecast of its own from this close, as when a child is stale or "
@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
     member: str
     figures: list[str]
-    """Those that `HEADERS` names."""
+    """Those that `headers` names."""
     is_child: bool = False
 
 
@@ -39,7 +39,8 @@ def tables(records: Iterable[BreakdownRecord], level: float, shown: int) -> dict
     largest = max((abs(each or 0) for parts in groups for each in _sums(parts)), default=0)
 
     def figures(parts: Sequence[BreakdownRecord]) -> list[str]:
-        return [words.money_beside(each, largest) for each in _sums(parts)]
+        sums = _sums(parts)[: len(headers(parts[0].dimension))]
+        return [words.money_beside(each, largest) for each in sums]
 
     found = {}
     for dimension, parts in by_dimension.items():
@@ -53,9 +54,14 @@ def tables(records: Iterable[BreakdownRecord], level: float, shown: int) -> dict
     return found
 
 
+def headers(dimension: str) -> Sequence[str]:
+    """Name a dimension's figures. A risk factor cannot be held alone, so it has only its shares."""
+    return _HEADERS[:2] if dimension == RISK_FACTOR else _HEADERS
+
+
 def title(dimension: str) -> str:
     """Name a dimension in words. A tag keeps the name that it was given."""
-    return "risk factor" if dimension == "risk_factor" else dimension
+    return "risk factor" if dimension == RISK_FACTOR else dimension
 
 
 def has_dashes(lines: Iterable[Line]) -> bool:

@@ -111,7 +111,9 @@ def _show_breakdown(
     level = status.models[0].headline.level
     for dimension, lines in breakdown.tables(records, level, _PARTS_SHOWN).items():
         table = table_of(
-            1, f"by {breakdown.title(dimension)}, at {words.level(level)}", *breakdown.HEADERS
+            1,
+            f"by {breakdown.title(dimension)}, at {words.level(level)}",
+            *breakdown.headers(dimension),
         )
         for line in lines:
             table.add_row(line.member, *line.figures)
