@@ -22,6 +22,7 @@ from streamrisk.cli import (
     review,
     run,
     status,
+    stress,
     what_if,
     withdraw,
 )
@@ -47,6 +48,7 @@ for command in (
     status.status,
     review.review,
     what_if.what_if,
+    stress.stress,
     report.report,
     export.export,
     rebuild.rebuild,
