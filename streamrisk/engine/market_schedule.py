@@ -111,7 +111,7 @@ class MarketSchedule(ScheduledModel):
         return replace(fit, caveats=fit.caveats + model.repairs())
 
     def _hedges_of(self, held: Holdings) -> list[Twin]:
-        return twins.in_a_hedge(self._twins, held.book.sensitivities[self.is_modelled])
+        return twins.in_a_hedge(self._twins, self._sensitivities(held))
 
     def _build(self) -> OneMarket:
         return OneMarket(self.spec, FactorSet.of(self._symbols, self._absolute))

@@ -3,8 +3,9 @@
 import datetime as dt
 import time
 from collections.abc import Callable, Collection, Sequence
+from copy import copy
 from itertools import compress
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from streamrisk.engine.forecasting import forecast_horizon, forecast_next_day
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.records import Day, FitRecord, Flag
 from streamrisk.engine.reference_book import similarity
+from streamrisk.engine.short_history import StandIns, as_modelled
 from streamrisk.market.prices import Close, PriceSource
 from streamrisk.measures.closed_form import measure_closed_form
 from streamrisk.measures.forecast import Forecast
@@ -86,6 +88,17 @@ class ScheduledModel:
         """The model of the factors that `is_modelled` picks, or None until it has been fitted."""
         return self._model
 
+    def stand_ins(self, held: Holdings) -> StandIns:
+        """Say how the held factors that are not modelled follow their proxies, where they do."""
+        return short_history.stand_ins(held, self.is_modelled)
+
+    def _sensitivities(self, held: Holdings) -> Floats:
+        """Give the book's sensitivities to the modelled factors, and through them to followers."""
+        if not (following := self.stand_ins(held)):
+            return np.asarray(held.book.sensitivities[self.is_modelled])
+        symbols = held.factors.symbols
+        return as_modelled(held.book, symbols, self.is_modelled, following).sensitivities
+
     def follow(self, held: Holdings) -> None:
         """See which factors can be modelled now. If they are others, it needs a new model."""
         self.is_modelled = short_history.can_be_modelled(held.history, self.spec.min_history)
@@ -130,9 +143,9 @@ class ScheduledModel:
         return since_first % self.spec.refit_every == 0
 
     def _book_has_changed(self, held: Holdings) -> bool:
-        fitted_to = np.zeros(len(self.is_modelled))
+        fitted_to, now = np.zeros((2, len(self.is_modelled)))
         fitted_to[self.is_modelled] = self._fitted_to
-        now = np.where(self.is_modelled, held.book.sensitivities, 0)
+        now[self.is_modelled] = self._sensitivities(held)
         was_flat = now.any() and not fitted_to.any()
         return was_flat or similarity(held.past_pnl(now), held.past_pnl(fitted_to)) < _SIMILAR
 
@@ -170,7 +183,7 @@ class ScheduledModel:
         days = min(window_of(self.spec), self.count)
         of_held, of_watched = past.window(days, self.spec.factor_symbols)
         moves = np.ascontiguousarray(np.hstack([of_held[:, self.is_modelled], of_watched]))
-        sensitivities = held.book.sensitivities[self.is_modelled]
+        sensitivities = self._sensitivities(held)
         self._returns_in_fit = len(moves)
         model = self._model or self._build()
         fit = model.fit(moves, sensitivities)
@@ -184,9 +197,11 @@ class ScheduledModel:
         self, held: Holdings, book: Book, levels: Sequence[float], days: int = 1
     ) -> Forecast:
         """Forecast the loss of one of the holdings' books, with an add-on for short histories."""
-        modelled = self._of_modelled(book.moved_only_by(self.is_modelled), levels, days)
+        following = self.stand_ins(held)
+        seen = as_modelled(book, held.factors.symbols, self.is_modelled, following)
+        modelled = self._of_modelled(seen, levels, days)
         return short_history.with_unmodelled(
-            modelled, book, held.history, self.is_modelled, levels, days
+            modelled, book, held.history, self.is_modelled, following, levels, days
         )
 
     def _of_modelled(self, book: BookAtRisk, levels: Sequence[float], days: int) -> Forecast:
@@ -217,6 +232,19 @@ class ScheduledModel:
             for name in self.names
             for caveat in self._caveats
         ]
+
+    def twin(self, held: Holdings) -> Self:
+        """Make a copy that can be moved on, and leaves this as it is. `held` is what it follows."""
+        twin = type(self)(self.spec, self.names, {}, self._watched_absolute)
+        twin.follow(held)
+        twin.load(self.dump())
+        return twin
+
+    def drawing_on(self, model: RiskModel[Any]) -> Self:
+        """Make a copy that only forecasts, and does so by another model of the same factors."""
+        other = copy(self)
+        other._model = model
+        return other
 
     def dump(self) -> SavedScheduledModel:
         return {
