@@ -28,6 +28,7 @@ def find_due(
     snapshot: Snapshot,
     is_wanted: Callable[[str], bool],
     with_provisional_notices: Container[str],
+    has_outdated_analyses: Callable[[PortfolioRow], bool] = lambda _: False,
 ) -> dict[str, Priority]:
     """Give the priority of each wanted portfolio that the snapshot may concern, by name.
 
@@ -41,7 +42,8 @@ def find_due(
             due[row.name] = Priority.REPLAY
             continue
         changes = snapshot.changes(row.seen_batch, row.name, row.symbols)
-        if changes or row.pending or row.name in with_provisional_notices:
+        has_work = changes or row.pending or row.name in with_provisional_notices
+        if has_work or has_outdated_analyses(row):
             due[row.name] = _priority(row, changes)
         elif row.seen_batch < snapshot.batch:
             unaffected.append(row)
