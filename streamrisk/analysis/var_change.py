@@ -5,7 +5,6 @@ measured after each. A cause's amount is what its step has added.
 """
 
 import datetime as dt
-import logging
 from dataclasses import replace
 from functools import cache, partial
 from typing import Literal, NamedTuple, TypeAlias, cast, get_args
@@ -26,7 +25,6 @@ from streamrisk.market.moves import real_prices
 from streamrisk.market.positions import NetPosition, Position
 from streamrisk.market.prices import Close, PriceSource, as_dates
 from streamrisk.measures import calibration
-from streamrisk.models.estimation.fit import ModelError
 from streamrisk.models.protocol import RiskModel
 from streamrisk.pricing.book import Book
 
@@ -37,8 +35,6 @@ CAUSES: tuple[ChangeCause, ...] = get_args(ChangeCause)
 """In the order in which they are taken."""
 
 _ROUNDING = 1e-12  # of VaR
-
-log = logging.getLogger(__name__)
 
 
 class VarChangeRecord(NamedTuple):
@@ -55,19 +51,14 @@ def var_changes(before: Engine, after: Engine, source: PriceSource) -> list[VarC
     """Split the change in published VaR at each level, between two closes that follow each other.
 
     There are no records unless the same first model has a forecast at both. The engines are left
-    as they are.
+    as they are. It raises ModelError if the new position has no model at the earlier close.
     """
     old, new = _published(before), _published(after)
     is_comparable = before.portfolio.options.models[0] == after.portfolio.options.models[0]
     if not (new and is_comparable and [f.level for f in old] == [f.level for f in new]):
         return []
-    try:
-        with one_thread():
-            steps = _Steps(before, after, source).var_after_each()
-    except ModelError as error:  # which is no reason to hold back the figures themselves
-        text = "%s: the change in VaR on %s is not split, since a step has no model: %s"
-        log.warning(text, after.portfolio.name, after.as_of, error)
-        return []
+    with one_thread():
+        steps = _Steps(before, after, source).var_after_each()
     amounts = np.diff(steps, axis=0)
     amounts[np.abs(amounts) <= _ROUNDING * np.abs(steps).max(axis=0)] = 0.0
     return [
@@ -142,7 +133,7 @@ class _Steps:
         return np.array([old_var, *between, new_var])
 
     def _var(self, stage: _Stage, book: Book | None = None, at_risk: Book | None = None) -> Floats:
-        """Measure the VaR of a stage's own book, or of another `book` that is so `at_risk`."""
+        """Measure the VaR of a stage's own book, or of another, given also as it is `at_risk`."""
         model, held = stage
         levels = self._portfolio.options.levels
         every = calibration.with_steered(levels)  # the scenarios may depend on the levels

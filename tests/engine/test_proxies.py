@@ -14,7 +14,7 @@ from streamrisk.analysis.what_if import Trade, what_if
 from streamrisk.config.loading import parse_settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.proxies import read_stand_in
-from streamrisk.engine.replay import replay
+from streamrisk.engine.replay import next_days, replay
 from streamrisk.errors import InputError
 from streamrisk.measures.add_on import with_independent_loss
 from streamrisk.measures.closed_form import measure_closed_form
@@ -177,6 +177,15 @@ def test_the_proxy_is_let_go_when_the_listing_has_grown_up():
     assert using == [day.date() for day in young]
     assert (var(with_it, "ewma")[young] < var(without, "ewma")[young]).all()
     pd.testing.assert_series_equal(var(with_it, "ewma")[-10:], var(without, "ewma")[-10:])
+
+
+@pytest.mark.parametrize(("listed", "waits"), [(LISTED, True), (200, False)])
+def test_a_day_waits_for_the_proxy_only_while_it_stands_in(listed, waits):
+    frame = market(listed=listed)
+    frame.loc[DAY[-1], "INDEX"] = np.nan
+    engine = Engine(bought({"OLD": 1, "NEW": 1}, frame[:-1]).portfolio)
+    list(replay(engine, to_table(frame[:-1])))
+    assert next_days(engine, to_table(frame), 2) == ((DAY[-1].date(), not waits),)
 
 
 def test_what_if_and_a_parent_give_the_figure_of_the_book_itself():
