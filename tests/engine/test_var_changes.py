@@ -127,6 +127,9 @@ def test_only_what_has_changed_is_a_cause(preset):
     assert not found.prices.any()
     assert not found.refit[~found.has_fit].any()
     assert found.calibration.any() == spec.calibrate
+    assert found.volatility.all() or preset == "historical"
+    if getattr(spec, "dynamics", None) == "static":
+        assert not found.dependence.any()
 
 
 def test_a_refit_is_what_separates_a_model_from_one_that_was_not_refitted():
@@ -163,13 +166,6 @@ def test_calibration_is_the_change_in_its_factor():
         assert found["calibration"] == pytest.approx(new.var * (1 - ratio))
         assert found["prices"] == pytest.approx(old.var * (frame.A.iloc[-1] / frame.A.iloc[-2] - 1))
         assert found["dependence"] == 0
-
-
-def test_a_constant_correlation_explains_nothing():
-    options = QUICK | {"dynamics": "static"}
-    found = changes(PRICES[:64], 62, "dcc-copula-gaussian", options, quantities=SHARES)
-    assert found.volatility.all()
-    assert not found.dependence.any()
 
 
 def test_a_trade_in_a_new_factor_is_the_difference_of_two_books():
