@@ -13,9 +13,12 @@ def series_read(symbols: Iterable[str], sections: Instruments) -> tuple[str, ...
     ('BP', 'GBPUSD', 'UKX')
     """
     series = series_needed(symbols, sections)
-    while proxies := set(filter(None, (describe(s, sections).proxy for s in series))) - {*series}:
+    while True:
+        named = [sections[symbol].proxy for symbol in series if symbol in sections]
+        proxies = [proxy for proxy in named if proxy and proxy not in series]
+        if not proxies:
+            return series
         series = tuple(sorted({*series, *series_needed(proxies, sections), *proxies}))
-    return series
 
 
 def check_proxies(sections: Instruments) -> None:
