@@ -4,12 +4,16 @@ A linear line's part of ES is its sensitivity times its factor's mean move in th
 book's typical move is read off the published forecast, and nothing is simulated again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from streamrisk.amounts import written
 from streamrisk.analysis.stress.history import from_simple
 from streamrisk.analysis.stress.scenario import LEFT_OUT, FactorMove, NoFigureError, Scenario
 from streamrisk.analysis.stress.stressed_book import StressedBook
-from streamrisk.arrays import Booleans, Floats
+from streamrisk.arrays import Booleans, Floats, Integers
+from streamrisk.engine.short_history import as_modelled
 from streamrisk.engine.status import alerting_level
 from streamrisk.measures.weighted_losses import WeightedLosses, measure
 from streamrisk.models.distributions import ClosedForm, MappedFund
@@ -18,7 +22,20 @@ from streamrisk.pricing.book import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook, widened
 
 _FEWEST_SCENARIOS = 20  # beyond a calibrated VaR, for that to take the place of the model's own
+_NOTABLE = 0.05  # of VaR
 _BETTER = 0.05  # of a tail's mean loss, which one side's mean move must explain besides
+
+
+class _Part(NamedTuple):
+    """Some of the scenarios beyond VaR."""
+
+    rows: Integers
+    mean: Floats
+    weight: float
+    loss: float
+    """The loss on their mean move."""
+    unexplained: float
+    """What that falls short of their mean loss."""
 
 
 def apply_typical_move(scenario: Scenario, stressed: StressedBook) -> None:
@@ -32,14 +49,27 @@ def apply_typical_move(scenario: Scenario, stressed: StressedBook) -> None:
     else:
         var, es = float(forecast.var[row]), float(forecast.es[row])
         moves, is_known = _from_the_model(stressed, levels[row], var, es, scenario.notes)
+        _note_time_decay(stressed, var, scenario.notes)
+    following = stressed.engine.first_model.stand_ins(stressed.held)
     for symbol in stressed.symbols:
         column = stressed.columns[symbol]
         if not stressed.held.opens[column]:
             scenario.moves[symbol] = FactorMove(0.0, "closed")
+        elif column in following:
+            proxy, scale, *_ = following[column]
+            move = moves[column] if linear else scale * moves[stressed.columns[proxy]]
+            scenario.moves[symbol] = FactorMove(float(move), "proxied", proxy)
         elif is_known[column]:
             scenario.moves[symbol] = FactorMove(float(moves[column]), "implied")
         elif not linear:  # in which it would count for nothing
             scenario.moves[symbol] = LEFT_OUT
+
+
+def _note_time_decay(stressed: StressedBook, var: float, notes: list[str]) -> None:
+    """VaR is of a day that passes, and a stress test of an instant."""
+    decay = float(stressed.held.at_risk.pnl(np.zeros(len(stressed.columns))).sum())
+    if abs(decay) > _NOTABLE * abs(var):
+        notes.append(f"VaR also counts the passing of a day, whose P&L is {written(decay)}")
 
 
 def _from_parts(book: LinearBook, es_parts: Floats) -> tuple[Floats, Booleans]:
@@ -60,7 +90,8 @@ def _from_the_model(
     is_modelled = scheduled.is_modelled
     if scheduled.model is None:
         raise NoFigureError("no risk factor has enough history for the first model")
-    book = stressed.held.at_risk.moved_only_by(is_modelled)
+    held = stressed.held
+    book = as_modelled(held.at_risk, held.factors.symbols, is_modelled, scheduled.stand_ins(held))
     tomorrow = scheduled.model.next_day(book.sensitivities)
     if isinstance(tomorrow, ClosedForm | MappedFund):
         covariance = tomorrow.covariance if isinstance(tomorrow, ClosedForm) else np.eye(1)
@@ -99,42 +130,52 @@ def likeliest_move(
     """Give the mean of some bad scenarios, or of their likeliest side, with that side's share.
 
     Where a book loses both ways, opposite moves cancel in the mean. So the scenarios are cut in
-    two, and the heavier part is kept, for as long as that makes their mean a worse loss, and at
-    least until it is as bad as the least of them.
+    two, and the heavier part is kept. That goes on while it brings the loss on their mean nearer
+    to their mean loss, and at least until that loss is as bad as the least of them.
     """
 
-    def mean_of(rows: Booleans) -> tuple[Floats, float, float]:
-        """Give the mean move, the loss on it, and the mean loss."""
+    def part(rows: Integers) -> _Part:
         mean = np.average(moves[rows], axis=0, weights=weights[rows])
-        loss = -float(book.pnl(mean).sum())
-        return mean, loss, float(np.average(losses[rows], weights=weights[rows]))
+        loss, mean_loss = -book.pnl(mean).sum(), np.average(losses[rows], weights=weights[rows])
+        return _Part(rows, mean, float(weights[rows].sum()), float(loss), float(mean_loss - loss))
 
-    kept = np.ones(len(losses), bool)
+    def gain(side: _Part) -> float:
+        return kept.unexplained - side.unexplained
+
+    scaled, kept = _by_importance(book, moves, weights), part(np.arange(len(losses)))
+    least_gain = _BETTER * abs(np.average(losses, weights=weights))
     while True:
-        mean, loss, mean_loss = mean_of(kept)
-        is_in_the_tail = loss >= losses.min()
-        side = kept.copy()
-        side[kept] = _heavier_side(moves[kept], weights[kept], must_cut=not is_in_the_tail)
-        if side.sum() == kept.sum():
-            break
-        _, loss_of_side, mean_loss_of_side = mean_of(side)
-        gain = (mean_loss - loss) - (mean_loss_of_side - loss_of_side)
-        if is_in_the_tail and gain <= _BETTER * abs(mean_loss):
-            break
-        kept = side
-    return mean, float(weights[kept].sum() / weights.sum())
+        is_in_the_tail = kept.loss >= losses.min()
+        cuts = _heavier_sides(scaled[kept.rows], weights[kept.rows], must_cut=not is_in_the_tail)
+        sides = [part(kept.rows[cut]) for cut in cuts]
+        sides = [side for side in sides if gain(side) > least_gain or not is_in_the_tail]
+        if not sides:
+            return kept.mean, kept.weight / float(weights.sum())
+        kept = max(sides, key=lambda side: gain(side) * side.weight)
 
 
-def _heavier_side(moves: Floats, weights: Floats, must_cut: bool) -> Booleans:
-    """Cut some moves across the axis along which they differ most, into falls and rises.
-
-    If they all lie on one side, they are kept whole, or else cut at their mean.
-    """
+def _by_importance(book: BookAtRisk, moves: Floats, weights: Floats) -> Floats:
+    """Scale each factor's moves to what one of the usual size, either way, does to the book."""
     sizes = np.sqrt(np.average(moves**2, axis=0, weights=weights))
-    scaled = moves / np.where(sizes > 0, sizes, 1.0)
-    centred = scaled - np.average(scaled, axis=0, weights=weights)
-    axis = np.linalg.eigh((centred.T * weights) @ centred)[1][:, -1]
-    is_above: Booleans = scaled @ axis > 0
-    if must_cut and is_above.all() == is_above.any():
-        is_above = centred @ axis > 0
-    return is_above if weights[is_above].sum() >= weights[~is_above].sum() else ~is_above
+    still = book.pnl(0 * sizes).sum()
+    up, down = (np.abs(book.pnl(np.diag(each)).sum(axis=1) - still) for each in (sizes, -sizes))
+    return np.asarray(moves * (up + down) / np.where(sizes > 0, sizes, 1.0))
+
+
+def _heavier_sides(moves: Floats, weights: Floats, must_cut: bool) -> list[Booleans]:
+    """Give the ways to part some moves into rises and falls: along their mean, and their main axis.
+
+    If neither parts them and they `must_cut`, they are parted into greater and lesser moves.
+    """
+    mean = np.average(moves, axis=0, weights=weights)
+    axis = np.linalg.eigh(((moves - mean).T * weights) @ (moves - mean))[1][:, -1]
+
+    def parting(*cuts: Booleans) -> list[Booleans]:
+        return [
+            cut if weights[cut].sum() >= weights[~cut].sum() else ~cut
+            for cut in cuts
+            if cut.any() and not cut.all()
+        ]
+
+    sides = parting(moves @ mean > 0, moves @ axis > 0)
+    return sides if sides or not must_cut else parting((moves - mean) @ axis > 0)

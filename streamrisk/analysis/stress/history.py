@@ -1,12 +1,13 @@
 """Each risk factor's moves over its whole stored history, shared by all the books of a process.
 
-A factor is read by itself, as the models read it. So a split is no move, a run of repeats is no
-price, and a bad tick that a later price took back is left out.
+A factor is read by itself, as the models read it. So a split or a dividend is no move, a run of
+repeats is no price, and a jump that a later price took back is kept apart.
 """
 
 import datetime as dt
 import weakref
 from collections import OrderedDict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -48,6 +49,8 @@ class History:
     is_fresh: Booleans
     ended_gaps: tuple[tuple[int, int], ...] = ()
     """The days of each two prices in a row that lie further apart than a holiday would put them."""
+    taken_back: Mapping[int, float] = field(default_factory=dict)
+    """The simple move of each day whose price a later one undid. Such a price is not fresh."""
     version: object = field(default_factory=object)
     """Stands for all that it was read from, so that a cache can name it without keeping it."""
 
@@ -82,13 +85,32 @@ class History:
         """Say whether a price is too old to stand for that of a later day."""
         return _is_stale(self.factor, priced_on, day)
 
+    def quoted_on(self, day: int) -> int | None:
+        """Do as `priced_on` does, but count a price that a later one took back."""
+        priced_on = self.priced_on(day)
+        if priced_on is None:
+            return None
+        return max([priced_on, *(each for each in self.taken_back if each <= day)])
+
     def move(self, after: int, until: int) -> float:
-        """Give the move between the closes of two days, on or after that of its first price."""
-        simple = self.simple[after + 1 - self.first_day : until + 1 - self.first_day, None]
-        factor, one = self.factor, np.ones(1)
-        # Changes add up over days, and the moves of a spread do not.
-        changes = factor.changes(one, factor.moved(one, from_simple(simple, factor.is_absolute)))
-        return float(factor.moves(changes.sum(axis=0))[0])
+        """Give the move between the prices of two days, as they were quoted."""
+        simple = self.simple[after + 1 - self.first_day : until + 1 - self.first_day]
+        change = self._change(simple) + self._excursion(until) - self._excursion(after)
+        return float(self.factor.moves(np.array([change]))[0])
+
+    def _excursion(self, day: int) -> float:
+        """Give the change from the last fresh price to a day's, if that was later taken back."""
+        if day not in self.taken_back:
+            return 0.0
+        since = self.priced_on(day)
+        assert since is not None
+        return self._change(np.array([x for t, x in self.taken_back.items() if since < t <= day]))
+
+    def _change(self, simple: Floats) -> float:
+        """Add up some simple moves. Changes add up over days, and the moves of a spread do not."""
+        quotation, one = self.factor.quotations[0], np.ones(1)
+        levels = quotation.moved(one, from_simple(simple, self.factor.is_absolute))
+        return float(quotation.change(one, levels).sum())
 
 
 def from_simple(simple: Floats, is_absolute: Booleans) -> Floats:
@@ -207,4 +229,8 @@ def _extended(before: History, new: Moves, last_day: int) -> History:
     apart = np.flatnonzero(days[1:] - days[:-1] > WEEK)
     pairs = zip(days[apart].tolist(), days[apart + 1].tolist(), strict=True)
     gaps = [(after, until) for after, until in pairs if _is_stale(factor, after, until - 1)]
-    return History(factor, last_day, simple, is_fresh, (*before.ended_gaps, *gaps))
+    is_a_tick = new.kinds[:, 0] == QuoteKind.BAD_TICK
+    of_ticks = simple_moves(new.realised[is_a_tick], factor.is_absolute)[:, 0].tolist()
+    ticks = dict(zip(new.dates[is_a_tick].astype(np.intp).tolist(), of_ticks, strict=True))
+    ended_gaps, taken_back = (*before.ended_gaps, *gaps), {**before.taken_back, **ticks}
+    return History(factor, last_day, simple, is_fresh, ended_gaps, taken_back)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamrisk.amounts import written
 from streamrisk.analysis.stress.history import History, date_of, from_simple
 from streamrisk.analysis.stress.records import Origin, StressRecord
 from streamrisk.analysis.stress.scenario import (
@@ -86,6 +87,7 @@ class PastDays:
         linear = stressed.book.linear
         self.pnl: Floats = self._linear_pnl(linear) if linear else self._full_pnl()
         """On each day that is searched, in order."""
+        self._note_prices_taken_back()
 
     def day(self, index: int) -> int:
         """Give one of the days that are searched, in days since 1970."""
@@ -93,12 +95,7 @@ class PastDays:
 
     def worst_days(self) -> Iterator[tuple[int, StressRecord]]:
         """Give the index and the record of each of the worst days, the worst first."""
-        count = min(len(WORST_DAYS), len(self.pnl))
-        if not count:
-            return
-        candidates = np.flatnonzero(self.pnl <= np.partition(self.pnl, count - 1)[count - 1])
-        worst = candidates[np.argsort(self.pnl[candidates], kind="stable")].tolist()
-        for name, index in zip(WORST_DAYS, worst, strict=False):
+        for name, index in zip(WORST_DAYS, self._worst(), strict=False):
             date = self._dates[index]
             place = int(self._every_day.searchsorted(date))
             before = self._start + (int(self._every_day[place - 1]) if place else 0)
@@ -115,6 +112,13 @@ class PastDays:
                     *self.coverage(slice(index, index + 1), closed_note(closed)),
                 ),
             )
+
+    def _worst(self) -> list[int]:
+        count = min(len(WORST_DAYS), len(self.pnl))
+        if not count:
+            return []
+        candidates = np.flatnonzero(self.pnl <= np.partition(self.pnl, count - 1)[count - 1])
+        return list(candidates[np.argsort(self.pnl[candidates], kind="stable")][:count].tolist())
 
     def scenario(self, index: int, record: StressRecord) -> Scenario:
         """Give one of the worst days in full, with its moves and its P&L by line."""
@@ -182,6 +186,33 @@ class PastDays:
                 f"on which a hedge lacks the history of {some_of(legs)}"
             )
         return dates[~is_passed_over]
+
+    def _note_prices_taken_back(self) -> None:
+        """Name each jump that is left out as a bad tick, and would have made one of the worst days.
+
+        It may have been real, as when oil fell below zero for a day.
+        """
+        stressed = self._stressed
+        ticks = [
+            (symbol, day, simple)
+            for symbol in stressed.symbols
+            for day, simple in stressed.history(symbol).taken_back.items()
+        ]
+        if not (ticks and len(self.pnl)):
+            return
+        moves = self._moves(np.array([day - self._start for _, day, _ in ticks]))
+        for row, (symbol, _, simple) in zip(moves, ticks, strict=True):
+            column = stressed.columns[symbol]
+            row[column] = from_simple(np.array(simple), stressed.factors.is_absolute[column])
+        pnl, least_bad = stressed.book.pnl(moves).sum(axis=1), self._worst()[-1]
+        if found := [
+            f"{ticks[k][0]} of {date_of(ticks[k][1])} (P&L {written(pnl[k])})"
+            for k in np.argsort(pnl, kind="stable")
+            if -np.inf < pnl[k] < self.pnl[least_bad]
+        ]:
+            self._notes.append(
+                f"a price that a later one took back is left out: {some_of(found, 3)}"
+            )
 
     def _linear_pnl(self, book: LinearBook) -> Floats:
         """Do as `LinearBook.pnl` does, a factor at a time and without the lines."""

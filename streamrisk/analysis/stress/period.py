@@ -1,6 +1,8 @@
 """Historical scenarios: each risk factor's move between two closes."""
 
 import datetime as dt
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 from streamrisk.analysis.stress.history import History, date_of, day_of
@@ -26,38 +28,35 @@ def apply_period(scenario: Scenario, first: dt.date, last: dt.date, stressed: St
     """Give each factor its own move between two closes, or else its proxy's, or name it."""
     if last > stressed.as_of:
         raise NoFigureError(f"the period ends after the close of {stressed.as_of}")
-    period, carried = _Span(day_of(first), day_of(last)), []
+    period = _Span(day_of(first), day_of(last))
+    used: dict[str, _Span] = {}
     for symbol in stressed.symbols:
-        history = stressed.history(symbol)
-        span = _priced(history, period)
-        if span is None:
-            scenario.moves[symbol] = _by_proxy(symbol, period, stressed)
-        elif span.after == span.until:
-            scenario.moves[symbol] = FactorMove(0.0, "closed")
-        else:
-            scenario.moves[symbol] = FactorMove(history.move(*span), "observed")
-            ends = zip(span, period, strict=True)
-            carried += [
-                f"{symbol} of {date_of(priced_on)}"
-                for priced_on, day in ends
-                if priced_on < day and history.sessions(priced_on, day)
-            ]
-    closed, left_out = scenario.symbols_of("closed"), scenario.symbols_of("left_out")
-    if stressed.symbols and len(closed) + len(left_out) == len(stressed.symbols):
-        lack = f"{some_of(left_out)} lack" if len(left_out) > 1 else f"{some_of(left_out)} lacks"
-        raise NoFigureError(
-            f"nothing has a move in the period; {lack} a price at one of its ends, and a proxy"
-            if left_out
-            else "no market was open in the period"
-        )
-    if carried:
-        scenario.notes.append(f"the price before a holiday or a gap is used: {some_of(carried)}")
-    scenario.notes += filter(None, [closed_note(closed)])
+        scenario.moves[symbol] = LEFT_OUT
+        for series, scale in chain([(symbol, 1.0)], stressed.proxies(symbol)):
+            history = stressed.history(series)
+            if not (span := _priced(history, period)):
+                continue
+            move, used[series] = scale * history.move(*span), span
+            if series != symbol:
+                scenario.moves[symbol] = FactorMove(move, "proxied", series)
+            elif span.after == span.until:
+                scenario.moves[symbol] = FactorMove(0.0, "closed")
+            else:
+                scenario.moves[symbol] = FactorMove(move, "observed")
+            break
+    moved = {series: span for series, span in used.items() if span.after < span.until}
+    if stressed.symbols and not moved:
+        if left_out := scenario.symbols_of("left_out"):
+            lack = f"there is no fresh price of {some_of(left_out)} at one of its ends"
+            raise NoFigureError(f"nothing has a move in the period: {lack}, and no proxy has")
+        raise NoFigureError("no new price came in the period")
+    scenario.notes += _remarks(moved, period, stressed)
+    scenario.notes += filter(None, [closed_note([each for each in used if each not in moved])])
 
 
 def _priced(history: History, period: _Span) -> _Span | None:
     """Find the last price on or before each end of a period, or None if that is no guide."""
-    after, until = (history.priced_on(day) for day in period)
+    after, until = (history.quoted_on(day) for day in period)
     if after is None or until is None:
         return None
     if history.is_stale(after, period.after) or history.is_stale(until, period.until):
@@ -70,9 +69,17 @@ def _priced(history: History, period: _Span) -> _Span | None:
     return _Span(after, until)
 
 
-def _by_proxy(symbol: str, period: _Span, stressed: StressedBook) -> FactorMove:
-    for proxy, scale in stressed.proxies(symbol):
-        history = stressed.history(proxy)
-        if span := _priced(history, period):
-            return FactorMove(scale * history.move(*span), "proxied", proxy)
-    return LEFT_OUT
+def _remarks(spans: Mapping[str, _Span], period: _Span, stressed: StressedBook) -> Iterator[str]:
+    """Name the prices at the ends of a period that are from an earlier day, or look wrong."""
+    earlier, taken_back = [], []
+    for symbol, span in spans.items():
+        history = stressed.history(symbol)
+        for quoted_on, day in zip(span, period, strict=True):
+            if quoted_on < day and history.sessions(quoted_on, day):
+                earlier.append(f"{symbol} of {date_of(quoted_on)}")
+            if quoted_on in history.taken_back:
+                taken_back.append(f"{symbol} of {date_of(quoted_on)}")
+    if earlier:
+        yield f"the price before a holiday or a gap is used: {some_of(earlier)}"
+    if taken_back:
+        yield f"a price that a later one took back is used, and may be wrong: {some_of(taken_back)}"
