@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import day, evening, files, fit, many_books, quality, service
+from benchmarks import day, evening, files, fit, many_books, quality, revaluation, service
 from benchmarks.data import Data
 from benchmarks.tables import print_table
 from streamrisk.errors import InputError
@@ -22,6 +22,7 @@ BENCHMARKS = {
         *(fit.margin, fit.copula, fit.patton),
         *(day.day, day.error, day.backtest, day.many),
         *(evening.evening, evening.trades),
+        *(revaluation.options, revaluation.bonds),
         files.files,
         *(service.kafka, service.history, service.memory),
         *(many_books.replicas, many_books.firm),
@@ -48,7 +49,16 @@ def main() -> None:
     )
 
     logging.disable(logging.WARNING)
-    libraries = ("numpy", "scipy", "numba", "arch", "multiarch", "pymgarch", "kafka-python")
+    libraries = (
+        "numpy",
+        "scipy",
+        "numba",
+        "arch",
+        "multiarch",
+        "pymgarch",
+        "QuantLib",
+        "kafka-python",
+    )
     machine = f"Python {platform.python_version()} on {os.cpu_count()} {platform.machine()} cores"
     print(machine, *(f"{name} {version(name)}" for name in libraries), sep=", ")
     try:

@@ -11,7 +11,7 @@ from streamrisk.arrays import Floats, Integers
 from streamrisk.section import Name, Number, Section
 
 _LONGEST_PIECE = 5.0  # years
-_NODES = chebyshev.chebpts1(12)
+_NODES = chebyshev.chebpts1(14)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
 
@@ -54,9 +54,9 @@ def condensed(
 
     Returns the new times in years, and the amounts then due, with shape (times, owners).
 
-    Between two pillars the discount factor is a smooth function of time. So its values at twelve
+    Between two pillars the discount factor is a smooth function of time. So its values at 14
     Chebyshev nodes give all the others, to twelve digits at yields of up to 30%. A scenario then
-    takes a hundred exponentials or so, however many bonds there are.
+    takes some 140 exponentials, however many bonds there are.
     """
     edges = np.union1d(pillars, np.arange(0, years.max(initial=0) + _LONGEST_PIECE, _LONGEST_PIECE))
     pieces, piece = np.unique(np.searchsorted(edges, years) - 1, return_inverse=True)
