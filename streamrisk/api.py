@@ -17,7 +17,7 @@ from streamrisk.config.sections import DEFAULT_LEVELS, DEFAULT_MODELS
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, suggest
-from streamrisk.feeds.frames import dividends_in, from_frame, only_closes
+from streamrisk.feeds.frames import dividends_in, from_frame, only_closes, terms_in
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.events import dividends_among
 from streamrisk.market.prices import PriceTable
@@ -53,7 +53,8 @@ def backtest(
     quantities: Mapping[str, float] | None = None,
     models: Sequence[str] | Mapping[str, Mapping[str, Any]] = DEFAULT_MODELS,
     levels: Sequence[float] = DEFAULT_LEVELS,
-    instruments: Mapping[str, Mapping[str, Any]] | None = None,
+    instruments: Mapping[str, Mapping[str, Any]] | pd.DataFrame | None = None,
+    curves: Mapping[str, Mapping[str, Any]] | None = None,
     holidays: Mapping[str, Sequence[dt.date | str]] | None = None,
     returns: ReturnKind | None = None,
     dividends: pd.DataFrame | None = None,
@@ -67,7 +68,9 @@ def backtest(
         quantities: Units of each symbol, in place of `weights` and `value`.
         models: Names of presets, or a mapping from names to `[models.NAME]` sections.
         levels: Confidence levels, such as 0.99.
-        instruments: A mapping from symbols to `[instruments.SYMBOL]` sections.
+        instruments: A mapping from symbols to `[instruments.SYMBOL]` sections. Or a frame
+            with the symbols as its index and a column for each term, NaN where it does not apply.
+        curves: A mapping from names to `[curves.NAME]` sections.
         holidays: A mapping from calendars to further dates on which they are closed.
         returns: Says that the cells are returns: "simple", "percent", "log" or "gross".
         dividends: The cash for one share: a column for each symbol, with ex-dates as the index.
@@ -110,7 +113,10 @@ def backtest(
     document = {
         "portfolios": {defaults.NAME: portfolio},
         "models": models if isinstance(models, Mapping) else {},
-        "instruments": instruments or {},
+        "instruments": (
+            terms_in(instruments) if isinstance(instruments, pd.DataFrame) else instruments or {}
+        ),
+        "curves": curves or {},
         "holidays": holidays or {},
     }
     settings = parse_settings(document, "backtest()")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config, Positions, reads_files
+from streamrisk.cli.options import SETTINGS_FILE, Config, InstrumentTerms, Positions, reads_files
 from streamrisk.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def init(
     ] = None,
     config: Config = SETTINGS_FILE,
     positions: Positions = None,
+    instruments: InstrumentTerms = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -33,12 +34,16 @@ def init(
     from streamrisk.feeds.known import KnownSymbols
     from streamrisk.meaning.series import looks_like_returns
     from streamrisk.reporting import terminal
+    from streamrisk.rules.catalogue import Catalogue, Sections
 
-    reader = Reader(InputPaths.of(prices, positions=positions), flags, None)
-    table = offline.read_prices(reader, None)
+    reader = Reader(
+        InputPaths.of(prices, positions=positions, instruments=instruments), flags, None
+    )
+    catalogue = reader.terms(Catalogue.of(Sections({}, {})), is_complete=False)
+    table = offline.read_prices(reader)
     if prices and all(map(looks_like_returns, table.prices.T)):
         reader.refuse_returns(table.symbols)
-    known = KnownSymbols(None, [(table.symbols, table)], is_complete=bool(prices))
+    known = KnownSymbols(None, [(table.symbols, table)], bool(prices), catalogue.instruments)
     if holdings := reader.holdings(known):
         reader.keep_positions(holdings, [], dt.date.max)
     found = reader.finish(known)
@@ -59,4 +64,6 @@ def init(
         print(f"Wrote {config}. Now `streamrisk load` the prices and --positions, and `run`.")
     else:
         print(f"Wrote {config}. Check its positions, then `streamrisk load` and `run`.")
+    if instruments:
+        print("The terms are not in the settings, so give --instruments to `load` and `backtest`.")
     terminal.show_warnings(found.warnings)

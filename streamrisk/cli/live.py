@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from streamrisk.cli.reading import Inputs, Reader
+from streamrisk.cli.reading import Inputs, Reader, check_weights
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, some_of
@@ -24,22 +24,34 @@ from streamrisk.market.prices import PriceSource, PriceTable
 from streamrisk.market.risk_factors import Dividends, Splits
 from streamrisk.meaning import returns, series
 from streamrisk.reporting import doubts
+from streamrisk.rules.catalogue import Catalogue, Sections
 from streamrisk.store import current, events
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
+from streamrisk.store.shared_events import latest_catalogue
 from streamrisk.store.snapshot import Snapshot
 
 
-def read(reader: Reader, settings: Settings, database: Database | None, is_behind: bool) -> Inputs:
-    """Read and check the files of `load` or `publish`.
+def read(
+    reader: Reader, settings: Settings, database: Database | None, is_behind: bool
+) -> tuple[Inputs, Settings]:
+    """Read and check the files of `load` or `publish`. Give the settings with all known terms.
 
     The store `is_behind` if messages may be on their way to it. Only returns need a `database`.
     """
     if not any(reader.paths):
         raise InputError(
-            "name price files, or a file of --positions, --pnl, --splits or --dividends"
+            "name price files, or a file of --positions, --pnl, --splits, --dividends or "
+            "--instruments"
         )
     now = utc_now()
+    catalogue = Catalogue.of(Sections.of(settings))
+    if database:
+        with database.read() as connection:
+            catalogue = latest_catalogue(connection, settings)
+    settings = reader.terms(catalogue, is_complete=False).laid_over(settings)
+    if reader.paths.instruments:
+        check_weights(settings)
     table = reader.prices()
     latest = latest_date_on_earth(now)
     if len(table) and table.dates[-1].item() > latest:
@@ -88,7 +100,7 @@ def read(reader: Reader, settings: Settings, database: Database | None, is_behin
     if database and positions:
         with database.read() as connection:
             found.warnings += doubts.of_lost_multipliers(connection, settings, positions)
-    return found
+    return found, settings
 
 
 def of_unheld(table: PriceTable, settings: Settings, in_positions: Collection[str]) -> list[str]:

@@ -9,6 +9,7 @@ from streamrisk.cli.options import (
     SETTINGS_FILE,
     Config,
     Dividends,
+    InstrumentTerms,
     OptionalPrices,
     Pnl,
     Positions,
@@ -32,6 +33,7 @@ def load(
     pnl: Pnl = None,
     splits: Splits = None,
     dividends: Dividends = None,
+    instruments: InstrumentTerms = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -39,6 +41,7 @@ def load(
     from streamrisk.cli import inputs, live
     from streamrisk.cli.reading import InputPaths, Reader, of_changed_tags, of_unpriced
     from streamrisk.market.events import symbols_named
+    from streamrisk.pricing.kinds import series_needed
     from streamrisk.reporting import terminal, words
     from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import without_prices
@@ -47,10 +50,17 @@ def load(
     from streamrisk.store.readjustments import read_readjustments
 
     settings = inputs.settings(config)
-    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
+    paths = InputPaths.of(
+        prices,
+        positions=positions,
+        pnl=pnl,
+        splits=splits,
+        dividends=dividends,
+        instruments=instruments,
+    )
     reader = Reader(paths, flags, settings)
     with inputs.store(settings) as database:
-        read = live.read(reader, settings, database, is_behind=False)
+        read, settings = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events
         # The newest stamp wins, and a negative one is older than any that came before it.
         now_ms = time.time_ns() // 1_000_000
@@ -71,7 +81,7 @@ def load(
             tags_now = read_tags(connection, latest_batch(connection))
             read.warnings += of_changed_tags(tags_before, tags_now)
             named = symbols_named(events)
-            series = sorted(symbol for symbol in named if settings.instrument(symbol).is_quoted)
+            series = series_needed(named, settings.instruments)
             read.warnings += of_unpriced(without_prices(connection, series))
             read.warnings += live.of_unheld(table, settings, in_positions | named)
             readjustments = read_readjustments(connection)

@@ -9,7 +9,7 @@ from typing import Any
 from streamrisk.cli import inputs
 from streamrisk.cli.file_flags import FileFlags
 from streamrisk.cli.options import SETTINGS_FILE
-from streamrisk.cli.reading import InputPaths, Inputs, Reader, of_unpriced
+from streamrisk.cli.reading import InputPaths, Inputs, Reader, check_weights, of_unpriced
 from streamrisk.config import defaults
 from streamrisk.config.loading import choose_models, parse_settings
 from streamrisk.config.settings import Settings
@@ -18,10 +18,11 @@ from streamrisk.feeds.holdings import HoldingsFile, dating
 from streamrisk.feeds.holdings.missing_books import warn_of_missing_books
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.cutoff import utc_now
-from streamrisk.market.events import dividends_among, splits_among
+from streamrisk.market.events import TagEvent, dividends_among, splits_among
 from streamrisk.market.prices import PriceTable
 from streamrisk.meaning import returns
 from streamrisk.reporting import doubts
+from streamrisk.rules.catalogue import Catalogue, Sections
 
 
 def read(
@@ -35,11 +36,15 @@ def read(
     has_settings = config is not None or SETTINGS_FILE.exists()
     settings = inputs.settings(config or SETTINGS_FILE) if has_settings else None
     reader = Reader(paths, flags, settings)
-    table = read_prices(reader, settings)
-    known = KnownSymbols(settings, [(table.symbols, table)], is_complete=True)
+    own = Sections.of(settings) if settings else Sections({}, {})
+    catalogue = reader.terms(Catalogue.of(own), is_complete=True)
+    settings = settings and catalogue.laid_over(settings)
+    table = read_prices(reader)
+    known = KnownSymbols(settings, [(table.symbols, table)], True, catalogue.instruments)
     holdings = reader.holdings(known)
     if settings is None:
-        settings = _default_settings(table, holdings)
+        settings = catalogue.laid_over(_default_settings(table, holdings))
+    check_weights(settings)
     if models:
         settings = choose_models(settings, models)
     known = replace(known, settings=settings)
@@ -57,15 +62,15 @@ def read(
     named = {*splits_among(found.events), *dividends_among(found.events)}
     found.warnings += of_unpriced(named - known.priced)
     found.warnings += doubts.of_split_quantities(settings, settings.portfolios, found.events)
-    found.events += found.tags
+    found.events += [each for each in found.descriptions() if isinstance(each, TagEvent)]
     return found, settings
 
 
-def read_prices(reader: Reader, settings: Settings | None) -> PriceTable:
+def read_prices(reader: Reader) -> PriceTable:
     """Read the price files, compound any returns into prices, and leave those with the reader."""
     table = reader.prices()
     if reader.reads_returns:
-        calendars = settings.calendars() if settings else {}
+        calendars = reader.hints["prices"].calendars
         table = returns.as_prices(table, PriceTable.from_quotes([]), calendars)
     reader.found.prices = table
     return table

@@ -7,6 +7,7 @@ from streamrisk.cli.options import (
     SETTINGS_FILE,
     Config,
     Dividends,
+    InstrumentTerms,
     OptionalPrices,
     Pnl,
     Positions,
@@ -27,6 +28,7 @@ def publish(
     pnl: Pnl = None,
     splits: Splits = None,
     dividends: Dividends = None,
+    instruments: InstrumentTerms = None,
     *,
     flags: "FileFlags",
 ) -> None:
@@ -42,10 +44,17 @@ def publish(
         raise InputError(
             f"{config}: has no [kafka] section; add one, or use `streamrisk load` to do without"
         )
-    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
+    paths = InputPaths.of(
+        prices,
+        positions=positions,
+        pnl=pnl,
+        splits=splits,
+        dividends=dividends,
+        instruments=instruments,
+    )
     reader = Reader(paths, flags, settings)
     with inputs.store(settings) if reader.reads_returns else nullcontext() as database:
-        read = live.read(reader, settings, database, is_behind=True)
+        read, _ = live.read(reader, settings, database, is_behind=True)
     table, events = read.prices, read.events
     created = kafka_out.ensure_topic(settings.kafka)
     with progress_bar() as progress:

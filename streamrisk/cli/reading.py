@@ -18,14 +18,19 @@ from streamrisk.feeds.holdings import HoldingsFile, read_holdings
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.feeds.pnl_files import read_pnl
 from streamrisk.feeds.split_files import read_splits
+from streamrisk.feeds.term_files import read_terms
 from streamrisk.market.events import (
     CurrencyEvent,
+    CurveEvent,
     Event,
     TagEvent,
     Tags,
+    TermsEvent,
     dividends_among,
+    positions_among,
     splits_among,
 )
+from streamrisk.market.positions import Weights
 from streamrisk.market.prices import PriceTable
 from streamrisk.market.risk_factors import Dividends, Splits
 from streamrisk.meaning.dividends import doubts as dividend_doubts
@@ -34,7 +39,11 @@ from streamrisk.meaning.names import spellings
 from streamrisk.meaning.prices import check_above_zero
 from streamrisk.meaning.returns import as_growth
 from streamrisk.meaning.series import looks_like_returns
+from streamrisk.meaning.weights import unweighable
+from streamrisk.pricing.kinds import Instruments
 from streamrisk.reporting import words
+from streamrisk.rules.catalogue import Catalogue
+from streamrisk.rules.terms_in_doubt import of_catalogue
 
 _DAYS_TO_JUDGE_DIVIDENDS = 10_000
 
@@ -47,6 +56,7 @@ class InputPaths(NamedTuple):
     pnl: Path | None = None
     splits: Path | None = None
     dividends: Path | None = None
+    instruments: Path | None = None
 
     @classmethod
     def of(cls, prices: Sequence[Path] | None, **others: Sequence[Path] | None) -> "InputPaths":
@@ -70,16 +80,21 @@ class Inputs:
     warnings: list[str] = field(default_factory=list)
 
     tags: list[Event] = field(default_factory=list)
+    """Those in the holdings."""
+    terms: list[Event] = field(default_factory=list)
+    """What the file of --instruments holds, which may include currencies and tags."""
 
     def descriptions(self) -> list[Event]:
-        """Give the events that describe instruments: their currencies and tags."""
-        return [*(CurrencyEvent(*pair) for pair in self.currencies.items()), *self.tags]
+        """Give the currencies and the tags. The file of terms has the last word on both."""
+        currencies = (CurrencyEvent(*pair) for pair in self.currencies.items())
+        stated = (each for each in self.terms if isinstance(each, CurrencyEvent | TagEvent))
+        return list({each.key: each for each in (*currencies, *self.tags, *stated)}.values())
 
 
 class Reader:
     """Reads a command's files, and collects what they hold in `found`.
 
-    Call `prices`, `holdings` and then `finish`, since each file is read against those before it.
+    Call `terms`, `prices`, `holdings` and `finish`, since each is read against those before it.
     The caller puts the finished prices in `found`, and passes the holdings to `keep_positions`
     once it has dated them.
     """
@@ -92,10 +107,12 @@ class Reader:
             "pnl": paths.pnl is not None,
             "splits": paths.splits is not None,
             "dividends": paths.dividends is not None,
+            "instruments": paths.instruments is not None,
         }
         kept = settings.files if settings else FilesSettings()
         self.hints = flags.for_files(files, kept, settings.calendars() if settings else {})
         self.found = Inputs()
+        self._instruments: Instruments = {}
         self.adjusted: set[str] = set()
         """The symbols whose prices a header has called adjusted."""
 
@@ -103,13 +120,37 @@ class Reader:
     def reads_returns(self) -> bool:
         return "prices" in self.hints and self.hints["prices"].returns is not None
 
+    def terms(self, known: Catalogue, is_complete: bool) -> Catalogue:
+        """Read the file of --instruments, if the command names one, and add it to those `known`.
+
+        Unless these are all the terms that there will be, a bond may come before its curve.
+        """
+        catalogue = known
+        if self.paths.instruments:
+            file = read_terms(self.paths.instruments, self.hints["instruments"])
+            catalogue = known.with_events(file.events)
+            given = [each for each in file.events if isinstance(each, TermsEvent | CurveEvent)]
+            subjects = {each.key.subject for each in given}
+            for subject, problem in sorted(catalogue.problems.items()):
+                is_its_fault = subject in subjects or subject not in known.problems
+                if is_its_fault and (is_complete or not problem.awaits_a_curve):
+                    raise InputError(f"{file.source}: {problem.text}")
+            say(file.understood)
+            self.found.terms = file.events
+            self.found.events += given
+            self.found.warnings += [*file.warnings, *of_catalogue(catalogue)]
+        self._instruments = catalogue.instruments
+        calendars = {s: each.calendar for s, each in self._instruments.items() if each.calendar}
+        self.hints = {kind: replace(each, calendars=calendars) for kind, each in self.hints.items()}
+        return catalogue
+
     def prices(self) -> PriceTable:
         """Read the price files. If it `reads_returns`, each cell is a price over the one before."""
         if not self.paths.prices:
             return self.found.prices
         hints = self.hints["prices"]
         files = read_price_files(self.paths.prices, hints, say)
-        named = self._settings.named_symbols() if self._settings else ()
+        named = {*(self._settings.named_symbols() if self._settings else ()), *self._instruments}
         respelt = _spellings(files.table.symbols, named)
         symbols = tuple(respelt.get(symbol, symbol) for symbol in files.table.symbols)
         table = replace(files.table, symbols=symbols)
@@ -161,6 +202,9 @@ class Reader:
         days = sorted({book.date for book in file.books if book.date})
         if days and days[-1] > latest:
             raise InputError(f"{file.table.source}: {days[-1]} is in the future")
+        for event in positions_among(events):
+            if fault := unweighable(event.position, self._instruments):
+                raise InputError(f"{file.table.source}: {fault}")
         held = {symbol for book in file.books for symbol in book.sizes}
         symbols = words.count(len(held), "symbol")
         when = f" on {_span(days)}" if days else ""
@@ -173,6 +217,8 @@ class Reader:
 
         Only a split or a dividend may be dated after `latest`.
         """
+        stated = (each for each in self.found.terms if isinstance(each, CurrencyEvent))
+        self.found.currencies |= {each.symbol: each.code for each in stated}
         if self.paths.pnl:
             table = read_table(self.paths.pnl, self.hints["pnl"])
             self._keep_dated("P&L", table, read_pnl(table, known.values), latest)
@@ -210,6 +256,13 @@ class Reader:
         say(table.understood(f"{what} on {_span(days)}"))
         self.found.warnings += table.warnings
         self.found.events += events
+
+
+def check_weights(settings: Settings) -> None:
+    """Refuse weights in the settings that cannot be held, now that sent terms are among them."""
+    for name, section in settings.portfolios.items():
+        if fault := unweighable(Weights(section.weights or {}, value=1), settings.instruments):
+            raise InputError(f"portfolios.{name}.weights: {fault}")
 
 
 def _span(days: Sequence[dt.date]) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamrisk.cli.options import SETTINGS_FILE, Config, Json
+from streamrisk.cli.options import SETTINGS_FILE, Config, InstrumentTerms, Json
 from streamrisk.errors import InputError, StreamriskError, some_of
 
 
@@ -25,12 +25,15 @@ def what_if(
     portfolio: Annotated[
         str | None, typer.Option(metavar="NAME", help="Needed if there are several.")
     ] = None,
+    instruments: InstrumentTerms = None,
     config: Config = SETTINGS_FILE,
     as_json: Json = False,
 ) -> None:
     """Show tomorrow's VaR and ES under a proposed trade. Nothing is stored."""
     from streamrisk.analysis import what_if as proposal
     from streamrisk.cli import inputs
+    from streamrisk.cli.file_flags import FileFlags
+    from streamrisk.cli.reading import InputPaths, Reader
     from streamrisk.market.cutoff import utc_now
     from streamrisk.reporting import comparison
     from streamrisk.reporting.overview import Overview
@@ -38,6 +41,7 @@ def what_if(
     from streamrisk.store.current import read_symbols
     from streamrisk.store.engines import latest_engine
     from streamrisk.store.events import latest_position
+    from streamrisk.store.shared_events import latest_catalogue
     from streamrisk.store.snapshot import Snapshot
 
     trade = proposal.Trade(_sizes("--amount", amount), _sizes("--quantity", quantity))
@@ -50,6 +54,9 @@ def what_if(
     with inputs.store(settings) as database:
         with database.read() as connection:
             overview = Overview.of_store(connection, settings, utc_now(), [name])
+            catalogue = latest_catalogue(connection, settings)
+            reader = Reader(InputPaths.of(None, instruments=instruments), FileFlags(), settings)
+            settings = reader.terms(catalogue, is_complete=True).laid_over(settings)
             trade = trade.spelt_as([*read_symbols(connection), *settings.instruments])
             status = overview.entries[0].status
             batch = latest_batch(connection)
@@ -68,6 +75,17 @@ def what_if(
                         "multiplier in the settings and rebuild"
                     )
             engine = latest_engine(database, connection, name, settings.instruments)
+        for symbol in {event.key.subject for event in reader.found.events}:
+            known = engine.portfolio.options.instruments.get(symbol)
+            if known and known != settings.instrument(symbol):
+                raise InputError(
+                    f"--instruments: {name!r} has held {symbol} on other terms; give the new "
+                    "ones another symbol, or correct them with `streamrisk load`"
+                )
+        for symbol in trade.symbols & catalogue.problems.keys() - settings.instruments.keys():
+            raise InputError(
+                f"the terms of {symbol} are not in use: {catalogue.problems[symbol].text}"
+            )
         days = proposal.what_if(engine, trade, settings.instruments, Snapshot(database, batch))
     found = comparison.compare(overview, *days)
     if as_json:

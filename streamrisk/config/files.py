@@ -5,14 +5,21 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from streamrisk.errors import suggest
+from streamrisk.pricing.kinds import KINDS
 from streamrisk.section import Section
 
-FileKind: TypeAlias = Literal["prices", "positions", "pnl", "splits", "dividends", "evaluate"]
+FileKind: TypeAlias = Literal[
+    "prices", "positions", "pnl", "splits", "dividends", "instruments", "evaluate"
+]
 FILE_KINDS: tuple[FileKind, ...] = get_args(FileKind)
 
 Order: TypeAlias = Literal["dmy", "mdy", "ymd"]
 Mark: TypeAlias = Literal["point", "comma"]
 ReturnKind: TypeAlias = Literal["simple", "percent", "log", "gross"]
+
+_KEYS = dict.fromkeys(key for kind in KINDS.values() for key in kind.model_fields)
+TERMS = tuple(key for key in _KEYS if key not in ("tags", "pillars", "on_future"))
+"""The keys of an instrument's section that a column of a table can give."""
 
 ROLES: dict[FileKind, tuple[str, ...]] = {
     "prices": ("date", "symbol", "price", "currency", "ignore"),
@@ -23,6 +30,7 @@ ROLES: dict[FileKind, tuple[str, ...]] = {
     "pnl": ("date", "portfolio", "actual", "hypothetical", "ignore"),
     "splits": ("date", "symbol", "ratio", "ignore"),
     "dividends": ("date", "symbol", "dividend", "currency", "ignore"),
+    "instruments": ("symbol", "currency", *TERMS, "ignore"),
     "evaluate": ("date", "pnl", "loss", "var", "es", "pit", "level", "model", "ignore"),
 }
 """What a column can be said to hold, in each kind of file."""
@@ -71,6 +79,7 @@ class FilesSettings(Section):
     pnl: FileSettings = FileSettings()
     splits: FileSettings = FileSettings()
     dividends: FileSettings = FileSettings()
+    instruments: FileSettings = FileSettings()
     evaluate: ForecastFileSettings = ForecastFileSettings()
 
     @model_validator(mode="after")

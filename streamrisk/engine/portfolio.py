@@ -3,10 +3,10 @@
 import datetime as dt
 import zlib
 from bisect import bisect_right
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from streamrisk.config.models import PRESETS, ModelSpec
 from streamrisk.config.sections import PortfolioSettings
@@ -89,6 +89,8 @@ class Portfolio:
     """The tags of its instruments that came in files or messages."""
     dividends: Dividends = field(default_factory=dict)
     """Those of all symbols, like the splits, since a trade or a stress test may bring in any."""
+    catalogue: Instruments | None = None
+    """All that the settings and the store describe, if it was loaded from a store."""
 
     @classmethod
     def from_settings(
@@ -123,11 +125,13 @@ class Portfolio:
             if isinstance(event, PnlEvent):
                 desk_pnl[event.date][event.kind] = event.amount
         own = self.leaves if self.options.children else {self.name: self.positions}
+        known = self._in_step_with(instruments)
+        described = known._described(instruments)
         held = {
-            name: _with_sent(positions, events.positions_of(name), instruments)
+            name: _with_sent(positions, events.positions_of(name), described)
             for name, positions in own.items()
         }
-        known = self.knowing(_symbols_in(held.values()), instruments)
+        known = known.knowing(_symbols_in(held.values()), instruments)
         needed = known.options.instruments
         tags = {symbol: events.tags[symbol] for symbol in needed if symbol in events.tags}
         known = replace(
@@ -141,6 +145,28 @@ class Portfolio:
             return replace(known, positions=held[self.name])
         positions = Netting(needed, events.splits).over_time(held, start)
         return replace(known, leaves=held, positions=positions)
+
+    def _in_step_with(self, catalogue: Instruments) -> "Portfolio":
+        """Follow a later catalogue, which may describe a symbol that is yet to be held."""
+        earlier = self.catalogue
+        if earlier is None or earlier is catalogue:
+            return self
+        changed = {
+            symbol: describe(symbol, catalogue)
+            for symbol in self.options.instruments
+            if catalogue.get(symbol) is not earlier.get(symbol)
+        }
+        return replace(self, catalogue=catalogue).with_terms(changed)
+
+    def with_terms(self, instruments: Instruments) -> "Portfolio":
+        """Describe some of its instruments anew."""
+        options = replace(self.options, instruments={**self.options.instruments, **instruments})
+        return replace(self, options=options)
+
+    def _described(self, instruments: Instruments) -> Instruments:
+        """Lay what it knows over some other instruments, without copying any."""
+        layers = self.options.instruments, self.catalogue or {}, instruments
+        return ChainMap(*cast(tuple[dict[str, Instrument], ...], layers))
 
     def tags(self) -> Tags:
         """Give the tags of each instrument that has any. The settings have the last word."""
@@ -157,10 +183,9 @@ class Portfolio:
 
     def knowing(self, symbols: Collection[str], instruments: Instruments) -> "Portfolio":
         """Add some instruments to its options, with their risk factors and any proxies."""
-        known = dict(self.options.instruments)
-        for symbol in (*symbols, *series_read(symbols, {**instruments, **known})):
-            known.setdefault(symbol, describe(symbol, instruments))
-        return replace(self, options=replace(self.options, instruments=known))
+        known, described = self.options.instruments, self._described(instruments)
+        needed = (*symbols, *series_read(symbols, described))
+        return self.with_terms({s: describe(s, described) for s in needed if s not in known})
 
     def series_needed(self, symbols: Collection[str]) -> tuple[str, ...]:
         """Name the risk factors that value some of its instruments, in alphabetical order."""
@@ -215,11 +240,15 @@ def _with_sent(
 
 
 def _position_of(event: PositionEvent, instruments: Instruments) -> Position:
-    """A multiplier that comes with a position counts only where the settings give none."""
+    """A multiplier that comes with a position counts only where the terms give none.
+
+    It is the money for one unit of the price as that is shown: 0.01 leaves a bond's face as it is.
+    """
     sizes = dict(event.position.sizes)
     for symbol, multiplier in event.multipliers.items():
-        if describe(symbol, instruments).multiplier == 1:
-            sizes[symbol] *= multiplier
+        instrument = describe(symbol, instruments)
+        if instrument.multiplier == 1:
+            sizes[symbol] *= multiplier * instrument.quoted_per
     return replace(
         event.position,
         sizes=sizes,

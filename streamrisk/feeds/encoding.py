@@ -9,11 +9,13 @@ import numpy as np
 from streamrisk.feeds import keys
 from streamrisk.market.events import (
     CurrencyEvent,
+    CurveEvent,
     DividendEvent,
     Event,
     PnlEvent,
     SplitEvent,
     TagEvent,
+    TermsEvent,
 )
 from streamrisk.market.prices import PriceTable
 from streamrisk.store.forms.events import position_fields
@@ -48,6 +50,10 @@ def _message(event: Event) -> dict[str, object]:
         return {"type": "instrument", "symbol": event.symbol, "currency": event.code}
     if isinstance(event, TagEvent):
         return {"type": "instrument", "symbol": event.symbol, "tags": {event.name: event.value}}
+    if isinstance(event, TermsEvent):
+        return {"type": "instrument", "symbol": event.symbol, **event.terms}
+    if isinstance(event, CurveEvent):
+        return {"type": "curve", "name": event.name, "pillars": event.pillars}
     dated: dict[str, object] = {"date": str(event.date)}
     if isinstance(event, SplitEvent):
         return dated | {"type": "split", "symbol": event.symbol, "ratio": event.ratio}

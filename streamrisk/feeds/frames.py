@@ -1,4 +1,4 @@
-"""Reads prices and dividends from pandas."""
+"""Reads prices, dividends and terms from pandas."""
 
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any, NamedTuple
@@ -78,6 +78,25 @@ def dividends_in(frame: pd.DataFrame, priced: Collection[str], settings: Setting
         except Refusal as refusal:
             raise InputError(f"dividends: on {day}, {refusal.detail}") from None
     return events
+
+
+def terms_in(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Give a section for each row. The symbols are the index, or a column called "symbol"."""
+    if "symbol" in frame.columns:
+        frame = frame.set_index("symbol")
+    for what, names in (("row", frame.index), ("column", frame.columns)):
+        if names.has_duplicates:
+            twice = names[names.duplicated()][0]
+            raise InputError(f"instruments: {twice!r} has more than one {what}")
+    cells = frame.astype(object).where(frame.notna(), None)
+    return {
+        str(symbol): {
+            str(term): value.date() if isinstance(value, pd.Timestamp) else value
+            for term, value in row.items()
+            if value is not None
+        }
+        for symbol, row in cells.to_dict("index").items()
+    }
 
 
 def _stamps(index: "pd.Index[Any]") -> pd.DatetimeIndex:

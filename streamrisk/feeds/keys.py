@@ -9,11 +9,11 @@ import hashlib
 import re
 from collections.abc import Iterable
 
-from streamrisk.market.events import Event
+from streamrisk.market.events import UNDATED_KINDS, Event
 
 _OWN = re.compile(
     rb"\d{4}-\d\d-\d\d/(prices/[0-9a-f]{32}|(positions|actual|hypothetical|split|dividend)/.+)"
-    rb"|(currency|tag)/.+"
+    rb"|(currency|tag|terms|curve)/.+"
 )
 
 
@@ -25,9 +25,7 @@ def of_prices(day: dt.date, symbols: Iterable[str]) -> bytes:
 
 def of_event(event: Event) -> bytes:
     kind, subject, date = event.key
-    return (
-        f"{kind}/{subject}" if kind in ("currency", "tag") else f"{date}/{kind}/{subject}"
-    ).encode()
+    return (f"{kind}/{subject}" if kind in UNDATED_KINDS else f"{date}/{kind}/{subject}").encode()
 
 
 def partitioning_part(key: bytes) -> bytes:

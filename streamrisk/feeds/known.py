@@ -1,7 +1,7 @@
 """What the settings and the prices say, against which the other files are read."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,6 +28,8 @@ class KnownSymbols:
     """The sources of prices, each with its symbols. Where they differ, the first counts."""
     is_complete: bool = False
     """Whether no other prices will come, as in a backtest."""
+    terms: Instruments = field(default_factory=dict)
+    """The instruments that are described, where there are no settings to hold them."""
 
     @cached_property
     def values(self) -> PortfolioValues:
@@ -40,8 +42,8 @@ class KnownSymbols:
 
     @cached_property
     def symbols(self) -> frozenset[str]:
-        """All the symbols that are priced, or named in the settings."""
-        return self.priced | (self.settings.named_symbols() if self.settings else frozenset())
+        """All the symbols that are priced, described, or named in the settings."""
+        return self.priced.union(self.settings.named_symbols() if self.settings else self.terms)
 
     @cached_property
     def _in_any_case(self) -> frozenset[str]:
@@ -58,10 +60,14 @@ class KnownSymbols:
 
     @property
     def instruments(self) -> Instruments:
-        return self.settings.instruments if self.settings else {}
+        return self.settings.instruments if self.settings else self.terms
 
     def instrument(self, symbol: str) -> Instrument:
         return describe(symbol, self.instruments)
+
+    def quoted_behind(self, symbols: Iterable[str]) -> set[str]:
+        """Name the series whose prices value some symbols: each itself, if it has quotes."""
+        return {series for each in symbols for series in self.instrument(each).risk_factors(each)}
 
     def latest(
         self, symbols: Collection[str], day: dt.date, count: int

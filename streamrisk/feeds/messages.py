@@ -8,6 +8,8 @@
 {"type": "dividend", "symbol": "AAPL", "date": "2020-08-07", "amount": 0.82}
 {"type": "withdraw", "symbol": "SPX", "date": "2018-12-29"}
 {"type": "instrument", "symbol": "BP.L", "currency": "GBX", "tags": {"sector": "Energy"}}
+{"type": "instrument", "symbol": "ES", "kind": "future", "multiplier": 50}
+{"type": "curve", "name": "USD", "pillars": {"US_2Y": 2, "US_10Y": 10}}
 """
 
 import datetime as dt
@@ -15,34 +17,35 @@ import json
 import reprlib
 from collections.abc import Container, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 from zoneinfo import ZoneInfo
 
 from streamrisk.config.sections import MAX_AMOUNT
 from streamrisk.config.settings import Settings
 from streamrisk.errors import sentence, suggest
 from streamrisk.feeds.fields import Refusal, read_date, read_name, read_number
+from streamrisk.feeds.terms import describe_curve, describe_symbol
 from streamrisk.market.bad_prices import is_bad_price, not_positive
 from streamrisk.market.events import (
     PNL_KINDS,
-    CurrencyEvent,
     DividendEvent,
     Event,
     PnlEvent,
     PositionEvent,
     SplitEvent,
-    TagEvent,
+    TermsEvent,
+    positions_among,
 )
 from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import Quote
-from streamrisk.meaning.currencies import currency_code
 from streamrisk.meaning.dividends import pays_dividends, why_none
-from streamrisk.pricing.instrument import CHILD
+from streamrisk.meaning.weights import unweighable
 from streamrisk.pricing.kinds import Instruments, describe
+from streamrisk.rules.catalogue import contradiction
 
 MAX_SYMBOLS = 10_000
 MAX_SPLIT = 1e6
-MAX_TAGS = 100
+_LENGTH_OF_A_DATE = len("2018-12-31")
 _ANNOUNCED = "split", "dividend"
 """The types of message that may be dated in the future."""
 _KEPT_FOR_LATER = "The message will apply if that portfolio is added"
@@ -54,6 +57,12 @@ OF_A_PARENT = 0.0
 """The value of a parent among those: it holds nothing of its own, and takes no position."""
 
 
+class Calendars(Protocol):
+    """Gives the calendar of each symbol that has one, as a mapping does."""
+
+    def get(self, symbol: str, /) -> str | None: ...
+
+
 class MessageContext(NamedTuple):
     """What the settings say of how messages are read. Make it with `of`, for `read_message`."""
 
@@ -61,8 +70,7 @@ class MessageContext(NamedTuple):
     """The symbols whose quotes must be above zero."""
     values: PortfolioValues
     zone: dt.tzinfo = dt.UTC
-    calendars: Mapping[str, str] = MappingProxyType({})
-    """The calendar of each symbol that has one."""
+    calendars: Calendars = MappingProxyType({})
     instruments: Instruments = MappingProxyType({})
     """The sections of the settings, which no message can overrule."""
 
@@ -83,6 +91,8 @@ class MessageContext(NamedTuple):
 
     def date_of(self, message: dict[str, Any], symbol: str, usual: dt.date) -> dt.date:
         """Give the message's date for a symbol. It is `usual` unless the symbol has a calendar."""
+        if isinstance(message["date"], str) and len(message["date"]) == _LENGTH_OF_A_DATE:
+            return usual  # only a time of day depends on the market
         calendar = self.calendars.get(symbol)
         return read_date(message["date"], self.zone, calendar) if calendar else usual
 
@@ -118,7 +128,10 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
     try:
         kind = message.get("type")
         if kind == "instrument":
-            return Decoded(events=_instrument(message))
+            return Decoded(events=_instrument(message, context.instruments))
+        if kind == "curve":
+            name = read_name(message.get("name"), "name")
+            return Decoded(events=[describe_curve(name, _others(message, "name"))])
         if kind not in (None, "price", "prices", "positions", "pnl", "withdraw", *_ANNOUNCED):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), context.zone)
@@ -133,7 +146,11 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
                 return Decoded(withdrawal=(symbol, day))
             if kind == "dividend":
                 return Decoded(events=[read_dividend(message, day, context.instruments)])
-        return Decoded(events=read_events(message, day, context.values))
+        events = read_events(message, day, context.values)
+        for event in positions_among(events):
+            if fault := unweighable(event.position, context.instruments):
+                raise Refusal("malformed", fault)
+        return Decoded(events=events)
     except Refusal as refusal:
         if refusal.reason != "unknown_portfolio":
             return Decoded(refusal=refusal)
@@ -142,24 +159,23 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
         return Decoded(refusal=kept, early=early)
 
 
-def _instrument(message: dict[str, Any]) -> list[Event]:
-    """Read a symbol's currency, its tags, or both. A tag of null is taken away."""
-    symbol, tags = read_name(message.get("symbol"), "symbol"), message.get("tags")
-    events: list[Event] = []
-    if tags is None or message.get("currency") is not None:
-        code = currency_code(read_name(message.get("currency"), "currency"))
-        events += [CurrencyEvent(symbol, code)] if code else []
-    if tags is None:
-        return events
-    if not isinstance(tags, dict):
-        raise Refusal("malformed", '"tags" should be an object, such as {"sector": "Energy"}')
-    if len(tags) > MAX_TAGS:
-        raise Refusal("oversized", f"{len(tags)} tags; the limit is {MAX_TAGS}")
-    for name, given in tags.items():
-        if read_name(name, "tag") == CHILD:
-            raise Refusal("malformed", f"{CHILD!r} stands for a parent's children, and is no tag")
-        events.append(TagEvent(symbol, name, None if given is None else read_name(given, name)))
+def _instrument(message: dict[str, Any], in_settings: Instruments) -> list[Event]:
+    """Read a symbol's terms, currency and tags. Refuse terms that the settings contradict."""
+    symbol = read_name(message.get("symbol"), "symbol")
+    given = _others(message, "symbol")
+    if not given:
+        raise Refusal("malformed", f'{symbol}: needs terms such as "kind", a "currency" or "tags"')
+    events = describe_symbol(symbol, given)
+    for event in events:
+        if isinstance(event, TermsEvent) and (fault := contradiction(event, in_settings)):
+            raise Refusal("malformed", fault)
     return events
+
+
+def _others(message: dict[str, Any], subject: str) -> dict[str, Any]:
+    """Give what a message says of its subject. A table's row may have null in other columns."""
+    said = ((key, value) for key, value in message.items() if value is not None)
+    return {key: value for key, value in said if key not in ("type", subject)}
 
 
 def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> Decoded:

@@ -12,16 +12,20 @@ from streamrisk.market.prices import EARLIEST_DATE
 from streamrisk.market.risk_factors import Dividends, Splits
 
 PnlKind: TypeAlias = Literal["actual", "hypothetical"]
-EventKind: TypeAlias = Literal["positions", PnlKind, "split", "dividend", "currency", "tag"]
+EventKind: TypeAlias = Literal[
+    "positions", PnlKind, "split", "dividend", "currency", "tag", "terms", "curve"
+]
 PNL_KINDS: tuple[PnlKind, ...] = get_args(PnlKind)
 
 PORTFOLIO_KINDS: tuple[EventKind, ...] = ("positions", *PNL_KINDS)
 """The kinds of event that change the results of the portfolio that they name."""
 MARKET_KINDS: tuple[EventKind, ...] = ("split", "dividend")
 """The kinds that change the results of whoever needs the symbol that they name."""
+UNDATED_KINDS: tuple[EventKind, ...] = ("currency", "tag", "terms", "curve")
+"""The kinds that describe an instrument or a curve, and hold throughout."""
 
 ALWAYS = EARLIEST_DATE
-"""The date of what holds throughout: a currency, or a position that is taken as always held."""
+"""The date of what holds throughout: terms, or a position that is taken as always held."""
 
 
 class EventKey(NamedTuple):
@@ -29,7 +33,7 @@ class EventKey(NamedTuple):
 
     kind: EventKind
     subject: str
-    """A portfolio, or a symbol."""
+    """A portfolio, a symbol or a curve."""
     date: dt.date
 
 
@@ -118,9 +122,45 @@ class TagEvent:
         return EventKey("tag", f"{self.symbol}{TAG_SEPARATOR}{self.name}", self.date)
 
 
+@dataclass(frozen=True)
+class TermsEvent:
+    """All the terms of an instrument. They hold throughout, in place of any sent before."""
+
+    symbol: str
+    terms: Mapping[str, object]
+    """The keys that were given of its `[instruments.SYMBOL]` section, checked, as JSON values."""
+    date: dt.date = ALWAYS
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("terms", self.symbol, self.date)
+
+
+@dataclass(frozen=True)
+class CurveEvent:
+    """The pillars of a zero curve: the series that quote it, each with its maturity in years."""
+
+    name: str
+    pillars: Mapping[str, float]
+    date: dt.date = ALWAYS
+
+    @property
+    def key(self) -> EventKey:
+        return EventKey("curve", self.name, self.date)
+
+
 TAG_SEPARATOR = "\t"  # which no name can hold
 
-Event: TypeAlias = PositionEvent | PnlEvent | SplitEvent | DividendEvent | CurrencyEvent | TagEvent
+Event: TypeAlias = (
+    PositionEvent
+    | PnlEvent
+    | SplitEvent
+    | DividendEvent
+    | CurrencyEvent
+    | TagEvent
+    | TermsEvent
+    | CurveEvent
+)
 Tags: TypeAlias = Mapping[str, Mapping[str, str]]
 """Each symbol's tags, by name."""
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
 from streamrisk.errors import some_of
+from streamrisk.pricing.fx_forward import FxForward
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import describe
 
@@ -27,6 +28,14 @@ def is_subunit(code: str) -> bool:
     return code in _SUBUNITS
 
 
+def is_converted(instrument: Instrument) -> bool:
+    """Say whether the currency given for an instrument is no sign of that of its value.
+
+    That of a forward may be the one that it buys.
+    """
+    return bool(instrument.fx) or isinstance(instrument, FxForward)
+
+
 def unconverted(
     held: Collection[str],
     currencies: Mapping[str, str],
@@ -46,7 +55,7 @@ def unconverted(
         )
     by_currency = defaultdict(list)
     for symbol, code in known.items():
-        if not describe(symbol, instruments).fx:
+        if not is_converted(describe(symbol, instruments)):
             by_currency[_SUBUNITS.get(code, code)].append(symbol)
     if len(by_currency) > 1:
         listed = "; ".join(f"{code}: {some_of(names, 3)}" for code, names in by_currency.items())
@@ -62,7 +71,9 @@ def only_currency(
     """Give the currency of a book's figures, if all that nothing converts is known to be in one."""
     described = {symbol: describe(symbol, instruments) for symbol in held}
     at_home = [
-        s for s, each in described.items() if not each.fx and (s in currencies or not each.is_cash)
+        s
+        for s, each in described.items()
+        if not is_converted(each) and (s in currencies or not each.is_cash)
     ]
     stated = {currencies.get(symbol, "") for symbol in at_home}
     codes = {_SUBUNITS.get(code, code) for code in stated}

@@ -27,9 +27,13 @@ from streamrisk.market.positions import Quantities, gross_worth
 from streamrisk.meaning import currencies as currency_rules
 from streamrisk.meaning import names
 from streamrisk.meaning.dividends import pays_dividends, why_none
+from streamrisk.pricing.proxy_terms import series_read
+from streamrisk.rules import terms_in_doubt
+from streamrisk.rules.catalogue import Catalogue, Sections
 from streamrisk.store import current, events
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.current import Entry
+from streamrisk.store.shared_events import latest_catalogue
 
 _MOST_IN_SHARES = 10
 """The gross size up to which weights are shares of a value. Larger ones are amounts of money."""
@@ -65,10 +69,15 @@ def of_store(connection: Connection, settings: Settings, entries: Sequence[Entry
         return events.latest_position(connection, portfolio, date)
 
     unpriced = current.without_prices(connection, sorted(settings.instruments))
+    catalogue = latest_catalogue(connection, settings)
+    settings = catalogue.laid_over(settings)
     currencies = events.read_currencies(connection)
     tags = events.read_tags(connection, latest_batch(connection))
     found = _doubts(settings, entries, unpriced, currencies, tags, position_on)
-    return found.with_warnings(_of_idle_dividends(connection, settings))
+    of_terms = terms_in_doubt.of_catalogue(catalogue) + terms_in_doubt.of_spelling(
+        catalogue, _all_held(entries)
+    )
+    return found.with_warnings(of_terms + _of_idle_dividends(connection, settings))
 
 
 def _of_idle_dividends(connection: Connection, settings: Settings) -> list[str]:
@@ -97,8 +106,11 @@ def of_backtest(
         so_far = (event for event in log.positions_of(portfolio) if event.date <= date)
         return max(so_far, key=lambda event: event.date, default=None)
 
-    unpriced = sorted(settings.instruments.keys() - {*priced})
-    return _doubts(settings, entries, unpriced, currencies or {}, tags_among(sent), position_on)
+    # The settings have taken in the terms that were sent, of which many may be for other books.
+    catalogue = Catalogue.of(Sections.of(settings)).with_events(sent)
+    unpriced = sorted(settings.instruments.keys() - {*priced} - catalogue.ever_named)
+    found = _doubts(settings, entries, unpriced, currencies or {}, tags_among(sent), position_on)
+    return found.with_warnings(terms_in_doubt.of_spelling(catalogue, _all_held(entries)))
 
 
 def _doubts(
@@ -200,6 +212,10 @@ def _held(entry: Entry) -> list[str]:
     return [line.symbol for line in holdings or ()]
 
 
+def _all_held(entries: Sequence[Entry]) -> Iterator[str]:
+    return (symbol for entry in entries for symbol in _held(entry))
+
+
 def _of_sections(
     settings: Settings, entries: Sequence[Entry], unpriced: Collection[str]
 ) -> list[Doubt]:
@@ -210,8 +226,10 @@ def _of_sections(
     idle = [symbol for symbol in unpriced if settings.instrument(symbol).is_quoted]
     if not idle:
         return []
-    held = {symbol for entry in entries for symbol in _held(entry)}
-    held.update(*map(settings.symbols, settings.portfolios))
+    held = set(_all_held(entries))
+    held.update(
+        series_read(held, settings.instruments), *map(settings.symbols, settings.portfolios)
+    )
     undescribed = held - settings.instruments.keys()
     unheld = [symbol for symbol in idle if symbol not in held]
     return [Doubt(names.of_idle_section(symbol, undescribed)) for symbol in unheld]
@@ -258,7 +276,7 @@ def _of_tags(settings: Settings, entries: Sequence[Entry], sent: Tags) -> list[D
     in_settings = {symbol: each.tags for symbol, each in settings.instruments.items() if each.tags}
     if not (sent or in_settings):
         return []
-    held = {symbol for entry in entries for symbol in _held(entry)}
+    held = set(_all_held(entries))
     symbol_by_name: dict[str, str] = {}
     symbol_by_value: dict[str, dict[str, str]] = defaultdict(dict)
     for symbol in sorted(held):

@@ -15,15 +15,15 @@ CHECKPOINT_DAYS = 31
 class NeededSymbols:
     """The symbols whose prices are never pruned.
 
-    They are those of the settings, of every portfolio past or present, and of every position that
-    was ever sent. Add all that the store has of these, then ask which symbols are `unheld`.
+    They are those of the settings, of every portfolio past or present, and of all positions and
+    terms that were ever sent. Add all that the store has, then ask which symbols are `unheld`.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._symbols = set(settings.named_symbols())
         self._symbols.update(series_read(settings.instruments, settings.instruments))
 
-    def add_portfolio(self, symbols: Iterable[str]) -> None:
+    def add_symbols(self, symbols: Iterable[str]) -> None:
         self._symbols.update(symbols)
 
     def add_position(self, position: Position) -> None:

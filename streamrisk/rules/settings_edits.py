@@ -4,7 +4,7 @@ Start with `wanted_portfolio`. If the portfolio `is_edited`, `plan_edit` says wh
 """
 
 import datetime as dt
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
 from streamrisk.errors import InputError, differences
 from streamrisk.market.events import ALWAYS
+from streamrisk.pricing.kinds import Instruments, describe
+from streamrisk.rules.catalogue import Catalogue
 
 _LONGEST_HOLIDAY = dt.timedelta(days=21)
 _ONE_DAY = dt.timedelta(days=1)
@@ -48,14 +50,35 @@ class EditPlan(NamedTuple):
     """The first close of the position in the settings. None leaves the positions as they are."""
 
 
-def wanted_portfolio(settings: Settings, stored: Portfolio, rebuild: bool) -> Portfolio:
-    """Give the portfolio that the settings ask for. Only a rebuild takes today's presets."""
+def wanted_portfolio(
+    settings: Settings, stored: Portfolio, rebuild: bool, as_stored: Iterable[str] = ()
+) -> Portfolio:
+    """Give the portfolio that the settings ask for. Only a rebuild takes today's presets.
+
+    The instruments `as_stored` are left as they are.
+    """
     kept_presets = {} if rebuild else stored.options.presets
     wanted = Portfolio.from_settings(settings, stored.name, kept_presets)
     # Instruments that were held once are still part of the history.
     once_held = {symbol: settings.instrument(symbol) for symbol in stored.options.instruments}
     options = replace(wanted.options, instruments=once_held | wanted.options.instruments)
-    return replace(wanted, options=options)
+    unchanged = {symbol: stored.options.instruments[symbol] for symbol in as_stored}
+    return replace(wanted, options=options).with_terms(unchanged)
+
+
+def completed_by_the_settings(stored: Portfolio, catalogue: Catalogue) -> Instruments:
+    """Give the instruments whose sent terms had no effect until the settings were edited.
+
+    That is so of a bond whose curve has now been given a section. It is no change of its terms.
+    """
+    return {
+        symbol: catalogue.instruments[symbol]
+        for symbol, known in stored.options.instruments.items()
+        if symbol in catalogue.sent.instruments
+        and known.is_quoted
+        and not describe(symbol, catalogue.instruments).is_quoted
+        and symbol not in catalogue.own.instruments
+    }
 
 
 def is_edited(stored: Portfolio, wanted: Portfolio, is_live: bool) -> bool:

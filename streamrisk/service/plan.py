@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from streamrisk.engine.replay import DayAhead, Limits
 from streamrisk.errors import some_of
-from streamrisk.market.events import PORTFOLIO_KINDS
+from streamrisk.market.events import ALWAYS, PORTFOLIO_KINDS
 from streamrisk.store.snapshot import Change
 
 DAYS_TO_LOOK_AHEAD = 2
@@ -17,6 +17,7 @@ _CAUSES = {
     "withdrawal": "withdrawn prices",
     "split": "late or changed splits",
     "dividend": "late or changed dividends",
+    "terms": "late or changed terms",
     "positions": "late or changed positions",
     "actual": "late or changed actual P&L",
     "hypothetical": "late or changed hypothetical P&L",
@@ -149,6 +150,10 @@ def _restatement(facts: Facts, limits: Limits) -> Restate:
 def _describe(changes: list[Change]) -> str:
     causes = []
     for kind, title in _CAUSES.items():
-        if subjects := [f"{c.subject} from {c.date}" for c in changes if c.kind == kind]:
+        if subjects := [_from_when(change) for change in changes if change.kind == kind]:
             causes.append(f"{title}: {some_of(subjects)}")
     return "; ".join(causes)
+
+
+def _from_when(change: Change) -> str:
+    return f"{change.subject} " + ("throughout" if change.date <= ALWAYS else f"from {change.date}")

@@ -18,6 +18,7 @@ from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
 from streamrisk.store.batches import latest_batch
+from streamrisk.store.changed_terms import redescribed
 from streamrisk.store.database import Database
 from streamrisk.store.engines import load_engine
 from streamrisk.store.forms.status import write_status
@@ -132,11 +133,15 @@ class Claim:
         self._database, self._locked, self.row = database, locked, row
 
     def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
-        """Load the engine from its latest checkpoint before a date."""
+        """Load the engine from its latest checkpoint before a date, with the snapshot's terms."""
         with self._reading() as connection:
             stored = connection.execute(_READ_WHOLE, {"portfolio": self.row.name}).one()
             portfolio = registry.read_portfolio(connection, stored)
-            return load_engine(connection, portfolio, snapshot, instruments, before)
+            terms = snapshot.terms
+            if terms and terms.may_concern(self.row.seen_batch, self.row.symbols):
+                portfolio = portfolio.with_terms(redescribed(portfolio, terms.catalogue))
+            described = snapshot.instruments(instruments)
+            return load_engine(connection, portfolio, snapshot, described, before)
 
     def events_after(self, snapshot: Snapshot, day: dt.date) -> EventLog:
         """Read the events that an engine which has closed a day needs to go on."""

@@ -1,6 +1,7 @@
 """Brings a portfolio's engine back from the store."""
 
 import datetime as dt
+from dataclasses import replace
 
 from sqlalchemy import Connection, select
 
@@ -8,8 +9,11 @@ from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
+from streamrisk.rules.catalogue import Sections
 from streamrisk.store import events, registry, states
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.database import Database
+from streamrisk.store.shared_events import read_terms
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
@@ -32,6 +36,7 @@ def load_engine(
         portfolio = registry.with_leaves(connection, portfolio)
     ahead = events.read_events(connection, snapshot.batch, portfolio.name, after, is_parent)
     log = snapshot.market_events(connection, ahead)
+    portfolio = replace(portfolio, catalogue=instruments)
     engine = Engine(portfolio.with_events(log, instruments, after))
     if state:
         engine.load(state, snapshot)
@@ -41,7 +46,10 @@ def load_engine(
 def latest_engine(
     database: Database, connection: Connection, name: str, instruments: Instruments
 ) -> Engine:
-    """Load an engine at its latest close, as the store stood when that close was computed."""
+    """Load an engine at its latest close, as the store stood when that close was computed.
+
+    Of what it has not held, it knows the `instruments` and all the terms that have been sent.
+    """
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
     # A state that is about to be replaced may be of other options than the portfolio now has.
     if row.recompute:
@@ -50,4 +58,5 @@ def latest_engine(
         )
     portfolio = registry.read_portfolio(connection, row)
     snapshot = Snapshot(database, row.seen_batch)
-    return load_engine(connection, portfolio, snapshot, instruments, dt.date.max)
+    terms = read_terms(connection, latest_batch(connection), Sections.behind(instruments))
+    return load_engine(connection, portfolio, snapshot, terms.catalogue.instruments, dt.date.max)

@@ -27,6 +27,7 @@ from sqlalchemy import (
 from streamrisk.market.events import (
     PNL_KINDS,
     PORTFOLIO_KINDS,
+    UNDATED_KINDS,
     Event,
     EventKey,
     PositionEvent,
@@ -140,7 +141,8 @@ def _winners_within(
 
 
 def _in_words(key: EventKey) -> str:
-    return f"the {key.kind} of {key.subject} on {key.date}"
+    when = "" if key.kind in UNDATED_KINDS else f" on {key.date}"
+    return f"the {key.kind} of {key.subject}{when}"
 
 
 def _read_current(

@@ -13,6 +13,7 @@ from streamrisk.store.batches import lock_ingest
 from streamrisk.store.current import read_symbols
 from streamrisk.store.database import Database
 from streamrisk.store.forms.events import read_position_event
+from streamrisk.store.shared_events import latest_catalogue
 
 _SYMBOLS_AT_ONCE = 100  # so that ingest never waits long for its lock
 _PRICE_TABLES = (
@@ -36,13 +37,13 @@ def prune_prices(
     """Delete the prices dated before a day, of symbols that no portfolio has ever needed."""
     needed = NeededSymbols(settings)
     with database.read() as connection:
-        seen_batch = _add_needs(connection, needed, after_batch=-1)
+        seen_batch = _add_needs(connection, settings, needed, after_batch=-1)
         unheld = needed.unheld(read_symbols(connection))
     counts: dict[str, int] = {}
     for start in range(0, len(unheld), _SYMBOLS_AT_ONCE):
         with database.write() as connection:
             lock_ingest(connection)  # a position may have arrived meanwhile
-            seen_batch = _add_needs(connection, needed, seen_batch)
+            seen_batch = _add_needs(connection, settings, needed, seen_batch)
             symbols = needed.unheld(unheld[start : start + _SYMBOLS_AT_ONCE])
             counts |= _count_prices(connection, symbols, before)
             if not dry_run:
@@ -50,13 +51,16 @@ def prune_prices(
     return PrunedPrices(sum(counts.values()), sorted(counts))
 
 
-def _add_needs(connection: Connection, needed: NeededSymbols, after_batch: int) -> int:
+def _add_needs(
+    connection: Connection, settings: Settings, needed: NeededSymbols, after_batch: int
+) -> int:
     """Add the symbols that the store needs, and give the batch of the latest position read.
 
     Positions up to `after_batch` have been added already.
     """
     for symbols in connection.scalars(select(tables.portfolio_rows.c.symbols)):
-        needed.add_portfolio(symbols)
+        needed.add_symbols(symbols)
+    needed.add_symbols(latest_catalogue(connection, settings).ever_named)
     e, latest = tables.event_rows.c, after_batch
     positions = select(e.subject, e.date, e.body, e.batch)
     positions = positions.where(e.kind == "positions", e.batch > after_batch)

@@ -16,11 +16,15 @@ from streamrisk.errors import InputError, some_of
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.positions import Position, stored_position, value_of
 from streamrisk.meaning.names import check_new_symbols
+from streamrisk.pricing.kinds import Instruments
 from streamrisk.rules import settings_edits
+from streamrisk.rules.catalogue import Catalogue, Sections
 from streamrisk.rules.settings_edits import Recomputation, StoredHistory
+from streamrisk.store.batches import latest_batch
 from streamrisk.store.current import read_symbols, without_prices
 from streamrisk.store.events import first_position_dates
 from streamrisk.store.forms.options import dump_options, read_options
+from streamrisk.store.shared_events import read_terms
 from streamrisk.store.tables import (
     forecast_rows,
     leaf_rows,
@@ -88,8 +92,10 @@ def register(
     if connection.dialect.name == "postgresql":
         # Replicas take turns. Not under the ingest lock, since an edit may wait for a restatement.
         connection.execute(select(func.pg_advisory_xact_lock(_REGISTRY_LOCK)))
+    terms = read_terms(connection, latest_batch(connection), Sections.of(settings))
+    settings = terms.catalogue.laid_over(settings)
     p = portfolio_rows.c
-    query = select(p.name, p.active, p.live, p.refusal, p.options)
+    query = select(p.name, p.active, p.live, p.refusal, p.options, p.seen_batch)
     rows = {row.name: row for row in connection.execute(query)}
     for name, row in rows.items():
         if row.active != (name in settings.portfolios):
@@ -97,12 +103,12 @@ def register(
     positions = _read_positions(connection)
     new = [name for name in settings.portfolios if name not in rows]
     _create(connection, [Portfolio.from_settings(settings, name) for name in new])
-    edits, refusals = _Edits(connection, settings, reset_positions), {}
+    edits, refusals = _Edits(connection, settings, terms.catalogue, reset_positions), {}
     for name in (name for name in settings.portfolios if name in rows):
         row = rows[name]
         stored = Portfolio(name, read_options(row.options), positions.get(name, ()))
         try:
-            edits.follow(stored, row.live, name in rebuild)
+            edits.follow(stored, row.live, name in rebuild, row.seen_batch < terms.changed_in)
         except InputError as refusal:
             refusals[name] = str(refusal)
         if refusals.get(name) != row.refusal:
@@ -115,22 +121,40 @@ def register(
 class _Edits:
     """The edits of one `register`. Have each stored portfolio `follow`, and then `tell_parents`."""
 
-    def __init__(self, connection: Connection, settings: Settings, reset_positions: bool) -> None:
-        self._connection, self._settings = connection, settings
+    def __init__(
+        self,
+        connection: Connection,
+        settings: Settings,
+        catalogue: Catalogue,
+        reset_positions: bool,
+    ) -> None:
+        self._connection, self._settings, self._catalogue = connection, settings, catalogue
         self._reset_positions = reset_positions
         self.trades: dict[str, str] = {}
         """For each portfolio with history and a new position, the trade in words."""
         self._moved: dict[str, dt.date] = {}
         """The date from which each portfolio's stored positions have been replaced."""
 
-    def follow(self, stored: Portfolio, is_live: bool, rebuild: bool) -> None:
-        """Make one portfolio follow the settings, or refuse before anything is written."""
-        wanted = settings_edits.wanted_portfolio(self._settings, stored, rebuild)
+    def follow(
+        self, stored: Portfolio, is_live: bool, rebuild: bool, has_unseen_terms: bool
+    ) -> None:
+        """Make one portfolio follow the settings, or refuse before anything is written.
+
+        Terms that were sent are no edit. Its next close takes up any that it has yet to see.
+        """
+        left_to_its_close: list[str] = []
+        completed: Instruments = {}
+        if has_unseen_terms and not rebuild:
+            known = stored.options.instruments.items()
+            left_to_its_close = [s for s, each in known if self._catalogue.may_decide(s, each)]
+        elif completed := settings_edits.completed_by_the_settings(stored, self._catalogue):
+            stored = stored.with_terms(completed)
+        wanted = settings_edits.wanted_portfolio(self._settings, stored, rebuild, left_to_its_close)
         is_trade = is_live and settings_edits.is_trade(stored, wanted)
         if is_trade:
             _refuse_mistyped_symbols(self._connection, self._settings, stored, wanted)
-        if rebuild or settings_edits.is_edited(stored, wanted, is_live):
-            self._edit(stored, wanted, rebuild)
+        if rebuild or completed or settings_edits.is_edited(stored, wanted, is_live):
+            self._edit(stored, wanted, rebuild, completed)
         elif wanted.options != stored.options:  # they differ only in the presets that are kept
             _update(self._connection, stored.name, options_columns(wanted.options))
         if rebuild and self._reset_positions:
@@ -138,9 +162,14 @@ class _Edits:
         if is_trade:
             self.trades[stored.name] = settings_edits.describe_trade(stored, wanted)
 
-    def _edit(self, stored: Portfolio, wanted: Portfolio, rebuild: bool) -> None:
+    def _edit(
+        self, stored: Portfolio, wanted: Portfolio, rebuild: bool, completed: Collection[str]
+    ) -> None:
         connection, name = self._connection, stored.name
         history = _lock_history(connection, name)
+        if completed:
+            reason = f"the settings completed the terms of {some_of(sorted(completed))}"
+            history = history._replace(waiting=Recomputation(reason))
         if gained_or_lost := stored.options.leaves ^ wanted.options.leaves:
             since = min(self._first_dates.get(leaf, dt.date.max) for leaf in gained_or_lost)
             history = history._replace(leaves_change_from=since)

@@ -17,11 +17,14 @@ from streamrisk.market.events import (
     concerns_of,
 )
 from streamrisk.market.prices import PriceTable
+from streamrisk.pricing.kinds import Instruments
+from streamrisk.rules.catalogue import Sections
+from streamrisk.store.changed_terms import first_days_affected
 from streamrisk.store.database import Database
 from streamrisk.store.events import as_of_batch, changes_of_parents, own_events, read_tags
 from streamrisk.store.forms.events import read_event
 from streamrisk.store.price_cache import PriceCache, quotes_as_of
-from streamrisk.store.reference_data import ReferenceData, reference_data
+from streamrisk.store.shared_events import StoredTerms, read_dividends, read_terms
 from streamrisk.store.tables import event_rows, replaced_quotes
 
 _E = event_rows.c
@@ -49,19 +52,35 @@ class Snapshot:
     come from a cache, which each snapshot of a `Database` takes over from the one before.
     """
 
-    def __init__(self, database: Database, batch: int) -> None:
+    def __init__(self, database: Database, batch: int, sections: Sections | None = None) -> None:
+        """Only with the `sections` of the settings does it know of instruments' terms."""
         self.batch = batch
-        self._database = database
+        self._database, self._sections = database, sections
         self._changes: dict[int, dict[tuple[str, str], dt.date]] = {}
         self._tags: Tags | None = None
         self._splits: list[Event] | None = None
-        self._reference: ReferenceData | None = None
 
     def changes(self, batch: int, portfolio: str, symbols: Sequence[str]) -> list[Change]:
         """List what has changed since `batch` and concerns a portfolio, the earliest first."""
         found = self._changes_since(batch)
         keys = [*product(("price", "withdrawal"), symbols), *concerns_of(portfolio, symbols)]
-        return sorted(Change(found[key], *key) for key in keys if key in found)
+        changes = [Change(found[key], *key) for key in keys if key in found]
+        if self.terms and self.terms.may_concern(batch, symbols):
+            with self._database.read() as connection:
+                days = first_days_affected(connection, self.batch, portfolio, self.terms.catalogue)
+            changes += [Change(day, "terms", symbol) for symbol, day in days.items()]
+        return sorted(changes)
+
+    @cached_property
+    def terms(self) -> StoredTerms | None:
+        if self._sections is None:
+            return None
+        with self._database.read() as connection:
+            return read_terms(connection, self.batch, self._sections)
+
+    def instruments(self, in_settings: Instruments) -> Instruments:
+        """Give the instruments of the settings with all that were sent, if it knows of those."""
+        return self.terms.catalogue.instruments if self.terms else in_settings
 
     def _changes_since(self, batch: int) -> dict[tuple[str, str], dt.date]:
         if batch not in self._changes:
@@ -73,7 +92,9 @@ class Snapshot:
         q, e, old = quotes_as_of(self.batch).c, event_rows.c, replaced_quotes.c
         prices = select(literal("price"), q.symbol, func.min(q.date)).where(q.batch > batch)
         events = select(e.kind, e.subject, func.min(e.date))
-        events = events.where(e.batch > batch, as_of_batch(self.batch))
+        # The name of a curve or of an instrument says too little of whom its terms concern.
+        is_of_terms = e.kind.concat("").in_(("terms", "curve"))
+        events = events.where(e.batch > batch, as_of_batch(self.batch), ~is_of_terms)
         withdrawn = select(literal("withdrawal"), old.symbol, func.min(old.date)).where(
             old.withdrawn, old.replaced_in > batch, old.replaced_in <= self.batch
         )
@@ -102,13 +123,8 @@ class Snapshot:
         """Give the splits, the dividends and the tags, with any events of one portfolio."""
         if self._splits is None:
             self._splits = self._read_events(connection, _SPLITS)
-        dividends = self.reference(connection).dividends
+        dividends = read_dividends(connection, self.batch)
         return EventLog([*own, *self._splits], self.tags(connection), dividends)
-
-    def reference(self, connection: Connection) -> ReferenceData:
-        if self._reference is None:
-            self._reference = reference_data(self._database, connection, self.batch)
-        return self._reference
 
     def _read_events(
         self, connection: Connection, query: Executable, **parameters: object

@@ -9,7 +9,7 @@ from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.formats.wire import Row
 
 _PRICE_TYPES = None, "price", "prices"
-_OTHER_TYPES = "positions", "pnl", "split", "dividend", "withdraw", "instrument"
+_OTHER_TYPES = "positions", "pnl", "split", "dividend", "withdraw", "instrument", "curve"
 _ABSENT = object()
 
 

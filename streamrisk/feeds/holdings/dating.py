@@ -71,14 +71,14 @@ def for_the_store(
 
 
 def _latest_price(known: KnownSymbols, symbols: Collection[str]) -> dt.date | None:
-    latest = known.latest(symbols, dt.date.max, 1)
+    latest = known.latest(known.quoted_behind(symbols), dt.date.max, 1)
     return max((dates[-1].item() for dates, _ in latest.values()), default=None)
 
 
 def _today(book: PositionInFile, known: KnownSymbols, now: dt.datetime) -> dt.date:
     """Give the date of the latest price, unless a later close is due and its prices are to come."""
     assert known.settings
-    calendars = {known.instrument(symbol).calendar for symbol in book.sizes} or {None}
+    calendars = {known.instrument(s).calendar for s in known.quoted_behind(book.sizes)} or {None}
     due = last_session(calendars, last_cutoff(known.settings.close, now), known.settings.holidays)
     latest = _latest_price(known, book.sizes) or _latest_price(known, known.priced)
     return due if latest is None or latest < due <= latest + _LATE else latest
@@ -121,7 +121,7 @@ def _newest_listing(book: PositionInFile, known: KnownSymbols) -> tuple[dt.date,
     models = known.settings.portfolios[book.portfolio].models
     needed = known.settings.model(models[0]).min_history + 1
     held = [symbol for symbol, size in book.sizes.items() if size]
-    histories = known.latest(held, dt.date.max, needed)
+    histories = known.latest(known.quoted_behind(held), dt.date.max, needed)
     listings = [
         (dates[0].item(), symbol) for symbol, (dates, _) in histories.items() if len(dates) < needed
     ]

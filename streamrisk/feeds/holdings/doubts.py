@@ -17,6 +17,7 @@ from streamrisk.feeds.files.names import normalise, words_of
 from streamrisk.feeds.holdings.books import PositionInFile
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.headers import OF_THE_BOOKS_DATE
+from streamrisk.feeds.known import KnownSymbols
 from streamrisk.feeds.messages import PortfolioValues
 
 _OF_A_TRADE = (
@@ -51,16 +52,21 @@ def check_rows(
             return
 
 
-def check_dates(table: Table, books: Sequence[PositionInFile]) -> None:
+def check_dates(table: Table, books: Sequence[PositionInFile], known: KnownSymbols) -> None:
     """Warn if the dated rows look like trades.
 
     A book keeps most of its symbols from one date to the next. A list of trades does not.
+    Options are rolled, so they go by their series.
     """
     in_order = sorted((b for b in books if b.date), key=lambda book: (book.portfolio, book.date))
-    steps = [(a.sizes, b.sizes) for a, b in pairwise(in_order) if a.portfolio == b.portfolio]
+    held = [
+        (book.portfolio, {each for s in book.sizes for each in known.quoted_behind([s]) or [s]})
+        for book in in_order
+    ]
+    steps = [(earlier, later) for (a, earlier), (b, later) in pairwise(held) if a == b]
     if not steps or "date" in table.chosen:
         return
-    kept = sum(len(earlier.keys() & later) / len(earlier) for earlier, later in steps) / len(steps)
+    kept = sum(len(earlier & later) / len(earlier) for earlier, later in steps) / len(steps)
     headers = [words_of(table.header[index]) for index in table.unchosen()]
     date = table.names.index("date")
     is_named_so = (

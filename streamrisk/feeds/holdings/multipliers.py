@@ -16,9 +16,13 @@ from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.sizes import amounts_in
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.meaning.units import times
+from streamrisk.pricing.dated import DatedInstrument
+from streamrisk.pricing.instrument import Instrument
 
 USUAL = np.array([0.01, 1, 5, 10, 20, 25, 50, 100, 250, 500, 1000, 2500, 5000, 1e4])
 """The usual multipliers. 0.001 is not one: far more often it is a column of values in thousands."""
+_SCALED = ("price", "future", "option")
+"""The kinds of instrument whose amounts may imply a multiplier."""
 _ROUNDING = 0.002
 _AGREES = 1.5
 """The ratio within which prices of nearby dates, or adjusted for dividends, lie of one another."""
@@ -72,17 +76,28 @@ def value_lines(
     prices = np.full(len(table), np.nan) if columns.price is None else table.peek(columns.price)
     checks = [column for column in (columns.price, *columns.amounts) if column is not None]
     table.note(f"checked against {' and '.join(table.title(column) for column in checks)}", checks)
-    in_settings = np.array([known.instrument(symbol).multiplier for symbol in lines.symbols])
+    described = [known.instrument(symbol) for symbol in lines.symbols]
+    in_settings = np.array([each.multiplier for each in described])
+    # A forward's amount is its gain or loss, which says nothing of its size or its side.
+    amounts = np.where([each.can_be_weighted for each in described], amounts, np.nan)
+    prices = prices / [each.quoted_per for each in described]  # a bond's is in percent of its face
     evidence = _LineEvidence(amounts, prices, _our_prices(lines, known), in_settings)
     with np.errstate(all="ignore"):
-        is_short = _short_by_amount(quantities, multipliers, evidence)
+        of_one = multipliers * np.where(multipliers == 1, 1, [e.quoted_per for e in described])
+        is_short = _short_by_amount(quantities, of_one, evidence)
         is_what_was_paid = is_short.all() and table.names[columns.amount or 0] == "amount"
         if is_short.any() and not is_what_was_paid:
             quantities = np.where(is_short, -quantities, quantities)
             table.note("short where the amount is negative")
         found = _implied(lines.symbols, quantities, multipliers, evidence)
-        found = {s: figure for s, figure in found.items() if known.instrument(s).kind == "price"}
-        if unchecked := [symbol for symbol in found if symbol not in known.priced]:
+        found = {s: figure for s, figure in found.items() if known.instrument(s).kind in _SCALED}
+        is_sized = np.array([symbol not in found for symbol in lines.symbols])
+        _compare_with_terms(
+            table, lines.symbols, described, quantities * is_sized, of_one, evidence
+        )
+        if unchecked := [
+            s for s in found if s not in known.priced and known.instrument(s).is_quoted
+        ]:
             table.warn(
                 f"its amount gives {unchecked[0]} a multiplier of {found[unchecked[0]]:g}, which "
                 "holds only if its prices will be quoted as they are here. Set it in the settings."
@@ -96,6 +111,30 @@ def value_lines(
         is_at_home = np.array([not known.instrument(symbol).fx for symbol in lines.symbols])
         _compare_worth(table, columns, lines.symbols, valued, evidence, is_at_home)
     return valued
+
+
+def _compare_with_terms(
+    table: Table,
+    symbols: Sequence[str],
+    described: Sequence[Instrument],
+    quantities: Floats,
+    multipliers: Floats,
+    evidence: _LineEvidence,
+) -> None:
+    """Warn of an option or a bond whose amount is far from its size times the file's own price."""
+    amounts, theirs, _, in_settings = evidence
+    worth = quantities * np.where(in_settings == 1, multipliers, in_settings) * theirs
+    has_terms = np.array([isinstance(each, DatedInstrument) for each in described], bool)
+    is_apart = has_terms & (np.abs(worth * amounts) > 0) & ~_agree(np.abs(worth), np.abs(amounts))
+    is_apart &= [not each.fx for each in described]  # whose amounts may be in either currency
+    for row in np.flatnonzero(is_apart)[:1].tolist():
+        unit = "face value" if described[row].quoted_per != 1 else "number of contracts"
+        table.warn(
+            f"by the file {symbols[row]} is worth {written(amounts[row])}, but its quantity, price "
+            f"and multiplier come to {written(worth[row])}. Give its quantity as a {unit}, or "
+            "correct the multiplier in its terms.",
+            row,
+        )
 
 
 def _warn_of_face_values(
@@ -157,8 +196,10 @@ def _stated(table: Table, columns: Columns, symbols: Sequence[str], known: Known
             figures[figures == 0] = 1  # as some systems write for a share
         multipliers *= np.where(figures == multipliers, 1, figures)
     for row in np.flatnonzero(multipliers != 1).tolist():
-        in_settings = known.instrument(symbols[row]).multiplier
-        if in_settings != 1 and not np.isclose(in_settings, multipliers[row], rtol=1e-9, atol=0):
+        instrument = known.instrument(symbols[row])
+        in_settings = instrument.multiplier
+        meanings = multipliers[row] * np.array([1, instrument.quoted_per])
+        if in_settings != 1 and not np.isclose(in_settings, meanings, rtol=1e-9, atol=0).any():
             raise InputError(
                 f"{table.place(row)}: the multiplier of {symbols[row]} is {multipliers[row]:g}, "
                 f"and in the settings {in_settings:g}; correct one, or to go by the settings, add "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamrisk.arrays import Booleans
 from streamrisk.errors import InputError, some_of
 from streamrisk.feeds.files import Table
 from streamrisk.feeds.files.dates import is_date
@@ -13,6 +14,8 @@ from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.feeds.holdings.multipliers import USUAL
 from streamrisk.feeds.holdings.sizes import SizeKind
 from streamrisk.feeds.known import KnownSymbols
+from streamrisk.meaning.currencies import is_converted
+from streamrisk.pricing.dated import DatedInstrument
 
 _SCALES_ANY_SIZE = ({"delta"}, {"leverage"})
 _SCALES_A_QUANTITY = (
@@ -22,6 +25,7 @@ _SCALES_A_QUANTITY = (
 )
 _EXCHANGE_RATES = ({"fx"}, {"exchange", "rate"}, {"devisenkurs"}, {"wechselkurs"})
 _QUANTITIES = {"quantity", "qty", "shares", "units"}
+_FOLLOWS_FROM_TERMS = {"delta", "gamma", "vega", "theta", "dv01", "duration", "strike", "spread"}
 _HARMLESS = {
     *("prior", "previous", "prev", "change", "available", "pledged", "outstanding", "settled"),
     *("price", "cost", "basis", "percent", "weight", "target", "gain", "pnl", "id", "no", "number"),
@@ -39,17 +43,28 @@ def check(
             f"{table.place()}: a multiplier applies to quantities, and these are {kind}s; "
             "multiply them in the file"
         )
+    has_terms = {
+        symbol: isinstance(known.instrument(symbol), DatedInstrument) for symbol in symbols
+    }
+    by_terms = np.array([has_terms[symbol] for symbol in symbols], bool)
     for index in table.unchosen():
         if index not in used and index not in columns.multipliers:
-            _check_scale(table, columns, index, kind)
+            _check_scale(table, columns, index, kind, by_terms)
             _check_exchange_rate(table, columns, index, kind, symbols, known)
-            _check_text(table, index, symbols)
+            _check_text(table, index, symbols, by_terms)
 
 
-def _check_scale(table: Table, columns: Columns, index: int, kind: SizeKind) -> None:
-    """Refuse, or warn of, a column that could scale the sizes."""
+def _check_scale(
+    table: Table, columns: Columns, index: int, kind: SizeKind, by_terms: Booleans
+) -> None:
+    """Refuse, or warn of, a column that could scale the sizes.
+
+    The rows `by_terms` are options, bonds and forwards, whose terms and deltas are known.
+    """
     words, figures = words_of(table.header[index]), table.peek(index)
     matters = np.isfinite(figures) & (figures != 1) & (figures != 0)
+    if words & _FOLLOWS_FROM_TERMS:
+        matters &= ~by_terms
     if not matters.any():
         return
     ignore = table.flag("ignore", index)
@@ -106,7 +121,9 @@ def _check_exchange_rate(
                 "foreign currency; convert it to the portfolio's, or if it is in that already, "
                 f"add {table.flag('amount', columns.amount)}"
             )
-    foreign = dict.fromkeys(symbols[row] for row in rows if not known.instrument(symbols[row]).fx)
+    foreign = dict.fromkeys(
+        symbols[row] for row in rows if not is_converted(known.instrument(symbols[row]))
+    )
     if foreign and columns.currency is None:
         table.warn(
             f"{table.title(index)} gives {some_of(foreign)} an exchange rate, but nothing converts "
@@ -114,7 +131,7 @@ def _check_exchange_rate(
         )
 
 
-def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
+def _check_text(table: Table, index: int, symbols: Sequence[str], by_terms: Booleans) -> None:
     """Refuse rows that are closed, or that are options under the symbol of their underlying."""
     cells, words = table.columns[index], words_of(table.header[index])
     if words & {"comment", "comments", "note", "notes", "remarks"}:
@@ -132,8 +149,8 @@ def _check_text(table: Table, index: int, symbols: Sequence[str]) -> None:
         if cell.lower() in ("closed", "sold", "cancelled", "expired"):
             cause = "so it is not held"
         elif cell.lower() in ("put", "call") or (is_of_options and _marks_an_option(cell)):
-            if any(letter.isdecimal() for letter in symbols[row]):
-                continue  # the option has a symbol and prices of its own
+            if by_terms[row] or any(letter.isdecimal() for letter in symbols[row]):
+                continue  # the option has a symbol of its own, with terms or prices
             cause = f"so it is an option, which the prices of {symbols[row]} do not value"
         else:
             continue

@@ -76,7 +76,7 @@ def read_holdings(path: Path, hints: Hints, known: KnownSymbols) -> HoldingsFile
     elif kind == "weight":
         _give_values(table, columns, books, rows_of_books, known)
     doubts.check_rows(table, columns, symbols, figures, rows_of_books)
-    doubts.check_dates(table, books)
+    doubts.check_dates(table, books, known)
     currencies = {symbol: code for symbol, code in zip(symbols, codes, strict=True) if code}
     links += parents.links_in(table, portfolios)
     if known.settings:
@@ -161,8 +161,9 @@ def _refuse_unpriced(
             written = table.texts(columns.symbol)[row]
             raise InputError(
                 f"{table.place(row)}: {symbol!r} is not among the prices; "
-                f"{sentence(suggest(symbol, known.priced))} Add a file of its prices, give it "
-                'kind = "cash" in the settings if it is cash, or leave its risk out with '
+                f"{sentence(suggest(symbol, known.priced))} Add a file of its prices, or of its "
+                'terms with --instruments, give it kind = "cash" in the settings if it is cash, or '
+                "leave its risk out with "
                 f"{table.where(columns.symbol, written, keeps=False)}"
             )
 

@@ -13,7 +13,7 @@ from streamrisk.feeds.files.names import words_of
 from streamrisk.feeds.files.numbers import is_missing
 from streamrisk.feeds.holdings.columns import Columns
 from streamrisk.market.events import Tags
-from streamrisk.pricing.instrument import CHILD
+from streamrisk.pricing.instrument import RESERVED_TAGS
 from streamrisk.section import MAX_NAME_LENGTH
 
 _OF_ONE_LINE = {
@@ -22,7 +22,7 @@ _OF_ONE_LINE = {
 }
 _NO_TAGS = {
     *("name", "security", "security_name", "company", "company_name", "instrument"),
-    *("instrument_name", "parent", CHILD),
+    *("instrument_name", "parent", *RESERVED_TAGS),
 }
 _CODE = re.compile(r"[A-Z]{2}")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")

@@ -7,6 +7,7 @@ from typing import assert_never
 from streamrisk.market.events import (
     TAG_SEPARATOR,
     CurrencyEvent,
+    CurveEvent,
     DividendEvent,
     Event,
     EventKey,
@@ -14,6 +15,7 @@ from streamrisk.market.events import (
     PositionEvent,
     SplitEvent,
     TagEvent,
+    TermsEvent,
 )
 from streamrisk.market.positions import Position, Quantities, Weights
 
@@ -31,6 +33,10 @@ def write_body(event: Event) -> str:
             return json.dumps(event.code)
         case TagEvent():
             return json.dumps(event.value)
+        case TermsEvent():
+            return json.dumps(event.terms, sort_keys=True)
+        case CurveEvent():
+            return json.dumps(event.pillars, sort_keys=True)
         case _:
             assert_never(event)
 
@@ -45,6 +51,10 @@ def read_event(key: EventKey, body: str) -> Event:
         return DividendEvent(subject, date, json.loads(body))
     if kind == "currency":
         return CurrencyEvent(subject, json.loads(body))
+    if kind == "terms":
+        return TermsEvent(subject, json.loads(body))
+    if kind == "curve":
+        return CurveEvent(subject, json.loads(body))
     if kind == "tag":
         symbol, name = subject.split(TAG_SEPARATOR)
         return TagEvent(symbol, name, json.loads(body))
