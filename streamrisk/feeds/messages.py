@@ -20,6 +20,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, TypeAlias
 from zoneinfo import ZoneInfo
 
+from streamrisk.config.files import TERMS
 from streamrisk.config.sections import MAX_AMOUNT
 from streamrisk.config.settings import Settings
 from streamrisk.errors import sentence, suggest
@@ -39,6 +40,7 @@ from streamrisk.market.events import (
 from streamrisk.market.positions import Quantities, Weights
 from streamrisk.market.prices import Quote
 from streamrisk.meaning.dividends import pays_dividends, why_none
+from streamrisk.meaning.names import nearest
 from streamrisk.meaning.weights import unweighable
 from streamrisk.pricing.kinds import Instruments, describe
 from streamrisk.rules.catalogue import contradiction
@@ -131,7 +133,7 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
             return Decoded(events=_instrument(message, context.instruments))
         if kind == "curve":
             name = read_name(message.get("name"), "name")
-            return Decoded(events=[describe_curve(name, _others(message, "name"))])
+            return Decoded(events=[describe_curve(name, {"pillars": message.get("pillars")})])
         if kind not in (None, "price", "prices", "positions", "pnl", "withdraw", *_ANNOUNCED):
             raise Refusal("malformed", f"unknown type {reprlib.repr(kind)}")
         day = read_date(message.get("date"), context.zone)
@@ -162,7 +164,14 @@ def read_message(message: dict[str, Any], latest: dt.date, context: MessageConte
 def _instrument(message: dict[str, Any], in_settings: Instruments) -> list[Event]:
     """Read a symbol's terms, currency and tags. Refuse terms that the settings contradict."""
     symbol = read_name(message.get("symbol"), "symbol")
-    given = _others(message, "symbol")
+    given = {
+        key: value
+        for key, value in message.items()
+        if value is not None and key not in ("type", "symbol")
+    }
+    # Beside terms, any other field is refused, since it may be a term under another name.
+    if not any(nearest(str(key), TERMS, similarity=0.8) for key in given):
+        given = {key: given[key] for key in ("currency", "tags") if key in given}
     if not given:
         raise Refusal("malformed", f'{symbol}: needs terms such as "kind", a "currency" or "tags"')
     events = describe_symbol(symbol, given)
@@ -170,12 +179,6 @@ def _instrument(message: dict[str, Any], in_settings: Instruments) -> list[Event
         if isinstance(event, TermsEvent) and (fault := contradiction(event, in_settings)):
             raise Refusal("malformed", fault)
     return events
-
-
-def _others(message: dict[str, Any], subject: str) -> dict[str, Any]:
-    """Give what a message says of its subject. A table's row may have null in other columns."""
-    said = ((key, value) for key, value in message.items() if value is not None)
-    return {key: value for key, value in said if key not in ("type", subject)}
 
 
 def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> Decoded:

@@ -31,7 +31,7 @@ def test_a_month_of_checkpoints_stays_and_one_before_it(ages, differences, pruna
 def test_only_what_nobody_ever_needed_is_unheld():
     document = {"portfolios": {"book": {"weights": {"A": 1}}}, "instruments": {"B": {}}}
     needed = NeededSymbols(Settings.model_validate(document))
-    needed.add_portfolio(["C"])
+    needed.add_symbols(["C"])
     needed.add_position(Quantities({"D": 0}))
     needed.add_early_message('{"weights": {"E": 1}, "quantities": {"F": 1}}')
     needed.add_early_message('{"weights": "G"}')
