@@ -150,7 +150,9 @@ class Engine:
         before, prices = history.memory, close.of(history.symbols)
         move = history.step(close.date, prices)
         left_behind = (move.kinds[0] == QuoteKind.UNCHANGED.value) & history.recent.implied[-1]
-        day.flags += price_flags.of_a_day(history.factors, before, prices, move, left_behind)
+        day.flags += price_flags.of_a_day(
+            history.factors, before, prices, move, left_behind, self._held.book.is_volatility
+        )
         return move
 
     def _read_watched_prices(self, close: Close, day: Day) -> Floats:

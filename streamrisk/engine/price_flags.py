@@ -30,10 +30,12 @@ def of_a_day(
     prices: Floats,
     move: Moves,
     left_behind: Booleans | None = None,
+    is_volatility: Booleans | None = None,
 ) -> Iterator[Flag]:
     """Flag what is wrong with one day's `prices`, which made `move` from the memory `before`.
 
-    The `left_behind` factors repeated their price while those that they follow moved.
+    The `left_behind` factors repeated their price while those that they follow moved. An implied
+    volatility can rise by half in a day, and never splits.
     """
     date, kinds, suspects = move.dates[0].item(), move.kinds[0], move.suspects[0]
     if move.repeated[0]:
@@ -70,7 +72,9 @@ def of_a_day(
                 f"out, though the P&L stands; if {was:g} was wrong, correct it"
             )
         else:
-            ratio = _split_ratio(move.realised[0, i]) if factors.quotations[i] == Ratio() else None
+            is_a_price = is_volatility is None or not is_volatility[i]
+            can_split = is_a_price and factors.quotations[i] == Ratio()
+            ratio = _split_ratio(move.realised[0, i]) if can_split else None
             kind, detail = _jump(was, prices[i], ratio)
         yield Flag(date, kind, detail, symbol=symbol)
 

@@ -219,14 +219,19 @@ class Book:
         """Give each path's total P&L, from each day's moves with shape (paths, factors).
 
         Nothing is traded on the way, and what is paid out stays in its own currency.
+
+        No model pulls an implied volatility back, and GARCH paths would take VIX into the hundreds.
+        So after d days it is at most 2 + √d times today's, which is beyond any rise of VIX so far.
         """
         pricer, expiring = self._pricer, self._expiring()
         date, levels, paid = pricer.date, self._levels, np.zeros(())
-        of_quoted = levels
+        of_quoted, volatilities = levels, np.where(pricer.is_volatility, levels, np.inf)
         with np.errstate(all="ignore"):
             for number, moves in enumerate(days):
                 later = self._dates[number] if self._dates else date
-                period = Period(date, later, levels, pricer.factors.moved(levels, moves))
+                highest = volatilities * (2 + (number + 1) ** 0.5)
+                moved = np.minimum(pricer.factors.moved(levels, moves), highest)
+                period = Period(date, later, levels, moved)
                 if (payments := pricer.payments(period)) is not None:
                     paid = paid + payments
                 date, levels = later, period.levels_at_end
@@ -240,6 +245,11 @@ class Book:
             return simple @ self._by_line
         pnl = self.sensitivities * simple
         return widened(pnl, np.arange(pnl.shape[-1]), len(self.symbols))
+
+    @property
+    def is_volatility(self) -> Booleans:
+        """The risk factors that are some option's implied volatility."""
+        return self._pricer.is_volatility
 
     def main_factor(self, line: int, moves: Floats) -> int:
         """Give the column of the risk factor that did most to a line, on a day of some moves."""

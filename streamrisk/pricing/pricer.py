@@ -69,6 +69,11 @@ class Pricer:
         self.last_days = {line: each.last_day for line, each in enumerate(lines) if each.last_day}
         """The date on which each line expires, for those that do."""
 
+        dated = (each for each in lines if isinstance(each, DatedInstrument))
+        volatilities = {i.given for each in dated for i in each.inputs() if i.role == "volatility"}
+        self.is_volatility: Booleans = np.array([s in volatilities for s in factors.symbols], bool)
+        """The factors that are some option's implied volatility."""
+
         self.level_matters: Booleans = factors.is_absolute.copy()
         """The factors on whose level the P&L of a given amount of money depends."""
         for line in np.flatnonzero(self.is_nonlinear):
