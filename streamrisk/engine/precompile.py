@@ -12,6 +12,7 @@ from streamrisk.market.moves import moves, next_session
 from streamrisk.market.quotes import no_memory
 from streamrisk.market.risk_factors import RiskFactor, RiskFactors
 from streamrisk.models.catalogue import build
+from streamrisk.pricing.black import Contracts, Percentages, black_scholes
 from streamrisk.pricing.linear_book import LinearBook
 
 
@@ -32,6 +33,9 @@ def precompile() -> None:
         model.update(returns[0])
         forecast_next_day(model, book, [0.99])
         forecast_horizon(model, book, [0.99], days=2, scenarios=0)
+    term = Percentages(np.array([-1]), np.ones(1))
+    option = Contracts(np.array([0]), np.ones(1), np.ones(1), np.ones(1), term, term, term)
+    black_scholes(option, np.ones(1), np.ones(1))
     pnl, var = returns[:, 0], np.full(100, 0.01)
     score(Tally.of(Series(pnl, var, 2 * var, pit=0.5 + 10 * pnl), level=0.51))
 

@@ -151,7 +151,8 @@ class Bonds:
 
     def values(self, levels: Floats, date: dt.date) -> Floats:
         due = self._due(date)
-        return self._discount_factors(levels, due) @ due.amounts
+        factors = self._discount_factors(levels.reshape(-1, levels.shape[-1]), due)
+        return np.asarray(due.amounts.T @ factors.T).T.reshape(*levels.shape[:-1], -1)
 
     def payments(self, period: Period) -> Floats | None:
         is_paid = (_day_number(period.start) < self._days) & (self._days <= _day_number(period.end))

@@ -205,12 +205,14 @@ class Book:
         A profit made abroad is converted at the new rate. What the rate does to the principal is
         the P&L of the rate's own line.
         """
-        pnl = values - self._values
+        pricer, pnl = self._pricer, values  # which is written over, to spare a large array
+        rates = pricer.exchange_rates(values) if self._is_abroad else None
+        pnl -= self._values
         if paid is not None:
             pnl += paid
         pnl *= self._units
-        if self._is_abroad:
-            pnl *= self._pricer.exchange_rates(values) / self._pricer.exchange_rates(self._values)
+        if rates is not None:
+            pnl *= rates / pricer.exchange_rates(self._values)
         if not self._units.all():
             pnl[..., self._units == 0] = 0.0  # even where the value is not a number
         return pnl[..., : len(self.symbols)]

@@ -1,12 +1,12 @@
-"""The kind `option`.
+"""The kind `option`, which `black.py` values.
 
-It is valued by Black and Scholes (1973), with Merton's (1973) dividend yield q. A future costs
-nothing to hold, so for an option on one q is the rate r, which gives Black's (1976) formula.
+A future costs nothing to hold. So for an option on one the dividend yield is set to the rate,
+which gives Black's (1976) formula.
 """
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from streamrisk.arrays import Floats
 from streamrisk.market.prices import as_dates
 from streamrisk.market.risk_factors import RiskFactors
-from streamrisk.pricing.black import black
+from streamrisk.pricing.black import Contracts, Percentages, black_scholes
 from streamrisk.pricing.curve import Curve
 from streamrisk.pricing.dated import DatedInstrument, Expiries, Input, Period
 from streamrisk.pricing.future import Future
@@ -23,9 +23,6 @@ from streamrisk.pricing.greeks import BASIS_POINT, Greeks
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.terms import Day, Rate, Strike, TermOfEach, Volatility
 from streamrisk.section import Name
-
-_LEAST_DEVIATION = 1e-9
-"""A volatility that moves by changes can reach zero in a scenario, where d₁ would be 0 ÷ 0."""
 
 
 class Option(DatedInstrument):
@@ -85,16 +82,6 @@ class Option(DatedInstrument):
         return Options(members, factors, today)
 
 
-class _Inputs(NamedTuple):
-    """The arguments of `black`."""
-
-    underlying: Floats
-    strike: Floats
-    log_ratio: Floats
-    deviation: Floats
-    sign: Floats
-
-
 class Options:
     """A `Basket` of options."""
 
@@ -116,23 +103,13 @@ class Options:
         self._shares = factors.shares(dates)[row, self._prices.columns]
         self._shares_today = factors.shares(as_dates([today]))[0, self._prices.columns]
 
-    def _inputs(self, levels: Floats, years: Floats) -> _Inputs:
-        to_discount = self._rates.at(levels) * years / 100
-        to_forgo = self._yields.at(levels) * years / 100
-        underlying = self._prices.at(levels)
-        underlying *= np.exp(-to_forgo) / self._shares
-        log_ratio = self._prices.at(np.log(np.abs(levels)))
-        log_ratio += to_discount - to_forgo - np.log(self._strikes * self._shares)
-        deviation = self._volatilities.at(levels) * (np.sqrt(years) / 100)
-        np.maximum(deviation, _LEAST_DEVIATION, out=deviation)
-        strike = self._strikes * np.exp(-to_discount)
-        return _Inputs(underlying, strike, log_ratio, deviation, self._signs)
+        percentages = (self._volatilities, self._rates, self._yields)
+        terms = (Percentages(each.columns, each.numbers) for each in percentages)
+        underlyings = self._prices.columns
+        self._contracts = Contracts(underlyings, self._shares, self._strikes, self._signs, *terms)
 
     def values(self, levels: Floats, date: dt.date) -> Floats:
-        years = self._expiries.years_after(date)
-        values = black(*self._inputs(levels, years))
-        values[..., years == 0] = 0.0
-        return values
+        return black_scholes(self._contracts, self._expiries.years_after(date), levels)
 
     def payments(self, period: Period) -> Floats | None:
         return self._expiries.settled(period, self._payoffs)
@@ -143,8 +120,11 @@ class Options:
 
     def greeks(self, levels: Floats, date: dt.date) -> Greeks:
         years = self._expiries.years_after(date)
-        underlying, strike, log_ratio, deviation, sign = self._inputs(levels, years)
-        d1 = log_ratio / deviation + deviation / 2
+        prices, sign = self._prices.at(levels) / self._shares, self._signs
+        underlying = prices * np.exp(-self._yields.at(levels) / 100 * years)
+        strike = self._strikes * np.exp(-self._rates.at(levels) / 100 * years)
+        deviation = self._volatilities.at(levels) / 100 * np.sqrt(years)
+        d1 = np.log(underlying / strike) / deviation + deviation / 2
         received = sign * underlying * ndtr(sign * d1)
         paid = sign * strike * ndtr(sign * (d1 - deviation))
         density = underlying * np.exp(-d1 * d1 / 2) / np.sqrt(2 * np.pi)

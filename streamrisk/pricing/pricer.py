@@ -141,8 +141,9 @@ class Pricer:
         for lines, basket in self._baskets:
             if (paid := basket.payments(period)) is not None:
                 if found is None:
-                    found = np.zeros((*period.levels_at_end.shape[:-1], len(self.symbols)))
-                found[..., lines] = paid
+                    shape = (*period.levels_at_end.shape[:-1], len(self.symbols))
+                    found = np.zeros(shape, order="F")
+                found[..., _as_a_run(lines)] = paid
         return found
 
     def amounts(self, levels: Floats) -> Floats:
@@ -210,7 +211,10 @@ class Pricer:
         if self._only_instrument is not None:
             return method(self._only_instrument)([levels])
         for_unquoted = levels if for_unquoted is None else for_unquoted
-        found = np.empty((*levels.shape[:-1], len(self.symbols)))
+        # Baskets give each line's scenarios side by side, and copying them is then quickest.
+        found = np.empty(
+            (*levels.shape[:-1], len(self.symbols)), order="F" if self._baskets else "C"
+        )
         as_quoted = for_unquoted if self._shares is None else for_unquoted / self._shares
         for instrument, lines, factor_columns in self._groups:
             given = levels if instrument.is_quoted else as_quoted

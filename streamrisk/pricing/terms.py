@@ -75,12 +75,13 @@ class TermOfEach:
         """`symbols` are those of the risk factors."""
         column = {symbol: index for index, symbol in enumerate(symbols)}
         self._is_quoted = np.array([isinstance(term, str) for term in terms])
-        self.columns = np.array([column[t] if isinstance(t, str) else 0 for t in terms], np.intp)
-        self._numbers = np.array([np.nan if isinstance(term, str) else term for term in terms])
+        self.columns = np.array([column[t] if isinstance(t, str) else -1 for t in terms], np.intp)
+        """The column of each one's risk factor, or −1 where it gives a number."""
+        self.numbers = np.array([np.nan if isinstance(term, str) else term for term in terms])
 
     def at(self, levels: Floats) -> Floats:
         """Go from levels (…, factors) to shape (…, instruments), or one that broadcasts to it."""
         if not self._is_quoted.any():
-            return self._numbers
+            return self.numbers
         quoted = np.take(levels, self.columns, axis=-1)
-        return quoted if self._is_quoted.all() else np.where(self._is_quoted, quoted, self._numbers)
+        return quoted if self._is_quoted.all() else np.where(self._is_quoted, quoted, self.numbers)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
-from streamrisk.pricing.black import black
+from streamrisk.pricing.black import _black
 from streamrisk.pricing.curve import condensed
 from tests.pricing import quantlib
 from tests.pricing.books import TODAY, book_from, worth
@@ -45,7 +45,8 @@ def test_the_values_that_were_worked_out_by_hand():
 def test_the_compiled_formula_is_blacks(log_ratio, deviation, sign):
     underlying, d1 = np.exp(log_ratio), log_ratio / deviation + deviation / 2
     expected = sign * (underlying * ndtr(sign * d1) - ndtr(sign * (d1 - deviation)))
-    found = black(*(np.array([each]) for each in (underlying, 1.0, log_ratio, deviation, sign)))
+    found = np.empty(1)
+    _black(*np.array([[underlying], [1.0], [log_ratio], [deviation]]), sign, found)
     assert found[0] == pytest.approx(expected, abs=1e-13 * max(underlying, 1))
 
 
