@@ -8,7 +8,7 @@ route:
   repeat_interval: 24h
   routes:
     # These can last for months, so each portfolio's is an incident of its own.
-    - matchers: ['alertname=~"RedZone|TooManyExceptions|VarLimitExceeded"']
+    - matchers: ['alertname=~"RedZone|TooManyExceptions|(Var|Es|Stress)LimitExceeded"']
       receiver: pager
       group_by: [alertname, portfolio]
     - matchers: ['severity="critical"']
@@ -22,6 +22,9 @@ inhibit_rules:
     target_matchers: ['alertname=~"ForecastStale|ConsumerLagging"']
   - source_matchers: ['alertname="PortfolioFailing"']
     target_matchers: ['alertname="ForecastStale"']
+    equal: [portfolio]
+  - source_matchers: ['alertname=~"PortfolioFailing|ForecastStale"']
+    target_matchers: ['alertname="LimitUnchecked"', 'measure=~"var|es"']
     equal: [portfolio]
 
 receivers:

@@ -185,6 +185,16 @@ class Desk:
         for what in ("exceptions", "contributions", "holdings", "desk-pnl", "flags"):
             assert self.do("export", what).out == (self.folder / f"out/{what}.csv").read_text()
 
+    def assert_latest_analyses_equal_backtest(self):
+        """The backtest is in its folder already. The store also has earlier closes."""
+        latest = self.export("forecasts").groupby("portfolio").as_of.max()
+        for what in ("stress", "stress-moves", "stressed-var", "var-changes"):
+            stored, expected = self.export(what), (self.folder / f"out/{what}.csv").read_text()
+            stored = stored[stored.as_of == stored.portfolio.map(latest)].reset_index(drop=True)
+            assert len(stored) > 0
+            same = {"rtol": 1e-9, "atol": 1e-7, "check_dtype": False}
+            pd.testing.assert_frame_equal(stored, read_csv(expected), **same)
+
     def until_store_equals_backtest(self, frame, daemon):
         """For a daemon that may have to restate before it gets there."""
         expected = self.backtest(frame)

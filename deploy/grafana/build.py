@@ -43,6 +43,17 @@ WITH_REVIEW = """LEFT JOIN LATERAL (
                 ORDER BY reviewed_at DESC LIMIT 1) AS in_force ON true"""
 REVIEW = """in_force.cause AS "Cause", comment AS "Comment", reviewed_by AS "Reviewed by\""""
 UNEXPLAINED = steps("green", (1, "yellow"))
+LIMIT_USE = {
+    "unit": "percentunit",
+    "decimals": 0,
+    "thresholds": steps("green", (0.8, "yellow"), (1, "red")).build(),
+    "custom_cellOptions": COLOURED_TEXT,
+}
+NO_OR_YES = {"0": {"text": "No", "color": "green"}, "1": {"text": "Yes", "color": "red"}}
+YES_IS_BAD = {
+    "mappings": [{"type": "value", "options": NO_OR_YES}],
+    "custom_cellOptions": COLOURED_TEXT,
+}
 
 
 def alerting(metric: str) -> str:
@@ -60,7 +71,8 @@ def with_amounts(panel: Any, *columns: str) -> Any:
 
 def desk() -> dashboard.Dashboard:
     zone, var = alerting('streamrisk_zone{window="250"}'), alerting("streamrisk_var")
-    limit_use = f"{var} / max by (portfolio) (streamrisk_var_limit)"
+    limit_use = "max by (portfolio) (streamrisk_limit_use)"
+    unchecked = "max by (portfolio) (streamrisk_limit_unchecked)"
     stale = "min by (portfolio) (streamrisk_forecast_stale)"
     portfolios = metric_table(
         "Portfolios",
@@ -68,6 +80,7 @@ def desk() -> dashboard.Dashboard:
             "Close": "1000 * max by (portfolio) (streamrisk_forecast_as_of_timestamp_seconds)",
             "VaR": metric_amount(var),
             "ES": metric_amount(alerting("streamrisk_es")),
+            "Worst stress P&L": metric_amount("min by (portfolio) (streamrisk_stress_pnl)"),
             "Limit use": limit_use,
             "P&L": metric_amount("max by (portfolio) (streamrisk_pnl)"),
             "Exceptions in 250 days": alerting('streamrisk_window_exceptions{window="250"}'),
@@ -76,20 +89,19 @@ def desk() -> dashboard.Dashboard:
             "Stale": stale,
         },
     )
-    portfolios.description("Tomorrow's figures, of the model and level that alert.")
+    portfolios.description(
+        "Tomorrow's figures, of the model and level that alert. "
+        "Limit use is the highest among a portfolio's limits."
+    )
     link = "/d/streamrisk-portfolio?var-portfolio=${__value.text:percentencode}"
     style(portfolios, "portfolio", links=[{"title": "Backtest", "url": link}])
     style(portfolios, "Close", unit=DATE)
     style(portfolios, "Zone", **ZONE)
-    near_limit = steps("green", (0.8, "yellow"), (1, "red")).build()
     coloured = {"custom_cellOptions": COLOURED_TEXT}
-    style(
-        portfolios, "Limit use", unit="percentunit", decimals=0, thresholds=near_limit, **coloured
-    )
-    yes_no = {"0": {"text": "No", "color": "green"}, "1": {"text": "Yes", "color": "red"}}
-    style(portfolios, "Stale", mappings=[{"type": "value", "options": yes_no}], **coloured)
+    style(portfolios, "Limit use", **LIMIT_USE)
+    style(portfolios, "Stale", **YES_IS_BAD)
     style(portfolios, "Unexplained", thresholds=UNEXPLAINED.build(), **coloured)
-    with_amounts(portfolios, "VaR", "ES", "P&L")
+    with_amounts(portfolios, "VaR", "ES", "Worst stress P&L", "P&L")
     exceptions = sql_table(
         "Latest exceptions",
         f"""
@@ -111,13 +123,67 @@ def desk() -> dashboard.Dashboard:
         "now-24h",
         metric_stat("Portfolios watched", f"count({stale})"),
         how_many("Exception on the latest day", f"{alerting('streamrisk_exception')} == 1"),
-        how_many("Over the limit", f"{limit_use} > 1"),
-        how_many("Red zone", f"{zone} == 2"),
-        how_many("Yellow zone", f"{zone} == 1").thresholds(steps("green", (1, "yellow"))),
-        how_many("Stale", f"{stale} == 1"),
+        how_many("Over the limit", f"{limit_use} > 1").span(3),
+        how_many("Limit unchecked", f"{unchecked} == 1").thresholds(UNEXPLAINED),
+        how_many("Red zone", f"{zone} == 2").span(3),
+        how_many("Yellow zone", f"{zone} == 1").thresholds(steps("green", (1, "yellow"))).span(3),
+        how_many("Stale", f"{stale} == 1").span(3),
         portfolios.span(24).height(11),
         with_amounts(exceptions, "Loss", "VaR").span(24),
     )
+
+
+def limits_and_stress() -> list[Any]:
+    """Two rows of the portfolio's dashboard, about its latest close."""
+
+    def by_limit(metric: str) -> str:
+        its_own = "{portfolio=${portfolio_label:raw}}"
+        return f"max by (measure, scenario) (streamrisk_{metric}{its_own})"
+
+    limits = metric_table(
+        "Limits", {"Use": by_limit("limit_use"), "Unchecked": by_limit("limit_unchecked")}
+    )
+    style(limits, "Use", **LIMIT_USE)
+    style(limits, "Unchecked", **YES_IS_BAD)
+    changes = sql_table(
+        "Why VaR changed, by the first model",
+        f"""
+            SELECT cause AS "Cause", {sql_amount("amount")} AS "Amount"
+            FROM var_changes WHERE {AT_LEVEL} AND as_of = {LATEST_CLOSE}
+            ORDER BY abs(amount) DESC, cause""",
+    ).description("Empty unless explain_var_changes is on, or `export var-changes` has been run.")
+    stressed = sql_table(
+        "Stressed VaR and ES",
+        f"""
+            SELECT {sql_amount("var")} AS "VaR", {sql_amount("es")} AS "ES",
+                from_date::text AS "From", to_date::text AS "To",
+                left_out AS "Left out", detail AS "Note"
+            FROM stressed_var WHERE {AT_LEVEL} AND as_of = {LATEST_CLOSE}""",
+    )
+    stress = sql_table(
+        "Stress tests",
+        f"""
+            SELECT scenario AS "Scenario", {sql_amount("pnl")} AS "P&L",
+                from_date::text AS "From", to_date::text AS "To",
+                left_out AS "Left out", proxied AS "By proxy", detail AS "Note"
+            FROM stress WHERE {BOOK} AND as_of = {LATEST_CLOSE}
+            ORDER BY pnl NULLS FIRST, scenario""",
+    )
+    moves = sql_table(
+        "Moves in the scenarios",
+        f"""
+            SELECT scenario AS "Scenario", symbol AS "Risk factor",
+                round(move::numeric, 2) AS "Move", unit AS "Unit", origin AS "Origin"
+            FROM stress_moves WHERE {BOOK} AND as_of = {LATEST_CLOSE}
+            ORDER BY scenario, abs(move) DESC NULLS FIRST, symbol""",
+    )
+    return [
+        limits.span(7),
+        with_amounts(changes, "Amount").span(6),
+        with_amounts(stressed, "VaR", "ES").span(11),
+        with_amounts(stress, "P&L").span(14),
+        moves.span(10),
+    ]
 
 
 def portfolio() -> dashboard.Dashboard:
@@ -200,7 +266,9 @@ def portfolio() -> dashboard.Dashboard:
         f"""
             SELECT symbol AS "Instrument", {sql_amount("quantity")} AS "Quantity",
                 round(price::numeric, 10) AS "Price", {sql_amount("amount")} AS "Amount",
-                weight AS "Weight"
+                weight AS "Weight",
+                {sql_amount("delta")} AS "Delta", {sql_amount("gamma")} AS "Gamma",
+                {sql_amount("vega")} AS "Vega", {sql_amount("dv01")} AS "DV01"
             FROM holdings WHERE {BOOK} AND date = {LATEST_CLOSE}
             ORDER BY abs(amount) DESC NULLS LAST, symbol""",
     )
@@ -242,7 +310,10 @@ def portfolio() -> dashboard.Dashboard:
         models,
         tests.height(12),
         with_amounts(contributions, "VaR", "ES").height(12),
-        with_amounts(holdings, "Quantity", "Price", "Amount").span(24),
+        *limits_and_stress(),
+        with_amounts(
+            holdings, "Quantity", "Price", "Amount", "Delta", "Gamma", "Vega", "DV01"
+        ).span(24),
         with_amounts(exceptions, "Loss", "VaR").span(24),
     )
     board.description(

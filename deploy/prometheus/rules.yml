@@ -217,6 +217,94 @@ groups:
             {{ query "streamrisk:url" | first | label "url" }}/runbook#varlimitexceeded
           runbook: *varlimitexceeded
 
+      - alert: EsLimitExceeded
+        expr: |
+          max by (portfolio) (streamrisk_limit_use{measure="es"}) > 1
+          and on (portfolio) streamrisk:live
+          unless (streamrisk:catching_up unless on (portfolio) ALERTS{alertname="EsLimitExceeded"})
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            Tomorrow's ES of {{ $labels.portfolio }} is {{ $value | humanizePercentage }} of its limit.
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &eslimitexceeded >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#eslimitexceeded
+          runbook: *eslimitexceeded
+
+      - alert: StressLimitExceeded
+        expr: |
+          max by (portfolio, scenario) (streamrisk_limit_use{measure="stress"}) > 1
+          and on (portfolio) streamrisk:live
+          unless on (portfolio) (
+            streamrisk:catching_up unless on (portfolio) ALERTS{alertname="StressLimitExceeded"}
+          )
+        keep_firing_for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The loss of {{ $labels.portfolio }} in {{ or $labels.scenario "its worst named scenario" }}
+            is {{ $value | humanizePercentage }} of its limit.
+          description: *latest_close
+          portfolio_url: *portfolio_url
+          runbook_url: &stresslimitexceeded >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#stresslimitexceeded
+          runbook: *stresslimitexceeded
+
+      - alert: LimitNear
+        expr: |
+          max by (portfolio, measure, scenario) (streamrisk_limit_use) <= 1
+            > on (portfolio) group_left () min by (portfolio) (streamrisk_limit_warning)
+          and on (portfolio) streamrisk:live
+          unless on (portfolio) (
+            streamrisk:catching_up unless on (portfolio) ALERTS{alertname="LimitNear"}
+          )
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            {{ $labels.portfolio }} has used {{ $value | humanizePercentage }} of its
+            {{ $labels.measure }} limit{{ with $labels.scenario }} in {{ . }}{{ end }}.
+          portfolio_url: *portfolio_url
+          runbook_url: &limitnear >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#limitnear
+          runbook: *limitnear
+
+      # A reload brings a new limit a little before the stress test that it is on.
+      - alert: LimitUnchecked
+        expr: |
+          min by (portfolio, measure, scenario) (streamrisk_limit_unchecked) == 1
+        for: 30m
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The {{ $labels.measure }} limit of {{ $labels.portfolio }}{{ with $labels.scenario }} in {{ . }}{{ end }}
+            cannot be checked, since its figure is missing or incomplete.
+          portfolio_url: *portfolio_url
+          runbook_url: &limitunchecked >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#limitunchecked
+          runbook: *limitunchecked
+
+      - alert: StressIncomplete
+        expr: |
+          (
+            max by (portfolio) (streamrisk_stress_failing) == 1
+            or max by (portfolio) (streamrisk_stress_left_out) > 0
+          )
+          and on (portfolio) streamrisk:live
+        for: 15m
+        keep_firing_for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            A stress test of {{ $labels.portfolio }} has failed, or has left out a risk factor.
+          portfolio_url: *portfolio_url
+          runbook_url: &stressincomplete >-
+            {{ query "streamrisk:url" | first | label "url" }}/runbook#stressincomplete
+          runbook: *stressincomplete
+
       - alert: CalibrationDrifting
         expr: |
           max by (portfolio) (

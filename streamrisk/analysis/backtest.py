@@ -4,9 +4,12 @@ import datetime as dt
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from streamrisk.analysis.latest_close import Analyses, VarChanges, explain_var_change
+from streamrisk.analysis.stress.records import StressResults
 from streamrisk.config.settings import Settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.portfolio import Portfolio
@@ -38,8 +41,19 @@ class BacktestResult:
     portfolio: Portfolio
     ledger: Ledger
     status: PortfolioStatus
-    breakdown: Sequence[BreakdownRecord] = ()
+    breakdown: Sequence[BreakdownRecord]
     """The parts of the last close's VaR and ES, by child and by tag."""
+    stress: StressResults
+    """The stress tests of the last close."""
+    var_changes: VarChanges
+    """Why the VaR changed at the last close."""
+
+
+class _Replay(NamedTuple):
+    """A portfolio that has been checked, with its count of days."""
+
+    portfolio: Portfolio
+    length: int
 
 
 def backtest(
@@ -54,11 +68,12 @@ def backtest(
     Without an `executor`, this process replays them in turn. The results are the same.
     """
     checked = _checked(portfolios_of(settings, events), prices)
+    common = prices, Analyses.of(settings)
     if executor:
-        by_name = {portfolio.name: portfolio for portfolio, _ in checked}
-        parents = {name for name, each in by_name.items() if each.options.children}
-        return executor.map(_run, prices, by_name, parents, progress)
-    return (_run(prices, portfolio, length, progress) for portfolio, length in checked)
+        by_name = {each.portfolio.name: each for each in checked}
+        parents = {name for name, each in by_name.items() if each.portfolio.options.children}
+        return executor.map(_run, common, by_name, parents, progress)
+    return (_run(common, each, progress) for each in checked)
 
 
 def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio]:
@@ -70,8 +85,8 @@ def portfolios_of(settings: Settings, events: Sequence[Event]) -> list[Portfolio
     ]
 
 
-def _checked(portfolios: Sequence[Portfolio], prices: PriceTable) -> list[tuple[Portfolio, int]]:
-    """Give the portfolios to replay, with their counts of days. Refuse any that has no forecast.
+def _checked(portfolios: Sequence[Portfolio], prices: PriceTable) -> list[_Replay]:
+    """Give the portfolios to replay. Refuse any that has no forecast.
 
     A child is never refused for being empty or young, since its parents still count it. One that
     has no days is passed over. One that has too few is replayed, as it would be in the store.
@@ -90,7 +105,7 @@ def _checked(portfolios: Sequence[Portfolio], prices: PriceTable) -> list[tuple[
             if portfolio.name not in children:
                 raise InputError(reason)
             too_young.append((portfolio.name, reason))
-        found.append((portfolio, len(dates)))
+        found.append(_Replay(portfolio, len(dates)))
     if idle:
         text = "warning: no backtest of %s, where nothing that has a price is held"
         log.warning(text, some_of(idle))
@@ -105,15 +120,32 @@ def _is_idle(portfolio: Portfolio) -> bool:
 
 
 def _run(
-    prices: PriceTable, portfolio: Portfolio, length: int = 0, progress: Progress = no_progress
+    common: tuple[PriceTable, Analyses], checked: _Replay, progress: Progress = no_progress
 ) -> BacktestResult:
-    engine, ledger = Engine(portfolio), Ledger()
+    (prices, analyses), (portfolio, length) = common, checked
+    engine, ledger, before_the_last = Engine(portfolio), Ledger(), None
     for day in replay(engine, prices):
         ledger.days.append(day)
         progress(portfolio.name, len(ledger.days), length)
+        if len(ledger.days) == length - 1:
+            before_the_last = engine.dump()
+
+    def engine_before() -> Engine:
+        assert before_the_last is not None
+        before = Engine(portfolio)
+        before.load(before_the_last, prices)
+        return before
+
     status = engine.status()
     assert status is not None
-    return BacktestResult(portfolio, ledger, status, engine.breakdown(prices))
+    return BacktestResult(
+        portfolio,
+        ledger,
+        status,
+        engine.breakdown(prices),
+        analyses.stress(engine, prices),
+        explain_var_change(engine_before, engine, prices),
+    )
 
 
 def days_of(portfolio: Portfolio, prices: PriceTable) -> list[dt.date]:

@@ -19,6 +19,7 @@ class Condition(StrEnum):
     YELLOW = "yellow"
     RED = "red"
     STALE = "stale"
+    LIMIT = "limit"
 
 
 class LogFormat(StrEnum):

@@ -19,6 +19,7 @@ def check_consistency(settings: "Settings") -> None:
     _portfolios_can_be_computed(settings)
     _instruments_are_spelled_as_held(settings)
     _holidays_have_an_effect(settings)
+    _limits_are_on_named_scenarios(settings)
     _models_factors_are_quoted(settings)
     _weights_say_how_much_is_held(settings)
 
@@ -57,6 +58,20 @@ def _instruments_are_spelled_as_held(settings: "Settings") -> None:
         if meant := undescribed.get(bare(symbol)):
             raise ValueError(
                 f"instruments.{symbol}: no portfolio holds it; did you mean {meant!r}?"
+            )
+
+
+def _limits_are_on_named_scenarios(settings: "Settings") -> None:
+    for name, portfolio in settings.portfolios.items():
+        if (portfolio.stress_limit or portfolio.stress_limits) and not settings.stress:
+            key = "stress_limit" if portfolio.stress_limit else "stress_limits"
+            raise ValueError(
+                f"portfolios.{name}.{key}: there is no scenario; add a [stress.NAME] section"
+            )
+        for scenario in sorted(portfolio.stress_limits.keys() - settings.stress.keys()):
+            raise ValueError(
+                f"portfolios.{name}.stress_limits: no [stress] section is called {scenario!r}; "
+                f"{suggest(scenario, settings.stress)}"
             )
 
 

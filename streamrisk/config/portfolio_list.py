@@ -14,7 +14,12 @@ from streamrisk.errors import InputError, suggest
 from streamrisk.section import Name, Section, check_name
 
 MAX_PORTFOLIOS = 100_000
-SHARED_KEYS = ("value", "models", "levels", "horizon", "stagger_refits", "var_limit")
+_LIMIT_COLUMNS = ("var_limit", "es_limit", "stress_limit", "limit_warning")
+_BY_SCENARIO = "stress_limits"
+SHARED_KEYS = (
+    *("value", "models", "levels", "horizon", "stagger_refits", "explain_var_changes"),
+    *(*_LIMIT_COLUMNS, _BY_SCENARIO),
+)
 _RANGE = re.compile(r"\{(\d{1,9})\.\.(\d{1,9})\}")
 _NAMING = ("portfolio", "book", "desk", "account", "fund")
 
@@ -27,7 +32,7 @@ class PortfolioList(Section):
     names: tuple[Name, ...] = ()
     """Names, in which `{001..250}` stands for each of those numbers."""
     file: str | None = None
-    """A CSV file with a column `portfolio`, and perhaps `parent` and `var_limit`."""
+    """A CSV file with a column `portfolio`, and perhaps `parent` and limits."""
 
 
 def with_listed(sections: Sections, listed: PortfolioList) -> Sections:
@@ -35,11 +40,11 @@ def with_listed(sections: Sections, listed: PortfolioList) -> Sections:
     found: Sections = {name: {} for pattern in listed.names for name in _names_in(pattern)}
     children: dict[str, dict[str, None]] = defaultdict(dict)
     for name, parent, options in _read_rows(Path(listed.file)) if listed.file else ():
-        found.setdefault(name, {}).update(options)
+        found[name] = _overlaid(found.get(name, {}), options)
         if parent:
             found.setdefault(parent, {})
             children[parent][name] = None
-    found |= {name: found.get(name, {}) | section for name, section in sections.items()}
+    found |= {name: _overlaid(found.get(name, {}), each) for name, each in sections.items()}
     for parent, in_the_file in children.items():
         written = found[parent].get("children", [])
         if isinstance(written, list | tuple):  # anything else is refused with the section
@@ -59,11 +64,20 @@ def with_options(sections: Sections, by_pattern: Sections) -> Sections:
         if not (names := tree.matching(pattern, sections)):
             raise ValueError(f"{place}: no portfolio matches it")
         for name in names:
-            shared[name] |= options
+            shared[name] = _overlaid(shared[name], options)
     for name, section in sections.items():
         if section.get("children") or section.get("quantities"):
             shared[name].pop("value", None)  # which only weights have
-    return {name: shared[name] | section for name, section in sections.items()}
+    return {name: _overlaid(shared[name], section) for name, section in sections.items()}
+
+
+def _overlaid(options: dict[str, Any], winning: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay some options over others. A limit on one scenario does not lift those on the rest."""
+    found = {**options, **winning}
+    below, above = options.get(_BY_SCENARIO), winning.get(_BY_SCENARIO)
+    if isinstance(below, Mapping) and isinstance(above, Mapping):
+        found[_BY_SCENARIO] = {**below, **above}
+    return found
 
 
 def _names_in(pattern: str) -> list[str]:
@@ -85,7 +99,7 @@ def _names_in(pattern: str) -> list[str]:
     return names
 
 
-def _read_rows(path: Path) -> Iterator[tuple[str, str, Mapping[str, float]]]:
+def _read_rows(path: Path) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
     """Give each row's portfolio, its parent or the empty string, and its options."""
     try:
         text, _ = decode(path.read_bytes(), str(path))
@@ -93,9 +107,9 @@ def _read_rows(path: Path) -> Iterator[tuple[str, str, Mapping[str, float]]]:
         raise InputError(f"portfolio_list.file: {path}: {error.strerror}") from None
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     rows = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
-    limits: dict[str, str] = {}
+    written: dict[tuple[str, str], str] = {}
     try:
-        header = [cell.strip().lower().replace(" ", "_") for cell in next(rows, [])]
+        header = [_column(cell) for cell in next(rows, [])]
         if not (naming := next((each for each in _NAMING if each in header), None)):
             raise ValueError("should be the header of a CSV file, with a column portfolio")
         for row in (row for row in rows if "".join(row).strip()):
@@ -103,16 +117,43 @@ def _read_rows(path: Path) -> Iterator[tuple[str, str, Mapping[str, float]]]:
                 raise ValueError(f"has {len(row)} cells, and the header has {len(header)}")
             cells = dict(zip(header, map(str.strip, row), strict=False))
             name, parent = check_name(cells.get(naming, "")), cells.get("parent", "")
-            limit = cells.get("var_limit")
-            if limit and limits.setdefault(name, limit) != limit:
-                raise ValueError(f"{name!r} has another var_limit above; keep one")
-            yield name, parent and check_name(parent), {"var_limit": _limit(limit)} if limit else {}
+            limits = {column: cell for column, cell in cells.items() if cell and _is_limit(column)}
+            for column, cell in limits.items():
+                if written.setdefault((name, column), cell) != cell:
+                    raise ValueError(f"{name!r} has another {column} above; keep one")
+            yield name, parent and check_name(parent), _as_options(limits)
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}, line {max(rows.line_num, 1)}: {error}") from None
 
 
-def _limit(cell: str) -> float:
+def _column(header: str) -> str:
+    """Spell a header as the settings do. A scenario's name keeps its case and its spaces."""
+    key, dot, scenario = header.strip().partition(".")
+    column = key.lower().replace(" ", "_") + dot + scenario
+    # Other columns are passed over, but a limit that was would never alert.
+    if column.startswith("stress_limit") and not _is_limit(column):
+        raise ValueError(f"the column {header!r} should be stress_limit or stress_limits.SCENARIO")
+    return column
+
+
+def _is_limit(column: str) -> bool:
+    return column in _LIMIT_COLUMNS or column.startswith(f"{_BY_SCENARIO}.")
+
+
+def _as_options(limits: Mapping[str, str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for column, cell in limits.items():
+        key, dot, scenario = column.partition(".")
+        if dot:
+            options.setdefault(key, {})[scenario] = _number(column, cell)
+        else:
+            options[key] = _number(column, cell)
+    return options
+
+
+def _number(column: str, cell: str) -> float:
     # 50.000 is fifty thousand in much of the world.
-    if not re.fullmatch(r"\d+(\.\d{1,2})?", cell):
-        raise ValueError(f"var_limit is {cell[:40]!r}; write a plain number, such as 50000")
+    if not re.fullmatch(r"\d+(\.\d{1,2})?|0\.\d+", cell):
+        example = 0.8 if column == "limit_warning" else 50000
+        raise ValueError(f"{column} is {cell[:40]!r}; write a plain number, such as {example}")
     return float(cell)

@@ -90,6 +90,7 @@ class AlertSettings(Section):
 
 
 _Sizes = dict[Name, Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]]
+_Limit = Annotated[Number, Field(gt=0)]
 
 
 class PortfolioSettings(Section):
@@ -108,7 +109,33 @@ class PortfolioSettings(Section):
     """The holding period of the longer VaR and ES, in days. 1 turns them off."""
     stagger_refits: bool = False
     """Whether its name shifts its refits, so that many portfolios do not all refit at once."""
-    var_limit: Annotated[Number, Field(gt=0)] | None = None
+    explain_var_changes: bool | None = None
+    """Whether each close works out why the VaR changed. Unset, it does among a few portfolios."""
+    var_limit: _Limit | None = None
+    es_limit: _Limit | None = None
+    stress_limit: _Limit | None = None
+    """On the loss in each named scenario that has no limit of its own in `stress_limits`."""
+    stress_limits: dict[Name, _Limit] = Field(default_factory=dict)
+    limit_warning: Number = 0.8
+    """The share of any of its limits above which people are warned."""
+
+    @field_validator("stress_limit", mode="before")
+    @classmethod
+    def _is_one_number(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            raise ValueError("should be one number; limits by scenario go in stress_limits")
+        return given
+
+    @field_validator("limit_warning")
+    @classmethod
+    def _is_a_share(cls, share: float) -> float:
+        if not 0 < share <= 1:
+            raise ValueError(f"is a share of the limit up to 1, such as 0.8; got {share:g}")
+        return share
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.var_limit or self.es_limit or self.stress_limit or self.stress_limits)
 
     @field_validator("weights", "quantities", mode="before")
     @classmethod

@@ -129,9 +129,6 @@ class Settings(Section):
         """Give the instrument that a symbol stands for, whether or not it has a section."""
         return describe(symbol, self.instruments)
 
-    def var_limits(self) -> dict[str, float]:
-        return {name: each.var_limit for name, each in self.portfolios.items() if each.var_limit}
-
     def descendants(self, portfolio: str) -> list[str]:
         """Name every portfolio beneath one, parents before their children. A leaf has none."""
         found = list(self.portfolios[portfolio].children)

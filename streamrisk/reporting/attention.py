@@ -11,6 +11,7 @@ from streamrisk.engine.records import FlagKind, Suspicion
 from streamrisk.engine.status import ModelStatus, PortfolioStatus
 from streamrisk.errors import sentence, some_of
 from streamrisk.reporting import words
+from streamrisk.reporting.analysis_findings import of_analyses, of_limits
 from streamrisk.reporting.overview import Overview
 from streamrisk.reporting.severity import SEVERITIES, Finding, alert, info, warning
 from streamrisk.store.current import Entry
@@ -36,15 +37,17 @@ def of_portfolio(overview: Overview, entry: Entry) -> list[Finding]:
     findings = list(_lack_of_progress(overview, entry))
     findings += [warning(text) for text in overview.warnings_of(entry.portfolio)]
     if entry.status:
-        model = entry.status.models[0]
         findings += _exceptions(overview, entry, entry.status)
-        findings += _limit(model, overview.limits.get(entry.portfolio))
+    findings += of_limits(overview, entry)
+    if entry.status:
+        model = entry.status.models[0]
         provisional = len(overview.provisional(entry.portfolio))
         findings += _zones(model, provisional)
         findings += _tests(model, provisional)
         findings += _desk_pnl(entry.status)
         findings += _other_models(entry.status)
         findings += _flags(entry.status)
+        findings += of_analyses(overview, entry)
         findings += _earlier_flags(entry.status)
     for moved in overview.moved_presets.get(entry.portfolio, ()):
         text = (
@@ -172,13 +175,6 @@ def _zones(model: ModelStatus, provisional: int) -> Iterator[Finding]:
                 yield _provisional_alert(text)
             else:
                 yield alert(_ALERT_OF_ZONE[score.zone], text)
-
-
-def _limit(model: ModelStatus, limit: float | None) -> Iterator[Finding]:
-    at = model.headline
-    if limit and at.var and at.var > limit:
-        over = f"{words.money(at.var)}, over the limit of {words.money(limit)}"
-        yield alert("VarLimitExceeded", f"Tomorrow's VaR at {words.level(at.level)} is {over}.")
 
 
 def _tests(model: ModelStatus, provisional: int) -> Iterator[Finding]:

@@ -66,7 +66,7 @@ def compare(overview: Overview, before: Day, after: Day) -> TradeComparison:
         as_of=after.date,
         stale=overview.is_stale(entry),
         position_pending=entry.traded,
-        var_limit=overview.limits.get(entry.portfolio),
+        var_limit=overview.var_limit(entry.portfolio),
         forecasts=[change(model.model, at.level) for model in models for at in model.levels],
         flags=after.flags,
     )

@@ -24,6 +24,8 @@ def meeting(condition: str, before: Overview, after: Overview, recent_days: int)
     def meets(then: Entry, now: Entry) -> bool:
         if condition == "stale":
             return after.is_stale(now)
+        if condition == "limit":
+            return any(each.state in ("exceeded", "unchecked") for each in after.limit_checks(now))
         if (status := now.status) is None:
             return False
         at = status.models[0].headline

@@ -2,13 +2,22 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass
-from typing import Any, TextIO
+from operator import attrgetter
+from typing import Any, Generic, TextIO
 
 from sqlalchemy import Connection, Table
 
 from streamrisk.analysis.backtest import BacktestResult
+from streamrisk.analysis.latest_close import VarChanges
+from streamrisk.analysis.stress.records import (
+    StressedVarRecord,
+    StressMoveRecord,
+    StressRecord,
+    StressResults,
+)
+from streamrisk.analysis.var_change import VarChangeRecord
 from streamrisk.engine.records import (
     BreakdownRecord,
     ContributionRecord,
@@ -22,6 +31,7 @@ from streamrisk.engine.records import (
 from streamrisk.market.positions import Holding
 from streamrisk.release import VERSION
 from streamrisk.store import current, tables
+from streamrisk.store.analyses import STRESS, VAR_CHANGES, Analysis, Results
 from streamrisk.store.breakdown import read_breakdown, read_breakdown_revisions
 from streamrisk.store.database import Database
 from streamrisk.store.forms.holdings import in_full, shortened
@@ -110,7 +120,38 @@ class Export:
         return self.rows(portfolio, records)
 
 
-EXPORTS = {
+@dataclass(frozen=True)
+class AnalysisExport(Generic[Results]):
+    """One table of the results of an analysis, which a backtest makes at its last close alone."""
+
+    stored: Analysis[Results]
+    results: Callable[[BacktestResult], Results]
+    fields: tuple[str, ...]
+    records: Callable[[Results], Iterable[Row]]
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        return self.header_for(revisions=False)
+
+    def header_for(self, revisions: bool) -> tuple[str, ...]:
+        return "portfolio", *self.fields, *(current.REVISION_COLUMNS if revisions else ())
+
+    def of_backtest(self, outcome: BacktestResult) -> Iterator[Row]:
+        return ((outcome.portfolio.name, *each) for each in self.records(self.results(outcome)))
+
+    def of_store(self, connection: Connection, portfolio: str, revisions: bool) -> Iterator[Row]:
+        for results, revision in self.stored.read_every_close(connection, portfolio, revisions):
+            yield from ((portfolio, *each, *revision) for each in self.records(results))
+
+
+def _of_stress(fields: tuple[str, ...], part: str) -> AnalysisExport[StressResults]:
+    return AnalysisExport(STRESS, attrgetter("stress"), fields, attrgetter(part))
+
+
+_VAR_CHANGES = AnalysisExport(
+    VAR_CHANGES, attrgetter("var_changes"), VarChangeRecord._fields, attrgetter("records")
+)
+EXPORTS: dict[str, Export | AnalysisExport[Any]] = {
     "forecasts": Export(
         tables.forecast_rows, ForecastRecord._fields, Ledger.forecasts, is_versioned=True
     ),
@@ -136,7 +177,34 @@ EXPORTS = {
         tuple(Flag.__annotations__),
         lambda ledger: (tuple(vars(flag).values()) for flag in ledger.flags()),
     ),
+    "stress": _of_stress(StressRecord._fields, "stress"),
+    "stress-moves": _of_stress(StressMoveRecord._fields, "moves"),
+    "stressed-var": _of_stress(StressedVarRecord._fields, "stressed_var"),
+    "var-changes": _VAR_CHANGES,
 }
+
+
+def export_var_changes(
+    database: Database,
+    portfolios: Iterable[str],
+    unstored: Mapping[str, VarChanges],
+    revisions: bool,
+    out: TextIO,
+) -> None:
+    """Write the stored changes in VaR, and those that have just been worked out and not stored."""
+    no_revision = (None,) * len(current.REVISION_COLUMNS) if revisions else ()
+
+    def rows(connection: Connection, name: str) -> Iterator[Row]:
+        stored = list(_VAR_CHANGES.of_store(connection, name, revisions))
+        yield from stored
+        # The daemon may have stored the same close meanwhile.
+        closes = {row[1] for row in stored if not revisions or row[-2] is None}
+        records = unstored[name].records if name in unstored else ()
+        yield from ((name, *each, *no_revision) for each in records if each.as_of not in closes)
+
+    with database.read() as connection:
+        every = (row for name in sorted(portfolios) for row in rows(connection, name))
+        write_csv(out, _VAR_CHANGES.header_for(revisions), every)
 
 
 BREAKDOWN = "breakdown"

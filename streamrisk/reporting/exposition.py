@@ -90,7 +90,7 @@ class ExpositionWriter:
             source = (entry.token, entry.readjustments, in_full)
             kept = self._kept.get(entry.portfolio)
             if entry.status and (kept is None or kept.source != source):
-                lines = _lines(metrics.of_status(entry.portfolio, entry.status, in_full))
+                lines = _lines(metrics.of_latest_close(entry, in_full))
                 parts = [lines.get(name, b"") for name in _HEADERS]
                 packed = tuple(part if len(part) < _LONG else self._packed(part) for part in parts)
                 self._kept[entry.portfolio] = _StatusLines(source, packed, sum(map(len, parts)))

@@ -68,7 +68,14 @@ def _write_exports(
             for what, export in exports.EXPORTS.items():
                 header = export.header if is_first else None
                 exports.write_csv(files[what], header, export.of_backtest(outcome))
-            entries.append(Entry(outcome.portfolio.name, outcome.status))
+            entries.append(
+                Entry(
+                    outcome.portfolio.name,
+                    outcome.status,
+                    stress=outcome.stress._replace(moves=[]),
+                    var_changes=outcome.var_changes,
+                )
+            )
             histories[outcome.portfolio.name] = History.of_backtest(outcome)
     with _create_csv(folder, exports.REVIEWS) as file:
         exports.write_csv(file, exports.REVIEWS_HEADER, ())  # nobody has reviewed a backtest

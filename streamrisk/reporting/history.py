@@ -10,6 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from streamrisk.analysis.backtest import BacktestResult
+from streamrisk.analysis.stress.records import StressMoveRecord
 from streamrisk.arrays import Dates
 from streamrisk.backtesting.comparison import Place, league
 from streamrisk.backtesting.series import Series
@@ -23,6 +24,7 @@ from streamrisk.engine.records import (
 )
 from streamrisk.market.prices import as_dates
 from streamrisk.store import current, tables
+from streamrisk.store.analyses import STRESS
 from streamrisk.store.breakdown import read_breakdown
 from streamrisk.store.reviews import Review, read_reviews
 
@@ -80,6 +82,8 @@ class History:
     revisions: Sequence[Revision] = ()
     withdrawn: Sequence[WithdrawnException] = ()
     reviews: Sequence[Review] = ()
+    stress_moves: Sequence[StressMoveRecord] = ()
+    """The moves behind the stress tests of the latest close."""
     _leagues: dict[float, League] = field(default_factory=dict)
 
     @classmethod
@@ -92,6 +96,7 @@ class History:
             list(ledger.flags()),
             ledger.days[-1].contributions,
             outcome.breakdown,
+            stress_moves=outcome.stress.moves,
         )
 
     @classmethod
@@ -102,6 +107,7 @@ class History:
         forecasts = current.read_published(
             connection, tables.forecast_rows, portfolio, ForecastRecord._fields
         )
+        stress = STRESS.read_latest(connection, [portfolio], in_full=True).get(portfolio)
         return cls(
             _by_series(forecasts),
             exceptions,
@@ -112,6 +118,7 @@ class History:
             [Revision(*row) for row in current.read_revisions(connection, portfolio)],
             withdrawn,
             read_reviews(connection, portfolio),
+            stress.moves if stress else [],
         )
 
     def league(self, level: float) -> League:

@@ -4,15 +4,18 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
+from streamrisk.analysis.stress.records import StressResults
 from streamrisk.backtesting.news import KINDS_OF_NEWS
 from streamrisk.backtesting.traffic_light import ZONES, Zone
 from streamrisk.engine.records import FLAG_KINDS
 from streamrisk.engine.status import LevelStatus, PortfolioStatus
 from streamrisk.errors import some_of
 from streamrisk.feeds.fields import REASONS
-from streamrisk.reporting import words
+from streamrisk.reporting import analyses, words
+from streamrisk.reporting.limits import LimitCheck
 from streamrisk.reporting.overview import Overview
 from streamrisk.rules.notices import Notice
+from streamrisk.store.current import Entry
 from streamrisk.store.feed_warnings import WARNING_KINDS
 
 MOST_NAMED = 10
@@ -29,6 +32,16 @@ GAUGES = {
     "feed_warnings": "Warnings about the topic and its producers that were raised within a day.",
     "flagged_symbol": "1 for each instrument that a flag on the latest day names.",
     "var_limit": "The limit on the VaR that alerts.",
+    "es_limit": "The limit on the ES of the model and level that alert.",
+    "stress_limit": "The limit on the loss in a scenario, or else in the worst other named one.",
+    "limit_warning": "The share of any of the portfolio's limits above which people are warned.",
+    "limit_use": "The figure that a limit is on, as a share of the limit.",
+    "limit_unchecked": "1 if that figure is missing or incomplete.",
+    "stress_pnl": "What the book at the latest close makes in a scenario: a loss is negative.",
+    "stress_failing": "1 if the stress tests failed, or a named scenario has no figure.",
+    "stress_left_out": "Named scenarios that leave out a risk factor.",
+    "stressed_var": "The VaR of the book on its worst 250 days of history.",
+    "stressed_es": "The ES of the book on those days.",
     "input_warnings": "Doubts about the settings, currencies and tags, which status names.",
     "portfolio_failing": "1 if an error keeps the portfolio from closing its days.",
     "forecast_stale": "1 if the first model has no forecast from the close that is due.",
@@ -102,7 +115,7 @@ def of_moment(overview: Overview) -> Iterator[Sample]:
         yield "portfolio_failing", labels, entry.problem is not None
         yield "portfolio_live", labels, entry.live
         yield "exception_noticed_timestamp_seconds", labels, _seconds(entry.exception_noticed_at)
-        yield "var_limit", labels, overview.limits.get(entry.portfolio)
+        yield from _of_limits(overview.limit_checks(entry), labels)
         yield "forecast_stale", labels, overview.has_stale_forecast(entry)
         if (beneath := overview.stale_descendants.get(entry.portfolio)) is not None:
             yield "stale_descendants", labels, len(beneath)
@@ -112,6 +125,17 @@ def of_moment(overview: Overview) -> Iterator[Sample]:
             yield from _news(notices, labels)
         if entry.status:
             yield "unexplained_exceptions", labels, len(overview.unexplained(entry))
+
+
+def _of_limits(checks: list[LimitCheck], labels: str) -> Iterator[Sample]:
+    if checks:
+        yield "limit_warning", labels, checks[0].warning
+    for check in checks:
+        of_limit = f"{labels},{_label('scenario', check.scenario)}" if check.scenario else labels
+        yield f"{check.measure}_limit", of_limit, check.limit
+        of_measure = f'{of_limit},measure="{check.measure}"'
+        yield "limit_use", of_measure, check.use
+        yield "limit_unchecked", of_measure, check.why_unchecked is not None
 
 
 def _news(notices: list[Notice], labels: str) -> Iterator[Sample]:
@@ -132,6 +156,28 @@ def _news(notices: list[Notice], labels: str) -> Iterator[Sample]:
             }
             of_notice = ",".join([labels, *(_label(*pair) for pair in described.items())])
             yield "exception_news_timestamp_seconds", of_notice, _seconds(each.noticed_at)
+
+
+def of_latest_close(entry: Entry, in_full: bool) -> Iterator[Sample]:
+    """Give the samples that change only with a portfolio's token."""
+    assert entry.status is not None
+    yield from of_status(entry.portfolio, entry.status, in_full)
+    if entry.stress:
+        level = entry.status.models[0].headline.level
+        yield from _of_stress(entry.portfolio, entry.stress, None if in_full else level)
+
+
+def _of_stress(portfolio: str, results: StressResults, only_at: float | None) -> Iterator[Sample]:
+    """Give the samples of the stress tests. With `only_at` a level, leave out found scenarios."""
+    labels, named = _label("portfolio", portfolio), analyses.named(results)
+    yield "stress_failing", labels, analyses.has_failed(results)
+    yield "stress_left_out", labels, sum(bool(each.left_out) for each in named)
+    for record in named if only_at else results.stress:
+        yield "stress_pnl", f"{labels},{_label('scenario', record.scenario)}", record.pnl
+    for stressed in results.stressed_var:
+        if only_at in (None, stressed.level):
+            yield "stressed_var", f'{labels},level="{stressed.level}"', stressed.var
+            yield "stressed_es", f'{labels},level="{stressed.level}"', stressed.es
 
 
 def of_status(portfolio: str, status: PortfolioStatus, in_full: bool) -> Iterator[Sample]:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from streamrisk.analysis.latest_close import Analyses
 from streamrisk.backtesting.news import first_recent_day
 from streamrisk.config.models import ModelSpec
+from streamrisk.config.sections import PortfolioSettings
 from streamrisk.config.settings import Settings
 from streamrisk.engine.records import BreakdownRecord
 from streamrisk.engine.status import PortfolioStatus
@@ -19,6 +21,7 @@ from streamrisk.errors import differences
 from streamrisk.market.calendars import Holidays
 from streamrisk.market.cutoff import last_cutoff, utc_now
 from streamrisk.reporting.doubts import Doubts, of_store
+from streamrisk.reporting.limits import LimitCheck, check_limits
 from streamrisk.reporting.staleness import CLOSING_TAKES, Deadline, StaleDescendant
 from streamrisk.rules.notices import Notice
 from streamrisk.store import current
@@ -51,8 +54,12 @@ class Overview:
     cutoff: dt.date | None = None
     """The latest date whose cut-off has passed. None in a backtest."""
     feed: FeedRecord = field(default_factory=FeedRecord)
-    limits: dict[str, float] = field(default_factory=dict)
-    """The limit on VaR of each portfolio that has one."""
+    limits: dict[str, PortfolioSettings] = field(default_factory=dict)
+    """The section of each portfolio that has a limit."""
+    scenarios: tuple[str, ...] = ()
+    """The names of the stress scenarios in the settings."""
+    stress_key: str | None = None
+    """The digest of those scenarios. None in a backtest, whose results are never out of date."""
     holidays: Holidays = field(default_factory=dict)
     moved_presets: dict[str, list[MovedPreset]] = field(default_factory=dict)
     """Each portfolio's models whose presets have changed."""
@@ -109,7 +116,9 @@ class Overview:
             entries=entries,
             cutoff=cutoff,
             feed=feed,
-            limits=settings.var_limits(),
+            limits=_with_limits(settings, entries),
+            scenarios=tuple(sorted(settings.stress)),
+            stress_key=Analyses(settings.stress, settings.instruments, frozenset()).stress_key,
             holidays=settings.holidays,
             moved_presets=_moved_presets(settings, entries),
             doubts=of_store(connection, settings, entries),
@@ -134,8 +143,30 @@ class Overview:
                 stale_descendants[entry.portfolio] = deadline.stale_among(
                     map(by_name.__getitem__, below), entry, entry.status.as_of
                 )
-        limits = settings.var_limits()
-        return cls(entries, limits=limits, doubts=doubts, stale_descendants=stale_descendants)
+        return cls(
+            entries,
+            limits=_with_limits(settings, entries),
+            scenarios=tuple(sorted(settings.stress)),
+            doubts=doubts,
+            stale_descendants=stale_descendants,
+        )
+
+    def var_limit(self, portfolio: str) -> float | None:
+        return self.limits[portfolio].var_limit if portfolio in self.limits else None
+
+    def limit_checks(self, entry: Entry) -> list[LimitCheck]:
+        """Hold a portfolio's latest figures against each of its limits."""
+        if (section := self.limits.get(entry.portfolio)) is None:
+            return []
+        return check_limits(section, entry, self.scenarios, self.has_outdated_stress(entry))
+
+    def has_outdated_stress(self, entry: Entry) -> bool:
+        """Say whether the scenarios have been edited since a portfolio's were last valued."""
+        if self.stress_key is None or not entry.live:
+            return False
+        if entry.analyses_key is None:  # an earlier release made the close
+            return bool(self.scenarios)
+        return not entry.analyses_key.startswith(self.stress_key)
 
     def provisional(self, portfolio: str) -> list[Notice]:
         """Give the notices of a portfolio's exceptions that later prices could still undo."""
@@ -180,6 +211,11 @@ class Overview:
     def is_stale(self, entry: Entry) -> bool:
         """Say whether a portfolio's forecast is stale, or any portfolio beneath it is."""
         return self.has_stale_forecast(entry) or bool(self.stale_descendants.get(entry.portfolio))
+
+
+def _with_limits(settings: Settings, entries: Sequence[Entry]) -> dict[str, PortfolioSettings]:
+    sections = ((entry.portfolio, settings.portfolios[entry.portfolio]) for entry in entries)
+    return {name: section for name, section in sections if section.has_limits}
 
 
 def _moved_presets(settings: Settings, entries: Sequence[Entry]) -> dict[str, list[MovedPreset]]:

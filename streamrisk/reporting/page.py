@@ -21,7 +21,7 @@ from streamrisk.engine.records import Flag
 from streamrisk.errors import StreamriskError
 from streamrisk.market.positions import largest_first
 from streamrisk.progress import Progress, no_progress
-from streamrisk.reporting import attention, breakdown, words
+from streamrisk.reporting import analyses, attention, breakdown, words
 from streamrisk.reporting.charts import chart_data
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
@@ -132,6 +132,8 @@ def portfolio_view(
         explained={review.date: review for review in history.reviews},
         provisional={notice.date for notice in overview.provisional(entry.portfolio)},
         on_page=on_page,
+        limits=overview.limit_checks(entry),
+        analyses=analyses,
         breakdown=breakdown,
         breakdowns={
             at.level: breakdown.tables(history.breakdown, at.level, _PARTS_SHOWN)

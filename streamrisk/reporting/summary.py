@@ -1,9 +1,11 @@
 """Turns an overview into the JSON of `status --json` and of a backtest's summary.json."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+from streamrisk.analysis.stress.records import StressResults
 from streamrisk.market.positions import gross_worth, net_worth
 from streamrisk.reporting.history import History
 from streamrisk.reporting.overview import Overview
@@ -54,7 +56,11 @@ def _of_portfolio(overview: Overview, entry: Entry) -> JsonObject:
         "stale_descendants": [each.portfolio for each in overview.stale_descendants.get(name, ())],
         "problem": entry.problem,
         "waiting_for": list(entry.unpriced),
-        "var_limit": overview.limits.get(name),
+        "var_limit": overview.var_limit(name),
+        "limits": [
+            check._asdict() | {"use": check.use, "state": check.state}
+            for check in overview.limit_checks(entry)
+        ],
         "position_pending": entry.traded,
         "moved_presets": [
             {"model": moved.model, "preset": moved.preset, "changes": moved.changes}
@@ -68,4 +74,16 @@ def _of_portfolio(overview: Overview, entry: Entry) -> JsonObject:
     book = entry.status.holdings
     described["gross_worth"] = None if book is None else gross_worth(book)
     described["net_worth"] = None if book is None else net_worth(book)
+    stress = entry.stress or StressResults([], [], [])
+    described["stress"] = [_of_record(each) for each in stress.stress]
+    described["stressed_var"] = [_of_record(each) for each in stress.stressed_var]
     return described | status_as_json_values(entry.status)
+
+
+def _of_record(record: NamedTuple) -> JsonObject:
+    """Describe a record of the latest close, whose date the portfolio already gives."""
+    return {
+        name: str(value) if isinstance(value, dt.date) else value
+        for name, value in record._asdict().items()
+        if name != "as_of"
+    }

@@ -14,7 +14,8 @@ from streamrisk.engine.status import PortfolioStatus
 from streamrisk.errors import some_of
 from streamrisk.feeds.outcomes import Outcomes
 from streamrisk.market.positions import Holding, largest_first
-from streamrisk.reporting import attention, breakdown, words
+from streamrisk.reporting import analyses, attention, breakdown, words
+from streamrisk.reporting.limits import LimitCheck
 from streamrisk.reporting.overview import Overview
 from streamrisk.reporting.severity import Finding, warning
 from streamrisk.reporting.verdicts import verdict
@@ -46,6 +47,8 @@ def show(overview: Overview) -> None:
         if entry.status:
             _show_figures(console, entry.status, overview.doubts.currencies.get(entry.portfolio))
             _show_breakdown(console, entry.status, overview.breakdowns.get(entry.portfolio, ()))
+            _show_analyses(console, entry, entry.status.models[0].headline.level)
+        _show_limits(console, overview.limit_checks(entry))
         _show_findings(console, attention.of_portfolio(overview, entry))
         console.print()
     _show_findings(console, attention.of_feed(overview))
@@ -121,6 +124,34 @@ def _show_breakdown(
         console.print(table)
         if breakdown.has_dashes(lines):
             console.print(breakdown.WHY_DASHES, style="dim")
+
+
+def _show_analyses(console: Console, entry: Entry, level: float) -> None:
+    """Print the stress tests, with the worst of the found ones, and why the VaR changed."""
+    if lines := entry.stress and analyses.scenario_lines(entry.stress, most_found=1):
+        table = table_of(2, "scenario", "what", "P&L")
+        has_notes = any(line.notes for line in lines)
+        if has_notes:
+            table.add_column("notes", overflow="fold")
+        for line in lines:
+            table.add_row(line.scenario, line.what, line.pnl, *[line.notes] * has_notes)
+        console.print()
+        console.print(table)
+    if sentence := entry.stress and analyses.stressed_var(entry.stress, level):
+        console.print(sentence)
+    if causes := entry.var_changes and analyses.causes(entry.var_changes.records, level):
+        *parts, (_, total) = causes
+        listed = ", ".join(f"{cause} {amount}" for cause, amount in parts)
+        console.print(f"VaR at {words.level(level)} changed by {total}: {listed}.")
+
+
+def _show_limits(console: Console, checks: list[LimitCheck]) -> None:
+    if checks:
+        table = table_of(1, "limit on", "figure", "limit", "used", "state")
+        for check in checks:
+            table.add_row(check.title, *check.in_words(), check.state)
+        console.print()
+        console.print(table)
 
 
 def show_evaluation(outcomes: Outcomes, score: Score, recent: Score) -> None:

@@ -35,6 +35,11 @@ def money_beside(amount: float | None, largest: float) -> str:
     return f"{amount:z,.{amounts.decimals_for(round(largest, 8))}f}"
 
 
+def symbols(listed: str) -> str:
+    """Cut short a list of symbols that has commas between them."""
+    return some_of(listed.split(", "))
+
+
 def level(value: float) -> str:
     return f"{value * 100:.10g}%"
 

@@ -4,14 +4,17 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
+from streamrisk.analysis.latest_close import Analyses
 from streamrisk.config.secrets import redact
 from streamrisk.config.sections import StoreSettings
 from streamrisk.config.settings import Settings
 from streamrisk.errors import StreamriskError
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
+from streamrisk.service.close_analyses import are_outdated
 from streamrisk.service.due import Priority, find_due
 from streamrisk.service.garbage import rare_collections
 from streamrisk.service.job_queue import Job, JobQueue
@@ -43,11 +46,12 @@ class CloserSettings(NamedTuple):
     store: StoreSettings
     instruments: Instruments
     parents: frozenset[str]
+    analyses: Analyses
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         parents = frozenset(name for name, each in settings.portfolios.items() if each.children)
-        return cls(settings.store, settings.instruments, parents)
+        return cls(settings.store, settings.instruments, parents, Analyses.of(settings))
 
 
 class Closer:
@@ -70,7 +74,13 @@ class Closer:
         self._database, self._is_stopping, self._parents = database, is_stopping, settings.parents
         self._saves = SaveGroup(database)
         self._resources = Resources(
-            database, settings.instruments, observe, progress, is_stopping, self._saves
+            database,
+            settings.instruments,
+            settings.analyses,
+            observe,
+            progress,
+            is_stopping,
+            self._saves,
         )
         self._id, self._local_closers = own_id, closers_of(own_id.replica, workers)
         self._share: frozenset[str] = frozenset()
@@ -116,7 +126,8 @@ class Closer:
             provisional = with_provisional_notices(connection, closing_pass.recent_from)
             names = read_names_to_share(connection)
         self._share = share_of(self._id, self._local_closers | closing_pass.other_closers, names)
-        due = find_due(self._database, snapshot, self._can_add_job_for, provisional)
+        outdated = partial(are_outdated, self._resources.analyses, snapshot)
+        due = find_due(self._database, snapshot, self._can_add_job_for, provisional, outdated)
         for name, priority in due.items():
             work = PortfolioClose(
                 self._resources, name, closing_pass, snapshot, name in provisional

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from streamrisk.analysis.latest_close import Analyses
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.records import Ledger
 from streamrisk.engine.replay import next_days, prices_ahead, replay
@@ -17,6 +18,7 @@ from streamrisk.progress import Progress
 from streamrisk.rules.checkpoints import is_worth_saving
 from streamrisk.rules.notices import Notice
 from streamrisk.saved_state import SavedEngine
+from streamrisk.service.close_analyses import Analysed, analyse, are_outdated, has_new_events
 from streamrisk.service.close_log import log_close
 from streamrisk.service.job_queue import Pausable, Pause
 from streamrisk.service.notices import give_notice
@@ -25,6 +27,7 @@ from streamrisk.service.plan import DAYS_TO_LOOK_AHEAD, Advance, Facts, Restate,
 from streamrisk.service.save_group import SaveGroup, Write
 from streamrisk.service.telemetry import Observe, Timing
 from streamrisk.store import claims
+from streamrisk.store.analyses import Save
 from streamrisk.store.breakdown import publish_breakdown
 from streamrisk.store.claims import Claim, ClosedDays, OwnSave, WrittenStatus
 from streamrisk.store.database import Database
@@ -49,6 +52,7 @@ class Resources:
 
     database: Database
     instruments: Instruments
+    analyses: Analyses
     observe: Observe
     progress: Progress
     is_stopping: Callable[[], bool]
@@ -106,8 +110,7 @@ class PortfolioClose:
                 return PassResult.WAITING
             computed = yield from self._carry_out(plan, claim)
             pending = bool(next_days(computed.engine, self._snapshot, 1))
-            if computed.days.ledger.days or isinstance(plan, Restate) or plan.must_save:
-                write = self._prepare_to_save(claim, computed, pending)
+            if write := self._prepare_what_has_changed(plan, claim, computed, pending):
                 if (group := self._group) and computed.is_caught_up and isinstance(plan, Advance):
                     group.add(self._name, write)
                     return PassResult.FINISHED
@@ -144,7 +147,8 @@ class PortfolioClose:
 
     def _cache_latest_engine(self, claim: Claim, facts: Facts) -> Engine:
         cached = self._engines.pop(self._name, None)
-        if cached is None or cached.token != claim.row.token:
+        lacks_events = has_new_events(self._resources.analyses, self._snapshot, claim.row)
+        if cached is None or cached.token != claim.row.token or lacks_events:
             cached = _CachedEngine(self._load_engine(claim, before=dt.date.max), claim.row.token)
         elif facts.has_events:
             cached = cached._replace(engine=self._with_events(cached.engine, claim, facts))
@@ -207,6 +211,19 @@ class PortfolioClose:
         options = engine.portfolio.options
         return ClosedDays(after, snapshot.batch, options, ledger, checkpoints, reason), is_caught_up
 
+    def _prepare_what_has_changed(
+        self, plan: Advance | Restate, claim: Claim, computed: _Computed, pending: bool
+    ) -> Write | None:
+        if computed.days.ledger.days or isinstance(plan, Restate) or plan.must_save:
+            return self._prepare_to_save(claim, computed, pending)
+        if are_outdated(self._resources.analyses, self._snapshot, claim.row):
+            return self._prepare_to_save_analyses(claim, computed, pending)
+        return None
+
+    def _analyse(self, claim: Claim, computed: _Computed) -> Analysed:
+        analyses, load = self._resources.analyses, partial(self._load_engine, claim)
+        return analyse(analyses, self._snapshot, claim, computed.engine, computed.days, load)
+
     def _prepare_to_save(self, claim: Claim, computed: _Computed, pending: bool) -> Write:
         """Compute what is left to compute, so that no lock is held for it on SQLite."""
         engine, previous, days, is_caught_up = computed
@@ -215,19 +232,43 @@ class PortfolioClose:
         is_forecasting = status is not None and not status.models[0].returns_needed
         live = is_forecasting and (claim.row.live or is_caught_up)
         parts = engine.breakdown(self._snapshot) if live else []
+        analysed = self._analyse(claim, computed) if live or is_caught_up else Analysed()
         written = WrittenStatus.of(status) if status else None
 
         def write(connection: Connection) -> Callable[[], None]:
             """Write the days, the portfolio's status and the notices."""
             saved, published = claim.save(
-                connection, days, written, previous, pending=pending, live=live
+                connection,
+                days,
+                written,
+                previous,
+                pending=pending,
+                live=live,
+                analyses_key=analysed.key,
             )
             publish_breakdown(connection, self._name, parts, days.after, engine.as_of, days.reason)
+            save = Save(self._name, days.after, engine.as_of, published.revision, days.reason)
+            analysed.publish(connection, save)
             news = give_notice(
                 connection, claim, days, published.new_exceptions, self._pass.recent_from
             )
             cached = _CachedEngine(engine, saved.token, saved)
             return partial(self._follow_up, claim, cached, days, published.is_material, news)
+
+        return write
+
+    def _prepare_to_save_analyses(self, claim: Claim, computed: _Computed, pending: bool) -> Write:
+        """Make the latest close's analyses again, and leave its day and its status as they are."""
+        engine, previous, days, _ = computed
+        analysed = self._analyse(claim, computed)
+
+        def write(connection: Connection) -> Callable[[], None]:
+            token = claim.mark_as_analysed(connection, days.batch, pending, analysed.key)
+            save = Save(self._name, days.after, engine.as_of, claim.row.revision)
+            analysed.publish(connection, save)
+            news = give_notice(connection, claim, days, (), self._pass.recent_from)
+            cached = _CachedEngine(engine, token, previous and previous._replace(token=token))
+            return partial(self._follow_up, claim, cached, days, False, news)
 
         return write
 

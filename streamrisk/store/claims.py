@@ -17,6 +17,7 @@ from streamrisk.market.events import EventLog
 from streamrisk.pricing.kinds import Instruments
 from streamrisk.saved_state import SavedEngine
 from streamrisk.store import registry, revisions, states
+from streamrisk.store.analyses import VAR_CHANGES
 from streamrisk.store.batches import latest_batch
 from streamrisk.store.changed_terms import redescribed
 from streamrisk.store.database import Database
@@ -55,9 +56,12 @@ class PortfolioRow(NamedTuple):
     """The first day to compute again, unless all of them are to be."""
     problem: str | None
     """Why it could not go on, if it could not."""
+    analyses_key: str | None
+    """The `Analyses.key` of the settings that its latest close was analysed with, if it was."""
 
 
-_RUNNING = select(*(_P[name] for name in PortfolioRow._fields)).where(_IS_RUNNING)
+_EVERY = select(*(_P[name] for name in PortfolioRow._fields))
+_RUNNING = _EVERY.where(_IS_RUNNING)
 _IS_NAMED = _P.name == bindparam("portfolio")
 _READ = _RUNNING.where(_IS_NAMED)
 _LOCK = _READ.with_for_update(skip_locked=True)
@@ -70,6 +74,20 @@ def read_portfolios(database: Database, batch: int) -> list[PortfolioRow]:
     query = _RUNNING.where(_P.seen_batch <= batch)
     with database.read() as connection:
         return [PortfolioRow(*row) for row in connection.execute(query)]
+
+
+def read_portfolio(connection: Connection, name: str) -> PortfolioRow | None:
+    """Read a portfolio's row, whether or not it is running, if it has one."""
+    row = connection.execute(_EVERY.where(_P.name == name)).first()
+    return None if row is None else PortfolioRow(*row)
+
+
+def renew_token(connection: Connection, row: PortfolioRow) -> bool:
+    """Lock a row and give it a new token, unless it is claimed or has changed. Say if it did."""
+    unchanged = select(_P.name).where(_P.name == row.name, _P.token == row.token)
+    is_free = _P.name.in_(unchanged.with_for_update(skip_locked=True))
+    renewal = update(portfolio_rows).where(is_free).values(token=uuid.uuid4().hex)
+    return bool(connection.execute(renewal).rowcount)
 
 
 def mark_all_as_seen(database: Database, rows: Collection[PortfolioRow], batch: int) -> None:
@@ -126,7 +144,8 @@ class Claim:
     """The sole right to move one portfolio on, which `claim` gives.
 
     Load the portfolio's `engine` and step it, then `save` the days within `writing`. With nothing
-    to save, call `mark_as_seen` or `record_problem`. `row` stays as it was when it was claimed.
+    to save, call `mark_as_seen`, `mark_as_analysed` or `record_problem`. `row` stays as it was
+    when it was claimed.
     """
 
     def __init__(self, database: Database, locked: Connection | None, row: PortfolioRow) -> None:
@@ -157,6 +176,7 @@ class Claim:
         *,
         pending: bool,
         live: bool,
+        analyses_key: str | None,
     ) -> tuple[OwnSave, Published]:
         """Write the days, their checkpoints and the row, and say what has changed.
 
@@ -192,8 +212,24 @@ class Claim:
             recompute=None,
             recompute_from=None,
             problem=None,
+            analyses_key=analyses_key,
         )
         return OwnSave(token, days.options, state), published
+
+    def mark_as_analysed(
+        self, connection: Connection, batch: int, pending: bool, analyses_key: str | None
+    ) -> str:
+        """Move on to a batch that has only changed the analyses, and give the row's new token."""
+        token = uuid.uuid4().hex
+        seen = {"seen_batch": batch, "pending": pending, "problem": None}
+        self._update(connection, token=token, analyses_key=analyses_key, **seen)
+        return token
+
+    def has_var_changes(self, close: dt.date) -> bool:
+        """Say whether the change in VaR at a close has been explained, or tried."""
+        with self._reading() as connection:
+            stored = VAR_CHANGES.read_latest(connection, [self.row.name])
+        return bool(stored) and close == self.row.as_of
 
     def changes_since(self, connection: Connection, days: ClosedDays) -> list[Change]:
         """List what has arrived for the portfolio while `days` were being computed."""

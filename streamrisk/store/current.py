@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 from sqlalchemy import Connection, Table, Text, and_, cast, exists, null, select, union_all
 
+from streamrisk.analysis.latest_close import VarChanges
+from streamrisk.analysis.stress.records import StressResults
 from streamrisk.config.models import ModelSpec
 from streamrisk.engine.records import ContributionRecord, Flag
 from streamrisk.engine.status import PortfolioStatus
 from streamrisk.market.events import ALWAYS
 from streamrisk.rules.readjustments import with_readjustments
 from streamrisk.store import tables
+from streamrisk.store.analyses import STRESS, VAR_CHANGES
 from streamrisk.store.forms.options import read_outdated_presets
 from streamrisk.store.forms.status import read_status
 from streamrisk.store.readjustments import read_readjustments
@@ -62,6 +65,12 @@ class Entry:
     """Its closed days reflect the store up to this batch."""
     has_days_waiting: bool = field(default=False, repr=False)
     """Whether the batches that it has seen hold days that it has yet to close."""
+    stress: StressResults | None = field(default=None, repr=False)
+    """The stress tests of its latest close, without their moves, if they have been run."""
+    var_changes: VarChanges | None = field(default=None, repr=False)
+    """Why its VaR changed at that close, if that has been worked out."""
+    analyses_key: str | None = field(default=None, repr=False)
+    """The `Analyses.key` of the settings with which those were made."""
 
 
 class _Row(NamedTuple):
@@ -90,6 +99,9 @@ class _LatestClose(NamedTuple):
     status: PortfolioStatus | None
     outdated_presets: Mapping[str, ModelSpec]
     to_explain: tuple[dt.date, ...]
+    stress: StressResults | None
+    var_changes: VarChanges | None
+    analyses_key: str | None
 
 
 def read_entries(
@@ -139,6 +151,9 @@ def read_entries(
             to_explain=close.to_explain,
             seen_batch=row.seen_batch,
             has_days_waiting=row.pending,
+            stress=close.stress,
+            var_changes=close.var_changes,
+            analyses_key=close.analyses_key,
         )
         if readjustments:
             held = set(row.symbols)
@@ -196,7 +211,7 @@ def _with_later_positions(connection: Connection, names: Collection[str]) -> set
 
 def _read_latest_closes(connection: Connection, names: Sequence[str]) -> dict[str, _LatestClose]:
     p = tables.portfolio_rows.c
-    query = select(p.name, p.status, cast(p.options, Text)).where(p.name.in_(names))
+    query = select(p.name, p.status, cast(p.options, Text), p.analyses_key).where(p.name.in_(names))
     rows = connection.execute(query).all()
     statuses = {row.name: read_status(row.status) for row in rows if row.status}
 
@@ -208,14 +223,23 @@ def _read_latest_closes(connection: Connection, names: Sequence[str]) -> dict[st
     for (model, level), alike in counts.items():
         to_explain |= dates_to_explain(connection, alike, model, level)
 
+    stress = STRESS.read_latest(connection, names)
+    var_changes = VAR_CHANGES.read_latest(connection, names)
     closes = {}
     outdated: dict[str, Mapping[str, ModelSpec]] = {}  # most portfolios keep the same presets
-    for name, _, options_json in rows:
+    for name, _, options_json, analyses_key in rows:
         options = from_json(options_json)
         presets = repr(options.get("presets"))
         if presets not in outdated:
             outdated[presets] = read_outdated_presets(options)
-        closes[name] = _LatestClose(statuses.get(name), outdated[presets], to_explain.get(name, ()))
+        closes[name] = _LatestClose(
+            statuses.get(name),
+            outdated[presets],
+            to_explain.get(name, ()),
+            stress.get(name),
+            var_changes.get(name),
+            analyses_key,
+        )
     return closes
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, inspect, text
 from streamrisk.errors import StreamriskError
 from streamrisk.store.database import Database
 
-VERSION = "0008"
+VERSION = "0009"
 """The latest migration. It is stated here so that opening a store need not import Alembic."""
 VERSION_TABLE = "streamrisk_schema"
 

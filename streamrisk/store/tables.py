@@ -49,6 +49,22 @@ def _published(name: str, key: list[Column[Any]], *values: Column[Any]) -> Table
     )
 
 
+def _analysis(name: str, *results: Column[Any]) -> Table:
+    """Define a table with a row for each close that was analysed, and for each later edition."""
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, primary_key=True),
+        _required("portfolio", Text),
+        _required("as_of", Date),
+        _required("revision", Integer),
+        Column("superseded_in", Integer),
+        Column("superseded_because", Text),
+        *results,
+        Index(f"{name}_by_close", "portfolio", "as_of"),
+    )
+
+
 class _Time(TypeDecorator[dt.datetime]):
     """A time that is always read in UTC, which SQLite stores without saying so."""
 
@@ -215,6 +231,7 @@ portfolio_rows = Table(
     Column("problem", Text),  # why it cannot go on
     Column("standing", Text, key="status"),
     Column("refusal", Text),  # why an edit of its settings cannot apply, which stops it
+    Column("analyses_key", Text),  # of the settings that its latest close was analysed with
 )
 
 # The positions that came from the settings. Without a value, the sizes are quantities.
@@ -325,6 +342,15 @@ breakdown_rows = Table(
     Column("superseded_in", Integer),
     Column("superseded_because", Text),
 )
+
+stress_rows = _analysis(
+    "stress_rows",
+    _required("scenarios", _Json),
+    _required("stressed_var", _Json),
+    _required("moves", _Json),
+)
+
+var_change_rows = _analysis("var_change_rows", _required("parts", _Json), Column("problem", Text))
 
 forecast_rows = _published(
     "forecast_rows",

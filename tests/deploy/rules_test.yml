@@ -250,6 +250,160 @@ tests:
         eval_time: 5m
         exp_samples: [{ labels: "{}", value: 0 }]
 
+  - name: EsLimitExceeded fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es",instance="1"}', values: 1.01x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es",instance="2"}', values: 1.01x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="EsLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: EsLimitExceeded fires not at the limit, for another measure, or during the first replay
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="var"}', values: 2x9 }
+      - { series: 'streamrisk_limit_use{portfolio="b",measure="es"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="EsLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: StressLimitExceeded fires for a scenario with a limit of its own, and once for the others
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress",instance="1"}', values: 1.5x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress",instance="2"}', values: 1.5x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress",scenario="crash"}', values: 1.2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressLimitExceeded", alertstate="firing"}) == bool 2
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: StressLimitExceeded says which scenario it is about
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress"}', values: 0.5x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress",scenario="crash"}', values: 1.2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+    alert_rule_test:
+      - alertname: StressLimitExceeded
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, portfolio: a, scenario: crash }
+            exp_annotations:
+              summary: The loss of a in crash is 120% of its limit.
+              description: ""
+              portfolio_url: http://127.0.0.1:9464/#portfolio=a
+              runbook_url: http://127.0.0.1:9464/runbook#stresslimitexceeded
+              runbook: http://127.0.0.1:9464/runbook#stresslimitexceeded
+
+  - name: StressLimitExceeded fires not at the limit, nor for another measure
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="stress"}', values: 1x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es"}', values: 2x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressLimitExceeded", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: LimitNear fires once for two replicas
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_warning{portfolio="a"}', values: 0.8x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es",instance="1"}', values: 0.9x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es",instance="2"}', values: 0.9x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="var"}', values: 0.5x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="LimitNear", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 1 }]
+    alert_rule_test:
+      - alertname: LimitNear
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, portfolio: a, measure: es }
+            exp_annotations:
+              summary: a has used 90% of its es limit.
+              portfolio_url: http://127.0.0.1:9464/#portfolio=a
+              runbook_url: http://127.0.0.1:9464/runbook#limitnear
+              runbook: http://127.0.0.1:9464/runbook#limitnear
+
+  - name: LimitNear fires not at the warning level, nor once the limit is exceeded
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x9 }
+      - { series: 'streamrisk_limit_warning{portfolio="a"}', values: 0.8x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="var"}', values: 0.8x9 }
+      - { series: 'streamrisk_limit_use{portfolio="a",measure="es"}', values: 1.1x9 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="LimitNear", alertstate="firing"}) or vector(0)
+        eval_time: 5m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: LimitUnchecked fires after half an hour, even for a portfolio that never had a forecast
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_limit_unchecked{portfolio="a",measure="stress",instance="1"}', values: 1x40 }
+      - { series: 'streamrisk_limit_unchecked{portfolio="a",measure="stress",instance="2"}', values: 1x40 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="LimitUnchecked", alertstate="firing"}) or vector(0)
+        eval_time: 31m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: LimitUnchecked fires not while a reload is being worked through
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_limit_unchecked{portfolio="a",measure="stress"}', values: 1x40 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="LimitUnchecked", alertstate="firing"}) or vector(0)
+        eval_time: 20m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
+  - name: StressIncomplete fires for a failure
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x20 }
+      - { series: 'streamrisk_stress_failing{portfolio="a"}', values: 1x20 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressIncomplete", alertstate="firing"}) or vector(0)
+        eval_time: 16m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: StressIncomplete fires for a factor that was left out
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x20 }
+      - { series: 'streamrisk_stress_failing{portfolio="a"}', values: 0x20 }
+      - { series: 'streamrisk_stress_left_out{portfolio="a"}', values: 2x20 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressIncomplete", alertstate="firing"}) or vector(0)
+        eval_time: 16m
+        exp_samples: [{ labels: "{}", value: 1 }]
+
+  - name: StressIncomplete fires not when all is there
+    interval: 1m
+    input_series:
+      - { series: 'streamrisk_portfolio_live{portfolio="a"}', values: 1x20 }
+      - { series: 'streamrisk_stress_failing{portfolio="a"}', values: 0x20 }
+      - { series: 'streamrisk_stress_left_out{portfolio="a"}', values: 0x20 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="StressIncomplete", alertstate="firing"}) or vector(0)
+        eval_time: 16m
+        exp_samples: [{ labels: "{}", value: 0 }]
+
   - name: CalibrationDrifting fires once for two replicas
     interval: 1m
     input_series:

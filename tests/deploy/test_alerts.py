@@ -41,7 +41,8 @@ def test_alerts_and_the_report_give_a_finding_the_same_severity():
     assert severity.OF_ALERTS.items() <= of_rules.items()
     others = {name: of_rules[name] for name in of_rules.keys() - severity.OF_ALERTS.keys()}
     assert {name for name in others if others[name] != "warning"} == OF_THE_SERVERS
-    source = (ROOT / "streamrisk/reporting/attention.py").read_text()
+    finders = ("attention", "analysis_findings")
+    source = "".join((ROOT / f"streamrisk/reporting/{name}.py").read_text() for name in finders)
     assert [name for name in severity.OF_ALERTS if f'"{name}"' not in source] == []
 
 

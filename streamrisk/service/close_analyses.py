@@ -1,0 +1,79 @@
+"""Decides when a portfolio's stress tests and change in VaR are worked out, and saves them."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from streamrisk.analysis.latest_close import Analyses, VarChanges, explain_var_change
+from streamrisk.analysis.stress.records import StressResults
+from streamrisk.engine.engine import Engine
+from streamrisk.service.var_changes import ONE_DAY, at_the_close_before
+from streamrisk.store.analyses import STRESS, VAR_CHANGES, Save
+from streamrisk.store.claims import Claim, ClosedDays, PortfolioRow
+from streamrisk.store.database import StoreError
+from streamrisk.store.snapshot import Change, Snapshot
+
+
+class Analysed(NamedTuple):
+    """What has been worked out at a portfolio's latest close. By default, nothing has."""
+
+    key: str | None = None
+    """The `Analyses.key` that the results answer to."""
+    stress: StressResults | None = None
+    var_changes: VarChanges | None = None
+
+    def publish(self, connection: Connection, save: Save) -> None:
+        """Store the results, and supersede those of the days that were computed again."""
+        STRESS.publish(connection, save, self.stress)
+        VAR_CHANGES.publish(connection, save, self.var_changes)
+
+
+def are_outdated(analyses: Analyses, snapshot: Snapshot, row: PortfolioRow) -> bool:
+    """Say whether the latest close's analyses must be made again, even if its day need not be."""
+    if row.as_of and row.analyses_key != analyses.key(row.name):
+        return True
+    latest_close, changes = row.as_of or dt.date.min, _of_shocked_series(analyses, snapshot, row)
+    return any(each.date <= latest_close or each.kind != "price" for each in changes)
+
+
+def has_new_events(analyses: Analyses, snapshot: Snapshot, row: PortfolioRow) -> bool:
+    """Say whether a shocked series has an event, of which an engine learns only by being loaded."""
+    return any(each.kind != "price" for each in _of_shocked_series(analyses, snapshot, row))
+
+
+def _of_shocked_series(analyses: Analyses, snapshot: Snapshot, row: PortfolioRow) -> list[Change]:
+    series = analyses.shocked_series
+    return snapshot.changes(row.seen_batch, "", series) if series else []  # of no portfolio
+
+
+def analyse(
+    analyses: Analyses,
+    snapshot: Snapshot,
+    claim: Claim,
+    engine: Engine,
+    days: ClosedDays,
+    load_engine: Callable[..., Engine],
+) -> Analysed:
+    """Work out what is asked of an engine that has just closed some days, or none.
+
+    `load_engine` gives the stored engine from its latest checkpoint `before` a date.
+    """
+    name, as_of = claim.row.name, engine.as_of
+    if as_of is None:
+        return Analysed()
+
+    def engine_before() -> Engine:
+        if state := days.checkpoints.get(engine.day_number - 1):
+            before = Engine(engine.portfolio)
+            before.load(state, snapshot)
+            return before
+        # The checkpoints after `days.after` are about to be replaced.
+        stored = load_engine(before=min(as_of, days.after + ONE_DAY))
+        return at_the_close_before(as_of, stored, snapshot)
+
+    changes = None
+    if name in analyses.explained and (days.ledger.days or not claim.has_var_changes(as_of)):
+        changes = explain_var_change(engine_before, engine, snapshot, (StoreError,))
+    return Analysed(analyses.key(name), analyses.stress(engine, snapshot, (StoreError,)), changes)

@@ -1,0 +1,89 @@
+"""Explains the change in VaR from a store's checkpoints, for closes that did not do so."""
+
+import datetime as dt
+import logging
+from collections.abc import Iterable
+
+from sqlalchemy import Connection, select
+
+from streamrisk.analysis.latest_close import VarChanges, explain_var_change
+from streamrisk.engine.engine import Engine
+from streamrisk.engine.replay import Limits, replay
+from streamrisk.errors import StreamriskError
+from streamrisk.market.prices import PriceSource
+from streamrisk.pricing.kinds import Instruments
+from streamrisk.store import claims, registry
+from streamrisk.store.analyses import VAR_CHANGES, Save
+from streamrisk.store.database import Database, StoreError
+from streamrisk.store.engines import latest_engine, load_engine
+from streamrisk.store.snapshot import Snapshot
+from streamrisk.store.tables import portfolio_rows
+
+ONE_DAY = dt.timedelta(days=1)
+
+log = logging.getLogger(__name__)
+
+
+def at_the_close_before(close: dt.date, engine: Engine, source: PriceSource) -> Engine:
+    """Step an engine on from a checkpoint, through the days that come before a close."""
+    for _ in replay(engine, source, Limits(last=close - ONE_DAY)):
+        pass
+    return engine
+
+
+def explain_latest_closes(
+    database: Database, portfolios: Iterable[str], instruments: Instruments
+) -> dict[str, VarChanges]:
+    """Work out the changes in VaR that the latest closes lack, and store them if that is allowed.
+
+    Give those that are not in the store after all, and those that have a problem.
+    """
+    found, may_write = {}, True
+    for name in sorted(portfolios):
+        with database.read() as connection:
+            row = claims.read_portfolio(connection, name)
+            stored = VAR_CHANGES.read_latest(connection, [name]).get(name)
+            if row is None or row.as_of is None or (stored and not stored.problem):
+                continue
+            changes = _explain(database, connection, name, instruments)
+        is_stored = False
+        if may_write and not changes.problem:
+            try:
+                is_stored = _store(database, row, changes)
+            except StoreError as error:
+                log.warning("warning: worked out, and not stored for the SQL view: %s", error)
+                may_write = False
+        if not is_stored:
+            found[name] = changes
+    return found
+
+
+def _explain(
+    database: Database, connection: Connection, name: str, instruments: Instruments
+) -> VarChanges:
+    """Load the engines of the last two closes, as the store stood when the later was computed."""
+    try:
+        engine = latest_engine(database, connection, name, instruments)
+    except StoreError:
+        raise
+    except StreamriskError as error:
+        return VarChanges([], str(error))
+    row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
+    snapshot = Snapshot(database, row.seen_batch)
+
+    def engine_before() -> Engine:
+        portfolio = registry.read_portfolio(connection, row)
+        earlier = load_engine(connection, portfolio, snapshot, instruments, before=row.as_of)
+        return at_the_close_before(row.as_of, earlier, snapshot)
+
+    return explain_var_change(engine_before, engine, snapshot, (StoreError,))
+
+
+def _store(database: Database, row: claims.PortfolioRow, changes: VarChanges) -> bool:
+    """Store the changes, unless the portfolio has moved on since they were worked out."""
+    assert row.as_of is not None
+    with database.write() as connection:
+        if not claims.renew_token(connection, row):
+            return False
+        VAR_CHANGES.publish(connection, Save(row.name, row.as_of, row.as_of, row.revision), changes)
+    return True
