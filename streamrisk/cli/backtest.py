@@ -10,6 +10,7 @@ import typer
 from streamrisk.cli.options import (
     DaskScheduler,
     Dividends,
+    InstrumentTerms,
     Models,
     OptionalConfig,
     Pnl,
@@ -34,6 +35,7 @@ def backtest(
     pnl: Pnl = None,
     splits: Splits = None,
     dividends: Dividends = None,
+    instruments: InstrumentTerms = None,
     workers: Workers = None,
     dask_scheduler: DaskScheduler = None,
     *,
@@ -54,7 +56,14 @@ def backtest(
     from streamrisk.store.current import Entry
 
     executor = chosen_executor(workers, dask_scheduler)
-    paths = InputPaths.of(prices, positions=positions, pnl=pnl, splits=splits, dividends=dividends)
+    paths = InputPaths.of(
+        prices,
+        positions=positions,
+        pnl=pnl,
+        splits=splits,
+        dividends=dividends,
+        instruments=instruments,
+    )
     found, settings = offline.read(paths, config, model, flags)
 
     def overview_of(entries: list[Entry]) -> Overview:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from streamrisk.cli.options import (
     Dividends,
+    InstrumentTerms,
     Json,
     Models,
     OptionalConfig,
@@ -25,6 +26,7 @@ def fit(
     as_json: Json = False,
     splits: Splits = None,
     dividends: Dividends = None,
+    instruments: InstrumentTerms = None,
     portfolio: Portfolios = None,
     *,
     flags: "FileFlags",
@@ -41,13 +43,14 @@ def fit(
     from streamrisk.reporting import doubts, fit_tables
     from streamrisk.reporting.study_json import studies_json
 
-    paths = InputPaths.of(prices, splits=splits, dividends=dividends)
+    paths = InputPaths.of(prices, splits=splits, dividends=dividends, instruments=instruments)
     read, settings = offline.read(paths, config, model, flags)
     names = inputs.portfolios(settings, portfolio) if portfolio else []
     with progress_bar() as progress:
         found, not_fitted = fit_each(settings, read.prices, progress, read.events, names)
     of_sections = [
-        doubt.text for doubt in doubts.of_backtest(settings, [], read.prices.symbols).found
+        doubt.text
+        for doubt in doubts.of_backtest(settings, [], read.prices.symbols, read.events).found
     ]
     studies = {
         name: replace(study, warnings=study.warnings + read.warnings + of_sections)

@@ -12,8 +12,8 @@ from streamrisk.config.secrets import redact
 from streamrisk.config.sections import StoreSettings
 from streamrisk.config.settings import Settings
 from streamrisk.errors import StreamriskError
-from streamrisk.pricing.kinds import Instruments
 from streamrisk.progress import Progress
+from streamrisk.rules.catalogue import Sections
 from streamrisk.service.close_analyses import are_outdated
 from streamrisk.service.due import Priority, find_due
 from streamrisk.service.garbage import rare_collections
@@ -44,14 +44,14 @@ class CloserSettings(NamedTuple):
     """The little that closing days needs of the settings, which is all that workers are sent."""
 
     store: StoreSettings
-    instruments: Instruments
+    sections: Sections
     parents: frozenset[str]
     analyses: Analyses
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         parents = frozenset(name for name, each in settings.portfolios.items() if each.children)
-        return cls(settings.store, settings.instruments, parents, Analyses.of(settings))
+        return cls(settings.store, Sections.of(settings), parents, Analyses.of(settings))
 
 
 class Closer:
@@ -72,10 +72,10 @@ class Closer:
         workers: int = 1,
     ) -> None:
         self._database, self._is_stopping, self._parents = database, is_stopping, settings.parents
-        self._saves = SaveGroup(database)
+        self._saves, self._sections = SaveGroup(database), settings.sections
         self._resources = Resources(
             database,
-            settings.instruments,
+            settings.sections.instruments,
             settings.analyses,
             observe,
             progress,
@@ -111,7 +111,7 @@ class Closer:
         self._queue.begin(closing_pass)
         with self._database.read() as connection:
             provisional = with_provisional_notices(connection, closing_pass.recent_from)
-        snapshot = Snapshot(self._database, closing_pass.batch)
+        snapshot = Snapshot(self._database, closing_pass.batch, self._sections)
         work = PortfolioClose(self._resources, name, closing_pass, snapshot, name in provisional)
         self._queue.push(Job(name, Priority.REPLAY, closing_pass, work.run()))
         self._run_jobs(must_pause=lambda: False)
@@ -121,7 +121,7 @@ class Closer:
         self._saves.abandon()
 
     def _add_jobs(self, closing_pass: ClosingPass) -> None:
-        snapshot = Snapshot(self._database, closing_pass.batch)
+        snapshot = Snapshot(self._database, closing_pass.batch, self._sections)
         with self._database.read() as connection:
             provisional = with_provisional_notices(connection, closing_pass.recent_from)
             names = read_names_to_share(connection)

@@ -161,7 +161,7 @@ class PortfolioClose:
         if engine.as_of is None or is_parent or not facts.has_only_its_own_events:
             return self._load_engine(claim, before=dt.date.max)
         events = claim.events_after(self._snapshot, engine.as_of)
-        engine.take_events(events, self._resources.instruments)
+        engine.take_events(events, self._snapshot.instruments(self._resources.instruments))
         return engine
 
     def _load_engine(self, claim: Claim, before: dt.date) -> Engine:
