@@ -193,9 +193,11 @@ def _why_too_young(portfolio: Portfolio, dates: Sequence[dt.date]) -> str | None
     if has_a_dated_position or len(dates) > spec.min_history:
         return None
     priced = "an instrument has" if portfolio.leaves else "all its instruments have"
+    has_a_proxy = any(each.proxy for each in portfolio.options.instruments.values())
+    by_proxy = "; a proxy stands in only for a position with a date, from --positions FILE"
     return (
         f"portfolio {portfolio.name!r} has {len(dates) - 1} returns from {dates[0]}, by when "
         f"{priced} a price, but forecasts begin after {spec.min_history}; "
         f"give a longer history, or lower min_history under [models.{name}] in the settings, "
-        "which `streamrisk init` writes"
+        f"which `streamrisk init` writes{by_proxy if has_a_proxy else ''}"
     )
