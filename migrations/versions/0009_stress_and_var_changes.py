@@ -1,4 +1,4 @@
-"""Add the results of stress tests, the causes of each change in VaR, and a view of dividends."""
+"""Add stress tests, the causes of each change in VaR, and views of dividends and terms."""
 
 from typing import Any
 
@@ -60,6 +60,10 @@ def upgrade() -> None:
         """CREATE VIEW dividends AS SELECT date, subject AS symbol,
         CAST(body AS DOUBLE PRECISION) AS amount
         FROM event_rows WHERE kind = 'dividend' AND replaced_in IS NULL AND body <> '0.0'"""
+    )
+    op.execute(
+        """CREATE VIEW instrument_terms AS SELECT subject AS symbol, body AS terms
+        FROM event_rows WHERE kind = 'terms' AND replaced_in IS NULL"""
     )
 
 

@@ -143,7 +143,7 @@ def _run(
         ledger,
         status,
         engine.breakdown(prices),
-        analyses.stress(engine, prices),
+        analyses.stress(engine, prices, analyses.instruments),
         explain_var_change(engine_before, engine, prices),
     )
 

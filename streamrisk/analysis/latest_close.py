@@ -46,6 +46,7 @@ class Analyses:
 
     scenarios: Mapping[str, StressSettings]
     instruments: Instruments
+    """Those of the settings. A store may have been sent more."""
     explained: frozenset[str]
     """The portfolios for which the daemon explains each change in VaR."""
 
@@ -59,16 +60,16 @@ class Analyses:
         )
         return cls(settings.stress, settings.instruments, explained)
 
-    @cached_property
-    def shocked_series(self) -> tuple[str, ...]:
-        """The series whose prices a book's stress tests read, even if it does not hold them."""
-        return series_read(shocked_symbols(self.scenarios), self.instruments)
+    def shocked_series(self, instruments: Instruments) -> tuple[str, ...]:
+        """Name the series whose prices the scenarios read, whatever a book holds."""
+        return series_read(shocked_symbols(self.scenarios), instruments) if self.scenarios else ()
 
     @cached_property
     def stress_key(self) -> str:
         """A digest of the scenarios, and of the terms of what they shock."""
         scenarios = [(name, each.model_dump_json()) for name, each in self.scenarios.items()]
-        terms = [describe(each, self.instruments).without_tags() for each in self.shocked_series]
+        shocked = self.shocked_series(self.instruments)
+        terms = [describe(each, self.instruments).without_tags() for each in shocked]
         described = sorted(scenarios), [each.model_dump_json() for each in terms]
         return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
@@ -80,7 +81,11 @@ class Analyses:
         return f"{self.stress_key}+" if portfolio in self.explained else self.stress_key
 
     def stress(
-        self, engine: Engine, source: PriceSource, outages: tuple[type[Exception], ...] = ()
+        self,
+        engine: Engine,
+        source: PriceSource,
+        instruments: Instruments,
+        outages: tuple[type[Exception], ...] = (),
     ) -> StressResults:
         """Run an engine's stress tests. If they fail, every figure is missing and says why.
 
@@ -88,7 +93,7 @@ class Analyses:
         """
         try:
             with one_thread():
-                results = stress_test(engine, source, self.scenarios, self.instruments)
+                results = stress_test(engine, source, self.scenarios, instruments)
             _check_finite(
                 *(each.pnl for each in results.stress),
                 *(each.move for each in results.moves),

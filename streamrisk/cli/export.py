@@ -49,9 +49,10 @@ def export(
         if what != ExportName.VAR_CHANGES:
             exports.export(database, what, names, revisions, sys.stdout)
             return
+        from streamrisk.rules.catalogue import Sections
         from streamrisk.service.var_changes import explain_latest_closes
 
-        unstored = explain_latest_closes(database, names, settings.instruments)
+        unstored = explain_latest_closes(database, names, Sections.of(settings))
         exports.export_var_changes(database, names, unstored, revisions, sys.stdout)
     if problems := [f"{name}: {each.problem}" for name, each in unstored.items() if each.problem]:
         raise StreamriskError("\n".join(["the latest change in VaR is missing:", *problems]))

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from streamrisk.analysis.latest_close import Analyses, VarChanges, explain_var_change
 from streamrisk.analysis.stress.records import StressResults
 from streamrisk.engine.engine import Engine
+from streamrisk.market.events import PORTFOLIO_KINDS
 from streamrisk.service.var_changes import ONE_DAY, at_the_close_before
 from streamrisk.store.analyses import STRESS, VAR_CHANGES, Save
 from streamrisk.store.claims import Claim, ClosedDays, PortfolioRow
@@ -44,8 +45,13 @@ def has_new_events(analyses: Analyses, snapshot: Snapshot, row: PortfolioRow) ->
 
 
 def _of_shocked_series(analyses: Analyses, snapshot: Snapshot, row: PortfolioRow) -> list[Change]:
-    series = analyses.shocked_series
-    return snapshot.changes(row.seen_batch, "", series) if series else []  # of no portfolio
+    series = analyses.shocked_series(snapshot.instruments(analyses.instruments))
+    if not series:
+        return []
+    if snapshot.terms and snapshot.terms.may_concern(row.seen_batch, series):
+        return [Change(dt.date.max, "terms", symbol) for symbol in series]
+    changes = snapshot.changes(row.seen_batch, row.name, series)
+    return [each for each in changes if each.kind not in PORTFOLIO_KINDS]
 
 
 def analyse(
@@ -76,4 +82,6 @@ def analyse(
     changes = None
     if name in analyses.explained and (days.ledger.days or not claim.has_var_changes(as_of)):
         changes = explain_var_change(engine_before, engine, snapshot, (StoreError,))
-    return Analysed(analyses.key(name), analyses.stress(engine, snapshot, (StoreError,)), changes)
+    instruments = snapshot.instruments(analyses.instruments)
+    stress = analyses.stress(engine, snapshot, instruments, (StoreError,))
+    return Analysed(analyses.key(name), stress, changes)

@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable
+from functools import partial
 
 from sqlalchemy import Connection, select
 
@@ -11,11 +12,12 @@ from streamrisk.engine.engine import Engine
 from streamrisk.engine.replay import Limits, replay
 from streamrisk.errors import StreamriskError
 from streamrisk.market.prices import PriceSource
-from streamrisk.pricing.kinds import Instruments
+from streamrisk.rules.catalogue import Sections
 from streamrisk.store import claims, registry
 from streamrisk.store.analyses import VAR_CHANGES, Save
 from streamrisk.store.database import Database, StoreError
-from streamrisk.store.engines import latest_engine, load_engine
+from streamrisk.store.engines import load_engine
+from streamrisk.store.shared_events import read_terms
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
@@ -32,7 +34,7 @@ def at_the_close_before(close: dt.date, engine: Engine, source: PriceSource) -> 
 
 
 def explain_latest_closes(
-    database: Database, portfolios: Iterable[str], instruments: Instruments
+    database: Database, portfolios: Iterable[str], sections: Sections
 ) -> dict[str, VarChanges]:
     """Work out the changes in VaR that the latest closes lack, and store them if that is allowed.
 
@@ -45,7 +47,7 @@ def explain_latest_closes(
             stored = VAR_CHANGES.read_latest(connection, [name]).get(name)
             if row is None or row.as_of is None or (stored and not stored.problem):
                 continue
-            changes = _explain(database, connection, name, instruments)
+            changes = _explain(database, connection, name, sections)
         is_stored = False
         if may_write and not changes.problem:
             try:
@@ -59,24 +61,26 @@ def explain_latest_closes(
 
 
 def _explain(
-    database: Database, connection: Connection, name: str, instruments: Instruments
+    database: Database, connection: Connection, name: str, sections: Sections
 ) -> VarChanges:
     """Load the engines of the last two closes, as the store stood when the later was computed."""
-    try:
-        engine = latest_engine(database, connection, name, instruments)
-    except StoreError:
-        raise
-    except StreamriskError as error:
-        return VarChanges([], str(error))
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
+    if row.recompute:
+        return VarChanges([], f"it is to be computed again, since {row.recompute}; run it first")
+    portfolio = registry.read_portfolio(connection, row)
     snapshot = Snapshot(database, row.seen_batch)
+    instruments = read_terms(connection, row.seen_batch, sections).catalogue.instruments
+    load = partial(load_engine, connection, portfolio, snapshot, instruments)
 
     def engine_before() -> Engine:
-        portfolio = registry.read_portfolio(connection, row)
-        earlier = load_engine(connection, portfolio, snapshot, instruments, before=row.as_of)
-        return at_the_close_before(row.as_of, earlier, snapshot)
+        return at_the_close_before(row.as_of, load(before=row.as_of), snapshot)
 
-    return explain_var_change(engine_before, engine, snapshot, (StoreError,))
+    try:
+        return explain_var_change(engine_before, load(before=dt.date.max), snapshot, (StoreError,))
+    except StoreError:
+        raise
+    except StreamriskError as error:  # its saved state is damaged
+        return VarChanges([], str(error))
 
 
 def _store(database: Database, row: claims.PortfolioRow, changes: VarChanges) -> bool:

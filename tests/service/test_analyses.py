@@ -134,6 +134,26 @@ def test_late_news_of_a_shocked_series_that_is_not_held_is_followed(desk, prices
     desk.assert_latest_analyses_equal_backtest()
 
 
+def test_terms_that_are_sent_for_a_shocked_series_are_followed(desk, prices):
+    set_up(desk)
+    (terms := desk.folder / "terms.csv").write_text("symbol,kind\nD,difference\n")
+    (dividends := desk.folder / "paid.csv").write_text("date,symbol,amount\n2020-03-02,A,0.25\n")
+    desk.more = ["--instruments", terms, "--dividends", dividends]
+    unit = "SELECT unit FROM stress_moves WHERE symbol = 'D'"
+    with running(desk) as send:
+        send(prices)
+        assert desk.sql(unit) == [("%",)]
+        desk.do("load", *desk.more[:2])
+        send(prices.iloc[:0])
+        assert (desk.sql(unit), revisions(desk)) == ([("points",)], 0)
+        desk.do("load", *desk.more[2:])
+        send(prices.iloc[:0])
+    assert desk.sql("SELECT * FROM instrument_terms") == [("D", '{"kind": "difference"}')]
+    assert desk.sql("SELECT * FROM dividends") == [("2020-03-02", "A", 0.25)]
+    desk.backtest(prices)
+    desk.assert_latest_analyses_equal_backtest()
+
+
 def test_a_restatement_leaves_no_row_of_its_days_standing(desk, prices):
     set_up(desk)
     with running(desk) as send:
