@@ -45,6 +45,7 @@ def load(
     from streamrisk.reporting import terminal, words
     from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import without_prices
+    from streamrisk.store.early_messages import store_early_quotes
     from streamrisk.store.events import StampedEvent, read_tags, store_events, symbols_in_positions
     from streamrisk.store.quotes import StampedQuote, store_quotes
     from streamrisk.store.readjustments import read_readjustments
@@ -60,14 +61,14 @@ def load(
     )
     reader = Reader(paths, flags, settings)
     with inputs.store(settings) as database:
-        read, settings = live.read(reader, settings, database, is_behind=False)
+        read, with_terms = live.read(reader, settings, database, is_behind=False)
         table, events = read.prices, read.events
         # The newest stamp wins, and a negative one is older than any that came before it.
         now_ms = time.time_ns() // 1_000_000
         stamp = -now_ms if only_missing else now_ms
         with database.write() as connection:
             in_positions = symbols_in_positions(connection)
-            reader.check_above_zero(settings.positive_series(in_positions))
+            reader.check_above_zero(with_terms.positive_series(in_positions))
             quotes = (StampedQuote(*quote, stamp) for quote in table.quotes())
             of_prices = store_quotes(connection, quotes)
             if of_prices.outdated and reader.reads_returns:
@@ -76,14 +77,16 @@ def load(
                     "leave --only-missing out"
                 )
             of_events = store_events(connection, (StampedEvent(event, stamp) for event in events))
+            if read.terms:
+                store_early_quotes(connection, settings)
             tags_before = read_tags(connection, latest_batch(connection))
             store_events(connection, (StampedEvent(each, stamp) for each in read.descriptions()))
             tags_now = read_tags(connection, latest_batch(connection))
             read.warnings += of_changed_tags(tags_before, tags_now)
             named = symbols_named(events)
-            series = series_needed(named, settings.instruments)
+            series = series_needed(named, with_terms.instruments)
             read.warnings += of_unpriced(without_prices(connection, series))
-            read.warnings += live.of_unheld(table, settings, in_positions | named)
+            read.warnings += live.of_unheld(table, with_terms, in_positions | named)
             readjustments = read_readjustments(connection)
             readjusted = [flag for flag in readjustments if flag.symbol in table.symbols]
     loaded = ("price", table.size, of_prices), ("other record", len(events), of_events)

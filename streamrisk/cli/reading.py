@@ -299,4 +299,6 @@ def of_unpriced(symbols: Collection[str]) -> list[str]:
     """Warn that these symbols have no price, if there are any."""
     if not symbols:
         return []
-    return [f"There is no price of {some_of(sorted(symbols))}; check the spelling."]
+    return [
+        f"There is no price of {some_of(sorted(symbols))}; check the spelling, or give its terms."
+    ]

@@ -43,7 +43,7 @@ from streamrisk.meaning.dividends import pays_dividends, why_none
 from streamrisk.meaning.names import nearest
 from streamrisk.meaning.weights import unweighable
 from streamrisk.pricing.kinds import Instruments, describe
-from streamrisk.rules.catalogue import contradiction
+from streamrisk.rules.catalogue import contradiction, gives_a_kind
 
 MAX_SYMBOLS = 10_000
 MAX_SPLIT = 1e6
@@ -112,6 +112,8 @@ class Decoded(NamedTuple):
     """The price that the withdrawal is meant for, if known. Any other is left where it is."""
     early: tuple[str, dt.date, str] | None = None
     """A portfolio that is not in the settings, the date, and the message for it in JSON."""
+    early_quotes: Sequence[Quote] = ()
+    """Those refused for being zero or less, which terms that are yet to come may allow."""
 
 
 def read_message(message: dict[str, Any], latest: dt.date, context: MessageContext) -> Decoded:
@@ -190,11 +192,13 @@ def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> D
         raise Refusal("malformed", 'needs either "symbol" and "price", or an object of "prices"')
     if len(prices) > MAX_SYMBOLS:
         raise Refusal("oversized", f"{len(prices)} prices; the limit is {MAX_SYMBOLS}")
-    quotes, refusals = [], []
+    quotes, early, refusals = [], [], []
     for symbol, given in prices.items():
         try:
             price = read_number(given, "price", read_name(symbol, "symbol"))
             if is_bad_price(price) and symbol in context.positive_series:
+                if not gives_a_kind(context.instruments.get(symbol)):
+                    early.append((symbol, context.date_of(message, symbol, day), price))
                 raise Refusal("not_positive", not_positive(symbol, day, price))
             quotes.append((symbol, context.date_of(message, symbol, day), price))
         except Refusal as refusal:
@@ -204,7 +208,7 @@ def _quotes(message: dict[str, Any], day: dt.date, context: MessageContext) -> D
     detail = "; ".join(refusal.detail for refusal in refusals[:10])
     if len(prices) > 1:
         detail += f" ({len(quotes)} of its {len(prices)} prices were kept)"
-    return Decoded(quotes, refusal=Refusal(refusals[0].reason, detail))
+    return Decoded(quotes, refusal=Refusal(refusals[0].reason, detail), early_quotes=early)
 
 
 def read_events(message: dict[str, Any], day: dt.date, values: PortfolioValues) -> list[Event]:

@@ -135,14 +135,14 @@ class Catalogue:
             section = self.own.instruments.get(symbol)
             if section is None:
                 found[symbol] = sent
-            elif not _gives_a_kind(section):
+            elif not gives_a_kind(section):
                 found[symbol] = sent.model_copy(update=section.model_dump(exclude_unset=True))
         return found
 
     def may_decide(self, symbol: str, instrument: Instrument) -> bool:
         """Say whether what was sent may have changed an instrument from how a portfolio has it."""
         section = self.own.instruments.get(symbol)
-        if section is None or not _gives_a_kind(section):
+        if section is None or not gives_a_kind(section):
             return symbol in self.ever_named
         takes_from = () if section.is_quoted else instrument.risk_factors(symbol)
         return any(series in self.sent.instruments for series in takes_from)
@@ -177,17 +177,18 @@ def contradiction(event: TermsEvent, in_settings: Instruments) -> str | None:
     return None
 
 
-def _gives_a_kind(section: Instrument) -> bool:
-    return "kind" in section.model_fields_set
+def gives_a_kind(section: Instrument | None) -> bool:
+    """Say whether there is a section with a kind, which nothing that is sent can change."""
+    return section is not None and "kind" in section.model_fields_set
 
 
 def _is_same(sent: Instrument, earlier: Instrument | None) -> bool:
-    return earlier is not None and (sent, _gives_a_kind(sent)) == (earlier, _gives_a_kind(earlier))
+    return earlier is not None and (sent, gives_a_kind(sent)) == (earlier, gives_a_kind(earlier))
 
 
 def _differs(section: Instrument, sent: Instrument) -> bool:
     keys = sent.model_fields_set
-    if not _gives_a_kind(section):
+    if not gives_a_kind(section):
         keys = keys & section.model_fields_set
     return any(getattr(section, key, None) != getattr(sent, key) for key in keys)
 

@@ -1,7 +1,7 @@
 """Turns the messages of a delivery into records for the store."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from streamrisk.config.kafka import KafkaSettings
 from streamrisk.config.settings import Settings
@@ -9,7 +9,7 @@ from streamrisk.feeds.feed import Message
 from streamrisk.feeds.formats.reader import MessageReader
 from streamrisk.feeds.messages import MessageContext
 from streamrisk.market.cutoff import latest_date_on_earth
-from streamrisk.market.events import CurveEvent, Event, TermsEvent, positions_among, symbols_named
+from streamrisk.market.events import Event, positions_among, symbols_named
 from streamrisk.pricing.kinds import describe, positive_series
 from streamrisk.rules.catalogue import Catalogue
 from streamrisk.service.records import Records
@@ -44,12 +44,8 @@ class Decoder:
                 found.add(message, decoded)
         is_only_a_key = len(messages) == 1 and messages[0].value is None  # as compaction asks
         if not is_only_a_key:
-            self._unstored_terms = _terms_among(found.events)
+            self._unstored_terms = found.terms
         return found
-
-
-def _terms_among(events: Iterable[StampedEvent]) -> list[Event]:
-    return [each.event for each in events if isinstance(each.event, TermsEvent | CurveEvent)]
 
 
 class _SoFar:
@@ -73,8 +69,8 @@ class _SoFar:
                 stored = latest_catalogue(connection, self._settings)
             self._catalogue = stored.with_events(self._unstored_terms)
         if len(self.events) > self._events_seen:
-            terms = _terms_among(self.events[self._events_seen :])
-            self._catalogue = self._catalogue.with_events(terms)
+            latest = (each.event for each in self.events[self._events_seen :])
+            self._catalogue = self._catalogue.with_events(latest)
             self._events_seen = len(self.events)
         return self._catalogue
 

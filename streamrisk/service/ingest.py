@@ -19,6 +19,7 @@ from streamrisk.service.records import Records, store_records
 from streamrisk.store import feed as stored_feed
 from streamrisk.store.batches import latest_batch, lock_ingest
 from streamrisk.store.database import Database
+from streamrisk.store.early_messages import store_early_quotes
 from streamrisk.store.feed_warnings import raise_warnings
 
 log = logging.getLogger(__name__)
@@ -65,7 +66,7 @@ class Ingest:
         settings: Settings,
         clock: Callable[[], dt.datetime],
     ) -> None:
-        self._database, self._open_feed = database, open_feed
+        self._database, self._open_feed, self._settings = database, open_feed, settings
         self._decoder, self._clock = Decoder(database, settings, clock), clock
         self.watermark: Watermark | None = None
         """It is None until the first backlog is in."""
@@ -172,6 +173,8 @@ class Ingest:
                 raise _Misaligned("the store has gone back to earlier offsets")
             reached = {p: after for p, (_, after) in delivery.spans.items() if after > stored[p]}
             store_records(connection, topic, found, stored)
+            if found.terms or found.early:
+                store_early_quotes(connection, self._settings)
             raise_warnings(connection, "compaction", compaction_warnings)
             last = {each.partition: (each.offset, each.timestamp) for each in delivery.messages}
             stored_feed.advance_offsets(connection, topic, reached, delivery.leader_epochs, last)

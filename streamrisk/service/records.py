@@ -12,6 +12,7 @@ from streamrisk.config.settings import Settings
 from streamrisk.feeds.feed import Message
 from streamrisk.feeds.fields import Refusal
 from streamrisk.feeds.messages import Decoded, MessageContext, read_events
+from streamrisk.market.events import CurveEvent, Event, TermsEvent
 from streamrisk.store.early_messages import EarlyMessage, keep_early_messages, take_early_messages
 from streamrisk.store.events import StampedEvent, store_events
 from streamrisk.store.feed import Reject, store_rejects
@@ -36,6 +37,12 @@ class Records:
     rejects: list[Reject] = field(default_factory=list)
     early: list[EarlyMessage] = field(default_factory=list)
 
+    @property
+    def terms(self) -> list[Event]:
+        """The terms and the curves among its events."""
+        events = (each.event for each in self.events)
+        return [event for event in events if isinstance(event, TermsEvent | CurveEvent)]
+
     def add(self, message: Message, decoded: Decoded) -> None:
         stamp = message.timestamp, message.offset, message.partition
         for quote in decoded.quotes:
@@ -48,6 +55,8 @@ class Records:
             )
         if decoded.early:
             self.early.append(EarlyMessage(*decoded.early, *stamp))
+        for quote in decoded.early_quotes:
+            self.early.append(EarlyMessage.of_quote(StampedQuote(*quote, *stamp)))
         if refusal := decoded.refusal:
             place = message.partition, message.offset
             self.rejects.append(
