@@ -114,7 +114,8 @@ class Catalogue:
             return None
         added = {s: each for s, each in found.items() if each != self.instruments.get(s)}
         in_settings = {s for t, each in self.own.instruments.items() for s in _named_by(t, each)}
-        return None if any(s in self.ever_named or s in in_settings for s in added) else added
+        is_known = (s in self.ever_named or s in known or s in in_settings for s in added)
+        return None if any(is_known) else added
 
     def _resolved_again(self) -> "Catalogue":
         own, terms = self.own, self._terms_in_force()
@@ -171,7 +172,7 @@ def contradiction(event: TermsEvent, in_settings: Instruments) -> str | None:
         return None
     every = {**in_settings, event.symbol: instrument}
     try:
-        resolved(_with_all_they_name([event.symbol], every, {}), {})
+        resolved(*Sections.behind(_with_all_they_name([event.symbol], every, {})))
     except ValueError as error:
         return str(error).removeprefix("instruments.")
     return None
@@ -232,7 +233,9 @@ def _instruments_that_fit(
             problems[symbol] = Problem(text, awaits_a_curve=True)
             continue
         try:
-            its_curves = {each.curve: curves[each.curve]} if isinstance(each, Bond) else {}
+            needed = _with_all_they_name([symbol], every, {}).values()
+            names = {bond.curve for bond in needed if isinstance(bond, Bond)} & curves.keys()
+            its_curves = {name: curves[name] for name in names}
             resolved(_with_all_they_name([symbol], every, its_curves), its_curves)
         except ValueError as error:
             problems[symbol] = Problem(str(error))

@@ -117,7 +117,7 @@ def test_an_amount_of_a_forward_is_refused(read):
     [
         "symbol,date,amount\nSPX,2021-02-05,1.5\n",
         "Ticker,Declaration Date,Pay Date,Ex/EFF Date,Cash Amount\n"
-        "spx,01/27/2021,02/19/2021,02/05/2021,$1.50\n",
+        "spx,01/27/2021,02/19/2021,05-Feb-2021,$1.50\n",
         "ticker,pay_date,ex_dividend_date,cash_amount\nSPX,2021-02-19,2021-02-05,1.5\n",
         "Date,Close,Dividends,Stock Splits,Symbol\n2021-02-04,9,0,0,SPX\n2021-02-05,8,1.5,0,SPX\n",
     ],

@@ -15,9 +15,13 @@ from streamrisk.feeds.messages import MessageContext, read_message
 from streamrisk.market.cutoff import utc_now
 from streamrisk.market.events import (
     CurrencyEvent,
+    CurveEvent,
+    DividendEvent,
     PnlEvent,
     PositionEvent,
     SplitEvent,
+    TagEvent,
+    TermsEvent,
 )
 from streamrisk.market.positions import Quantities
 from streamrisk.market.prices import PriceTable
@@ -33,6 +37,10 @@ tables = st.lists(st.tuples(names, days, numbers), min_size=1).map(PriceTable.fr
 events = st.one_of(
     st.builds(PnlEvent, names, days, st.sampled_from(["actual", "hypothetical"]), numbers),
     st.builds(SplitEvent, names, days, numbers),
+    st.builds(DividendEvent, names, days, numbers),
+    st.builds(TermsEvent, names, st.fixed_dictionaries({"multiplier": numbers})),
+    st.builds(CurveEvent, names, st.dictionaries(names, st.just(2.0), min_size=1, max_size=1)),
+    st.builds(TagEvent, names, names, names),
     st.builds(CurrencyEvent, names, st.sampled_from(["EUR", "USD"])),
     st.builds(PositionEvent, names, days, st.dictionaries(names, numbers).map(Quantities)),
 )

@@ -218,6 +218,8 @@ def test_sent_terms_say_which_prices_may_be_negative_and_bad_terms_are_rejected(
     assert len(details) == len(starts)
     assert all(start in detail for start, detail in zip(starts, details, strict=True))
     assert desk.sql("SELECT symbol FROM quotes") == [("Y2",)]
+    catch_up(desk, [*messages, *of_terms({"VIX": {"kind": "difference"}})])
+    assert sorted(desk.sql("SELECT symbol, price FROM quotes")) == [("VIX", -0.2), ("Y2", -0.2)]
 
 
 def test_commands_know_the_terms_in_the_store(desk):
