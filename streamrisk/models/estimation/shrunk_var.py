@@ -12,7 +12,6 @@ import numpy as np
 
 from streamrisk.arrays import Booleans, Floats
 from streamrisk.config.models import MIN_RETURNS
-from streamrisk.market.gaps import LONGEST_GAP
 from streamrisk.models.estimation import lead_lag
 from streamrisk.models.estimation.filters import recurse
 
@@ -48,24 +47,25 @@ class LagCoefficients(NamedTuple):
 def estimate(moves: Floats, in_window: Booleans) -> LagCoefficients:
     """Estimate A from moves of shape (days, factors), which are NaN where there was none.
 
-    Each factor's regression explains those of its moves that are `in_window`. A move that follows
-    a holiday or a gap is regressed on the sum of all the days that it has not yet reflected.
+    Each factor's regression explains those of its moves that are `in_window`. It leaves out a
+    move that follows a holiday or a gap, which overlaps the others' moves of the day before.
     """
     is_seen = np.isfinite(moves)
     sizes = np.abs(np.nan_to_num(moves)).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
     per_size = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     scaled = np.clip(np.nan_to_num(moves) * per_size, -_CAP, _CAP)
     loadings = _regressors(scaled)
-    totals = np.cumsum(np.vstack([np.zeros(len(loadings)), scaled @ loadings.T]), axis=0)
+    # A move beyond the cap may be a split that nobody followed, which would flatten the slopes.
+    regressors = np.where(np.abs(scaled) < _CAP, scaled, 0.0) @ loadings.T
 
     slopes = np.zeros(loadings.T.shape)
     for i in np.flatnonzero(sizes > 0):
         days = np.flatnonzero(is_seen[:, i] & in_window[:, i])
-        is_usable = np.diff(days) <= LONGEST_GAP
+        is_usable = np.diff(days) == 1
         if is_usable.sum() >= MIN_RETURNS:
             own = scaled[days, i]
-            x, y = np.diff(totals[days], axis=0), own[1:]
-            weights = is_usable / _deviations_after(own[:-1])
+            x, y = regressors[days[:-1]], own[1:]
+            weights = 1 / _deviations_after(own[:-1])
             slopes[i] = ridge((x * weights[:, None])[is_usable], (y * weights)[is_usable])
 
     # A mean that fed on itself would explode along the paths.
