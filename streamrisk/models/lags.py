@@ -8,7 +8,7 @@ was foretold to its scenarios. A factor whose market is closed saves up what is 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self, runtime_checkable
+from typing import Self
 
 import numpy as np
 
@@ -114,12 +114,9 @@ class LaggedMean:
         return cls(coefficients, state["means"], state["absences"])
 
 
-@runtime_checkable
-class MayHaveLags(Protocol):
-    """A `RiskModel` that takes the option `mean = "var"`."""
-
-    lags: LaggedMean | None
-    """None if its mean is another."""
+def _lags_of(model: object) -> LaggedMean | None:
+    """Each `RiskModel` that takes the option keeps its `LaggedMean` in the attribute `lags`."""
+    return getattr(model, "lags", None)
 
 
 def lag_matrix(model: object) -> Floats | None:
@@ -128,4 +125,11 @@ def lag_matrix(model: object) -> Floats | None:
     A move of one in factor j today adds A[i, j] to factor i's move tomorrow. The factors are in
     the model's order, and a move is a log return, or the change in an absolute factor.
     """
-    return model.lags.matrix if isinstance(model, MayHaveLags) and model.lags else None
+    lags = _lags_of(model)
+    return lags.matrix if lags else None
+
+
+def foretold_pnl(model: object, sensitivities: Floats) -> float:
+    """Give the P&L that a model's lags expect tomorrow, to first order, or else zero."""
+    lags = _lags_of(model)
+    return float(sensitivities @ lags.means) if lags else 0.0

@@ -138,6 +138,21 @@ def test_a_trade_into_a_market_gives_the_var_of_having_held_it_through_its_holid
     assert_allclose(var(later)[bought:], var(always)[bought:], rtol=1e-5)
 
 
+def test_the_store_equals_the_backtest_after_a_correction_and_shows_the_flag(desk):
+    frame = three_calendars(150)
+    frame.iloc[135:, 0] *= 0.9
+    desk.document["instruments"] = INSTRUMENTS
+    desk.document["models"]["uncalibrated"] = WITH_LAGS | {"min_history": 120}
+    desk.portfolio.update(weights=BOTH, models=["historical", "uncalibrated"])
+    wrong = frame.copy()
+    wrong.iloc[125, 0] *= 1.01
+    for part in (wrong.iloc[:140], frame.iloc[120:]):
+        desk.load_and_run(part[list(BOTH)].dropna(how="all"))
+    desk.assert_store_equals_backtest(frame[list(BOTH)].dropna(how="all"))
+    assert list(desk.export("flags").kind).count("lagged_correlation") == 1
+    assert "Lagged correlation on 2019-05-29" in " ".join(desk.do("status").out.split())
+
+
 @pytest.mark.parametrize(
     ("name", "columns", "least", "most"),
     [
