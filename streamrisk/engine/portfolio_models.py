@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from streamrisk.market.prices import Close
 from streamrisk.measures import calibration
 from streamrisk.measures.forecast import Forecast
 from streamrisk.models.estimation.fit import ModelError, SharedFits
+from streamrisk.models.lags import foretold_pnl
 from streamrisk.saved_state import SavedModels
 
 
@@ -162,10 +164,16 @@ class PortfolioModels:
         """Flag what makes the VaR that alerts look wrong."""
         opinion = second_opinion(held, alerting_level(self._options.levels))
         has_add_on = not model.is_modelled.all()
-        if opinion and (flag := objection(opinion, var, has_add_on, self.alerting.name, date)):
-            yield flag
+        # A VAR(1) mean rightly shifts VaR by what it foretells, which neither check knows of.
+        at_risk = held.at_risk.sensitivities[model.is_modelled]
+        of_surprises = var + foretold_pnl(model.model, at_risk)
+        if opinion:
+            doubt = partial(objection, opinion, has_add_on=has_add_on, model=self.alerting.name)
+            if (flag := doubt(var, date=date)) and doubt(of_surprises, date=date):
+                yield flag
         sensitivities = np.where(model.is_modelled, held.book.sensitivities, 0)
-        yield from price_flags.of_pegs(held.factors, held.history.memory, sensitivities, var, date)
+        memory = held.history.memory
+        yield from price_flags.of_pegs(held.factors, memory, sensitivities, of_surprises, date)
 
     def status(self, held: Holdings, as_of: dt.date) -> tuple[list[ModelStatus], Sequence[Flag]]:
         """Say where each named model stands, and flag any whose paths could not be simulated."""

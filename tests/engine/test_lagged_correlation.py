@@ -113,6 +113,16 @@ def test_the_setting_that_it_advises_ends_it_and_raises_ten_day_var():
     assert high.horizon.var / high.var > 1.1 * low.horizon.var / low.var
 
 
+def test_a_var_that_is_low_for_a_foretold_gain_is_not_implausible():
+    frame = three_calendars(110)
+    frame.iloc[-1, 0] = frame.iloc[-2, 0] * 1.03
+    options, asian = WITH_LAGS | {"min_history": 105}, {"SPX": 0.05, "NIKKEI": 1}
+    outcome = run(frame, (), INSTRUMENTS, ["uncalibrated"], options, weights=asian)
+    opinion = outcome.status.second_opinion
+    assert var(outcome).iloc[-1] < min(opinion.ewma, opinion.historical) / 2
+    assert not flags(outcome, "implausible_var")
+
+
 def test_a_restart_changes_neither_the_flag_nor_the_mean():
     models = {"ewma": QUICK, "uncalibrated": WITH_LAGS | {"min_history": 110}}
     portfolio = {"weights": dict.fromkeys(CALENDARS, 0.3), "models": list(models), "horizon": 1}
