@@ -21,6 +21,7 @@ from streamrisk.pricing.linear_book import LinearBook
 
 MIN_PATHS = 2048
 _USUAL_PATHS = 8192
+_MORE_PATHS_IF_CURVED = 4
 _IN_CACHE = 32768  # paths times factors
 
 
@@ -76,7 +77,9 @@ def forecast_horizon(
 ) -> Forecast:
     """Forecast the total loss over some days, as `revaluation.over_paths` values them."""
     count, paths = path_count(scenarios), None
-    if book.linear and isinstance(model, HasQuickPaths):
+    if book.is_curved:  # paths that are tilted towards one tail would miss the other
+        count *= _MORE_PATHS_IF_CURVED
+    elif isinstance(model, HasQuickPaths):
         paths = model.quick_paths(book.sensitivities, days, count)
     paths = paths or _plain_paths(model, book.sensitivities, days, count)
     book = book.linear or book

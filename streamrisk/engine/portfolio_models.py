@@ -16,7 +16,7 @@ from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Day, Flag, ForecastRecord
 from streamrisk.engine.reference_book import ReferenceBook
 from streamrisk.engine.scheduled_model import Past, ScheduledModel, window_of
-from streamrisk.engine.second_opinion import objection, second_opinion
+from streamrisk.engine.second_opinion import objection
 from streamrisk.engine.status import ModelStatus, alerting_level
 from streamrisk.engine.threads import one_thread
 from streamrisk.engine.track_record import HorizonForecasts, TrackRecord
@@ -162,15 +162,13 @@ class PortfolioModels:
         self, var: float, model: ScheduledModel, held: Holdings, date: dt.date
     ) -> Iterator[Flag]:
         """Flag what makes the VaR that alerts look wrong."""
-        opinion = second_opinion(held, alerting_level(self._options.levels))
-        has_add_on = not model.is_modelled.all()
+        level, has_add_on = alerting_level(self._options.levels), not model.is_modelled.all()
         # A VAR(1) mean rightly shifts VaR by what it foretells, which neither check knows of.
         at_risk = held.at_risk.sensitivities[model.is_modelled]
         of_surprises = var + foretold_pnl(model.model, at_risk)
-        if opinion:
-            doubt = partial(objection, opinion, has_add_on=has_add_on, model=self.alerting.name)
-            if (flag := doubt(var, date=date)) and doubt(of_surprises, date=date):
-                yield flag
+        doubt = partial(objection, held, level, has_add_on=has_add_on, model=self.alerting.name)
+        if (flag := doubt(var, date=date)) and doubt(of_surprises, date=date):
+            yield flag
         sensitivities = np.where(model.is_modelled, held.book.sensitivities, 0)
         memory = held.history.memory
         yield from price_flags.of_pegs(held.factors, memory, sensitivities, of_surprises, date)

@@ -65,7 +65,9 @@ def _values(
     room = np.empty((6, scenarios))
     deviations, to_discount, to_forgo = room[0], room[1], room[2]
     underlyings, strikes, log_ratios = room[3], room[4], room[5]
-    for i in np.flatnonzero(years):
+    for i in range(len(years)):
+        if years[i] == 0:
+            continue
         strike, shares = options.strikes[i], options.shares[i]
         _fill(deviations, options.volatilities, i, levels, math.sqrt(years[i]))
         _fill(to_discount, options.rates, i, levels, years[i])

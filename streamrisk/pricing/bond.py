@@ -46,6 +46,7 @@ class Bond(DatedInstrument):
     pillars: Pillars | None = None
     """Those of its curve, which `completed` fills in."""
 
+    is_curved = False
     quoted_per = 100.0
 
     @field_validator("frequency")

@@ -30,6 +30,10 @@ class BookAtRisk(Protocol):
     def linear(self) -> LinearBook | None:
         """The same book as its sensitivities alone, if those say all that there is to say."""
 
+    @property
+    def is_curved(self) -> bool:
+        """Whether it holds options, so that its sensitivities may not show where it loses."""
+
     def pnl(self, moves: Floats) -> Floats:
         """Revalue in full: from moves of shape (…, factors) to P&L of shape (…, lines)."""
 
@@ -150,6 +154,11 @@ class Book:
     def is_flat(self) -> bool:
         """Whether nothing is held that a risk factor could move."""
         return not self._units[: len(self.symbols)].any()
+
+    @property
+    def is_curved(self) -> bool:
+        held = np.flatnonzero(self._units * self._pricer.is_nonlinear).tolist()
+        return any(self._pricer.instruments[line].is_curved for line in held)
 
     @property
     def linear(self) -> LinearBook | None:
@@ -314,6 +323,10 @@ class _PartlyModelled:
             sensitivities[leader] += scale * book.sensitivities[follower]
         self.sensitivities = sensitivities[is_modelled]
         self.linear = None if leaders else book.linear and book.linear.moved_only_by(self._columns)
+
+    @property
+    def is_curved(self) -> bool:
+        return self._book.is_curved
 
     def _of_all(self, moves: Floats) -> Floats:
         found = widened(moves, self._columns, self._count)

@@ -18,6 +18,7 @@ class Cash(UndatedInstrument):
     kind: str = "cash"
 
     is_cash = True
+    is_curved = False
 
     @model_validator(mode="after")
     def _has_no_market(self) -> Self:

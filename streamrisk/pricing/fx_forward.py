@@ -35,6 +35,7 @@ class FxForward(DatedInstrument):
     rate: Rate = 0.0
     foreign_rate: Rate = 0.0
 
+    is_curved = False
     can_be_weighted = False
 
     def completed(self, others: Mapping[str, Instrument], curves: Mapping[str, Curve]) -> Self:

@@ -50,6 +50,8 @@ class Instrument(Section):
     is_funded: ClassVar[bool] = True
     """Whether its value was paid for. If so, one held abroad is also a holding of that currency."""
     is_cash: ClassVar[bool] = False
+    is_curved: ClassVar[bool] = True
+    """Whether it is so far from linear that a book of it can lose in both tails."""
     can_be_weighted: ClassVar[bool] = True
     """Whether an amount of money says how much of it is held."""
     quoted_per: ClassVar[float] = 1.0
@@ -138,6 +140,8 @@ class LinearInstrument(UndatedInstrument):
 
     A book of these alone is simulated by table look-up, which is quicker than valuing it.
     """
+
+    is_curved = False
 
     @property
     @abstractmethod

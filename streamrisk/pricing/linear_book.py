@@ -39,6 +39,10 @@ class LinearBook:
     def linear(self) -> Self:
         return self
 
+    @property
+    def is_curved(self) -> bool:
+        return False
+
     def pnl(self, moves: Floats) -> Floats:
         simple = simple_moves(moves, self.is_absolute)
         pnl = self.sensitivities * simple

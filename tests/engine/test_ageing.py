@@ -13,8 +13,9 @@ from streamrisk.config.loading import parse_settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.replay import replay
 from streamrisk.market.events import SplitEvent
+from streamrisk.models.historical import Historical
 from tests.desk import to_table
-from tests.engine.books import flags, kinds, pnl, position, var, walk
+from tests.engine.books import flags, kinds, pnl, position, scale_forecasts, var, walk
 from tests.pricing import quantlib
 
 DATES = pd.bdate_range("2018-01-01", periods=130)
@@ -275,3 +276,12 @@ def test_a_closed_form_is_flagged_only_where_sensitivities_mislead():
     short = run(straddle, {"call": -1, "put": -1}, models=models)
     assert [flag.model for flag in short.status.flags if flag.kind == "nonlinear_book"] == ["ewma"]
     assert "nonlinear_book" not in kinds(run(BOOK, {"LONG": 1e6}, models=models))
+
+
+@pytest.mark.parametrize(("multiple", "is_flagged"), [(0.4, False), (0.01, True), (500, True)])
+def test_the_second_opinion_allows_for_an_options_curvature(monkeypatch, multiple, is_flagged):
+    """Moves of half the size would leave a tenth of this put's VaR, so 0.4 of it is plausible."""
+    scale_forecasts(monkeypatch, Historical, multiple)
+    far_out = option("put", 0.92 * MARKET.S.iloc[-1], LAST + dt.timedelta(10))
+    found = {flag.kind for flag in run({"P": far_out}, {"P": -1}).status.flags}
+    assert ("implausible_var" in found) == is_flagged

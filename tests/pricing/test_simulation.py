@@ -72,7 +72,7 @@ def test_a_short_straddle_has_no_delta_and_loses_in_both_tails(sampling, volatil
 def test_an_option_ages_and_expires_along_ten_days(days_left):
     """One that expires on the Saturday is settled at the Friday's close."""
     book = book_from({"P": option("put", days_left)}, {"S0": 100.0}, {"P": -1})
-    forecast = forecast_horizon(normal_model([0.02]), book.held_through(DAYS), LEVELS, 10, 2**19)
+    forecast = forecast_horizon(normal_model([0.02]), book.held_through(DAYS), LEVELS, 10, 2**17)
 
     z = np.random.default_rng(0).standard_normal(1_000_000)
     if days_left == 30:
