@@ -86,6 +86,8 @@ class Scenario:
         records = []
         for symbol, (move, origin, proxy) in sorted(self.moves.items()):
             size, unit = _as_quoted(move, symbol, stressed)
+            if origin == "given":
+                size = float(f"{size:.12g}")  # as it was written, without the round trip's error
             shown = None if origin == "left_out" else size + 0.0
             records.append(
                 StressMoveRecord(stressed.as_of, self.name, symbol, shown, unit, origin, proxy)
