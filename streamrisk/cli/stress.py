@@ -55,6 +55,7 @@ def stress(
     from streamrisk.store.batches import latest_batch
     from streamrisk.store.current import read_symbols
     from streamrisk.store.engines import latest_engine
+    from streamrisk.store.shared_events import with_sent_terms
     from streamrisk.store.snapshot import Snapshot
 
     if scenario and (first or last or shock or propagate):
@@ -75,9 +76,9 @@ def stress(
         with database.read() as connection:
             overview = Overview.of_store(connection, settings, utc_now(), names)
             source = Snapshot(database, latest_batch(connection))
-            priced = read_symbols(connection) if shock else ()
-        if shock:
-            scenario, described = "shocks", _shocks(shock, propagate, settings, priced)
+            if shock:
+                with_terms, priced = with_sent_terms(connection, settings), read_symbols(connection)
+                scenario, described = "shocks", _shocks(shock, propagate, with_terms, priced)
         for entry in overview.entries:
             answer = report.StressAnswer(entry.portfolio, None)
             try:

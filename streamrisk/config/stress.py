@@ -152,7 +152,8 @@ def check_scenarios(
 ) -> None:
     """Raise a ValueError for the first shock that does not fit the other settings.
 
-    `known` are the symbols that those name.
+    `known` are the symbols that those name. The terms of any other may yet be sent to the store,
+    so its shock is checked when it is applied.
     """
     spelt = {bare(symbol): symbol for symbol in known}
     for name, scenario in scenarios.items():
@@ -160,8 +161,10 @@ def check_scenarios(
             raise ValueError(f"stress.{name}: every book has a scenario of this name; rename it")
         for symbol, text in scenario.shocks.items():
             place = f"stress.{name}.shocks.{symbol}"
-            if symbol not in known and (meant := spelt.get(bare(symbol))):
-                raise ValueError(f"{place}: no portfolio holds it; did you mean {meant!r}?")
+            if symbol not in known:
+                if meant := spelt.get(bare(symbol)):
+                    raise ValueError(f"{place}: no portfolio holds it; did you mean {meant!r}?")
+                continue
             try:
                 Shock.read(text).check(describe(symbol, instruments))
             except ValueError as error:

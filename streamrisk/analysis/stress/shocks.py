@@ -9,6 +9,7 @@ from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.config.stress import Shock
 from streamrisk.market.quotations import CreditSpread
 from streamrisk.meaning.names import nearest
+from streamrisk.pricing.instrument import Instrument
 
 _A_SLIP = 0.65  # the similarity of two symbols, such as SPX and SXP, that a typist confuses
 _NEXT_TO_NOTHING = 0.005  # of a price
@@ -17,9 +18,12 @@ _NEXT_TO_NOTHING = 0.005  # of a price
 def apply_shocks(scenario: Scenario, shocks: Mapping[str, str], stressed: StressedBook) -> None:
     """Give each shocked factor its move, and name those that have no price."""
     for symbol, text in sorted(shocks.items()):
-        level = stressed.level(symbol)
+        shock, instrument = Shock.read(text), stressed.instrument(symbol)
+        level = stressed.level(symbol) if instrument.is_quoted else np.nan
+        if np.isfinite(level) or not instrument.is_quoted:
+            _check(symbol, shock, instrument)
         if np.isfinite(level):
-            move = _move(symbol, Shock.read(text), level, stressed, scenario.notes)
+            move = _move(symbol, shock, level, stressed, scenario.notes)
             scenario.moves[symbol] = FactorMove(move, "given")
             continue
         scenario.moves[symbol] = LEFT_OUT
@@ -32,14 +36,18 @@ def apply_shocks(scenario: Scenario, shocks: Mapping[str, str], stressed: Stress
         raise NoFigureError("no shock is left to apply")
 
 
+def _check(symbol: str, shock: Shock, instrument: Instrument) -> None:
+    """The settings cannot check a shock to an instrument whose terms were sent to the store."""
+    try:
+        shock.check(instrument)
+    except ValueError as error:
+        raise NoFigureError(f"{symbol}: {error}") from None
+
+
 def _move(
     symbol: str, shock: Shock, level: float, stressed: StressedBook, notes: list[str]
 ) -> float:
     """Find the move that takes a factor from its level to the shocked one."""
-    try:
-        shock.check(stressed.instrument(symbol))  # whose terms may not be those of the settings
-    except ValueError as error:
-        raise NoFigureError(f"{symbol}: {error}") from None
     quotation, shares = stressed.risk_factors([symbol]).quotations[0], stressed.shares(symbol)
     quote = level / shares
     shocked = shock.applied(quote, quotation)

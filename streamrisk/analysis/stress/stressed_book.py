@@ -1,7 +1,7 @@
 """One book at one close, and what its stress tests may know of the market."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamrisk.market.prices import PriceSource, as_dates
 from streamrisk.market.risk_factors import RiskFactors
 from streamrisk.pricing.dated import DatedInstrument
 from streamrisk.pricing.instrument import Instrument
-from streamrisk.pricing.kinds import Instruments, describe
+from streamrisk.pricing.kinds import Instruments
 
 _stand_ins: Latest[StandIn | None] = Latest()
 
@@ -35,6 +35,8 @@ class StressedBook:
         needed = engine.portfolio.series_needed(self.held.position.symbols)
         self.symbols = [symbol for symbol in needed if symbol in self.columns]
         """The risk factors that value what is held."""
+        self._portfolio = engine.portfolio
+        """The engine's, with the further series that have been asked about."""
         self._histories: dict[str, History] = {}
 
     @cached_property
@@ -51,13 +53,16 @@ class StressedBook:
         return {str(each.given) for each in chain(*inputs) if each.role == "volatility"}
 
     def instrument(self, symbol: str) -> Instrument:
-        known = self.engine.portfolio.options.instruments
-        return known.get(symbol) or describe(symbol, self.instruments)
+        if symbol not in self._portfolio.options.instruments:
+            self._portfolio = self._portfolio.knowing([symbol], self.instruments)
+        return self._portfolio.options.instruments[symbol]
 
     def risk_factors(self, symbols: Iterable[str]) -> RiskFactors:
         """Describe some quoted series, whether or not the book holds them."""
         listed = list(symbols)
-        return self.engine.portfolio.knowing(listed, self.instruments).risk_factors(listed)
+        for symbol in listed:
+            self.instrument(symbol)
+        return self._portfolio.risk_factors(listed)
 
     def shares(self, symbol: str) -> float:
         """Say what a factor's level is divided by, to give today's quote."""
@@ -96,8 +101,5 @@ class StressedBook:
         if not (len(own.simple) and of_proxy.move_count):
             return None
 
-        def read() -> StandIn | None:
-            portfolio = self.engine.portfolio.knowing([symbol, proxy], self.instruments)
-            return read_stand_in(portfolio, symbol, self.source, self.as_of)
-
+        read = partial(read_stand_in, self._portfolio, symbol, self.source, self.as_of)
         return _stand_ins.get(symbol, (own.version, of_proxy.version), read)
