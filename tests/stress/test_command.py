@@ -7,7 +7,7 @@ import pytest
 from tests.desk import Desk
 from tests.markets import walks
 
-PRICES = walks(70, SPX=2500, AAPL=100, KO=50)
+PRICES = walks(70, SPX=2500, AAPL=100, KO=50, US_10Y=3)
 FIRST, LAST = (str(PRICES.index[row].date()) for row in (10, 30))
 RETURNS = PRICES.iloc[30] / PRICES.iloc[10] - 1
 
@@ -25,6 +25,9 @@ def desk(tmp_path_factory):
         },
         "stress": {"crash": {"shocks": {"SPX": "-20%"}, "propagate": True}},
     }
+    desk.document["stress"]["rates"] = {"shocks": {"US_10Y": "-50bp"}}
+    (desk.folder / "terms.toml").write_text("[curves.USD]\npillars = { US_10Y = 10 }\n")
+    desk.do("load", "--instruments", desk.folder / "terms.toml")
     desk.load_and_run(PRICES)
     return desk
 
@@ -51,10 +54,17 @@ def test_flags_give_what_the_same_section_does_and_store_nothing(desk):
     assert (desk.folder / "streamrisk.db").read_bytes() == before
 
 
+@pytest.mark.parametrize("question", [["rates"], ["--shock", "US_10Y=-50bp"]])
+def test_a_pillar_of_a_curve_that_was_sent_is_shocked_as_a_yield(desk, question):
+    (move,) = answers(desk, *question)["firm"]["scenarios"][0]["moves"]
+    assert (move["move"], move["unit"]) == (-50, "bp")
+
+
 def test_the_table_marks_each_move(desk):
     out = desk.do("stress", "--shock", "AAPL=-10%", "--propagate", "--portfolio", "firm").out
     rows = [line.split() for line in out.splitlines()]
-    assert ["AAPL", "given", "-10.00%", "-100.00"] in rows
+    (aapl,) = (row for row in rows if row[0] == "AAPL")
+    assert (*aapl[1:3], float(aapl[3])) == ("given", "-10.00%", -100)
     assert ["KO", "implied"] in [row[:2] for row in rows]
 
 

@@ -46,6 +46,13 @@ def test_prices_move_by_their_ratio_and_the_rest_by_their_change():
     assert shown == pytest.approx({**in_percent, "Y": 100 * change.Y, "S": change.S, "D": change.D})
 
 
+def test_a_spread_that_widens_by_more_than_the_notional_is_capped_and_named():
+    prices = PRICES.assign(S=PRICES.S + 100 * np.arange(300).clip(0, 70))
+    found = Stressed(prices, amounts={"S": 1000}, instruments=KINDS, stress=IT)
+    assert found["it"].pnl == pytest.approx(-999)
+    assert "the widening of S is capped" in found["it"].detail
+
+
 def test_a_split_and_a_dividend_are_no_moves():
     prices = PRICES.copy()
     dividend = 0.05 * prices.A.iloc[30]

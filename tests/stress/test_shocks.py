@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from streamrisk.config.loading import parse_settings
 from streamrisk.errors import InputError
-from streamrisk.market.events import CurveEvent, SplitEvent
+from streamrisk.market.events import SplitEvent
 from tests.markets import walks
 from tests.stress.books import Stressed, shocks, straddle
 
@@ -143,15 +143,10 @@ def test_a_shock_to_a_symbol_without_prices_is_named_beside_the_figure():
     assert (found["it"].pnl, found["it"].left_out) == (pytest.approx(-200), "GOLD")
 
 
-@pytest.mark.parametrize("is_sent", [True, False])
-def test_the_unit_of_a_shock_to_a_series_that_the_settings_do_not_know_is_checked_later(is_sent):
-    curves = [CurveEvent("USD", {"US_10Y": 10})] if is_sent else []
-    found = Stressed(PRICES, amounts={"SPX": 1}, events=curves, stress=shocks(US_10Y="-50bp"))
-    if is_sent:
-        assert found.moves("it")["US_10Y"][3:5] == (-50, "bp")
-    else:
-        assert found["it"].pnl is None
-        assert found["it"].detail.startswith("US_10Y: basis points are for")
+def test_a_shock_to_a_series_that_the_settings_do_not_know_is_checked_when_it_is_applied():
+    found = Stressed(PRICES, amounts={"SPX": 1}, stress=shocks(US_10Y="-50bp"))
+    assert found["it"].pnl is None
+    assert found["it"].detail.startswith("US_10Y: basis points are for")
 
 
 def test_a_fraction_that_was_meant_as_a_percentage_is_remarked_on():

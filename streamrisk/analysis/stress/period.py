@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from streamrisk.analysis.stress.history import History, date_of, day_of
 from streamrisk.analysis.stress.scenario import (
     LEFT_OUT,
@@ -15,6 +17,7 @@ from streamrisk.analysis.stress.scenario import (
 )
 from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.errors import some_of
+from streamrisk.market.quotations import CreditSpread
 
 
 class _Span(NamedTuple):
@@ -70,10 +73,13 @@ def _priced(history: History, period: _Span) -> _Span | None:
 
 
 def _remarks(spans: Mapping[str, _Span], period: _Span, stressed: StressedBook) -> Iterator[str]:
-    """Name the prices at the ends of a period that are from an earlier day, or look wrong."""
+    """Name the prices at its ends that are from an earlier day or look wrong, and capped moves."""
     earlier, taken_back = [], []
     for symbol, span in spans.items():
         history = stressed.history(symbol)
+        is_a_spread = isinstance(history.factor.quotations[0], CreditSpread)
+        if is_a_spread and np.expm1(history.move(*span)) < -0.998:
+            yield f"the widening of {symbol} is capped where, at its duration, the notional is lost"
         for quoted_on, day in zip(span, period, strict=True):
             if quoted_on < day and history.sessions(quoted_on, day):
                 earlier.append(f"{symbol} of {date_of(quoted_on)}")
