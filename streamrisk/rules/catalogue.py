@@ -1,5 +1,6 @@
 """Joins the terms and curves that were sent to those of the settings, which have the last word."""
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
@@ -8,11 +9,15 @@ from streamrisk.config.settings import Settings
 from streamrisk.market.events import CurveEvent, Event, TermsEvent
 from streamrisk.pricing.bond import Bond
 from streamrisk.pricing.curve import Curve
+from streamrisk.pricing.fx_forward import FxForward
 from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, read_instrument
+from streamrisk.pricing.option import Option
 from streamrisk.pricing.resolution import resolved
 
 Curves: TypeAlias = Mapping[str, Curve]
+
+_DAYS_KEPT_AFTER_EXPIRY = 31
 
 
 class Sections(NamedTuple):
@@ -147,6 +152,21 @@ class Catalogue:
             return symbol in self.ever_named
         takes_from = () if section.is_quoted else instrument.risk_factors(symbol)
         return any(series in self.sent.instruments for series in takes_from)
+
+    def long_expired(self, symbols: Iterable[str], close: dt.date) -> set[str]:
+        """Pick out the sent options and forwards that had expired a month before a close.
+
+        A portfolio need not store their terms with its own, where they would pile up as it rolls.
+        A bond is stored, so that an edit of its curve in the settings is noticed.
+        """
+        return {
+            symbol
+            for symbol in symbols
+            if isinstance(each := self.sent.instruments.get(symbol), Option | FxForward)
+            and (close - each.expiry).days > _DAYS_KEPT_AFTER_EXPIRY
+            and symbol in self.instruments
+            and symbol not in self.own.instruments
+        }
 
     def overruled(self) -> list[str]:
         """Name the symbols and curves of which the settings say otherwise than what was sent."""

@@ -30,7 +30,10 @@ def of_catalogue(catalogue: Catalogue) -> list[str]:
 
 
 def of_spelling(catalogue: Catalogue, held: Iterable[str]) -> list[str]:
-    """Warn of terms that just miss a symbol that is held, which leaves it a plain price."""
+    """Warn of terms that just miss a symbol that is held, which leaves it a plain price.
+
+    One that has no quotes is flagged anyway, since it cannot be valued.
+    """
     sent = catalogue.sent.instruments
     if not sent:
         return []
@@ -40,5 +43,5 @@ def of_spelling(catalogue: Catalogue, held: Iterable[str]) -> list[str]:
         f"{undescribed[bare(symbol)]} is held as a plain price, and terms were sent for {symbol}. "
         "If they are meant for it, send them in its spelling."
         for symbol in (sorted(sent) if undescribed else ())
-        if symbol not in symbols and bare(symbol) in undescribed
+        if sent[symbol].is_quoted and symbol not in symbols and bare(symbol) in undescribed
     ]

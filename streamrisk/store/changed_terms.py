@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.market.positions import Position
+from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe
 from streamrisk.pricing.proxy_terms import series_read
 from streamrisk.rules.catalogue import Catalogue
@@ -27,25 +28,38 @@ def redescribed(portfolio: Portfolio, catalogue: Catalogue) -> Instruments:
 
 
 def first_days_affected(
-    connection: Connection, batch: int, name: str, catalogue: Catalogue
+    connection: Connection, batch: int, name: str, seen: Catalogue, now: Catalogue
 ) -> dict[str, dt.date]:
-    """Give each `redescribed` instrument of a stored portfolio, and the first close that needs it.
+    """Give each instrument of a portfolio whose terms differ `now`, and its first close with it.
 
-    That is `date.max` if no position needs it any more.
+    That is `date.max` if no position needs it any more. The catalogue that the portfolio has `seen`
+    describes those that expired too long ago to be stored with it.
     """
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
     portfolio = registry.read_portfolio(connection, row)
-    changed = redescribed(portfolio, catalogue)
+    stored = portfolio.options.instruments
+    found = dict.fromkeys(redescribed(portfolio, now), dt.date.max)
+    differing = (
+        s for s, each in seen.instruments.items() if _differs(each, now.instruments.get(s))
+    )
+    may_have_held = {
+        symbol
+        for symbol in seen.long_expired(differing, row.as_of or dt.date.min)
+        if stored.keys() >= {*seen.instruments[symbol].risk_factors(symbol)}
+    }
+    changed, known = may_have_held.union(found), {**seen.instruments, **stored}
     if not changed:
         return {}
-    known = portfolio.options.instruments
-    found = dict.fromkeys(changed, dt.date.max)
     needs = [(dt.date.min, frozenset(portfolio.options.watched_factors))]
     needs += [(since, each.symbols) for since, each in _positions(connection, batch, portfolio)]
     for since, symbols in needs:
-        for symbol in changed.keys() & {*symbols, *series_read(symbols, known)}:
-            found[symbol] = min(since, found[symbol])
+        for symbol in changed & {*symbols, *series_read(symbols, known)}:
+            found[symbol] = min(since, found.get(symbol, since))
     return found
+
+
+def _differs(one: Instrument, other: Instrument | None) -> bool:
+    return one is not other and one != other
 
 
 def _positions(

@@ -4,7 +4,7 @@ import datetime as dt
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, select, update
@@ -25,6 +25,7 @@ from streamrisk.store.engines import load_engine
 from streamrisk.store.forms.status import write_status
 from streamrisk.store.prepared import Prepared
 from streamrisk.store.revisions import Horizons, Published
+from streamrisk.store.shared_events import StoredTerms
 from streamrisk.store.snapshot import Change, Snapshot
 from streamrisk.store.states import LatestState
 from streamrisk.store.tables import portfolio_rows
@@ -150,20 +151,22 @@ class Claim:
 
     def __init__(self, database: Database, locked: Connection | None, row: PortfolioRow) -> None:
         self._database, self._locked, self.row = database, locked, row
+        self._terms: StoredTerms | None = None
+        """Those of the snapshot from which its engine has taken any new instruments."""
 
     def engine(self, snapshot: Snapshot, instruments: Instruments, before: dt.date) -> Engine:
         """Load the engine from its latest checkpoint before a date, with the snapshot's terms."""
         with self._reading() as connection:
             stored = connection.execute(_READ_WHOLE, {"portfolio": self.row.name}).one()
             portfolio = registry.read_portfolio(connection, stored)
-            terms = snapshot.terms
+            terms = self._terms = snapshot.terms
             if terms and terms.may_concern(self.row.seen_batch, self.row.symbols):
                 portfolio = portfolio.with_terms(redescribed(portfolio, terms.catalogue))
-            described = snapshot.instruments(instruments)
-            return load_engine(connection, portfolio, snapshot, described, before)
+            return load_engine(connection, portfolio, snapshot, instruments, before)
 
     def events_after(self, snapshot: Snapshot, day: dt.date) -> EventLog:
         """Read the events that an engine which has closed a day needs to go on."""
+        self._terms = snapshot.terms
         with self._reading() as connection:
             return snapshot.events_after(connection, self.row.name, day)
 
@@ -186,7 +189,7 @@ class Claim:
         name, revision = self.row.name, self.row.revision
         token, state = uuid.uuid4().hex, previous.state if previous else None
         has_same_options = previous is not None and previous.options == days.options
-        columns = {} if has_same_options else registry.options_columns(days.options)
+        columns = {} if has_same_options else self._options_columns(days.options, status)
         published = Published(revision, set(), is_material=False)
         if days.ledger.days or days.reason:
             published = revisions.publish(
@@ -230,6 +233,15 @@ class Claim:
         with self._reading() as connection:
             stored = VAR_CHANGES.read_latest(connection, [self.row.name])
         return bool(stored) and close == self.row.as_of
+
+    def _options_columns(
+        self, options: PortfolioOptions, status: WrittenStatus | None
+    ) -> dict[str, object]:
+        if self._terms and status:
+            gone = self._terms.catalogue.long_expired(options.instruments, status.as_of)
+            kept = {s: each for s, each in options.instruments.items() if s not in gone}
+            options = replace(options, instruments=kept)
+        return registry.options_columns(options)
 
     def changes_since(self, connection: Connection, days: ClosedDays) -> list[Change]:
         """List what has arrived for the portfolio while `days` were being computed."""

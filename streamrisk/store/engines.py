@@ -27,8 +27,13 @@ def load_engine(
 ) -> Engine:
     """Load an engine from its latest checkpoint before a date, with the events of a snapshot.
 
-    Without such a checkpoint, the engine starts from the beginning of history.
+    Without such a checkpoint, the engine starts from the beginning of history. Beside its own
+    instruments, it knows the `instruments` of the settings and all the terms that have been sent.
     """
+    terms = snapshot.terms or read_terms(
+        connection, latest_batch(connection), Sections.behind(instruments)
+    )
+    instruments = terms.catalogue.instruments
     state = states.load_state(connection, portfolio.name, before, portfolio.options)
     after = state["as_of"] if state else dt.date.min
     is_parent = bool(portfolio.options.children)
@@ -37,6 +42,9 @@ def load_engine(
     ahead = events.read_events(connection, snapshot.batch, portfolio.name, after, is_parent)
     log = snapshot.market_events(connection, ahead)
     portfolio = replace(portfolio, catalogue=instruments)
+    if state:  # its position may be of options that have long since expired
+        held = [symbol for symbol, size in state["holdings"]["position"]["sizes"] if size]
+        portfolio = portfolio.knowing(held, instruments)
     engine = Engine(portfolio.with_events(log, instruments, after))
     if state:
         engine.load(state, snapshot)
@@ -46,10 +54,7 @@ def load_engine(
 def latest_engine(
     database: Database, connection: Connection, name: str, instruments: Instruments
 ) -> Engine:
-    """Load an engine at its latest close, as the store stood when that close was computed.
-
-    Of what it has not held, it knows the `instruments` and all the terms that have been sent.
-    """
+    """Load an engine at its latest close, as the store stood when that close was computed."""
     row = connection.execute(select(portfolio_rows).where(portfolio_rows.c.name == name)).one()
     # A state that is about to be replaced may be of other options than the portfolio now has.
     if row.recompute:
@@ -58,5 +63,4 @@ def latest_engine(
         )
     portfolio = registry.read_portfolio(connection, row)
     snapshot = Snapshot(database, row.seen_batch)
-    terms = read_terms(connection, latest_batch(connection), Sections.behind(instruments))
-    return load_engine(connection, portfolio, snapshot, terms.catalogue.instruments, dt.date.max)
+    return load_engine(connection, portfolio, snapshot, instruments, dt.date.max)

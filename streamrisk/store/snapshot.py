@@ -66,8 +66,10 @@ class Snapshot:
         keys = [*product(("price", "withdrawal"), symbols), *concerns_of(portfolio, symbols)]
         changes = [Change(found[key], *key) for key in keys if key in found]
         if self.terms and self.terms.may_concern(batch, symbols):
+            now = self.terms.catalogue
             with self._database.read() as connection:
-                days = first_days_affected(connection, self.batch, portfolio, self.terms.catalogue)
+                seen = read_terms(connection, batch, now.own).catalogue
+                days = first_days_affected(connection, self.batch, portfolio, seen, now)
             changes += [Change(day, "terms", symbol) for symbol, day in days.items()]
         return sorted(changes)
 

@@ -169,6 +169,22 @@ def test_each_roll_resolves_only_its_own_terms(desk, monkeypatch):
     desk.assert_store_equals_backtest(PRICES[:74])
 
 
+def test_a_book_drops_the_terms_of_expired_options_and_is_still_restated_for_them(desk):
+    quick(desk, macro={}, firm={"children": ["macro"]})
+    terms, books = strangles(0, 31, 60)
+    with Database(desk.settings.store.url) as database:
+        Running(desk, database).send(*of_terms(terms), *of_books(books), *to_messages(PRICES))
+    for (options,) in desk.sql("SELECT recipe FROM portfolio_rows"):
+        assert {"P0", "P31"} & json.loads(options)["instruments"].keys() == {"P31"}
+    terms["P0"]["strike"] += 100
+    desk.more = files(desk, terms, books)
+    desk.do("load", *desk.more)
+    desk.load_and_run(PRICES.assign(VIX=PRICES.VIX.mask(PRICES.index == DAYS[31], 25)))
+    assert all(f"terms: P0 from {DAYS[0]}" in reason for _, reason in reasons(desk))
+    desk.load_and_run(PRICES)  # which goes back to a checkpoint that holds the first strangle
+    desk.assert_store_equals_backtest(PRICES)
+
+
 def test_a_bond_in_the_settings_waits_for_a_curve_which_the_settings_may_bring(desk):
     quick(desk, macro={"quantities": {"T": 1e6, "SPX": 1}})
     desk.more = files(desk, {"T": BOND})
