@@ -38,6 +38,7 @@ class TradeComparison:
     position_pending: bool
     """Whether a new position, which these figures leave out, starts at the next close."""
     var_limit: float | None
+    es_limit: float | None
     forecasts: list[ForecastChange]
     flags: list[Flag]
     """The flags that the day has with the trade."""
@@ -66,7 +67,8 @@ def compare(overview: Overview, before: Day, after: Day) -> TradeComparison:
         as_of=after.date,
         stale=overview.is_stale(entry),
         position_pending=entry.traded,
-        var_limit=overview.var_limit(entry.portfolio),
+        var_limit=overview.limits_of(entry.portfolio).var_limit,
+        es_limit=overview.limits_of(entry.portfolio).es_limit,
         forecasts=[change(model.model, at.level) for model in models for at in model.levels],
         flags=after.flags,
     )
@@ -93,6 +95,8 @@ def show(comparison: TradeComparison) -> None:
     console.print(table)
     if comparison.var_limit:
         console.print(f"The limit is {words.money(comparison.var_limit)}.")
+    if comparison.es_limit:
+        console.print(f"The limit on ES is {words.money(comparison.es_limit)}.")
     for note in _notes(comparison):
         console.print(note, style="yellow")
 

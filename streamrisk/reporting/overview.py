@@ -33,6 +33,7 @@ from streamrisk.store.reviews import reviewed_dates
 
 FRESH_FOR = dt.timedelta(days=1)
 """How long something that has raised an alert is shown at that alert's severity."""
+_NO_LIMITS = PortfolioSettings()
 
 
 class MovedPreset(NamedTuple):
@@ -151,8 +152,9 @@ class Overview:
             stale_descendants=stale_descendants,
         )
 
-    def var_limit(self, portfolio: str) -> float | None:
-        return self.limits[portfolio].var_limit if portfolio in self.limits else None
+    def limits_of(self, portfolio: str) -> PortfolioSettings:
+        """Give a section that has a portfolio's limits."""
+        return self.limits.get(portfolio, _NO_LIMITS)
 
     def limit_checks(self, entry: Entry) -> list[LimitCheck]:
         """Hold a portfolio's latest figures against each of its limits."""
@@ -164,7 +166,7 @@ class Overview:
         """Say whether the scenarios have been edited since a portfolio's were last valued."""
         if self.stress_key is None or not entry.live:
             return False
-        if entry.analyses_key is None:  # an earlier release made the close
+        if entry.analyses_key is None:  # an earlier release made the close, or a backlog goes on
             return bool(self.scenarios)
         return not entry.analyses_key.startswith(self.stress_key)
 

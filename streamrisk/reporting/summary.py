@@ -56,7 +56,7 @@ def _of_portfolio(overview: Overview, entry: Entry) -> JsonObject:
         "stale_descendants": [each.portfolio for each in overview.stale_descendants.get(name, ())],
         "problem": entry.problem,
         "waiting_for": list(entry.unpriced),
-        "var_limit": overview.var_limit(name),
+        "var_limit": overview.limits_of(name).var_limit,
         "limits": [
             check._asdict() | {"use": check.use, "state": check.state}
             for check in overview.limit_checks(entry)

@@ -232,7 +232,8 @@ class PortfolioClose:
         is_forecasting = status is not None and not status.models[0].returns_needed
         live = is_forecasting and (claim.row.live or is_caught_up)
         parts = engine.breakdown(self._snapshot) if live else []
-        analysed = self._analyse(claim, computed) if live or is_caught_up else Analysed()
+        # Part of the way through a backlog, nobody would have the time to read them.
+        analysed = self._analyse(claim, computed) if is_caught_up or not pending else Analysed()
         written = WrittenStatus.of(status) if status else None
 
         def write(connection: Connection) -> Callable[[], None]:

@@ -9,7 +9,7 @@ import pytest
 
 from streamrisk.analysis import latest_close
 from streamrisk.analysis.stress.run import stress_test
-from streamrisk.service import var_changes
+from streamrisk.service import portfolio_close, var_changes
 from streamrisk.service.monitor import Monitor
 from streamrisk.store.database import Database, StoreError
 from streamrisk.store.packing import pack, unpack
@@ -238,6 +238,16 @@ def test_what_was_worked_out_for_a_close_that_is_then_restated_is_not_stored(
     monkeypatch.setattr(var_changes, "_store", restate_first)
     assert len(desk.export("var-changes")) == 3 * 6
     assert desk.sql("SELECT * FROM var_changes") == []
+
+
+def test_a_backlog_is_analysed_at_its_last_close_alone(desk, prices, monkeypatch):
+    set_up(desk)
+    desk.load_and_run(prices.iloc[:-4])
+    monkeypatch.setattr(portfolio_close, "_SAVE_EVERY_SECONDS", -1)
+    desk.load_and_run(prices)
+    assert desk.export("stress").as_of.nunique() == desk.export("var-changes").as_of.nunique() == 2
+    desk.backtest(prices)
+    desk.assert_latest_analyses_equal_backtest()
 
 
 def divide_by_zero(*_):

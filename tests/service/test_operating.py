@@ -56,6 +56,10 @@ def test_sighup_takes_good_settings_and_keeps_the_old_ones_if_the_new_are_bad(de
     for name in ("macro", "oil"):
         daemon.until_closed(prices.index[-1], name)
     assert (daemon.metric("reload_failed"), daemon.metric("var_limit", portfolio="macro")) == (0, 5)
+    desk.document["stress"] = {"glut": {"shocks": {"WTI": "-30%"}}}
+    reload(desk, daemon)
+    daemon.until(lambda: daemon.metric("stress_pnl", portfolio="macro", scenario="glut"))
+    assert "-60,000" in daemon.get("/page/view?portfolio=macro")[1]
     desk.assert_store_equals_backtest(prices)
     assert daemon.stop() == 0
 

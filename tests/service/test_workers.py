@@ -32,6 +32,7 @@ def has_ended(process):
 
 def test_workers_share_the_portfolios_and_go_with_the_daemon(desk, prices):
     desk.document["http"]["metrics"] = "alerting"
+    desk.document["stress"] = {"oil": {"shocks": {"WTI": "-30%"}, "propagate": True}}
     desk.do("load", desk.file(prices.iloc[:150]))
     daemon = desk.daemon()
     daemon.until(lambda: daemon.metric("step_duration_seconds_count") == 3 * 150)
@@ -50,6 +51,7 @@ def test_workers_share_the_portfolios_and_go_with_the_daemon(desk, prices):
 
     daemon = desk.daemon()
     desk.until_store_equals_backtest(prices, daemon)
+    desk.assert_latest_analyses_equal_backtest()
     days = desk.sql("SELECT portfolio, max(as_of) FROM fits WHERE model = 'default' GROUP BY 1")
     assert len({day for _, day in days}) == 3
     workers = workers_of(daemon)
