@@ -34,21 +34,18 @@ def test_the_daemon_equals_the_backtest_and_quantlib(desk, topic, data, name, fi
                 topic.send([*terms, held])
         topic.send(to_messages(days))
 
-    send(prices[:"2008-06"])
-    daemon = desk.daemon()
-    for month, days in year["2008-07":].groupby(lambda stamp: stamp.month):
+    for days in (prices[:"2008-09"], prices["2008-10":]):  # with a restart in between
         send(days)
+        daemon = desk.daemon()
         daemon.until_closed(days.index[-1])
-        if month == 9:
-            assert daemon.stop() == 0
-            daemon = desk.daemon()
+        assert daemon.stop() == 0
 
     terms, positions = desk.folder / "terms.csv", desk.folder / "positions.csv"
     pd.DataFrame(book.instruments).T.rename_axis("symbol").to_csv(terms)
     rows = [(date, *line) for date, sizes in book.positions.items() for line in sizes.items()]
     pd.DataFrame(rows, columns=["date", "symbol", "quantity"]).to_csv(positions, index=False)
     desk.more = ["--instruments", terms, "--positions", positions]
-    desk.until_store_equals_backtest(prices, daemon)
+    desk.assert_store_equals_backtest(prices)
     desk.assert_latest_analyses_equal_backtest()
     stored = desk.export("forecasts").query("model == 'default' and level == 0.99")
     expected = quantlib.daily_pnl(year, book.instruments, book.held_at, book.curves)
