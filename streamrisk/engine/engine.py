@@ -16,8 +16,8 @@ from streamrisk.engine.factor_history import FactorHistory, dump_memory, load_me
 from streamrisk.engine.flag_log import FlagLog, dump_flags, load_flags
 from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.lagged_correlation import LagWatch
+from streamrisk.engine.leaves import Leaves
 from streamrisk.engine.missing_prices import missing_prices
-from streamrisk.engine.netting import Netting
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.portfolio_models import PortfolioModels
 from streamrisk.engine.proxies_in_use import with_proxies
@@ -30,7 +30,7 @@ from streamrisk.engine.untested import untested_days
 from streamrisk.engine.watched_factors import WatchedFactors
 from streamrisk.market.events import EventLog
 from streamrisk.market.moves import Moves
-from streamrisk.market.positions import NetPosition, Position
+from streamrisk.market.positions import Position
 from streamrisk.market.prices import Close, PriceSource
 from streamrisk.market.quotes import QuoteKind, Suspect
 from streamrisk.measures.forecast import Forecast
@@ -71,9 +71,7 @@ class Engine:
         self._watched = WatchedFactors(portfolio.risk_factors(portfolio.options.watched_factors))
         self._models = PortfolioModels(portfolio.options, self._watched)
         self._desk = DeskPnl(portfolio.desk_pnl)
-        self._netting = Netting(
-            portfolio.options.instruments, portfolio.splits if portfolio.leaves else {}
-        )
+        self._leaves = Leaves(portfolio)
         self._pnl: float | None = None
         self._flags = FlagLog()
         self._lag_watch = LagWatch(*portfolio.options.models[0])
@@ -197,7 +195,7 @@ class Engine:
             self._review_proxies(day, source)
             return
         day.flags += expiry.flags(self.portfolio, held, day.date)
-        position = self._settled(position, day.date, source)
+        position = self._leaves.settled(position, day.date, source)
         if before and position.shares_of is None:  # only those in the settings have no date
             detail = f"the settings changed it: {position.changes_from(before.position)}"
             day.flags.append(Flag(day.date, "position_edited", detail))
@@ -237,18 +235,6 @@ class Engine:
         min_history = max((model.spec.min_history for model in models), default=0)
         known = self.holdings.history if self.holdings else None
         return with_proxies(series, self.portfolio, known, min_history, source, date)
-
-    def _settled(self, position: Position, close: dt.date, source: PriceSource) -> Position:
-        """Sum a parent's leaves again, if their quantities could not be counted without prices."""
-        if not (isinstance(position, NetPosition) and position.is_provisional):
-            return position
-        net = self._netting.add(self._leaves_at(close, source).values(), position.since)
-        return expiry.unexpired(net, self.portfolio.options.instruments, close)
-
-    def _leaves_at(self, close: dt.date, source: PriceSource) -> dict[str, Position]:
-        leaves = self.portfolio.leaves_at(close)
-        dated = self._netting.with_dated_shares(leaves.values(), source, close)
-        return dict(zip(leaves, dated, strict=True))
 
     def _hold(
         self, position: Position, series: tuple[str, ...], day: Day, source: PriceSource
@@ -343,7 +329,7 @@ class Engine:
             parts = Breakdown(portfolio, Market(self.first_model, self._held), published)
             records = [*parts.by_tags(tags), *parts.by_risk_factor()]
             if portfolio.options.children:
-                children = self._children_at(published[0].as_of, source)
+                children = self._leaves.by_child(published[0].as_of, source)
                 try:
                     records += list(parts.by_child(children, market_of))
                 except ModelError as error:  # which is no reason to hold back the parent's figures
@@ -351,16 +337,6 @@ class Engine:
                     log.warning(text, portfolio.name, error)
                     records += parts.not_split_by_child()
         return sorted(records)
-
-    def _children_at(self, close: dt.date, source: PriceSource) -> dict[str, NetPosition]:
-        leaves = {
-            leaf: expiry.unexpired(position, self.portfolio.options.instruments, close)
-            for leaf, position in self._leaves_at(close, source).items()
-        }
-        return {
-            name: self._netting.add((leaves[leaf] for leaf in its if leaf in leaves), close)
-            for name, (its, _) in sorted(self.portfolio.options.children.items())
-        }
 
     def status(self) -> PortfolioStatus | None:
         """Say where the portfolio stands after its latest close, or None before its first."""
@@ -425,7 +401,7 @@ class Engine:
         self._last_padded_day = state["last_padded_day"]
         is_parent = bool(self.portfolio.leaves)
         of_leaves = expiry.next_position(self.portfolio, None, self.as_of) if is_parent else None
-        position = of_leaves and self._settled(of_leaves, self.as_of, source)
+        position = of_leaves and self._leaves.settled(of_leaves, self.as_of, source)
         self.holdings = Holdings.load(self.portfolio, state["holdings"], position)
         with one_thread():
             if state["holdings"]["history"] and state["watched_factors"]:

@@ -16,7 +16,7 @@ from streamrisk.models.protocol import RiskModel
 from streamrisk.models.simulation import sobol
 from streamrisk.models.simulation.paths import HasQuickPaths, PathSample
 from streamrisk.models.simulation.scenarios import MarketSummary, TabulatedScenarios, Which
-from streamrisk.pricing.book import BookAtRisk
+from streamrisk.pricing.at_risk import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
 
 MIN_PATHS = 2048

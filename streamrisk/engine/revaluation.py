@@ -8,7 +8,7 @@ from streamrisk.measures.weighted_losses import WeightedLosses
 from streamrisk.models.simulation import tables
 from streamrisk.models.simulation.paths import LinearPaths, PathBlock, Paths, total_pnl
 from streamrisk.models.simulation.scenarios import Scenarios, TabulatedScenarios, Which
-from streamrisk.pricing.book import BookAtRisk
+from streamrisk.pricing.at_risk import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook
 
 _MOST_KEPT = 2**26  # losses of single factors, beyond which they are computed again to be split

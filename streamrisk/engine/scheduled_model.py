@@ -25,7 +25,8 @@ from streamrisk.models.distributions import ClosedForm
 from streamrisk.models.estimation.fit import Caveat, Fit, ModelError, SharedFits
 from streamrisk.models.fit_json import parameters_json
 from streamrisk.models.protocol import RiskModel
-from streamrisk.pricing.book import Book, BookAtRisk
+from streamrisk.pricing.at_risk import BookAtRisk
+from streamrisk.pricing.book import Book
 from streamrisk.saved_state import SavedScheduledModel
 
 _NUMERICAL_FAILURES = (ModelError, np.linalg.LinAlgError, ArithmeticError)

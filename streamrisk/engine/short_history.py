@@ -18,7 +18,8 @@ from streamrisk.engine.proxies import StandIn, stand_in
 from streamrisk.engine.records import Flag
 from streamrisk.measures.add_on import with_add_on, with_independent_loss
 from streamrisk.measures.forecast import Forecast
-from streamrisk.pricing.book import Book, BookAtRisk
+from streamrisk.pricing.at_risk import BookAtRisk
+from streamrisk.pricing.book import Book
 
 DAYS_TO_BE_MODELLED = 100
 PROXY_SILENT_DAYS = 14

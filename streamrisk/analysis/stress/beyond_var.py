@@ -18,7 +18,7 @@ from streamrisk.engine.status import alerting_level
 from streamrisk.measures.weighted_losses import WeightedLosses, measure
 from streamrisk.models.distributions import ClosedForm, MappedFund
 from streamrisk.models.simulation.scenarios import Scenarios
-from streamrisk.pricing.book import BookAtRisk
+from streamrisk.pricing.at_risk import BookAtRisk
 from streamrisk.pricing.linear_book import LinearBook, widened
 
 _FEWEST_SCENARIOS = 20  # beyond a calibrated VaR, for that to take the place of the model's own
