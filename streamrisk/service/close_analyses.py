@@ -1,7 +1,6 @@
 """Decides when a portfolio's stress tests and change in VaR are worked out, and saves them."""
 
 import datetime as dt
-from collections.abc import Callable
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -10,9 +9,10 @@ from streamrisk.analysis.latest_close import Analyses, VarChanges, explain_var_c
 from streamrisk.analysis.stress.records import StressResults
 from streamrisk.engine.engine import Engine
 from streamrisk.market.events import PORTFOLIO_KINDS
-from streamrisk.service.var_changes import ONE_DAY, at_the_close_before
+from streamrisk.saved_state import SavedEngine
+from streamrisk.service.var_changes import at_the_close_before
 from streamrisk.store.analyses import STRESS, VAR_CHANGES, Save
-from streamrisk.store.claims import Claim, ClosedDays, PortfolioRow
+from streamrisk.store.claims import Claim, PortfolioRow
 from streamrisk.store.database import StoreError
 from streamrisk.store.snapshot import Change, Snapshot
 
@@ -59,28 +59,26 @@ def analyse(
     snapshot: Snapshot,
     claim: Claim,
     engine: Engine,
-    days: ClosedDays,
-    load_engine: Callable[..., Engine],
+    state_before: SavedEngine | None,
 ) -> Analysed:
     """Work out what is asked of an engine that has just closed some days, or none.
 
-    `load_engine` gives the stored engine from its latest checkpoint `before` a date.
+    `state_before` is its state at the previous close, if it has just stepped on from there.
     """
     name, as_of = claim.row.name, engine.as_of
     if as_of is None:
         return Analysed()
 
     def engine_before() -> Engine:
-        if state := days.checkpoints.get(engine.day_number - 1):
-            before = Engine(engine.portfolio)
-            before.load(state, snapshot)
-            return before
-        # The checkpoints after `days.after` are about to be replaced.
-        stored = load_engine(before=min(as_of, days.after + ONE_DAY))
-        return at_the_close_before(as_of, stored, snapshot)
+        if state_before is None:
+            stored = claim.engine(snapshot, analyses.instruments, before=as_of)
+            return at_the_close_before(as_of, stored, snapshot)
+        before = Engine(engine.portfolio)
+        before.load(state_before, snapshot)
+        return before
 
     changes = None
-    if name in analyses.explained and (days.ledger.days or not claim.has_var_changes(as_of)):
+    if name in analyses.explained and (state_before or not claim.has_var_changes(as_of)):
         changes = explain_var_change(engine_before, engine, snapshot, (StoreError,))
     instruments = snapshot.instruments(analyses.instruments)
     stress = analyses.stress(engine, snapshot, instruments, (StoreError,))

@@ -71,6 +71,8 @@ class _Computed(NamedTuple):
     days: ClosedDays
     is_caught_up: bool
     """Whether it has closed all that the plan allows, and has not just stopped to save."""
+    state_before: SavedEngine | None
+    """Its state before the last of the days, if the change in VaR is to be explained from that."""
 
 
 class PortfolioClose:
@@ -180,8 +182,14 @@ class PortfolioClose:
             engine, _, previous = self._engines.pop(self._name)
             if previous and previous.state and not previous.state.pieces:
                 previous = previous._replace(state=previous.state.with_pieces_of(engine.dump()))
+        is_explained = self._name in self._resources.analyses.explained
+        start = engine.dump() if is_explained and engine.as_of else None
         days, is_caught_up = yield from self._compute(plan, engine, claim.row.as_of or dt.date.min)
-        return _Computed(engine, previous, days, is_caught_up)
+        state_before = None
+        if is_explained and days.ledger.days:
+            has_several = len(days.ledger.days) > 1
+            state_before = days.checkpoints[engine.day_number - 1] if has_several else start
+        return _Computed(engine, previous, days, is_caught_up, state_before)
 
     def _compute(
         self, plan: Advance | Restate, engine: Engine, latest_close: dt.date
@@ -221,12 +229,12 @@ class PortfolioClose:
         return None
 
     def _analyse(self, claim: Claim, computed: _Computed) -> Analysed:
-        analyses, load = self._resources.analyses, partial(self._load_engine, claim)
-        return analyse(analyses, self._snapshot, claim, computed.engine, computed.days, load)
+        analyses = self._resources.analyses
+        return analyse(analyses, self._snapshot, claim, computed.engine, computed.state_before)
 
     def _prepare_to_save(self, claim: Claim, computed: _Computed, pending: bool) -> Write:
         """Compute what is left to compute, so that no lock is held for it on SQLite."""
-        engine, previous, days, is_caught_up = computed
+        engine, previous, days, is_caught_up, _ = computed
         status = engine.status()
         # A portfolio goes live when its first replay has reached both a forecast and the present.
         is_forecasting = status is not None and not status.models[0].returns_needed
@@ -260,7 +268,7 @@ class PortfolioClose:
 
     def _prepare_to_save_analyses(self, claim: Claim, computed: _Computed, pending: bool) -> Write:
         """Make the latest close's analyses again, and leave its day and its status as they are."""
-        engine, previous, days, _ = computed
+        engine, previous, days, *_ = computed
         analysed = self._analyse(claim, computed)
 
         def write(connection: Connection) -> Callable[[], None]:

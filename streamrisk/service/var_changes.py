@@ -21,14 +21,12 @@ from streamrisk.store.shared_events import read_terms
 from streamrisk.store.snapshot import Snapshot
 from streamrisk.store.tables import portfolio_rows
 
-ONE_DAY = dt.timedelta(days=1)
-
 log = logging.getLogger(__name__)
 
 
 def at_the_close_before(close: dt.date, engine: Engine, source: PriceSource) -> Engine:
     """Step an engine on from a checkpoint, through the days that come before a close."""
-    for _ in replay(engine, source, Limits(last=close - ONE_DAY)):
+    for _ in replay(engine, source, Limits(last=close - dt.timedelta(days=1))):
         pass
     return engine
 

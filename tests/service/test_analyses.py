@@ -177,6 +177,22 @@ def test_a_restatement_leaves_no_row_of_its_days_standing(desk, prices):
     desk.assert_latest_analyses_equal_backtest()
 
 
+def test_a_kept_engine_explains_a_trade_as_a_backtest_does(desk, prices):
+    set_up(desk, macro=BOOK, firm={"children": ["macro"]})
+    (trade := desk.folder / "trade.csv").write_text(
+        f"date,portfolio,symbol,quantity\n{firms.day(prices, 69)},macro,C,5000\n"
+    )
+    desk.more = ["--positions", trade]
+    with running(desk) as send:
+        send(prices.iloc[:-1])
+        desk.do("load", *desk.more)
+        send(prices)
+    assert len(desk.sql("SELECT * FROM var_changes WHERE cause = 'positions' AND amount < 0")) == 6
+    assert_causes_sum_to_the_changes(desk)
+    desk.backtest(prices)
+    desk.assert_latest_analyses_equal_backtest()
+
+
 def test_an_export_works_out_the_change_in_var_that_a_close_left(any_desk, prices, monkeypatch):
     desk = any_desk
     monkeypatch.setattr(latest_close, "FEW_PORTFOLIOS", 1)
