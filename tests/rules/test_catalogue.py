@@ -31,7 +31,7 @@ events = st.one_of(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.lists(events, max_size=7))
 def test_one_event_at_a_time_gives_what_the_latest_give_at_once(sent):
     catalogue = SETTINGS

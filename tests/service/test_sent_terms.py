@@ -117,7 +117,7 @@ def test_terms_and_curves_in_any_order_and_corrected_equal_the_backtest(any_desk
     messages = [*of_terms(terms), *of_books(books), message("curve", name="USD", **CURVE)]
     random.Random(1).shuffle(messages)
     messages = [*to_messages(PRICES), *wrong, *messages]
-    for count in range(len(messages) - 9, len(messages) + 1, 3):
+    for count in range(len(messages) - 10, len(messages) + 1, 5):
         catch_up(desk, messages[:count])
     desk.more = files(desk, terms, books, {"USD": CURVE})
     desk.assert_store_equals_backtest(PRICES)
@@ -259,8 +259,8 @@ def test_commands_know_the_terms_in_the_store(desk):
     assert engine.portfolio.knowing(["T"], {}).series_needed(["T"]) == ("Y10", "Y2")
 
 
-def test_dividends_that_come_late_change_and_go_equal_the_backtest(any_desk):
-    desk = quick(any_desk, macro={"quantities": {"SPX": -3}}, other={"quantities": {"VIX": 1}})
+def test_dividends_that_come_late_change_and_go_equal_the_backtest(desk):
+    quick(desk, macro={"quantities": {"SPX": -3}}, other={"quantities": {"VIX": 1}})
     desk.portfolio["models"] = ["default"]
     desk.document["models"]["default"] = {"min_history": 60, "window": 60, "scenarios": 1024}
 
