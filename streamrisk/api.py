@@ -17,6 +17,7 @@ from streamrisk.config.sections import DEFAULT_LEVELS, DEFAULT_MODELS
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import held_in_quantities
 from streamrisk.errors import InputError, suggest
+from streamrisk.feeds.files.prices import calls_adjusted
 from streamrisk.feeds.frames import dividends_in, from_frame, only_closes, terms_in
 from streamrisk.feeds.known import KnownSymbols
 from streamrisk.market.events import dividends_among
@@ -129,7 +130,8 @@ def backtest(
             refuse_beside_returns(dividends_among(events), table.symbols)
             table, in_doubt = _from_returns(table, returns, settings)
         elif events:
-            in_doubt = _of_dividends(dividends_among(events), table, settings)
+            is_adjusted = frame is not prices and any(map(calls_adjusted, map(str, prices.columns)))
+            in_doubt = _of_dividends(dividends_among(events), table, settings, is_adjusted)
         (outcome,) = offline.backtest(settings, table, events=events)
     except InputError as error:
         raise InputError(_with_arguments(str(error))) from None
@@ -167,14 +169,19 @@ def _from_returns(
     return as_prices(growth, PriceTable.from_quotes([]), settings.calendars()), in_doubt
 
 
-def _of_dividends(dividends: Dividends, table: PriceTable, settings: Settings) -> list[str]:
+def _of_dividends(
+    dividends: Dividends, table: PriceTable, settings: Settings, is_adjusted: bool
+) -> list[str]:
     known = KnownSymbols(settings, [(table.symbols, table)])
     prices = known.latest(dividends, dt.date.max, len(table))
-    return dividend_doubts(dividends, prices, {}, settings.instruments)
+    return dividend_doubts(
+        dividends, prices, {}, settings.instruments, table.symbols if is_adjusted else ()
+    )
 
 
 def _with_arguments(advice: str) -> str:
     """Reword advice for Python. The checks are shared with the command line, and name its flags."""
     advice = re.sub(r"--returns (simple|percent|log|gross)", r'returns="\1"', advice)
     advice = re.sub(r",? (?:as|or leave its column out) with --column \S+HEADER", "", advice)
+    advice = advice.replace(", as with --column price=Close", "")
     return advice.replace("--returns", "returns=")

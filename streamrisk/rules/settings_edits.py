@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from streamrisk.config.settings import Settings
 from streamrisk.engine.portfolio import Portfolio, PortfolioOptions
-from streamrisk.errors import InputError, differences
+from streamrisk.errors import InputError, differences, some_of
 from streamrisk.market.events import ALWAYS
+from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.kinds import Instruments, describe
 from streamrisk.rules.catalogue import Catalogue
 
@@ -119,6 +120,7 @@ def plan_edit(
     | A model or an instrument with history changed     | Nothing: `InputError` is raised  |
     | It has become a parent, or has ceased to be one   | Nothing: `InputError` is raised  |
     | The levels, list of models, horizon or refit days | Everything                       |
+    | An instrument's proxy                             | Everything                       |
     | A parent has gained or lost a leaf                | From that leaf's first position  |
     | The holidays of a calendar in use                 | From three weeks before them     |
     | Tags, or how a parent's leaves are grouped        | The latest breakdown alone       |
@@ -203,13 +205,18 @@ def _refuse_rewriting_history(
                 "model a new name, or run `streamrisk rebuild` to compute its history again"
             )
     for symbol, instrument in old.instruments.items():
-        was_held, is_held = instrument.without_tags(), new.instruments[symbol].without_tags()
+        was_held, is_held = _fixed_terms(instrument), _fixed_terms(new.instruments[symbol])
         if is_held != was_held:
             raise InputError(
                 f"instrument {symbol!r} has history in portfolio {name!r}, and its settings have "
-                f"changed ({differences(dict(was_held), dict(is_held))}); "
+                f"changed ({differences(was_held, is_held)}); "
                 "put them back, or run `streamrisk rebuild` to compute that history again"
             )
+
+
+def _fixed_terms(instrument: Instrument) -> dict[str, object]:
+    """Give the terms that an edit may not change, once the instrument has history."""
+    return {key: value for key, value in instrument if key not in ("tags", "proxy")}
 
 
 def _for_new_options(
@@ -221,6 +228,8 @@ def _for_new_options(
         return Recomputation("the list of models changed in the settings")
     if (old.horizon, old.phase) != (new.horizon, new.phase):
         return Recomputation("the horizon or the days of the refits changed in the settings")
+    if proxied := [s for s, e in old.instruments.items() if new.instruments[s].proxy != e.proxy]:
+        return Recomputation(f"the proxy of {some_of(sorted(proxied))} changed in the settings")
     if changed := _changed_holidays(old, new):
         # The forecast before a holiday knows of it, and so does the latest close's status.
         since = min(min(changed) - _LONGEST_HOLIDAY, latest_close)

@@ -147,6 +147,9 @@ def test_dividends_on_a_column_of_adjusted_closes_are_warned_of(read):
     (warning,) = read(export, dividends=text)[0].warnings
     assert "The prices of SPX are adjusted closes" in warning
     assert not read(export, FileFlags(column=["price=Close"]), dividends=text)[0].warnings
+    paid = pd.DataFrame({"SPX": [1.5]}, ["2021-02-05"])
+    with pytest.warns(UserWarning, match="The prices of SPX are adjusted closes"):
+        streamrisk.backtest(export, {"SPX": 1}, dividends=paid, models=QUICK, levels=[0.9])
 
 
 def paying(total, yields):

@@ -238,6 +238,18 @@ def test_sent_terms_say_which_prices_may_be_negative_and_bad_terms_are_rejected(
     assert sorted(desk.sql("SELECT symbol, price FROM quotes")) == [("VIX", -0.2), ("Y2", -0.2)]
 
 
+def test_a_proxy_that_the_settings_gain_has_the_history_computed_again(desk):
+    prices = PRICES.assign(NEW=PRICES.SPX[DAYS[60] :] / 10 + PRICES.VIX)
+    books = {DAYS[0]: {"VIX": -100}, DAYS[62]: {"VIX": -100, "NEW": -10}}
+    desk.more = files(quick(desk), {}, books)[2:]
+    desk.do("load", *desk.more)
+    desk.load_and_run(prices)
+    desk.document["instruments"] = {"NEW": {"proxy": "SPX"}}
+    desk.do("run", "--once")
+    assert reasons(desk) == [("macro", "the proxy of NEW changed in the settings")]
+    desk.assert_store_equals_backtest(prices)
+
+
 def test_commands_know_the_terms_in_the_store(desk):
     quick(desk, macro={"quantities": {"SPX": 100}})
     put = option("put", 2600, "2021-09-17")

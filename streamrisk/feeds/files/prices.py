@@ -63,6 +63,10 @@ class PriceFiles:
     """The symbols whose prices a header calls adjusted."""
 
 
+def calls_adjusted(header: str) -> bool:
+    return _ADJUSTED.search(header) is not None
+
+
 def read_prices(
     paths: Sequence[Path],
     hints: Hints | None = None,
@@ -244,7 +248,7 @@ def _dated(table: Table, priced: list[_Cells]) -> list[_Series]:
         calendar = table.hints.calendar_of(symbol)
         dates = table.dates(table.names.index("date"), calendar=calendar)[rows]
         currency = _currency(table, symbol, rows, codes) if codes else ""
-        is_adjusted = any(_ADJUSTED.search(row[at]) for row in (table.header, *table.heading))
+        is_adjusted = any(calls_adjusted(row[at]) for row in (table.header, *table.heading))
         found.append(_Series(symbol, dates, prices, rows, table, currency, is_adjusted))
     return found
 
