@@ -164,10 +164,10 @@ class Overview:
 
     def has_outdated_stress(self, entry: Entry) -> bool:
         """Say whether the scenarios have been edited since a portfolio's were last valued."""
-        if self.stress_key is None or not entry.live:
+        if self.stress_key is None:
             return False
         if entry.analyses_key is None:  # an earlier release made the close, or a backlog goes on
-            return bool(self.scenarios)
+            return entry.live and bool(self.scenarios)
         return not entry.analyses_key.startswith(self.stress_key)
 
     def provisional(self, portfolio: str) -> list[Notice]:
