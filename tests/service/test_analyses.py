@@ -193,8 +193,7 @@ def test_a_kept_engine_explains_a_trade_as_a_backtest_does(desk, prices):
     desk.assert_latest_analyses_equal_backtest()
 
 
-def test_an_export_works_out_the_change_in_var_that_a_close_left(any_desk, prices, monkeypatch):
-    desk = any_desk
+def test_an_export_works_out_the_change_in_var_that_a_close_left(desk, prices, monkeypatch):
     monkeypatch.setattr(latest_close, "FEW_PORTFOLIOS", 1)
     set_up(desk, macro=dict(BOOK), other=BOOK | {"explain_var_changes": True})
     desk.load_and_run(prices)
@@ -237,6 +236,7 @@ def test_a_user_who_may_only_read_still_gets_the_change_in_var(desk, prices, pos
     desk.document["store"]["url"] = url
     assert desk.sql("SELECT * FROM var_changes") == []
     assert (ran.out.count("\n"), ran.out) == (1 + 3 * 6, desk.do("export", "var-changes").out)
+    assert_causes_sum_to_the_changes(desk)
 
 
 def test_what_was_worked_out_for_a_close_that_is_then_restated_is_not_stored(
