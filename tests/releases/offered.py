@@ -49,7 +49,17 @@ USER_NAMES |= dict.fromkeys(("SPX", "NASDAQ", "WTI"), "SYMBOL")
 USER_NAMES |= dict.fromkeys(("0.975", "0.99"), "LEVEL")
 """The JSON keys that come from the settings here, and the word that the list has for each."""
 
-USER_LABELS = {"portfolio", "model", "level", "days", "partition", "le", "url", "symbol"}
+USER_LABELS = {
+    "scenario",
+    "portfolio",
+    "model",
+    "level",
+    "days",
+    "partition",
+    "le",
+    "url",
+    "symbol",
+}
 USER_LABELS |= {"date", "loss", "var", "cause", "awaited"}
 """The labels whose values are not names of the product's."""
 
@@ -71,6 +81,10 @@ class Product:
         (self.folder / name).mkdir()
         desk = Desk(self.folder / name)
         desk.portfolio.update(models=["default", "historical"], levels=[0.975, 0.99], var_limit=1e5)
+        desk.portfolio.update(es_limit=2e5, stress_limit=3e5, stress_limits={"fall": 4e5})
+        desk.document["stress"] = {
+            name: {"shocks": {"SPX": shock}} for name, shock in (("fall", "-9%"), ("rise", "+9%"))
+        }
         desk.document["models"]["default"]["refit_every"] = 100
         desk.document["alerts"] = {"recent_days": 36_500}  # so that its exceptions are news
         return desk
