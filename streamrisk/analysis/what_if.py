@@ -13,7 +13,7 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import Portfolio
 from streamrisk.engine.records import Day
 from streamrisk.errors import InputError
-from streamrisk.market.positions import Holding, Position, Quantities, Weights
+from streamrisk.market.positions import Holding, NetPosition, Position, Quantities, Weights
 from streamrisk.market.prices import PriceSource
 from streamrisk.meaning.names import spellings
 from streamrisk.pricing.kinds import Instruments
@@ -53,11 +53,24 @@ def what_if(
     for symbol in portfolio.series_needed(trade.symbols):
         if not len(source.until([symbol], as_of, 1)):
             raise InputError(f"the store has no price of {symbol!r} up to {as_of}")
+    _check_instruments(trade, portfolio.options.instruments, as_of)
     traded = _after(trade, engine.holdings.position, portfolio, as_of, source)
     return (
         engine.forecast_instead(None, instruments, source),
         engine.forecast_instead(traded, instruments, source),
     )
+
+
+def _check_instruments(trade: Trade, instruments: Instruments, as_of: dt.date) -> None:
+    for symbol in sorted(trade.symbols):
+        described = instruments[symbol]
+        if described.last_day and described.last_day <= as_of:
+            raise InputError(f"{symbol!r} expired on {described.last_day}, so it cannot be traded")
+        if symbol in trade.amounts and not described.can_be_weighted:
+            raise InputError(
+                f"{symbol!r} costs next to nothing, so an amount cannot say how much of it is "
+                "traded; give a quantity"
+            )
 
 
 def _after(
@@ -83,7 +96,17 @@ def _after(
         if isinstance(position, Weights):
             before = in_order({line.symbol: line.amount for line in lines})
             after = np.nansum([before, amounts, quantities * worth], axis=0).tolist()
-            return Weights(dict(zip(symbols, after, strict=True)), as_of, value=1.0)
+            weights = dict(zip(symbols, after, strict=True))
+            instruments = portfolio.options.instruments
+            counted = {
+                symbol: quantity
+                for symbol, quantity in trade.quantities.items()
+                if not instruments[symbol].can_be_weighted
+            }
+            if not counted:
+                return Weights(weights, as_of, value=1.0)
+            weights |= dict.fromkeys(counted, 0.0)
+            return NetPosition(counted, as_of, as_of, amounts=weights, value=1.0)
         before = in_order({line.symbol: line.quantity for line in lines})
         after = np.nansum([before, amounts / worth, quantities], axis=0).tolist()
         return Quantities(dict(zip(symbols, after, strict=True)), as_of)

@@ -15,6 +15,7 @@ from streamrisk.market.quotations import simple_moves
 TOLERANCE = 0.1
 """The share of the larger loss by which the two ways of valuing the book may differ."""
 
+_NEGLIGIBLE = 1e-8  # of the book's gross worth
 _TAIL = 0.025
 _FEWEST_DAYS = 20
 
@@ -29,7 +30,7 @@ def flags(held: Holdings, volatilities: Floats, models: Sequence[str], date: dt.
     The moves are scaled to the model's `volatilities`, and also taken with their signs turned,
     since such a model sees no difference between up and down.
     """
-    book, moves = held.book, held.history.filled
+    book, moves = held.at_risk, held.history.filled
     if book.linear or len(moves) < _FEWEST_DAYS:
         return []
     usual = np.sqrt(np.mean(moves * moves, axis=0))
@@ -39,11 +40,13 @@ def flags(held: Holdings, volatilities: Floats, models: Sequence[str], date: dt.
     in_full = _mean_of_the_worst(book.pnl(moves).sum(axis=1))
     simple = simple_moves(moves, held.factors.is_absolute)
     first_order = _mean_of_the_worst(simple @ book.sensitivities)
-    if abs(in_full - first_order) <= TOLERANCE * max(abs(in_full), abs(first_order)):
+    larger, gross = max(abs(in_full), abs(first_order)), held.gross_worth
+    if abs(in_full - first_order) <= max(TOLERANCE * larger, _NEGLIGIBLE * gross):
         return []
     detail = (
         f"it goes by sensitivities, which give a loss of {written(first_order)} on bad days where "
-        f"revaluing the book gives {written(in_full)}; use a copula model, or historical"
+        f"revaluing the book a day on gives {written(in_full)}; "
+        "use a copula model, or historical"
     )
     return [Flag(date, "nonlinear_book", detail, model) for model in models]
 

@@ -111,8 +111,11 @@ class Engine:
         """
         assert self.as_of is not None
         assert not self.portfolio.options.children
-        ahead = (each for each in self.portfolio.positions if each.since > self.as_of)
-        in_settings = tuple(each for each in ahead if each.shares_of is None)
+        in_settings = tuple(
+            each
+            for each in self.portfolio.positions
+            if each.shares_of is None and (each.since > self.as_of or each.since == dt.date.min)
+        )
         portfolio = replace(self.portfolio, positions=in_settings)
         self.portfolio, desk = portfolio.with_events(events, instruments), self._desk.dump()
         self._desk = DeskPnl(self.portfolio.desk_pnl)
@@ -353,6 +356,7 @@ class Engine:
             *self._lag_watch.standing,
             *(flag for model in self._models.scheduled for flag in model.flags()),
             *price_flags.of_calendars(held.factors, self.as_of),
+            *expiry.of_an_undated_position(self.portfolio, held.position, self.as_of),
             *horizon_flags,
             *misreadings.of_book(held, options, self.as_of, models[0].headline.var),
             *misreadings.of_desk_pnl(self._models.alerting.recent_desk_pnl(), self.as_of),

@@ -49,12 +49,28 @@ def flags(portfolio: Portfolio, before: Position | None, close: dt.date) -> list
     if position is None or isinstance(position, NetPosition):  # whose leaves flag their own
         return []
     since = close if position.since == dt.date.min else position.since
-    found = []
-    for symbol in expired(position, instruments, since - dt.timedelta(days=1)):
-        if symbol in position.symbols:
-            detail = f"it expired on {instruments[symbol].last_day}, and so is left out"
-            found.append(Flag(close, "expired_position", detail, symbol=symbol))
-    return found
+    return _left_out(position, instruments, since, close)
+
+
+def of_an_undated_position(portfolio: Portfolio, held: Position, close: dt.date) -> list[Flag]:
+    """Flag what has expired of a position that is held throughout, and so stands for today's."""
+    undated = portfolio.new_position(None, dt.date.min)
+    if undated is None or held.since > dt.date.min or isinstance(held, NetPosition):
+        return []
+    found = _left_out(undated, portfolio.options.instruments, close, close)
+    return [flag for flag in found if flag.symbol in held.sizes]
+
+
+def _left_out(
+    position: Position, instruments: Instruments, since: dt.date, close: dt.date
+) -> list[Flag]:
+    """Flag what a position holds that expired before a date."""
+    detail = "it expired on {}, and so is left out; correct its terms, or the position"
+    return [
+        Flag(close, "expired_position", detail.format(instruments[each].last_day), symbol=each)
+        for each in expired(position, instruments, since - dt.timedelta(days=1))
+        if each in position.symbols
+    ]
 
 
 def of_an_emptied_book(position: Position, instruments: Instruments, close: dt.date) -> list[Flag]:

@@ -10,7 +10,7 @@ from streamrisk.engine.holdings import Holdings
 from streamrisk.engine.portfolio import PortfolioOptions
 from streamrisk.engine.records import Flag
 from streamrisk.market.events import PnlKind
-from streamrisk.market.prices import as_dates
+from streamrisk.market.prices import EARLIEST_DATE, as_dates
 from streamrisk.meaning import books, terms, units
 
 
@@ -36,11 +36,12 @@ def of_book(
 
 
 def _of_terms(held: Holdings, options: PortfolioOptions, date: dt.date) -> list[books.Sign | None]:
-    symbols, shares = held.factors.symbols, held.factors.shares(as_dates([date]))[0]
+    symbols, since = held.factors.symbols, max(held.position.since, EARLIEST_DATE)
+    at_first, shares = held.factors.shares(as_dates([since, date]))
     quotes = dict(zip(symbols, (held.history.levels / shares).tolist(), strict=True))
-    shares_of = dict(zip(symbols, shares.tolist(), strict=True))
+    splits = dict(zip(symbols, map(terms.Splits, shares, shares / at_first), strict=True))
     return [
-        terms.of_terms(symbol, options.instruments[symbol], quotes, shares_of)
+        terms.of_terms(symbol, options.instruments[symbol], quotes, splits)
         for symbol in sorted(held.position.symbols)
     ]
 

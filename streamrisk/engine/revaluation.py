@@ -16,7 +16,11 @@ _MOST_KEPT_IN_FULL = _MOST_KEPT // 2  # since these are in double precision
 
 
 def in_full(book: BookAtRisk, scenarios: Scenarios) -> WeightedLosses:
-    """Value every line in every scenario, just as a realised day is valued."""
+    """Value every line in every scenario, just as a realised day is valued.
+
+    A perfect hedge loses the same in all of them, but for rounding. So each loss gets an allowance
+    for that, or half of such a book's days would be exceptions.
+    """
     kept: dict[tuple[int, int], Floats] = {}  # weighted scenarios will all be split
 
     def losses_in(block: slice) -> Floats:
@@ -29,7 +33,7 @@ def in_full(book: BookAtRisk, scenarios: Scenarios) -> WeightedLosses:
         pnl = kept.get((which.start, which.stop)) if isinstance(which, slice) else None
         return -(book.pnl(scenarios.moves(which)) if pnl is None else pnl).T
 
-    losses = np.concatenate([losses_in(block) for block in scenarios.blocks()])
+    losses = np.concatenate([losses_in(block) for block in scenarios.blocks()]) + book.rounding
     return WeightedLosses(losses, scenarios.weights, split, scenarios.replicates)
 
 

@@ -49,7 +49,8 @@ def second_opinion(held: Holdings, level: float, scale: float = 1.0) -> SecondOp
         ratios = np.divide(recent, usual, out=np.ones_like(usual), where=usual > 0)
         ewma = _quantile(_losses(book, moves * np.sqrt(ratios)), level)
     else:
-        ewma = float(ndtri(level) * np.sqrt(weights @ losses**2))
+        decay = 0.0 if book.linear else float(_losses(book, 0 * moves[:1])[0])
+        ewma = decay + float(ndtri(level) * np.sqrt(weights @ (losses - decay) ** 2))
     pending_loss = max(-float(held.pending.sum()), 0.0)
     return SecondOpinion(ewma + pending_loss, _quantile(losses, level) + pending_loss)
 
@@ -73,9 +74,10 @@ def objection(
     if (opinion := second_opinion(held, level)) is None:
         return None
     lower, higher = sorted((opinion.ewma, opinion.historical))
-    if lower > 0 and var < TOO_LOW * lower:
+    noise = 10 * held.at_risk.rounding  # all that the VaR of a perfect hedge is
+    if lower > noise and var < TOO_LOW * lower:
         verdict, multiple = "under half of", TOO_LOW
-    elif higher > 0 and var > TOO_HIGH * higher and not has_add_on:
+    elif higher > noise and var > TOO_HIGH * higher and not has_add_on:
         verdict, multiple = "over four times", TOO_HIGH
     else:
         return None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from streamrisk.meaning.books import Sign
 from streamrisk.pricing.bond import Bond
@@ -10,19 +11,24 @@ from streamrisk.pricing.instrument import Instrument
 from streamrisk.pricing.option import Option
 
 _LOWEST_VOLATILITY = 1.5  # percent, below which only a pegged currency goes
+_HIGHEST_VOLATILITY = 1000
 _FARTHEST_STRIKE, _FARTHEST_FORWARD = 20.0, 3.0  # as multiples of the quote
 
 
-def of_terms(
-    symbol: str, described: Instrument, quotes: Mapping[str, float], shares: Mapping[str, float]
-) -> Sign | None:
-    """Look at a held instrument's terms beside the latest quotes.
+class Splits(NamedTuple):
+    """What one share of a series has become: through all its splits, and while a position stood."""
 
-    `shares` says what one share of each series has become through splits.
-    """
+    ever: float
+    while_held: float
+
+
+def of_terms(
+    symbol: str, described: Instrument, quotes: Mapping[str, float], splits: Mapping[str, Splits]
+) -> Sign | None:
+    """Look at a held instrument's terms beside the latest quotes."""
     detail = ""
     if isinstance(described, Option):
-        detail = _of_a_volatility(described, quotes) or _of_a_strike(described, quotes, shares)
+        detail = _of_a_volatility(described, quotes) or _of_a_strike(described, quotes, splits)
     elif isinstance(described, FxForward):
         detail = _of_a_forward(described, quotes[described.underlying])
     elif isinstance(described, Bond) and 0 < described.coupon < 0.1:
@@ -36,6 +42,8 @@ def of_terms(
 def _of_a_volatility(option: Option, quotes: Mapping[str, float]) -> str:
     given = option.volatility
     level = quotes[given] if isinstance(given, str) else given
+    if level > _HIGHEST_VOLATILITY:
+        return f"{given} is quoted at {level:g}, which is too high for a volatility in percent"
     if not level < _LOWEST_VOLATILITY:
         return ""
     return (
@@ -44,15 +52,16 @@ def _of_a_volatility(option: Option, quotes: Mapping[str, float]) -> str:
     )
 
 
-def _of_a_strike(option: Option, quotes: Mapping[str, float], shares: Mapping[str, float]) -> str:
+def _of_a_strike(option: Option, quotes: Mapping[str, float], splits: Mapping[str, Splits]) -> str:
     if option.strike_as_of:
         return ""
-    quote, split = quotes[option.underlying], shares[option.underlying]
+    quote, split = quotes[option.underlying], splits[option.underlying]
     distance = abs(math.log(option.strike / quote))
-    if abs(math.log(option.strike / (quote * split))) < distance:
+    is_near_the_old_price = abs(math.log(option.strike / (quote * split.ever))) < distance / 2
+    if split.while_held != 1 or is_near_the_old_price:
         return (
-            f"{option.underlying} has split, and a strike of {option.strike:g} is nearer to its "
-            f"old price than to {quote:g}; set strike_as_of to a date whose shares it counts"
+            f"{option.underlying} has split, and a strike of {option.strike:g} is taken in each "
+            "day's own shares; set strike_as_of to a date whose shares it counts"
         )
     if distance > math.log(_FARTHEST_STRIKE):
         return (

@@ -27,6 +27,10 @@ class BookAtRisk(Protocol):
     def is_curved(self) -> bool:
         """Whether it holds options, so that its sensitivities may not show where it loses."""
 
+    @property
+    def rounding(self) -> float:
+        """More than the error of rounding in its P&L, when that is revalued in full."""
+
     def pnl(self, moves: Floats) -> Floats:
         """Revalue in full: from moves of shape (…, factors) to P&L of shape (…, lines)."""
 
@@ -52,6 +56,10 @@ class PartlyModelled:
     @property
     def is_curved(self) -> bool:
         return self._book.is_curved
+
+    @property
+    def rounding(self) -> float:
+        return self._book.rounding
 
     def _of_all(self, moves: Floats) -> Floats:
         found = widened(moves, self._columns, self._count)

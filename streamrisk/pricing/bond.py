@@ -56,6 +56,16 @@ class Bond(DatedInstrument):
             raise ValueError("should be 1, 2, 3, 4, 6 or 12 coupons a year")
         return frequency
 
+    @field_validator("multiplier")
+    @classmethod
+    def _is_not_for_a_price_in_percent(cls, multiplier: float) -> float:
+        if multiplier < 1:
+            raise ValueError(
+                "a bond's quantity is its face value, which is not multiplied by a price in "
+                "percent; remove the multiplier"
+            )
+        return multiplier
+
     @field_validator("day_count", mode="before")
     @classmethod
     def _in_any_case(cls, given: Any) -> Any:

@@ -15,6 +15,7 @@ from streamrisk.pricing.linear_book import LinearBook, widened
 from streamrisk.pricing.pricer import Pricer
 
 _BUMP = 1e-3  # of a large day's move, for a sensitivity by central differences
+_ROUNDING = 1e-12  # of a book's gross size
 
 
 class Book:
@@ -127,6 +128,13 @@ class Book:
     def is_flat(self) -> bool:
         """Whether nothing is held that a risk factor could move."""
         return not self._units[: len(self.symbols)].any()
+
+    @property
+    def rounding(self) -> float:
+        if self._by_line is None:
+            return 0.0
+        worth = np.nansum(np.abs(self._units * self._values))
+        return _ROUNDING * float(worth + np.abs(self._by_line).sum())
 
     @property
     def is_curved(self) -> bool:

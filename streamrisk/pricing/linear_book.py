@@ -43,6 +43,10 @@ class LinearBook:
     def is_curved(self) -> bool:
         return False
 
+    @property
+    def rounding(self) -> float:
+        return 0.0
+
     def pnl(self, moves: Floats) -> Floats:
         simple = simple_moves(moves, self.is_absolute)
         pnl = self.sensitivities * simple

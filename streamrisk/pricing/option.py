@@ -21,6 +21,7 @@ from streamrisk.pricing.dated import DatedInstrument, Expiries, Input, Period
 from streamrisk.pricing.future import Future
 from streamrisk.pricing.greeks import BASIS_POINT, Greeks
 from streamrisk.pricing.instrument import Instrument
+from streamrisk.pricing.inverse import Inverse
 from streamrisk.pricing.terms import Day, Rate, Strike, TermOfEach, Volatility
 from streamrisk.section import Name
 
@@ -51,12 +52,19 @@ class Option(DatedInstrument):
     def completed(self, others: Mapping[str, Instrument], curves: Mapping[str, Curve]) -> Self:
         """Take the currency of the underlying, and see whether that is a future."""
         underlying = others.get(self.underlying)
-        if underlying and underlying.fx and self.fx not in (None, underlying.fx):
+        fx = underlying.fx if underlying else None
+        if isinstance(underlying, Inverse):  # whose quotes and strikes are in the foreign currency
+            fx = self.underlying
+        if fx and self.fx not in (None, fx):
             raise ValueError(
-                f"fx: it is {self.fx!r}, and that of {self.underlying!r} is {underlying.fx!r}; "
-                "an option is in the currency of its underlying"
+                f"fx: it is {self.fx!r}, but an option is in the currency of its underlying's "
+                f"quotes, whose exchange rate is {fx!r}"
             )
-        fx = self.fx or (underlying.fx if underlying else None)
+        fx = fx or self.fx
+        if self.volatility == self.underlying:
+            raise ValueError(
+                f"volatility: {self.underlying!r} is its underlying, and no volatility"
+            )
         if not isinstance(underlying, Future):
             if self.on_future:
                 raise ValueError(f'on_future: give {self.underlying!r} kind = "future" instead')

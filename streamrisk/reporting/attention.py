@@ -286,7 +286,7 @@ FLAG_TITLES: dict[FlagKind, str] = {
 }
 _LASTING_FLAGS = (
     *("stray_date", "repeated_day", "not_daily", "shifted_dates", "missing_day"),
-    *("position_edited", "ignored_dividend"),
+    *("position_edited", "ignored_dividend", "expired_position"),
 )
 """The kinds of flag that go on affecting the figures after their day."""
 _LASTING_DAYS = 365

@@ -12,6 +12,7 @@ from streamrisk.analysis.what_if import Trade, what_if
 from streamrisk.config.loading import parse_settings
 from streamrisk.engine.engine import Engine
 from streamrisk.engine.replay import replay
+from streamrisk.errors import InputError
 from streamrisk.market.events import SplitEvent
 from streamrisk.models.historical import Historical
 from tests.desk import to_table
@@ -81,7 +82,8 @@ def test_each_days_pnl_is_quantlibs_with_what_was_paid_out(mixed):
     expected = quantlib.daily_pnl(MARKET, BOOK, lambda date: QUANTITIES, CURVES)
     assert_allclose(pnl(mixed), expected, atol=1e-7)
     assert set(held(mixed)) == {"LATER", "LONG"}
-    assert "expired_position" not in kinds(mixed)
+    left_out = [flag.symbol for flag in mixed.status.flags if flag.kind == "expired_position"]
+    assert left_out == ["MATURING", "ON_A_CLOSE", "ON_A_SATURDAY"]
 
 
 def test_historical_var_revalues_the_book_as_it_will_be_on_the_next_day(mixed):
@@ -285,3 +287,56 @@ def test_the_second_opinion_allows_for_an_options_curvature(monkeypatch, multipl
     far_out = option("put", 0.92 * MARKET.S.iloc[-1], LAST + dt.timedelta(10))
     found = {flag.kind for flag in run({"P": far_out}, {"P": -1}).status.flags}
     assert ("implausible_var" in found) == is_flagged
+
+
+FORWARD = {"kind": "fx-forward", "underlying": "EURUSD", "strike": 1.2, "expiry": "2018-12-21"}
+
+
+def test_a_perfect_hedge_has_no_exceptions_and_raises_no_doubts():
+    both = {right: option(right, 100, "2018-12-21") for right in ("call", "put")}
+    models = ("historical", "uncalibrated", "ewma")
+    instruments = both | {"F": FORWARD | {"rate": 2.5}, "EUR": {"kind": "cash", "fx": "EURUSD"}}
+    for quantities in ({"call": -1, "put": 1, "S": 100}, {"F": -1e6, "EUR": 1e6}):
+        outcome = run(instruments, quantities, models=models)
+        assert {each.model for each in outcome.ledger.exceptions()} <= {"ewma"}
+        assert "implausible_var" not in kinds(outcome)
+
+
+def test_carry_is_no_volatility_to_the_second_opinion_and_no_closed_form_sees_it():
+    bill = {"BILL": bond(LAST + dt.timedelta(10), coupon=0)}
+    frame = MARKET.assign(Y1=MARKET.Y1 / 10 + 5)
+    outcome = run(bill, {"BILL": 1e7}, frame=frame, models=("historical", "ewma"))
+    opinion = outcome.status.second_opinion
+    assert opinion.ewma == pytest.approx(opinion.historical, rel=0.01)
+    assert opinion.ewma == pytest.approx(-1e7 * 0.05 * 3 / 365, rel=0.05)
+    assert "nonlinear_book" in {flag.kind for flag in outcome.status.flags}
+
+
+def test_an_option_on_an_inverse_rate_is_converted_by_it():
+    terms = option("call", 100, "2018-12-21", multiplier=1e6)
+    line = held(run({"S": {"kind": "inverse"}, "C": terms}, {"C": 1}))["C"]
+    today = MARKET.iloc[-1]
+    in_yen = quantlib.option(terms | {"expiry": dt.date(2018, 12, 21)}, today, LAST).NPV()
+    assert line.amount == pytest.approx(1e6 * in_yen / today.S)
+
+
+def test_a_book_of_weights_can_try_a_forward_by_quantity_alone():
+    instruments = {"F": FORWARD, "OLD": option("put", 100, "2018-01-19")}
+    portfolios = {"book": {"weights": {"EURUSD": 1}, "value": 1e6}}
+    portfolios["other"] = {"quantities": dict.fromkeys(instruments, 1)}
+    found = run_all(instruments, portfolios)
+    engine, table = Engine(found["book"].portfolio), to_table(MARKET)
+    list(replay(engine, table))
+
+    def var_after(amounts, quantities):
+        known = found["other"].portfolio.options.instruments
+        return what_if(engine, Trade(amounts, quantities), known, table)[1].forecasts[-1].var
+
+    half = -5e5 / MARKET.EURUSD.iloc[-1]
+    assert var_after({}, {"F": half}) == pytest.approx(
+        var(found["book"], "historical").iloc[-1] / 2
+    )
+    with pytest.raises(InputError, match="give a quantity"):
+        var_after({"F": 1e6}, {})
+    with pytest.raises(InputError, match="'OLD' expired on 2018-01-19"):
+        var_after({}, {"OLD": 1})

@@ -99,7 +99,7 @@ def test_a_line_without_a_price_is_valued_only_if_it_needs_none(kind, make, amou
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_its_terms_come_back_from_json(kind):
-    instrument = example(kind, fx="FX", multiplier=0.01)
+    instrument = example(kind, fx="FX", multiplier=2.5)
     assert read_instrument(instrument.model_dump(mode="json")) == instrument
 
 

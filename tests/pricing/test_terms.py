@@ -41,6 +41,8 @@ def without(terms, key):
         (PUT | {"underlying": "ES"}, "X.dividend_yield: it has no effect on the future 'ES'"),
         (PUT | {"underlying": "ES", "dividend_yield": 0}, "X.expiry: 'ES' expires sooner"),
         (PUT | {"underlying": "DAX", "fx": "GBPUSD"}, "in the currency of its underlying"),
+        (PUT | {"volatility": "SPX"}, "X.volatility: 'SPX' is its underlying"),
+        (BOND | {"multiplier": 0.01}, "X.multiplier: a bond's quantity is its face value"),
         (PUT | {"on_future": True}, "X.on_future: give 'SPX' kind = \"future\" instead"),
         (BOND | {"curve": "USDD"}, "X.curve: there is no curve 'USDD'; did you mean 'USD'?"),
         (BOND | {"frequency": 5}, "X.frequency: should be 1, 2, 3, 4, 6 or 12"),
