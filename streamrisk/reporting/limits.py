@@ -66,10 +66,13 @@ def check_limits(
     section: PortfolioSettings, entry: Entry, scenarios: Sequence[str], is_stress_outdated: bool
 ) -> list[LimitCheck]:
     """Check each limit of a portfolio's section. `scenarios` are all the named ones."""
-    checks = list(_of_the_forecast(section, entry))
+    has_no_risk = entry.empty and not entry.problem
+    checks = list(_of_the_forecast(section, entry, has_no_risk))
     records = {each.scenario: each for each in entry.stress.stress} if entry.stress else {}
 
     def of_stress(own: str | None, limit: float, names: Sequence[str]) -> LimitCheck:
+        if has_no_risk:
+            return LimitCheck("stress", own, limit, section.limit_warning, 0.0)
         found = [each for name in names if (each := records.get(name)) and each.pnl is not None]
         worst = min(found, key=lambda each: each.pnl or 0.0, default=None)
         gaps = [gap for name in names if (gap := _gap_in(name, records))]
@@ -92,16 +95,26 @@ def check_limits(
     return checks + [of_stress(name, limit, [name]) for name, limit in own_limits]
 
 
-def _of_the_forecast(section: PortfolioSettings, entry: Entry) -> Iterator[LimitCheck]:
+def _of_the_forecast(
+    section: PortfolioSettings, entry: Entry, has_no_risk: bool
+) -> Iterator[LimitCheck]:
     at = entry.status.models[0].headline if entry.status else None
     figures: dict[Measure, tuple[float | None, float | None]] = {
         "var": (section.var_limit, at.var if at else None),
         "es": (section.es_limit, at.es if at else None),
     }
     for measure, (limit, figure) in figures.items():
-        if limit:
-            why = "there is no forecast" if figure is None else None
+        if limit and has_no_risk:
+            yield LimitCheck(measure, None, limit, section.limit_warning, 0.0)
+        elif limit:
+            why = "there is no forecast" if figure is None else _gap_in_forecast(entry)
             yield LimitCheck(measure, None, limit, section.limit_warning, figure, None, why)
+
+
+def _gap_in_forecast(entry: Entry) -> str | None:
+    flags = entry.status.flags if entry.status else ()
+    left_out = [flag.symbol for flag in flags if flag.kind == "unvalued_position"]
+    return f"the forecast leaves out {some_of(left_out)}" if left_out else None
 
 
 def _gap_in(scenario: str, records: Mapping[str, StressRecord]) -> str | None:

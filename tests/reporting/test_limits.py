@@ -109,6 +109,22 @@ def test_a_limit_without_a_forecast_or_a_new_stress_test_does_not_pass(tmp_path)
     assert run(desk).status == 0
 
 
+def test_a_line_that_is_left_out_of_var_does_not_pass_and_cash_alone_does(tmp_path):
+    desk, prices = Desk(tmp_path), firms.market(75)
+    books = {name: {"var_limit": 1e9} for name in ("macro", "cash")}
+    desk.document |= firms.document("ewma", **books)
+    positions, date = tmp_path / "positions.csv", prices.index[-3].date()
+    lines = ("macro,A,1000", "macro,MISTYPED,1000000", "cash,(cash),500")
+    positions.write_text(
+        "date,portfolio,symbol,quantity\n" + "".join(f"{date},{each}\n" for each in lines)
+    )
+    desk.do("load", desk.file(prices), "--positions", positions)
+    ran = run(desk)
+    assert ran.status == 3
+    assert "the forecast leaves out MISTYPED" in ran.out
+    assert (states(desk), states(desk, "cash")) == ([("var", "unchecked")], [("var", "within")])
+
+
 def test_the_metrics_and_the_page_show_limits_and_stress(desk):
     desk.portfolio.update(var_limit=1e6, es_limit=2e6, stress_limit=1e5, limit_warning=0.7)
     desk.portfolio["stress_limits"] = {"Big one": 400_000}
