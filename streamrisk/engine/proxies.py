@@ -20,7 +20,9 @@ import numpy as np
 from streamrisk.arrays import Floats
 from streamrisk.engine.factor_history import FactorHistory
 from streamrisk.engine.portfolio import Portfolio
-from streamrisk.market.prices import PriceSource
+from streamrisk.market.prices import PriceSource, as_dates
+from streamrisk.market.quotations import CreditSpread, InverseRatio, ZeroYield
+from streamrisk.market.risk_factors import RiskFactors
 from streamrisk.pricing.kinds import describe
 
 _DAYS_OF_DEFAULT_SCALE, _DAYS_OF_DEFAULT_DEVIATION = 10, 5
@@ -65,7 +67,7 @@ def stand_in(history: FactorHistory, symbol: str, proxy: str) -> StandIn | None:
     moves, ordinary = history.recent.returns.astype(np.float64), history.recent.ordinary
     of_the_year = moves[ordinary[:, of_proxy], of_proxy]
     big_moves = history.factors.big_moves(history.levels)
-    default = _default_scale(history, big_moves, column, of_proxy)
+    default = default_scale(history.factors, big_moves, column, of_proxy)
     if not (of_the_year.any() and np.isfinite([default, big_moves[column]]).all()):
         return None
 
@@ -80,16 +82,37 @@ def stand_in(history: FactorHistory, symbol: str, proxy: str) -> StandIn | None:
     return StandIn(proxy, float(scale), float(own_deviation), len(y))
 
 
-def _default_scale(history: FactorHistory, big_moves: Floats, column: int, of_proxy: int) -> float:
+def default_scale(factors: RiskFactors, big_moves: Floats, column: int, of_proxy: int) -> float:
     """Give the size of the scale while nothing is known, or NaN if there is none.
 
     A price makes its proxy's return. Anything else has a large day when its proxy has one, so two
     yields move by as many basis points, and two spreads by the same share of themselves.
     """
-    factors = history.factors
     if factors.is_positive[column] and not factors.is_absolute[of_proxy]:
         return 1.0
     return float(big_moves[column] / big_moves[of_proxy]) if big_moves[of_proxy] > 0 else np.nan
+
+
+def scale_in_words(factors: RiskFactors, symbol: str, found: StandIn, date: dt.date) -> str:
+    """Write a scale in the terms of the two quotes, such as "0.965bp for each 1bp"."""
+    (size, unit), (of_proxy, its_unit) = (
+        _move_as_quoted(factors, factors.symbols.index(each), date)
+        for each in (symbol, found.proxy)
+    )
+    scale = f"{found.scale * size / of_proxy:.3g}"
+    return scale if unit == its_unit == "%" else f"{scale}{unit} for each 1{its_unit}"
+
+
+def _move_as_quoted(factors: RiskFactors, column: int, date: dt.date) -> tuple[float, str]:
+    """Give the change in a quote for each unit of a small move, and what it is measured in."""
+    quotation = factors.quotations[column]
+    if isinstance(quotation, ZeroYield):
+        return -10_000 / quotation.maturity, "bp"
+    if isinstance(quotation, CreditSpread):
+        return -10_000 / quotation.duration, "bp"
+    if quotation.is_absolute:
+        return 1 / float(factors.shares(as_dates([date]))[0, column]), " pt"
+    return (-100.0 if isinstance(quotation, InverseRatio) else 100.0), "%"
 
 
 def _sign(x: Floats, y: Floats) -> float:

@@ -14,7 +14,7 @@ from streamrisk.arrays import Booleans, Floats
 from streamrisk.config.models import MIN_RETURNS
 from streamrisk.engine.factor_history import FactorHistory
 from streamrisk.engine.holdings import Holdings
-from streamrisk.engine.proxies import StandIn, stand_in
+from streamrisk.engine.proxies import StandIn, scale_in_words, stand_in
 from streamrisk.engine.records import Flag
 from streamrisk.measures.add_on import with_add_on, with_independent_loss
 from streamrisk.measures.forecast import Forecast
@@ -170,16 +170,18 @@ def flags(held: Holdings, date: dt.date, min_history: int) -> list[Flag]:
             detail = (
                 f"it has {history.memory['quotes'][i]} returns, and models need "
                 f"{min(DAYS_TO_BE_MODELLED, min_history)} days of them; "
-                + _what_is_done(held.proxies.get(symbols[i]), following.get(i))
+                + _what_is_done(held, symbols[i], following.get(i))
             )
             found.append(Flag(date, "short_history", detail, symbol=symbols[i]))
     return found
 
 
-def _what_is_done(proxy: str | None, following: StandIn | None) -> str:
+def _what_is_done(held: Holdings, symbol: str, following: StandIn | None) -> str:
+    proxy = held.proxies.get(symbol)
     if following:
+        scale = scale_in_words(held.factors, symbol, following, held.as_of)
         return (
-            f"it moves with its proxy {proxy}, at a scale of {following.scale:.3g}, "
+            f"it moves with its proxy {proxy}, at a scale of {scale}, "
             "and an allowance for its own moves is added"
         )
     add_on = "a conservative figure for it is added, with no diversification"

@@ -1,5 +1,6 @@
 """Finds the warnings that come from comparing the settings with what is held and priced.
 
+It also warns of the jumps in prices that stress figures rest on.
 The store's warnings are worked out whenever results are shown, so one goes as soon as its cause
 is put right.
 """
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from streamrisk.analysis.stress.jumps import doubts_in
 from streamrisk.config.settings import Settings
 from streamrisk.errors import some_of
 from streamrisk.market.events import (
@@ -124,6 +126,7 @@ def _doubts(
     found = _of_sections(settings, entries, unpriced)
     found += _of_weights_without_a_value(settings, entries)
     found += _of_tags(settings, entries, sent_tags)
+    found += _of_jumps_in_stress_tests(entries)
     if not currencies:
         return Doubts(found)
     found += _of_currencies(settings, entries, currencies, position_on)
@@ -299,6 +302,22 @@ def _of_tags(settings: Settings, entries: Sequence[Entry], sent: Tags) -> list[D
             )
             found.append(Doubt(text))
     return found
+
+
+def _of_jumps_in_stress_tests(entries: Sequence[Entry]) -> Iterator[Doubt]:
+    """Warn once of each jump that looks like a split or a new unit, with the figures it is in."""
+    for entry in entries:
+        if not entry.stress:
+            continue
+        details = [(each.scenario, each.detail) for each in entry.stress.stress]
+        details += [("stressed VaR", each.detail) for each in entry.stress.stressed_var]
+        figures: dict[str, dict[str, None]] = defaultdict(dict)
+        for figure, detail in details:
+            for jump in doubts_in(detail):
+                figures[jump][figure] = None
+        for jump, names_of_figures in figures.items():
+            text = f"A jump that may be no real move is in {some_of(names_of_figures, 7)}: {jump}."
+            yield Doubt(text, entry.portfolio)
 
 
 def _of_currencies(

@@ -13,9 +13,17 @@ from streamrisk.analysis.backtest import backtest, portfolios_of
 from streamrisk.analysis.what_if import Trade, what_if
 from streamrisk.config.loading import parse_settings
 from streamrisk.engine.engine import Engine
-from streamrisk.engine.proxies import read_stand_in
+from streamrisk.engine.proxies import StandIn, read_stand_in, scale_in_words
 from streamrisk.engine.replay import next_days, replay
 from streamrisk.errors import InputError
+from streamrisk.market.quotations import (
+    AbsoluteChange,
+    CreditSpread,
+    InverseRatio,
+    Ratio,
+    ZeroYield,
+)
+from streamrisk.market.risk_factors import RiskFactor, RiskFactors
 from streamrisk.measures.add_on import with_independent_loss
 from streamrisk.measures.closed_form import measure_closed_form
 from streamrisk.models.distributions import ClosedForm
@@ -328,3 +336,18 @@ def test_a_bond_on_a_new_pillar_is_hedged_by_one_on_its_proxy():
     hedged = var_of(pillar, THIRTY=1e6, TEN=hedge)
     assert true_own_var < hedged < 0.6 * var_of(pillar, THIRTY=1e6)
     assert hedged < 0.2 * var_of({}, THIRTY=1e6, TEN=hedge)
+
+
+@pytest.mark.parametrize(
+    ("quotation", "of_proxy", "scale", "words"),
+    [
+        (Ratio(), Ratio(), 1.5, "1.5"),
+        (ZeroYield(7), ZeroYield(10), 0.7, "1bp for each 1bp"),
+        (CreditSpread(5), Ratio(), 0.1, "-2bp for each 1%"),
+        (InverseRatio(), Ratio(), 0.5, "-0.5"),
+        (AbsoluteChange(), Ratio(), 80, "0.8 pt for each 1%"),
+    ],
+)
+def test_a_scale_is_shown_in_the_terms_of_the_quotes(quotation, of_proxy, scale, words):
+    factors = RiskFactors([RiskFactor("NEW", quotation), RiskFactor("OLD", of_proxy)])
+    assert scale_in_words(factors, "NEW", StandIn("OLD", scale, 0, 0), dt.date(2020, 1, 1)) == words

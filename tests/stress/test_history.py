@@ -32,7 +32,8 @@ def read_afresh(prices, rows):
 def assert_same(one, other):
     np.testing.assert_array_equal(one.simple, other.simple)
     np.testing.assert_array_equal(one.is_fresh, other.is_fresh)
-    assert (one.gaps, one.taken_back) == (other.gaps, other.taken_back)
+    np.testing.assert_array_equal(one.repeats, other.repeats)
+    assert (one.gaps, one.taken_back, one.jumps) == (other.gaps, other.taken_back, other.jumps)
 
 
 @given(FAULTS, st.integers(1, 3))

@@ -1,25 +1,36 @@
 """Each risk factor's moves over its whole stored history, shared by all the books of a process.
 
 A factor is read by itself, as the models read it. So a split or a dividend is no move, a run of
-repeats is no price, and a jump that a later price took back is kept apart.
+repeats is no price, and a jump that a later price took back is kept apart. Only a series that is
+still by nature gets its repeats back.
 """
 
 import datetime as dt
 import weakref
 from collections import OrderedDict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from streamrisk.analysis.stress.jumps import Jump, jumps_among
+from streamrisk.analysis.stress.still_series import are_true_repeats
 from streamrisk.arrays import Booleans, Floats, Integers
 from streamrisk.engine.scheduled_model import ALL_DAYS
 from streamrisk.market.moves import Moves, moves
 from streamrisk.market.prices import PriceSource, PriceTable
 from streamrisk.market.quotations import simple_moves
-from streamrisk.market.quotes import FROZEN_AFTER, WEEK, QuoteKind, QuoteMemory, Suspect, no_memory
+from streamrisk.market.quotes import (
+    FROZEN_AFTER,
+    SETTLED_AFTER,
+    WEEK,
+    QuoteKind,
+    QuoteMemory,
+    Suspect,
+    no_memory,
+)
 from streamrisk.market.risk_factors import RiskFactors
 
 MOST_DAYS = 22_000_000
@@ -51,6 +62,10 @@ class History:
     """The days of each two prices in a row that lie further apart than a holiday would put them."""
     taken_back: Mapping[int, float] = field(default_factory=dict)
     """The simple move of each day whose price a later one undid. Such a price is not fresh."""
+    jumps: tuple[Jump, ...] = ()
+    """The moves that are large enough to be a split or a change of unit."""
+    repeats: Integers = field(default_factory=lambda: np.empty(0, np.intp))
+    """The days of the quotes that the models take as stale marks."""
     version: object = field(default_factory=object)
     """Stands for all that it was read from, so that a cache can name it without keeping it."""
 
@@ -60,7 +75,32 @@ class History:
 
     @cached_property
     def move_count(self) -> int:
-        return max(int(np.count_nonzero(self.is_fresh)) - 1, 0)
+        """Count the moves that the models see."""
+        return max(int(np.count_nonzero(self.is_fresh)) - len(self._true_repeats) - 1, 0)
+
+    @cached_property
+    def stands_still(self) -> bool:
+        """Say whether it is still by nature now: most of its latest quotes are true repeats."""
+        if not len(self._true_repeats) or len(self.gaps) > len(self.ended_gaps):
+            return False
+        latest = np.flatnonzero(self.is_fresh)[-SETTLED_AFTER:]
+        return bool(2 * np.count_nonzero(self._true_repeats >= latest[0]) > len(latest))
+
+    @cached_property
+    def _true_repeats(self) -> Integers:
+        """The places of those `repeats` that count as fresh prices."""
+        places = self.repeats - self.first_day
+        return places[self.is_fresh[places]]
+
+    def with_true_repeats(self, is_a_currency: bool) -> "History":
+        """Take as fresh the repeats of a series that is still by nature, such as a peg."""
+        if is_a_currency not in self._with_true_repeats:
+            self._with_true_repeats[is_a_currency] = _with_true_repeats(self, is_a_currency)
+        return self._with_true_repeats[is_a_currency] or self
+
+    @cached_property
+    def _with_true_repeats(self) -> "dict[bool, History | None]":
+        return {}
 
     @cached_property
     def gaps(self) -> tuple[tuple[int, int], ...]:
@@ -113,6 +153,40 @@ class History:
         return float(quotation.change(one, levels).sum())
 
 
+def _with_true_repeats(history: History, is_a_currency: bool) -> History | None:
+    """Give a history with its true repeats as fresh prices, or None if it has none."""
+    factor, first_day = history.factor, history.first_day
+    is_quoted = history.is_fresh.copy()
+    is_quoted[history.repeats - first_day] = True
+    places = np.flatnonzero(is_quoted)
+    is_repeat, quotation = ~history.is_fresh[places], factor.quotations[0]
+    true = places[are_true_repeats(history.simple[places], is_repeat, quotation, is_a_currency)]
+    if not len(true):
+        return None
+    simple, is_fresh = history.simple.copy(), history.is_fresh.copy()
+    is_fresh[true] = True
+
+    # A step that stood for days was no bad tick, though the next step undid it.
+    taken_back, fresh = {}, np.flatnonzero(history.is_fresh)
+    for day, step in history.taken_back.items():
+        place = day - first_day
+        undone = fresh[fresh.searchsorted(place)]
+        if true.searchsorted(place) == true.searchsorted(undone):
+            taken_back[day] = step
+            continue
+        simple[place], is_fresh[place] = step, True
+        simple[undone] = (1 + simple[undone]) / (1 + step) - 1
+    gaps = _gaps_among(factor, first_day + np.flatnonzero(is_fresh))
+    return replace(
+        history,
+        simple=simple,
+        is_fresh=is_fresh,
+        ended_gaps=gaps,
+        taken_back=taken_back,
+        version=object(),
+    )
+
+
 def from_simple(simple: Floats, is_absolute: Booleans) -> Floats:
     """Undo `simple_moves`. A fall of everything becomes one that leaves next to nothing."""
     return np.where(is_absolute, simple, np.log1p(np.maximum(simple, -1 + 1e-15)))
@@ -126,6 +200,13 @@ def _sessions(factor: RiskFactors, after: int, until: int) -> int:
 def _is_stale(factor: RiskFactors, priced_on: int, day: int) -> bool:
     most = WEEK - 1 if factor.calendars[0] else _LONGEST_HOLIDAY
     return day - priced_on > most and _sessions(factor, priced_on, day) > most
+
+
+def _gaps_among(factor: RiskFactors, days: Integers) -> tuple[tuple[int, int], ...]:
+    """Find each two days in a row that lie further apart than a holiday would put them."""
+    apart = np.flatnonzero(days[1:] - days[:-1] > WEEK)
+    pairs = zip(days[apart].tolist(), days[apart + 1].tolist(), strict=True)
+    return tuple((after, until) for after, until in pairs if _is_stale(factor, after, until - 1))
 
 
 class _Reading(NamedTuple):
@@ -192,7 +273,7 @@ def _read(
 
     def read_on(before: History, memory: QuoteMemory, start: int) -> tuple[_Reading, Moves]:
         new = moves(factor, memory, table.dates[start:], table.prices[start:], is_book=False)
-        history, count = _extended(before, new, day), len(table)
+        history, count = _extended(before, new, table, day), len(table)
         return _Reading(history, terms, weakref.ref(source), count, digest(count), new.memory), new
 
     if kept and kept.history.last_day <= day and kept.digest == digest(kept.price_count):
@@ -208,13 +289,13 @@ def _read(
 def _changes_the_past(new: Moves, memory: QuoteMemory) -> bool:
     """Say whether some prices take back an earlier jump, or may show earlier repeats as stale."""
     may_freeze = 0 < memory["repeats"][0] < FROZEN_AFTER and (new.kinds == QuoteKind.STALE).any()
-    return bool(may_freeze or (new.suspects == Suspect.UNDONE).any())
+    return bool(may_freeze or (new.suspects == Suspect.UNDONE.value).any())
 
 
-def _extended(before: History, new: Moves, last_day: int) -> History:
-    """Add some moves, which are later than any in `before`, and run on to `last_day`."""
+def _extended(before: History, new: Moves, table: PriceTable, last_day: int) -> History:
+    """Add the moves of a table's last rows, which follow `before`, and run on to `last_day`."""
     factor, whole = before.factor, new.whole[:, 0]
-    is_priced = np.isfinite(whole) | (new.kinds[:, 0] == QuoteKind.FIRST)
+    is_priced = np.isfinite(whole) | (new.kinds[:, 0] == QuoteKind.FIRST.value)
     days: Integers = new.dates[is_priced].astype(np.intp)
     known = len(before.simple)
     first_day = before.first_day if known else int(days[0]) if len(days) else last_day + 1
@@ -226,11 +307,12 @@ def _extended(before: History, new: Moves, last_day: int) -> History:
 
     if (latest := before.priced_on(before.last_day)) is not None:
         days = np.append(latest, days)
-    apart = np.flatnonzero(days[1:] - days[:-1] > WEEK)
-    pairs = zip(days[apart].tolist(), days[apart + 1].tolist(), strict=True)
-    gaps = [(after, until) for after, until in pairs if _is_stale(factor, after, until - 1)]
-    is_a_tick = new.kinds[:, 0] == QuoteKind.BAD_TICK
+    gaps = _gaps_among(factor, days)
+    is_a_tick = new.kinds[:, 0] == QuoteKind.BAD_TICK.value
     of_ticks = simple_moves(new.realised[is_a_tick], factor.is_absolute)[:, 0].tolist()
     ticks = dict(zip(new.dates[is_a_tick].astype(np.intp).tolist(), of_ticks, strict=True))
     ended_gaps, taken_back = (*before.ended_gaps, *gaps), {**before.taken_back, **ticks}
-    return History(factor, last_day, simple, is_fresh, ended_gaps, taken_back)
+    jumps = (*before.jumps, *jumps_among(new, table, factor.quotations[0]))
+    stale = new.dates[new.kinds[:, 0] == QuoteKind.STALE.value].astype(np.intp)
+    repeats = np.concatenate([before.repeats, stale])
+    return History(factor, last_day, simple, is_fresh, ended_gaps, taken_back, jumps, repeats)

@@ -1,12 +1,13 @@
 """Today's book on every day of the stored history, from which its worst days are found."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from streamrisk.amounts import written
-from streamrisk.analysis.stress.history import History, date_of, from_simple
+from streamrisk.analysis.stress.history import History, date_of, day_of, from_simple
 from streamrisk.analysis.stress.records import Origin, StressRecord
 from streamrisk.analysis.stress.scenario import (
     LEFT_OUT,
@@ -15,6 +16,7 @@ from streamrisk.analysis.stress.scenario import (
     Scenario,
     closed_note,
     listed,
+    some_jumps,
 )
 from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.arrays import Booleans, Floats, Integers
@@ -42,6 +44,9 @@ class _Daily(NamedTuple):
 
     def lacks(self, date: int) -> bool:
         return self.is_lacking is not None and bool(self.is_lacking[date])
+
+    def proxy_on(self, date: int) -> str | None:
+        return next((name for name, dates in self.proxied if dates[date]), None)
 
     def is_closed(self, date: int) -> bool:
         return not (self.has_moved[date] or self.lacks(date))
@@ -88,6 +93,9 @@ class PastDays:
         self.pnl: Floats = self._linear_pnl(linear) if linear else self._full_pnl()
         """On each day that is searched, in order."""
         self._note_prices_taken_back()
+        self._notes += filter(None, [stressed.unpriced_proxies(stressed.symbols)])
+        self._jumps = list(self._jumps_searched())
+        self._skipped = self._gaps_of_the_whole_book()
 
     def day(self, index: int) -> int:
         """Give one of the days that are searched, in days since 1970."""
@@ -130,7 +138,7 @@ class PastDays:
             move = moves[stressed.columns[symbol]]
             if each.lacks(date):
                 scenario.moves[symbol] = LEFT_OUT
-            elif proxy := next((name for name, dates in each.proxied if dates[date]), None):
+            elif proxy := each.proxy_on(date):
                 scenario.moves[symbol] = FactorMove(move, "proxied", proxy)
             else:
                 origin: Origin = "closed" if each.is_closed(date) else "observed"
@@ -138,9 +146,12 @@ class PastDays:
         scenario.value(stressed)
         return scenario
 
-    def coverage(self, days: slice, note: str | None = None) -> Coverage:
-        """Name what is proxied or left out on any of some days, and what the search lacked."""
-        dates = self._dates[days]
+    def coverage(self, days: slice | None, note: str | None = None) -> Coverage:
+        """Name what is proxied, left out or in doubt on some days, and what the search lacked.
+
+        `days` is None for a record that has no figure, and so speaks of them all.
+        """
+        dates = self._dates[days] if days else self._dates
         proxied = [
             symbol
             for symbol, each in self._daily.items()
@@ -149,12 +160,54 @@ class PastDays:
         ]
         left_out = [symbol for symbol, mask in self._lacking.items() if mask[dates].any()]
         notes = [*filter(None, [note]), *self._notes]
+        if days and self._jumps:
+            notes[:0] = some_jumps(text for date, text in self._jumps if date in dates)
         if elsewhere := [symbol for symbol in self._incomplete if symbol not in left_out]:
             notes.append(
                 f"other days were searched without {some_of(elsewhere)}, for lack of history"
             )
+        if self._skipped:
+            notes.append(self._note_of_gaps(dates))
+        if days:
+            notes.append(self._since)
         return Coverage(
             listed(proxied), listed([*left_out, *self._stressed.unvalued]), "; ".join(notes) or None
+        )
+
+    @cached_property
+    def _since(self) -> str:
+        return f"history was searched from {date_of(self.day(0))}"
+
+    def _jumps_searched(self) -> Iterator[tuple[int, str]]:
+        """Give the place and the note of each doubtful jump that is some factor's move."""
+        stressed = self._stressed
+        for symbol, each in self._daily.items():
+            for series in (symbol, *(proxy for proxy, _ in each.proxied)):
+                for jump in stressed.history(series).jumps:
+                    date = (day := day_of(jump.date)) - self._start
+                    if not each.lacks(date) and (each.proxy_on(date) or symbol) == series:
+                        yield from ((date, it) for it in stressed.jump_notes(series, day - 1, day))
+
+    def _gaps_of_the_whole_book(self) -> list[tuple[int, int]]:
+        """Find the first and last place of each stretch in which every factor lacks history."""
+        if len(self._lacking) < len(self._daily) or not self._lacking:
+            return []
+        all_lack = np.logical_and.reduce(list(self._lacking.values()))
+        edges = np.flatnonzero(np.diff(all_lack, prepend=False, append=False)).reshape(-1, 2)
+        return [(first, end - 1) for first, end in edges.tolist() if first and end - first >= WEEK]
+
+    def _note_of_gaps(self, dates: Integers) -> str:
+        """Name the gaps among some days first, and otherwise the longest."""
+
+        def order(gap: tuple[int, int]) -> tuple[bool, int]:
+            return not (len(dates) and dates[0] < gap[0] < dates[-1]), gap[0] - gap[1]
+
+        gaps = (
+            f"{date_of(self._start + first)} to {date_of(self._start + last)}"
+            for first, last in sorted(self._skipped, key=order)
+        )
+        return (
+            f"the search skips {some_of(gaps, 3)}, for lack of prices of {some_of(self._lacking)}"
         )
 
     def _without_broken_hedges(self, dates: Integers) -> Integers:

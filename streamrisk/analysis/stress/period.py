@@ -1,7 +1,7 @@
 """Historical scenarios: each risk factor's move between two closes."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from streamrisk.analysis.stress.scenario import (
     NoFigureError,
     Scenario,
     closed_note,
+    some_jumps,
 )
 from streamrisk.analysis.stress.stressed_book import StressedBook
 from streamrisk.errors import some_of
@@ -27,34 +28,72 @@ class _Span(NamedTuple):
     until: int
 
 
+class _Piece(NamedTuple):
+    """One series' part in a factor's move over a period."""
+
+    series: str
+    scale: float
+    span: _Span
+    wanted: _Span
+    """The days that those of its `span` stand for."""
+
+
 def apply_period(scenario: Scenario, first: dt.date, last: dt.date, stressed: StressedBook) -> None:
     """Give each factor its own move between two closes, or else its proxy's, or name it."""
     if last > stressed.as_of:
         raise NoFigureError(f"the period ends after the close of {stressed.as_of}")
     period = _Span(day_of(first), day_of(last))
-    used: dict[str, _Span] = {}
+    used: list[_Piece] = []
     for symbol in stressed.symbols:
-        scenario.moves[symbol] = LEFT_OUT
-        for series, scale in chain([(symbol, 1.0)], stressed.proxies(symbol)):
-            history = stressed.history(series)
-            if not (span := _priced(history, period)):
-                continue
-            move, used[series] = scale * history.move(*span), span
-            if series != symbol:
-                scenario.moves[symbol] = FactorMove(move, "proxied", series)
-            elif span.after == span.until:
-                scenario.moves[symbol] = FactorMove(0.0, "closed")
-            else:
-                scenario.moves[symbol] = FactorMove(move, "observed")
-            break
-    moved = {series: span for series, span in used.items() if span.after < span.until}
+        pieces = _whole(symbol, period, stressed) or _joined(symbol, period, stressed)
+        scenario.moves[symbol] = _move(symbol, pieces, stressed)
+        used += pieces
+    moved = [piece for piece in used if piece.span.after < piece.span.until]
+    left_out = scenario.symbols_of("left_out")
+    unpriced = stressed.unpriced_proxies([*left_out, *scenario.symbols_of("proxied")])
     if stressed.symbols and not moved:
-        if left_out := scenario.symbols_of("left_out"):
+        if left_out:
             lack = f"there is no fresh price of {some_of(left_out)} at one of its ends"
-            raise NoFigureError(f"nothing has a move in the period: {lack}, and no proxy has")
+            why = f"; {unpriced}" if unpriced else ", and no proxy has"
+            raise NoFigureError(f"nothing has a move in the period: {lack}{why}")
         raise NoFigureError("no new price came in the period")
-    scenario.notes += _remarks(moved, period, stressed)
-    scenario.notes += filter(None, [closed_note([each for each in used if each not in moved])])
+    jumps = (stressed.jump_notes(piece.series, *piece.span) for piece in moved)
+    scenario.notes += some_jumps(chain.from_iterable(jumps))
+    scenario.notes += _remarks(moved, stressed)
+    closed = dict.fromkeys(each.series for each in used if each.span.after == each.span.until)
+    scenario.notes += filter(None, [unpriced, closed_note(list(closed))])
+
+
+def _whole(symbol: str, period: _Span, stressed: StressedBook) -> list[_Piece]:
+    """Find the first of a factor and its proxies that has prices at both ends of a period."""
+    for series, scale in chain([(symbol, 1.0)], stressed.proxies(symbol)):
+        if span := _priced(stressed.history(series), period):
+            return [_Piece(series, scale, span, period)]
+    return []
+
+
+def _joined(symbol: str, period: _Span, stressed: StressedBook) -> list[_Piece]:
+    """Follow a factor back to its first price, and its proxy from there, as over a renaming."""
+    pieces, until = [], period.until
+    for series, scale in chain([(symbol, 1.0)], stressed.proxies(symbol)):
+        history = stressed.history(series)
+        part = _Span(max(period.after, history.first_day), until)
+        if part.after <= until and (span := _priced(history, part)):
+            pieces.append(_Piece(series, scale, span, part))
+            if part.after == period.after:
+                return pieces
+            until = part.after
+    return []
+
+
+def _move(symbol: str, pieces: Sequence[_Piece], stressed: StressedBook) -> FactorMove:
+    if not pieces:
+        return LEFT_OUT
+    move = sum(each.scale * stressed.history(each.series).move(*each.span) for each in pieces)
+    series, _, span, _ = pieces[-1]
+    if series != symbol:
+        return FactorMove(move, "proxied", series)
+    return FactorMove(0.0, "closed") if span.after == span.until else FactorMove(move, "observed")
 
 
 def _priced(history: History, period: _Span) -> _Span | None:
@@ -72,15 +111,15 @@ def _priced(history: History, period: _Span) -> _Span | None:
     return _Span(after, until)
 
 
-def _remarks(spans: Mapping[str, _Span], period: _Span, stressed: StressedBook) -> Iterator[str]:
+def _remarks(pieces: Sequence[_Piece], stressed: StressedBook) -> Iterator[str]:
     """Name the prices at its ends that are from an earlier day or look wrong, and capped moves."""
     earlier, taken_back = [], []
-    for symbol, span in spans.items():
+    for symbol, _, span, wanted in dict.fromkeys(each._replace(scale=1.0) for each in pieces):
         history = stressed.history(symbol)
         is_a_spread = isinstance(history.factor.quotations[0], CreditSpread)
         if is_a_spread and np.expm1(history.move(*span)) < -0.998:
             yield f"the widening of {symbol} is capped where, at its duration, the notional is lost"
-        for quoted_on, day in zip(span, period, strict=True):
+        for quoted_on, day in zip(span, wanted, strict=True):
             if quoted_on < day and history.sessions(quoted_on, day):
                 earlier.append(f"{symbol} of {date_of(quoted_on)}")
             if quoted_on in history.taken_back:

@@ -39,7 +39,8 @@ def propagate(scenario: Scenario, stressed: StressedBook) -> None:
         return
 
     def is_known(symbol: str) -> bool:
-        return symbol in given or _can_be_modelled(symbol, stressed)
+        history = stressed.history(symbol)
+        return symbol in given or history.stands_still or _can_be_modelled(symbol, stressed)
 
     guides = {
         symbol: (symbol, 1.0)
@@ -47,10 +48,12 @@ def propagate(scenario: Scenario, stressed: StressedBook) -> None:
         else next((each for each in stressed.proxies(symbol) if is_known(each[0])), None)
         for symbol in followers
     }
-    wanted = sorted({guide[0] for guide in guides.values() if guide}.difference(given))
+    unshocked = {guide[0] for guide in guides.values() if guide}.difference(given)
+    still = {symbol: 0.0 for symbol in unshocked if stressed.history(symbol).stands_still}
+    wanted = sorted(unshocked.difference(still))
     leaders = _leaders(given, stressed, scenario.notes)
     try:
-        known = _implied(leaders, wanted, stressed, scenario.notes) | given
+        known = _implied(leaders, wanted, stressed, scenario.notes) | still | given
     except (ModelError, np.linalg.LinAlgError) as error:
         raise NoFigureError(f"the model cannot propagate the shocks: {error}") from None
 
@@ -77,7 +80,9 @@ def _leaders(
     """Keep the shocks to factors that have the history to be modelled."""
     leaders = {symbol: move for symbol, move in given.items() if _can_be_modelled(symbol, stressed)}
     if young := [symbol for symbol in given if symbol not in leaders]:
-        reason = f"too little history is known of {some_of(young)} for others to follow it"
+        are_still = all(stressed.history(symbol).stands_still for symbol in young)
+        lack = "too few moves are" if are_still else "too little history is"
+        reason = f"{lack} known of {some_of(young)} for others to follow it"
         if not leaders:
             raise NoFigureError(reason)
         notes.append(reason)

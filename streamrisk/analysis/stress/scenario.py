@@ -14,6 +14,8 @@ from streamrisk.arrays import Floats
 from streamrisk.errors import some_of
 from streamrisk.market.quotations import CreditSpread, InverseRatio, ZeroYield
 
+_JUMPS_NAMED = 5
+
 
 class NoFigureError(Exception):
     """A scenario has no P&L for this book at this close. The message says why."""
@@ -103,6 +105,13 @@ def listed(symbols: Iterable[str]) -> str | None:
 def closed_note(symbols: Sequence[str]) -> str | None:
     """Say which factors stand still because their markets were closed, if any do."""
     return f"no new price of {some_of(symbols)}, as on a holiday" if symbols else None
+
+
+def some_jumps(notes: Iterable[str]) -> list[str]:
+    """Keep the first few notes of jumps, and count the rest."""
+    found = list(dict.fromkeys(notes))
+    rest = len(found) - _JUMPS_NAMED
+    return found[:_JUMPS_NAMED] + ([f"it rests on {rest} more like those"] if rest > 0 else [])
 
 
 def _as_quoted(move: float, symbol: str, stressed: StressedBook) -> tuple[float, Unit]:

@@ -29,7 +29,7 @@ class WorstWindow(NamedTuple):
 def stressed_var(past: PastDays, as_of: dt.date, level: float) -> StressedVarRecord:
     if len(past.pnl) < WINDOW:
         reason = f"it needs {WINDOW} days of history, and there are {len(past.pnl)}"
-        coverage = past.coverage(slice(None), reason)
+        coverage = past.coverage(None, reason)
         return StressedVarRecord(as_of, level, None, None, None, None, *coverage)
     start, var, es = worst_window(-past.pnl, level)
     first, last = date_of(past.day(start)), date_of(past.day(start + WINDOW - 1))
