@@ -69,7 +69,7 @@ class History:
     version: object = field(default_factory=object)
     """Stands for all that it was read from, so that a cache can name it without keeping it."""
 
-    @property
+    @cached_property
     def first_day(self) -> int:
         return self.last_day + 1 - len(self.simple)
 
@@ -115,7 +115,8 @@ class History:
         backwards = self.is_fresh[: max(day + 1 - self.first_day, 0)][::-1]
         if not len(backwards):
             return None
-        return self.first_day + len(backwards) - 1 - int(backwards.argmax())
+        days_back = 0 if backwards[0] else int(backwards.argmax())
+        return self.first_day + len(backwards) - 1 - days_back
 
     def sessions(self, after: int, until: int) -> int:
         """Count its market's sessions in some days. Without a calendar, they are the weekdays."""
@@ -134,9 +135,16 @@ class History:
 
     def move(self, after: int, until: int) -> float:
         """Give the move between the prices of two days, as they were quoted."""
-        simple = self.simple[after + 1 - self.first_day : until + 1 - self.first_day]
-        change = self._change(simple) + self._excursion(until) - self._excursion(after)
-        return float(self.factor.moves(np.array([change]))[0])
+        if (after, until) not in self._moves:
+            simple = self.simple[after + 1 - self.first_day : until + 1 - self.first_day]
+            change = self._change(simple) + self._excursion(until) - self._excursion(after)
+            self._moves[after, until] = float(self.factor.moves(np.array([change]))[0])
+        return self._moves[after, until]
+
+    @cached_property
+    def _moves(self) -> dict[tuple[int, int], float]:
+        """Those that have been asked for, since every book asks for the same periods."""
+        return {}
 
     def _excursion(self, day: int) -> float:
         """Give the change from the last fresh price to a day's, if that was later taken back."""

@@ -93,7 +93,7 @@ class PastDays:
         self.pnl: Floats = self._linear_pnl(linear) if linear else self._full_pnl()
         """On each day that is searched, in order."""
         self._note_prices_taken_back()
-        self._notes += filter(None, [stressed.unpriced_proxies(stressed.symbols)])
+        self._notes += filter(None, [stressed.unpriced_proxies(stressed.with_a_proxy)])
         self._jumps = list(self._jumps_searched())
         self._skipped = self._gaps_of_the_whole_book()
 
@@ -182,7 +182,7 @@ class PastDays:
         """Give the place and the note of each doubtful jump that is some factor's move."""
         stressed = self._stressed
         for symbol, each in self._daily.items():
-            for series in (symbol, *(proxy for proxy, _ in each.proxied)):
+            for series in (symbol, *dict(each.proxied)):
                 for jump in stressed.history(series).jumps:
                     date = (day := day_of(jump.date)) - self._start
                     if not each.lacks(date) and (each.proxy_on(date) or symbol) == series:
@@ -304,7 +304,7 @@ class PastDays:
 
 def _first_day(stressed: StressedBook) -> int:
     """Find the first price of any risk factor, or of any series that may stand in for one."""
-    proxies = [proxy for symbol in stressed.symbols for proxy, _ in stressed.proxies(symbol)]
+    proxies = [proxy for symbol in stressed.with_a_proxy for proxy, _ in stressed.proxies(symbol)]
     days = (stressed.history(symbol).first_day for symbol in (*stressed.symbols, *proxies))
     return min(days, default=stressed.today + 1)
 

@@ -88,6 +88,12 @@ class StressedBook:
             return np.nan
         return float((table.prices * self.risk_factors([symbol]).shares(table.dates))[-1, 0])
 
+    @cached_property
+    def with_a_proxy(self) -> list[str]:
+        """Those of the `symbols` that name a proxy."""
+        instruments = self._portfolio.options.instruments
+        return [symbol for symbol in self.symbols if instruments[symbol].proxy]
+
     def history(self, symbol: str) -> History:
         if symbol not in self._histories:
             is_held = symbol in self.columns
