@@ -158,7 +158,8 @@ class Bonds:
         return self._due_after[date]
 
     def _discount_factors(self, levels: Floats, due: _Due) -> Floats:
-        return np.exp(levels[..., self._columns] @ due.exponents)
+        exponents = levels[..., self._columns] @ due.exponents
+        return np.exp(exponents, out=exponents)
 
     def values(self, levels: Floats, date: dt.date) -> Floats:
         due = self._due(date)

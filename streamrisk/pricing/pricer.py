@@ -136,14 +136,18 @@ class Pricer:
         return self._each(lambda instrument: instrument.value, levels, date, for_unquoted)
 
     def payments(self, period: Period) -> Floats | None:
-        """Add up what one unit of each line pays in a period. None if nothing does."""
-        found = None
-        for lines, basket in self._baskets:
-            if (paid := basket.payments(period)) is not None:
-                if found is None:
-                    shape = (*period.levels_at_end.shape[:-1], len(self.symbols))
-                    found = np.zeros(shape, order="F")
-                found[..., _as_a_run(lines)] = paid
+        """Add up what one unit of each line pays in a period. None if nothing does.
+
+        Coupons are the same in every scenario, so the result may have only the axis of lines.
+        """
+        of_each = ((lines, basket.payments(period)) for lines, basket in self._baskets)
+        due = [(lines, paid) for lines, paid in of_each if paid is not None]
+        if not due:
+            return None
+        scenarios = np.broadcast_shapes(*(paid.shape[:-1] for _, paid in due))
+        found = np.zeros((*scenarios, len(self.symbols)), order="F")
+        for lines, paid in due:
+            found[..., _as_a_run(lines)] = paid
         return found
 
     def amounts(self, levels: Floats) -> Floats:
