@@ -92,7 +92,7 @@ def test_a_book_that_loses_in_both_tails_of_two_factors():
     """Its loss is a sum of two squared normals, and its small delta misleads the tilt."""
 
     class Convex:
-        sensitivities, linear = np.array([1.0, 0.0, 0.2]), None
+        sensitivities, linear, rounding = np.array([1.0, 0.0, 0.2]), None, 0.0
 
         def pnl(self, moves):
             return -np.square(moves[..., :2] / 0.01)
