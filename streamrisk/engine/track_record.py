@@ -155,6 +155,7 @@ class TrackRecord:
         multiples = np.ones(len(self._all_levels))
         if self._calibrated:
             multiples = calibration.all_factors(kept * self._theta, forecast.var, self._all_levels)
+            multiples = calibration.above_the_median(multiples, forecast)
             forecast = calibration.calibrate(forecast, multiples, self._all_levels)
         if len(self._listed) == len(self._all_levels):
             return multiples, forecast

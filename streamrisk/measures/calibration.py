@@ -60,6 +60,16 @@ def all_factors(theta: Floats, var: Floats, levels: Sequence[float]) -> Floats:
     return np.asarray(factor)
 
 
+def above_the_median(factor: Floats, forecast: Forecast) -> Floats:
+    """Raise any factor that would take VaR below the median loss.
+
+    That binds only where most of a loss is certain, as the carry of a perfect hedge is.
+    """
+    median = float(np.interp(0.0, forecast.knot_normals, forecast.knot_losses))
+    least = np.divide(median, forecast.var, out=np.zeros_like(factor), where=forecast.var > 0)
+    return np.asarray(np.maximum(factor, np.minimum(least, 1.0)))
+
+
 def _stretch(losses: Floats, var: Floats, factor: Floats) -> Floats:
     """Apply the function g of `calibrate`."""
     stretched = np.where(losses > 0, losses * factor[0], losses)

@@ -294,9 +294,10 @@ FORWARD = {"kind": "fx-forward", "underlying": "EURUSD", "strike": 1.2, "expiry"
 
 def test_a_perfect_hedge_has_no_exceptions_and_raises_no_doubts():
     both = {right: option(right, 100, "2018-12-21") for right in ("call", "put")}
-    models = ("historical", "uncalibrated", "ewma")
+    models = ("historical", "default", "ewma")
     instruments = both | {"F": FORWARD | {"rate": 2.5}, "EUR": {"kind": "cash", "fx": "EURUSD"}}
-    for quantities in ({"call": -1, "put": 1, "S": 100}, {"F": -1e6, "EUR": 1e6}):
+    hedges = {"F": -1e6, "EUR": 1e6}, {"F": 1e6, "EUR": -1e6}  # one earns its carry, and one pays
+    for quantities in ({"call": -1, "put": 1, "S": 100}, *hedges):
         outcome = run(instruments, quantities, models=models)
         assert {each.model for each in outcome.ledger.exceptions()} <= {"ewma"}
         assert "implausible_var" not in kinds(outcome)
